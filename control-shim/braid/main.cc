@@ -1,0 +1,33 @@
+#include "control-shim/braid/commands.h"
+#include "control-shim/model/program.h"
+
+int main(int argc,
+         char** argv) {  // NOLINT(bugprone-exception-escape): only a wrong option table throws
+  CLI::App app("An MPLS forwarding plane on DPDK, built for multipath.", "braid");
+  braid::ReplayOptions options;
+  const auto command = [&](const char* name, const char* description) {
+    CLI::App* added = app.add_subcommand(name, description);
+    added->add_option("FILE", options.file, "The configuration, in YAML or JSON")->required();
+    return added;
+  };
+
+  command("run", "Forward between the file's ports and serve the API")->callback([&] {
+    braid::run_daemon(options.file);
+  });
+  command("check", "Check a configuration without opening any device")->callback([&] {
+    braid::check_file(options.file);
+  });
+
+  CLI::App* replay = command("replay", "Forward captured frames into capture files");
+  replay->add_option("--in", options.inputs, "Frames that arrive on a port; may be repeated")
+      ->type_name("PORT=CAPTURE")
+      ->allow_extra_args(false)
+      ->required();
+  replay->add_option("--out", options.folder, "Gets PORT.pcap for every port")
+      ->type_name("DIR")
+      ->required();
+  replay->add_flag("--json", options.json, "Print the counters as JSON");
+  replay->callback([&] { braid::replay_captures(options); });
+
+  return braid::run_program(app, argc, argv);
+}

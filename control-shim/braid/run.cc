@@ -1,0 +1,124 @@
+#include <malloc.h>
+#include <spdlog/sinks/stdout_color_sinks.h>
+#include <spdlog/spdlog.h>
+
+#include <csignal>
+#include <random>
+
+#include "control-shim/braid/commands.h"
+#include "control-shim/braid/startup_file.h"
+#include "control-shim/model/addresses.h"
+#include "control-shim/service/server.h"
+#include "control-shim/state/node_state.h"
+#include "control-shim/state/rules.h"
+#include "dataplane/cpus.h"
+#include "dataplane/dataplane.h"
+
+namespace braid {
+namespace {
+
+constexpr timespec kCarrierPollInterval{.tv_sec = 0, .tv_nsec = 10'000'000};
+
+DeviceSettings settings_of(const v1::Port& port) {
+  if (port.device().empty()) throw Problem("device", "it is missing; only replay does without");
+  check_tc_queues(port);
+  DeviceSettings device{.port_name = port.name(),
+                        .device = port.device(),
+                        .mtu = static_cast<uint16_t>(mtu_of(port)),
+                        .tx_queues = static_cast<uint16_t>(tx_queues_of(port)),
+                        .queue_sets = static_cast<uint16_t>(port.queue_sets()),
+                        .spread = port.spread()};
+  if (!port.mac().empty()) device.mac = parse_mac("mac", port.mac());
+  if (port.has_descriptors()) device.descriptors = static_cast<uint16_t>(port.descriptors());
+  return device;
+}
+
+DataplaneSettings settings_of(const v1::Runtime& runtime, const std::vector<v1::Port>& ports) {
+  DataplaneSettings settings{.worker_cpus = {runtime.workers().begin(), runtime.workers().end()},
+                             .buffers = runtime.buffers(),
+                             .busy_poll = runtime.busy_poll(),
+                             .eal_arguments = {runtime.eal().begin(), runtime.eal().end()}};
+  if (settings.worker_cpus.empty()) settings.worker_cpus = {allowed_cpus().back()};
+  if (runtime.has_max_sleep_us())
+    settings.max_sleep = std::chrono::microseconds(runtime.max_sleep_us());
+  for (const v1::Port& port : ports) {
+    check_object<PortNaming>(port.name(), settings.devices.size(),
+                             [&] { settings.devices.push_back(settings_of(port)); });
+  }
+  return settings;
+}
+
+std::unique_ptr<Dataplane> open_dataplane(const DataplaneSettings& settings, TableStore& store) {
+  try {
+    return std::make_unique<Dataplane>(settings, store);
+  } catch (const StartError& error) {
+    Problem problem(error.field, error.what());
+    if (!error.port) throw problem.of("runtime", "runtime");
+    throw problem.of(title<PortNaming>(settings.devices[*error.port].port_name),
+                     indexed("ports", *error.port));
+  }
+}
+
+/// The running node. Its members stop in the reverse of this order.
+struct Daemon {
+  Daemon(Batch batch, const v1::Runtime& runtime)
+      : settings(settings_of(runtime, batch.ports)),
+        socket(runtime.listen().empty() ? default_socket()
+                                        : parse_socket("listen", runtime.listen())),
+        store(settings.worker_cpus.size()),
+        dataplane(open_dataplane(settings, store)),
+        state(std::move(batch), store, dataplane.get()),
+        server(state, socket) {}
+
+  DataplaneSettings settings;
+  SocketClaim socket;
+  TableStore store;
+  std::unique_ptr<Dataplane> dataplane;
+  NodeState state;
+  Server server;
+};
+
+/// Below 2^53, so that it survives readers that take JSON's numbers for doubles.
+uint64_t random_seed() {
+  std::random_device random;
+  return std::uniform_int_distribution<uint64_t>(0, uint64_t{1} << 48)(random);
+}
+
+/// Before any thread starts, so that all inherit the mask and only the main loop takes the signals.
+sigset_t block_stop_signals() {
+  sigset_t signals{};
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGINT);
+  sigaddset(&signals, SIGTERM);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  return signals;
+}
+
+}  // namespace
+
+void run_daemon(const std::string& file) {
+  spdlog::set_default_logger(spdlog::stderr_color_mt("braid"));
+  spdlog::set_pattern("%Y-%m-%d %H:%M:%S.%e %^%l%$: %v");
+  std::ignore = std::signal(SIGPIPE, SIG_IGN);
+
+  sigset_t stop_signals{};
+  std::unique_ptr<Daemon> daemon;
+  with_startup_file(file, [&](Batch batch) {
+    stop_signals = block_stop_signals();
+    v1::Node& node = batch.node ? *batch.node : batch.node.emplace();
+    if (!node.has_hash_seed()) node.set_hash_seed(random_seed());
+    const v1::Runtime runtime = batch.runtime.value_or(v1::Runtime());
+    daemon = std::make_unique<Daemon>(std::move(batch), runtime);
+  });
+  malloc_trim(0);
+  daemon->dataplane->start_workers();
+  spdlog::info("forwarding on CPU {} {} hugepages; the API is at unix:{}",
+               fmt::join(daemon->settings.worker_cpus, ", "),
+               Eal::has_hugepages() ? "with" : "without", daemon->socket.path().string());
+
+  while (sigtimedwait(&stop_signals, nullptr, &kCarrierPollInterval) < 0)
+    daemon->state.poll_carriers();
+  spdlog::info("stopping");
+}
+
+}  // namespace braid

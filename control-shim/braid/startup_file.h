@@ -1,0 +1,21 @@
+#pragma once
+
+#include "control-shim/model/config_file.h"
+#include "control-shim/state/batch.h"
+
+namespace braid {
+
+/// Calls `use(Batch)` with the file's content, and gives any Problem its file and line.
+template <class Use>
+void with_startup_file(const std::string& path, Use use) {
+  const ConfigFile file(path);
+  try {
+    Batch batch;
+    file.read([&](const v1::Config& part) { batch.put(part); });
+    use(std::move(batch));
+  } catch (const Problem& problem) {
+    throw file.error_at(problem.path(), problem.what());
+  }
+}
+
+}  // namespace braid

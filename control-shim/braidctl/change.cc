@@ -1,0 +1,91 @@
+// apply and delete.
+#include <fmt/format.h>
+
+#include "control-shim/braidctl/client.h"
+#include "control-shim/model/api.h"
+#include "control-shim/model/config_file.h"
+#include "control-shim/model/message_writer.h"
+#include "control-shim/model/scalars.h"
+
+namespace braid::ctl {
+namespace {
+
+void print_outcome(const Common& common, const v1::ApplyResponse& response, bool dry_run) {
+  for (const std::string& warning : response.warnings())
+    fmt::print(stderr, "braidctl: {}\n", warning);
+  if (common.json) return fmt::print("{}\n", to_json(response));
+  if (dry_run) {
+    for (const std::string& change : response.changes()) fmt::print("{}\n", change);
+    const uint64_t unlisted =
+        response.created() + response.updated() + response.deleted() - response.changes_size();
+    if (unlisted > 0) fmt::print("and {} more\n", unlisted);
+  }
+  fmt::print("{}: {} created, {} updated, {} deleted, {} unchanged\n",
+             dry_run ? "dry run" : fmt::format("revision {}", response.revision()),
+             response.created(), response.updated(), response.deleted(), response.unchanged());
+}
+
+std::optional<v1::Problem> problem_in(const grpc::ClientContext& context) {
+  const auto& metadata = context.GetServerTrailingMetadata();
+  const auto found = metadata.find(kProblemKey);
+  v1::Problem problem;
+  if (found == metadata.end() ||
+      !problem.ParseFromArray(found->second.data(), static_cast<int>(found->second.size()))) {
+    return std::nullopt;
+  }
+  return problem;
+}
+
+}  // namespace
+
+void apply(const Common& common, const ApplyOptions& options) {
+  const ConfigFile file(options.file);
+  Client client(common);
+  grpc::ClientContext context;
+  v1::ApplyResponse response;
+  const auto writer = client.stub().ApplyStream(&context, &response);
+
+  // A mistake in the file ends the stream without a commit, which changes nothing.
+  struct StreamClosed : std::exception {};
+  v1::ApplyStreamRequest message;
+  try {
+    file.read([&](v1::Config& part) {
+      message.mutable_part()->mutable_put()->Swap(&part);
+      if (!writer->Write(message)) throw StreamClosed();
+    });
+    message.Clear();
+    message.mutable_part()->set_replace(options.replace);
+    message.mutable_part()->set_dry_run(options.dry_run);
+    message.set_commit(true);
+    writer->WriteLast(message, {});
+  } catch (const StreamClosed&) {  // NOLINT(bugprone-empty-catch): the status says why
+  }
+
+  const grpc::Status status = writer->Finish();
+  if (const auto problem = problem_in(context))
+    throw file.error_at(problem->path(), status.error_message());
+  client.require(status);
+  print_outcome(common, response, options.dry_run);
+}
+
+void remove(const Common& common, const DeleteOptions& options) {
+  v1::ApplyRequest request;
+  request.set_dry_run(options.dry_run);
+  v1::Keys& keys = *request.mutable_delete_();
+  std::string list = options.kind.starts_with("route") ? "label_routes" : options.kind;
+  if (!list.ends_with('s')) list += 's';
+  const google::protobuf::FieldDescriptor& field = find_field(*v1::Keys::descriptor(), list);
+  for (const std::string& key : options.keys) {
+    if (field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_STRING) {
+      v1::Keys::GetReflection()->AddString(&keys, &field, key);
+    } else {
+      v1::Keys::GetReflection()->AddUInt32(&keys, &field, parse_unsigned(key, UINT32_MAX));
+    }
+  }
+  v1::ApplyResponse response = Client(common).call(&v1::Braid::Stub::Apply, request);
+  if (response.unchanged() > 0)
+    response.add_warnings(fmt::format("{} of them did not exist", response.unchanged()));
+  print_outcome(common, response, options.dry_run);
+}
+
+}  // namespace braid::ctl

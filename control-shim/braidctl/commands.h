@@ -1,0 +1,49 @@
+// braidctl's commands. Each throws std::runtime_error with a message for the user.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace braid::ctl {
+
+struct Common {
+  std::string target;  // empty: the default socket
+  bool json = false;
+};
+
+struct ApplyOptions {
+  std::string file;
+  bool replace = false;
+  bool dry_run = false;
+};
+void apply(const Common& common, const ApplyOptions& options);
+
+struct DeleteOptions {
+  std::string kind;
+  std::vector<std::string> keys;
+  bool dry_run = false;
+};
+void remove(const Common& common, const DeleteOptions& options);
+
+void dump(const Common& common);
+
+std::vector<std::string> show_subjects();
+void show(const Common& common, const std::string& subject, const std::vector<std::string>& keys);
+
+struct ExplainOptions {
+  std::vector<std::string> stack;  // LABEL[:TC[:TTL]]
+  std::string port;
+  std::string source;
+  std::string destination;
+  std::string protocol = "udp";
+  uint32_t source_port = 0;
+  uint32_t destination_port = 0;
+  uint32_t flow_label = 0;
+};
+void explain(const Common& common, const ExplainOptions& options);
+
+void watch(const Common& common, std::optional<uint64_t> after);
+
+}  // namespace braid::ctl

@@ -1,0 +1,84 @@
+#include "control-shim/braidctl/commands.h"
+#include "control-shim/model/program.h"
+
+namespace braid::ctl {
+namespace {
+
+struct Options {
+  Common common;
+  ApplyOptions apply;
+  DeleteOptions remove;
+  ExplainOptions explain;
+  std::string subject = "node";
+  std::vector<std::string> keys;
+  std::optional<uint64_t> after;
+};
+
+void add_changing_commands(CLI::App& app, Options& options) {
+  const char* dry_run = "Check and list the changes, but make none";
+
+  CLI::App* command =
+      app.add_subcommand("apply", "Create or replace the objects in a file, all or none");
+  command->add_option("FILE", options.apply.file, "YAML or JSON; - for standard input")->required();
+  command->add_flag("--replace", options.apply.replace, "Also delete what the file does not hold");
+  command->add_flag("--dry-run", options.apply.dry_run, dry_run);
+  command->callback([&] { apply(options.common, options.apply); });
+
+  command = app.add_subcommand("delete", "Delete objects of one kind");
+  command->add_option("KIND", options.remove.kind, "link, group or route")->required();
+  command->add_option("KEY", options.remove.keys, "Their names or labels")->required();
+  command->add_flag("--dry-run", options.remove.dry_run, dry_run);
+  command->callback([&] { remove(options.common, options.remove); });
+}
+
+void add_reading_commands(CLI::App& app, Options& options) {
+  app.add_subcommand("dump", "Print the state in the form that apply takes")->callback([&] {
+    dump(options.common);
+  });
+
+  CLI::App* command = app.add_subcommand("show", "Print state and counters");
+  command->add_option("SUBJECT", options.subject)->check(CLI::IsMember(show_subjects()));
+  command->add_option("LABEL", options.keys, "For routes: only these");
+  command->callback([&] { show(options.common, options.subject, options.keys); });
+
+  command = app.add_subcommand("watch", "Print events as they happen");
+  command->add_option("--after", options.after,
+                      "Start after this event; 0 for all since the start");
+  command->callback([&] { watch(options.common, options.after); });
+}
+
+void add_explain(CLI::App& app, Options& options) {
+  ExplainOptions& own = options.explain;
+  CLI::App* command = app.add_subcommand("explain", "Show what the node would do with a packet");
+  command->add_option("STACK", own.stack, "Top first, each LABEL[:TC[:TTL]]; eli stands for 7");
+  command->add_option("--port", own.port, "Where it arrives; the first port by default");
+  CLI::Option* source =
+      command->add_option("--src", own.source, "Source address; without it the payload is not IP");
+  source->needs(
+      command->add_option("--dst", own.destination, "Destination address")->needs(source));
+  command->add_option("--proto", own.protocol, "A name or a number")
+      ->capture_default_str()
+      ->needs(source);
+  command->add_option("--sport", own.source_port, "Source port")->needs(source);
+  command->add_option("--dport", own.destination_port, "Destination port")->needs(source);
+  command->add_option("--flow-label", own.flow_label, "IPv6 flow label")->needs(source);
+  command->callback([&] { explain(options.common, options.explain); });
+}
+
+}  // namespace
+}  // namespace braid::ctl
+
+int main(int argc,
+         char** argv) {  // NOLINT(bugprone-exception-escape): only a wrong option table throws
+  CLI::App app("Program and inspect a Braid node.", "braidctl");
+  braid::ctl::Options options;
+  app.fallthrough();
+  app.add_option("--target", options.common.target, "The daemon's socket, as unix:PATH")
+      ->type_name("ADDRESS")
+      ->envname("BRAID_TARGET");
+  app.add_flag("--json", options.common.json, "Print JSON");
+  add_changing_commands(app, options);
+  add_reading_commands(app, options);
+  add_explain(app, options);
+  return braid::run_program(app, argc, argv);
+}

@@ -1,0 +1,50 @@
+subdir('proto')
+
+# Files, text and errors, for every program. No DPDK.
+model_deps = [proto, abseil, fmt, dependency('yaml-0.1')]
+model = declare_dependency(
+  link_with: static_library('model',
+    'model/addresses.cc',
+    'model/config_file.cc',
+    'model/message_reader.cc',
+    'model/message_writer.cc',
+    'model/nearest.cc',
+    'model/problem.cc',
+    'model/scalars.cc',
+    'model/table.cc',
+    'model/text_file.cc',
+    'model/yaml_events.cc',
+    dependencies: model_deps, include_directories: root),
+  dependencies: model_deps, include_directories: root)
+
+daemon_deps = [model, dataplane, dependency('spdlog'), cxx.find_library('grpc++_reflection')]
+daemon = declare_dependency(
+  link_with: static_library('daemon',
+    'braid/offline.cc',
+    'braid/run.cc',
+    'service/server.cc',
+    'service/service.cc',
+    'service/socket_claim.cc',
+    'state/batch.cc',
+    'state/event_log.cc',
+    'state/installer.cc',
+    'state/multipath.cc',
+    'state/node_rules.cc',
+    'state/node_state.cc',
+    'state/plan.cc',
+    'state/report_config.cc',
+    'state/report_counters.cc',
+    'state/report_explanation.cc',
+    'state/route_rules.cc',
+    dependencies: daemon_deps),
+  dependencies: daemon_deps)
+
+braid_sources = files('braid/main.cc')
+braidctl_sources = files(
+  'braidctl/change.cc',
+  'braidctl/client.cc',
+  'braidctl/explain.cc',
+  'braidctl/main.cc',
+  'braidctl/show.cc',
+  'braidctl/streams.cc',
+)

@@ -1,0 +1,28 @@
+// Addresses as text. What cannot be parsed throws a Problem that names `field`.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace braid {
+
+/// Takes any letter case, with colons, hyphens or Cisco's dots.
+std::array<uint8_t, 6> parse_mac(std::string_view field, std::string_view text);
+std::string format_mac(const std::array<uint8_t, 6>& mac);
+
+/// 4 or 16 bytes.
+using IpAddress = std::vector<uint8_t>;
+IpAddress parse_ip(std::string_view field, std::string_view text);
+std::string format_ip(const IpAddress& address);
+
+/// The path in `unix:PATH` or `unix://PATH`. A bare absolute path counts as well.
+std::string parse_socket(std::string_view field, std::string_view text);
+
+/// Under /run for root, and in a folder of the user's own for others.
+std::string default_socket();
+inline constexpr std::string_view kSystemSocket = "/run/braid/api.sock";
+
+}  // namespace braid

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <functional>
+#include <stdexcept>
+#include <string>
+
+#include "braid/v1/config.pb.h"
+
+namespace braid {
+
+/// A configuration file, kept so that a later problem can be traced to its line.
+class ConfigFile {
+ public:
+  explicit ConfigFile(std::string path);
+
+  /// Hands over the content in parts that add up. Throws std::runtime_error with file and line.
+  void read(const std::function<void(v1::Config&)>& take) const;
+
+  /// `message` with the file's name, and the line of `field_path` if the file has it.
+  std::runtime_error error_at(std::string_view field_path, std::string_view message) const;
+
+ private:
+  std::runtime_error error_on(size_t line, std::string_view message) const;
+
+  std::string path_;
+  std::string text_;
+};
+
+}  // namespace braid

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <string_view>
+
+namespace google::protobuf {
+class Message;
+}
+
+namespace braid {
+
+/// Fills a message from its YAML or JSON form, by reflection. Throws SyntaxError.
+///
+/// If `drain` is given, it is called after every few thousand elements of the top-level lists, and
+/// the message is cleared after each call. What is left at the end stays in the message.
+void read_message(std::string_view text, google::protobuf::Message& message,
+                  const std::function<void()>& drain = {});
+
+/// The line of a field such as `links[2].mac`, or of the closest thing around it; 0 if there is
+/// none.
+size_t find_line(std::string_view text, const google::protobuf::Message& type,
+                 std::string_view path);
+
+}  // namespace braid

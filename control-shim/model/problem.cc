@@ -1,0 +1,49 @@
+#include "control-shim/model/problem.h"
+
+#include <absl/strings/escaping.h>
+#include <fmt/core.h>
+
+namespace braid {
+namespace {
+
+std::string joined(std::string_view first, std::string_view separator, std::string_view second) {
+  return fmt::format("{}{}{}", first, first.empty() || second.empty() ? "" : separator, second);
+}
+
+}  // namespace
+
+Problem& Problem::inside(std::string_view parent) {
+  field_ = joined(parent, ".", field_);
+  return *this;
+}
+
+Problem& Problem::of(std::string object, std::string place) {
+  object_ = std::move(object);
+  place_ = std::move(place);
+  return *this;
+}
+
+std::string Problem::path() const { return place_.empty() ? "" : joined(place_, ".", field_); }
+
+const char* Problem::what() const noexcept {
+  text_ = joined(joined(object_, ": ", field_), ": ", reason_);
+  return text_.c_str();
+}
+
+std::string indexed(std::string_view list, size_t index) {
+  return fmt::format("{}[{}]", list, index);
+}
+
+void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high) {
+  if (value >= low && value <= high) return;
+  throw Problem(std::string(field), fmt::format("{} is not between {} and {}", value, low, high));
+}
+
+std::string quote(std::string_view text) {
+  size_t length = std::min<size_t>(text.size(), 80);
+  while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;
+  return fmt::format("\"{}{}\"", absl::Utf8SafeCEscape({text.data(), length}),
+                     length < text.size() ? "..." : "");
+}
+
+}  // namespace braid

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cstdint>
+#include <exception>
+#include <string>
+#include <string_view>
+
+namespace braid {
+
+/// Why a batch, a file or a request is refused. A check throws one that names the field it knows,
+/// and each caller adds where that field lies.
+class Problem : public std::exception {
+ public:
+  enum class Kind : uint8_t {
+    kInvalid,   // wrong whatever the node's state
+    kConflict,  // wrong given that state
+    kNotFound,
+    kTooLarge,
+  };
+
+  Problem(std::string field, std::string reason, Kind kind = Kind::kInvalid)
+      : field_(std::move(field)), reason_(std::move(reason)), kind_(kind) {}
+
+  /// Makes `link` into `next_hops[1].link`.
+  Problem& inside(std::string_view parent);
+  /// `place` is where the batch holds the object, such as `links[3]`, or empty if it does not.
+  Problem& of(std::string object, std::string place);
+
+  const std::string& object() const { return object_; }
+  const std::string& field() const { return field_; }
+  const std::string& reason() const { return reason_; }
+  Kind kind() const { return kind_; }
+  std::string path() const;
+  const char* what() const noexcept override;
+
+ private:
+  std::string object_;
+  std::string place_;
+  std::string field_;
+  std::string reason_;
+  Kind kind_;
+  mutable std::string text_;
+};
+
+std::string indexed(std::string_view list, size_t index);
+
+/// Runs `check` on each element of a list and adds its index to any problem.
+template <class List, class Check>
+void check_each(std::string_view name, List& list, Check check) {
+  size_t index = 0;
+  try {
+    for (auto& element : list) {
+      check(element);
+      ++index;
+    }
+  } catch (Problem& problem) {
+    problem.inside(indexed(name, index));
+    throw;
+  }
+}
+
+template <class Check>
+auto check_inside(std::string_view name, Check check) {
+  try {
+    return check();
+  } catch (Problem& problem) {
+    problem.inside(name);
+    throw;
+  }
+}
+
+void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high);
+
+/// In quotes, and cut short if long, so that a message stays one readable line.
+std::string quote(std::string_view text);
+
+}  // namespace braid

@@ -1,0 +1,113 @@
+#include "control-shim/service/service.h"
+
+#include "control-shim/model/api.h"
+
+namespace braid {
+namespace {
+
+grpc::StatusCode code_of(Problem::Kind kind) {
+  switch (kind) {
+    case Problem::Kind::kConflict:
+      return grpc::FAILED_PRECONDITION;
+    case Problem::Kind::kNotFound:
+      return grpc::NOT_FOUND;
+    case Problem::Kind::kTooLarge:
+      return grpc::RESOURCE_EXHAUSTED;
+    case Problem::Kind::kInvalid:
+      break;
+  }
+  return grpc::INVALID_ARGUMENT;
+}
+
+template <class Call>
+grpc::Status answer(grpc::ServerContext& context, Call call) {
+  try {
+    call();
+    return grpc::Status::OK;
+  } catch (const Problem& problem) {
+    v1::Problem details;
+    details.set_object(problem.object());
+    details.set_field(problem.field());
+    details.set_reason(problem.reason());
+    details.set_path(problem.path());
+    context.AddTrailingMetadata(kProblemKey, details.SerializeAsString());
+    return {code_of(problem.kind()), problem.what()};
+  }
+}
+
+}  // namespace
+
+grpc::Status Service::Apply(grpc::ServerContext* context, const v1::ApplyRequest* request,
+                            v1::ApplyResponse* response) {
+  return answer(*context, [&] {
+    Batch batch;
+    batch.add(*request);
+    *response = state_.apply(std::move(batch));
+  });
+}
+
+grpc::Status Service::ApplyStream(grpc::ServerContext* context,
+                                  grpc::ServerReader<v1::ApplyStreamRequest>* reader,
+                                  v1::ApplyResponse* response) {
+  return answer(*context, [&] {
+    Batch batch;
+    v1::ApplyStreamRequest message;
+    // A client that died looks like one that finished, hence the explicit commit.
+    while (!message.commit()) {
+      if (!reader->Read(&message)) throw Problem("commit", "the stream ended without it");
+      batch.add(message.part());
+    }
+    if (reader->Read(&message)) throw Problem("commit", "the stream goes on after it");
+    *response = state_.apply(std::move(batch));
+  });
+}
+
+grpc::Status Service::Read(grpc::ServerContext*, const v1::ReadRequest* request,
+                           grpc::ServerWriter<v1::ReadResponse>* writer) {
+  NodeState::Snapshot snapshot = state_.read(*request);
+  v1::ReadResponse response;
+  response.set_revision(snapshot.revision);
+  for (std::string& part : snapshot.parts) {
+    response.mutable_config()->ParseFromString(std::exchange(part, {}));
+    if (!writer->Write(response)) return grpc::Status::CANCELLED;
+  }
+  return grpc::Status::OK;
+}
+
+grpc::Status Service::Watch(grpc::ServerContext* context, const v1::WatchRequest* request,
+                            grpc::ServerWriter<v1::Event>* writer) {
+  const EventLog& log = state_.events();
+  if (!request->boot_id().empty() && request->boot_id() != log.boot_id()) {
+    return {grpc::OUT_OF_RANGE, "boot_id: the daemon has restarted; read its state afresh"};
+  }
+  uint64_t seen = request->has_after() ? request->after() : log.latest();
+  writer->SendInitialMetadata();
+  while (!context->IsCancelled() && !stopping_) {
+    const auto events = log.after(seen, std::chrono::milliseconds(100));
+    if (!events)
+      return {grpc::OUT_OF_RANGE, "after: those events are not kept; read the state afresh"};
+    for (const v1::Event& event : *events) {
+      if (!writer->Write(event)) return grpc::Status::CANCELLED;
+      seen = event.sequence();
+    }
+  }
+  return {grpc::UNAVAILABLE, "the daemon is stopping"};
+}
+
+grpc::Status Service::GetCounters(grpc::ServerContext* context, const v1::CountersRequest* request,
+                                  v1::Counters* response) {
+  return answer(*context, [&] { *response = state_.counters(*request); });
+}
+
+grpc::Status Service::GetStatus(grpc::ServerContext*, const v1::StatusRequest*,
+                                v1::Status* response) {
+  *response = state_.status();
+  return grpc::Status::OK;
+}
+
+grpc::Status Service::Explain(grpc::ServerContext* context, const v1::ExplainRequest* request,
+                              v1::Explanation* response) {
+  return answer(*context, [&] { *response = state_.explain(*request); });
+}
+
+}  // namespace braid

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <atomic>
+
+#include "braid/v1/braid.grpc.pb.h"
+#include "control-shim/state/node_state.h"
+
+namespace braid {
+
+/// Carries calls to the node's state, and its problems back as gRPC errors.
+class Service final : public v1::Braid::Service {
+ public:
+  explicit Service(NodeState& state) : state_(state) {}
+
+  /// Ends the watches, which would otherwise hold up the server's shutdown.
+  void stop() { stopping_ = true; }
+
+  grpc::Status Apply(grpc::ServerContext* context, const v1::ApplyRequest* request,
+                     v1::ApplyResponse* response) override;
+  grpc::Status ApplyStream(grpc::ServerContext* context,
+                           grpc::ServerReader<v1::ApplyStreamRequest>* reader,
+                           v1::ApplyResponse* response) override;
+  grpc::Status Read(grpc::ServerContext* context, const v1::ReadRequest* request,
+                    grpc::ServerWriter<v1::ReadResponse>* writer) override;
+  grpc::Status Watch(grpc::ServerContext* context, const v1::WatchRequest* request,
+                     grpc::ServerWriter<v1::Event>* writer) override;
+  grpc::Status GetCounters(grpc::ServerContext* context, const v1::CountersRequest* request,
+                           v1::Counters* response) override;
+  grpc::Status GetStatus(grpc::ServerContext* context, const v1::StatusRequest* request,
+                         v1::Status* response) override;
+  grpc::Status Explain(grpc::ServerContext* context, const v1::ExplainRequest* request,
+                       v1::Explanation* response) override;
+
+ private:
+  NodeState& state_;
+  std::atomic<bool> stopping_{false};
+};
+
+}  // namespace braid

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "braid/v1/braid.pb.h"
+
+namespace braid {
+
+/// The latest events, numbered from 1. Watchers read at their own pace and hold up nobody.
+class EventLog {
+ public:
+  static constexpr size_t kKept = 16384;
+
+  EventLog();
+
+  void add(v1::Event event);
+
+  /// Waits up to `patience` for events after `sequence`. Empty optional: they are not kept.
+  std::optional<std::vector<v1::Event>> after(uint64_t sequence,
+                                              std::chrono::milliseconds patience) const;
+
+  uint64_t latest() const;
+  const std::string& boot_id() const { return boot_id_; }
+
+ private:
+  std::string boot_id_;
+  mutable std::mutex mutex_;
+  mutable std::condition_variable added_;
+  std::deque<v1::Event> events_;
+  uint64_t latest_ = 0;
+};
+
+}  // namespace braid

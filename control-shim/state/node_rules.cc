@@ -1,0 +1,132 @@
+// The rules for the node, its runtime and its ports.
+#include <fmt/core.h>
+#include <sched.h>
+
+#include <algorithm>
+
+#include "control-shim/model/addresses.h"
+#include "control-shim/model/nearest.h"
+#include "control-shim/state/multipath.h"
+#include "control-shim/state/objects.h"
+#include "control-shim/state/rules.h"
+#include "dataplane/ports/drivers.h"
+
+namespace braid {
+namespace {
+
+constexpr size_t kMaxNameSize = 128;
+constexpr int kMaxWorkers = 64;
+
+void check_device(const std::string& device) {
+  if (device.empty() || is_pci_address(device)) return;
+  const std::string name = device_name(device);
+  if (name.find('_') == std::string::npos || name.find(':') != std::string::npos) {
+    throw Problem("device", quote(device) +
+                                " is neither a PCI address like 0000:3b:00.0 nor a DPDK vdev like "
+                                "net_af_packet0,iface=eth0");
+  }
+}
+
+}  // namespace
+
+void check_name(std::string_view field, const std::string& name) {
+  const auto fail = [&](const std::string& reason) { throw Problem(std::string(field), reason); };
+  if (name.empty()) fail("it is missing");
+  if (name.size() > kMaxNameSize) fail(fmt::format("a name has at most {} bytes", kMaxNameSize));
+  if (std::ranges::any_of(name, [](unsigned char byte) { return byte < ' ' || byte == 0x7F; })) {
+    fail("a name has no control characters");
+  }
+}
+
+void check_alone(v1::Node& node) {
+  if (!node.name().empty()) check_name("name", node.name());
+  check_each("addresses", *node.mutable_addresses(),
+             [](std::string& address) { address = format_ip(parse_ip("", address)); });
+  if (node.has_pipe_ttl()) require_range("pipe_ttl", node.pipe_ttl(), 1, 255);
+  check_inside("multipath", [&] { return Capabilities(node.multipath()); });
+}
+
+void check_alone(v1::Runtime& runtime) {
+  if (runtime.workers_size() > kMaxWorkers) {
+    throw Problem("workers", fmt::format("there are more than {}", kMaxWorkers));
+  }
+  check_each("workers", runtime.workers(),
+             [](uint32_t cpu) { require_range("", cpu, 0, CPU_SETSIZE - 1); });
+  if (runtime.has_buffers()) require_range("buffers", runtime.buffers(), 1023, 1U << 24);
+  if (runtime.has_max_sleep_us()) require_range("max_sleep_us", runtime.max_sleep_us(), 1, 100'000);
+  if (!runtime.listen().empty()) parse_socket("listen", runtime.listen());
+}
+
+void check_alone(v1::Port& port) {
+  check_name("name", port.name());
+  if (port.name().find_first_of("/=") != std::string::npos) {
+    throw Problem("name", "a port's name has no / or =, since replay names files after it");
+  }
+  check_device(port.device());
+  if (!port.mac().empty()) {
+    const Mac mac = parse_mac("mac", port.mac());
+    if ((mac[0] & 1) != 0 || mac == Mac{}) throw Problem("mac", "it must be a unicast address");
+    port.set_mac(format_mac(mac));
+  }
+  require_range("mtu", mtu_of(port), 68, 16000);
+  if (port.has_tx_queues()) require_range("tx_queues", port.tx_queues(), 1, kMaxQueues);
+  if (port.has_queue_sets()) require_range("queue_sets", port.queue_sets(), 1, kMaxWorkers);
+  if (port.has_descriptors()) require_range("descriptors", port.descriptors(), 64, 32768);
+  if (!port.tc_queues().empty() && port.tc_queues_size() != 8) {
+    throw Problem("tc_queues", "it needs 8 queues, one for each traffic class");
+  }
+}
+
+void check_tc_queues(const v1::Port& port) {
+  check_each("tc_queues", port.tc_queues(), [&](uint32_t queue) {
+    if (queue < tx_queues_of(port)) return;
+    throw Problem(
+        "", fmt::format("there is no queue {}, since tx_queues is {}", queue, tx_queues_of(port)));
+  });
+}
+
+void check_distinct(const v1::Port& port, const std::vector<v1::Port>& earlier) {
+  for (const v1::Port& other : earlier) {
+    if (other.name() == port.name()) throw Problem("name", "it is given twice");
+    if (!port.device().empty() && device_name(other.device()) == device_name(port.device())) {
+      throw Problem("device", fmt::format("port {} has {} already", quote(other.name()),
+                                          device_name(port.device())));
+    }
+  }
+}
+
+v1::Port merge_port(const v1::Port& running, const v1::Port& given) {
+  const auto keep = [](const char* field, bool is_given, const auto& now, const auto& wanted) {
+    if (!is_given || now == wanted) return;
+    throw Problem(field, "it is read when the daemon starts; change the file and restart",
+                  Problem::Kind::kConflict);
+  };
+  keep("device", !given.device().empty(), running.device(), given.device());
+  keep("mac", !given.mac().empty(), running.mac(), given.mac());
+  keep("mtu", given.has_mtu(), mtu_of(running), given.mtu());
+  keep("spread", given.has_spread(), running.spread(), given.spread());
+  keep("tx_queues", given.has_tx_queues(), tx_queues_of(running), given.tx_queues());
+  keep("queue_sets", given.has_queue_sets(), running.queue_sets(), given.queue_sets());
+  keep("descriptors", given.has_descriptors(),
+       running.has_descriptors() ? running.descriptors() : DeviceSettings{}.descriptors,
+       given.descriptors());
+
+  v1::Port merged = running;
+  *merged.mutable_tc_queues() = given.tc_queues();
+  merged.set_promiscuous(given.promiscuous());
+  merged.set_shutdown(given.shutdown());
+  check_tc_queues(merged);
+  return merged;
+}
+
+PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
+                 const std::string& name) {
+  const auto found = std::ranges::find(ports, name, &v1::Port::name);
+  if (found != ports.end()) return static_cast<PortId>(found - ports.begin());
+  Nearest nearest(name);
+  for (const v1::Port& port : ports) nearest.consider(port.name());
+  throw Problem(std::string(field),
+                fmt::format("there is no port {}{}", quote(name), nearest.hint()));
+}
+
+}  // namespace braid

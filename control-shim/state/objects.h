@@ -1,0 +1,40 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <vector>
+
+#include "control-shim/state/kinds.h"
+
+namespace braid {
+
+template <class Kind>
+struct Shelf : absl::btree_map<typename Kind::Key, std::string> {};
+
+/// How many references each object has. Those with none are left out.
+template <class Kind>
+struct UseCounts : absl::flat_hash_map<typename Kind::Key, int64_t> {};
+
+/// Everything that the node has been told and has accepted.
+struct Objects {
+  template <class Kind>
+  Shelf<Kind>& of() {
+    return std::get<Shelf<Kind>>(shelves);
+  }
+  template <class Kind>
+  const Shelf<Kind>& of() const {
+    return std::get<Shelf<Kind>>(shelves);
+  }
+
+  v1::Node node;
+  v1::Runtime runtime;
+  std::vector<v1::Port> ports;  // by PortId
+  PerKind<Shelf> shelves;
+  PerKind<UseCounts> uses;
+};
+
+/// Throws a Problem that names `field` if there is no such port.
+PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
+                 const std::string& name);
+
+}  // namespace braid

@@ -1,0 +1,222 @@
+#include "control-shim/state/plan.h"
+
+#include "control-shim/state/rules.h"
+#include "control-shim/state/view.h"
+
+namespace braid {
+namespace {
+
+constexpr int kListedChanges = 100;
+
+bool same(const google::protobuf::Message& a, const google::protobuf::Message& b) {
+  return a.SerializeAsString() == b.SerializeAsString();
+}
+
+class Planner {
+ public:
+  Planner(Batch batch, const Objects& objects) : objects_(objects), view_(objects, plan_.batch) {
+    plan_.batch = std::move(batch);
+  }
+
+  Plan run() && {
+    plan_node();
+    plan_ports();
+    if (plan_.batch.replace) for_each_kind([&]<class Kind>(Kind) { delete_the_rest<Kind>(); });
+    for_each_kind([&]<class Kind>(Kind) { plan_kind<Kind>(); });
+    for_each_kind([&]<class Kind>(Kind) { refuse_deleting_used<Kind>(); });
+    if (recheck_) for_each_kind([&]<class Kind>(Kind) { recheck_untouched<Kind>(); });
+    return std::move(plan_);
+  }
+
+ private:
+  enum class Effect : uint8_t { kCreate, kUpdate, kDelete, kNone };
+
+  template <class Title>
+  void tally(Effect effect, Title title) {
+    v1::ApplyResponse& summary = plan_.summary;
+    const auto list = [&](const char* verb) {
+      if (summary.changes_size() < kListedChanges) summary.add_changes(verb + title());
+    };
+    switch (effect) {
+      case Effect::kCreate:
+        summary.set_created(summary.created() + 1);
+        return list("create ");
+      case Effect::kUpdate:
+        summary.set_updated(summary.updated() + 1);
+        return list("update ");
+      case Effect::kDelete:
+        summary.set_deleted(summary.deleted() + 1);
+        return list("delete ");
+      case Effect::kNone:
+        return summary.set_unchanged(summary.unchanged() + 1);
+    }
+  }
+
+  void plan_node() {
+    if (plan_.batch.runtime && !same(*plan_.batch.runtime, objects_.runtime)) {
+      plan_.summary.add_warnings("runtime is read when the daemon starts, and was left as it is");
+    }
+    std::optional<v1::Node>& node = plan_.batch.node;
+    if (!node) return;
+    if (!node->has_hash_seed()) node->set_hash_seed(objects_.node.hash_seed());
+    plan_.keys_change = !same(node->multipath(), objects_.node.multipath());
+    recheck_ |= plan_.keys_change;
+    if (same(*node, objects_.node)) node.reset();
+    tally(node ? Effect::kUpdate : Effect::kNone, [] { return std::string("node"); });
+  }
+
+  void plan_ports() {
+    std::vector<v1::Port> changed;
+    uint32_t index = 0;
+    for (const v1::Port& given : plan_.batch.ports) {
+      check_object<PortNaming>(given.name(), index++, [&] {
+        const v1::Port& running = objects_.ports[raw(find_running_port(given.name()))];
+        const v1::Port merged = merge_port(running, given);
+        const bool differs = !same(merged, running);
+        if (differs) changed.push_back(merged);
+        tally(differs ? Effect::kUpdate : Effect::kNone,
+              [&] { return title<PortNaming>(given.name()); });
+      });
+    }
+    plan_.batch.ports = std::move(changed);
+  }
+
+  PortId find_running_port(const std::string& name) const {
+    try {
+      return find_port(objects_.ports, "name", name);
+    } catch (const Problem& problem) {
+      throw Problem("name", "ports are opened when the daemon starts, and " + problem.reason(),
+                    Problem::Kind::kConflict);
+    }
+  }
+
+  template <class Kind>
+  void delete_the_rest() {
+    for (const auto& [key, bytes] : objects_.of<Kind>()) plan_.batch.of<Kind>().try_emplace(key);
+  }
+
+  template <class Kind>
+  void plan_kind() {
+    const Shelf<Kind>& shelf = objects_.of<Kind>();
+    Changes<Kind>& changes = plan_.batch.of<Kind>();
+    size_t count = shelf.size();
+    for (auto each = changes.begin(); each != changes.end();) {
+      const typename Kind::Key& key = each->first;
+      const Change& change = each->second;
+      const auto stored = shelf.find(key);
+      const std::string* old = stored == shelf.end() ? nullptr : &stored->second;
+
+      Effect effect = old == nullptr ? Effect::kCreate : Effect::kUpdate;
+      if (change.deletes()) effect = old == nullptr ? Effect::kNone : Effect::kDelete;
+      if (old != nullptr && !change.deletes() && *old == change.bytes) effect = Effect::kNone;
+      tally(effect, [&] { return title<Kind>(key); });
+      if (effect == Effect::kNone) {
+        each = changes.erase(each);
+        continue;
+      }
+      count += effect == Effect::kCreate ? 1 : 0;
+      count -= effect == Effect::kDelete ? 1 : 0;
+      check_object<Kind>(key, change.index, [&] { plan_change<Kind>(old, change); });
+      ++each;
+    }
+    if (count > Kind::kLimit) {
+      throw Problem(std::string(Kind::kList),
+                    fmt::format("there would be {}, and the limit is {}", count, Kind::kLimit),
+                    Problem::Kind::kTooLarge);
+    }
+  }
+
+  template <class Kind>
+  void plan_change(const std::string* old_bytes, const Change& change) {
+    std::optional<typename Kind::Message> old;
+    if (old_bytes != nullptr) count_references(old.emplace(unpack<Kind>(*old_bytes)), -1);
+    if (change.deletes()) return;
+    const auto object = unpack<Kind>(change.bytes);
+    check_in(view_, object);
+    count_references(object, +1);
+    recheck_ |= old && may_upset_users(*old, object);
+  }
+
+  template <class Message>
+  void count_references(const Message& object, int step) {
+    for_each_reference(object, [&]<class Kind>(Kind, const auto& key) {
+      std::get<UseCounts<Kind>>(plan_.use_changes)[key] += step;
+    });
+  }
+
+  template <class Kind>
+  void refuse_deleting_used() const {
+    const auto count_in = [](const PerKind<UseCounts>& all, const auto& key) -> int64_t {
+      const auto& counts = std::get<UseCounts<Kind>>(all);
+      const auto found = counts.find(key);
+      return found == counts.end() ? 0 : found->second;
+    };
+    for (const auto& [key, change] : plan_.batch.of<Kind>()) {
+      if (!change.deletes() || count_in(objects_.uses, key) + count_in(plan_.use_changes, key) == 0)
+        continue;
+      throw Problem("", fmt::format("it cannot be deleted while {} uses it", find_user<Kind>(key)),
+                    Problem::Kind::kConflict)
+          .of(title<Kind>(key), "");
+    }
+  }
+
+  /// Goes through every object, which only a refusal can afford.
+  template <class Used>
+  std::string find_user(const typename Used::Key& used) const {
+    std::string user;
+    for_each_kind([&]<class Kind>(Kind) {
+      for (const auto& stored : objects_.of<Kind>()) {
+        if (!user.empty()) return;
+        if (plan_.batch.of<Kind>().contains(stored.first)) continue;
+        for_each_reference(unpack<Kind>(stored.second), [&]<class Other>(Other, const auto& key) {
+          if constexpr (std::is_same_v<Other, Used>) {
+            if (key == used) user = title<Kind>(stored.first);
+          }
+        });
+      }
+    });
+    return user;
+  }
+
+  template <class Kind>
+  void recheck_untouched() const {
+    for (const auto& stored : objects_.of<Kind>()) {
+      if (plan_.batch.of<Kind>().contains(stored.first)) continue;
+      check_object<Kind>(stored.first, Change::kNotPut,
+                         [&] { check_in(view_, unpack<Kind>(stored.second)); });
+    }
+  }
+
+  Plan plan_;
+  const Objects& objects_;
+  View view_;
+  bool recheck_ = false;
+};
+
+}  // namespace
+
+Plan make_plan(Batch batch, const Objects& objects) {
+  return Planner(std::move(batch), objects).run();
+}
+
+void keep(Plan& plan, Objects& objects) {
+  if (plan.batch.node) objects.node = *plan.batch.node;
+  for (const v1::Port& port : plan.batch.ports) {
+    objects.ports[raw(find_port(objects.ports, "name", port.name()))] = port;
+  }
+  for_each_kind([&]<class Kind>(Kind) {
+    for (auto& [key, change] : plan.batch.of<Kind>()) {
+      if (change.deletes()) {
+        objects.of<Kind>().erase(key);
+      } else {
+        objects.of<Kind>()[key] = std::move(change.bytes);
+      }
+    }
+    auto& uses = std::get<UseCounts<Kind>>(objects.uses);
+    for (const auto& [key, step] : std::get<UseCounts<Kind>>(plan.use_changes)) {
+      if ((uses[key] += step) == 0) uses.erase(key);
+    }
+  });
+}
+
+}  // namespace braid

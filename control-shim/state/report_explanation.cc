@@ -1,0 +1,91 @@
+#include "control-shim/model/addresses.h"
+#include "control-shim/state/reports.h"
+#include "dataplane/offline/explain.h"
+#include "dataplane/offline/probe.h"
+
+namespace braid {
+namespace {
+
+std::vector<Entry> stack_of(const v1::ExplainRequest& request) {
+  constexpr int kMaxEntries = 256;
+  if (request.stack_size() > kMaxEntries) throw Problem("stack", "it has more than 256 entries");
+  if (request.stack().empty() && !request.has_flow())
+    throw Problem("stack", "give a stack, a flow or both");
+  std::vector<Entry> stack;
+  check_each("stack", request.stack(), [&](const v1::StackEntry& entry) {
+    require_range("label", entry.label(), 0, kLabelCount - 1);
+    require_range("tc", entry.tc(), 0, 7);
+    require_range("ttl", entry.ttl(), 0, 255);
+    stack.emplace_back(Label{entry.label()}, entry.tc(),
+                       std::ssize(stack) + 1 == request.stack_size(),
+                       entry.has_ttl() ? entry.ttl() : 64);
+  });
+  return stack;
+}
+
+ProbeFlow flow_of(const v1::Flow& flow) {
+  require_range("protocol", flow.protocol(), 0, 255);
+  require_range("source_port", flow.source_port(), 0, 65535);
+  require_range("destination_port", flow.destination_port(), 0, 65535);
+  ProbeFlow probe{.source = parse_ip("source", flow.source()),
+                  .destination = parse_ip("destination", flow.destination()),
+                  .protocol = static_cast<uint8_t>(flow.protocol()),
+                  .source_port = static_cast<uint16_t>(flow.source_port()),
+                  .destination_port = static_cast<uint16_t>(flow.destination_port()),
+                  .flow_label = flow.flow_label()};
+  if (probe.source.size() != probe.destination.size()) {
+    throw Problem("destination", "it is not of the source's IP version");
+  }
+  if (probe.source.size() == 4 && flow.flow_label() != 0)
+    throw Problem("flow_label", "IPv4 has none");
+  require_range("flow_label", flow.flow_label(), 0, 0xFFFFF);
+  return probe;
+}
+
+void describe_outgoing(const StateParts& state, const Explanation& found,
+                       v1::Explanation::Forwarded& out) {
+  out.set_next_hop(found.next_hop);
+  out.set_link(state.installer.link_name(found.link));
+  out.set_port(state.objects.ports[raw(state.store.tables().adjacency(found.link).port)].name());
+  out.set_queue(found.queue);
+  for (const Entry entry : found.stack) {
+    v1::StackEntry& added = *out.add_stack();
+    added.set_label(raw(entry.label()));
+    added.set_tc(entry.tc());
+    added.set_ttl(entry.ttl());
+  }
+  const char* unlabelled = found.ethertype == ethertype::kIpv4 ? "ipv4" : "ipv6";
+  out.set_ethertype(found.ethertype == ethertype::kMpls ? "mpls" : unlabelled);
+}
+
+}  // namespace
+
+v1::Explanation report_explanation(const StateParts& state, const v1::ExplainRequest& request) {
+  if (state.objects.ports.empty())
+    throw Problem("port", "the node has none", Problem::Kind::kConflict);
+  const PortId port =
+      request.port().empty() ? PortId{0} : find_port(state.objects.ports, "port", request.port());
+  std::optional<ProbeFlow> flow;
+  if (request.has_flow()) flow = check_inside("flow", [&] { return flow_of(request.flow()); });
+  const Explanation found = explain(
+      build_probe(state.store.port(port).mac, stack_of(request), flow), port, state.store.tables());
+
+  v1::Explanation report;
+  if (found.route) report.set_route(raw(*found.route));
+  for (const auto& [name, value] : found.keys) {
+    v1::HashKey& key = *report.add_keys();
+    key.set_name(name);
+    key.set_value(value);
+  }
+  report.set_hash(found.hash);
+  report.set_bucket(bucket_of(found.hash));
+  if (found.drop) {
+    report.mutable_dropped()->set_reason(std::string(describe(*found.drop).name));
+    report.mutable_dropped()->set_help(std::string(describe(*found.drop).help));
+  } else {
+    describe_outgoing(state, found, *report.mutable_forwarded());
+  }
+  return report;
+}
+
+}  // namespace braid

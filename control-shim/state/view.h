@@ -1,0 +1,53 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include "control-shim/model/nearest.h"
+#include "control-shim/state/batch.h"
+#include "control-shim/state/objects.h"
+
+namespace braid {
+
+/// The objects as they will be once a batch is applied.
+class View {
+ public:
+  View(const Objects& objects, const Batch& batch) : objects_(objects), batch_(batch) {}
+
+  const v1::Node& node() const { return batch_.node ? *batch_.node : objects_.node; }
+  const std::vector<v1::Port>& ports() const { return objects_.ports; }
+
+  template <class Kind>
+  const std::string* find(const typename Kind::Key& key) const {
+    if (const auto change = batch_.of<Kind>().find(key); change != batch_.of<Kind>().end()) {
+      return change->second.deletes() ? nullptr : &change->second.bytes;
+    }
+    const auto stored = objects_.of<Kind>().find(key);
+    return stored == objects_.of<Kind>().end() ? nullptr : &stored->second;
+  }
+
+  /// The object's bytes, or a Problem that names `field`.
+  template <class Kind>
+  const std::string& require(std::string_view field, const std::string& name) const {
+    if (const std::string* bytes = find<Kind>(name)) return *bytes;
+    if (objects_.of<Kind>().contains(name)) {
+      throw Problem(std::string(field), fmt::format("the batch deletes {}", title<Kind>(name)),
+                    Problem::Kind::kConflict);
+    }
+    Nearest nearest(name);
+    const auto consider = [&](const auto& all) {
+      for (const auto& [other, ignored] : all) {
+        if (find<Kind>(other) != nullptr) nearest.consider(other);
+      }
+    };
+    consider(objects_.of<Kind>());
+    consider(batch_.of<Kind>());
+    throw Problem(std::string(field),
+                  fmt::format("there is no {}{}", title<Kind>(name), nearest.hint()));
+  }
+
+ private:
+  const Objects& objects_;
+  const Batch& batch_;
+};
+
+}  // namespace braid

@@ -1,0 +1,120 @@
+#include "dataplane/dataplane.h"
+
+#include <fmt/core.h>
+#include <pthread.h>
+#include <rte_lcore.h>
+
+#include <algorithm>
+#include <set>
+
+#include "dataplane/cpus.h"
+#include "dataplane/ports/buffer_pool.h"
+#include "dataplane/workers/worker.h"
+
+namespace braid {
+namespace {
+
+/// For queues, rings and drivers.
+constexpr size_t kMemoryBesideBuffers = size_t{48} << 20;
+
+/// Enough to fill every queue and ring at once, so that one jammed port cannot starve the others.
+uint32_t buffer_count(const DataplaneSettings& settings) {
+  if (settings.buffers != 0) return settings.buffers;
+  const size_t workers = settings.worker_cpus.size();
+  size_t count = workers * (2 * BufferPool::kCacheSize + kBurstSize);
+  for (const DeviceSettings& device : settings.devices) {
+    count +=
+        workers * (1 + device.tx_queues) * std::max<size_t>(device.descriptors, Handover::kSize);
+    if (device.spread) count += workers * (workers - 1) * Handover::kSize;
+  }
+  return static_cast<uint32_t>(std::max<size_t>(count, 8191));
+}
+
+uint16_t data_room(const DataplaneSettings& settings) {
+  uint16_t room = RTE_MBUF_DEFAULT_DATAROOM;
+  for (const DeviceSettings& device : settings.devices)
+    room = std::max(room, data_room_for(device));
+  return room;
+}
+
+/// Everything but the workers runs on the CPUs that they leave, or beside them if they leave none.
+std::vector<unsigned> move_to_control_cpus(const std::vector<unsigned>& worker_cpus) {
+  const std::vector<unsigned> allowed = allowed_cpus();
+  std::vector<unsigned> control = allowed;
+  for (const unsigned cpu : worker_cpus) {
+    // Isolated CPUs are missing from `allowed` and still usable, so only trying tells.
+    if (!run_on({&cpu, 1})) {
+      throw StartError("workers", fmt::format("this process cannot run on CPU {}", cpu));
+    }
+    std::erase(control, cpu);
+  }
+  if (control.empty()) control = allowed;
+  run_on(control);
+  return control;
+}
+
+Eal::Needs needs_of(const DataplaneSettings& settings) {
+  std::set<int> nodes;
+  for (const unsigned cpu : settings.worker_cpus) nodes.insert(numa_node_of(cpu));
+  const size_t pool = BufferPool::memory_for(buffer_count(settings), data_room(settings));
+  return {.memory = kMemoryBesideBuffers + nodes.size() * pool,
+          .pci = std::ranges::any_of(settings.devices, is_pci_address, &DeviceSettings::device),
+          .control_cpus = move_to_control_cpus(settings.worker_cpus),
+          .arguments = settings.eal_arguments};
+}
+
+}  // namespace
+
+Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
+    : settings_(std::move(settings)), store_(store), eal_(needs_of(settings_)) {
+  std::vector<Port::WorkerPlace> places;
+  for (const unsigned cpu : settings_.worker_cpus) {
+    const int node = numa_node_of(cpu);
+    std::unique_ptr<BufferPool>& pool = pools_[node];
+    if (!pool)
+      pool = std::make_unique<BufferPool>(node, buffer_count(settings_), data_room(settings_));
+    places.push_back({.numa_node = node, .buffers = pool->get()});
+  }
+  for (const DeviceSettings& device : settings_.devices) {
+    ports_.emplace_back(ports_.size(), device, places);
+  }
+  wiring_ = std::make_unique<Wiring>(ports_, places.size());
+}
+
+Dataplane::~Dataplane() {
+  for (std::jthread& thread : threads_) thread.request_stop();
+}
+
+void Dataplane::start_workers() {
+  for (unsigned worker = 0; worker < settings_.worker_cpus.size(); ++worker) {
+    threads_.emplace_back([this, worker](const std::stop_token& stop) { work(worker, stop); });
+  }
+}
+
+void Dataplane::work(unsigned worker, const std::stop_token& stop) {
+  const unsigned cpu = settings_.worker_cpus[worker];
+  run_on({&cpu, 1});
+  pthread_setname_np(pthread_self(), fmt::format("worker-{}", worker).c_str());
+  rte_thread_register();  // makes this thread an lcore, with a buffer cache of its own
+  {
+    Worker loop(wiring_->of_worker(worker), store_.counters().of_worker(worker));
+    Readers::Reader reader(store_.readers(), worker);
+    loop.run(reader,
+             {.busy_poll = settings_.busy_poll,
+              .shares_cpu = std::ranges::count(settings_.worker_cpus, cpu) > 1,
+              .max_sleep = settings_.max_sleep},
+             stop);
+  }
+  rte_thread_unregister();
+}
+
+Dataplane::BufferUse Dataplane::buffers() const {
+  BufferUse use;
+  for (const auto& [node, pool] : pools_) {
+    use.total += pool->size();
+    use.in_use += pool->in_use();
+  }
+  return use;
+}
+
+}  // namespace braid

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <memory>
+#include <thread>
+#include <vector>
+
+#include "dataplane/eal.h"
+#include "dataplane/ports/port.h"
+#include "dataplane/tables/table_store.h"
+
+namespace braid {
+
+class BufferPool;
+class Wiring;
+
+/// DPDK, the ports and the workers, started and stopped in the right order.
+class Dataplane {
+ public:
+  /// Opens the ports, and moves the calling thread off the workers' CPUs. Throws StartError.
+  Dataplane(DataplaneSettings settings, TableStore& store);
+  ~Dataplane();
+  Dataplane(const Dataplane&) = delete;
+  Dataplane& operator=(const Dataplane&) = delete;
+
+  void start_workers();
+
+  const DataplaneSettings& settings() const { return settings_; }
+  const std::deque<Port>& ports() const { return ports_; }
+
+  struct BufferUse {
+    uint32_t total = 0;
+    uint32_t in_use = 0;
+  };
+  BufferUse buffers() const;
+
+ private:
+  void work(unsigned worker, const std::stop_token& stop);
+
+  DataplaneSettings settings_;
+  TableStore& store_;
+  Eal eal_;
+  std::map<int, std::unique_ptr<BufferPool>> pools_;  // by NUMA node
+  std::deque<Port> ports_;
+  std::unique_ptr<Wiring> wiring_;
+  std::vector<std::jthread> threads_;
+};
+
+}  // namespace braid

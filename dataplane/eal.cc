@@ -1,0 +1,77 @@
+#include "dataplane/eal.h"
+
+#include <fmt/format.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_log.h>
+#include <sys/mman.h>
+
+#include <algorithm>
+
+#include "dataplane/settings.h"
+
+namespace braid {
+namespace {
+
+/// Asks the kernel, since free pages may still be out of this process's reach.
+bool can_map_hugepages(size_t bytes) {
+  for (const int shift : {21, 30}) {
+    const size_t size = ((bytes >> shift) + 1) << shift;
+    void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_HUGETLB | shift << MAP_HUGE_SHIFT, -1, 0);
+    if (pages != MAP_FAILED) return munmap(pages, size) == 0;
+  }
+  return false;
+}
+
+std::vector<std::string> arguments_for(const Eal::Needs& needs) {
+  std::vector<std::string> all = {"braid", "--log-level=warning"};
+  const auto user_gave = [&](std::initializer_list<std::string_view> options) {
+    return std::ranges::any_of(needs.arguments, [&](const std::string& argument) {
+      return std::ranges::any_of(options,
+                                 [&](auto option) { return argument.starts_with(option); });
+    });
+  };
+
+  if (!user_gave({"-l", "-c", "--lcores"})) {
+    all.push_back(fmt::format("--lcores=0@({})", fmt::join(needs.control_cpus, ",")));
+  }
+  if (!user_gave({"--file-prefix"})) all.emplace_back("--file-prefix=braid");
+  if (!user_gave({"--no-pci", "-a", "--allow", "-b", "--block"})) {
+    // An allow list of one impossible device keeps the bus available without probing it.
+    all.emplace_back(needs.pci ? "--allow=ffff:ff:1f.7" : "--no-pci");
+  }
+
+  // Neither mode leaves files behind or needs a hugetlbfs mount.
+  if (user_gave({"--huge-dir", "--huge-unlink", "--legacy-mem", "--in-memory"})) {
+    all.emplace_back("--no-shconf");
+  } else if (user_gave({"--no-huge"}) || !can_map_hugepages(needs.memory)) {
+    all.insert(all.end(), {"--no-huge", "--no-shconf"});
+    if (!user_gave({"-m"})) all.push_back(fmt::format("-m{}", (needs.memory >> 20) + 1));
+  } else {
+    all.emplace_back("--in-memory");
+  }
+  all.insert(all.end(), needs.arguments.begin(), needs.arguments.end());
+  return all;
+}
+
+}  // namespace
+
+Eal::Eal(const Needs& needs) : arguments_(arguments_for(needs)) {
+  std::vector<char*> pointers;
+  pointers.reserve(arguments_.size() + 1);
+  for (std::string& argument : arguments_) pointers.push_back(argument.data());
+  pointers.push_back(nullptr);
+
+  rte_openlog_stream(stderr);
+  if (rte_eal_init(static_cast<int>(arguments_.size()), pointers.data()) < 0) {
+    throw StartError("eal", fmt::format("DPDK does not start with `{}`: {}",
+                                        fmt::join(arguments_, " "), rte_strerror(rte_errno)));
+  }
+}
+
+Eal::~Eal() { rte_eal_cleanup(); }
+
+bool Eal::has_hugepages() { return rte_eal_has_hugepages() != 0; }
+
+}  // namespace braid

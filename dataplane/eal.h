@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace braid {
+
+/// DPDK's environment layer, which a process can start once. It probes no device: ports do that
+/// themselves, so that their numbers follow the configuration.
+class Eal {
+ public:
+  struct Needs {
+    size_t memory = 0;  // bytes
+    bool pci = false;
+    std::vector<unsigned> control_cpus;
+    std::vector<std::string> arguments;  // the user's, which win over ours
+  };
+
+  explicit Eal(const Needs& needs);
+  ~Eal();
+  Eal(const Eal&) = delete;
+  Eal& operator=(const Eal&) = delete;
+
+  static bool has_hugepages();
+
+ private:
+  std::vector<std::string> arguments_;  // DPDK keeps pointers into them
+};
+
+}  // namespace braid

@@ -1,0 +1,26 @@
+dataplane_deps = [pipelines, dpdk, fmt, pcap, dependency('threads')]
+
+dataplane = declare_dependency(
+  link_with: static_library('dataplane',
+    'cpus.cc',
+    'dataplane.cc',
+    'eal.cc',
+    'offline/capture.cc',
+    'offline/explain.cc',
+    'offline/probe.cc',
+    'offline/replay.cc',
+    'ports/buffer_pool.cc',
+    'ports/drivers.cc',
+    'ports/port.cc',
+    'ports/queue_plan.cc',
+    'tables/arena.cc',
+    'tables/counter_bank.cc',
+    'tables/hop_block.cc',
+    'tables/readers.cc',
+    'tables/spread_store.cc',
+    'tables/table_store.cc',
+    'workers/transmitter.cc',
+    'workers/wiring.cc',
+    'workers/worker.cc',
+    dependencies: dataplane_deps),
+  dependencies: dataplane_deps)

@@ -1,0 +1,79 @@
+#include "dataplane/offline/explain.h"
+
+#include <arpa/inet.h>
+
+#include "pipelines/entropy/keys.h"
+#include "pipelines/pipeline.h"
+#include "pipelines/plain_frame.h"
+
+namespace braid {
+namespace {
+
+struct KeyLister {
+  std::vector<Explanation::Key>& keys;
+
+  void add(const char* name, uint32_t value) { keys.push_back({name, std::to_string(value)}); }
+  void add(const char* name, Bytes address) {
+    std::array<char, INET6_ADDRSTRLEN> text{};
+    inet_ntop(address.size() == 4 ? AF_INET : AF_INET6, address.data(), text.data(), text.size());
+    keys.push_back({name, text.data()});
+  }
+
+  void label(Label value) { add("label", raw(value)); }
+  void entropy_label(Label value) { add("entropy_label", raw(value)); }
+  void addresses(Bytes both) {
+    add("source", both.first(both.size() / 2));
+    add("destination", both.last(both.size() / 2));
+  }
+  void protocol(uint8_t number, uint32_t flow_label) {
+    add("protocol", number);
+    if (flow_label != 0) add("flow_label", flow_label);
+  }
+  void ports(Bytes both) {
+    add("source_port", load<Be16>(both.data()).value());
+    add("destination_port", load<Be16>(&both[2]).value());
+  }
+};
+
+void describe_outgoing(Bytes frame, size_t header_size, Explanation& result) {
+  result.frame.assign(frame.begin(), frame.end());
+  result.ethertype = load<Be16>(&frame[header_size - sizeof(Be16)]);
+  bool more = result.ethertype == ethertype::kMpls;
+  for (size_t at = header_size; more && at + kEntrySize <= frame.size(); at += kEntrySize) {
+    more = !result.stack.emplace_back(Entry::read(&frame[at])).bottom();
+  }
+}
+
+}  // namespace
+
+Explanation explain(Bytes frame, PortId port, const Tables& tables) {
+  PlainFrame copy(frame);
+  Burst burst;
+  burst.port = port;
+  burst.size = 1;
+  burst.mbuf[0] = copy.mbuf();
+
+  Explanation result;
+  classify(burst, tables);
+  const Route& route = *burst.route[0];
+  if (route.action == Action::kForward) {
+    result.route = burst.top[0].label();
+    result.hash = burst.hash[0];
+    KeyLister lister{result.keys};
+    find_keys(burst.from(0, burst.stack[0]), load<KeyPolicy>(burst.keys.data()), lister);
+  }
+  balance(burst, tables);
+  rewrite(burst, tables);
+
+  if (burst.link[0] == LinkId::kNone) {
+    result.drop = burst.reason[0];
+    return result;
+  }
+  result.next_hop = raw(burst.hop[0]) - raw(tables.first_hop(route));
+  result.link = burst.link[0];
+  result.queue = queue_of(burst, 0, tables);
+  describe_outgoing(copy.bytes(), tables.adjacency(result.link).header_size, result);
+  return result;
+}
+
+}  // namespace braid

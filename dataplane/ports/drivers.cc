@@ -1,0 +1,76 @@
+#include "dataplane/ports/drivers.h"
+
+#include <fmt/core.h>
+#include <rte_mbuf_core.h>
+#include <rte_pci.h>
+
+#include <algorithm>
+#include <optional>
+
+namespace braid {
+namespace {
+
+constexpr uint32_t kFrameOverhead = kEthernetSize + kMaxVlanTags * kVlanTagSize + 4;  // and CRC
+constexpr uint32_t kPacketSocketOverhead = 128;
+
+constexpr uint32_t round_up(uint32_t size, uint32_t unit) {
+  return (size + unit - 1) / unit * unit;
+}
+
+std::string_view before_arguments(std::string_view device) {
+  return device.substr(0, device.find(','));
+}
+
+std::optional<rte_pci_addr> pci_address(std::string_view device) {
+  rte_pci_addr address{};
+  const std::string name(before_arguments(device));
+  if (rte_pci_addr_parse(name.c_str(), &address) != 0) return std::nullopt;
+  return address;
+}
+
+/// Vdevs are called net_DRIVER or, by an old alias, eth_DRIVER, with any suffix.
+bool uses(std::string_view device, std::string_view driver) {
+  return (device.starts_with("net_") || device.starts_with("eth_")) &&
+         device.substr(4).starts_with(driver);
+}
+
+/// af_packet silently cuts frames that exceed its ring's slots, which hold 2,048 bytes by default.
+bool needs_larger_slots(const DeviceSettings& settings) {
+  return uses(settings.device, "af_packet") &&
+         settings.mtu + kFrameOverhead + kPacketSocketOverhead > RTE_MBUF_DEFAULT_DATAROOM;
+}
+
+}  // namespace
+
+bool is_pci_address(std::string_view device) { return pci_address(device).has_value(); }
+
+std::string device_name(std::string_view device) {
+  const auto pci = pci_address(device);
+  if (!pci) return std::string(before_arguments(device));
+  return fmt::format("{:04x}:{:02x}:{:02x}.{:x}", pci->domain, pci->bus, pci->devid, pci->function);
+}
+
+DriverHabits habits_of(std::string_view device) {
+  const bool packet_socket = uses(device, "af_packet");
+  return {.fills_all_rx_queues = packet_socket || uses(device, "pcap") || uses(device, "af_xdp") ||
+                                 uses(device, "ring"),
+          .pairs_queues = uses(device, "tap") || uses(device, "af_xdp"),
+          .peer_limits_queues = uses(device, "memif") || uses(device, "vhost"),
+          .kernel_has_carrier = packet_socket || uses(device, "af_xdp") || uses(device, "pcap")};
+}
+
+uint16_t data_room_for(const DeviceSettings& settings) {
+  const uint32_t frame = settings.mtu + kFrameOverhead;
+  if (needs_larger_slots(settings)) return round_up(frame + kPacketSocketOverhead, 4096);
+  // Some NICs take their buffer size in whole KiB.
+  return std::max<uint32_t>(RTE_MBUF_DEFAULT_DATAROOM, round_up(frame, 1024));
+}
+
+std::string probe_string(const DeviceSettings& settings) {
+  if (!needs_larger_slots(settings) || settings.device.find("framesz=") != std::string::npos) {
+    return settings.device;
+  }
+  return fmt::format("{0},framesz={1},blocksz={1}", settings.device, data_room_for(settings));
+}
+
+}  // namespace braid

@@ -1,0 +1,30 @@
+// What differs between DPDK's drivers and cannot be asked of them.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "dataplane/settings.h"
+
+namespace braid {
+
+bool is_pci_address(std::string_view device);
+
+/// The device without its arguments, as DPDK names the port.
+std::string device_name(std::string_view device);
+
+struct DriverHabits {
+  bool fills_all_rx_queues = false;  // the vdev string makes the queues, and each gets frames
+  bool pairs_queues = false;         // needs as many RX queues as TX queues
+  bool peer_limits_queues = false;   // queues that the peer lacks would swallow frames
+  bool kernel_has_carrier = false;   // the driver always reports the link as up
+};
+DriverHabits habits_of(std::string_view device);
+
+/// Bytes after the headroom that hold the device's largest frame in one piece.
+uint16_t data_room_for(const DeviceSettings& settings);
+
+/// The device string with whatever its driver needs to be told about the MTU.
+std::string probe_string(const DeviceSettings& settings);
+
+}  // namespace braid

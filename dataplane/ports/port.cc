@@ -1,0 +1,155 @@
+#include "dataplane/ports/port.h"
+
+#include <fmt/core.h>
+#include <net/if.h>
+#include <rte_dev.h>
+#include <rte_ethdev.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+namespace braid {
+namespace {
+
+uint16_t largest_mtu(const rte_eth_dev_info& info) {
+  if (info.max_mtu != UINT16_MAX) return info.max_mtu;
+  return std::min<uint32_t>(UINT16_MAX, info.max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
+}
+
+/// Starts on the device's NUMA node if a worker is there.
+size_t first_worker_for(size_t port, int numa_node, std::span<const Port::WorkerPlace> workers) {
+  for (size_t step = 0; step < workers.size(); ++step) {
+    const size_t worker = (port + step) % workers.size();
+    if (workers[worker].numa_node == numa_node) return worker;
+  }
+  return port % workers.size();
+}
+
+bool kernel_sees_carrier(unsigned interface) {
+  static const int kSocket = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  ifreq request{};
+  request.ifr_ifindex = static_cast<int>(interface);
+  return ioctl(kSocket, SIOCGIFNAME, &request) == 0 &&
+         ioctl(kSocket, SIOCGIFFLAGS, &request) == 0 && (request.ifr_flags & IFF_RUNNING) != 0;
+}
+
+}  // namespace
+
+Port::Probed::~Probed() {
+  rte_eth_dev_stop(id);
+  rte_eth_dev_close(id);
+}
+
+Port::Port(size_t index, DeviceSettings settings, std::span<const WorkerPlace> workers)
+    : index_(index), settings_(std::move(settings)), device_(probe()) {
+  configure(workers);
+  set_up_queues(workers);
+  require(rte_eth_dev_start(dpdk_id()), "device", "the device does not start");
+  adopt_mac();
+}
+
+void Port::require(int result, const char* field, std::string_view what) const {
+  if (result >= 0) return;
+  throw StartError(field, fmt::format("{}: {}", what, rte_strerror(-result)), index_);
+}
+
+uint16_t Port::probe() const {
+  const std::string name = device_name(settings_.device);
+  uint16_t id = 0;
+  if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;  // runtime.eal made it
+
+  // Drivers name their ports as they like, so look for the port that the probe adds.
+  const uint16_t before = rte_eth_dev_count_avail();
+  if (rte_dev_probe(probe_string(settings_).c_str()) < 0 || rte_eth_dev_count_avail() == before) {
+    const char* hint = is_pci_address(name) ? "it must exist and be bound to vfio-pci"
+                                            : "check the driver's name and its arguments";
+    throw StartError("device", fmt::format("DPDK cannot open {}; {}", name, hint), index_);
+  }
+  uint16_t each = 0;
+  RTE_ETH_FOREACH_DEV(each) { id = each; }
+  return id;
+}
+
+void Port::configure(std::span<const WorkerPlace> workers) {
+  rte_eth_dev_info info{};
+  require(rte_eth_dev_info_get(dpdk_id(), &info), "device", "cannot query the device");
+  driver_ = info.driver_name;
+  if (habits_of(settings_.device).kernel_has_carrier) kernel_index_ = info.if_index;
+
+  plan_ =
+      plan_queues(settings_, {.rx = info.max_rx_queues, .tx = info.max_tx_queues}, workers.size(),
+                  first_worker_for(index_, rte_eth_dev_socket_id(dpdk_id()), workers));
+  if (plan_.tx_sets == 0) {
+    throw StartError("tx_queues", fmt::format("the device has only {}", info.max_tx_queues),
+                     index_);
+  }
+  // Virtual drivers claim 1,500 bytes and carry more.
+  if (settings_.mtu > largest_mtu(info) && is_pci_address(settings_.device)) {
+    throw StartError("mtu", fmt::format("the device's limit is {}", largest_mtu(info)), index_);
+  }
+
+  rte_eth_conf config{};
+  config.rxmode.mtu = std::clamp(settings_.mtu, info.min_mtu, largest_mtu(info));
+  const uint64_t rss = info.flow_type_rss_offloads & (RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP);
+  if (plan_.rx_queues > 1 && rss != 0) {
+    config.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+    config.rx_adv_conf.rss_conf.rss_hf = rss;
+  }
+  require(rte_eth_dev_configure(dpdk_id(), plan_.rx_queues, plan_.tx_queues(), &config), "device",
+          "the device refuses its configuration");
+}
+
+void Port::set_up_queues(std::span<const WorkerPlace> workers) {
+  uint16_t rx_size = settings_.descriptors;
+  uint16_t tx_size = settings_.descriptors;
+  require(rte_eth_dev_adjust_nb_rx_tx_desc(dpdk_id(), &rx_size, &tx_size), "descriptors",
+          "the device refuses this number");
+
+  for (uint16_t queue = 0; queue < plan_.rx_queues; ++queue) {
+    rte_mempool* buffers = workers[plan_.rx_owner(queue)].buffers;
+    require(rte_eth_rx_queue_setup(dpdk_id(), queue, rx_size, buffers->socket_id, nullptr, buffers),
+            "device", "cannot set up a receive queue (too few runtime.buffers?)");
+  }
+  for (uint16_t queue = 0; queue < plan_.tx_queues(); ++queue) {
+    const rte_mempool* buffers = workers[plan_.set_owner(queue / plan_.set_size)].buffers;
+    require(rte_eth_tx_queue_setup(dpdk_id(), queue, tx_size, buffers->socket_id, nullptr),
+            "device", "cannot set up a transmit queue");
+  }
+}
+
+void Port::adopt_mac() {
+  rte_ether_addr address{};
+  require(rte_eth_macaddr_get(dpdk_id(), &address), "device", "cannot read the MAC address");
+  const auto own = load<Mac>(&address);
+  mac_ = settings_.mac.value_or(own);
+  if (mac_ == own) return;
+  // Where the driver cannot filter for another address, parse does.
+  store(&address, mac_);
+  mac_needs_promiscuous_ = rte_eth_dev_default_mac_addr_set(dpdk_id(), &address) != 0;
+}
+
+void Port::set_promiscuous(bool on) const {
+  if (on || mac_needs_promiscuous_) {
+    rte_eth_promiscuous_enable(dpdk_id());
+  } else {
+    rte_eth_promiscuous_disable(dpdk_id());
+  }
+}
+
+bool Port::has_carrier() const {
+  if (kernel_index_ != 0) return kernel_sees_carrier(kernel_index_);
+  rte_eth_link link{};
+  return rte_eth_link_get_nowait(dpdk_id(), &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
+}
+
+DeviceLosses Port::losses() const {
+  rte_eth_stats stats{};
+  if (rte_eth_stats_get(dpdk_id(), &stats) != 0) return {};
+  return {.rx_missed = stats.imissed,
+          .rx_no_buffer = stats.rx_nombuf,
+          .rx_errors = stats.ierrors,
+          .tx_errors = stats.oerrors};
+}
+
+}  // namespace braid

@@ -1,0 +1,43 @@
+// What is fixed when the dataplane starts.
+#pragma once
+
+#include <chrono>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "pipelines/wire/ethernet.h"
+
+namespace braid {
+
+struct DeviceSettings {
+  std::string port_name;
+  std::string device;  // a PCI address or a vdev string
+  std::optional<Mac> mac;
+  uint16_t mtu = 1500;
+  uint16_t tx_queues = 1;       // that next hops and classes choose among
+  uint16_t queue_sets = 0;      // workers that get queues of their own; 0: as the device allows
+  uint16_t descriptors = 1024;  // per queue
+  bool spread = false;          // hand received frames to all workers by their entropy
+};
+
+struct DataplaneSettings {
+  std::vector<unsigned> worker_cpus;
+  uint32_t buffers = 0;  // per NUMA node with a worker; 0: enough for the queues
+  bool busy_poll = false;
+  std::chrono::microseconds max_sleep{1000};
+  std::vector<std::string> eal_arguments;
+  std::vector<DeviceSettings> devices;
+};
+
+/// The machine cannot give what a setting asks for.
+struct StartError : std::runtime_error {
+  StartError(std::string field, const std::string& reason, std::optional<size_t> port = {})
+      : std::runtime_error(reason), field(std::move(field)), port(port) {}
+
+  std::string field;
+  std::optional<size_t> port;  // whose field it is; empty: the runtime's
+};
+
+}  // namespace braid

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <vector>
+
+#include "dataplane/tables/huge_array.h"
+#include "pipelines/counters.h"
+
+namespace braid {
+
+struct Traffic {
+  uint64_t packets = 0;
+  uint64_t bytes = 0;
+
+  void add(const TrafficCounter& counter) {
+    packets += counter.packets.read();
+    bytes += counter.bytes.read();
+  }
+};
+
+/// Every worker's counters, and their sums.
+class CounterBank {
+ public:
+  CounterBank(size_t workers, size_t routes, size_t links);
+
+  size_t workers() const { return workers_.size(); }
+  Counters& of_worker(size_t worker) { return workers_[worker]->counters; }
+  const Counters& of_worker(size_t worker) const { return workers_[worker]->counters; }
+
+  Traffic route(CounterId id) const;
+  Traffic link(LinkId id) const;
+  Traffic received(PortId port) const;
+  Traffic sent(PortId port) const;
+  uint64_t dropped(Drop reason) const;
+  uint64_t router_alerts() const;
+
+  /// For an ID that no worker uses yet.
+  void clear(CounterId id);
+  void clear(LinkId id);
+
+ private:
+  struct Worker {
+    Worker(size_t route_count, size_t link_count);
+
+    Counters counters;
+    HugeArray<TrafficCounter> routes;
+    std::vector<TrafficCounter> links;
+  };
+
+  template <class Select>
+  Traffic sum(Select select) const;
+
+  std::vector<std::unique_ptr<Worker>> workers_;
+};
+
+}  // namespace braid

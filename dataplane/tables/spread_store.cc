@@ -1,0 +1,167 @@
+#include "dataplane/tables/spread_store.h"
+
+#include <absl/hash/hash.h>
+
+#include <algorithm>
+
+namespace braid {
+namespace {
+
+/// A batch that replaces everything holds the old and the new spreads at once.
+constexpr size_t kCapacity = 2 * (size_t{kMaxRoutes} + kMaxGroups) + 1;
+
+}  // namespace
+
+bool SpreadStore::Plan::same_as(const Plan& other) const {
+  return members == other.members && balance == other.balance && home == other.home &&
+         down == other.down && active() == other.active();
+}
+
+uint64_t SpreadStore::Plan::fingerprint() const {
+  uint64_t hash = raw(balance);
+  for (const Member& member : members) hash = absl::HashOf(hash, member.link, member.share);
+  for (const Run& run : home) hash = absl::HashOf(hash, run.end, run.hop);
+  return hash;
+}
+
+SpreadStore::SpreadStore(Arena& arena, const Mirrored<Adjacency>& adjacencies)
+    : arena_(arena), adjacencies_(adjacencies), table_(kCapacity), records_(1) {
+  record(SpreadId::kFirstHop).plan.home = layout_of_one(0);
+  write(SpreadId::kFirstHop);
+}
+
+SpreadStore::Predecessor SpreadStore::predecessor(SpreadId spread, Cell route_hops) const {
+  const Cell cell = is_group(spread) ? record(spread).group_hops : route_hops;
+  const size_t count = spread == SpreadId::kFirstHop ? 1 : record(spread).plan.members.size();
+  return {.spread = spread, .hops = {.cell = cell, .count = cell == Cell{} ? 0 : count}};
+}
+
+SpreadStore::Plan SpreadStore::derive(const HopSetSpec& spec, const Predecessor& from) const {
+  Plan plan;
+  plan.balance = spec.balance;
+  for (const NextHopSpec& hop : spec.hops) plan.members.push_back({hop.link, hop.share});
+
+  const Layout nobody = layout_of_one(kNoHop);
+  const auto successors = find_successors(arena_, from.hops, spec.hops);
+  const auto inherit = [&](const Layout& layout) {
+    return successors.empty() ? nobody : renumber(layout, successors);
+  };
+  const Plan& old = record(from.spread).plan;
+  const uint64_t down = members_down(plan);
+  // With every link up, home is what flows will follow, so it must start from where they are.
+  plan.home =
+      rebalance(inherit(down == 0 ? old.active() : old.home), plan.members, plan.balance, nobody);
+  avoid(plan, down, successors.empty() ? plan.home : inherit(old.active()));
+  return plan;
+}
+
+uint64_t SpreadStore::members_down(const Plan& plan) const {
+  uint64_t down = 0;
+  for (size_t n = 0; n < plan.members.size(); ++n) {
+    const Member& member = plan.members[n];
+    if (member.share != Share{0} && !adjacencies_[raw(member.link)].up()) down |= uint64_t{1} << n;
+  }
+  return down;
+}
+
+void SpreadStore::avoid(Plan& plan, uint64_t down, const Layout& from) {
+  plan.down = down;
+  if (down == 0) return plan.detour.reset();
+  auto alive = plan.members;
+  for (size_t n = 0; n < alive.size(); ++n) {
+    if ((down >> n & 1) != 0) alive[n].share = Share{0};
+  }
+  plan.detour = std::make_unique<Layout>(rebalance(from, alive, plan.balance, plan.home));
+}
+
+SpreadId SpreadStore::share(const HopSetSpec& spec, const Predecessor& from) {
+  if (spec.hops.size() == 1 && spec.hops[0].share != Share{0}) return SpreadId::kFirstHop;
+
+  Plan plan = derive(spec, from);
+  SpreadId& known = by_fingerprint_[plan.fingerprint()];
+  if (known != SpreadId::kFirstHop && record(known).plan.same_as(plan)) {
+    ++record(known).references;
+  } else {
+    known = add(std::move(plan), Cell{});
+  }
+  return known;
+}
+
+SpreadId SpreadStore::add_group(const HopSetSpec& spec) {
+  return add(derive(spec, {}), write_hops(arena_, spec.hops).cell);
+}
+
+void SpreadStore::change_group(SpreadId group, const HopSetSpec& spec) {
+  const Predecessor old = predecessor(group, Cell{});
+  record(group).plan = derive(spec, old);
+  record(group).group_hops = write_hops(arena_, spec.hops).cell;
+  retire_hops(arena_, old.hops);
+  write(group);
+}
+
+SpreadId SpreadStore::add(Plan plan, Cell group_hops) {
+  const SpreadId id = ids_.take();
+  if (raw(id) == records_.size()) records_.emplace_back();
+  record(id) = {.plan = std::move(plan), .references = 1, .group_hops = group_hops};
+  write(id);
+  return id;
+}
+
+void SpreadStore::release(SpreadId id) {
+  if (id == SpreadId::kFirstHop || --record(id).references > 0) return;
+  if (is_group(id)) {
+    retire_hops(arena_, predecessor(id, Cell{}).hops);
+  } else if (const auto known = by_fingerprint_.find(record(id).plan.fingerprint());
+             known != by_fingerprint_.end() && known->second == id) {
+    by_fingerprint_.erase(known);
+  }
+  retire_bucket_table(id);
+  table_.set(raw(id), {});
+  record(id) = {};
+  ids_.retire(id);
+}
+
+void SpreadStore::follow_links() {
+  for (uint32_t index = 1; index < records_.size(); ++index) {
+    Plan& plan = records_[index].plan;
+    if (const uint64_t down = members_down(plan); down != plan.down) {
+      avoid(plan, down, plan.active());
+      write(SpreadId{index});
+    }
+  }
+}
+
+void SpreadStore::write(SpreadId id) {
+  const Layout& runs = layout(id);
+  Spread spread{};
+  spread.run_start.fill(kBuckets);
+  spread.run_start[0] = 0;
+  spread.hops = record(id).group_hops;
+
+  if (runs[0].hop == kNoHop) {
+    spread.hops = Cell::kUnreachable;
+  } else if (runs.size() <= Spread::kMaxRuns) {
+    for (size_t n = 0; n < runs.size(); ++n) {
+      if (n > 0) spread.run_start[n] = static_cast<int16_t>(runs[n - 1].end);
+      spread.run_hop[n] = runs[n].hop;
+    }
+  } else {
+    spread.table = arena_.allocate(kBuckets);
+    auto* const first = arena_.at<uint8_t>(spread.table);
+    uint8_t* next = first;
+    for (const Run& run : runs) next = std::fill_n(next, first + run.end - next, run.hop);
+  }
+  retire_bucket_table(id);
+  table_.set(raw(id), spread);
+}
+
+void SpreadStore::retire_bucket_table(SpreadId id) {
+  if (const Cell table = table_[raw(id)].table; table != Cell{}) arena_.retire(table, kBuckets);
+}
+
+void SpreadStore::turn() {
+  table_.turn();
+  ids_.reclaim();
+}
+
+}  // namespace braid

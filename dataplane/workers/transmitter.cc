@@ -1,0 +1,101 @@
+#include "dataplane/workers/transmitter.h"
+
+#include <rte_ethdev.h>
+
+#include <bit>
+#include <utility>
+
+#include "pipelines/pipeline.h"
+
+namespace braid {
+
+void Transmitter::Outlet::add(rte_mbuf* frame, LinkId on, uint32_t size) {
+  const uint32_t at = count++;
+  mbuf[at] = frame;
+  link[at] = on;
+  length[at] = size;
+}
+
+Transmitter::Frames Transmitter::Outlet::take() {
+  return {mbuf.data(), link.data(), length.data(), std::exchange(count, 0)};
+}
+
+Transmitter::Transmitter(const WorkerWiring& wiring, Counters& counters)
+    : wiring_(wiring), counters_(counters) {
+  for (size_t port = 0; port < wiring.tx.size(); ++port) {
+    first_outlet_[port] = static_cast<uint16_t>(outlets_.size());
+    for (const TxQueue& queue : wiring.tx[port]) outlets_.push_back({.queue = queue});
+  }
+}
+
+void Transmitter::send(Burst& burst, const Tables& tables) {
+  if (std::has_single_bit(burst.exits) && burst.exits != kMixedExits) {
+    emit(outlets_[first_outlet_[std::countr_zero(burst.exits)]].queue,
+         {burst.mbuf.data(), burst.link.data(), burst.length.data(), burst.size});
+  } else {
+    sort_and_send(burst, tables);
+  }
+}
+
+void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
+  Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
+  size_t used_count = 0;
+  for (size_t i = 0; i < burst.size; ++i) {
+    if (burst.link[i] == LinkId::kNone) [[unlikely]] {
+      counters_.drops[raw(burst.reason[i])].add(1);
+      rte_pktmbuf_free(burst.mbuf[i]);
+      continue;
+    }
+    const Adjacency& adjacency = tables.adjacency(burst.link[i]);
+    const size_t queue = (adjacency.exits & kMixedExits) != 0 ? queue_of(burst, i, tables) : 0;
+    Outlet& outlet = outlets_[first_outlet_[raw(adjacency.port)] + queue];
+    used[used_count] = &outlet;
+    used_count += outlet.count == 0 ? 1 : 0;
+    outlet.add(burst.mbuf[i], burst.link[i], burst.length[i]);
+  }
+  for (Outlet* outlet : std::span(used).first(used_count)) emit(outlet->queue, outlet->take());
+}
+
+void Transmitter::emit(const TxQueue& queue, Frames frames) {
+  uint32_t taken = 0;
+  if (queue.via == nullptr) {
+    taken = to_device(queue, frames);
+  } else {
+    // The owner counts the frames once the device has them, and needs their links for that.
+    for (uint32_t i = 0; i < frames.count; ++i) frames.mbuf[i]->hash.usr = raw(frames.link[i]);
+    taken = queue.via->give({frames.mbuf, frames.count});
+  }
+  if (taken < frames.count) [[unlikely]] {
+    counters_.drops[raw(Drop::kTxQueueFull)].add(frames.count - taken);
+    rte_pktmbuf_free_bulk(frames.mbuf + taken, frames.count - taken);
+  }
+}
+
+uint32_t Transmitter::to_device(const DeviceQueue& queue, Frames frames) {
+  const uint32_t sent = rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.mbuf, frames.count);
+  TrafficCounter* links = counters_.links;
+  uint64_t bytes = 0;
+  for (size_t i = 0; i < sent; ++i) {
+    const uint32_t length = frames.length[i];
+    links[raw(frames.link[i])].add(1, length);
+    bytes += length;
+  }
+  counters_.sent[raw(queue.port)].add(sent, bytes);
+  return sent;
+}
+
+uint32_t Transmitter::serve_outboxes() {
+  uint32_t total = 0;
+  for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
+    const unsigned count = outbox.frames->take(for_others_.mbuf);
+    if (count == 0) continue;
+    for (rte_mbuf* frame : std::span(for_others_.mbuf).first(count)) {
+      for_others_.add(frame, static_cast<LinkId>(frame->hash.usr), frame->pkt_len);
+    }
+    emit({outbox.to, nullptr}, for_others_.take());
+    total += count;
+  }
+  return total;
+}
+
+}  // namespace braid

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "dataplane/workers/wiring.h"
+#include "pipelines/burst.h"
+#include "pipelines/counters.h"
+
+namespace braid {
+
+/// Sends, or frees and counts, every frame of a burst. It never waits for a queue.
+class Transmitter {
+ public:
+  Transmitter(const WorkerWiring& wiring, Counters& counters);
+
+  void send(Burst& burst, const Tables& tables);
+
+  /// Sends what other workers left for this one's queues, and returns how many frames that was.
+  uint32_t serve_outboxes();
+
+ private:
+  struct Frames {
+    rte_mbuf** mbuf;
+    const LinkId* link;
+    const uint32_t* length;
+    uint32_t count;
+  };
+
+  /// Frames gathered for one queue.
+  struct Outlet {
+    TxQueue queue;
+    uint32_t count = 0;
+    Burst::Column<rte_mbuf*> mbuf{};
+    Burst::Column<LinkId> link{};
+    Burst::Column<uint32_t> length{};
+
+    void add(rte_mbuf* frame, LinkId on, uint32_t size);
+    Frames take();
+  };
+
+  void sort_and_send(const Burst& burst, const Tables& tables);
+  void emit(const TxQueue& queue, Frames frames);
+  uint32_t to_device(const DeviceQueue& queue, Frames frames);
+
+  const WorkerWiring& wiring_;
+  Counters& counters_;
+  std::vector<Outlet> outlets_;
+  std::array<uint16_t, kMaxPorts> first_outlet_{};
+  Outlet for_others_;
+};
+
+}  // namespace braid

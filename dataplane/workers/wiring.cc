@@ -1,0 +1,45 @@
+#include "dataplane/workers/wiring.h"
+
+namespace braid {
+
+Wiring::Wiring(const std::deque<Port>& ports, size_t workers) : workers_(workers) {
+  for (size_t index = 0; index < ports.size(); ++index) {
+    wire_rx(static_cast<PortId>(index), ports[index]);
+    wire_tx(static_cast<PortId>(index), ports[index]);
+  }
+}
+
+Handover* Wiring::handover_to(size_t worker) {
+  return &handovers_.emplace_back(workers_[worker].doorbell);
+}
+
+void Wiring::wire_rx(PortId id, const Port& port) {
+  for (uint16_t queue = 0; queue < port.plan().rx_queues; ++queue) {
+    const size_t owner = port.plan().rx_owner(queue);
+    RxQueue& rx = workers_[owner].rx.emplace_back(RxQueue{{id, port.dpdk_id(), queue}, {}});
+    if (!port.settings().spread || workers_.size() == 1) continue;
+
+    rx.spread_to.resize(workers_.size());
+    for (size_t worker = 0; worker < workers_.size(); ++worker) {
+      if (worker == owner) continue;
+      rx.spread_to[worker] = handover_to(worker);
+      workers_[worker].inboxes.push_back({.port = id, .frames = rx.spread_to[worker]});
+    }
+  }
+}
+
+void Wiring::wire_tx(PortId id, const Port& port) {
+  const QueuePlan& plan = port.plan();
+  for (size_t worker = 0; worker < workers_.size(); ++worker) {
+    const uint16_t set = plan.set_of(worker);
+    const size_t owner = plan.set_owner(set);
+    std::vector<TxQueue>& queues = workers_[worker].tx.emplace_back();
+    for (uint16_t named = 0; named < plan.set_size; ++named) {
+      const DeviceQueue to{id, port.dpdk_id(), static_cast<uint16_t>(set * plan.set_size + named)};
+      queues.push_back({to, owner == worker ? nullptr : handover_to(owner)});
+      if (owner != worker) workers_[owner].outboxes.push_back({to, queues.back().via});
+    }
+  }
+}
+
+}  // namespace braid

@@ -1,0 +1,31 @@
+project('braid', 'cpp',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.0.0',
+  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'b_ndebug=true',
+                    'warning_level=2', 'werror=true'])
+
+cxx = meson.get_compiler('cpp')
+root = include_directories('.')
+
+# The same baseline as Debian's DPDK. Wider code is chosen at start.
+add_project_arguments('-march=x86-64-v2', '-Wno-missing-field-initializers',
+  '-DBRAID_VERSION="@0@"'.format(meson.project_version()), language: 'cpp')
+# GCC 12 raises these falsely inside Abseil's containers and std::string.
+add_project_arguments(cxx.get_supported_arguments('-Wno-maybe-uninitialized', '-Wno-restrict'),
+  language: 'cpp')
+
+dpdk = dependency('libdpdk', version: '>=22.11', include_type: 'system')
+abseil = [dependency('absl_flat_hash_map'), dependency('absl_btree'), dependency('absl_strings')]
+fmt = dependency('fmt')
+cli11 = dependency('CLI11')
+pcap = dependency('libpcap', include_type: 'system')
+
+subdir('pipelines')
+subdir('dataplane')
+subdir('control-shim')
+
+# Here, so that they land at the top of the build folder.
+braid = executable('braid', braid_sources, dependencies: [daemon, cli11], install: true)
+braidctl = executable('braidctl', braidctl_sources, dependencies: [model, cli11], install: true,
+  override_options: ['optimization=1'])

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "pipelines/drop.h"
+#include "pipelines/tables/ids.h"
+
+namespace braid {
+
+/// A number that one thread adds to and any may read.
+class Counter {
+ public:
+  void add(uint64_t amount) { __atomic_store_n(&value_, value_ + amount, __ATOMIC_RELAXED); }
+  uint64_t read() const { return __atomic_load_n(&value_, __ATOMIC_RELAXED); }
+
+ private:
+  uint64_t value_ = 0;
+};
+
+struct alignas(16) TrafficCounter {
+  Counter packets;
+  Counter bytes;
+
+  void add(uint64_t frames, uint64_t size) {
+    packets.add(frames);
+    bytes.add(size);
+  }
+};
+
+/// One worker's counters.
+struct alignas(64) Counters {
+  TrafficCounter* routes = nullptr;  // by CounterId: frames that matched, as they arrived
+  TrafficCounter* links = nullptr;   // by LinkId: frames that the device took
+  std::array<TrafficCounter, kMaxPorts> received;
+  std::array<TrafficCounter, kMaxPorts> sent;
+  std::array<Counter, kDropTexts.size()> drops;
+  Counter router_alerts;
+};
+
+}  // namespace braid

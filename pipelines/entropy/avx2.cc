@@ -1,0 +1,82 @@
+// Compiled for AVX2 and called only where the CPU has it.
+#include <immintrin.h>
+
+#include "pipelines/entropy/kernel.h"
+
+namespace braid {
+namespace {
+
+struct Avx2 {
+  static constexpr size_t kLanes = 8;
+  using Words = uint32_t __attribute__((vector_size(32)));
+  using Mask = int32_t __attribute__((vector_size(32)));
+  struct Chunk {
+    Words words[4];  // NOLINT(*-avoid-c-arrays): std::array would drop the vector attribute
+  };
+
+  template <class Vector>
+  static __m256i native(Vector vector) {
+    return reinterpret_cast<__m256i>(vector);
+  }
+  static Words words(__m256i native) { return reinterpret_cast<Words>(native); }
+
+  static Words load(const uint32_t* from) { return braid::load<Words>(from); }
+  static void store(uint32_t* to, Words value) { braid::store(to, value); }
+
+  static Mask first_lanes(size_t count) {
+    return Mask{0, 1, 2, 3, 4, 5, 6, 7} < static_cast<int32_t>(count);
+  }
+  static Mask equal(Words a, Words b) { return a == b; }
+  /// AVX2 compares signed numbers only. Depths and lengths are far below 2^31.
+  static Mask less(Words a, Words b) {
+    return reinterpret_cast<Mask>(a) < reinterpret_cast<Mask>(b);
+  }
+  static Mask test(Words a, Words b) { return (a & b) != 0; }
+  static bool any(Mask mask) { return bits(mask) != 0; }
+  static uint32_t bits(Mask mask) { return _mm256_movemask_ps(reinterpret_cast<__m256>(mask)); }
+
+  static Words select(Mask mask, Words yes, Words no) {
+    return words(_mm256_blendv_epi8(native(no), native(yes), native(mask)));
+  }
+  static Words swap_bytes(Words value) {
+    const Words order = {0x00010203, 0x04050607, 0x08090A0B, 0x0C0D0E0F,
+                         0x00010203, 0x04050607, 0x08090A0B, 0x0C0D0E0F};
+    return words(_mm256_shuffle_epi8(native(value), native(order)));
+  }
+
+  /// Eight plain loads and a transpose, which is several times faster than four gathers.
+  static Chunk gather(uint8_t* const* start, Words offset, Mask wanted) {
+    alignas(32) std::array<const uint8_t*, kLanes> at;  // NOLINT(*-member-init)
+    const __m256i idle = _mm256_set1_epi64x(reinterpret_cast<int64_t>(kIdleLane.data()));
+    const auto add_half = [&](size_t first, __m128i mask, __m128i offsets) {
+      const __m256i sum = braid::load<__m256i>(start + first) + _mm256_cvtepu32_epi64(offsets);
+      braid::store(&at[first], _mm256_blendv_epi8(idle, sum, _mm256_cvtepi32_epi64(mask)));
+    };
+    add_half(0, _mm256_castsi256_si128(native(wanted)), _mm256_castsi256_si128(native(offset)));
+    add_half(4, _mm256_extracti128_si256(native(wanted), 1),
+             _mm256_extracti128_si256(native(offset), 1));
+    asm("" : "+m"(at));  // reloading the pointers is cheaper than extracting them from registers
+
+    const auto row = [&](size_t lane) {
+      return _mm256_set_m128i(braid::load<__m128i>(at[lane + 4]), braid::load<__m128i>(at[lane]));
+    };
+    const __m256i a = row(0);
+    const __m256i b = row(1);
+    const __m256i c = row(2);
+    const __m256i d = row(3);
+    const __m256i low_ab = _mm256_unpacklo_epi32(a, b);
+    const __m256i low_cd = _mm256_unpacklo_epi32(c, d);
+    const __m256i high_ab = _mm256_unpackhi_epi32(a, b);
+    const __m256i high_cd = _mm256_unpackhi_epi32(c, d);
+    return {{words(_mm256_unpacklo_epi64(low_ab, low_cd)),
+             words(_mm256_unpackhi_epi64(low_ab, low_cd)),
+             words(_mm256_unpacklo_epi64(high_ab, high_cd)),
+             words(_mm256_unpackhi_epi64(high_ab, high_cd))}};
+  }
+};
+
+}  // namespace
+
+void entropy_avx2(Burst& burst, HashSeed seed) { VectorEntropy<Avx2>::run(burst, seed); }
+
+}  // namespace braid

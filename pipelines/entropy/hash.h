@@ -1,0 +1,38 @@
+// The flow hash. Each function takes one 32-bit word or a vector of them, so that the scalar and
+// the vector code share one definition.
+#pragma once
+
+#include <cstdint>
+
+namespace braid {
+
+struct HashSeed {
+  uint32_t start;
+  uint32_t finish;
+
+  /// Neighbouring seeds, such as node numbers, give unrelated hashes.
+  static constexpr HashSeed from(uint64_t seed) {
+    for (int round = 0; round < 3; ++round) {
+      seed = (seed + 0x9E3779B97F4A7C15) * 0xD1342543DE82EF95;
+      seed ^= seed >> 32;
+    }
+    return {.start = static_cast<uint32_t>(seed), .finish = static_cast<uint32_t>(seed >> 32)};
+  }
+};
+
+/// Multiplying and folding is linear neither over bits nor over integers. A linear hash would only
+/// permute its buckets under another seed, and the second node of a chain would not split.
+template <class Word>
+[[gnu::always_inline]] inline Word hash_add(Word state, Word key) {
+  const Word product = (state ^ key) * 0x9E3779B1U;
+  return product ^ product >> 15;
+}
+
+template <class Word>
+[[gnu::always_inline]] inline Word hash_finish(Word state, HashSeed seed) {
+  const Word once = (state ^ seed.finish) * 0x85EBCA6BU;
+  const Word twice = (once ^ once >> 13) * 0xC2B2AE35U;
+  return twice ^ twice >> 16;
+}
+
+}  // namespace braid

@@ -1,0 +1,24 @@
+# DPDK's headers only: the stages link no DPDK library and need no EAL.
+pipelines_deps = [dpdk.partial_dependency(compile_args: true, includes: true), abseil]
+
+# Each kernel is built for its own instruction set and chosen at start.
+kernels = []
+foreach name, flags : {
+  'avx2': ['-mavx2'],
+  # GCC 12 takes the deliberately undefined inputs inside its own AVX-512 intrinsics for faults.
+  'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-Wno-uninitialized'],
+}
+  kernels += static_library(name, 'entropy' / name + '.cc',
+    cpp_args: flags, dependencies: pipelines_deps, include_directories: root)
+endforeach
+
+pipelines = declare_dependency(
+  link_with: static_library('pipelines',
+    'entropy/entropy.cc',
+    'stages/balance.cc',
+    'stages/look_up.cc',
+    'stages/parse.cc',
+    'stages/rewrite.cc',
+    'tables/layout.cc',
+    link_whole: kernels, dependencies: pipelines_deps, include_directories: root),
+  dependencies: pipelines_deps, include_directories: root)

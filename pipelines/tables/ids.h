@@ -1,0 +1,27 @@
+// Indices into the tables, each a type of its own, and their limits.
+#pragma once
+
+#include <cstdint>
+
+namespace braid {
+
+enum class PortId : uint8_t {};
+/// `kNone` is an adjacency that is always down.
+enum class LinkId : uint16_t { kNone = 0 };
+/// `kFirstHop` sends every flow to next hop 0, so a route with one next hop needs no hash.
+enum class SpreadId : uint32_t { kFirstHop = 0 };
+enum class CounterId : uint32_t { kNone = 0 };
+
+/// A place in the arena of immutable blocks, in cells of 8 bytes.
+enum class Cell : uint32_t {
+  kSettled = 0,      // the next hop of a frame that later stages must leave alone
+  kUnreachable = 1,  // the next hop of a spread with nothing alive
+};
+inline constexpr uint32_t kCellSize = 8;
+
+inline constexpr uint32_t kMaxPorts = 32;
+inline constexpr uint32_t kMaxQueues = 16;
+inline constexpr uint32_t kMaxNextHops = 64;
+inline constexpr uint32_t kMaxPushedLabels = 16;
+
+}  // namespace braid

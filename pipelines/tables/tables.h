@@ -1,0 +1,72 @@
+// Everything that forwarding reads. None of it changes while a burst is under way.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "pipelines/entropy/hash.h"
+#include "pipelines/tables/route.h"
+#include "pipelines/tables/spread.h"
+#include "pipelines/wire/ethernet.h"
+
+namespace braid {
+
+/// A set of ports, one bit each, and one more for frames that need a closer look.
+using Exits = uint64_t;
+inline constexpr Exits kMixedExits = Exits{1} << kMaxPorts;
+
+/// A link, resolved.
+struct alignas(32) Adjacency {
+  std::array<uint8_t, 16> header;  // both MACs and any VLAN tag; the ethertype follows the payload
+  Exits exits;                     // the port's bit, and kMixedExits if it has several queues
+  uint16_t max_frame;              // header and MTU; 0 while the link is down
+  uint8_t header_size;
+  PortId port;
+
+  bool up() const { return max_frame != 0; }
+};
+static_assert(sizeof(Adjacency) == 32);
+
+struct PortTable {
+  // The start of an untagged MPLS frame for this port, and which of those bits must match.
+  alignas(16) std::array<uint8_t, 16> usual_header;
+  alignas(16) std::array<uint8_t, 16> usual_mask;
+  std::array<uint8_t, 8> queue_by_class;
+  bool promiscuous;
+  bool shutdown;
+};
+
+struct NodeTable {
+  HashSeed seed;
+  uint8_t pipe_ttl;  // of labels pushed under the pipe models (RFC 3443 §3.6)
+  bool pop_top_eli;
+  bool explicit_null_is_pipe;
+};
+
+struct Tables {
+  const Route* routes;  // by label
+  const Spread* spreads;
+  const Adjacency* adjacencies;
+  const PortTable* ports;
+  const NodeTable* node;
+  const std::byte* arena;
+
+  const Route& route(Label label) const { return routes[raw(label)]; }
+  const Spread& spread(SpreadId id) const { return spreads[raw(id)]; }
+  const Adjacency& adjacency(LinkId id) const { return adjacencies[raw(id)]; }
+  const PortTable& port(PortId id) const { return ports[raw(id)]; }
+
+  template <class T>
+  const T* at(Cell cell) const {
+    return reinterpret_cast<const T*>(arena + size_t{raw(cell)} * kCellSize);
+  }
+
+  /// The first of the next hops among which a route chooses at present.
+  Cell first_hop(const Route& route) const {
+    const Cell own = spread(route.spread).hops;
+    return own != Cell{} ? own : route.hops;
+  }
+};
+
+}  // namespace braid

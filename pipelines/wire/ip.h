@@ -1,0 +1,74 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "pipelines/wire/bytes.h"
+
+namespace braid {
+
+namespace protocol {
+inline constexpr uint8_t kHopByHop = 0;
+inline constexpr uint8_t kTcp = 6;
+inline constexpr uint8_t kUdp = 17;
+inline constexpr uint8_t kDccp = 33;
+inline constexpr uint8_t kRouting = 43;
+inline constexpr uint8_t kFragment = 44;
+inline constexpr uint8_t kAuthentication = 51;
+inline constexpr uint8_t kDestinationOptions = 60;
+inline constexpr uint8_t kSctp = 132;
+inline constexpr uint8_t kMobility = 135;
+inline constexpr uint8_t kUdpLite = 136;
+inline constexpr uint8_t kHip = 139;
+inline constexpr uint8_t kShim6 = 140;
+}  // namespace protocol
+
+using Ipv4Address = std::array<uint8_t, 4>;
+using Ipv6Address = std::array<uint8_t, 16>;
+
+struct Ipv4Header {
+  uint8_t version_and_length;
+  uint8_t tos;
+  Be16 total_length;
+  Be16 id;
+  Be16 fragment;
+  uint8_t ttl;
+  uint8_t protocol;
+  Be16 checksum;
+  Ipv4Address source;
+  Ipv4Address destination;
+
+  uint32_t size() const { return (version_and_length & 0xFU) * 4; }
+  bool is_fragment() const { return (fragment.value() & 0x3FFF) != 0; }
+};
+static_assert(sizeof(Ipv4Header) == 20);
+
+struct Ipv6Header {
+  Be32 version_class_flow;
+  Be16 payload_length;
+  uint8_t next_header;
+  uint8_t hop_limit;
+  Ipv6Address source;
+  Ipv6Address destination;
+
+  uint32_t flow_label() const { return version_class_flow.value() & 0xFFFFF; }
+};
+static_assert(sizeof(Ipv6Header) == 40);
+
+/// The first nibble, which is all that tells what lies under a label stack (RFC 4928).
+inline uint8_t ip_version(Bytes packet) { return packet.empty() ? 0 : packet[0] >> 4; }
+
+/// Patches the checksum by RFC 1624's equation 3, so that a bad checksum stays bad.
+inline void set_ipv4_ttl(uint8_t* header, uint8_t ttl) {
+  uint8_t* checksum = header + offsetof(Ipv4Header, checksum);
+  uint8_t* field = header + offsetof(Ipv4Header, ttl);
+  uint32_t sum = (load<Be16>(checksum).value() ^ 0xFFFFU) + (uint32_t{*field} << 8 ^ 0xFFFFU) +
+                 (uint32_t{ttl} << 8);
+  sum = (sum & 0xFFFF) + (sum >> 16);
+  sum += sum >> 16;
+  *field = ttl;
+  store(checksum, Be16(static_cast<uint16_t>(~sum)));
+}
+
+}  // namespace braid

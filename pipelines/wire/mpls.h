@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+
+#include "pipelines/wire/bytes.h"
+
+namespace braid {
+
+/// A 20-bit label. The named values are the special-purpose labels that have a meaning.
+enum class Label : uint32_t {
+  kIpv4Null = 0,          // RFC 3032, RFC 4182
+  kRouterAlert = 1,       // RFC 3032
+  kIpv6Null = 2,          // RFC 3032, RFC 4182
+  kImplicitNull = 3,      // RFC 3032
+  kEntropyIndicator = 7,  // RFC 6790
+  kGal = 13,              // RFC 5586
+  kOamAlert = 14,         // RFC 3429
+  kExtension = 15,        // RFC 7274
+};
+
+inline constexpr uint32_t kFirstOrdinaryLabel = 16;
+inline constexpr uint32_t kLabelCount = 1U << 20;
+
+constexpr bool is_special(Label label) { return raw(label) < kFirstOrdinaryLabel; }
+
+inline constexpr uint32_t kEntrySize = 4;
+
+/// A label stack entry (RFC 3032 §2.1) in host byte order.
+class Entry {
+ public:
+  static constexpr uint32_t kLabelShift = 12;
+  static constexpr uint32_t kBottomBit = 0x100;
+
+  Entry() = default;
+  constexpr Entry(Label label, uint8_t tc, bool bottom, uint8_t ttl)
+      : word_(raw(label) << kLabelShift | uint32_t{tc} << 9 | (bottom ? kBottomBit : 0) | ttl) {}
+
+  static Entry read(const uint8_t* from) { return Entry(load<Be32>(from).value()); }
+  void write(uint8_t* to) const { store(to, Be32(word_)); }
+
+  constexpr Label label() const { return Label{word_ >> kLabelShift}; }
+  constexpr uint8_t tc() const { return word_ >> 9 & 7; }
+  constexpr bool bottom() const { return (word_ & kBottomBit) != 0; }
+  constexpr uint8_t ttl() const { return word_ & 0xFF; }
+
+  constexpr Entry with_ttl(uint8_t ttl) const { return Entry((word_ & ~0xFFU) | ttl); }
+  /// This entry one hop later. The TTL must not be 0.
+  constexpr Entry swapped(Label label) const {
+    return Entry((raw(label) << kLabelShift) + (word_ & 0xFFF) - 1);
+  }
+
+ private:
+  constexpr explicit Entry(uint32_t word) : word_(word) {}
+
+  uint32_t word_;
+};
+static_assert(sizeof(Entry) == kEntrySize);
+
+}  // namespace braid
