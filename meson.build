@@ -29,3 +29,6 @@ subdir('control-shim')
 braid = executable('braid', braid_sources, dependencies: [daemon, cli11], install: true)
 braidctl = executable('braidctl', braidctl_sources, dependencies: [model, cli11], install: true,
   override_options: ['optimization=1'])
+
+subdir('perf')
+subdir('tests')

@@ -12,9 +12,6 @@ namespace braid {
 
 inline constexpr uint32_t kBurstSize = 64;
 
-/// The route of a frame whose fate is already known.
-inline constexpr Route kNoRoute{};
-
 /// Frames from one port and what the stages have found out about them, a column per fact so that
 /// vector code can read many frames at once. No stage removes a frame or changes their order.
 struct Burst {
@@ -31,12 +28,14 @@ struct Burst {
   Column<Entry> top{};        // look_up moves both past popped entries and sets the incoming TTL
 
   // From look_up.
-  Column<const Route*> route{};
+  Column<Cell> route{};
   Column<uint32_t> keys{};  // a KeyPolicy in the low three bytes
-  Column<Cell> hop{};       // balance moves it to the chosen one
 
   // From entropy.
   Column<uint32_t> hash{};
+
+  // From balance.
+  Column<Cell> hop{};
 
   // From rewrite.
   Column<LinkId> link{};  // kNone: dropped
@@ -60,9 +59,8 @@ struct Burst {
   Bytes from(size_t i, uint32_t offset) const { return {frame[i] + offset, length[i] - offset}; }
 
   void drop(size_t i, Drop why) {
-    route[i] = &kNoRoute;
+    route[i] = Cell::kNoRoute;
     keys[i] = 0;
-    hop[i] = Cell::kSettled;
     link[i] = LinkId::kNone;
     reason[i] = why;
   }

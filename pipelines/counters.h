@@ -11,7 +11,8 @@ namespace braid {
 /// A number that one thread adds to and any may read.
 class Counter {
  public:
-  void add(uint64_t amount) { __atomic_store_n(&value_, value_ + amount, __ATOMIC_RELAXED); }
+  /// One instruction and no lock. A relaxed atomic store would take three.
+  void add(uint64_t amount) { asm("addq %1, %0" : "+m"(value_) : "er"(amount) : "cc"); }
   uint64_t read() const { return __atomic_load_n(&value_, __ATOMIC_RELAXED); }
 
  private:
@@ -28,10 +29,14 @@ struct alignas(16) TrafficCounter {
   }
 };
 
+/// Many frames of a burst take the same link, and each addition to one counter would wait for the
+/// one before. So they take turns on four, which the reader adds up.
+using LinkCounter = std::array<TrafficCounter, 4>;
+
 /// One worker's counters.
 struct alignas(64) Counters {
   TrafficCounter* routes = nullptr;  // by CounterId: frames that matched, as they arrived
-  TrafficCounter* links = nullptr;   // by LinkId: frames that the device took
+  LinkCounter* links = nullptr;      // by LinkId: frames that the device took
   std::array<TrafficCounter, kMaxPorts> received;
   std::array<TrafficCounter, kMaxPorts> sent;
   std::array<Counter, kDropTexts.size()> drops;

@@ -25,10 +25,8 @@ void rewrite(Burst& burst, const Tables& tables);
 inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
   parse(burst, tables);
   look_up(burst, tables, counters);
-  if (burst.multipath) {
-    entropy(burst, tables.node->seed);
-    balance(burst, tables);
-  }
+  if (burst.multipath) entropy(burst, tables.node->seed);
+  balance(burst, tables);
   rewrite(burst, tables);
 }
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "control-shim/model/addresses.h"
+#include "control-shim/model/api.h"
 
 namespace braid::ctl {
 namespace {
@@ -23,6 +24,7 @@ std::string socket_for(const std::string& target) {
 }  // namespace
 
 Client::Client(const Common& common) : socket_(socket_for(common.target)) {
+  keep_grpc_up();
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);

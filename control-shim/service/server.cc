@@ -12,6 +12,7 @@ namespace braid {
 
 Server::Server(NodeState& state, const SocketClaim& socket)
     : service_(std::make_unique<Service>(state)) {
+  keep_grpc_up();
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;

@@ -1,5 +1,7 @@
 #include "control-shim/service/service.h"
 
+#include <fmt/core.h>
+
 #include "control-shim/model/api.h"
 
 namespace braid {
@@ -17,6 +19,18 @@ grpc::StatusCode code_of(Problem::Kind kind) {
       break;
   }
   return grpc::INVALID_ARGUMENT;
+}
+
+/// A batch is a great many small objects. On the heap they would cost more than applying them does.
+template <class Message, class Stream, class Take>
+bool read_one(Stream& stream, Take take) {
+  google::protobuf::ArenaOptions options;
+  options.max_block_size = size_t{1} << 20;
+  google::protobuf::Arena arena(options);
+  Message* message = google::protobuf::Arena::CreateMessage<Message>(&arena);
+  if (!stream.Read(message)) return false;
+  take(*message);
+  return true;
 }
 
 template <class Call>
@@ -37,12 +51,17 @@ grpc::Status answer(grpc::ServerContext& context, Call call) {
 
 }  // namespace
 
-grpc::Status Service::Apply(grpc::ServerContext* context, const v1::ApplyRequest* request,
-                            v1::ApplyResponse* response) {
+grpc::Status Service::StreamedApply(
+    grpc::ServerContext* context,
+    grpc::ServerUnaryStreamer<v1::ApplyRequest, v1::ApplyResponse>* stream) {
   return answer(*context, [&] {
     Batch batch;
-    batch.add(*request);
-    *response = state_.apply(std::move(batch));
+    if (!read_one<v1::ApplyRequest>(*stream, [&](const auto& request) { batch.add(request); })) {
+      throw Problem(
+          "", fmt::format("the request is malformed or larger than {} MiB; ApplyStream takes more",
+                          kMaxMessageSize >> 20));
+    }
+    stream->Write(state_.apply(std::move(batch)));
   });
 }
 
@@ -51,13 +70,16 @@ grpc::Status Service::ApplyStream(grpc::ServerContext* context,
                                   v1::ApplyResponse* response) {
   return answer(*context, [&] {
     Batch batch;
-    v1::ApplyStreamRequest message;
     // A client that died looks like one that finished, hence the explicit commit.
-    while (!message.commit()) {
-      if (!reader->Read(&message)) throw Problem("commit", "the stream ended without it");
+    bool committed = false;
+    const auto take = [&](const v1::ApplyStreamRequest& message) {
+      if (committed) throw Problem("commit", "the stream goes on after it");
       batch.add(message.part());
+      committed = message.commit();
+    };
+    while (read_one<v1::ApplyStreamRequest>(*reader, take)) {
     }
-    if (reader->Read(&message)) throw Problem("commit", "the stream goes on after it");
+    if (!committed) throw Problem("commit", "the stream ended without it");
     *response = state_.apply(std::move(batch));
   });
 }

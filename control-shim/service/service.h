@@ -8,15 +8,17 @@
 namespace braid {
 
 /// Carries calls to the node's state, and its problems back as gRPC errors.
-class Service final : public v1::Braid::Service {
+class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid::Service> {
  public:
   explicit Service(NodeState& state) : state_(state) {}
 
   /// Ends the watches, which would otherwise hold up the server's shutdown.
   void stop() { stopping_ = true; }
 
-  grpc::Status Apply(grpc::ServerContext* context, const v1::ApplyRequest* request,
-                     v1::ApplyResponse* response) override;
+  /// Unary to the client. This form lets the request be parsed into an arena.
+  grpc::Status StreamedApply(
+      grpc::ServerContext* context,
+      grpc::ServerUnaryStreamer<v1::ApplyRequest, v1::ApplyResponse>* stream) override;
   grpc::Status ApplyStream(grpc::ServerContext* context,
                            grpc::ServerReader<v1::ApplyStreamRequest>* reader,
                            v1::ApplyResponse* response) override;

@@ -54,7 +54,7 @@ void admit(Object& object) {
 template <class Kind>
 void record(Batch& batch, const typename Kind::Key& key, Change change) {
   Changes<Kind>& changes = batch.of<Kind>();
-  batch.bytes += change.bytes.size() + sizeof change;
+  batch.bytes += change.object.bytes().size() + sizeof change;
   if (batch.bytes > Batch::kMaxBytes) {
     throw Problem("", fmt::format("the batch exceeds {} MiB", Batch::kMaxBytes >> 20),
                   Problem::Kind::kTooLarge);
@@ -103,7 +103,7 @@ void Batch::put(const v1::Config& config) {
       const uint32_t index = of<Kind>().puts++;
       check_object<Kind>(Kind::key(object), index, [&] {
         admit(object);
-        record<Kind>(*this, Kind::key(object), {object.SerializeAsString(), index});
+        record<Kind>(*this, Kind::key(object), {Packed(object), index});
       });
     }
   });

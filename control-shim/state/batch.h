@@ -11,7 +11,7 @@ namespace braid {
 struct Change {
   static constexpr uint32_t kNotPut = UINT32_MAX;
 
-  std::string bytes;
+  Packed object;
   uint32_t index = kNotPut;  // in the batch's list of this kind
 
   bool deletes() const { return index == kNotPut; }

@@ -19,17 +19,19 @@ void Installer::install(const Plan& plan) {
     put(port, store_.port(find_port(objects_.ports, "name", port.name())).mac);
   }
   for_each_kind([&]<class Kind>(Kind kind) {
+    Unpacker<Kind> unpacked;
     for (const auto& [key, change] : batch.of<Kind>()) {
       if (change.deletes()) {
         erase(kind, key);
       } else {
-        put(unpack<Kind>(change.bytes));
+        put(unpacked(change.object));
       }
     }
   });
   if (!plan.keys_change) return;
-  for (const auto& [label, bytes] : objects_.of<LabelRouteKind>()) {
-    if (!batch.of<LabelRouteKind>().contains(label)) put(unpack<LabelRouteKind>(bytes));
+  Unpacker<LabelRouteKind> unpacked;
+  for (const auto& [label, packed] : objects_.of<LabelRouteKind>()) {
+    if (!batch.of<LabelRouteKind>().contains(label)) put(unpacked(packed));
   }
 }
 

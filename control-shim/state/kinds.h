@@ -9,6 +9,7 @@
 
 #include "braid/v1/config.pb.h"
 #include "control-shim/model/problem.h"
+#include "control-shim/state/packed.h"
 #include "dataplane/tables/specs.h"
 
 namespace braid {
@@ -62,13 +63,25 @@ void for_each_kind(Visit visit) {
   std::apply([&](auto... kinds) { (visit(kinds), ...); }, PerKind<std::type_identity_t>{});
 }
 
-/// Objects are kept serialised, which takes a tenth of the memory and makes comparing them cheap.
 template <class Kind>
-typename Kind::Message unpack(const std::string& bytes) {
+typename Kind::Message unpack(const Packed& packed) {
   typename Kind::Message message;
-  message.ParseFromString(bytes);
+  packed.unpack_into(message);
   return message;
 }
+
+/// For loops: each object takes over the memory of the one before.
+template <class Kind>
+class Unpacker {
+ public:
+  const typename Kind::Message& operator()(const Packed& packed) {
+    packed.unpack_into(message_);
+    return message_;
+  }
+
+ private:
+  typename Kind::Message message_;
+};
 
 inline std::string key_text(const std::string& name) { return quote(name); }
 inline std::string key_text(uint32_t number) { return std::to_string(number); }

@@ -9,7 +9,7 @@
 namespace braid {
 
 template <class Kind>
-struct Shelf : absl::btree_map<typename Kind::Key, std::string> {};
+struct Shelf : absl::btree_map<typename Kind::Key, Packed> {};
 
 /// How many references each object has. Those with none are left out.
 template <class Kind>

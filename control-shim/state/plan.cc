@@ -92,7 +92,7 @@ class Planner {
 
   template <class Kind>
   void delete_the_rest() {
-    for (const auto& [key, bytes] : objects_.of<Kind>()) plan_.batch.of<Kind>().try_emplace(key);
+    for (const auto& [key, packed] : objects_.of<Kind>()) plan_.batch.of<Kind>().try_emplace(key);
   }
 
   template <class Kind>
@@ -104,11 +104,11 @@ class Planner {
       const typename Kind::Key& key = each->first;
       const Change& change = each->second;
       const auto stored = shelf.find(key);
-      const std::string* old = stored == shelf.end() ? nullptr : &stored->second;
+      const Packed* old = stored == shelf.end() ? nullptr : &stored->second;
 
       Effect effect = old == nullptr ? Effect::kCreate : Effect::kUpdate;
       if (change.deletes()) effect = old == nullptr ? Effect::kNone : Effect::kDelete;
-      if (old != nullptr && !change.deletes() && *old == change.bytes) effect = Effect::kNone;
+      if (old != nullptr && !change.deletes() && *old == change.object) effect = Effect::kNone;
       tally(effect, [&] { return title<Kind>(key); });
       if (effect == Effect::kNone) {
         each = changes.erase(each);
@@ -127,14 +127,14 @@ class Planner {
   }
 
   template <class Kind>
-  void plan_change(const std::string* old_bytes, const Change& change) {
-    std::optional<typename Kind::Message> old;
-    if (old_bytes != nullptr) count_references(old.emplace(unpack<Kind>(*old_bytes)), -1);
+  void plan_change(const Packed* stored, const Change& change) {
+    const auto* old = stored == nullptr ? nullptr : &std::get<Unpacker<Kind>>(old_)(*stored);
+    if (old != nullptr) count_references(*old, -1);
     if (change.deletes()) return;
-    const auto object = unpack<Kind>(change.bytes);
+    const auto& object = std::get<Unpacker<Kind>>(new_)(change.object);
     check_in(view_, object);
     count_references(object, +1);
-    recheck_ |= old && may_upset_users(*old, object);
+    recheck_ |= old != nullptr && may_upset_users(*old, object);
   }
 
   template <class Message>
@@ -180,16 +180,19 @@ class Planner {
 
   template <class Kind>
   void recheck_untouched() const {
+    Unpacker<Kind> unpacked;
     for (const auto& stored : objects_.of<Kind>()) {
       if (plan_.batch.of<Kind>().contains(stored.first)) continue;
       check_object<Kind>(stored.first, Change::kNotPut,
-                         [&] { check_in(view_, unpack<Kind>(stored.second)); });
+                         [&] { check_in(view_, unpacked(stored.second)); });
     }
   }
 
   Plan plan_;
   const Objects& objects_;
   View view_;
+  PerKind<Unpacker> old_;
+  PerKind<Unpacker> new_;
   bool recheck_ = false;
 };
 
@@ -209,7 +212,7 @@ void keep(Plan& plan, Objects& objects) {
       if (change.deletes()) {
         objects.of<Kind>().erase(key);
       } else {
-        objects.of<Kind>()[key] = std::move(change.bytes);
+        objects.of<Kind>()[key] = std::move(change.object);
       }
     }
     auto& uses = std::get<UseCounts<Kind>>(objects.uses);

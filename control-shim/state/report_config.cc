@@ -11,7 +11,8 @@ namespace {
 constexpr size_t kPartSize = size_t{256} << 10;
 
 /// Adds an element to a serialised `Config` without parsing either.
-void append(std::vector<std::string>& parts, int list_number, const std::string& bytes) {
+void append(std::vector<std::string>& parts, int list_number, const Packed& object) {
+  const std::string_view bytes = object.bytes();
   using google::protobuf::internal::WireFormatLite;
   using google::protobuf::io::CodedOutputStream;
   if (parts.back().size() > kPartSize) parts.emplace_back();
@@ -37,7 +38,7 @@ std::vector<std::string> serialise(const Objects& objects, const v1::ReadRequest
   for_each_kind([&]<class Kind>(Kind) {
     const Shelf<Kind>& shelf = objects.of<Kind>();
     if (!request.has_only()) {
-      for (const auto& [key, bytes] : shelf) append(parts, Kind::kListNumber, bytes);
+      for (const auto& [key, packed] : shelf) append(parts, Kind::kListNumber, packed);
     }
     const auto& wanted = Kind::list(request.only());
     for (const auto& key : std::set(wanted.begin(), wanted.end())) {

@@ -45,8 +45,8 @@ bool is_up(const StateParts& state, const std::string& link) {
 }
 
 void add_links(const StateParts& state, v1::Counters& report) {
-  for (const auto& [name, bytes] : state.objects.of<LinkKind>()) {
-    const v1::Link settings = unpack<LinkKind>(bytes);
+  for (const auto& [name, packed] : state.objects.of<LinkKind>()) {
+    const v1::Link settings = unpack<LinkKind>(packed);
     const Traffic traffic = state.store.counters().link(state.installer.link_id(name));
     v1::LinkCounters& link = *report.add_links();
     link.set_name(name);
@@ -87,9 +87,10 @@ void add_next_hops(const StateParts& state, const Holder& holder, SpreadId sprea
   }
 }
 
-void add_route(const StateParts& state, const std::string& bytes, v1::Counters& report) {
-  const v1::LabelRoute settings = unpack<LabelRouteKind>(bytes);
-  const Route& entry = state.store.tables().route(Label{settings.label()});
+void add_route(const StateParts& state, const Packed& packed, v1::Counters& report) {
+  const v1::LabelRoute settings = unpack<LabelRouteKind>(packed);
+  const Tables& tables = state.store.tables();
+  const Route& entry = tables.route(tables.find(Label{settings.label()}));
   const Traffic traffic = state.store.counters().route(entry.counter);
   v1::RouteCounters& route = *report.add_label_routes();
   route.set_label(settings.label());
@@ -140,10 +141,10 @@ v1::Counters report_counters(const StateParts& state, const v1::CountersRequest&
   add_workers(state, report);
   add_routes(state, request, report);
   if (request.groups()) {
-    for (const auto& [name, bytes] : state.objects.of<GroupKind>()) {
+    for (const auto& [name, packed] : state.objects.of<GroupKind>()) {
       v1::GroupState& group = *report.add_groups();
       group.set_name(name);
-      add_next_hops(state, unpack<GroupKind>(bytes), state.installer.group_id(name), group);
+      add_next_hops(state, unpack<GroupKind>(packed), state.installer.group_id(name), group);
     }
   }
   return report;

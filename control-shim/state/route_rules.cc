@@ -48,7 +48,7 @@ void check_next_hops(const NextHops& hops) {
 
 void check_next_hops_in(const View& view, const NextHops& hops) {
   check_each("next_hops", hops, [&](const v1::NextHop& hop) {
-    const std::string& link = view.require<LinkKind>("link", hop.link());
+    const Packed& link = view.require<LinkKind>("link", hop.link());
     if (hop.queue() == 0) return;
     const v1::Port& port =
         view.ports()[raw(find_port(view.ports(), "link", unpack<LinkKind>(link).port()))];
@@ -114,7 +114,7 @@ void check_in(const View& view, const v1::Group& group) {
 void check_in(const View& view, const v1::LabelRoute& route) {
   check_next_hops_in(view, route.next_hops());
   if (!route.group().empty()) {
-    const std::string& group = view.require<GroupKind>("group", route.group());
+    const Packed& group = view.require<GroupKind>("group", route.group());
     if (route.ttl_model() == v1::TTL_MODEL_PIPE) {
       refuse_pipe_with_pop(route, unpack<GroupKind>(group).next_hops());
     }

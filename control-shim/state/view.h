@@ -17,18 +17,18 @@ class View {
   const std::vector<v1::Port>& ports() const { return objects_.ports; }
 
   template <class Kind>
-  const std::string* find(const typename Kind::Key& key) const {
+  const Packed* find(const typename Kind::Key& key) const {
     if (const auto change = batch_.of<Kind>().find(key); change != batch_.of<Kind>().end()) {
-      return change->second.deletes() ? nullptr : &change->second.bytes;
+      return change->second.deletes() ? nullptr : &change->second.object;
     }
     const auto stored = objects_.of<Kind>().find(key);
     return stored == objects_.of<Kind>().end() ? nullptr : &stored->second;
   }
 
-  /// The object's bytes, or a Problem that names `field`.
+  /// The object, or a Problem that names `field`.
   template <class Kind>
-  const std::string& require(std::string_view field, const std::string& name) const {
-    if (const std::string* bytes = find<Kind>(name)) return *bytes;
+  const Packed& require(std::string_view field, const std::string& name) const {
+    if (const Packed* object = find<Kind>(name)) return *object;
     if (objects_.of<Kind>().contains(name)) {
       throw Problem(std::string(field), fmt::format("the batch deletes {}", title<Kind>(name)),
                     Problem::Kind::kConflict);

@@ -55,8 +55,8 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
 
   Explanation result;
   classify(burst, tables);
-  const Route& route = *burst.route[0];
-  if (route.action == Action::kForward) {
+  const Cell route = burst.route[0];
+  if (route != Cell::kNoRoute) {
     result.route = burst.top[0].label();
     result.hash = burst.hash[0];
     KeyLister lister{result.keys};

@@ -55,7 +55,7 @@ class Replayer {
       const PortId port = tables_.adjacency(burst_.link[i]).port;
       writers_[raw(port)].write(times_[i], frames_[i].bytes());
       counters_.sent[raw(port)].add(1, burst_.length[i]);
-      counters_.links[raw(burst_.link[i])].add(1, burst_.length[i]);
+      counters_.links[raw(burst_.link[i])][0].add(1, burst_.length[i]);
     }
     frames_.clear();
   }

@@ -1,5 +1,6 @@
 #include "dataplane/tables/arena.h"
 
+#include <algorithm>
 #include <bit>
 
 namespace braid {
@@ -7,8 +8,7 @@ namespace {
 
 /// Address space only. It is more than the largest tables that validation admits can fill.
 constexpr size_t kCells = size_t{1} << 32;
-/// The first cache line holds the all-zero next hops that Cell names.
-constexpr size_t kReservedCells = 8;
+constexpr size_t kCellsPerLine = 64 / kCellSize;
 
 /// Few size classes, so that freed blocks find new users.
 uint32_t cells_for(size_t bytes) {
@@ -17,7 +17,8 @@ uint32_t cells_for(size_t bytes) {
 
 }  // namespace
 
-Arena::Arena() : memory_(kCells * kCellSize), used_cells_(kReservedCells) {}
+// The first cache line holds the all-zero route and next hops that Cell names.
+Arena::Arena() : memory_(kCells * kCellSize), used_cells_(kCellsPerLine) {}
 
 Cell Arena::allocate(size_t bytes) {
   const uint32_t cells = cells_for(bytes);
@@ -26,6 +27,8 @@ Cell Arena::allocate(size_t bytes) {
     list.pop_back();
     return block;
   }
+  used_cells_ +=
+      -used_cells_ % std::min<size_t>(cells, kCellsPerLine);  // straddle no line needlessly
   if (used_cells_ + cells > kCells) throw std::bad_alloc();
   return Cell{static_cast<uint32_t>(std::exchange(used_cells_, used_cells_ + cells))};
 }

@@ -11,8 +11,8 @@
 
 namespace braid {
 
-/// Blocks that never change once published: next hops, label stacks and bucket tables. A 32-bit
-/// `Cell` names one, which keeps a route at 16 bytes.
+/// Blocks that never change once published: routes, next hops and bucket tables. A 32-bit `Cell`
+/// names one, which keeps the label table at 4 MB.
 class Arena {
  public:
   Arena();

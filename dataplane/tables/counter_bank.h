@@ -17,6 +17,9 @@ struct Traffic {
     packets += counter.packets.read();
     bytes += counter.bytes.read();
   }
+  void add(const LinkCounter& counter) {
+    for (const TrafficCounter& part : counter) add(part);
+  }
 };
 
 /// Every worker's counters, and their sums.
@@ -45,7 +48,7 @@ class CounterBank {
 
     Counters counters;
     HugeArray<TrafficCounter> routes;
-    std::vector<TrafficCounter> links;
+    std::vector<LinkCounter> links;
   };
 
   template <class Select>

@@ -21,13 +21,14 @@ bool alike(const Arena& arena, const NextHop& old, const NextHopSpec& hop, Liken
 
 }  // namespace
 
-HopBlock write_hops(Arena& arena, std::span<const NextHopSpec> hops) {
+Cell write_block(Arena& arena, const Route& head, std::span<const NextHopSpec> hops) {
   size_t cells = hops.size();
   for (const NextHopSpec& hop : hops) cells += cells_for_labels(hop.labels.size());
-  const Cell block = arena.allocate(cells * kCellSize);
+  const Cell block = arena.allocate(sizeof head + cells * kCellSize);
+  *arena.at<Route>(block) = head;
 
-  auto* out = arena.at<NextHop>(block);
-  auto stack = static_cast<uint32_t>(raw(block) + hops.size());
+  auto* out = arena.at<NextHop>(own_hops(block));
+  auto stack = static_cast<uint32_t>(raw(own_hops(block)) + hops.size());
   for (const NextHopSpec& hop : hops) {
     const size_t count = hop.labels.size();
     *out++ = {.labels = count == 1 ? hop.labels[0] : stack,
@@ -37,16 +38,15 @@ HopBlock write_hops(Arena& arena, std::span<const NextHopSpec> hops) {
     if (count > 1) std::ranges::copy(hop.labels, arena.at<uint32_t>(Cell{stack}));
     stack += cells_for_labels(count);
   }
-  return {.cell = block, .count = hops.size()};
+  return block;
 }
 
-void retire_hops(Arena& arena, HopBlock block) {
-  if (block.count == 0) return;
+void retire_block(Arena& arena, HopBlock block) {
   size_t cells = block.count;
-  for (const NextHop& hop : std::span(arena.at<NextHop>(block.cell), block.count)) {
+  for (const NextHop& hop : std::span(arena.at<NextHop>(own_hops(block.cell)), block.count)) {
     cells += cells_for_labels(hop.label_count);
   }
-  arena.retire(block.cell, cells * kCellSize);
+  arena.retire(block.cell, sizeof(Route) + cells * kCellSize);
 }
 
 absl::InlinedVector<uint8_t, 8> find_successors(const Arena& arena, HopBlock old,
@@ -57,7 +57,8 @@ absl::InlinedVector<uint8_t, 8> find_successors(const Arena& arena, HopBlock old
        {Likeness::kIdentical, Likeness::kSameQueue, Likeness::kSameLink}) {
     for (size_t from = 0; from < old.count; ++from) {
       for (size_t to = 0; to < hops.size() && successors[from] == kNoHop; ++to) {
-        if (!taken[to] && alike(arena, arena.at<NextHop>(old.cell)[from], hops[to], likeness)) {
+        if (!taken[to] &&
+            alike(arena, arena.at<NextHop>(own_hops(old.cell))[from], hops[to], likeness)) {
           successors[from] = static_cast<uint8_t>(to);
           taken[to] = true;
         }

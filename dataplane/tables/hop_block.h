@@ -1,4 +1,4 @@
-// A route's or group's next hops in the arena: their array, then any label stacks.
+// A route or group in the arena: a Route, the array of next hops, then any label stacks.
 #pragma once
 
 #include <span>
@@ -13,8 +13,9 @@ struct HopBlock {
   size_t count = 0;
 };
 
-HopBlock write_hops(Arena& arena, std::span<const NextHopSpec> hops);
-void retire_hops(Arena& arena, HopBlock block);
+/// A group leaves `head` empty.
+Cell write_block(Arena& arena, const Route& head, std::span<const NextHopSpec> hops);
+void retire_block(Arena& arena, HopBlock block);
 
 /// For each next hop of `old`, the number of the one in `hops` that takes over its flows, or
 /// kNoHop.

@@ -17,11 +17,11 @@ bool SpreadStore::Plan::same_as(const Plan& other) const {
          down == other.down && active() == other.active();
 }
 
-uint64_t SpreadStore::Plan::fingerprint() const {
+uint32_t SpreadStore::Plan::fingerprint() const {
   uint64_t hash = raw(balance);
   for (const Member& member : members) hash = absl::HashOf(hash, member.link, member.share);
   for (const Run& run : home) hash = absl::HashOf(hash, run.end, run.hop);
-  return hash;
+  return static_cast<uint32_t>(hash);
 }
 
 SpreadStore::SpreadStore(Arena& arena, const Mirrored<Adjacency>& adjacencies)
@@ -30,10 +30,18 @@ SpreadStore::SpreadStore(Arena& arena, const Mirrored<Adjacency>& adjacencies)
   write(SpreadId::kFirstHop);
 }
 
-SpreadStore::Predecessor SpreadStore::predecessor(SpreadId spread, Cell route_hops) const {
-  const Cell cell = is_group(spread) ? record(spread).group_hops : route_hops;
-  const size_t count = spread == SpreadId::kFirstHop ? 1 : record(spread).plan.members.size();
-  return {.spread = spread, .hops = {.cell = cell, .count = cell == Cell{} ? 0 : count}};
+SpreadStore::Predecessor SpreadStore::predecessor(Cell route) const {
+  const Route& head = *arena_.at<Route>(route);
+  if (head.action != Action::kForward) return {.hops = {.cell = route, .count = 0}};
+  if (is_group(head.spread)) return group_as_it_is(head.spread);
+  const size_t count =
+      head.spread == SpreadId::kFirstHop ? 1 : record(head.spread).plan.members.size();
+  return {.spread = head.spread, .hops = {.cell = route, .count = count}};
+}
+
+SpreadStore::Predecessor SpreadStore::group_as_it_is(SpreadId group) const {
+  return {.spread = group,
+          .hops = {.cell = record(group).group_block, .count = record(group).plan.members.size()}};
 }
 
 SpreadStore::Plan SpreadStore::derive(const HopSetSpec& spec, const Predecessor& from) const {
@@ -88,21 +96,21 @@ SpreadId SpreadStore::share(const HopSetSpec& spec, const Predecessor& from) {
 }
 
 SpreadId SpreadStore::add_group(const HopSetSpec& spec) {
-  return add(derive(spec, {}), write_hops(arena_, spec.hops).cell);
+  return add(derive(spec, {}), write_block(arena_, {}, spec.hops));
 }
 
 void SpreadStore::change_group(SpreadId group, const HopSetSpec& spec) {
-  const Predecessor old = predecessor(group, Cell{});
+  const Predecessor old = group_as_it_is(group);
   record(group).plan = derive(spec, old);
-  record(group).group_hops = write_hops(arena_, spec.hops).cell;
-  retire_hops(arena_, old.hops);
+  record(group).group_block = write_block(arena_, {}, spec.hops);
+  retire_block(arena_, old.hops);
   write(group);
 }
 
-SpreadId SpreadStore::add(Plan plan, Cell group_hops) {
+SpreadId SpreadStore::add(Plan plan, Cell group_block) {
   const SpreadId id = ids_.take();
   if (raw(id) == records_.size()) records_.emplace_back();
-  record(id) = {.plan = std::move(plan), .references = 1, .group_hops = group_hops};
+  record(id) = {.plan = std::move(plan), .references = 1, .group_block = group_block};
   write(id);
   return id;
 }
@@ -110,7 +118,7 @@ SpreadId SpreadStore::add(Plan plan, Cell group_hops) {
 void SpreadStore::release(SpreadId id) {
   if (id == SpreadId::kFirstHop || --record(id).references > 0) return;
   if (is_group(id)) {
-    retire_hops(arena_, predecessor(id, Cell{}).hops);
+    retire_block(arena_, group_as_it_is(id).hops);
   } else if (const auto known = by_fingerprint_.find(record(id).plan.fingerprint());
              known != by_fingerprint_.end() && known->second == id) {
     by_fingerprint_.erase(known);
@@ -134,15 +142,14 @@ void SpreadStore::follow_links() {
 void SpreadStore::write(SpreadId id) {
   const Layout& runs = layout(id);
   Spread spread{};
-  spread.run_start.fill(kBuckets);
-  spread.run_start[0] = 0;
-  spread.hops = record(id).group_hops;
+  spread.run_end.fill(kBuckets);
+  if (is_group(id)) spread.hops = own_hops(record(id).group_block);
 
   if (runs[0].hop == kNoHop) {
     spread.hops = Cell::kUnreachable;
   } else if (runs.size() <= Spread::kMaxRuns) {
     for (size_t n = 0; n < runs.size(); ++n) {
-      if (n > 0) spread.run_start[n] = static_cast<int16_t>(runs[n - 1].end);
+      spread.run_end[n] = static_cast<int16_t>(runs[n].end);
       spread.run_hop[n] = runs[n].hop;
     }
   } else {

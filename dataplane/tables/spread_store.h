@@ -23,7 +23,7 @@ class SpreadStore {
     SpreadId spread{};
     HopBlock hops;
   };
-  Predecessor predecessor(SpreadId spread, Cell route_hops) const;
+  Predecessor predecessor(Cell route) const;
 
   /// A reference to a spread for `spec` that moves as few of the predecessor's flows as it can.
   SpreadId share(const HopSetSpec& spec, const Predecessor& from);
@@ -31,7 +31,7 @@ class SpreadStore {
   /// A group is a spread that holds its next hops and keeps its ID through changes.
   SpreadId add_group(const HopSetSpec& spec);
   void change_group(SpreadId group, const HopSetSpec& spec);
-  bool is_group(SpreadId id) const { return record(id).group_hops != Cell{}; }
+  bool is_group(SpreadId id) const { return record(id).group_block != Cell{}; }
 
   void release(SpreadId id);
 
@@ -52,18 +52,19 @@ class SpreadStore {
 
     const Layout& active() const { return detour ? *detour : home; }
     bool same_as(const Plan& other) const;
-    uint64_t fingerprint() const;
+    uint32_t fingerprint() const;
   };
   struct Record {
     Plan plan;
     uint32_t references = 0;
-    Cell group_hops{};
+    Cell group_block{};
   };
 
+  Predecessor group_as_it_is(SpreadId group) const;
   Plan derive(const HopSetSpec& spec, const Predecessor& from) const;
   uint64_t members_down(const Plan& plan) const;
   static void avoid(Plan& plan, uint64_t down, const Layout& from);
-  SpreadId add(Plan plan, Cell group_hops);
+  SpreadId add(Plan plan, Cell group_block);
   void write(SpreadId id);
   void retire_bucket_table(SpreadId id);
 
@@ -75,7 +76,7 @@ class SpreadStore {
   Mirrored<Spread> table_;
   std::deque<Record> records_;
   IdPool<SpreadId> ids_;
-  absl::flat_hash_map<uint64_t, SpreadId> by_fingerprint_;
+  absl::flat_hash_map<uint32_t, SpreadId> by_fingerprint_;  // a collision only costs sharing
 };
 
 }  // namespace braid

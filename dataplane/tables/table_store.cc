@@ -65,10 +65,12 @@ void TableStore::write_adjacency(LinkId id) {
   const PortSpec& on = port(link->port);
 
   Adjacency adjacency{};
-  store(adjacency.header.data(), EthernetHeader{link->mac, on.mac, ethertype::kVlan});
+  store(adjacency.header.data(),
+        EthernetHeader{link->mac, on.mac, link->vlan ? ethertype::kVlan : ethertype::kMpls});
   store(&adjacency.header[kEthernetSize], Be16(link->vlan.value_or(0)));
   adjacency.header_size = kEthernetSize + (link->vlan ? kVlanTagSize : 0);
   adjacency.max_frame = is_up(link->port) ? adjacency.header_size + on.mtu : 0;
+  adjacency.max_untagged_frame = link->vlan ? 0 : adjacency.max_frame;
   adjacency.port = link->port;
   adjacency.exits = Exits{1} << raw(link->port) | (on.tx_queues > 1 ? kMixedExits : 0);
 
@@ -83,13 +85,13 @@ void TableStore::write_adjacencies_of(PortId port) {
   }
 }
 
-Route TableStore::compile(const RouteSpec& spec, const Route& old) {
+Cell TableStore::compile(const RouteSpec& spec, Cell old) {
   Route route{};
   route.action = spec.action;
   route.pipe_ttl = spec.pipe_ttl;
   route.pop_entropy_pair = spec.pop_entropy_pair;
   route.keys = spec.keys;
-  route.counter = old.counter;
+  route.counter = arena_.at<Route>(old)->counter;
   if (route.counter == CounterId::kNone) {
     route.counter = counter_ids_.take();
     counters_.clear(route.counter);
@@ -98,37 +100,38 @@ Route TableStore::compile(const RouteSpec& spec, const Route& old) {
   if (spec.group) {
     route.spread = *spec.group;
   } else if (spec.action == Action::kForward) {
-    route.spread = spreads_.share(spec.next_hops, spreads_.predecessor(old.spread, old.hops));
-    route.hops = write_hops(arena_, spec.next_hops.hops).cell;
+    route.spread = spreads_.share(spec.next_hops, spreads_.predecessor(old));
   }
-  return route;
+  return write_block(arena_, route, spec.next_hops.hops);
 }
 
-void TableStore::release(const Route& route) {
-  if (route.hops == Cell{}) return;
-  retire_hops(arena_, spreads_.predecessor(route.spread, route.hops).hops);
-  spreads_.release(route.spread);
+void TableStore::release(Cell route) {
+  if (route == Cell::kNoRoute) return;
+  const SpreadId spread = arena_.at<Route>(route)->spread;
+  if (spreads_.is_group(spread)) return retire_block(arena_, {.cell = route, .count = 0});
+  retire_block(arena_, spreads_.predecessor(route).hops);
+  spreads_.release(spread);
 }
 
 void TableStore::set_route(Label label, const RouteSpec& spec) {
-  const Route old = routes_[raw(label)];
-  routes_.set(raw(label), compile(spec, old));
+  const Cell old = labels_[raw(label)];
+  labels_.set(raw(label), compile(spec, old));
   release(old);
 }
 
 void TableStore::erase_route(Label label) {
-  const Route old = routes_[raw(label)];
-  if (old.action == Action::kNone) return;
+  const Cell old = labels_[raw(label)];
+  if (old == Cell::kNoRoute) return;
+  counter_ids_.retire(arena_.at<Route>(old)->counter);
   release(old);
-  counter_ids_.retire(old.counter);
-  routes_.set(raw(label), {});
+  labels_.set(raw(label), Cell::kNoRoute);
 }
 
 void TableStore::commit() {
   for (const SpreadId group : std::exchange(groups_to_erase_, {})) spreads_.release(group);
   if (std::exchange(liveness_changed_, false)) spreads_.follow_links();
 
-  views_[next_view_] = {.routes = routes_.draft(),
+  views_[next_view_] = {.labels = labels_.draft(),
                         .spreads = spreads_.draft(),
                         .adjacencies = adjacencies_.draft(),
                         .ports = port_tables_.draft(),
@@ -140,7 +143,7 @@ void TableStore::commit() {
   node_.turn();
   port_tables_.turn();
   adjacencies_.turn();
-  routes_.turn();
+  labels_.turn();
   spreads_.turn();
   arena_.reclaim();
   link_ids_.reclaim();

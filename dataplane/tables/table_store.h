@@ -51,14 +51,14 @@ class TableStore {
 
   void write_adjacency(LinkId id);
   void write_adjacencies_of(PortId port);
-  Route compile(const RouteSpec& spec, const Route& old);
-  void release(const Route& route);
+  Cell compile(const RouteSpec& spec, Cell old);
+  void release(Cell route);
 
   Arena arena_;
   Mirrored<NodeTable> node_{1};
   Mirrored<PortTable> port_tables_{kMaxPorts};
   Mirrored<Adjacency> adjacencies_;
-  Mirrored<Route> routes_{kMaxRoutes};
+  Mirrored<Cell> labels_{kLabelCount};
   SpreadStore spreads_{arena_, adjacencies_};
 
   std::array<PortState, kMaxPorts> ports_;

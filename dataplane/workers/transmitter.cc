@@ -73,13 +73,20 @@ void Transmitter::emit(const TxQueue& queue, Frames frames) {
 
 uint32_t Transmitter::to_device(const DeviceQueue& queue, Frames frames) {
   const uint32_t sent = rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.mbuf, frames.count);
-  TrafficCounter* links = counters_.links;
-  uint64_t bytes = 0;
-  for (size_t i = 0; i < sent; ++i) {
+  LinkCounter* links = counters_.links;
+  uint32_t bytes = 0;
+  const auto count = [&](size_t i, size_t part) {
     const uint32_t length = frames.length[i];
-    links[raw(frames.link[i])].add(1, length);
+    links[raw(frames.link[i])][part].add(1, length);
     bytes += length;
+  };
+  constexpr size_t kParts = std::tuple_size_v<LinkCounter>;
+  size_t i = 0;
+  for (; i + kParts <= sent; i += kParts) {
+#pragma GCC unroll 4
+    for (size_t part = 0; part < kParts; ++part) count(i + part, part);
   }
+  for (; i < sent; ++i) count(i, 0);
   counters_.sent[raw(queue.port)].add(sent, bytes);
   return sent;
 }

@@ -26,12 +26,14 @@ struct Avx2 {
   static Mask first_lanes(size_t count) {
     return Mask{0, 1, 2, 3, 4, 5, 6, 7} < static_cast<int32_t>(count);
   }
-  static Mask equal(Words a, Words b) { return a == b; }
+  static Mask equal(Mask among, Words a, Words b) { return among & (a == b); }
   /// AVX2 compares signed numbers only. Depths and lengths are far below 2^31.
-  static Mask less(Words a, Words b) {
-    return reinterpret_cast<Mask>(a) < reinterpret_cast<Mask>(b);
+  static Mask less(Mask among, Words a, Words b) {
+    return among & (reinterpret_cast<Mask>(a) < reinterpret_cast<Mask>(b));
   }
-  static Mask test(Words a, Words b) { return (a & b) != 0; }
+  static Mask any_bit(Mask among, Words a, Words b) { return without(among, (a & b) == 0); }
+  static Mask no_bit(Mask among, Words a, Words b) { return among & ((a & b) == 0); }
+  static Mask without(Mask mask, Mask other) { return mask & ~other; }
   static bool any(Mask mask) { return bits(mask) != 0; }
   static uint32_t bits(Mask mask) { return _mm256_movemask_ps(reinterpret_cast<__m256>(mask)); }
 
@@ -44,9 +46,7 @@ struct Avx2 {
     return words(_mm256_shuffle_epi8(native(value), native(order)));
   }
 
-  /// Eight plain loads and a transpose, which is several times faster than four gathers.
-  static Chunk gather(uint8_t* const* start, Words offset, Mask wanted) {
-    alignas(32) std::array<const uint8_t*, kLanes> at;  // NOLINT(*-member-init)
+  static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m256i idle = _mm256_set1_epi64x(reinterpret_cast<int64_t>(kIdleLane.data()));
     const auto add_half = [&](size_t first, __m128i mask, __m128i offsets) {
       const __m256i sum = braid::load<__m256i>(start + first) + _mm256_cvtepu32_epi64(offsets);
@@ -55,10 +55,13 @@ struct Avx2 {
     add_half(0, _mm256_castsi256_si128(native(wanted)), _mm256_castsi256_si128(native(offset)));
     add_half(4, _mm256_extracti128_si256(native(wanted), 1),
              _mm256_extracti128_si256(native(offset), 1));
-    asm("" : "+m"(at));  // reloading the pointers is cheaper than extracting them from registers
+  }
 
+  /// Eight plain loads and a transpose, in place of four gathers.
+  static Chunk gather(const uint8_t* const* at, size_t offset) {
     const auto row = [&](size_t lane) {
-      return _mm256_set_m128i(braid::load<__m128i>(at[lane + 4]), braid::load<__m128i>(at[lane]));
+      return _mm256_set_m128i(braid::load<__m128i>(at[lane + 4] + offset),
+                              braid::load<__m128i>(at[lane] + offset));
     };
     const __m256i a = row(0);
     const __m256i b = row(1);
@@ -77,6 +80,6 @@ struct Avx2 {
 
 }  // namespace
 
-void entropy_avx2(Burst& burst, HashSeed seed) { VectorEntropy<Avx2>::run(burst, seed); }
+void entropy_avx2(Burst& burst, HashSeed seed) { VectorEntropy<Avx2>(burst, seed).run(); }
 
 }  // namespace braid

@@ -20,7 +20,6 @@ struct Avx512 {
     Mask operator&(Mask other) const { return {_kand_mask16(k, other.k)}; }
     Mask operator|(Mask other) const { return {_kor_mask16(k, other.k)}; }
     Mask operator~() const { return {_knot_mask16(k)}; }
-    void operator&=(Mask other) { *this = *this & other; }
     void operator|=(Mask other) { *this = *this | other; }
   };
 
@@ -33,9 +32,19 @@ struct Avx512 {
   static Mask first_lanes(size_t count) {
     return {static_cast<__mmask16>(count >= kLanes ? 0xFFFF : (1U << count) - 1)};
   }
-  static Mask equal(Words a, Words b) { return {_mm512_cmpeq_epi32_mask(native(a), native(b))}; }
-  static Mask less(Words a, Words b) { return {_mm512_cmplt_epu32_mask(native(a), native(b))}; }
-  static Mask test(Words a, Words b) { return {_mm512_test_epi32_mask(native(a), native(b))}; }
+  static Mask equal(Mask among, Words a, Words b) {
+    return {_mm512_mask_cmpeq_epi32_mask(among.k, native(a), native(b))};
+  }
+  static Mask less(Mask among, Words a, Words b) {
+    return {_mm512_mask_cmplt_epu32_mask(among.k, native(a), native(b))};
+  }
+  static Mask any_bit(Mask among, Words a, Words b) {
+    return {_mm512_mask_test_epi32_mask(among.k, native(a), native(b))};
+  }
+  static Mask no_bit(Mask among, Words a, Words b) {
+    return {_mm512_mask_testn_epi32_mask(among.k, native(a), native(b))};
+  }
+  static Mask without(Mask mask, Mask other) { return {_kandn_mask16(other.k, mask.k)}; }
   static bool any(Mask mask) { return _kortestz_mask16_u8(mask.k, mask.k) == 0; }
   static uint32_t bits(Mask mask) { return mask.k; }
 
@@ -47,9 +56,7 @@ struct Avx512 {
         native(value), _mm512_set4_epi32(0x0C0D0E0F, 0x08090A0B, 0x04050607, 0x00010203)));
   }
 
-  /// Sixteen plain loads and a transpose, which is several times faster than four gathers.
-  static Chunk gather(uint8_t* const* start, Words offset, Mask wanted) {
-    alignas(64) std::array<const uint8_t*, kLanes> at;  // NOLINT(*-member-init)
+  static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m512i idle = _mm512_set1_epi64(reinterpret_cast<int64_t>(kIdleLane.data()));
     const auto add_half = [&](size_t first, __mmask8 mask, __m256i offsets) {
       _mm512_store_si512(&at[first],
@@ -59,13 +66,15 @@ struct Avx512 {
     add_half(0, static_cast<__mmask8>(wanted.k), _mm512_castsi512_si256(native(offset)));
     add_half(8, static_cast<__mmask8>(_kshiftri_mask16(wanted.k, 8)),
              _mm512_extracti64x4_epi64(native(offset), 1));
-    asm("" : "+m"(at));  // reloading the pointers is cheaper than extracting them from registers
+  }
 
+  /// Sixteen plain loads and a transpose, in place of four gathers.
+  static Chunk gather(const uint8_t* const* at, size_t offset) {
     const auto row = [&](size_t lane) {
-      __m512i result = _mm512_castsi128_si512(braid::load<__m128i>(at[lane]));
-      result = _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 4]), 1);
-      result = _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 8]), 2);
-      return _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 12]), 3);
+      __m512i result = _mm512_castsi128_si512(braid::load<__m128i>(at[lane] + offset));
+      result = _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 4] + offset), 1);
+      result = _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 8] + offset), 2);
+      return _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 12] + offset), 3);
     };
     const __m512i a = row(0);
     const __m512i b = row(1);
@@ -84,6 +93,6 @@ struct Avx512 {
 
 }  // namespace
 
-void entropy_avx512(Burst& burst, HashSeed seed) { VectorEntropy<Avx512>::run(burst, seed); }
+void entropy_avx512(Burst& burst, HashSeed seed) { VectorEntropy<Avx512>(burst, seed).run(); }
 
 }  // namespace braid

@@ -9,15 +9,21 @@ namespace {
 
 struct Hasher {
   uint32_t state;
+  uint32_t side = 0;
 
-  void add(uint32_t key) { state = hash_add(state, key); }
-  void label(Label value) { add(raw(value)); }
-  void entropy_label(Label value) { add(raw(value)); }
+  void label(Label value) { state = hash_add(state, raw(value)); }
+  void entropy_label(Label value) { label(value); }
   void addresses(Bytes both) {
-    for (size_t at = 0; at < both.size(); at += 4) add(load<uint32_t>(&both[at]));
+    const size_t size = both.size() / 2;
+    for (size_t at = 0; at < size; at += 4) {
+      state = hash_add(state, load<uint32_t>(&both[at]));
+      side = hash_add(side, load<uint32_t>(&both[size + at]));
+    }
   }
-  void protocol(uint8_t number, uint32_t flow_label) { add(flow_label << 8 | number); }
-  void ports(Bytes both) { add(load<uint32_t>(both.data())); }
+  void protocol(uint8_t number, uint32_t flow_label) {
+    side = hash_add(side, flow_label << 8 | number);
+  }
+  void ports(Bytes both) { state = hash_add(state, load<uint32_t>(both.data())); }
 };
 
 void entropy_scalar(Burst& burst, HashSeed seed) {
@@ -44,7 +50,7 @@ const size_t kUsableKernels = count_usable_kernels();
 [[gnu::flatten]] uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed) {
   Hasher hasher{seed.start};
   find_keys(burst.from(i, burst.stack[i]), load<KeyPolicy>(&burst.keys[i]), hasher);
-  return hash_finish(hasher.state, seed);
+  return hash_finish(hasher.state, hasher.side, seed);
 }
 
 std::span<const EntropyKernel> entropy_kernels() {

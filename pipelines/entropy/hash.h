@@ -28,9 +28,12 @@ template <class Word>
   return product ^ product >> 15;
 }
 
+/// Labels, the source address and the ports go into `state`, which starts as the seed. The
+/// destination and the protocol go into `side`, which starts as 0. Two short chains run in
+/// parallel.
 template <class Word>
-[[gnu::always_inline]] inline Word hash_finish(Word state, HashSeed seed) {
-  const Word once = (state ^ seed.finish) * 0x85EBCA6BU;
+[[gnu::always_inline]] inline Word hash_finish(Word state, Word side, HashSeed seed) {
+  const Word once = ((state ^ seed.finish) + side) * 0x85EBCA6BU;
   const Word twice = (once ^ once >> 13) * 0xC2B2AE35U;
   return twice ^ twice >> 16;
 }

@@ -2,6 +2,9 @@
 // different shapes cost no branches. A lane that meets something rare (an extended label, IP
 // options or extension headers, a frame that ends soon) is done again by the scalar walk.
 //
+// Each step goes over the whole burst before the next begins. The steps are long chains of
+// dependent instructions, and this way the processor overlaps those of several groups.
+//
 // `Simd` gives a vector of 32-bit `Words`, a `Mask` over its lanes, and a few operations on them.
 #pragma once
 
@@ -12,153 +15,217 @@
 
 namespace braid {
 
+/// What the lanes read whose frames are too short or absent.
+inline constexpr std::array<uint8_t, 32> kIdleLane{};
+
 template <class Simd>
 class VectorEntropy {
   using Words = Simd::Words;
   using Mask = Simd::Mask;
   using Chunk = Simd::Chunk;
+  static constexpr uint32_t kChunkWords = 4;
   static constexpr uint32_t kChunkSize = 16;
 
  public:
-  [[gnu::flatten]] static void run(Burst& burst, HashSeed seed) {
-    // Two short loops let the processor overlap the long multiply chains of several groups.
-    std::array<Group, kBurstSize / Simd::kLanes> groups;  // NOLINT(*-member-init)
-    const size_t count = (burst.size + Simd::kLanes - 1) / Simd::kLanes;
-    for (size_t n = 0; n < count; ++n) groups[n] = scan_stack(Frames(burst, n), seed);
-    for (size_t n = 0; n < count; ++n) {
-      Group group = groups[n];
-      if (Simd::any(group.has_payload)) add_payload(Frames(burst, n), group);
-      const size_t first = n * Simd::kLanes;
-      Simd::store(&burst.hash[first], hash_finish(group.state, seed));
-      for (uint32_t lanes = Simd::bits(group.rare); lanes != 0; lanes &= lanes - 1) {
-        const size_t i = first + __builtin_ctz(lanes);
-        burst.hash[i] = hash_one(burst, i, seed);
-      }
+  // NOLINTNEXTLINE(*-member-init): every step writes what the next one reads
+  VectorEntropy(Burst& burst, HashSeed seed)
+      : burst_(burst), seed_(seed), count_((burst.size + Simd::kLanes - 1) / Simd::kLanes) {}
+
+  [[gnu::flatten]] void run() {
+    start();
+    for (uint32_t above = 0; scan_stacks(above);) above += kChunkWords;
+    if (aim_at_payloads()) {
+      for (size_t n = 0; n < count_; ++n) add_payload(n);
     }
+    finish();
   }
 
  private:
+  using Pointers = std::array<const uint8_t*, Simd::kLanes>;
+
   /// One vector's worth of the burst.
-  struct Frames {
-    Frames(const Burst& burst, size_t group)
-        : start(&burst.frame[group * Simd::kLanes]),
-          length(Simd::load(&burst.length[group * Simd::kLanes])),
-          stack(Simd::load(&burst.stack[group * Simd::kLanes])),
-          keys(Simd::load(&burst.keys[group * Simd::kLanes])),
-          present(Simd::first_lanes(burst.size - group * Simd::kLanes)) {}
-
-    /// Four words at `offset` of each frame in `wanted`. A frame too short for that becomes rare.
-    Chunk read(Words offset, Mask& wanted, Mask& rare) const {
-      const Mask too_short = wanted & Simd::less(length, offset + kChunkSize);
-      rare |= too_short;
-      wanted &= ~too_short;
-      return Simd::gather(start, offset, wanted);
-    }
-
-    uint8_t* const* start;
-    Words length;
-    Words stack;
-    Words keys;
-    Mask present;
-  };
-
-  struct Group {
+  struct alignas(64) Group {
+    Pointers near;  // where the next reads go
+    Pointers far;
     Words state;
-    Words payload;  // its offset
-    Mask has_payload;
+    Words side;
+    Words depth;     // entries scanned
+    Mask scanning;   // after the scan: has a payload that may give keys
+    Mask after_eli;  // the next entry is an entropy label
+    Mask no_payload;
+    Mask far_fits;
     Mask rare;
   };
 
   static Words all(uint32_t value) { return Words{} + value; }
-  static Mask equal(Words words, uint32_t value) { return Simd::equal(words, all(value)); }
-  static Mask has(Words words, uint32_t bits) { return Simd::test(words, all(bits)); }
   static void add(Words& state, Mask where, Words key) {
     state = Simd::select(where, hash_add(state, key), state);
   }
+  template <class Column>
+  static Words lanes(const Column& column, size_t n) {
+    return Simd::load(&column[n * Simd::kLanes]);
+  }
+  Words max_depth(size_t n) const { return lanes(burst_.keys, n) & 0xFF; }
+  Words ip_depth(size_t n) const { return lanes(burst_.keys, n) >> 8 & 0xFF; }
+  Words flags(size_t n) const { return lanes(burst_.keys, n) >> 16; }
 
-  static Group scan_stack(const Frames& frames, HashSeed seed) {
-    const Words max_depth = frames.keys & 0xFF;
-    const Words ip_depth = frames.keys >> 8 & 0xFF;
-    const Words reach = Simd::select(Simd::less(max_depth, ip_depth), ip_depth, max_depth);
-    const Mask honours_eli = has(frames.keys >> 16, KeyPolicy::kEntropyLabel);
+  /// Points the wanted lanes at `offset`, and returns those that have `size` bytes there.
+  Mask aim(Pointers& at, size_t n, Mask wanted, Words offset, uint32_t size) const {
+    const Mask fits = Simd::less(wanted, offset + (size - 1), lanes(burst_.length, n));
+    Simd::aim(at.data(), &burst_.frame[n * Simd::kLanes], offset, fits);
+    return fits;
+  }
 
-    Words state = all(seed.start);
-    Words above{};  // entries above the one in hand
-    Words bottom_depth{};
-    Mask rare{};
-    Mask after_eli{};
-    Mask scanning = frames.present & Simd::less(above, reach);
-    while (Simd::any(scanning)) {
-      const Chunk chunk = frames.read(frames.stack + above * kEntrySize, scanning, rare);
-#pragma GCC unroll 4
-      for (const Words wire : chunk.words) {
-        const Words entry = Simd::swap_bytes(wire);
-        const Words label = entry >> Entry::kLabelShift;
-        add(state, scanning & Simd::less(above, max_depth) & has(label, ~0xFU), label);
-        above += 1;
-
-        rare |= scanning & equal(label, raw(Label::kExtension));
-        scanning &= ~after_eli;
-        after_eli = honours_eli & equal(label, raw(Label::kEntropyIndicator));
-        const Mask bottom = has(entry, Entry::kBottomBit);
-        bottom_depth = Simd::select(scanning & bottom & ~after_eli, above, bottom_depth);
-        scanning &= ~bottom & Simd::less(above, reach);
-        if (!Simd::any(scanning)) break;
-      }
+  void start() {
+    for (size_t n = 0; n < count_; ++n) {
+      Group& group = groups_[n];
+      group.state = all(seed_.start);
+      group.side = group.depth = Words{};
+      group.scanning = Simd::any_bit(Simd::first_lanes(burst_.size - n * Simd::kLanes),
+                                     lanes(burst_.keys, n), all(0xFFFF));
+      group.no_payload = ~group.scanning;
+      group.after_eli = group.rare = Mask{};
     }
-    const Mask has_payload = has(bottom_depth, ~0U) & ~Simd::less(ip_depth, bottom_depth);
-    return {state, frames.stack + bottom_depth * kEntrySize, has_payload, rare};
+  }
+
+  /// Takes the next four entries of each stack. False once every scan has ended.
+  bool scan_stacks(uint32_t above) {
+    for (size_t n = 0; n < count_; ++n) {
+      Group& group = groups_[n];
+      const Mask fits = aim(group.near, n, group.scanning,
+                            lanes(burst_.stack, n) + above * kEntrySize, kChunkSize);
+      group.rare |= Simd::without(group.scanning, fits);
+      group.scanning = fits;
+    }
+    Mask unfinished{};
+    for (size_t n = 0; n < count_; ++n) unfinished |= scan_chunk(n, all(above));
+    return Simd::any(unfinished);
+  }
+
+  Mask scan_chunk(size_t n, Words above) {
+    Group& group = groups_[n];
+    Mask scanning = group.scanning;
+    Mask after_eli = group.after_eli;
+    Mask no_payload = group.no_payload;
+    Mask extended{};
+    Words state = group.state;
+    Words depth = group.depth;
+    const Words key_depth = max_depth(n);
+    const Mask honours_eli = Simd::any_bit(scanning, flags(n), all(KeyPolicy::kEntropyLabel));
+
+    const Chunk chunk = Simd::gather(group.near.data(), 0);
+#pragma GCC unroll 4
+    for (const Words wire : chunk.words) {
+      const Words label = Simd::swap_bytes(wire) >> Entry::kLabelShift;
+      const Mask ordinary = Simd::any_bit(scanning, label, all(~0xFU));
+      add(state, Simd::less(ordinary, above, key_depth), label);
+      above += 1;
+      depth = Simd::select(scanning, above, depth);
+      extended |= Simd::equal(scanning, label, all(raw(Label::kExtension)));
+
+      scanning = Simd::without(scanning, after_eli);
+      after_eli = Simd::equal(scanning & honours_eli, label, all(raw(Label::kEntropyIndicator)));
+      no_payload |= after_eli;
+      scanning = Simd::no_bit(scanning, wire, all(Be32(Entry::kBottomBit).wire()));
+      if (!Simd::any(scanning)) break;
+    }
+    const Mask within_reach =
+        Simd::less(scanning, above, key_depth) | Simd::less(scanning, above, ip_depth(n));
+    group.state = state;
+    group.depth = depth;
+    group.scanning = within_reach;
+    group.after_eli = after_eli;
+    group.no_payload = no_payload | Simd::without(scanning, within_reach);
+    group.rare |= extended;
+    return within_reach;
+  }
+
+  bool aim_at_payloads() {
+    Mask any_payload{};
+    for (size_t n = 0; n < count_; ++n) {
+      Group& group = groups_[n];
+      group.scanning = Simd::less(~(group.no_payload | group.rare), group.depth, ip_depth(n) + 1);
+      any_payload |= group.scanning;
+    }
+    if (!Simd::any(any_payload)) return false;
+    for (size_t n = 0; n < count_; ++n) {
+      Group& group = groups_[n];
+      const Words offset = lanes(burst_.stack, n) + group.depth * kEntrySize;
+      const Mask fits = aim(group.near, n, group.scanning, offset, 2 * kChunkSize);
+      group.far_fits = aim(group.far, n, group.scanning, offset + 2 * kChunkSize, kChunkSize);
+      group.rare |= Simd::without(group.scanning, fits);
+      group.scanning = fits;
+    }
+    return true;
   }
 
   /// Covers TCP and UDP straight after a plain IPv4 or IPv6 header.
-  static void add_payload(const Frames& frames, Group& group) {
-    const Words flags = frames.keys >> 16;
-    const auto [first, second, third, fourth] =
-        frames.read(group.payload, group.has_payload, group.rare).words;
-    const Words word0 = Simd::swap_bytes(first);
-    const Words word1 = Simd::swap_bytes(second);
-    const Mask v4 = group.has_payload & equal(word0 >> 28, 4) & has(flags, KeyPolicy::kIpv4);
-    Mask v6 = group.has_payload & equal(word0 >> 28, 6) & has(flags, KeyPolicy::kIpv6);
-    Mask ip = v4 | v6;
-    if (!Simd::any(ip)) return;
+  void add_payload(size_t n) {
+    Group& group = groups_[n];
+    const Words allowed = flags(n);
+    const Chunk head = Simd::gather(group.near.data(), 0);
+    const Chunk middle = Simd::gather(group.near.data(), kChunkSize);
+    const Words word0 = Simd::swap_bytes(head.words[0]);
+    const Words word1 = Simd::swap_bytes(head.words[1]);
+    const auto family = [&](uint32_t version, KeyPolicy::Flag flag) {
+      return Simd::equal(Simd::any_bit(group.scanning, allowed, all(flag)), word0 >> 28,
+                         all(version));
+    };
+    const Mask v4 = family(4, KeyPolicy::kIpv4);
+    const Mask v6 = family(6, KeyPolicy::kIpv6);
 
-    const Chunk middle = frames.read(group.payload + kChunkSize, ip, group.rare);
     Words state = group.state;
+    Words side{};
+    add(state, v4, head.words[3]);
+    add(side, v4, middle.words[0]);
     Words ports = middle.words[1];
+    Words protocol_key = head.words[2] >> 8 & 0xFF;
+    Words family_flags = allowed;
+    Mask plain = Simd::no_bit(Simd::equal(v4, word0 >> 24, all(0x45)), word1, all(0x3FFF));
+    plain = Simd::less(plain, all(sizeof(Ipv4Header) + 3), word0 & 0xFFFF);
+
     if (Simd::any(v6)) {
-      const Chunk last = frames.read(group.payload + 2 * kChunkSize, v6, group.rare);
-      add(state, v6, third);
-      state = hash_add(hash_add(state, fourth), middle.words[0]);
-      Words longer = state;
-      for (const Words word :
-           {middle.words[1], middle.words[2], middle.words[3], last.words[0], last.words[1]}) {
-        longer = hash_add(longer, word);
-      }
-      state = Simd::select(v6, longer, state);
-      ports = Simd::select(v6, last.words[2], ports);
-    } else {
-      state = hash_add(hash_add(state, fourth), middle.words[0]);
+      const Chunk tail = Simd::gather(group.far.data(), 0);
+      add(state, v6, head.words[2]);
+      add(side, v6, middle.words[2]);
+      add(state, v6, head.words[3]);
+      add(side, v6, middle.words[3]);
+      add(state, v6, middle.words[0]);
+      add(side, v6, tail.words[0]);
+      add(state, v6, middle.words[1]);
+      add(side, v6, tail.words[1]);
+      ports = Simd::select(v6, tail.words[2], ports);
+      protocol_key = Simd::select(v6, (word0 & 0xFFFFF) << 8 | (word1 >> 8 & 0xFF), protocol_key);
+      family_flags = Simd::select(v6, allowed >> KeyPolicy::kIpv6Shift, allowed);
+      plain |= Simd::less(v6 & group.far_fits, all(3), word1 >> 16);
     }
 
-    const Words number = Simd::select(v6, word1 >> 8, third >> 8) & 0xFF;
-    const Mask tcp = equal(number, protocol::kTcp);
-    const Mask udp = equal(number, protocol::kUdp);
-    const Mask plain4 = equal(word0 >> 24, 0x45) & ~has(word1, 0x3FFF) &
-                        Simd::less(all(sizeof(Ipv4Header) + 3), word0 & 0xFFFF);
-    const Mask plain6 = Simd::less(all(3), word1 >> 16);
-    group.rare |= ip & ~((tcp | udp) & ((v4 & plain4) | (v6 & plain6)));
-
-    const Words family_flags = Simd::select(v6, flags >> KeyPolicy::kIpv6Shift, flags);
-    const Mask with_ports = (tcp & has(family_flags, KeyPolicy::kTcpIpv4)) |
-                            (udp & has(family_flags, KeyPolicy::kUdpIpv4));
-    const Words flow_label = Simd::select(v6, word0 & 0xFFFFF, Words{});
-    add(state, with_ports, flow_label << 8 | number);
+    const Mask tcp = Simd::equal(plain, protocol_key & 0xFF, all(protocol::kTcp));
+    const Mask udp = Simd::equal(plain, protocol_key & 0xFF, all(protocol::kUdp));
+    const Mask with_ports = Simd::any_bit(tcp, family_flags, all(KeyPolicy::kTcpIpv4)) |
+                            Simd::any_bit(udp, family_flags, all(KeyPolicy::kUdpIpv4));
     add(state, with_ports, ports);
-    group.state = Simd::select(ip, state, group.state);
+    add(side, with_ports, protocol_key);
+    group.state = state;
+    group.side = side;
+    group.rare |= Simd::without(v4 | v6, tcp | udp);
   }
-};
 
-/// Where a vector kernel's idle lanes read from.
-alignas(16) inline constexpr std::array<uint8_t, 16> kIdleLane{};
+  void finish() {
+    for (size_t n = 0; n < count_; ++n) {
+      const size_t first = n * Simd::kLanes;
+      Simd::store(&burst_.hash[first], hash_finish(groups_[n].state, groups_[n].side, seed_));
+      for (uint32_t rare = Simd::bits(groups_[n].rare); rare != 0; rare &= rare - 1) {
+        const size_t i = first + __builtin_ctz(rare);
+        burst_.hash[i] = hash_one(burst_, i, seed_);
+      }
+    }
+  }
+
+  std::array<Group, kBurstSize / Simd::kLanes> groups_;
+  Burst& burst_;
+  HashSeed seed_;
+  size_t count_;
+};
 
 }  // namespace braid

@@ -3,10 +3,16 @@
 namespace braid {
 
 void balance(Burst& burst, const Tables& shared) {
+  if (!burst.multipath) {
+    for (size_t i = 0; i < kBurstSize; ++i) burst.hop[i] = own_hops(burst.route[i]);
+    return;
+  }
   const Tables tables = shared;  // a copy that no store can alias stays in registers
-  for (size_t i = 0, size = burst.size; i < size; ++i) {
-    const Route& route = *burst.route[i];
-    const Spread& spread = tables.spread(route.spread);
+  const size_t size = burst.size;
+#pragma GCC unroll 4
+  for (size_t i = 0; i < size; ++i) {
+    const Cell route = burst.route[i];
+    const Spread& spread = tables.spread(tables.route(route).spread);
     const uint32_t bucket = bucket_of(burst.hash[i]);
     const uint32_t number = spread.table == Cell{} ? spread.hop_in_runs(bucket)
                                                    : tables.at<uint8_t>(spread.table)[bucket];

@@ -9,12 +9,6 @@ namespace {
 
 constexpr int kMaxLookups = 32;
 
-void take_route(Burst& burst, size_t i, const Route& route) {
-  burst.route[i] = &route;
-  burst.keys[i] = load<uint32_t>(&route.keys);
-  burst.hop[i] = route.hops;
-}
-
 /// One frame's way down through the entries that end at this node.
 class Descent {
  public:
@@ -24,12 +18,13 @@ class Descent {
   /// Ends at a route that forwards, or says why there is none.
   std::optional<Drop> run() {
     for (int lookups = 0; lookups < kMaxLookups; ++lookups) {
-      const Route& route = tables_.route(top_.label());
+      const Cell cell = tables_.find(top_.label());
+      const Route& route = tables_.route(cell);
       if (route.action != Action::kNone && counters_ != nullptr) {
         counters_->routes[raw(route.counter)].add(1, burst_.length[i_]);
       }
       if (route.action == Action::kForward) {
-        arrive(route);
+        arrive(cell);
         return std::nullopt;
       }
       const auto drop = route.action == Action::kPop ? end_tunnel(route.pipe_ttl) : special();
@@ -93,13 +88,13 @@ class Descent {
 
   Bytes below() const { return burst_.from(i_, burst_.stack[i_] + (popped_ + 1) * kEntrySize); }
 
-  void arrive(const Route& route) {
-    take_route(burst_, i_, route);
+  void arrive(Cell route) {
+    burst_.route[i_] = route;
     burst_.stack[i_] += popped_ * kEntrySize;
     burst_.top[i_] = top_;
 
     // Popped entries are no keys (RFC 7325 §2.4.5.1), but depths count from the received top.
-    KeyPolicy keys = route.keys;
+    KeyPolicy keys = tables_.route(route).keys;
     keys.max_depth -= std::min(keys.max_depth, popped_);
     keys.ip_depth -= std::min(keys.ip_depth, popped_);
     store(&burst_.keys[i_], keys);
@@ -125,7 +120,7 @@ class Descent {
   if (burst.stack[i] != 0) {
     if (const auto drop = Descent(burst, i, tables, counters).run()) burst.drop(i, *drop);
   }
-  return burst.route[i]->spread;
+  return tables.route(burst.route[i]).spread;
 }
 
 template <bool Counted>
@@ -134,13 +129,20 @@ void look_up_all(Burst& burst, const Tables& shared, Counters* counters) {
   TrafficCounter* route_counters = Counted ? counters->routes : nullptr;
   uint32_t spreads = 0;
   burst.alert_count = 0;
-  for (size_t i = 0, size = burst.size; i < size; ++i) {
-    const Route& route = tables.route(burst.top[i].label());
+  const size_t size = burst.size;
+#pragma GCC unroll 4
+  for (size_t i = 0; i < size; ++i) {
+    const Cell cell = tables.find(burst.top[i].label());
+    burst.route[i] = cell;
+    __builtin_prefetch(&tables.route(cell));
+  }
+#pragma GCC unroll 4
+  for (size_t i = 0; i < size; ++i) {
+    const Route& route = tables.route(burst.route[i]);
     if (route.action == Action::kForward) [[likely]] {
       spreads |= raw(route.spread);
-      __builtin_prefetch(tables.at<NextHop>(route.hops));
+      burst.keys[i] = load<uint32_t>(&route.keys);
       if constexpr (Counted) route_counters[raw(route.counter)].add(1, burst.length[i]);
-      take_route(burst, i, route);
     } else {
       spreads |= raw(look_up_unusual(burst, i, shared, counters));
     }

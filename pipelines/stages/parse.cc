@@ -45,24 +45,25 @@ void parse(Burst& burst, const Tables& tables) {
   const PortTable& port = tables.port(burst.port);
   const auto usual_header = load<__m128i>(port.usual_header.data());
   const auto usual_mask = load<__m128i>(port.usual_mask.data());
-  const Route* routes = tables.routes;
+  const Cell* labels = tables.labels;
 
-  uint32_t bytes = 0;
   burst.stack.fill(kEthernetSize);
-  for (size_t i = 0, size = burst.size; i < size; ++i) {
+  uint32_t bytes = 0;
+  const size_t size = burst.size;
+#pragma GCC unroll 4
+  for (size_t i = 0; i < size; ++i) {
     const rte_mbuf& mbuf = *burst.mbuf[i];
     uint8_t* frame = static_cast<uint8_t*>(mbuf.buf_addr) + mbuf.data_off;
     const uint32_t length = mbuf.pkt_len;
-    const bool whole = length == mbuf.data_len;
     burst.frame[i] = frame;
     burst.length[i] = length;
     bytes += length;
 
-    if (whole && length >= kUsualMinimum &&
+    if (length == mbuf.data_len && length >= kUsualMinimum &&
         _mm_testz_si128(load<__m128i>(frame) ^ usual_header, usual_mask) != 0) [[likely]] {
       const Entry top = Entry::read(frame + kEthernetSize);
       burst.top[i] = top;
-      __builtin_prefetch(&routes[raw(top.label())]);
+      __builtin_prefetch(&labels[raw(top.label())]);
     } else {
       parse_unusual(burst, i, port);
     }

@@ -143,7 +143,7 @@ class Rewrite {
     return kMixedExits;
   }
 
-  const Route& route() const { return *burst_.route[i_]; }
+  const Route& route() const { return tables_.route(burst_.route[i_]); }
   Bytes kept() const { return {kept_, end_}; }
   size_t headroom() const { return kept_ - static_cast<uint8_t*>(burst_.mbuf[i_]->buf_addr); }
   size_t alerts() const { return alert_tc_ ? 1 : 0; }
@@ -170,21 +170,20 @@ class Rewrite {
 Exits rewrite_range(Burst& burst, size_t begin, size_t end, const Tables& shared) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   Exits exits = 0;
+#pragma GCC unroll 2
   for (size_t i = begin; i < end; ++i) {
     const NextHop& hop = *tables.at<NextHop>(burst.hop[i]);
     const Adjacency& adjacency = tables.adjacency(hop.link);
     const Entry top = burst.top[i];
-    const size_t stack = burst.stack[i];
-    if (hop.label_count == 1 && top.ttl() > 1 && stack == adjacency.header_size &&
-        burst.length[i] <= adjacency.max_frame) [[likely]] {
+    if (hop.label_count == 1 && top.ttl() > 1 && burst.stack[i] == kEthernetSize &&
+        burst.length[i] <= adjacency.max_untagged_frame) [[likely]] {
       // A swap that leaves the frame where it is and as long as it was.
       uint8_t* frame = burst.frame[i];
       const Entry swapped = top.swapped(Label{hop.labels});
       exits |= adjacency.exits;
       burst.link[i] = hop.link;
       store(frame, adjacency.header);
-      store(frame + stack - sizeof(Be16), ethertype::kMpls);
-      swapped.write(frame + stack);
+      swapped.write(frame + kEthernetSize);
     } else {
       exits |= rewrite_unusual(burst, i, shared);
     }

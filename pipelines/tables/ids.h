@@ -14,8 +14,9 @@ enum class CounterId : uint32_t { kNone = 0 };
 
 /// A place in the arena of immutable blocks, in cells of 8 bytes.
 enum class Cell : uint32_t {
-  kSettled = 0,      // the next hop of a frame that later stages must leave alone
-  kUnreachable = 1,  // the next hop of a spread with nothing alive
+  kNoRoute = 0,      // the route of a frame that later stages must leave alone
+  kSettled = 2,      // and that route's next hop
+  kUnreachable = 3,  // the next hop of a spread with nothing alive
 };
 inline constexpr uint32_t kCellSize = 8;
 

@@ -34,17 +34,22 @@ enum class Action : uint8_t {
   kPop,      // and look at what lies below
 };
 
-/// What a label means. Routes lie in a flat array, so a lookup is one read.
+/// What a label means. Its next hops follow it in the arena, so that up to six share its cache
+/// line.
 struct alignas(16) Route {
-  Cell hops;  // unless the spread brings its own
   SpreadId spread;
   CounterId counter;
-  KeyPolicy keys;
-  Action action : 4;
-  bool pipe_ttl : 1;          // short pipe or pipe: TTLs are not copied between levels
-  bool pop_entropy_pair : 1;  // RFC 6790 §4.4
+  bool pipe_ttl;          // short pipe or pipe: TTLs are not copied between levels
+  bool pop_entropy_pair;  // RFC 6790 §4.4
+  alignas(4) KeyPolicy keys;
+  Action action;
 };
 static_assert(sizeof(Route) == 16);
+
+constexpr Cell own_hops(Cell route) {
+  return Cell{raw(route) + uint32_t{sizeof(Route) / kCellSize}};
+}
+static_assert(own_hops(Cell::kNoRoute) == Cell::kSettled);
 
 struct NextHop {
   static constexpr uint8_t kQueueByClass = 0xFF;

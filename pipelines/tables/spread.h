@@ -20,16 +20,15 @@ constexpr uint32_t bucket_of(uint32_t hash) { return hash >> (32 - kBucketBits);
 struct alignas(32) Spread {
   static constexpr uint32_t kMaxRuns = 8;
 
-  std::array<int16_t, kMaxRuns> run_start;  // rising; unused ones hold kBuckets
+  std::array<int16_t, kMaxRuns> run_end;  // rising; unused ones hold kBuckets
   std::array<uint8_t, kMaxRuns> run_hop;
   Cell table;  // if not 0, replaces the runs
   Cell hops;   // if not 0, replaces the route's next hops, so a group changes in one place
 
   uint32_t hop_in_runs(uint32_t bucket) const {
-    const __m128i starts = _mm_load_si128(reinterpret_cast<const __m128i*>(run_start.data()));
-    const __m128i later = _mm_cmpgt_epi16(starts, _mm_set1_epi16(static_cast<int16_t>(bucket)));
-    const auto bits = static_cast<size_t>(__builtin_popcount(_mm_movemask_epi8(later)));
-    return run_hop[kMaxRuns - 1 - bits / 2];
+    const __m128i ends = _mm_load_si128(reinterpret_cast<const __m128i*>(run_end.data()));
+    const __m128i beyond = _mm_cmpgt_epi16(ends, _mm_set1_epi16(static_cast<int16_t>(bucket)));
+    return run_hop[static_cast<unsigned>(__builtin_ctz(_mm_movemask_epi8(beyond))) / 2];
   }
 };
 static_assert(sizeof(Spread) == 32);

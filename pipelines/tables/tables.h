@@ -18,9 +18,10 @@ inline constexpr Exits kMixedExits = Exits{1} << kMaxPorts;
 
 /// A link, resolved.
 struct alignas(32) Adjacency {
-  std::array<uint8_t, 16> header;  // both MACs and any VLAN tag; the ethertype follows the payload
+  std::array<uint8_t, 16> header;  // both MACs, then the VLAN tag or the ethertype of MPLS
   Exits exits;                     // the port's bit, and kMixedExits if it has several queues
   uint16_t max_frame;              // header and MTU; 0 while the link is down
+  uint16_t max_untagged_frame;     // the same, but 0 if the link has a VLAN tag
   uint8_t header_size;
   PortId port;
 
@@ -45,14 +46,15 @@ struct NodeTable {
 };
 
 struct Tables {
-  const Route* routes;  // by label
+  const Cell* labels;  // each label's route
   const Spread* spreads;
   const Adjacency* adjacencies;
   const PortTable* ports;
   const NodeTable* node;
   const std::byte* arena;
 
-  const Route& route(Label label) const { return routes[raw(label)]; }
+  Cell find(Label label) const { return labels[raw(label)]; }
+  const Route& route(Cell cell) const { return *at<Route>(cell); }
   const Spread& spread(SpreadId id) const { return spreads[raw(id)]; }
   const Adjacency& adjacency(LinkId id) const { return adjacencies[raw(id)]; }
   const PortTable& port(PortId id) const { return ports[raw(id)]; }
@@ -63,9 +65,9 @@ struct Tables {
   }
 
   /// The first of the next hops among which a route chooses at present.
-  Cell first_hop(const Route& route) const {
-    const Cell own = spread(route.spread).hops;
-    return own != Cell{} ? own : route.hops;
+  Cell first_hop(Cell of) const {
+    const Cell shared = spread(route(of).spread).hops;
+    return shared != Cell{} ? shared : own_hops(of);
   }
 };
 

@@ -1,0 +1,54 @@
+import itertools
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import api
+from daemon import Daemon
+from replaying import Replayer
+
+# DPDK, gRPC and protobuf are not instrumented, and keep some memory until the process ends.
+os.environ.setdefault("ASAN_OPTIONS", "detect_container_overflow=0")
+os.environ.setdefault("LSAN_OPTIONS",
+                      f"suppressions={Path(__file__).parent}/leaks.supp:print_suppressions=0")
+os.environ.setdefault("UBSAN_OPTIONS", "print_stacktrace=1")
+os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+
+
+@pytest.fixture
+def folder():
+    """Short, because a socket's path has at most 107 bytes."""
+    path = Path(tempfile.mkdtemp(prefix="braid-"))
+    yield path
+    shutil.rmtree(path)
+
+
+@pytest.fixture
+def replay(folder):
+    return Replayer(folder)
+
+
+@pytest.fixture
+def start(folder):
+    """Starts daemons, and at the end requires each to exit cleanly on SIGTERM."""
+    daemons, numbers = [], itertools.count()
+
+    def start_one(config, **options):
+        runtime = {"eal": ["--no-huge"], **config.get("runtime", {})}
+        daemons.append(Daemon(folder / f"n{next(numbers)}", {**config, "runtime": runtime},
+                              **options))
+        return daemons[-1]
+
+    yield start_one
+    statuses = [daemon.stop() for daemon in daemons]
+    for daemon, status in zip(daemons, statuses):
+        assert status in (0, -9), daemon.log.read_text()
+        assert status == 0 or getattr(daemon, "killed", False), "it did not stop on SIGTERM"
+
+
+@pytest.fixture(scope="session")
+def pb(tmp_path_factory):
+    return api.generate(tmp_path_factory.mktemp("generated"))

@@ -1,0 +1,177 @@
+"""Traffic through `braid run`."""
+
+import itertools
+import struct
+
+import grpc
+import pytest
+
+import frames as f
+from daemon import wait_for
+from frames import ELI, Entry, labelled
+from replaying import flow4, link_mac, links, number_of, route
+from running import CPUS, TWO_WORKERS, FileNode, drops
+
+FLOWS = 500
+
+
+def numbered(count, label=lambda flow: 100):
+    """Frames of FLOWS flows in turn. Each has its flow in its entropy label."""
+    heads = [labelled([label(flow), ELI, Entry(1000 + flow, 0)], bytes(30))
+             for flow in range(FLOWS)]
+    return [heads[n % FLOWS] + struct.pack("!I", n) for n in range(count)]
+
+
+def flows_of(frames):
+    return {number_of(frame.payload) % FLOWS for frame in frames}
+
+
+def assert_each_flow_in_order(frames):
+    latest = {}
+    for frame in frames:
+        number = number_of(frame.payload)
+        assert number > latest.get(number % FLOWS, -1)
+        latest[number % FLOWS] = number
+
+
+def test_routes_change_under_traffic_and_no_frame_is_lost_reordered_or_mixed(pb, start, folder):
+    """A version shows in every pushed label, the link's MAC and VLAN, and in whether the route
+    before it pops under the pipe model, so a frame that met two versions gives itself away."""
+    def version(number):
+        mark = 16 + number % 200
+        hops = [{"link": f"l{n}", "share": 1 + (number + n) % 5, "labels": [mark] * (1 + mark % 3)}
+                for n in range(2 + number % 3)]
+        return {"links": [{**link, "mac": link_mac(mark), "vlan": mark} for link in links(4)],
+                "groups": [{"name": "g", "next_hops": hops}],
+                "label_routes": [{"label": 50, "pop": {}, "ttl_model": mark % 2 * 2},
+                                 {"label": 100, "next_hops": hops}, {"label": 101, "group": "g"}]}
+
+    count = 400_000
+    outer = f.label_stack([Entry(50, 9), 0])[:4]
+    frames = [frame[:14] + outer + frame[14:] for frame in numbered(count, lambda n: 100 + n % 2)]
+    node = FileNode(start, folder, frames, files=2, west={"spread": True}, runtime=TWO_WORKERS)
+    requests = [pb.ApplyRequest(put=version(number)) for number in range(600)]
+    with grpc.insecure_channel(node.daemon.target) as channel:
+        stub = pb.BraidStub(channel)
+        stub.Apply(requests[0])
+        stub.Apply(pb.ApplyRequest(put={"ports": [{"name": "west"}]}))
+        for number, request in zip(range(100_000), itertools.cycle(requests)):
+            stub.Apply(request)
+            if number % 20 == 0 and stub.GetCounters(pb.CountersRequest()).received == count:
+                break
+    counters, files = node.finish()
+
+    assert drops(counters) == {} and sum(map(len, files)) == count
+    assert all(worker["packets"] > count / 3 for worker in counters["workers"])
+    assert not flows_of(files[0]) & flows_of(files[1]), "a flow changed workers"
+    marks = set()
+    for sent in files:
+        assert_each_flow_in_order(sent)
+        for frame in sent:
+            (mark,) = frame.vlans
+            marks.add(mark)
+            assert frame.destination == link_mac(mark)
+            assert frame.stack[:-2] == [Entry(mark, 63 if mark % 2 else 8)] * (1 + mark % 3)
+    assert len(marks) >= 10, "too few changes met the traffic"
+
+
+def test_an_ordered_aggregate_stays_on_one_worker(start, folder):
+    node = FileNode(start, folder, numbered(20000), files=2, west={"spread": True},
+                    runtime=TWO_WORKERS, label_routes=[route(1, 1, multipath={"oa_depth": 1})])
+    _, files = node.run()
+    assert [number_of(frame.payload) for frame in max(files, key=len)] == [*range(20000)]
+
+
+def test_the_choice_of_worker_says_nothing_about_the_choice_of_link(start, folder):
+    node = FileNode(start, folder, numbered(FLOWS), files=2, west={"spread": True},
+                    runtime=TWO_WORKERS, label_routes=[route(1, 1)])
+    for sent in node.run()[1]:
+        assert 0.3 < sum(frame.destination == link_mac(0) for frame in sent) / len(sent) < 0.7
+
+
+def test_three_workers_on_one_cpu_share_a_device_with_one_queue(start, folder):
+    node = FileNode(start, folder, numbered(50000), west={"spread": True},
+                    runtime={"workers": [CPUS[-1]] * 3}, label_routes=[route(1, 1)])
+    counters, (sent,) = node.run()
+    assert set(drops(counters)) <= {"tx_queue_full"} and len(sent) == counters["sent"] > 25000
+    assert sum(link["packets"] for link in counters["links"]) == len(sent)
+    assert all(worker["packets"] > 10000 for worker in counters["workers"])
+    assert flows_of(sent) == set(range(FLOWS))
+    assert_each_flow_in_order(sent)
+    assert node.daemon.json("show", "node")["buffers_in_use"] == 0
+
+
+def test_shares_apply_across_the_queues_of_one_port(start, folder):
+    hops = [{"link": "l0", "queue": queue, "share": 1 + queue, "labels": [200]}
+            for queue in range(3)]
+    node = FileNode(start, folder, [labelled([100], flow4(n)) for n in range(30000)], files=3,
+                    east={"tx_queues": 3}, label_routes=[{"label": 100, "next_hops": hops}])
+    assert [len(sent) / 30000 for sent in node.run()[1]] == pytest.approx(
+        [1 / 6, 2 / 6, 3 / 6], abs=0.015)
+
+
+def test_the_traffic_class_selects_a_queue_unless_the_next_hop_names_one(start, folder):
+    frames = [labelled([Entry(label, tc=tc)], flow4()) for tc in range(8) for label in (100, 101)]
+    named = {"label": 101, "next_hops": [{"link": "l0", "queue": 0, "labels": [201]}]}
+    node = FileNode(start, folder, frames, files=3, label_routes=[route(), named],
+                    east={"tx_queues": 3, "tc_queues": [1, 1, 1, 1, 1, 2, 1, 2]})
+    assert [[(out.stack[0].label, out.stack[0].tc) for out in sent] for sent in node.run()[1]] == [
+        [(201, tc) for tc in range(8)], [(200, tc) for tc in (0, 1, 2, 3, 4, 6)],
+        [(200, 5), (200, 7)]]
+
+
+def test_a_full_queue_drops_and_counts_and_stalls_no_other_port(start, folder):
+    """The jam is a memif peer that never reads."""
+    address = f"socket={folder}/memif,socket-abstract=no"
+    jammed = {"name": "jammed", "device": f"net_memif0,role=server,{address}"}
+    node = FileNode(start, folder, numbered(20000, lambda flow: 100 + flow % 2), ports=[jammed],
+                    links=[*links(1), {"name": "j", "port": "jammed", "mac": link_mac(9)}],
+                    label_routes=[route(), {"label": 101, "next_hops": {"link": "j"}}])
+    start({"ports": [{"name": "deaf", "device": f"net_memif0,{address}", "shutdown": True}]})
+    wait_for(lambda: node.daemon.json("show", "ports")["ports"][2]["up"], "memif to connect")
+    counters, (sent,) = node.run()
+    taken = counters["ports"][2]["tx_packets"]
+    assert len(sent) == 10000 and taken <= 1024
+    assert drops(counters) == {"tx_queue_full": 10000 - taken}
+    assert counters["links"][0]["packets"] == taken
+    assert node.daemon.json("show", "node")["buffers_in_use"] == 0
+
+
+def test_a_port_that_goes_down_takes_its_next_hops_out_until_it_returns(start, folder):
+    address = f"socket={folder}/memif,socket-abstract=no"
+    peer = {"ports": [{"name": "p", "device": f"net_memif0,{address}"}]}
+    hops = [{"link": "l0", "labels": [200]}, {"link": "m", "share": 3, "labels": [200]}]
+    node = FileNode(start, folder, numbered(1000),
+                    ports=[{"name": "m", "device": f"net_memif0,role=server,{address}"}],
+                    links=[*links(1), {"name": "m", "port": "m", "mac": link_mac(9)}],
+                    label_routes=[{"label": 100, "next_hops": hops}])
+
+    def await_fractions(wanted):
+        wait_for(lambda: [hop["fraction"] for hop in node.daemon.json("show", "routes")[
+            "label_routes"][0]["next_hops"]] == wanted, f"the fractions {wanted}")
+
+    await_fractions([1, 0])
+    neighbour = start(peer)
+    await_fractions([0.25, 0.75])
+    neighbour.stop()
+    await_fractions([1, 0])
+    assert len(node.run()[1][0]) == 1000
+    start(peer)
+    await_fractions([0.25, 0.75])
+
+
+def test_jumbo_frames_pass_and_one_that_fits_no_buffer_is_counted(start, folder):
+    frames = [labelled([100], flow4(size=size)) for size in (9000 - 32, 9000 - 31, 12000)]
+    node = FileNode(start, folder, frames, west={"mtu": 9000}, east={"mtu": 9000},
+                    label_routes=[route()])
+    counters, (sent,) = node.run()
+    assert [out.payload for out in sent] == [flow4(size=9000 - 32)]
+    assert drops(counters) == {"mtu_exceeded": 1, "oversized": 1}
+
+
+@pytest.mark.parametrize("promiscuous, dropped", [(False, {"wrong_mac": 2}), (True, {})])
+def test_frames_for_another_station_are_not_forwarded(start, folder, promiscuous, dropped):
+    frames = [labelled([100], flow4(), to=to, tags=tags)
+              for to in (f.PORT_MAC, "02:00:00:00:00:09") for tags in ([], [(f.VLAN, 3)])]
+    node = FileNode(start, folder, frames, label_routes=[route()])
+    assert drops(node.run(promiscuous=promiscuous)[0]) == dropped

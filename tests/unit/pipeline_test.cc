@@ -1,0 +1,87 @@
+#include <gtest/gtest.h>
+
+#include <set>
+
+#include "dataplane/offline/explain.h"
+#include "dataplane/offline/probe.h"
+#include "tests/unit/random_node.h"
+
+namespace braid {
+namespace {
+
+std::vector<uint8_t> copy_of(Bytes bytes) { return {bytes.begin(), bytes.end()}; }
+
+void expect_as_if_alone(const RandomNode& node, size_t i, const std::vector<uint8_t>& received) {
+  const Explanation alone = explain(received, PortId{0}, node.store.tables());
+  const bool dropped = node.burst.link[i] == LinkId::kNone;
+  ASSERT_EQ(alone.link, node.burst.link[i]);
+  ASSERT_EQ(alone.drop, dropped ? std::optional(node.burst.reason[i]) : std::nullopt);
+  // A frame that is not forwarded stays as it arrived.
+  ASSERT_EQ(copy_of(node.frames[i].bytes()), dropped ? received : alone.frame);
+  if (dropped) return;
+  ASSERT_EQ(node.burst.length[i], alone.frame.size());
+  ASSERT_LE(alone.frame.size(), RandomNode::kMtu + kEthernetSize + kVlanTagSize);
+}
+
+// Under AddressSanitizer this also shows that no frame is read past its end.
+TEST(Pipeline, AFramesFateDoesNotDependOnTheRestOfItsBurst) {
+  std::set<Drop> reasons;
+  for (uint32_t seed = 0; seed < 30; ++seed) {
+    RandomNode node(seed);
+    for (int burst = 0; burst < 100; ++burst) {
+      node.receive(1 + node.random.below(kBurstSize));
+      std::vector<std::vector<uint8_t>> received;
+      received.reserve(node.frames.size());
+      for (const PlainFrame& frame : node.frames) received.push_back(copy_of(frame.bytes()));
+      forward(node.burst, node.store.tables(), node.store.counters().of_worker(0));
+      for (size_t i = 0; i < received.size() && !HasFatalFailure(); ++i) {
+        expect_as_if_alone(node, i, received[i]);
+        if (node.burst.link[i] == LinkId::kNone) reasons.insert(node.burst.reason[i]);
+      }
+    }
+  }
+  EXPECT_GE(reasons.size(), 14U) << "the frames reach too few corners";
+}
+
+TEST(Pipeline, LabelsThatDoNotFitTheHeadroomDropTheFrame) {
+  TableStore store(1);
+  store.set_port(PortId{0}, {.mtu = 1500});
+  store.set_route(
+      Label{100},
+      {.next_hops = {.hops = {{.link = store.add_link({}), .labels = {200, 300, 400}}}}});
+  store.commit();
+  const std::array stack = {Entry(Label{100}, 0, true, 64)};
+
+  for (const uint16_t headroom : {7, 8}) {
+    PlainFrame frame(build_probe({}, stack, std::nullopt), headroom);
+    Burst burst;
+    burst.mbuf[0] = frame.mbuf();
+    burst.size = 1;
+    forward(burst, store.tables(), store.counters().of_worker(0));
+    EXPECT_EQ(burst.link[0] == LinkId::kNone && burst.reason[0] == Drop::kNoHeadroom, headroom < 8);
+  }
+}
+
+/// RFC 1071.
+uint16_t sum_of(Bytes header) {
+  uint32_t sum = 0;
+  for (size_t at = 0; at < header.size(); at += 2) sum += load<Be16>(&header[at]).value();
+  return static_cast<uint16_t>(sum % 0xFFFF);
+}
+
+TEST(Ipv4, ANewTtlLeavesTheHeadersSumAsItWas) {
+  RandomFrames random(1);
+  for (int round = 0; round < 200'000; ++round) {
+    std::array<uint8_t, sizeof(Ipv4Header)> header{};
+    for (uint8_t& byte : header)
+      byte = random.pick<uint8_t>({0, 0xFF, static_cast<uint8_t>(random.below(256))});
+    const uint16_t before = sum_of(header);
+    const auto ttl = static_cast<uint8_t>(random.below(256));
+    set_ipv4_ttl(header.data(), ttl);
+    ASSERT_EQ(sum_of(header), before);
+    ASSERT_EQ(header[8], ttl);
+  }
+}
+
+}  // namespace
+}  // namespace braid
