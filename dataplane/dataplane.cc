@@ -57,8 +57,12 @@ Eal::Needs needs_of(const DataplaneSettings& settings) {
   std::set<int> nodes;
   for (const unsigned cpu : settings.worker_cpus) nodes.insert(numa_node_of(cpu));
   const size_t pool = BufferPool::memory_for(buffer_count(settings), data_room(settings));
+  std::vector<std::string> pci_devices;
+  for (const DeviceSettings& port : settings.devices) {
+    if (is_pci_address(port.device)) pci_devices.push_back(port.device);
+  }
   return {.memory = kMemoryBesideBuffers + nodes.size() * pool,
-          .pci = std::ranges::any_of(settings.devices, is_pci_address, &DeviceSettings::device),
+          .pci_devices = pci_devices,
           .control_cpus = move_to_control_cpus(settings.worker_cpus),
           .arguments = settings.eal_arguments};
 }
@@ -75,6 +79,7 @@ Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
       pool = std::make_unique<BufferPool>(node, buffer_count(settings_), data_room(settings_));
     places.push_back({.numa_node = node, .buffers = pool->get()});
   }
+  close_misnumbered_pci_ports(settings_.devices);
   for (const DeviceSettings& device : settings_.devices) {
     ports_.emplace_back(ports_.size(), device, places);
   }

@@ -38,8 +38,9 @@ std::vector<std::string> arguments_for(const Eal::Needs& needs) {
   }
   if (!user_gave({"--file-prefix"})) all.emplace_back("--file-prefix=braid");
   if (!user_gave({"--no-pci", "-a", "--allow", "-b", "--block"})) {
-    // An allow list of one impossible device keeps the bus available without probing it.
-    all.emplace_back(needs.pci ? "--allow=ffff:ff:1f.7" : "--no-pci");
+    // EAL chooses between virtual and physical DMA addresses by the devices that it sees at start.
+    for (const std::string& device : needs.pci_devices) all.push_back("--allow=" + device);
+    if (needs.pci_devices.empty()) all.emplace_back("--no-pci");
   }
 
   // Neither mode leaves files behind or needs a hugetlbfs mount.

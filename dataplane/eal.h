@@ -5,13 +5,12 @@
 
 namespace braid {
 
-/// DPDK's environment layer, which a process can start once. It probes no device: ports do that
-/// themselves, so that their numbers follow the configuration.
+/// DPDK's environment layer, which a process can start once.
 class Eal {
  public:
   struct Needs {
     size_t memory = 0;  // bytes
-    bool pci = false;
+    std::vector<std::string> pci_devices;
     std::vector<unsigned> control_cpus;
     std::vector<std::string> arguments;  // the user's, which win over ours
   };

@@ -10,7 +10,8 @@
 // clang-format off
 #define BRAID_DROP_REASONS(X) \
   X(kTruncated, "truncated", "the frame ends inside a header that forwarding needs") \
-  X(kOversized, "oversized", "the frame does not fit one buffer; raise the port's mtu") \
+  X(kOversized, "oversized", "the frame is larger than the port can receive whole; raise its mtu") \
+  X(kPortShutdown, "port_shutdown", "the frame arrived on a port that is shut down") \
   X(kWrongMac, "wrong_mac", "the destination MAC is not the port's") \
   X(kTooManyVlanTags, "too_many_vlan_tags", "the frame has more than two VLAN tags") \
   X(kUnknownEthertype, "unknown_ethertype", "the frame is neither MPLS unicast nor IP") \

@@ -127,8 +127,11 @@ class Reader {
     const YamlEvent value = events_.next();
     if (value.is_null()) {
       // `pop:` means `pop: {}`, while JSON's `"pop": null` means that there is none.
-      if (value.text.empty() && !field.is_repeated() && field.message_type() != nullptr) {
+      if (!value.text.empty()) return;
+      if (!field.is_repeated() && field.message_type() != nullptr) {
         message.GetReflection()->MutableMessage(&message, &field);
+      } else if (path_.size() > 1) {
+        fail(value, "its value is missing");  // `labels:` must not pass for a pop
       }
     } else if (!field.is_repeated()) {
       read_value(value, message, field);

@@ -5,8 +5,10 @@
 #include <sys/stat.h>
 
 #include <array>
+#include <charconv>
 #include <cstdio>
 #include <memory>
+#include <optional>
 #include <stdexcept>
 #include <system_error>
 
@@ -55,6 +57,28 @@ const char* wide_encoding(std::string_view bytes) {
   return nullptr;
 }
 
+/// JSON escapes a character beyond U+FFFF as two halves, which YAML knows as one \U escape.
+void join_surrogates(std::string& json) {
+  const auto half_at = [&](size_t at, uint32_t first) -> std::optional<uint32_t> {
+    uint32_t code = 0;
+    if (at + 6 > json.size() || json.compare(at, 2, "\\u") != 0) return std::nullopt;
+    std::from_chars(&json[at + 2], &json[at + 6], code, 16);
+    return (code & 0xFC00) == first ? std::optional(code & 0x3FF) : std::nullopt;
+  };
+  size_t kept = 0;
+  for (size_t at = 0; at < json.size();) {
+    const auto high = json[at] == '\\' ? half_at(at, 0xD800) : std::nullopt;
+    if (const auto low = high ? half_at(at + 6, 0xDC00) : std::nullopt; high && low) {
+      kept = fmt::format_to(&json[kept], "\\U{:08X}", 0x10000 + (*high << 10 | *low)) - json.data();
+      at += 12;
+      continue;
+    }
+    if (json[at] == '\\' && at + 1 < json.size()) json[kept++] = json[at++];
+    json[kept++] = json[at++];
+  }
+  json.resize(kept);
+}
+
 std::string to_utf8(const std::string& path, std::string bytes, const char* encoding) {
   std::string text(bytes.size() / 2 * 3 + 1, '\0');
   char* in = bytes.data();
@@ -77,8 +101,9 @@ std::string to_utf8(const std::string& path, std::string bytes, const char* enco
 std::string read_text_file(const std::string& path) {
   std::string text = read_bytes(path);
   if (const char* encoding = wide_encoding(text)) text = to_utf8(path, std::move(text), encoding);
-  while (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
+  if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
   if (text.ends_with('\x1A')) text.pop_back();  // DOS's end-of-file mark
+  if (text.starts_with('{')) join_surrogates(text);
   return text;
 }
 

@@ -7,16 +7,16 @@
 
 namespace braid {
 
-void Installer::start(const std::vector<Mac>& macs) {
+void Installer::start(const std::vector<PortFacts>& ports) {
   put(objects_.node);
-  for (size_t n = 0; n < macs.size(); ++n) put(objects_.ports[n], macs[n]);
+  for (size_t n = 0; n < ports.size(); ++n) put(objects_.ports[n], ports[n]);
 }
 
 void Installer::install(const Plan& plan) {
   const Batch& batch = plan.batch;
   if (batch.node) put(*batch.node);
   for (const v1::Port& port : batch.ports) {
-    put(port, store_.port(find_port(objects_.ports, "name", port.name())).mac);
+    put(port, store_.port(find_port(objects_.ports, "name", port.name())).facts);
   }
   for_each_kind([&]<class Kind>(Kind kind) {
     Unpacker<Kind> unpacked;
@@ -43,13 +43,14 @@ void Installer::put(const v1::Node& node) {
   capabilities_ = Capabilities(node.multipath());
   store_.set_node(
       {.seed = HashSeed::from(node.hash_seed()),
+       .max_depth = capabilities_.max_depth(),
        .pipe_ttl = static_cast<uint8_t>(node.has_pipe_ttl() ? node.pipe_ttl() : 255),
        .pop_top_eli = node.pop_top_eli(),
        .explicit_null_is_pipe = node.explicit_null_ttl_model() != v1::TTL_MODEL_UNIFORM});
 }
 
-void Installer::put(const v1::Port& port, const Mac& mac) {
-  PortSpec spec{.mac = mac,
+void Installer::put(const v1::Port& port, const PortFacts& facts) {
+  PortSpec spec{.facts = facts,
                 .mtu = static_cast<uint16_t>(mtu_of(port)),
                 .tx_queues = static_cast<uint8_t>(tx_queues_of(port)),
                 .promiscuous = port.promiscuous(),

@@ -13,8 +13,8 @@ class Installer {
  public:
   Installer(TableStore& store, const Objects& objects) : store_(store), objects_(objects) {}
 
-  /// Drafts the node and the ports as they are at the start. `macs` are the ports' own.
-  void start(const std::vector<Mac>& macs);
+  /// Drafts the node and the ports as they are at the start.
+  void start(const std::vector<PortFacts>& ports);
 
   /// Drafts a plan that `objects` does not hold yet. Nothing in it can fail.
   void install(const Plan& plan);
@@ -25,7 +25,7 @@ class Installer {
 
  private:
   void put(const v1::Node& node);
-  void put(const v1::Port& port, const Mac& mac);
+  void put(const v1::Port& port, const PortFacts& facts);
   void put(const v1::Link& link);
   void put(const v1::Group& group);
   void put(const v1::LabelRoute& route);

@@ -18,6 +18,8 @@ class Capabilities {
   /// `lsp` is null for an LSP that says nothing.
   KeyPolicy keys_for(const v1::LspMultipath* lsp) const;
 
+  uint8_t max_depth() const { return widest_.max_depth; }
+
  private:
   KeyPolicy widest_{};
   bool ordered_aggregate_;

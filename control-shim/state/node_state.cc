@@ -24,15 +24,16 @@ NodeState::NodeState(Batch first, TableStore& store, const Dataplane* dataplane)
   objects_.runtime = first.runtime.value_or(v1::Runtime());
   objects_.ports = first.ports;
 
-  std::vector<Mac> macs;
+  std::vector<PortFacts> facts;
   for (size_t n = 0; n < objects_.ports.size(); ++n) {
     const Port* device = dataplane == nullptr ? nullptr : &dataplane->ports()[n];
-    macs.push_back(device == nullptr ? mac_without_device(objects_.ports[n], n) : device->mac());
+    facts.push_back(device == nullptr ? PortFacts{.mac = mac_without_device(objects_.ports[n], n)}
+                                      : device->facts());
     carriers_.push_back(device == nullptr || device->has_carrier());
     store_.set_carrier(static_cast<PortId>(n), carriers_.back());
   }
-  announced_up_.resize(macs.size());
-  installer_.start(macs);
+  announced_up_.resize(facts.size());
+  installer_.start(facts);
   set_device_modes(objects_.ports);
   apply(std::move(first));
   commit();

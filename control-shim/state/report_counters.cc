@@ -20,7 +20,7 @@ void add_ports(const StateParts& state, v1::Counters& report) {
     port.set_name(state.objects.ports[n].name());
     port.set_up(state.store.is_up(id));
     port.set_shutdown(state.store.port(id).shutdown);
-    port.set_mac(format_mac(state.store.port(id).mac));
+    port.set_mac(format_mac(state.store.port(id).facts.mac));
     port.set_mtu(state.store.port(id).mtu);
     port.set_rx_packets(received.packets);
     port.set_rx_bytes(received.bytes);

@@ -67,8 +67,9 @@ v1::Explanation report_explanation(const StateParts& state, const v1::ExplainReq
       request.port().empty() ? PortId{0} : find_port(state.objects.ports, "port", request.port());
   std::optional<ProbeFlow> flow;
   if (request.has_flow()) flow = check_inside("flow", [&] { return flow_of(request.flow()); });
-  const Explanation found = explain(
-      build_probe(state.store.port(port).mac, stack_of(request), flow), port, state.store.tables());
+  const Explanation found =
+      explain(build_probe(state.store.port(port).facts.mac, stack_of(request), flow), port,
+              state.store.tables());
 
   v1::Explanation report;
   if (found.route) report.set_route(raw(*found.route));

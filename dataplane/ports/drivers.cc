@@ -56,7 +56,9 @@ DriverHabits habits_of(std::string_view device) {
                                  uses(device, "ring"),
           .pairs_queues = uses(device, "tap") || uses(device, "af_xdp"),
           .peer_limits_queues = uses(device, "memif") || uses(device, "vhost"),
-          .kernel_has_carrier = packet_socket || uses(device, "af_xdp") || uses(device, "pcap")};
+          .borrows_interface = packet_socket || uses(device, "af_xdp") || uses(device, "pcap"),
+          .understates_mtu = packet_socket || uses(device, "memif"),
+          .reads_file = uses(device, "pcap") && device.find("rx_pcap=") != std::string_view::npos};
 }
 
 uint16_t data_room_for(const DeviceSettings& settings) {
@@ -64,6 +66,11 @@ uint16_t data_room_for(const DeviceSettings& settings) {
   if (needs_larger_slots(settings)) return round_up(frame + kPacketSocketOverhead, 4096);
   // Some NICs take their buffer size in whole KiB.
   return std::max<uint32_t>(RTE_MBUF_DEFAULT_DATAROOM, round_up(frame, 1024));
+}
+
+uint16_t max_received_for(const DeviceSettings& settings) {
+  if (!uses(settings.device, "af_packet")) return UINT16_MAX;
+  return static_cast<uint16_t>(data_room_for(settings) - kPacketSocketOverhead);
 }
 
 std::string probe_string(const DeviceSettings& settings) {

@@ -17,12 +17,17 @@ struct DriverHabits {
   bool fills_all_rx_queues = false;  // the vdev string makes the queues, and each gets frames
   bool pairs_queues = false;         // needs as many RX queues as TX queues
   bool peer_limits_queues = false;   // queues that the peer lacks would swallow frames
-  bool kernel_has_carrier = false;   // the driver always reports the link as up
+  bool borrows_interface = false;    // the kernel owns the interface, its carrier and its MTU
+  bool understates_mtu = false;      // claims 1,500 bytes and carries more
+  bool reads_file = false;           // frames that are not polled are neither lost nor stale
 };
 DriverHabits habits_of(std::string_view device);
 
 /// Bytes after the headroom that hold the device's largest frame in one piece.
 uint16_t data_room_for(const DeviceSettings& settings);
+
+/// Frames above this length may have been cut short.
+uint16_t max_received_for(const DeviceSettings& settings);
 
 /// The device string with whatever its driver needs to be told about the MTU.
 std::string probe_string(const DeviceSettings& settings);

@@ -26,12 +26,18 @@ size_t first_worker_for(size_t port, int numa_node, std::span<const Port::Worker
   return port % workers.size();
 }
 
-bool kernel_sees_carrier(unsigned interface) {
+std::optional<ifreq> ask_kernel(unsigned interface, unsigned long question) {
   static const int kSocket = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
   ifreq request{};
   request.ifr_ifindex = static_cast<int>(interface);
-  return ioctl(kSocket, SIOCGIFNAME, &request) == 0 &&
-         ioctl(kSocket, SIOCGIFFLAGS, &request) == 0 && (request.ifr_flags & IFF_RUNNING) != 0;
+  if (ioctl(kSocket, SIOCGIFNAME, &request) != 0 || ioctl(kSocket, question, &request) != 0)
+    return std::nullopt;
+  return request;
+}
+
+bool kernel_has_flag(unsigned interface, int flag) {
+  const auto answer = ask_kernel(interface, SIOCGIFFLAGS);
+  return answer && (answer->ifr_flags & flag) != 0;
 }
 
 }  // namespace
@@ -57,7 +63,7 @@ void Port::require(int result, const char* field, std::string_view what) const {
 uint16_t Port::probe() const {
   const std::string name = device_name(settings_.device);
   uint16_t id = 0;
-  if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;  // runtime.eal made it
+  if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;  // EAL opened it
 
   // Drivers name their ports as they like, so look for the port that the probe adds.
   const uint16_t before = rte_eth_dev_count_avail();
@@ -75,7 +81,7 @@ void Port::configure(std::span<const WorkerPlace> workers) {
   rte_eth_dev_info info{};
   require(rte_eth_dev_info_get(dpdk_id(), &info), "device", "cannot query the device");
   driver_ = info.driver_name;
-  if (habits_of(settings_.device).kernel_has_carrier) kernel_index_ = info.if_index;
+  if (habits_of(settings_.device).borrows_interface) kernel_index_ = info.if_index;
 
   plan_ =
       plan_queues(settings_, {.rx = info.max_rx_queues, .tx = info.max_tx_queues}, workers.size(),
@@ -84,10 +90,7 @@ void Port::configure(std::span<const WorkerPlace> workers) {
     throw StartError("tx_queues", fmt::format("the device has only {}", info.max_tx_queues),
                      index_);
   }
-  // Virtual drivers claim 1,500 bytes and carry more.
-  if (settings_.mtu > largest_mtu(info) && is_pci_address(settings_.device)) {
-    throw StartError("mtu", fmt::format("the device's limit is {}", largest_mtu(info)), index_);
-  }
+  check_mtu(largest_mtu(info));
 
   rte_eth_conf config{};
   config.rxmode.mtu = std::clamp(settings_.mtu, info.min_mtu, largest_mtu(info));
@@ -98,6 +101,20 @@ void Port::configure(std::span<const WorkerPlace> workers) {
   }
   require(rte_eth_dev_configure(dpdk_id(), plan_.rx_queues, plan_.tx_queues(), &config), "device",
           "the device refuses its configuration");
+}
+
+void Port::check_mtu(uint16_t device_limit) const {
+  if (settings_.mtu > device_limit && !habits_of(settings_.device).understates_mtu) {
+    throw StartError("mtu", fmt::format("the device's limit is {}", device_limit), index_);
+  }
+  // The kernel would discard the larger frames without a word.
+  const auto kernel = ask_kernel(kernel_index_, SIOCGIFMTU);
+  if (kernel && kernel->ifr_mtu < settings_.mtu) {
+    throw StartError("mtu",
+                     fmt::format("the interface has only {0}; run `ip link set {1} mtu {2}`",
+                                 kernel->ifr_mtu, kernel->ifr_name, settings_.mtu),
+                     index_);
+  }
 }
 
 void Port::set_up_queues(std::span<const WorkerPlace> workers) {
@@ -124,32 +141,62 @@ void Port::adopt_mac() {
   const auto own = load<Mac>(&address);
   mac_ = settings_.mac.value_or(own);
   if (mac_ == own) return;
-  // Where the driver cannot filter for another address, parse does.
+  // Where the driver cannot filter for another address, or the address is the host's, parse does.
   store(&address, mac_);
-  mac_needs_promiscuous_ = rte_eth_dev_default_mac_addr_set(dpdk_id(), &address) != 0;
+  mac_needs_promiscuous_ =
+      kernel_index_ != 0 || rte_eth_dev_default_mac_addr_set(dpdk_id(), &address) != 0;
 }
 
+Port::~Port() {
+  mac_needs_promiscuous_ = false;
+  set_promiscuous(false);
+}
+
+/// A borrowed interface that was promiscuous already is left so.
 void Port::set_promiscuous(bool on) const {
-  if (on || mac_needs_promiscuous_) {
-    rte_eth_promiscuous_enable(dpdk_id());
-  } else {
-    rte_eth_promiscuous_disable(dpdk_id());
-  }
+  const std::scoped_lock lock(control_);
+  const bool wanted = on || mac_needs_promiscuous_;
+  if (wanted == made_promiscuous_ || (wanted && kernel_has_flag(kernel_index_, IFF_PROMISC)))
+    return;
+  made_promiscuous_ = wanted;
+  // Some drivers start out claiming the mode, and DPDK then skips the call that would set it.
+  rte_eth_promiscuous_disable(dpdk_id());
+  if (wanted) rte_eth_promiscuous_enable(dpdk_id());
 }
 
 bool Port::has_carrier() const {
-  if (kernel_index_ != 0) return kernel_sees_carrier(kernel_index_);
+  if (kernel_index_ != 0) return kernel_has_flag(kernel_index_, IFF_RUNNING);
+  const std::scoped_lock lock(control_);
   rte_eth_link link{};
   return rte_eth_link_get_nowait(dpdk_id(), &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
 }
 
 DeviceLosses Port::losses() const {
+  const std::scoped_lock lock(control_);
   rte_eth_stats stats{};
   if (rte_eth_stats_get(dpdk_id(), &stats) != 0) return {};
   return {.rx_missed = stats.imissed,
           .rx_no_buffer = stats.rx_nombuf,
           .rx_errors = stats.ierrors,
           .tx_errors = stats.oerrors};
+}
+
+void close_misnumbered_pci_ports(std::span<const DeviceSettings> devices) {
+  std::vector<uint16_t> opened;
+  bool in_order = true;
+  for (size_t index = 0; index < devices.size(); ++index) {
+    const std::string name = device_name(devices[index].device);
+    uint16_t id = 0;
+    if (!is_pci_address(name) || rte_eth_dev_get_port_by_name(name.c_str(), &id) != 0) continue;
+    opened.push_back(id);
+    in_order &= id == index;
+  }
+  if (in_order) return;
+  for (const uint16_t id : opened) {
+    rte_eth_dev_info info{};
+    if (rte_eth_dev_info_get(id, &info) == 0 && rte_eth_dev_close(id) == 0)
+      rte_dev_remove(info.device);
+  }
 }
 
 }  // namespace braid

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <mutex>
 #include <span>
 #include <string>
 
 #include "dataplane/ports/queue_plan.h"
+#include "dataplane/tables/specs.h"
 
 struct rte_mempool;
 
@@ -28,10 +30,14 @@ class Port {
   /// `index` is its place in the configuration.
   Port(size_t index, DeviceSettings settings, std::span<const WorkerPlace> workers);
 
+  ~Port();
+  Port(const Port&) = delete;
+  Port& operator=(const Port&) = delete;
+
   const DeviceSettings& settings() const { return settings_; }
   const QueuePlan& plan() const { return plan_; }
   uint16_t dpdk_id() const { return device_.id; }
-  const Mac& mac() const { return mac_; }
+  PortFacts facts() const { return {.mac = mac_, .max_received = max_received_for(settings_)}; }
   const std::string& driver() const { return driver_; }
 
   bool has_carrier() const;
@@ -51,6 +57,7 @@ class Port {
   uint16_t probe() const;
   void configure(std::span<const WorkerPlace> workers);
   void set_up_queues(std::span<const WorkerPlace> workers);
+  void check_mtu(uint16_t device_limit) const;
   void adopt_mac();
   void require(int result, const char* field, std::string_view what) const;
 
@@ -61,7 +68,14 @@ class Port {
   Mac mac_{};
   bool mac_needs_promiscuous_ = false;
   std::string driver_;
-  unsigned kernel_index_ = 0;  // of the interface whose carrier the driver does not report
+  unsigned kernel_index_ = 0;  // of a borrowed interface
+
+  mutable std::mutex control_;  // DPDK leaves it to us to make one control call at a time
+  mutable bool made_promiscuous_ = false;
 };
+
+/// EAL opens PCI devices in the order of their addresses. If that gives a port another number than
+/// its place in the list, this closes them all, for Port to open them again in turn.
+void close_misnumbered_pci_ports(std::span<const DeviceSettings> devices);
 
 }  // namespace braid

@@ -4,7 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <new>
+#include <stdexcept>
 
 namespace braid {
 
@@ -17,7 +17,10 @@ class HugeArray {
       : mapped_size_(count * sizeof(T) + kHugePage),
         mapping_(mmap(nullptr, mapped_size_, PROT_READ | PROT_WRITE,
                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)) {
-    if (mapping_ == MAP_FAILED) throw std::bad_alloc();
+    if (mapping_ == MAP_FAILED) {
+      throw std::runtime_error(
+          "cannot reserve address space for the tables; lift `ulimit -v` and strict overcommit");
+    }
     madvise(mapping_, mapped_size_, MADV_HUGEPAGE);
     const size_t to_boundary = -reinterpret_cast<uintptr_t>(mapping_) % kHugePage;
     data_ = reinterpret_cast<T*>(static_cast<std::byte*>(mapping_) + to_boundary);

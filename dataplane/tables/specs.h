@@ -16,8 +16,14 @@ inline constexpr uint32_t kMaxLinks = 16384;
 inline constexpr uint32_t kMaxGroups = 65536;
 inline constexpr uint32_t kMaxRoutes = kLabelCount;
 
-struct PortSpec {
+/// What a port's device decides.
+struct PortFacts {
   Mac mac{};
+  uint16_t max_received = UINT16_MAX;
+};
+
+struct PortSpec {
+  PortFacts facts;
   uint16_t mtu = 0;
   uint8_t tx_queues = 1;
   std::array<uint8_t, 8> queue_by_class{};

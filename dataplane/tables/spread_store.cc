@@ -10,6 +10,9 @@ namespace {
 /// A batch that replaces everything holds the old and the new spreads at once.
 constexpr size_t kCapacity = 2 * (size_t{kMaxRoutes} + kMaxGroups) + 1;
 
+/// A byte for each bucket is the fastest form only while the tables fit a cache.
+constexpr size_t kMaxBucketTables = 1024;
+
 }  // namespace
 
 bool SpreadStore::Plan::same_as(const Plan& other) const {
@@ -123,7 +126,7 @@ void SpreadStore::release(SpreadId id) {
              known != by_fingerprint_.end() && known->second == id) {
     by_fingerprint_.erase(known);
   }
-  retire_bucket_table(id);
+  retire_outside(id);
   table_.set(raw(id), {});
   record(id) = {};
   ids_.retire(id);
@@ -153,17 +156,33 @@ void SpreadStore::write(SpreadId id) {
       spread.run_hop[n] = runs[n].hop;
     }
   } else {
-    spread.table = arena_.allocate(kBuckets);
-    auto* const first = arena_.at<uint8_t>(spread.table);
-    uint8_t* next = first;
-    for (const Run& run : runs) next = std::fill_n(next, first + run.end - next, run.hop);
+    write_outside(runs, spread);
   }
-  retire_bucket_table(id);
+  retire_outside(id);
   table_.set(raw(id), spread);
 }
 
-void SpreadStore::retire_bucket_table(SpreadId id) {
-  if (const Cell table = table_[raw(id)].table; table != Cell{}) arena_.retire(table, kBuckets);
+void SpreadStore::write_outside(const Layout& runs, Spread& spread) {
+  if (bucket_tables_ >= kMaxBucketTables) {
+    spread.run_end[0] = static_cast<int16_t>(runs.size());
+    spread.outside = arena_.allocate(runs.size() * sizeof(Run));
+    std::ranges::copy(runs, arena_.at<Run>(spread.outside));
+    return;
+  }
+  ++bucket_tables_;
+  spread.run_end[0] = 0;
+  spread.outside = arena_.allocate(kBuckets);
+  auto* const first = arena_.at<uint8_t>(spread.outside);
+  uint8_t* next = first;
+  for (const Run& run : runs) next = std::fill_n(next, first + run.end - next, run.hop);
+}
+
+void SpreadStore::retire_outside(SpreadId id) {
+  const Spread& spread = table_[raw(id)];
+  if (spread.outside == Cell{}) return;
+  const size_t runs = spread.outside_runs();
+  bucket_tables_ -= runs == 0 ? 1 : 0;
+  arena_.retire(spread.outside, runs == 0 ? kBuckets : runs * sizeof(Run));
 }
 
 void SpreadStore::turn() {

@@ -66,7 +66,8 @@ class SpreadStore {
   static void avoid(Plan& plan, uint64_t down, const Layout& from);
   SpreadId add(Plan plan, Cell group_block);
   void write(SpreadId id);
-  void retire_bucket_table(SpreadId id);
+  void write_outside(const Layout& runs, Spread& spread);
+  void retire_outside(SpreadId id);
 
   Record& record(SpreadId id) { return records_[raw(id)]; }
   const Record& record(SpreadId id) const { return records_[raw(id)]; }
@@ -76,6 +77,7 @@ class SpreadStore {
   Mirrored<Spread> table_;
   std::deque<Record> records_;
   IdPool<SpreadId> ids_;
+  size_t bucket_tables_ = 0;
   absl::flat_hash_map<uint32_t, SpreadId> by_fingerprint_;  // a collision only costs sharing
 };
 

@@ -25,9 +25,10 @@ void TableStore::set_port(PortId id, const PortSpec& spec) {
   PortTable table{};
   Mac mac_bits{};
   mac_bits.fill(spec.promiscuous ? 0 : 0xFF);
-  store(table.usual_header.data(), EthernetHeader{spec.mac, {}, ethertype::kMpls});
+  store(table.usual_header.data(), EthernetHeader{spec.facts.mac, {}, ethertype::kMpls});
   store(table.usual_mask.data(), EthernetHeader{mac_bits, {}, Be16(0xFFFF)});
   table.queue_by_class = spec.queue_by_class;
+  table.max_received = spec.facts.max_received;
   table.promiscuous = spec.promiscuous;
   table.shutdown = spec.shutdown;
   port_tables_.set(raw(id), table);
@@ -66,7 +67,7 @@ void TableStore::write_adjacency(LinkId id) {
 
   Adjacency adjacency{};
   store(adjacency.header.data(),
-        EthernetHeader{link->mac, on.mac, link->vlan ? ethertype::kVlan : ethertype::kMpls});
+        EthernetHeader{link->mac, on.facts.mac, link->vlan ? ethertype::kVlan : ethertype::kMpls});
   store(&adjacency.header[kEthernetSize], Be16(link->vlan.value_or(0)));
   adjacency.header_size = kEthernetSize + (link->vlan ? kVlanTagSize : 0);
   adjacency.max_frame = is_up(link->port) ? adjacency.header_size + on.mtu : 0;

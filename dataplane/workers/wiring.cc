@@ -16,7 +16,8 @@ Handover* Wiring::handover_to(size_t worker) {
 void Wiring::wire_rx(PortId id, const Port& port) {
   for (uint16_t queue = 0; queue < port.plan().rx_queues; ++queue) {
     const size_t owner = port.plan().rx_owner(queue);
-    RxQueue& rx = workers_[owner].rx.emplace_back(RxQueue{{id, port.dpdk_id(), queue}, {}});
+    RxQueue& rx = workers_[owner].rx.emplace_back(
+        RxQueue{{id, port.dpdk_id(), queue}, habits_of(port.settings().device).reads_file, {}});
     if (!port.settings().spread || workers_.size() == 1) continue;
 
     rx.spread_to.resize(workers_.size());

@@ -17,6 +17,7 @@ struct DeviceQueue {
 };
 
 struct RxQueue : DeviceQueue {
+  bool pauses_when_shut_down = false;
   std::vector<Handover*> spread_to;  // by worker, null for the owner itself; empty: no spreading
 };
 

@@ -13,9 +13,7 @@ void balance(Burst& burst, const Tables& shared) {
   for (size_t i = 0; i < size; ++i) {
     const Cell route = burst.route[i];
     const Spread& spread = tables.spread(tables.route(route).spread);
-    const uint32_t bucket = bucket_of(burst.hash[i]);
-    const uint32_t number = spread.table == Cell{} ? spread.hop_in_runs(bucket)
-                                                   : tables.at<uint8_t>(spread.table)[bucket];
+    const uint32_t number = tables.hop_number(spread, bucket_of(burst.hash[i]));
     burst.hop[i] = Cell{raw(tables.first_hop(route)) + number};
   }
 }

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "pipelines/pipeline.h"
 #include "pipelines/wire/ip.h"
@@ -70,7 +71,7 @@ class Descent {
     if (!ended_tunnel_is_pipe_ && !tables_.node->pop_top_eli) return Drop::kUnexpectedEli;
     if (top_.bottom()) return Drop::kEliAtBottom;
     if (const auto drop = pop(true)) return drop;
-    return pop(!ended_tunnel_is_pipe_.value_or(false));
+    return pop(!std::exchange(ended_tunnel_is_pipe_, std::nullopt).value_or(false));
   }
 
   /// RFC 3443 §3.4: the uniform model hands the TTL down, so several pops decrement it once.
@@ -93,9 +94,11 @@ class Descent {
     burst_.stack[i_] += popped_ * kEntrySize;
     burst_.top[i_] = top_;
 
-    // Popped entries are no keys (RFC 7325 §2.4.5.1), but depths count from the received top.
+    // Popped entries are no keys (RFC 7325 §2.4.5.1), but the node's depths count from the received
+    // top.
     KeyPolicy keys = tables_.route(route).keys;
-    keys.max_depth -= std::min(keys.max_depth, popped_);
+    const uint8_t max_depth = tables_.node->max_depth;
+    keys.max_depth = std::min<uint8_t>(keys.max_depth, max_depth - std::min(max_depth, popped_));
     keys.ip_depth -= std::min(keys.ip_depth, popped_);
     store(&burst_.keys[i_], keys);
 
@@ -111,7 +114,7 @@ class Descent {
   Counters* counters_;
   Entry top_;
   uint8_t popped_ = 0;
-  std::optional<bool> ended_tunnel_is_pipe_;  // empty until a tunnel label has been popped
+  std::optional<bool> ended_tunnel_is_pipe_;  // empty unless a tunnel label lay just above
   std::optional<uint8_t> alert_tc_;
 };
 

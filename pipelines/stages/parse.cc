@@ -15,7 +15,9 @@ constexpr uint32_t kUsualMinimum = kEthernetSize + 2 * kEntrySize;
   burst.stack[i] = 0;
   burst.top[i] = Entry{};
 
-  if (burst.mbuf[i]->data_len != length) return burst.drop(i, Drop::kOversized);
+  if (port.shutdown) return burst.drop(i, Drop::kPortShutdown);
+  if (burst.mbuf[i]->data_len != length || length > port.max_received)
+    return burst.drop(i, Drop::kOversized);
   if (length < kEthernetSize) return burst.drop(i, Drop::kTruncated);
   if (!port.promiscuous && load<Mac>(frame) != load<Mac>(port.usual_header.data())) {
     return burst.drop(i, Drop::kWrongMac);
@@ -45,6 +47,7 @@ void parse(Burst& burst, const Tables& tables) {
   const PortTable& port = tables.port(burst.port);
   const auto usual_header = load<__m128i>(port.usual_header.data());
   const auto usual_mask = load<__m128i>(port.usual_mask.data());
+  const uint32_t usual_lengths = port.shutdown ? 0 : port.max_received + 1 - kUsualMinimum;
   const Cell* labels = tables.labels;
 
   burst.stack.fill(kEthernetSize);
@@ -59,7 +62,7 @@ void parse(Burst& burst, const Tables& tables) {
     burst.length[i] = length;
     bytes += length;
 
-    if (length == mbuf.data_len && length >= kUsualMinimum &&
+    if (length == mbuf.data_len && length - kUsualMinimum < usual_lengths &&
         _mm_testz_si128(load<__m128i>(frame) ^ usual_header, usual_mask) != 0) [[likely]] {
       const Entry top = Entry::read(frame + kEthernetSize);
       burst.top[i] = top;

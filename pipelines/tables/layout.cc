@@ -31,8 +31,8 @@ void apportion(Few<Claim>& claims, uint32_t total) {
   }
   const auto priority = [&](const Claim& claim) {
     const uint64_t remainder = claim.weight * total % weights;
-    return std::tuple(remainder != 0, claim.held > claim.granted, claim.held < claim.granted || claim.held == 0,
-                      remainder, ~claim.id);
+    return std::tuple(remainder != 0, claim.held > claim.granted,
+                      claim.held < claim.granted || claim.held == 0, remainder, ~claim.id);
   };
   std::ranges::sort(claims, std::greater{}, priority);
   for (uint32_t i = 0; i < left; ++i) ++claims[i].granted;

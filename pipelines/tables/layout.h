@@ -26,13 +26,6 @@ struct Member {
   bool operator==(const Member&) const = default;
 };
 
-/// The buckets from the previous run's end up to `end` belong to next hop number `hop`.
-struct Run {
-  uint16_t end;
-  uint8_t hop;
-
-  bool operator==(const Run&) const = default;
-};
 inline constexpr uint8_t kNoHop = 0xFF;
 
 /// Runs that cover all buckets. Either every bucket has an owner or, with no share above 0, none.

@@ -15,15 +15,26 @@ inline constexpr uint32_t kBuckets = 1U << kBucketBits;
 /// Buckets come from the top of the hash; its low half is left for choosing a worker.
 constexpr uint32_t bucket_of(uint32_t hash) { return hash >> (32 - kBucketBits); }
 
+/// The buckets from the previous run's end up to `end` belong to next hop number `hop`.
+struct Run {
+  uint16_t end;
+  uint8_t hop;
+
+  bool operator==(const Run&) const = default;
+};
+
 /// Hash bucket → next hop number. Most spreads are a few runs of adjacent buckets, which fit here,
-/// so a million routes with different shares stay small. The others get a byte per bucket.
+/// so a million routes with different shares stay small. The others lie in the arena.
 struct alignas(32) Spread {
   static constexpr uint32_t kMaxRuns = 8;
 
   std::array<int16_t, kMaxRuns> run_end;  // rising; unused ones hold kBuckets
   std::array<uint8_t, kMaxRuns> run_hop;
-  Cell table;  // if not 0, replaces the runs
-  Cell hops;   // if not 0, replaces the route's next hops, so a group changes in one place
+  Cell outside;  // if not 0, replaces the runs
+  Cell hops;     // if not 0, replaces the route's next hops, so a group changes in one place
+
+  /// How many Runs lie `outside`, or 0 if a byte for each bucket does.
+  size_t outside_runs() const { return run_end[0]; }
 
   uint32_t hop_in_runs(uint32_t bucket) const {
     const __m128i ends = _mm_load_si128(reinterpret_cast<const __m128i*>(run_end.data()));

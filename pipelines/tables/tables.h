@@ -1,6 +1,7 @@
 // Everything that forwarding reads. None of it changes while a burst is under way.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -34,12 +35,14 @@ struct PortTable {
   alignas(16) std::array<uint8_t, 16> usual_header;
   alignas(16) std::array<uint8_t, 16> usual_mask;
   std::array<uint8_t, 8> queue_by_class;
+  uint16_t max_received;  // longer frames may have been cut short by the driver
   bool promiscuous;
   bool shutdown;
 };
 
 struct NodeTable {
   HashSeed seed;
+  uint8_t max_depth;
   uint8_t pipe_ttl;  // of labels pushed under the pipe models (RFC 3443 §3.6)
   bool pop_top_eli;
   bool explicit_null_is_pipe;
@@ -62,6 +65,14 @@ struct Tables {
   template <class T>
   const T* at(Cell cell) const {
     return reinterpret_cast<const T*>(arena + size_t{raw(cell)} * kCellSize);
+  }
+
+  uint32_t hop_number(const Spread& of, uint32_t bucket) const {
+    if (of.outside == Cell{}) [[likely]]
+      return of.hop_in_runs(bucket);
+    if (of.outside_runs() == 0) return at<uint8_t>(of.outside)[bucket];
+    const std::span runs(at<Run>(of.outside), of.outside_runs());
+    return std::ranges::upper_bound(runs, bucket, {}, &Run::end)->hop;
   }
 
   /// The first of the next hops among which a route chooses at present.

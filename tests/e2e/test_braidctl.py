@@ -9,7 +9,8 @@ from daemon import BUILD
 from replaying import braid, flow4, hops, link_mac, links, route
 from running import IDLE_NODE, FileNode
 
-ODD_NAMES = ["null", "No", "007", "a: b #c", 'say "\\"', "Zürich\u2028\u0085", " x "]
+ODD_NAMES = ["null", "No", "007", "a: b #c", 'say "\\"', "Zürich\u2028\u0085😀",
+             "\\ud83d\\ude00", " x "]
 STATE = {
     "node": {"name": "p1", "hash_seed": 2**64 - 1, "addresses": ["2001:db8::1"],
              "multipath": {"ipv6": False, "max_depth": 0}},
@@ -56,7 +57,7 @@ def test_a_dry_run_lists_what_replace_would_do_and_does_none_of_it(node):
     before, wanted = node.ctl("dump"), {"links": links(2), "label_routes": [route(1, 1)]}
     lines = node.ctl("apply", "-", "--replace", "--dry-run", stdin=json.dumps(wanted)).splitlines()
     assert {'delete group "g"', "update label_route 100", "delete label_route 102"} < set(lines)
-    assert lines[-1] == "dry run: 0 created, 1 updated, 12 deleted, 2 unchanged"
+    assert lines[-1] == "dry run: 0 created, 1 updated, 13 deleted, 2 unchanged"
     assert node.ctl("dump") == before
 
     node.apply(wanted, "--replace")
@@ -140,7 +141,7 @@ def test_watch_prints_events(node):
         lines = [watch.stdout.readline() for _ in range(4)]
         watch.terminate()
     assert lines[0].endswith("#1  port west is up\n")
-    assert lines[3].endswith("revision 2: 11 created, 1 updated, 0 deleted\n")
+    assert lines[3].endswith("revision 2: 12 created, 1 updated, 0 deleted\n")
 
 
 def test_a_daemon_that_is_gone_and_a_wrong_command_have_their_own_exit_status(node):

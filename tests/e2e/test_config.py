@@ -103,6 +103,7 @@ MISTAKES = [
     (edited("[300]", "[300, 1]"), "labels[1]: Router Alert cannot be the last label"),
     (edited("[300]", "[7, 300]"), "labels[0]: a next hop cannot push the special-purpose label 7"),
     (edited("[300]", str([300] * 17)), "labels: there are 17, and the limit is 16"),
+    (edited("[300]", ""), ":13: label_routes[0].next_hops[1].labels: its value is missing"),
     (edited("[300]", "[300, ~]"), "labels[1]: expected one value, found nothing"),
     (edited("pop: {}", "next_hops: " + json.dumps([{"link": "a"}] * 65)),
      ":14: label_route 101: next_hops: there are 65, and the limit is 64"),

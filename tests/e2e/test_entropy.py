@@ -144,6 +144,15 @@ def test_a_popped_label_is_no_key_but_counts_toward_the_depths(replay):
     assert used(lambda n: [1000, 100, 16 + n], max_depth=3) == 3
 
 
+def test_an_ordered_aggregate_takes_the_same_path_whatever_lay_above_it(replay):
+    rules = [route(1, 1, 1, 1, label=100 + n, multipath={"oa_depth": 1}) for n in range(100)]
+
+    def paths(*above):
+        return replay([labelled([*above, 100 + n], NOT_IP) for n in range(100)], *rules).links
+
+    assert len(set(paths())) == 4 and paths() == paths(0) == paths(1)
+
+
 def test_router_alert_and_vlan_tags_move_no_flow(replay):
     def paths(above, tags):
         frames = [labelled([*above, 100], flow4(n), tags=tags) for n in range(300)]

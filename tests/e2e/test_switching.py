@@ -147,6 +147,7 @@ DROPS = [
     ("oam_channel", labelled([14, 100], flow4())),
     ("router_alert_at_bottom", labelled([50, ALERT], flow4())),
     ("unexpected_eli", labelled([ELI, EL, 100], flow4())),
+    ("unexpected_eli", labelled([50, ELI, EL, ELI, EL, 100], flow4())),
     ("unexpected_eli", labelled([EXTENSION, ELI, EL, 100], flow4())),
     ("eli_at_bottom", labelled([50, ELI], flow4())),
     ("eli_at_bottom", labelled([101, ELI], flow4())),

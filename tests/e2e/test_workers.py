@@ -1,6 +1,7 @@
 """Traffic through `braid run`."""
 
 import itertools
+import signal
 import struct
 
 import grpc
@@ -121,15 +122,17 @@ def test_the_traffic_class_selects_a_queue_unless_the_next_hop_names_one(start, 
 
 
 def test_a_full_queue_drops_and_counts_and_stalls_no_other_port(start, folder):
-    """The jam is a memif peer that never reads."""
+    """The jam is a memif peer that is frozen."""
     address = f"socket={folder}/memif,socket-abstract=no"
     jammed = {"name": "jammed", "device": f"net_memif0,role=server,{address}"}
     node = FileNode(start, folder, numbered(20000, lambda flow: 100 + flow % 2), ports=[jammed],
                     links=[*links(1), {"name": "j", "port": "jammed", "mac": link_mac(9)}],
                     label_routes=[route(), {"label": 101, "next_hops": {"link": "j"}}])
-    start({"ports": [{"name": "deaf", "device": f"net_memif0,{address}", "shutdown": True}]})
+    peer = start({"ports": [{"name": "deaf", "device": f"net_memif0,{address}"}]})
     wait_for(lambda: node.daemon.json("show", "ports")["ports"][2]["up"], "memif to connect")
+    peer.process.send_signal(signal.SIGSTOP)
     counters, (sent,) = node.run()
+    peer.process.send_signal(signal.SIGCONT)
     taken = counters["ports"][2]["tx_packets"]
     assert len(sent) == 10000 and taken <= 1024
     assert drops(counters) == {"tx_queue_full": 10000 - taken}

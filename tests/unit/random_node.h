@@ -12,8 +12,10 @@ struct RandomNode {
   static constexpr uint16_t kMtu = 200;
 
   explicit RandomNode(uint32_t seed) : random(seed) {
-    store.set_node(
-        {.seed = HashSeed::from(seed), .pipe_ttl = 255, .pop_top_eli = random.one_in(2)});
+    store.set_node({.seed = HashSeed::from(seed),
+                    .max_depth = 255,
+                    .pipe_ttl = 255,
+                    .pop_top_eli = random.one_in(2)});
     store.set_port(PortId{0}, {.mtu = kMtu, .promiscuous = true});
     store.set_port(PortId{1}, {.mtu = kMtu, .shutdown = true});
     links = {store.add_link({}), store.add_link({.vlan = 7}), store.add_link({}),

@@ -165,6 +165,19 @@ TEST_F(TableStoreTest, ARouteThatLeavesItsGroupAsTheGroupGoesKeepsItsFlows) {
   EXPECT_EQ(set(100, {.next_hops = hops({{1, 1}, {0, 1}})}), before);
 }
 
+TEST_F(TableStoreTest, ManyFragmentedSpreadsStayExactWithoutATableEach) {
+  std::vector<std::pair<int, int>> shares(kLinks);
+  for (int link = 0; link < kLinks; ++link) shares[link] = {link, 1000};
+  for (uint32_t label = 100; label < 3100; ++label) {
+    ++shares[0].second;
+    store.set_route(Label{label}, {.next_hops = hops(shares)});
+  }
+  store.commit();
+  EXPECT_NE(store.tables().spread(spread_of(3099)).outside_runs(), 0U);
+  for (const auto& [link, share] : shares)
+    EXPECT_NEAR(part(paths(3099), link), share / 15000.0, 0.00025);
+}
+
 TEST_F(TableStoreTest, ChurnReusesMemoryAndIds) {
   std::set<Cell> cells;
   std::set<SpreadId> spreads;

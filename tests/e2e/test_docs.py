@@ -1,0 +1,24 @@
+"""The manual keeps up with the product."""
+
+import re
+
+from daemon import ROOT
+
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+
+
+def test_the_drop_reasons_are_those_listed(replay):
+    section = (ROOT / "docs/forwarding.md").read_text().split("## Drops")[1]
+    assert set(re.findall(r"^\| `(\w+)`", section, re.M)) == set(replay([]).counters["drops"])
+
+
+def test_every_field_of_the_configuration_is_described(pb):
+    words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
+    messages = pb.Config.DESCRIPTOR.file.message_types_by_name.values()
+    assert {field.name for message in messages for field in message.fields} <= words
+
+
+def test_every_link_leads_to_a_file():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
