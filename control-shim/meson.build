@@ -26,8 +26,11 @@ daemon = declare_dependency(
     'service/service.cc',
     'service/socket_claim.cc',
     'state/batch.cc',
+    'state/edge_rules.cc',
     'state/event_log.cc',
     'state/installer.cc',
+    'state/ip_route_key.cc',
+    'state/link_rules.cc',
     'state/multipath.cc',
     'state/node_rules.cc',
     'state/node_state.cc',
@@ -35,7 +38,10 @@ daemon = declare_dependency(
     'state/report_config.cc',
     'state/report_counters.cc',
     'state/report_explanation.cc',
+    'state/report_routes.cc',
     'state/route_rules.cc',
+    'state/route_specs.cc',
+    'state/tlv.cc',
     dependencies: daemon_deps),
   dependencies: daemon_deps)
 
@@ -47,4 +53,5 @@ braidctl_sources = files(
   'braidctl/main.cc',
   'braidctl/show.cc',
   'braidctl/streams.cc',
+  'braidctl/tlv.cc',
 )

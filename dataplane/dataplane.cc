@@ -9,6 +9,7 @@
 
 #include "dataplane/cpus.h"
 #include "dataplane/ports/buffer_pool.h"
+#include "dataplane/slow_path/runner.h"
 #include "dataplane/workers/worker.h"
 
 namespace braid {
@@ -21,13 +22,14 @@ constexpr size_t kMemoryBesideBuffers = size_t{48} << 20;
 uint32_t buffer_count(const DataplaneSettings& settings) {
   if (settings.buffers != 0) return settings.buffers;
   const size_t workers = settings.worker_cpus.size();
-  size_t count = workers * (2 * BufferPool::kCacheSize + kBurstSize);
+  size_t count =
+      kPuntClasses.size() * kPuntBurst + workers * (2 * BufferPool::kCacheSize + kBurstSize);
   for (const DeviceSettings& device : settings.devices) {
     count +=
         workers * (1 + device.tx_queues) * std::max<size_t>(device.descriptors, Handover::kSize);
     if (device.spread) count += workers * (workers - 1) * Handover::kSize;
   }
-  return static_cast<uint32_t>(std::max<size_t>(count, 8191));
+  return static_cast<uint32_t>(count);
 }
 
 uint16_t data_room(const DataplaneSettings& settings) {
@@ -94,6 +96,10 @@ void Dataplane::start_workers() {
   for (unsigned worker = 0; worker < settings_.worker_cpus.size(); ++worker) {
     threads_.emplace_back([this, worker](const std::stop_token& stop) { work(worker, stop); });
   }
+  threads_.emplace_back([this](const std::stop_token& stop) {
+    pthread_setname_np(pthread_self(), "slow-path");
+    run_slow_path(wiring_->of_slow_path(), store_, pools_.begin()->second->get(), stop);
+  });
 }
 
 void Dataplane::work(unsigned worker, const std::stop_token& stop) {

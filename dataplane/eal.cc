@@ -8,10 +8,13 @@
 
 #include <algorithm>
 
+#include "dataplane/cpus.h"
 #include "dataplane/settings.h"
 
 namespace braid {
 namespace {
+
+bool eal_is_running = false;
 
 /// Asks the kernel, since free pages may still be out of this process's reach.
 bool can_map_hugepages(size_t bytes) {
@@ -69,9 +72,22 @@ Eal::Eal(const Needs& needs) : arguments_(arguments_for(needs)) {
     throw StartError("eal", fmt::format("DPDK does not start with `{}`: {}",
                                         fmt::join(arguments_, " "), rte_strerror(rte_errno)));
   }
+  eal_is_running = true;
 }
 
-Eal::~Eal() { rte_eal_cleanup(); }
+Eal::~Eal() {
+  eal_is_running = false;
+  rte_eal_cleanup();
+}
+
+bool Eal::is_running() { return eal_is_running; }
+
+void Eal::start_unless_running() {
+  if (is_running()) return;
+  static const Eal kMinimal({.memory = size_t{16} << 20,
+                             .control_cpus = allowed_cpus(),
+                             .arguments = {"--no-huge", "--no-telemetry", "--log-level=error"}});
+}
 
 bool Eal::has_hugepages() { return rte_eal_has_hugepages() != 0; }
 

@@ -21,6 +21,9 @@ class Eal {
   Eal& operator=(const Eal&) = delete;
 
   static bool has_hugepages();
+  static bool is_running();
+  /// For programs that open no device and still need DPDK's tables. It lasts until they end.
+  static void start_unless_running();
 
  private:
   std::vector<std::string> arguments_;  // DPDK keeps pointers into them

@@ -32,7 +32,7 @@ constexpr std::array kShapes = {
 struct Fixture {
   explicit Fixture(std::span<const Shape> shapes) {
     store.set_port(PortId{0}, {.mtu = 1500, .promiscuous = true});
-    for (LinkId& link : links) link = store.add_link({});
+    for (LinkId& link : links) link = store.links().add({});
     frames.reserve(kBurstSize);
     for (size_t i = 0; i < kBurstSize; ++i) {
       const Shape& shape = shapes[random() % shapes.size()];
@@ -68,10 +68,11 @@ struct Fixture {
     stack.reserve(labels.size());
     for (const Label label : labels)
       stack.emplace_back(label, 0, stack.size() + 1 == labels.size(), 64);
-    const std::vector<uint8_t> address(shape.ipv6 ? 16 : 4, static_cast<uint8_t>(random()));
+    IpAddress address{.v6 = shape.ipv6};
+    address.octets.fill(static_cast<uint8_t>(random()));
     return build_probe(
-        {}, stack,
-        ProbeFlow{.source = address, .destination = address, .protocol = protocol::kUdp});
+        {}, 0, stack,
+        ProbeFlow{.ip = {.source = address, .destination = address, .protocol = protocol::kUdp}});
   }
 
   Burst burst;

@@ -4,6 +4,8 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
+#include <utility>
 
 #include "pipelines/drop.h"
 #include "pipelines/tables/tables.h"
@@ -21,49 +23,99 @@ struct Burst {
   // From the receiver.
   alignas(64) Column<rte_mbuf*> mbuf{};
 
-  // From parse. Offsets count from `frame`, the first byte as received.
-  Column<uint8_t*> frame{};
-  Column<uint32_t> length{};  // rewrite makes it the outgoing length
-  Column<uint32_t> stack{};   // offset of `top`; 0 if the frame is not labelled
-  Column<Entry> top{};        // look_up moves both past popped entries and sets the incoming TTL
+  enum class Kind : uint8_t {
+    kLabelled,
+    kIp,        // `stack` is the offset of its header, and `top` holds its class and incoming TTL
+    kEthernet,  // for a pseudowire; `stack` is 0
+    kSettled,   // dropped, or for the slow path
+  };
 
-  // From look_up.
-  Column<Cell> route{};
-  Column<uint32_t> keys{};  // a KeyPolicy in the low three bytes
-
-  // From entropy.
-  Column<uint32_t> hash{};
-
-  // From balance.
-  Column<Cell> hop{};
-
-  // From rewrite.
-  Column<LinkId> link{};  // kNone: dropped
-  Column<Drop> reason{};
+  struct IpPacket {
+    uint8_t index;
+    bool inherits_ttl;  // from the label in `top`
+    VrfId vrf;
+  };
 
   /// A Router Alert that look_up took off and rewrite must put back.
   struct Alert {
     uint8_t index;
     uint8_t tc;
   };
+
+  // From parse. Offsets count from `frame`, the first byte as received.
+  Column<uint8_t*> frame{};
+  Column<uint32_t> length{};  // rewrite makes it the outgoing length
+  Column<uint32_t> stack{};   // offset of `top`
+  Column<Entry> top{};        // look_up moves both past popped entries and sets the incoming TTL
+  Column<Kind> kind{};
+
+  // From look_up.
+  Column<Cell> route{};
+  Column<KeyPolicy> keys{};
+
+  // From entropy, balance and rewrite.
+  Column<uint32_t> hash{};
+  Column<Cell> hop{};
+  Column<LinkId> link{};  // kNone: settled
+
+  // Of settled frames only.
+  Column<Drop> reason{};  // what the frame counts as, unless the slow path consumes it
+  Column<Punt> punt{};
+  Column<uint16_t> mtu{};  // the largest IP packet that would have fitted
+
+  Column<IpPacket> ip{};  // those that need or have had an IP lookup
   Column<Alert> alerts{};
+  uint32_t ip_count = 0;
   uint32_t alert_count = 0;
 
   uint32_t size = 0;
   PortId port{};
+  const Time* times = nullptr;  // when each frame arrived; null: now
   uint32_t received_bytes = 0;
-  bool multipath = false;  // some frame has a choice of next hops
+  RouteTraits traits{};  // the union over the frames' routes
+  uint64_t marked = 0;   // a bit for each frame whose class a policer changed
   Exits exits = 0;
+  uint64_t random = 0;  // a generator's state, kept from burst to burst
 
   /// The frame from `offset` to its end.
   Bytes from(size_t i, uint32_t offset) const { return {frame[i] + offset, length[i] - offset}; }
 
-  void drop(size_t i, Drop why) {
+  /// With a class, the slow path may also tell the sender.
+  void drop(size_t i, Drop why, Punt tell = Punt::kNone) {
+    kind[i] = Kind::kSettled;
+    top[i] = Entry{};
     route[i] = Cell::kNoRoute;
-    keys[i] = 0;
+    keys[i] = {};
     link[i] = LinkId::kNone;
     reason[i] = why;
+    punt[i] = tell;
   }
+
+  void hand_over(size_t i, Punt to) { drop(i, Drop::kRateLimited, to); }
+
+  /// The VRF in which frame `i` was looked up, if it came that far.
+  std::optional<VrfId> vrf_of(size_t i) const {
+    const std::span packets(ip.data(), ip_count);
+    const auto found = std::ranges::find(packets, i, &IpPacket::index);
+    return found == packets.end() ? std::nullopt : std::optional(found->vrf);
+  }
+
+  /// Reads the machine's clock once, and only if asked.
+  class Clock {
+   public:
+    explicit Clock(const Burst& burst) : times_(burst.times) {}
+
+    Time of(size_t i) {
+      if (times_ != nullptr) return times_[i];
+      if (now_ == Time{}) now_ = std::chrono::steady_clock::now().time_since_epoch();
+      return now_;
+    }
+
+   private:
+    const Time* times_;
+    Time now_{};
+  };
 };
+static_assert(kBurstSize <= 64, "`marked` and rte_hash's bulk lookup have a bit for each frame");
 
 }  // namespace braid

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "pipelines/drop.h"
+#include "pipelines/punt.h"
 #include "pipelines/tables/ids.h"
 
 namespace braid {
@@ -41,6 +42,10 @@ struct alignas(64) Counters {
   std::array<TrafficCounter, kMaxPorts> sent;
   std::array<Counter, kDropTexts.size()> drops;
   Counter router_alerts;
+  Counter consumed;   // frames that the slow path took
+  Counter generated;  // and that it made
+  std::array<Counter, kPuntClasses.size()> punted;
+  std::array<Counter, kPuntClasses.size()> limited;
 };
 
 }  // namespace braid

@@ -14,20 +14,32 @@
   X(kPortShutdown, "port_shutdown", "the frame arrived on a port that is shut down") \
   X(kWrongMac, "wrong_mac", "the destination MAC is not the port's") \
   X(kTooManyVlanTags, "too_many_vlan_tags", "the frame has more than two VLAN tags") \
-  X(kUnknownEthertype, "unknown_ethertype", "the frame is neither MPLS unicast nor IP") \
+  X(kUnknownEthertype, "unknown_ethertype", "the frame is neither MPLS unicast, IP nor ARP") \
+  X(kUnknownVlan, "unknown_vlan", "the port faces customers, and no interface or pseudowire has this VLAN or its untagged frames") \
+  X(kLabelFromCustomer, "label_from_customer", "a labelled frame arrived on an interface in a named VRF") \
+  X(kPauseFrame, "pause_frame", "a flow control frame, which no pseudowire carries") \
+  X(kBadIpHeader, "bad_ip_header", "the IP version, header length or header checksum is wrong") \
+  X(kMartian, "martian", "the source or destination is an address that is never routed") \
+  X(kNotUnicast, "not_unicast", "an IP multicast or broadcast") \
   X(kNoIpRoute, "no_ip_route", "the packet needs an IP lookup, and no prefix matches") \
   X(kUnknownLabel, "unknown_label", "no route has the top label") \
   X(kReservedLabel, "reserved_label", "the top label is implicit null or an unassigned special label") \
-  X(kOamChannel, "oam_channel", "the top label is GAL or OAM Alert, and nothing here serves that channel") \
+  X(kOamChannel, "oam_channel", "GAL, OAM Alert or a pseudowire's control channel ends here, and nothing serves it") \
   X(kRouterAlertAtBottom, "router_alert_at_bottom", "Router Alert is the bottom of the stack") \
   X(kUnexpectedEli, "unexpected_eli", "an ELI arrived on top, and the node's pop_top_eli is off") \
   X(kEliAtBottom, "eli_at_bottom", "an ELI to be popped is the bottom of the stack") \
   X(kTooManyPops, "too_many_pops", "the frame needs more than 32 lookups") \
-  X(kBadPayload, "bad_payload", "the last label was popped, and what lies below is not the IP packet it must be") \
+  X(kBadPayload, "bad_payload", "the last label was popped, and what lies below is not what the route expects") \
   X(kTtlExpired, "ttl_expired", "the outgoing TTL would be 0") \
   X(kNoNextHop, "no_next_hop", "every next hop of the route is down or has share 0") \
   X(kMtuExceeded, "mtu_exceeded", "the packet with its outgoing labels exceeds the port's mtu") \
   X(kNoHeadroom, "no_headroom", "the driver's buffer has no room in front for the pushed labels") \
+  X(kOverBandwidth, "over_bandwidth", "the route's bandwidth is used up, and its excess is dropped") \
+  X(kRateLimited, "rate_limited", "the frame needs the slow path, and its class is over its rate") \
+  X(kUnresolved, "unresolved", "a connected host does not answer ARP or neighbour discovery") \
+  X(kNoService, "no_service", "the packet is for this node, which answers only whole echo requests") \
+  X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery or ICMP message is malformed") \
+  X(kNoBuffer, "no_buffer", "no buffer was free for a frame that the node made") \
   X(kTxQueueFull, "tx_queue_full", "the transmit queue was full")
 // clang-format on
 

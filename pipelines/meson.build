@@ -1,5 +1,4 @@
-# DPDK's headers only: the stages link no DPDK library and need no EAL.
-pipelines_deps = [dpdk.partial_dependency(compile_args: true, includes: true), abseil]
+pipelines_deps = [dpdk, abseil]
 
 # Each kernel is built for its own instruction set and chosen at start.
 kernels = []
@@ -17,7 +16,11 @@ pipelines = declare_dependency(
     'entropy/entropy.cc',
     'stages/balance.cc',
     'stages/look_up.cc',
+    'stages/look_up_ip.cc',
+    'stages/outgoing.cc',
     'stages/parse.cc',
+    'stages/police.cc',
+    'stages/pseudowire.cc',
     'stages/rewrite.cc',
     'tables/layout.cc',
     link_whole: kernels, dependencies: pipelines_deps, include_directories: root),

@@ -7,14 +7,20 @@
 
 namespace braid {
 
-/// Checks the Ethernet header and finds the top label.
+/// Checks the Ethernet header, and finds the top label, the IP header or the pseudowire.
 void parse(Burst& burst, const Tables& tables);
+
+/// The same for frames that the node made, whose IP packets belong to `vrf`.
+void parse_own(Burst& burst, VrfId vrf);
 
 /// Finds each frame's route, going past the labels that end at this node.
 void look_up(Burst& burst, const Tables& tables, Counters& counters);
 
-/// The same for frames that another worker will forward and count.
+/// The same for frames that are counted elsewhere.
 void look_up_uncounted(Burst& burst, const Tables& tables);
+
+/// Marks or drops what exceeds its route's bandwidth.
+void police(Burst& burst, const Tables& tables, Counters& counters);
 
 /// Chooses a next hop by each frame's hash.
 void balance(Burst& burst, const Tables& tables);
@@ -22,19 +28,28 @@ void balance(Burst& burst, const Tables& tables);
 /// Writes the outgoing labels and Ethernet header.
 void rewrite(Burst& burst, const Tables& tables);
 
+/// The stages after look_up and police.
+inline void choose_and_rewrite(Burst& burst, const Tables& tables) {
+  if (burst.traits.spread != SpreadId::kFirstHop || tables.has_bundles ||
+      burst.traits.has(Route::kPushPair | Route::kFlowLabel)) {
+    entropy(burst, tables);
+  }
+  balance(burst, tables);
+  rewrite(burst, tables);
+}
+
 inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
   parse(burst, tables);
   look_up(burst, tables, counters);
-  if (burst.multipath) entropy(burst, tables.node->seed);
-  balance(burst, tables);
-  rewrite(burst, tables);
+  if (burst.traits.has(Route::kPoliced)) police(burst, tables, counters);
+  choose_and_rewrite(burst, tables);
 }
 
 /// Gives each frame its flow's hash and changes nothing in it.
 inline void classify(Burst& burst, const Tables& tables) {
   parse(burst, tables);
   look_up_uncounted(burst, tables);
-  entropy(burst, tables.node->seed);
+  entropy(burst, tables);
 }
 
 /// The transmit queue of a frame that `forward` has given a link.

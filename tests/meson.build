@@ -5,6 +5,7 @@ if test_deps[0].found() and test_deps[1].found()
     'unit/entropy_kernel_test.cc',
     'unit/layout_test.cc',
     'unit/pipeline_test.cc',
+    'unit/prefix_test.cc',
     'unit/queue_plan_test.cc',
     'unit/table_store_test.cc',
     dependencies: [dataplane, test_deps], override_options: ['optimization=1']))

@@ -1,8 +1,8 @@
 #include "control-shim/braid/commands.h"
 #include "control-shim/model/program.h"
 
-int main(int argc,
-         char** argv) {  // NOLINT(bugprone-exception-escape): only a wrong option table throws
+// NOLINTNEXTLINE(bugprone-exception-escape): only a wrong table of options throws
+int main(int argc, char** argv) {
   CLI::App app("An MPLS forwarding plane on DPDK, built for multipath.", "braid");
   braid::ReplayOptions options;
   const auto command = [&](const char* name, const char* description) {

@@ -29,10 +29,12 @@ ReplayInput input_of(const std::string& argument, const std::vector<v1::Port>& p
 void print_summary(const v1::Counters& counters) {
   Table table({"", ">", ""});
   table.add({"received", std::to_string(counters.received())});
+  if (counters.generated() > 0) table.add({"generated", std::to_string(counters.generated())});
   table.add({"sent", std::to_string(counters.sent())});
   for (const v1::LinkCounters& link : counters.links()) {
     if (link.packets() > 0) table.add({"  on " + link.name(), std::to_string(link.packets())});
   }
+  if (counters.consumed() > 0) table.add({"consumed", std::to_string(counters.consumed())});
   for (const DropText& reason : kDropTexts) {
     const uint64_t count = counters.drops().at(std::string(reason.name));
     if (count == 0) continue;
@@ -85,8 +87,8 @@ void replay_captures(const ReplayOptions& options) {
 
     const v1::Counters counters = state.counters({});
     if (!options.json) return print_summary(counters);
-    fmt::print("{}\n",
-               to_json(counters, {"received", "sent", "drops", "router_alerts", "ports", "links"}));
+    fmt::print("{}\n", to_json(counters, {"received", "sent", "drops", "router_alerts", "consumed",
+                                          "generated", "slow_path", "ports", "links"}));
   });
 }
 

@@ -17,7 +17,7 @@
 namespace braid {
 namespace {
 
-constexpr timespec kCarrierPollInterval{.tv_sec = 0, .tv_nsec = 10'000'000};
+constexpr timespec kPollInterval{.tv_sec = 0, .tv_nsec = 10'000'000};
 
 DeviceSettings settings_of(const v1::Port& port) {
   if (port.device().empty()) throw Problem("device", "it is missing; only replay does without");
@@ -52,10 +52,10 @@ std::unique_ptr<Dataplane> open_dataplane(const DataplaneSettings& settings, Tab
   try {
     return std::make_unique<Dataplane>(settings, store);
   } catch (const StartError& error) {
-    Problem problem(error.field, error.what());
-    if (!error.port) throw problem.of("runtime", "runtime");
-    throw problem.of(title<PortNaming>(settings.devices[*error.port].port_name),
-                     indexed("ports", *error.port));
+    if (!error.port) throw Problem(error.field, error.what()).of("runtime", "runtime");
+    throw Problem(error.field, error.what())
+        .of(title<PortNaming>(settings.devices[*error.port].port_name),
+            indexed("ports", *error.port));
   }
 }
 
@@ -116,8 +116,7 @@ void run_daemon(const std::string& file) {
                fmt::join(daemon->settings.worker_cpus, ", "),
                Eal::has_hugepages() ? "with" : "without", daemon->socket.path().string());
 
-  while (sigtimedwait(&stop_signals, nullptr, &kCarrierPollInterval) < 0)
-    daemon->state.poll_carriers();
+  while (sigtimedwait(&stop_signals, nullptr, &kPollInterval) < 0) daemon->state.poll();
   spdlog::info("stopping");
 }
 

@@ -76,7 +76,11 @@ void remove(const Common& common, const DeleteOptions& options) {
   if (!list.ends_with('s')) list += 's';
   const google::protobuf::FieldDescriptor& field = find_field(*v1::Keys::descriptor(), list);
   for (const std::string& key : options.keys) {
-    if (field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_STRING) {
+    if (field.message_type() != nullptr) {
+      v1::IpRouteKey& route = *keys.add_ip_routes();
+      route.set_prefix(key);
+      route.set_vrf(options.vrf);
+    } else if (field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_STRING) {
       v1::Keys::GetReflection()->AddString(&keys, &field, key);
     } else {
       v1::Keys::GetReflection()->AddUInt32(&keys, &field, parse_unsigned(key, UINT32_MAX));

@@ -23,6 +23,7 @@ void apply(const Common& common, const ApplyOptions& options);
 struct DeleteOptions {
   std::string kind;
   std::vector<std::string> keys;
+  std::string vrf;
   bool dry_run = false;
 };
 void remove(const Common& common, const DeleteOptions& options);
@@ -30,7 +31,16 @@ void remove(const Common& common, const DeleteOptions& options);
 void dump(const Common& common);
 
 std::vector<std::string> show_subjects();
-void show(const Common& common, const std::string& subject, const std::vector<std::string>& keys);
+struct ShowOptions {
+  std::string subject = "node";
+  std::vector<std::string> keys;
+  std::string vrf;
+};
+void show(const Common& common, const ShowOptions& options);
+void show_capabilities(const Common& common);
+
+void encode_tlv(const Common& common, const std::string& text);
+void decode_tlv(const Common& common, std::string hex);
 
 struct ExplainOptions {
   std::vector<std::string> stack;  // LABEL[:TC[:TTL]]
@@ -41,6 +51,8 @@ struct ExplainOptions {
   uint32_t source_port = 0;
   uint32_t destination_port = 0;
   uint32_t flow_label = 0;
+  uint32_t dscp = 0;
+  uint32_t vlan = 0;
 };
 void explain(const Common& common, const ExplainOptions& options);
 

@@ -40,6 +40,7 @@ uint32_t protocol_number(const std::string& text) {
 v1::ExplainRequest request_of(const ExplainOptions& options) {
   v1::ExplainRequest request;
   request.set_port(options.port);
+  request.set_vlan(options.vlan);
   for (const std::string& argument : options.stack) {
     for (const absl::string_view entry :
          absl::StrSplit(argument, absl::ByAnyChar(",/ "), absl::SkipEmpty())) {
@@ -54,11 +55,13 @@ v1::ExplainRequest request_of(const ExplainOptions& options) {
   flow.set_source_port(options.source_port);
   flow.set_destination_port(options.destination_port);
   flow.set_flow_label(options.flow_label);
+  flow.set_dscp(options.dscp);
   return request;
 }
 
 void add_outgoing(Table& table, const v1::Explanation::Forwarded& out) {
-  table.add({"next hop", fmt::format("{}: link {}, port {}, queue {}", out.next_hop(), out.link(),
+  table.add({"next hop", fmt::format("{}: {}port {}, queue {}", out.next_hop(),
+                                     out.link().empty() ? "" : "link " + out.link() + ", ",
                                      out.port(), out.queue())});
   const char* heading = "out";
   for (const v1::StackEntry& entry : out.stack()) {
@@ -76,16 +79,17 @@ void explain(const Common& common, const ExplainOptions& options) {
   if (common.json) return fmt::print("{}\n", to_json(answer));
 
   Table table({"", ""});
-  if (answer.has_route()) {
+  if (!answer.route().empty()) {
     std::vector<std::string> keys;
     for (const v1::HashKey& key : answer.keys()) keys.push_back(key.name() + " " + key.value());
-    table.add({"route", fmt::format("label {}", answer.route())});
+    table.add({"route", answer.route()});
     table.add({"keys", keys.empty() ? "none" : fmt::format("{}", fmt::join(keys, ", "))});
     table.add({"hash", fmt::format("{:#010x}, bucket {}", answer.hash(), answer.bucket())});
   }
   if (answer.has_forwarded()) add_outgoing(table, answer.forwarded());
   if (answer.has_dropped())
     table.add({"dropped", answer.dropped().reason() + ": " + answer.dropped().help()});
+  if (!answer.slow_path().empty()) table.add({"slow path", answer.slow_path()});
   fmt::print("{}", table.text());
 }
 

@@ -9,8 +9,8 @@ struct Options {
   ApplyOptions apply;
   DeleteOptions remove;
   ExplainOptions explain;
-  std::string subject = "node";
-  std::vector<std::string> keys;
+  ShowOptions show;
+  std::string tlv;
   std::optional<uint64_t> after;
 };
 
@@ -25,8 +25,10 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->callback([&] { apply(options.common, options.apply); });
 
   command = app.add_subcommand("delete", "Delete objects of one kind");
-  command->add_option("KIND", options.remove.kind, "link, group or route")->required();
-  command->add_option("KEY", options.remove.keys, "Their names or labels")->required();
+  command->add_option("KIND", options.remove.kind, "Such as link, group, route or ip-route")
+      ->required();
+  command->add_option("KEY", options.remove.keys, "Their names, labels or prefixes")->required();
+  command->add_option("--vrf", options.remove.vrf, "Of the prefixes");
   command->add_flag("--dry-run", options.remove.dry_run, dry_run);
   command->callback([&] { remove(options.common, options.remove); });
 }
@@ -37,14 +39,28 @@ void add_reading_commands(CLI::App& app, Options& options) {
   });
 
   CLI::App* command = app.add_subcommand("show", "Print state and counters");
-  command->add_option("SUBJECT", options.subject)->check(CLI::IsMember(show_subjects()));
-  command->add_option("LABEL", options.keys, "For routes: only these");
-  command->callback([&] { show(options.common, options.subject, options.keys); });
+  command->add_option("SUBJECT", options.show.subject)->check(CLI::IsMember(show_subjects()));
+  command->add_option("KEY", options.show.keys,
+                      "For routes and ip-routes: only these labels or prefixes");
+  command->add_option("--vrf", options.show.vrf, "Of the prefixes");
+  command->callback([&] { show(options.common, options.show); });
 
   command = app.add_subcommand("watch", "Print events as they happen");
   command->add_option("--after", options.after,
                       "Start after this event; 0 for all since the start");
   command->callback([&] { watch(options.common, options.after); });
+}
+
+void add_tlv_commands(CLI::App& app, Options& options) {
+  CLI::App* tlv =
+      app.add_subcommand("tlv", "Translate the multipath draft's TLVs")->require_subcommand(1);
+  CLI::App* command = tlv->add_subcommand("encode", "From YAML or JSON to hexadecimal");
+  command->add_option("TEXT", options.tlv, "Such as 'lsp_attributes: {oa_depth: 1}'")->required();
+  command->callback([&] { encode_tlv(options.common, options.tlv); });
+
+  command = tlv->add_subcommand("decode", "The other way");
+  command->add_option("HEX", options.tlv)->required();
+  command->callback([&] { decode_tlv(options.common, options.tlv); });
 }
 
 void add_explain(CLI::App& app, Options& options) {
@@ -62,14 +78,16 @@ void add_explain(CLI::App& app, Options& options) {
   command->add_option("--sport", own.source_port, "Source port")->needs(source);
   command->add_option("--dport", own.destination_port, "Destination port")->needs(source);
   command->add_option("--flow-label", own.flow_label, "IPv6 flow label")->needs(source);
+  command->add_option("--dscp", own.dscp, "DSCP")->needs(source);
+  command->add_option("--vlan", own.vlan, "The frame's VLAN tag");
   command->callback([&] { explain(options.common, options.explain); });
 }
 
 }  // namespace
 }  // namespace braid::ctl
 
-int main(int argc,
-         char** argv) {  // NOLINT(bugprone-exception-escape): only a wrong option table throws
+// NOLINTNEXTLINE(bugprone-exception-escape): only a wrong table of options throws
+int main(int argc, char** argv) {
   CLI::App app("Program and inspect a Braid node.", "braidctl");
   braid::ctl::Options options;
   app.fallthrough();
@@ -80,5 +98,6 @@ int main(int argc,
   add_changing_commands(app, options);
   add_reading_commands(app, options);
   add_explain(app, options);
+  add_tlv_commands(app, options);
   return braid::run_program(app, argc, argv);
 }

@@ -33,7 +33,9 @@ Table node_table(const v1::Status& status) {
 Table totals_table(const v1::Counters& counters) {
   Table table({"", ">FRAMES"});
   table.add({"received", to_string(counters.received())});
+  table.add({"generated", to_string(counters.generated())});
   table.add({"sent", to_string(counters.sent())});
+  table.add({"consumed", to_string(counters.consumed())});
   for (const auto& [reason, count] : std::map(counters.drops().begin(), counters.drops().end())) {
     if (count > 0) table.add({"dropped: " + reason, to_string(count)});
   }
@@ -56,10 +58,33 @@ Table ports_table(const v1::Counters& counters) {
 
 Table links_table(const v1::Counters& counters) {
   Table table({"LINK", "STATE", "PORT", "MAC", ">VLAN", ">PACKETS", ">BYTES"});
-  for (const v1::LinkCounters& link : counters.links()) {
-    table.add({link.name(), state(link.up()), link.port(), link.mac(),
-               link.has_vlan() ? to_string(link.vlan()) : "-", to_string(link.packets()),
+  const auto add = [&](const char* indent, const v1::LinkCounters& link) {
+    table.add({indent + link.name(), state(link.up()),
+               link.components().empty() ? link.port() : "bundle", link.mac(),
+               link.has_vlan() ? to_string(link.vlan()) : "", to_string(link.packets()),
                to_string(link.bytes())});
+  };
+  for (const v1::LinkCounters& link : counters.links()) {
+    add("", link);
+    for (const v1::LinkCounters& component : link.components()) add("  ", component);
+  }
+  return table;
+}
+
+Table neighbors_table(const v1::Counters& counters) {
+  Table table({"ADDRESS", "PORT", ">VLAN", "MAC"});
+  for (const v1::Neighbor& neighbor : counters.neighbors()) {
+    table.add({neighbor.address(), neighbor.port(),
+               neighbor.vlan() == 0 ? "" : to_string(neighbor.vlan()),
+               neighbor.mac().empty() ? "no answer" : neighbor.mac()});
+  }
+  return table;
+}
+
+Table slow_path_table(const v1::Counters& counters) {
+  Table table({"CLASS", ">ADMITTED", ">OVER ITS RATE"});
+  for (const v1::SlowPathCounters& punts : counters.slow_path()) {
+    table.add({punts.name(), to_string(punts.admitted()), to_string(punts.limited())});
   }
   return table;
 }
@@ -87,7 +112,7 @@ void add_next_hops(Table& table, Cells lead, const Holder& holder) {
         row.end(),
         {hop.has_queue() ? fmt::format("{} (queue {})", hop.link(), hop.queue()) : hop.link(),
          state(hop.up()), to_string(hop.share()), fmt::format("{:.2f}%", 100 * hop.fraction()),
-         hop.labels().empty() ? "pop" : fmt::format("{}", fmt::join(hop.labels(), " "))});
+         hop.labels().empty() ? "no label" : fmt::format("{}", fmt::join(hop.labels(), " "))});
     table.add(std::move(row));
   }
 }
@@ -98,18 +123,44 @@ Table groups_table(const v1::Counters& counters) {
   return table;
 }
 
-Table routes_table(const v1::Counters& counters) {
-  Table table = next_hop_table({">LABEL", ">PACKETS", ">BYTES", "ACTION"});
-  for (const v1::RouteCounters& route : counters.label_routes()) {
-    Cells lead = {to_string(route.label()), to_string(route.packets()), to_string(route.bytes()),
-                  route.group().empty() ? "forward" : "group " + route.group()};
-    if (route.pop()) {
-      lead.back() = "pop";
-      table.add(lead);
-    }
+std::string action_of(const v1::RouteCounters& route) {
+  if (!route.has_pop()) return route.group().empty() ? "forward" : "group " + route.group();
+  if (!route.pop().pseudowire().empty()) return "pop to pseudowire " + route.pop().pseudowire();
+  return route.pop().vrf().empty() ? "pop" : "pop to vrf " + route.pop().vrf();
+}
+
+/// `key(route)` gives the cells under `headings`.
+template <class Routes, class Key>
+Table table_of_routes(const Routes& routes, Cells headings, Key key) {
+  headings.insert(headings.end(), {">PACKETS", ">BYTES", ">EXCESS", "ACTION"});
+  Table table = next_hop_table(std::move(headings));
+  for (const v1::RouteCounters& route : routes) {
+    Cells lead = key(route);
+    lead.insert(lead.end(), {to_string(route.packets()), to_string(route.bytes()),
+                             route.has_excess_packets() ? to_string(route.excess_packets()) : "",
+                             action_of(route)});
+    if (route.next_hops().empty()) table.add(lead);
     add_next_hops(table, std::move(lead), route);
   }
   return table;
+}
+
+Table routes_table(const v1::Counters& counters) {
+  return table_of_routes(counters.label_routes(), {">LABEL"},
+                         [](const auto& route) { return Cells{to_string(route.label())}; });
+}
+
+Table ip_routes_table(const v1::Counters& counters) {
+  return table_of_routes(counters.ip_routes(), {"VRF", "PREFIX"}, [](const auto& route) {
+    return Cells{route.vrf().empty() ? "default" : route.vrf(), route.prefix()};
+  });
+}
+
+Table pseudowires_table(const v1::Counters& counters) {
+  return table_of_routes(counters.pseudowires(), {"PSEUDOWIRE", ">DELIVERED"},
+                         [](const auto& route) {
+                           return Cells{route.pseudowire(), to_string(route.delivered_packets())};
+                         });
 }
 
 struct Subject {
@@ -122,27 +173,61 @@ const std::vector<Subject>& subjects() {
   static const std::vector<Subject> kAll = {
       {"counters",
        totals_table,
-       {"received", "sent", "drops", "router_alerts", "ports", "links", "workers"}},
+       {"received", "sent", "drops", "router_alerts", "consumed", "generated", "slow_path", "ports",
+        "links", "workers"}},
       {"ports", ports_table, {"ports"}},
       {"links", links_table, {"links"}},
       {"groups", groups_table, {"groups"}},
       {"routes", routes_table, {"label_routes"}},
+      {"ip-routes", ip_routes_table, {"ip_routes"}},
+      {"pseudowires", pseudowires_table, {"pseudowires"}},
+      {"neighbors", neighbors_table, {"neighbors"}},
+      {"slow-path", slow_path_table, {"slow_path"}},
       {"workers", workers_table, {"workers"}},
   };
   return kAll;
 }
 
-v1::Counters fetch(Client& client, const std::string& subject, const Cells& labels) {
+v1::CountersRequest request_for(const ShowOptions& options) {
   v1::CountersRequest request;
-  request.set_groups(subject == "groups");
-  for (const std::string& label : labels) request.add_labels(parse_unsigned(label, UINT32_MAX));
-  if (subject == "routes" && labels.empty()) request.set_from_label(0);
+  request.set_groups(options.subject == "groups");
+  request.set_pseudowires(options.subject == "pseudowires");
+  request.set_neighbors(options.subject == "neighbors");
+  if (options.subject == "routes") {
+    for (const std::string& label : options.keys)
+      request.add_labels(parse_unsigned(label, UINT32_MAX));
+    if (options.keys.empty()) request.set_from_label(0);
+  } else if (options.subject == "ip-routes") {
+    for (const std::string& prefix : options.keys) {
+      request.add_ip_routes()->set_prefix(prefix);
+      request.mutable_ip_routes()->rbegin()->set_vrf(options.vrf);
+    }
+    if (options.keys.empty()) {
+      request.mutable_from_ip_route()->set_vrf(options.vrf);
+      request.mutable_from_ip_route()->set_prefix("0.0.0.0/0");
+    }
+  } else if (!options.keys.empty()) {
+    throw std::runtime_error("only routes and ip-routes can be picked by key");
+  }
+  return request;
+}
 
+v1::Counters fetch(Client& client, const ShowOptions& options) {
+  v1::CountersRequest request = request_for(options);
   v1::Counters all = client.call(&v1::Braid::Stub::GetCounters, request);
-  for (v1::Counters page = all; page.has_next_label();) {
-    request.set_from_label(page.next_label());
+  for (v1::Counters page = all; page.has_next_label() || page.has_next_ip_route();) {
+    if (page.has_next_label()) request.set_from_label(page.next_label());
+    if (page.has_next_ip_route()) *request.mutable_from_ip_route() = page.next_ip_route();
     page = client.call(&v1::Braid::Stub::GetCounters, request);
     all.mutable_label_routes()->MergeFrom(page.label_routes());
+    all.mutable_ip_routes()->MergeFrom(page.ip_routes());
+  }
+  if (!options.vrf.empty()) {
+    auto& routes = *all.mutable_ip_routes();
+    const std::string wanted = options.vrf == "default" ? "" : options.vrf;
+    routes.erase(
+        std::ranges::find_if(routes, [&](const auto& route) { return route.vrf() != wanted; }),
+        routes.end());
   }
   return all;
 }
@@ -150,21 +235,21 @@ v1::Counters fetch(Client& client, const std::string& subject, const Cells& labe
 }  // namespace
 
 std::vector<std::string> show_subjects() {
-  Cells names = {"node"};
+  Cells names = {"node", "capabilities"};
   for (const Subject& subject : subjects()) names.push_back(subject.name);
   return names;
 }
 
-void show(const Common& common, const std::string& subject, const std::vector<std::string>& keys) {
-  if (!keys.empty() && subject != "routes")
-    throw std::runtime_error("only `show routes` takes labels");
+void show(const Common& common, const ShowOptions& options) {
+  const std::string& subject = options.subject;
+  if (subject == "capabilities") return show_capabilities(common);
   Client client(common);
   if (subject == "node") {
     const v1::Status status = client.call(&v1::Braid::Stub::GetStatus, v1::StatusRequest());
     return fmt::print("{}", common.json ? to_json(status) + "\n" : node_table(status).text());
   }
   const Subject& chosen = *std::ranges::find(subjects(), subject, &Subject::name);
-  const v1::Counters counters = fetch(client, subject, keys);
+  const v1::Counters counters = fetch(client, options);
   fmt::print("{}", common.json ? to_json(counters, chosen.json_fields) + "\n"
                                : chosen.table(counters).text());
 }

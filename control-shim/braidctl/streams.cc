@@ -15,6 +15,10 @@ std::string describe(const v1::Event& event) {
       return fmt::format("revision {}: {} created, {} updated, {} deleted",
                          event.batch().revision(), event.batch().created(), event.batch().updated(),
                          event.batch().deleted());
+    case v1::Event::kNeighbor:
+      return fmt::format(
+          "neighbor {} on {} {}", event.neighbor().address(), event.neighbor().port(),
+          event.neighbor().mac().empty() ? "is lost" : "has " + event.neighbor().mac());
     default:
       return "an event that this version of braidctl does not know";
   }

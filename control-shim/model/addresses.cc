@@ -55,17 +55,49 @@ std::string format_mac(const std::array<uint8_t, 6>& mac) {
 IpAddress parse_ip(std::string_view field, std::string_view text) {
   const std::string address(trimmed(text));
   const bool ipv6 = address.find(':') != std::string::npos;
-  IpAddress bytes(ipv6 ? 16 : 4);
+  IpAddress parsed{.v6 = ipv6};
   if (address.find('\0') != std::string::npos ||
-      inet_pton(ipv6 ? AF_INET6 : AF_INET, address.c_str(), bytes.data()) != 1) {
+      inet_pton(ipv6 ? AF_INET6 : AF_INET, address.c_str(), parsed.octets.data()) != 1) {
     throw Problem(std::string(field), quote(text) + " is not an IPv4 or IPv6 address");
   }
-  return bytes;
+  return parsed;
+}
+
+IpAddress parse_unicast(std::string_view field, std::string_view text) {
+  const IpAddress address = parse_ip(field, text);
+  if (!address.is_unicast())
+    throw Problem(std::string(field), quote(text) + " is no address that a host can have");
+  return address;
+}
+
+IpPrefix parse_prefix(std::string_view field, std::string_view text) {
+  const size_t slash = text.find('/');
+  IpPrefix prefix{.address = parse_ip(field, text.substr(0, slash))};
+  prefix.length = prefix.address.bits();
+  if (slash == std::string_view::npos) return prefix;
+  const absl::string_view digits = trimmed(text.substr(slash + 1));
+  const auto [end, error] = std::from_chars(digits.begin(), digits.end(), prefix.length);
+  if (error != std::errc{} || end != digits.end() || prefix.length > prefix.address.bits()) {
+    throw Problem(std::string(field), fmt::format("the length in {} is not between 0 and {}",
+                                                  quote(text), prefix.address.bits()));
+  }
+  return prefix;
+}
+
+IpPrefix parse_network(std::string_view field, std::string_view text) {
+  const IpPrefix prefix = parse_prefix(field, text);
+  if (prefix == prefix.network()) return prefix;
+  throw Problem(std::string(field), fmt::format("{} has bits beyond its length; the network is {}",
+                                                quote(text), format_prefix(prefix.network())));
+}
+
+std::string format_prefix(const IpPrefix& prefix) {
+  return fmt::format("{}/{}", format_ip(prefix.address), prefix.length);
 }
 
 std::string format_ip(const IpAddress& address) {
   std::array<char, INET6_ADDRSTRLEN> text{};
-  inet_ntop(address.size() == 4 ? AF_INET : AF_INET6, address.data(), text.data(), text.size());
+  inet_ntop(address.v6 ? AF_INET6 : AF_INET, address.octets.data(), text.data(), text.size());
   return text.data();
 }
 

@@ -5,7 +5,8 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
-#include <vector>
+
+#include "pipelines/wire/address.h"
 
 namespace braid {
 
@@ -13,10 +14,16 @@ namespace braid {
 std::array<uint8_t, 6> parse_mac(std::string_view field, std::string_view text);
 std::string format_mac(const std::array<uint8_t, 6>& mac);
 
-/// 4 or 16 bytes.
-using IpAddress = std::vector<uint8_t>;
 IpAddress parse_ip(std::string_view field, std::string_view text);
+/// One that a host can have.
+IpAddress parse_unicast(std::string_view field, std::string_view text);
 std::string format_ip(const IpAddress& address);
+
+/// ADDRESS/LENGTH. Without a length it stands for the one address.
+IpPrefix parse_prefix(std::string_view field, std::string_view text);
+/// The same, with no bits set beyond the length.
+IpPrefix parse_network(std::string_view field, std::string_view text);
+std::string format_prefix(const IpPrefix& prefix);
 
 /// The path in `unix:PATH` or `unix://PATH`. A bare absolute path counts as well.
 std::string parse_socket(std::string_view field, std::string_view text);

@@ -1,6 +1,7 @@
 #include "control-shim/model/message_writer.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/strings/escaping.h>
 #include <fmt/format.h>
 #include <google/protobuf/message.h>
 
@@ -135,6 +136,8 @@ struct FlowWriter {
       case FieldDescriptor::CPPTYPE_ENUM:
         return text(short_name(*get(&Reflection::GetEnum, &Reflection::GetRepeatedEnum)));
       case FieldDescriptor::CPPTYPE_STRING:
+        if (field.type() == FieldDescriptor::TYPE_BYTES)
+          return text(absl::BytesToHexString(reflection.GetString(from, &field)));
         return text(get(&Reflection::GetString, &Reflection::GetRepeatedString));
       case FieldDescriptor::CPPTYPE_MESSAGE:
         return message(index < 0 ? reflection.GetMessage(from, &field)

@@ -1,4 +1,5 @@
-// Messages as text that read_message takes back. Numbers stay numbers, whatever their size.
+// Messages as text that read_message takes back. Numbers stay numbers, whatever their size, and
+// bytes are hexadecimal.
 #pragma once
 
 #include <cstdint>

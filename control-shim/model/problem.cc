@@ -39,10 +39,15 @@ void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_
   throw Problem(std::string(field), fmt::format("{} is not between {} and {}", value, low, high));
 }
 
+void require_rate(std::string_view field, double mbps) {
+  if (!(mbps >= 0 && mbps <= 2.7e33))
+    throw Problem(std::string(field), fmt::format("{} is no rate", mbps));
+}
+
 std::string quote(std::string_view text) {
   size_t length = std::min<size_t>(text.size(), 80);
   while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;
-  return fmt::format("\"{}{}\"", absl::Utf8SafeCEscape({text.data(), length}),
+  return fmt::format("\"{}{}\"", absl::Utf8SafeCEscape(std::string(text.substr(0, length))),
                      length < text.size() ? "..." : "");
 }
 

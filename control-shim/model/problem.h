@@ -70,6 +70,8 @@ auto check_inside(std::string_view name, Check check) {
 }
 
 void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high);
+/// Not negative, and small enough for the 32-bit floats of the routing protocols.
+void require_rate(std::string_view field, double mbps);
 
 /// In quotes, and cut short if long, so that a message stays one readable line.
 std::string quote(std::string_view text);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "control-shim/model/api.h"
+#include "control-shim/state/tlv.h"
 
 namespace braid {
 namespace {
@@ -27,7 +28,7 @@ bool read_one(Stream& stream, Take take) {
   google::protobuf::ArenaOptions options;
   options.max_block_size = size_t{1} << 20;
   google::protobuf::Arena arena(options);
-  Message* message = google::protobuf::Arena::CreateMessage<Message>(&arena);
+  auto* message = google::protobuf::Arena::CreateMessage<Message>(&arena);
   if (!stream.Read(message)) return false;
   take(*message);
   return true;
@@ -130,6 +131,22 @@ grpc::Status Service::GetStatus(grpc::ServerContext*, const v1::StatusRequest*,
 grpc::Status Service::Explain(grpc::ServerContext* context, const v1::ExplainRequest* request,
                               v1::Explanation* response) {
   return answer(*context, [&] { *response = state_.explain(*request); });
+}
+
+grpc::Status Service::GetCapabilities(grpc::ServerContext*, const v1::CapabilitiesRequest*,
+                                      v1::Capabilities* response) {
+  *response = state_.capabilities();
+  return grpc::Status::OK;
+}
+
+grpc::Status Service::EncodeTlv(grpc::ServerContext* context, const v1::Tlv* request,
+                                v1::TlvBytes* response) {
+  return answer(*context, [&] { response->set_data(encode_tlv(state_.node(), *request)); });
+}
+
+grpc::Status Service::DecodeTlv(grpc::ServerContext* context, const v1::TlvBytes* request,
+                                v1::Tlv* response) {
+  return answer(*context, [&] { *response = decode_tlv(state_.node(), request->data()); });
 }
 
 }  // namespace braid

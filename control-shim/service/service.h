@@ -32,6 +32,12 @@ class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid:
                          v1::Status* response) override;
   grpc::Status Explain(grpc::ServerContext* context, const v1::ExplainRequest* request,
                        v1::Explanation* response) override;
+  grpc::Status GetCapabilities(grpc::ServerContext* context, const v1::CapabilitiesRequest* request,
+                               v1::Capabilities* response) override;
+  grpc::Status EncodeTlv(grpc::ServerContext* context, const v1::Tlv* request,
+                         v1::TlvBytes* response) override;
+  grpc::Status DecodeTlv(grpc::ServerContext* context, const v1::TlvBytes* request,
+                         v1::Tlv* response) override;
 
  private:
   NodeState& state_;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "control-shim/model/addresses.h"
 #include "control-shim/state/rules.h"
 
 namespace braid {
@@ -101,9 +102,10 @@ void Batch::put(const v1::Config& config) {
     for (const typename Kind::Message& given : Kind::list(config)) {
       object = given;
       const uint32_t index = of<Kind>().puts++;
-      check_object<Kind>(Kind::key(object), index, [&] {
+      const typename Kind::Key key = Kind::key(object);
+      check_object<Kind>(key, index, [&] {
         admit(object);
-        record<Kind>(*this, Kind::key(object), {Packed(object), index});
+        record<Kind>(*this, key, {Packed(object), index, is_particular(object)});
       });
     }
   });
@@ -116,9 +118,11 @@ void Batch::add(const v1::ApplyRequest& request) {
   dry_run |= request.dry_run();
   put(request.put());
   for_each_kind([&]<class Kind>(Kind) {
-    for (const auto& key : Kind::list(request.delete_())) {
+    for (const auto& given : Kind::list(request.delete_())) {
+      const typename Kind::Key key = key_from(given);
       check_object<Kind>(key, Change::kNotPut, [&] {
         if constexpr (std::is_same_v<typename Kind::Key, std::string>) check_name("name", key);
+        if constexpr (std::is_same_v<Kind, IpRouteKind>) parse_network("prefix", given.prefix());
         record<Kind>(*this, key, {});
       });
     }

@@ -13,6 +13,7 @@ struct Change {
 
   Packed object;
   uint32_t index = kNotPut;  // in the batch's list of this kind
+  bool particular = false;
 
   bool deletes() const { return index == kNotPut; }
 };

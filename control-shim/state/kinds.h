@@ -9,35 +9,53 @@
 
 #include "braid/v1/config.pb.h"
 #include "control-shim/model/problem.h"
+#include "control-shim/state/ip_route_key.h"
 #include "control-shim/state/packed.h"
 #include "dataplane/tables/specs.h"
 
 namespace braid {
 
-struct LinkKind {
-  using Message = v1::Link;
+template <class Object>
+struct NamedKind {
+  using Message = Object;
   using Key = std::string;
-  static constexpr std::string_view kName = "link";
-  static constexpr std::string_view kList = "links";
   static constexpr std::string_view kKeyField = "name";
-  static constexpr int kListNumber = v1::Config::kLinksFieldNumber;
-  static constexpr size_t kLimit = kMaxLinks;
-  static Key key(const Message& link) { return link.name(); }
-  static const auto& list(const v1::Config& config) { return config.links(); }
-  static const auto& list(const v1::Keys& keys) { return keys.links(); }
+  static Key key(const Message& object) { return object.name(); }
 };
 
-struct GroupKind {
-  using Message = v1::Group;
-  using Key = std::string;
+struct VrfKind : NamedKind<v1::Vrf> {
+  static constexpr std::string_view kName = "vrf";
+  static constexpr std::string_view kList = "vrfs";
+  static constexpr size_t kLimit = kMaxVrfs;
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.vrfs(); }
+};
+
+struct InterfaceKind : NamedKind<v1::Interface> {
+  static constexpr std::string_view kName = "interface";
+  static constexpr std::string_view kList = "interfaces";
+  static constexpr size_t kLimit = kMaxInterfaces;
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.interfaces(); }
+};
+
+struct LinkKind : NamedKind<v1::Link> {
+  static constexpr std::string_view kName = "link";
+  static constexpr std::string_view kList = "links";
+  static constexpr size_t kLimit = kMaxLinks;
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.links(); }
+};
+
+struct GroupKind : NamedKind<v1::Group> {
   static constexpr std::string_view kName = "group";
   static constexpr std::string_view kList = "groups";
-  static constexpr std::string_view kKeyField = "name";
-  static constexpr int kListNumber = v1::Config::kGroupsFieldNumber;
   static constexpr size_t kLimit = kMaxGroups;
-  static Key key(const Message& group) { return group.name(); }
-  static const auto& list(const v1::Config& config) { return config.groups(); }
-  static const auto& list(const v1::Keys& keys) { return keys.groups(); }
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.groups(); }
+};
+
+struct PseudowireKind : NamedKind<v1::Pseudowire> {
+  static constexpr std::string_view kName = "pseudowire";
+  static constexpr std::string_view kList = "pseudowires";
+  static constexpr size_t kLimit = kMaxPseudowires;
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.pseudowires(); }
 };
 
 struct LabelRouteKind {
@@ -46,21 +64,42 @@ struct LabelRouteKind {
   static constexpr std::string_view kName = "label_route";
   static constexpr std::string_view kList = "label_routes";
   static constexpr std::string_view kKeyField = "label";
-  static constexpr int kListNumber = v1::Config::kLabelRoutesFieldNumber;
   static constexpr size_t kLimit = kLabelCount;
-  static Key key(const Message& route) { return route.label(); }
-  static const auto& list(const v1::Config& config) { return config.label_routes(); }
-  static const auto& list(const v1::Keys& keys) { return keys.label_routes(); }
+  static Key key(const Message& object) { return object.label(); }
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.label_routes(); }
 };
+
+struct IpRouteKind {
+  using Message = v1::IpRoute;
+  using Key = IpRouteKey;
+  static constexpr std::string_view kName = "ip_route";
+  static constexpr std::string_view kList = "ip_routes";
+  static constexpr std::string_view kKeyField = "prefix";
+  static constexpr size_t kLimit = kMaxIpRoutes;
+  static Key key(const Message& object) { return {object.vrf(), object.prefix()}; }
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.ip_routes(); }
+};
+
+/// A key as the API gives it, in the form that its kind stores.
+inline IpRouteKey key_from(const v1::IpRouteKey& key) { return {key.vrf(), key.prefix()}; }
+inline std::string key_from(const std::string& name) { return name; }
+inline uint32_t key_from(uint32_t label) { return label; }
 
 /// One `Of<Kind>` for each kind. A kind refers only to kinds before it.
 template <template <class> class Of>
-using PerKind = std::tuple<Of<LinkKind>, Of<GroupKind>, Of<LabelRouteKind>>;
+using PerKind = std::tuple<Of<VrfKind>, Of<InterfaceKind>, Of<LinkKind>, Of<GroupKind>,
+                           Of<PseudowireKind>, Of<LabelRouteKind>, Of<IpRouteKind>>;
 
 /// Calls `visit(Kind{})` for each kind in order.
 template <class Visit>
 void for_each_kind(Visit visit) {
   std::apply([&](auto... kinds) { (visit(kinds), ...); }, PerKind<std::type_identity_t>{});
+}
+
+template <class Visit, size_t Count = std::tuple_size_v<PerKind<std::type_identity_t>>>
+void for_each_kind_backwards(Visit visit) {
+  visit(std::tuple_element_t<Count - 1, PerKind<std::type_identity_t>>{});
+  if constexpr (Count > 1) for_each_kind_backwards<Visit, Count - 1>(visit);
 }
 
 template <class Kind>

@@ -1,32 +1,36 @@
+// The capabilities and LSP attributes of draft-villamizar-mpls-multipath-extn-00.
 #pragma once
 
 #include "braid/v1/config.pb.h"
-#include "pipelines/tables/route.h"
+#include "pipelines/tables/key_policy.h"
 
 namespace braid {
 
-/// The flags and depths of draft-villamizar-mpls-multipath-extn-00 §2.1 with the defaults filled
-/// in, and what they make of each LSP's attributes.
-class Capabilities {
- public:
-  /// Throws a Problem if a flag is on while one that it needs is off.
-  explicit Capabilities(const v1::Multipath& settings);
+/// With the defaults filled in. Throws a Problem if a flag is on while one that it needs is off.
+Capabilities capabilities_of(const v1::Multipath& settings);
 
-  /// Throws a Problem if the LSP could be reordered against its wishes.
-  void admit(const v1::LspMultipath& lsp) const;
+/// The same, and also refuses what a node or link could not honour.
+void check_capabilities(const v1::Multipath& settings);
 
-  /// `lsp` is null for an LSP that says nothing.
-  KeyPolicy keys_for(const v1::LspMultipath* lsp) const;
+/// A link takes from its node what it does not set itself.
+v1::Multipath settings_of_link(const v1::Multipath& node, const v1::Link& link);
 
-  uint8_t max_depth() const { return widest_.max_depth; }
+/// Every flag and depth spelled out.
+v1::Multipath spelled_out(const v1::Multipath& settings);
 
- private:
-  KeyPolicy widest_{};
-  bool ordered_aggregate_;
-  bool enabled_;
-  bool default_to_multipath_;
-  bool default_to_ip_;
-  bool ip_optional_;
+void check_alone(const v1::LspMultipath& lsp);
+
+/// What a route asks of the node and of each link that it takes.
+struct Demand {
+  const v1::LspMultipath* lsp = nullptr;  // null if the route says nothing
+  double bandwidth_mbps = 0;
+  bool pushes_entropy_label = false;
+
+  LspAttributes attributes() const;
 };
+
+/// Why `settings` cannot carry the LSP, as a field of the route and a reason; empty if it can.
+std::pair<std::string, std::string> find_obstacle(const v1::Multipath& settings,
+                                                  const Demand& demand);
 
 }  // namespace braid

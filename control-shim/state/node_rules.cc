@@ -3,12 +3,13 @@
 #include <sched.h>
 
 #include <algorithm>
+#include <set>
 
 #include "control-shim/model/addresses.h"
 #include "control-shim/model/nearest.h"
-#include "control-shim/state/multipath.h"
 #include "control-shim/state/objects.h"
 #include "control-shim/state/rules.h"
+#include "control-shim/state/tlv.h"
 #include "dataplane/ports/drivers.h"
 
 namespace braid {
@@ -16,6 +17,20 @@ namespace {
 
 constexpr size_t kMaxNameSize = 128;
 constexpr int kMaxWorkers = 64;
+
+void check_classes(const v1::Node& node) {
+  std::set<uint32_t> classes;
+  std::set<uint32_t> code_points;
+  check_each("classes", node.classes(), [&](const v1::TrafficClass& mapping) {
+    require_range("tc", mapping.tc(), 0, 7);
+    if (!classes.insert(mapping.tc()).second) throw Problem("tc", "it is given twice");
+    if (mapping.dscp().empty()) throw Problem("dscp", "it is missing");
+    check_each("dscp", mapping.dscp(), [&](uint32_t dscp) {
+      require_range("", dscp, 0, 63);
+      if (!code_points.insert(dscp).second) throw Problem("", "it is given twice");
+    });
+  });
+}
 
 void check_device(const std::string& device) {
   if (device.empty() || is_pci_address(device)) return;
@@ -40,10 +55,15 @@ void check_name(std::string_view field, const std::string& name) {
 
 void check_alone(v1::Node& node) {
   if (!node.name().empty()) check_name("name", node.name());
-  check_each("addresses", *node.mutable_addresses(),
-             [](std::string& address) { address = format_ip(parse_ip("", address)); });
+  check_own_addresses(*node.mutable_addresses());
   if (node.has_pipe_ttl()) require_range("pipe_ttl", node.pipe_ttl(), 1, 255);
-  check_inside("multipath", [&] { return Capabilities(node.multipath()); });
+  check_inside("multipath", [&] { check_capabilities(node.multipath()); });
+  check_classes(node);
+  if (node.has_neighbor_refresh_ms())
+    require_range("neighbor_refresh_ms", node.neighbor_refresh_ms(), 10, 86'400'000);
+  if (node.has_neighbor_retry_ms())
+    require_range("neighbor_retry_ms", node.neighbor_retry_ms(), 10, 60'000);
+  check_inside("tlv_types", [&] { check_tlv_types(node.tlv_types()); });
 }
 
 void check_alone(v1::Runtime& runtime) {

@@ -34,7 +34,6 @@ NodeState::NodeState(Batch first, TableStore& store, const Dataplane* dataplane)
   }
   announced_up_.resize(facts.size());
   installer_.start(facts);
-  set_device_modes(objects_.ports);
   apply(std::move(first));
   commit();
 }
@@ -51,7 +50,6 @@ v1::ApplyResponse NodeState::apply_locked(Batch batch) {
   Plan plan = make_plan(std::move(batch), objects_);
   if (!plan.batch.dry_run && plan.changes_anything()) {
     installer_.install(plan);
-    set_device_modes(plan.batch.ports);
     keep(plan, objects_);
     commit();
 
@@ -66,18 +64,21 @@ v1::ApplyResponse NodeState::apply_locked(Batch batch) {
   return std::move(plan.summary);
 }
 
-void NodeState::set_device_modes(const std::vector<v1::Port>& ports) const {
+void NodeState::set_device_modes() const {
   if (dataplane_ == nullptr) return;
-  for (const v1::Port& port : ports) {
-    const PortId id = find_port(objects_.ports, "name", port.name());
-    dataplane_->ports()[raw(id)].set_promiscuous(port.promiscuous());
+  const std::map<Place, Cell>& pseudowires = store_.edge().pseudowires;
+  for (size_t n = 0; n < objects_.ports.size(); ++n) {
+    const auto first = pseudowires.lower_bound({static_cast<PortId>(n), 0});
+    const bool has_pseudowire = first != pseudowires.end() && raw(first->first.port) == n;
+    dataplane_->ports()[n].set_promiscuous(objects_.ports[n].promiscuous() || has_pseudowire);
   }
 }
 
 void NodeState::commit() {
   store_.commit();
+  set_device_modes();
   for (size_t n = 0; n < announced_up_.size(); ++n) {
-    const bool up = store_.is_up(static_cast<PortId>(n));
+    const bool up = store_.links().is_up(static_cast<PortId>(n));
     if (up == announced_up_[n]) continue;
     announced_up_[n] = up;
     v1::Event event;
@@ -89,15 +90,21 @@ void NodeState::commit() {
   }
 }
 
-void NodeState::poll_carriers() {
+void NodeState::poll() {
   std::vector<bool> now;
   for (const Port& port : dataplane_->ports()) now.push_back(port.has_carrier());
-  if (now == carriers_) return;
+  if (now == carriers_ && !store_.mailbox().has_changes()) return;
   carriers_ = now;
 
   const std::scoped_lock lock(mutex_);
   for (size_t n = 0; n < now.size(); ++n) store_.set_carrier(static_cast<PortId>(n), now[n]);
+  const NeighborMailbox::Changes changes = store_.follow_neighbors();
   commit();
+  for (const auto& [key, mac] : changes) {
+    v1::Event event;
+    *event.mutable_neighbor() = describe_neighbor(objects_, key, mac);
+    events_.add(std::move(event));
+  }
 }
 
 NodeState::Snapshot NodeState::read(const v1::ReadRequest& request) const {
@@ -113,6 +120,16 @@ v1::Counters NodeState::counters(const v1::CountersRequest& request) const {
 v1::Explanation NodeState::explain(const v1::ExplainRequest& request) const {
   const std::scoped_lock lock(mutex_);
   return report_explanation(parts(), request);
+}
+
+v1::Capabilities NodeState::capabilities() const {
+  const std::scoped_lock lock(mutex_);
+  return report_capabilities(objects_);
+}
+
+v1::Node NodeState::node() const {
+  const std::scoped_lock lock(mutex_);
+  return objects_.node;
 }
 
 v1::Status NodeState::status() const {

@@ -27,8 +27,8 @@ class NodeState {
   /// All or nothing. Returns once the workers forward by the batch. Throws a Problem.
   v1::ApplyResponse apply(Batch batch);
 
-  /// Follows the devices' link states.
-  void poll_carriers();
+  /// Follows the devices' link states, and the neighbours that the slow path finds and loses.
+  void poll();
 
   /// One revision: serialised `Config` messages that add up to it.
   struct Snapshot {
@@ -40,12 +40,14 @@ class NodeState {
   v1::Counters counters(const v1::CountersRequest& request) const;
   v1::Status status() const;
   v1::Explanation explain(const v1::ExplainRequest& request) const;
+  v1::Capabilities capabilities() const;
+  v1::Node node() const;
   const EventLog& events() const { return events_; }
 
  private:
   v1::ApplyResponse apply_locked(Batch batch);
   void commit();
-  void set_device_modes(const std::vector<v1::Port>& ports) const;
+  void set_device_modes() const;
   StateParts parts() const { return {objects_, installer_, store_, dataplane_}; }
 
   mutable std::mutex mutex_;

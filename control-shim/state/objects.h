@@ -1,5 +1,6 @@
 #pragma once
 
+#include <absl/container/btree_set.h>
 #include <absl/container/flat_hash_map.h>
 
 #include <vector>
@@ -9,7 +10,9 @@
 namespace braid {
 
 template <class Kind>
-struct Shelf : absl::btree_map<typename Kind::Key, Packed> {};
+struct Shelf : absl::btree_map<typename Kind::Key, Packed> {
+  absl::btree_set<typename Kind::Key> particular;  // see is_particular
+};
 
 /// How many references each object has. Those with none are left out.
 template <class Kind>

@@ -24,6 +24,10 @@ class Planner {
     if (plan_.batch.replace) for_each_kind([&]<class Kind>(Kind) { delete_the_rest<Kind>(); });
     for_each_kind([&]<class Kind>(Kind) { plan_kind<Kind>(); });
     for_each_kind([&]<class Kind>(Kind) { refuse_deleting_used<Kind>(); });
+    const Batch& batch = plan_.batch;
+    if (!batch.of<InterfaceKind>().empty() || !batch.of<PseudowireKind>().empty())
+      check_attachments(view_);
+    if (!batch.of<LinkKind>().empty()) check_link_count(view_);
     if (recheck_) for_each_kind([&]<class Kind>(Kind) { recheck_untouched<Kind>(); });
     return std::move(plan_);
   }
@@ -134,7 +138,8 @@ class Planner {
     const auto& object = std::get<Unpacker<Kind>>(new_)(change.object);
     check_in(view_, object);
     count_references(object, +1);
-    recheck_ |= old != nullptr && may_upset_users(*old, object);
+    recheck_ |=
+        old != nullptr && (std::is_same_v<Kind, LinkKind> || std::is_same_v<Kind, GroupKind>);
   }
 
   template <class Message>
@@ -181,10 +186,10 @@ class Planner {
   template <class Kind>
   void recheck_untouched() const {
     Unpacker<Kind> unpacked;
-    for (const auto& stored : objects_.of<Kind>()) {
-      if (plan_.batch.of<Kind>().contains(stored.first)) continue;
-      check_object<Kind>(stored.first, Change::kNotPut,
-                         [&] { check_in(view_, unpacked(stored.second)); });
+    const Shelf<Kind>& shelf = objects_.of<Kind>();
+    for (const auto& key : shelf.particular) {
+      if (plan_.batch.of<Kind>().contains(key)) continue;
+      check_object<Kind>(key, Change::kNotPut, [&] { check_in(view_, unpacked(shelf.at(key))); });
     }
   }
 
@@ -209,6 +214,8 @@ void keep(Plan& plan, Objects& objects) {
   }
   for_each_kind([&]<class Kind>(Kind) {
     for (auto& [key, change] : plan.batch.of<Kind>()) {
+      objects.of<Kind>().particular.erase(key);
+      if (change.particular) objects.of<Kind>().particular.insert(key);
       if (change.deletes()) {
         objects.of<Kind>().erase(key);
       } else {

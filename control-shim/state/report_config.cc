@@ -2,7 +2,9 @@
 
 #include <set>
 
+#include "control-shim/state/multipath.h"
 #include "control-shim/state/reports.h"
+#include "control-shim/state/tlv.h"
 
 namespace braid {
 namespace {
@@ -37,17 +39,36 @@ std::vector<std::string> serialise(const Objects& objects, const v1::ReadRequest
 
   for_each_kind([&]<class Kind>(Kind) {
     const Shelf<Kind>& shelf = objects.of<Kind>();
+    const int number =
+        v1::Config::descriptor()->FindFieldByName(std::string(Kind::kList))->number();
     if (!request.has_only()) {
-      for (const auto& [key, packed] : shelf) append(parts, Kind::kListNumber, packed);
+      for (const auto& [key, packed] : shelf) append(parts, number, packed);
     }
-    const auto& wanted = Kind::list(request.only());
-    for (const auto& key : std::set(wanted.begin(), wanted.end())) {
+    std::set<typename Kind::Key> wanted;
+    for (const auto& given : Kind::list(request.only())) wanted.insert(key_from(given));
+    for (const auto& key : wanted) {
       if (const auto found = shelf.find(key); found != shelf.end()) {
-        append(parts, Kind::kListNumber, found->second);
+        append(parts, number, found->second);
       }
     }
   });
   return parts;
+}
+
+v1::Capabilities report_capabilities(const Objects& objects) {
+  v1::Capabilities report;
+  v1::Tlv tlv;
+  *report.mutable_node()->mutable_multipath() = *tlv.mutable_node_capability() =
+      spelled_out(objects.node.multipath());
+  report.mutable_node()->set_tlv(encode_tlv(objects.node, tlv));
+  for (const std::string& name : objects.of<LinkKind>().particular) {
+    v1::Capability& link = *report.add_links();
+    link.set_link(name);
+    *link.mutable_multipath() = *tlv.mutable_link_capability() = spelled_out(settings_of_link(
+        objects.node.multipath(), unpack<LinkKind>(objects.of<LinkKind>().at(name))));
+    link.set_tlv(encode_tlv(objects.node, tlv));
+  }
+  return report;
 }
 
 }  // namespace braid

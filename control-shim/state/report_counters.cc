@@ -1,12 +1,9 @@
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/reports.h"
-#include "control-shim/state/rules.h"
 #include "dataplane/dataplane.h"
 
 namespace braid {
 namespace {
-
-constexpr int kRoutesPerPage = 1000;
 
 void add_ports(const StateParts& state, v1::Counters& report) {
   for (size_t n = 0; n < state.objects.ports.size(); ++n) {
@@ -18,10 +15,10 @@ void add_ports(const StateParts& state, v1::Counters& report) {
 
     v1::PortCounters& port = *report.add_ports();
     port.set_name(state.objects.ports[n].name());
-    port.set_up(state.store.is_up(id));
-    port.set_shutdown(state.store.port(id).shutdown);
-    port.set_mac(format_mac(state.store.port(id).facts.mac));
-    port.set_mtu(state.store.port(id).mtu);
+    port.set_up(state.store.links().is_up(id));
+    port.set_shutdown(state.store.links().port(id).shutdown);
+    port.set_mac(format_mac(state.store.links().port(id).facts.mac));
+    port.set_mtu(state.store.links().port(id).mtu);
     port.set_rx_packets(received.packets);
     port.set_rx_bytes(received.bytes);
     port.set_tx_packets(sent.packets);
@@ -40,22 +37,33 @@ void add_ports(const StateParts& state, v1::Counters& report) {
   }
 }
 
-bool is_up(const StateParts& state, const std::string& link) {
-  return state.store.tables().adjacency(state.installer.link_id(link)).up();
+void describe_adjacency(const StateParts& state, LinkId id, v1::LinkCounters& report) {
+  const Adjacency& adjacency = state.store.tables().adjacency(id);
+  const Traffic traffic = state.store.counters().link(id);
+  report.set_up(adjacency.up());
+  report.set_packets(traffic.packets);
+  report.set_bytes(traffic.bytes);
+  if (adjacency.is_bundle) return;
+  report.set_port(state.objects.ports[raw(adjacency.port)].name());
+  if (const auto mac = load<Mac>(adjacency.header.data()); mac != Mac{})
+    report.set_mac(format_mac(mac));
 }
 
 void add_links(const StateParts& state, v1::Counters& report) {
   for (const auto& [name, packed] : state.objects.of<LinkKind>()) {
-    const v1::Link settings = unpack<LinkKind>(packed);
-    const Traffic traffic = state.store.counters().link(state.installer.link_id(name));
+    const Installer::InstalledLink& installed = state.installer.link(name);
     v1::LinkCounters& link = *report.add_links();
     link.set_name(name);
-    link.set_port(settings.port());
-    link.set_up(is_up(state, name));
-    link.set_mac(settings.mac());
-    if (settings.has_vlan()) link.set_vlan(settings.vlan());
-    link.set_packets(traffic.packets);
-    link.set_bytes(traffic.bytes);
+    describe_adjacency(state, installed.id, link);
+    if (const v1::Link settings = unpack<LinkKind>(packed); settings.has_vlan())
+      link.set_vlan(settings.vlan());
+    for (const auto& [port, id] : installed.components) {
+      v1::LinkCounters& component = *link.add_components();
+      component.set_name(port);
+      describe_adjacency(state, id, component);
+      link.set_packets(link.packets() + component.packets());
+      link.set_bytes(link.bytes() + component.bytes());
+    }
   }
 }
 
@@ -72,81 +80,50 @@ void add_workers(const StateParts& state, v1::Counters& report) {
   }
 }
 
-template <class Holder, class Report>
-void add_next_hops(const StateParts& state, const Holder& holder, SpreadId spread, Report& report) {
-  const BucketCounts buckets = state.store.buckets(spread);
-  for (const v1::NextHop& hop : holder.next_hops()) {
-    const uint16_t held = buckets[report.next_hops_size()];
-    v1::NextHopState& out = *report.add_next_hops();
-    out.set_link(hop.link());
-    out.set_up(is_up(state, hop.link()));
-    out.set_share(share_of(hop));
-    *out.mutable_labels() = hop.labels();
-    if (hop.has_queue()) out.set_queue(hop.queue());
-    out.set_fraction(out.up() ? static_cast<double>(held) / kBuckets : 0);
+void add_totals(const CounterBank& counters, v1::Counters& report) {
+  for (size_t n = 0; n < kDropTexts.size(); ++n) {
+    (*report.mutable_drops())[std::string(kDropTexts[n].name)] =
+        counters.total([&](const Counters& all) -> auto& { return all.drops[n]; });
+  }
+  report.set_router_alerts(counters.total(&Counters::router_alerts));
+  report.set_consumed(counters.total(&Counters::consumed));
+  report.set_generated(counters.total(&Counters::generated));
+  for (size_t n = 0; n < kPuntClasses.size(); ++n) {
+    v1::SlowPathCounters& punts = *report.add_slow_path();
+    punts.set_name(std::string(kPuntClasses[n].name));
+    punts.set_admitted(counters.total([&](const Counters& all) -> auto& { return all.punted[n]; }));
+    punts.set_limited(counters.total([&](const Counters& all) -> auto& { return all.limited[n]; }));
   }
 }
 
-void add_route(const StateParts& state, const Packed& packed, v1::Counters& report) {
-  const v1::LabelRoute settings = unpack<LabelRouteKind>(packed);
-  const Tables& tables = state.store.tables();
-  const Route& entry = tables.route(tables.find(Label{settings.label()}));
-  const Traffic traffic = state.store.counters().route(entry.counter);
-  v1::RouteCounters& route = *report.add_label_routes();
-  route.set_label(settings.label());
-  route.set_packets(traffic.packets);
-  route.set_bytes(traffic.bytes);
-  route.set_pop(settings.has_pop());
-  route.set_group(settings.group());
-  if (settings.group().empty()) return add_next_hops(state, settings, entry.spread, route);
-  add_next_hops(state, unpack<GroupKind>(state.objects.of<GroupKind>().at(settings.group())),
-                entry.spread, route);
-}
-
-void add_routes(const StateParts& state, const v1::CountersRequest& request, v1::Counters& report) {
-  const Shelf<LabelRouteKind>& routes = state.objects.of<LabelRouteKind>();
-  if (request.labels_size() > kRoutesPerPage) {
-    throw Problem("labels", "a call takes up to " + std::to_string(kRoutesPerPage),
-                  Problem::Kind::kTooLarge);
-  }
-  if (request.has_from_label() && !request.labels().empty()) {
-    throw Problem("from_label", "it cannot stand beside labels");
-  }
-  for (const uint32_t label : request.labels()) {
-    const auto found = routes.find(label);
-    if (found == routes.end()) {
-      throw Problem("labels", "there is no " + title<LabelRouteKind>(label),
-                    Problem::Kind::kNotFound);
-    }
-    add_route(state, found->second, report);
-  }
-  if (!request.has_from_label()) return;
-  for (auto each = routes.lower_bound(request.from_label()); each != routes.end(); ++each) {
-    if (report.label_routes_size() == kRoutesPerPage) return report.set_next_label(each->first);
-    add_route(state, each->second, report);
-  }
+void add_neighbors(const StateParts& state, v1::Counters& report) {
+  std::map<NeighborKey, std::optional<Mac>> all(state.store.links().neighbors().begin(),
+                                                state.store.links().neighbors().end());
+  for (const NeighborKey& key : state.store.links().watched()) all.try_emplace(key);
+  for (const auto& [key, mac] : all)
+    *report.add_neighbors() = describe_neighbor(state.objects, key, mac);
 }
 
 }  // namespace
 
+v1::Neighbor describe_neighbor(const Objects& objects, const NeighborKey& key,
+                               const std::optional<Mac>& mac) {
+  v1::Neighbor neighbor;
+  neighbor.set_port(objects.ports[raw(key.place.port)].name());
+  neighbor.set_vlan(key.place.vlan);
+  neighbor.set_address(format_ip(key.address));
+  if (mac) neighbor.set_mac(format_mac(*mac));
+  return neighbor;
+}
+
 v1::Counters report_counters(const StateParts& state, const v1::CountersRequest& request) {
   v1::Counters report;
   add_ports(state, report);
-  for (size_t n = 0; n < kDropTexts.size(); ++n) {
-    (*report.mutable_drops())[std::string(kDropTexts[n].name)] =
-        state.store.counters().dropped(static_cast<Drop>(n));
-  }
-  report.set_router_alerts(state.store.counters().router_alerts());
+  add_totals(state.store.counters(), report);
   add_links(state, report);
   add_workers(state, report);
-  add_routes(state, request, report);
-  if (request.groups()) {
-    for (const auto& [name, packed] : state.objects.of<GroupKind>()) {
-      v1::GroupState& group = *report.add_groups();
-      group.set_name(name);
-      add_next_hops(state, unpack<GroupKind>(packed), state.installer.group_id(name), group);
-    }
-  }
+  if (request.neighbors()) add_neighbors(state, report);
+  report_routes(state, request, report);
   return report;
 }
 

@@ -27,17 +27,18 @@ ProbeFlow flow_of(const v1::Flow& flow) {
   require_range("protocol", flow.protocol(), 0, 255);
   require_range("source_port", flow.source_port(), 0, 65535);
   require_range("destination_port", flow.destination_port(), 0, 65535);
-  ProbeFlow probe{.source = parse_ip("source", flow.source()),
-                  .destination = parse_ip("destination", flow.destination()),
-                  .protocol = static_cast<uint8_t>(flow.protocol()),
-                  .source_port = static_cast<uint16_t>(flow.source_port()),
-                  .destination_port = static_cast<uint16_t>(flow.destination_port()),
-                  .flow_label = flow.flow_label()};
-  if (probe.source.size() != probe.destination.size()) {
+  require_range("dscp", flow.dscp(), 0, 63);
+  const ProbeFlow probe{.ip = {.source = parse_ip("source", flow.source()),
+                               .destination = parse_ip("destination", flow.destination()),
+                               .protocol = static_cast<uint8_t>(flow.protocol()),
+                               .dscp = static_cast<uint8_t>(flow.dscp()),
+                               .flow_label = flow.flow_label()},
+                        .source_port = static_cast<uint16_t>(flow.source_port()),
+                        .destination_port = static_cast<uint16_t>(flow.destination_port())};
+  if (probe.ip.source.v6 != probe.ip.destination.v6) {
     throw Problem("destination", "it is not of the source's IP version");
   }
-  if (probe.source.size() == 4 && flow.flow_label() != 0)
-    throw Problem("flow_label", "IPv4 has none");
+  if (!probe.ip.source.v6 && flow.flow_label() != 0) throw Problem("flow_label", "IPv4 has none");
   require_range("flow_label", flow.flow_label(), 0, 0xFFFFF);
   return probe;
 }
@@ -54,8 +55,29 @@ void describe_outgoing(const StateParts& state, const Explanation& found,
     added.set_tc(entry.tc());
     added.set_ttl(entry.ttl());
   }
-  const char* unlabelled = found.ethertype == ethertype::kIpv4 ? "ipv4" : "ipv6";
-  out.set_ethertype(found.ethertype == ethertype::kMpls ? "mpls" : unlabelled);
+  out.set_ethertype("ethernet");
+  if (found.ethertype == ethertype::kMpls) out.set_ethertype("mpls");
+  if (found.ethertype == ethertype::kIpv4) out.set_ethertype("ipv4");
+  if (found.ethertype == ethertype::kIpv6) out.set_ethertype("ipv6");
+}
+
+std::string route_name(const StateParts& state, const Explanation& found,
+                       const std::optional<ProbeFlow>& flow) {
+  if (found.route == Cell::kNoRoute) return "";
+  if (found.label) return title<LabelRouteKind>(raw(*found.label));
+  for (const auto& [name, pseudowire] : state.installer.pseudowires()) {
+    if (pseudowire.route == found.route) return title<PseudowireKind>(name);
+  }
+  if (!found.vrf || !flow) return "";
+  const IpAddress& destination = flow->ip.destination;
+  for (uint8_t length = 0; length <= destination.bits(); ++length) {
+    if (state.store.prefixes().configured(PrefixKey::of(*found.vrf, destination, length)) !=
+        found.route)
+      continue;
+    return title<IpRouteKind>({state.installer.vrf_name(*found.vrf),
+                               format_prefix({destination.masked(length), length})});
+  }
+  return "connected host " + format_ip(destination);
 }
 
 }  // namespace
@@ -65,14 +87,17 @@ v1::Explanation report_explanation(const StateParts& state, const v1::ExplainReq
     throw Problem("port", "the node has none", Problem::Kind::kConflict);
   const PortId port =
       request.port().empty() ? PortId{0} : find_port(state.objects.ports, "port", request.port());
+  require_range("vlan", request.vlan(), 0, 4094);
   std::optional<ProbeFlow> flow;
   if (request.has_flow()) flow = check_inside("flow", [&] { return flow_of(request.flow()); });
-  const Explanation found =
-      explain(build_probe(state.store.port(port).facts.mac, stack_of(request), flow), port,
-              state.store.tables());
+  const Explanation found = explain(build_probe(state.store.links().port(port).facts.mac,
+                                                request.vlan(), stack_of(request), flow),
+                                    port, state.store.tables());
 
   v1::Explanation report;
-  if (found.route) report.set_route(raw(*found.route));
+  report.set_route(route_name(state, found, flow));
+  if (found.punt != Punt::kNone)
+    report.set_slow_path(std::string(kPuntClasses[raw(found.punt)].name));
   for (const auto& [name, value] : found.keys) {
     v1::HashKey& key = *report.add_keys();
     key.set_name(name);
@@ -80,6 +105,8 @@ v1::Explanation report_explanation(const StateParts& state, const v1::ExplainReq
   }
   report.set_hash(found.hash);
   report.set_bucket(bucket_of(found.hash));
+  // What the slow path consumes has a reason only for when its class is over its rate.
+  if (found.drop == Drop::kRateLimited || found.punt == Punt::kFragment) return report;
   if (found.drop) {
     report.mutable_dropped()->set_reason(std::string(describe(*found.drop).name));
     report.mutable_dropped()->set_help(std::string(describe(*found.drop).help));

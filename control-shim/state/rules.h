@@ -4,20 +4,26 @@
 #include <vector>
 
 #include "control-shim/state/kinds.h"
+#include "control-shim/state/multipath.h"
 
 namespace braid {
 
 class View;
 
 void check_name(std::string_view field, const std::string& name);
+void check_own_addresses(google::protobuf::RepeatedPtrField<std::string>& addresses);
 
 // The rules that need no other object. They also bring addresses into their canonical form.
 void check_alone(v1::Node& node);
 void check_alone(v1::Runtime& runtime);
 void check_alone(v1::Port& port);
+void check_alone(v1::Vrf& vrf);
+void check_alone(v1::Interface& interface);
 void check_alone(v1::Link& link);
 void check_alone(v1::Group& group);
+void check_alone(v1::Pseudowire& pseudowire);
 void check_alone(v1::LabelRoute& route);
+void check_alone(v1::IpRoute& route);
 
 void check_distinct(const v1::Port& port, const std::vector<v1::Port>& earlier);
 void check_tc_queues(const v1::Port& port);
@@ -25,31 +31,62 @@ void check_tc_queues(const v1::Port& port);
 v1::Port merge_port(const v1::Port& running, const v1::Port& given);
 
 // The rules that involve other objects.
+inline void check_in(const View&, const v1::Vrf&) {}
+void check_in(const View& view, const v1::Interface& interface);
 void check_in(const View& view, const v1::Link& link);
 void check_in(const View& view, const v1::Group& group);
+void check_in(const View& view, const v1::Pseudowire& pseudowire);
 void check_in(const View& view, const v1::LabelRoute& route);
+void check_in(const View& view, const v1::IpRoute& route);
 
-// Whether a change could break a rule of an object that refers to this one.
-bool may_upset_users(const v1::Link& old, const v1::Link& link);
-bool may_upset_users(const v1::Group& old, const v1::Group& group);
-inline bool may_upset_users(const v1::LabelRoute&, const v1::LabelRoute&) { return false; }
+/// The rules over all interfaces and pseudowires, and over all links.
+void check_attachments(const View& view);
+void check_link_count(const View& view);
 
-// Each calls `refer(Kind{}, key)` for the objects that this one needs.
-template <class Refer>
-void for_each_reference(const v1::Link&, Refer) {}
-
-template <class Refer>
-void for_each_reference(const v1::Group& group, Refer refer) {
-  for (const v1::NextHop& hop : group.next_hops()) refer(LinkKind{}, hop.link());
+/// Whether an object asks more of those that it refers to than that they exist. Only such objects
+/// are checked again when a link, a group or the node's capabilities change.
+template <class Object>
+bool is_particular(const Object& object) {
+  bool particular = std::is_same_v<Object, v1::Pseudowire>;
+  if constexpr (requires { object.next_hops(); }) {
+    for (const v1::NextHop& hop : object.next_hops())
+      particular |= hop.queue() != 0 || !hop.component().empty();
+  }
+  if constexpr (requires { object.has_multipath(); }) particular |= object.has_multipath();
+  if constexpr (requires { object.has_bandwidth(); }) particular |= object.has_bandwidth();
+  if constexpr (std::is_same_v<Object, v1::LabelRoute>)
+    particular |= object.ttl_model() == v1::TTL_MODEL_PIPE || object.has_stitch();
+  return particular;
 }
 
-template <class Refer>
-void for_each_reference(const v1::LabelRoute& route, Refer refer) {
-  for (const v1::NextHop& hop : route.next_hops()) refer(LinkKind{}, hop.link());
-  if (!route.group().empty()) refer(GroupKind{}, route.group());
+/// Calls `refer(Kind{}, key)` for the objects that this one needs.
+template <class Object, class Refer>
+void for_each_reference(const Object& object, Refer refer) {
+  const auto if_named = [&](auto kind, const std::string& name) {
+    if (!name.empty()) refer(kind, name);
+  };
+  if constexpr (requires { object.next_hops(); }) {
+    for (const v1::NextHop& hop : object.next_hops()) refer(LinkKind{}, hop.link());
+  }
+  if constexpr (requires { object.group(); }) if_named(GroupKind{}, object.group());
+  if constexpr (requires { object.vrf(); }) if_named(VrfKind{}, object.vrf());
+  if constexpr (requires { object.pop(); }) {
+    if_named(VrfKind{}, object.pop().vrf());
+    if_named(PseudowireKind{}, object.pop().pseudowire());
+  }
 }
 
-inline uint32_t share_of(const v1::NextHop& hop) { return hop.has_share() ? hop.share() : 1; }
+template <class Route>
+Demand demand_of(const Route& route) {
+  return {.lsp = route.has_multipath() ? &route.multipath() : nullptr,
+          .bandwidth_mbps = route.bandwidth().mbps(),
+          .pushes_entropy_label = route.entropy_label()};
+}
+
+template <class Weighted>
+uint32_t share_of(const Weighted& member) {
+  return member.has_share() ? member.share() : 1;
+}
 inline uint32_t mtu_of(const v1::Port& port) { return port.has_mtu() ? port.mtu() : 1500; }
 inline uint32_t tx_queues_of(const v1::Port& port) { return std::max(port.tx_queues(), 1U); }
 

@@ -45,6 +45,35 @@ class View {
                   fmt::format("there is no {}{}", title<Kind>(name), nearest.hint()));
   }
 
+  enum class Part : uint8_t { kUntouched, kPut };
+
+  /// Calls `check(object)` and names the object in any problem.
+  template <class Kind, class Check>
+  void for_each(Part part, Check check) const {
+    Unpacker<Kind> unpacked;
+    const auto visit = [&](const typename Kind::Key& key, uint32_t index, const Packed& packed) {
+      check_object<Kind>(key, index, [&] { check(unpacked(packed)); });
+    };
+    if (part == Part::kUntouched) {
+      for (const auto& [key, packed] : objects_.of<Kind>()) {
+        if (!batch_.of<Kind>().contains(key)) visit(key, Change::kNotPut, packed);
+      }
+      return;
+    }
+    std::vector<const typename Changes<Kind>::value_type*> in_order;
+    for (const auto& entry : batch_.of<Kind>()) {
+      if (!entry.second.deletes()) in_order.push_back(&entry);
+    }
+    std::ranges::sort(in_order, {}, [](const auto* entry) { return entry->second.index; });
+    for (const auto* entry : in_order)
+      visit(entry->first, entry->second.index, entry->second.object);
+  }
+
+  template <class Kind, class Check>
+  void for_each(Check check) const {
+    for (const Part part : {Part::kUntouched, Part::kPut}) for_each<Kind>(part, check);
+  }
+
  private:
   const Objects& objects_;
   const Batch& batch_;

@@ -1,6 +1,7 @@
 #include "dataplane/offline/explain.h"
 
 #include <arpa/inet.h>
+#include <fmt/format.h>
 
 #include "pipelines/entropy/keys.h"
 #include "pipelines/pipeline.h"
@@ -21,6 +22,12 @@ struct KeyLister {
 
   void label(Label value) { add("label", raw(value)); }
   void entropy_label(Label value) { add("entropy_label", raw(value)); }
+  void station(Bytes macs, uint16_t vlan) {
+    keys.push_back(
+        {"destination_mac", fmt::format("{:02x}", fmt::join(macs.first(sizeof(Mac)), ":"))});
+    keys.push_back({"source_mac", fmt::format("{:02x}", fmt::join(macs.last(sizeof(Mac)), ":"))});
+    if (vlan != 0) add("vlan", vlan);
+  }
   void addresses(Bytes both) {
     add("source", both.first(both.size() / 2));
     add("destination", both.last(both.size() / 2));
@@ -37,6 +44,7 @@ struct KeyLister {
 
 void describe_outgoing(Bytes frame, size_t header_size, Explanation& result) {
   result.frame.assign(frame.begin(), frame.end());
+  if (header_size == 0) return;  // the frame that a pseudowire carried
   result.ethertype = load<Be16>(&frame[header_size - sizeof(Be16)]);
   bool more = result.ethertype == ethertype::kMpls;
   for (size_t at = header_size; more && at + kEntrySize <= frame.size(); at += kEntrySize) {
@@ -56,17 +64,20 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   Explanation result;
   classify(burst, tables);
   const Cell route = burst.route[0];
+  result.vrf = burst.vrf_of(0);
   if (route != Cell::kNoRoute) {
-    result.route = burst.top[0].label();
+    result.route = route;
+    if (burst.kind[0] == Burst::Kind::kLabelled) result.label = burst.top[0].label();
     result.hash = burst.hash[0];
     KeyLister lister{result.keys};
-    find_keys(burst.from(0, burst.stack[0]), load<KeyPolicy>(burst.keys.data()), lister);
+    find_keys(burst.from(0, burst.stack[0]), burst.keys[0], lister);
   }
   balance(burst, tables);
   rewrite(burst, tables);
 
   if (burst.link[0] == LinkId::kNone) {
     result.drop = burst.reason[0];
+    result.punt = burst.punt[0];
     return result;
   }
   result.next_hop = raw(burst.hop[0]) - raw(tables.first_hop(route));

@@ -15,9 +15,12 @@ struct Explanation {
     std::string value;
   };
 
-  std::optional<Label> route;  // the one that forwards, after any pops
+  Cell route{};                // the one that forwards, after any pops
+  std::optional<Label> label;  // if that led to it
+  std::optional<VrfId> vrf;    // if there was an IP lookup
   std::vector<Key> keys;
   uint32_t hash = 0;
+  Punt punt = Punt::kNone;
   std::optional<Drop> drop;  // or else:
   uint32_t next_hop = 0;
   LinkId link{};
@@ -27,7 +30,7 @@ struct Explanation {
   std::vector<uint8_t> frame;
 };
 
-/// Runs one frame through the workers' stages. Nothing is sent or counted.
+/// Runs one frame through the workers' stages. Nothing is sent, counted or policed.
 Explanation explain(Bytes frame, PortId port, const Tables& tables);
 
 }  // namespace braid

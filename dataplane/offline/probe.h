@@ -1,25 +1,17 @@
 #pragma once
 
-#include <optional>
-#include <vector>
-
-#include "pipelines/wire/ethernet.h"
-#include "pipelines/wire/mpls.h"
+#include "dataplane/slow_path/packets.h"
 
 namespace braid {
 
-/// Both addresses are 4 bytes long, or both 16.
 struct ProbeFlow {
-  std::vector<uint8_t> source;
-  std::vector<uint8_t> destination;
-  uint8_t protocol = 0;
+  IpFields ip;
   uint16_t source_port = 0;
   uint16_t destination_port = 0;
-  uint32_t flow_label = 0;
 };
 
 /// A frame that stands for a flow. Without `flow`, its payload starts like a control word.
-std::vector<uint8_t> build_probe(const Mac& to, std::span<const Entry> stack,
-                                 const std::optional<ProbeFlow>& flow);
+Buffer build_probe(const Mac& to, uint16_t vlan, std::span<const Entry> stack,
+                   const std::optional<ProbeFlow>& flow);
 
 }  // namespace braid

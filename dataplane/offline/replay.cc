@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "dataplane/offline/capture.h"
+#include "dataplane/slow_path/slow_path.h"
 #include "pipelines/pipeline.h"
 #include "pipelines/plain_frame.h"
 
@@ -19,18 +20,26 @@ struct Source {
   std::optional<CapturedFrame> waiting;
 };
 
-/// Gathers bursts as a worker would get them, and writes what leaves.
+/// Gathers bursts as a worker would get them, and writes what leaves. The slow path runs in
+/// between, by the capture's clock.
 class Replayer {
  public:
   Replayer(std::span<const std::filesystem::path> outputs, TableStore& store)
-      : tables_(store.tables()),
+      : slow_path_(store.mailbox(), store.counters().of_worker(0),
+                   [this](const SlowPath::Exit& exit, Bytes frame) {
+                     write(exit.port, exit.link, frame);
+                   }),
+        store_(store),
         counters_(store.counters().of_worker(0)),
-        writers_(outputs.begin(), outputs.end()) {
+        writers_(outputs.begin(), outputs.end()),
+        // What one frame teaches about a neighbour must hold for the next.
+        burst_size_(slow_path_.deals_with_neighbors() ? 1 : kBurstSize) {
     frames_.reserve(kBurstSize);
+    burst_.times = times_.data();
   }
 
   void add(PortId port, const CapturedFrame& frame) {
-    if (frames_.size() == kBurstSize || port != burst_.port) run_burst();
+    if (frames_.size() == burst_size_ || port != burst_.port) run_burst();
     burst_.port = port;
     const size_t i = frames_.size();
     times_[i] = frame.time;
@@ -39,33 +48,57 @@ class Replayer {
 
   void finish() {
     run_burst();
+    slow_path_.finish();
     for (CaptureWriter& writer : writers_) writer.flush();
   }
 
  private:
   void run_burst() {
+    if (frames_.empty()) return;
+    catch_up(times_[0]);
+    const Tables& tables = store_.tables();
     burst_.size = static_cast<uint32_t>(frames_.size());
-    forward(burst_, tables_, counters_);
+    forward(burst_, tables, counters_);
     counters_.received[raw(burst_.port)].add(burst_.size, burst_.received_bytes);
+
+    PuntGate gate(burst_, tables, counters_);
     for (size_t i = 0; i < burst_.size; ++i) {
-      if (burst_.link[i] == LinkId::kNone) {
+      now_ = times_[i];
+      if (const LinkId link = burst_.link[i]; link != LinkId::kNone) {
+        write(tables.adjacency(link).port, link, frames_[i].bytes());
+      } else if (gate.admits(i)) {
+        slow_path_.take(Punted::of(burst_, i), frames_[i].bytes());
+      } else {
         counters_.drops[raw(burst_.reason[i])].add(1);
-        continue;
       }
-      const PortId port = tables_.adjacency(burst_.link[i]).port;
-      writers_[raw(port)].write(times_[i], frames_[i].bytes());
-      counters_.sent[raw(port)].add(1, burst_.length[i]);
-      counters_.links[raw(burst_.link[i])][0].add(1, burst_.length[i]);
     }
     frames_.clear();
+    catch_up(now_);
+  }
+
+  void catch_up(Time now) {
+    now_ = now;
+    slow_path_.advance(store_.tables(), now);
+    if (store_.follow_neighbors().empty()) return;
+    store_.commit();
+    slow_path_.advance(store_.tables(), now);
+  }
+
+  void write(PortId port, LinkId link, Bytes frame) {
+    writers_[raw(port)].write(now_, frame);
+    counters_.sent[raw(port)].add(1, frame.size());
+    counters_.links[raw(link)][0].add(1, frame.size());
   }
 
   Burst burst_;
-  const Tables& tables_;
+  SlowPath slow_path_;
+  TableStore& store_;
   Counters& counters_;
   std::vector<CaptureWriter> writers_;
+  size_t burst_size_;
   std::vector<PlainFrame> frames_;
-  Burst::Column<std::chrono::nanoseconds> times_{};
+  Burst::Column<Time> times_{};
+  Time now_{};
 };
 
 void refuse_to_overwrite(const ReplayInput& input, std::span<const std::filesystem::path> outputs) {

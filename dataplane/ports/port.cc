@@ -52,6 +52,7 @@ Port::Port(size_t index, DeviceSettings settings, std::span<const WorkerPlace> w
   configure(workers);
   set_up_queues(workers);
   require(rte_eth_dev_start(dpdk_id()), "device", "the device does not start");
+  if (kernel_index_ == 0) rte_eth_allmulticast_enable(dpdk_id());  // for neighbour discovery
   adopt_mac();
 }
 

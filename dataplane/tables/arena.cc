@@ -6,7 +6,7 @@
 namespace braid {
 namespace {
 
-/// Address space only. It is more than the largest tables that validation admits can fill.
+/// Address space only. Five million routes would each need over 6 KB to fill it.
 constexpr size_t kCells = size_t{1} << 32;
 constexpr size_t kCellsPerLine = 64 / kCellSize;
 

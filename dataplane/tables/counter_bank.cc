@@ -35,18 +35,6 @@ Traffic CounterBank::sent(PortId port) const {
   return sum([&](const Counters& all) -> auto& { return all.sent[raw(port)]; });
 }
 
-uint64_t CounterBank::dropped(Drop reason) const {
-  uint64_t total = 0;
-  for (const auto& worker : workers_) total += worker->counters.drops[raw(reason)].read();
-  return total;
-}
-
-uint64_t CounterBank::router_alerts() const {
-  uint64_t total = 0;
-  for (const auto& worker : workers_) total += worker->counters.router_alerts.read();
-  return total;
-}
-
 void CounterBank::clear(CounterId id) {
   for (const auto& worker : workers_) worker->routes[raw(id)] = {};
 }

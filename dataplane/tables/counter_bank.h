@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -35,8 +36,14 @@ class CounterBank {
   Traffic link(LinkId id) const;
   Traffic received(PortId port) const;
   Traffic sent(PortId port) const;
-  uint64_t dropped(Drop reason) const;
-  uint64_t router_alerts() const;
+
+  /// The sum of the plain counter that `select(Counters)` gives.
+  template <class Select>
+  uint64_t total(Select select) const {
+    uint64_t sum = 0;
+    for (const auto& worker : workers_) sum += std::invoke(select, worker->counters).read();
+    return sum;
+  }
 
   /// For an ID that no worker uses yet.
   void clear(CounterId id);
@@ -48,7 +55,7 @@ class CounterBank {
 
     Counters counters;
     HugeArray<TrafficCounter> routes;
-    std::vector<LinkCounter> links;
+    HugeArray<LinkCounter> links;
   };
 
   template <class Select>

@@ -8,8 +8,8 @@
 
 namespace braid {
 
-/// An array of zeros that never moves. Only the pages in use take memory, and they are huge pages
-/// where the kernel has them, since labels index their table at random.
+/// An array of zeros that never moves. Only the pages in use take memory, and a large array has
+/// huge pages where the kernel gives them, since labels index their table at random.
 template <class T>
 class HugeArray {
  public:
@@ -21,7 +21,7 @@ class HugeArray {
       throw std::runtime_error(
           "cannot reserve address space for the tables; lift `ulimit -v` and strict overcommit");
     }
-    madvise(mapping_, mapped_size_, MADV_HUGEPAGE);
+    if (count * sizeof(T) > kHugePage) madvise(mapping_, mapped_size_, MADV_HUGEPAGE);
     const size_t to_boundary = -reinterpret_cast<uintptr_t>(mapping_) % kHugePage;
     data_ = reinterpret_cast<T*>(static_cast<std::byte*>(mapping_) + to_boundary);
   }

@@ -18,6 +18,7 @@ class Readers {
   /// Returns once no reader can still see the tables published before.
   void publish(const Tables* tables);
   const Tables& current() const { return *current_.load(std::memory_order_acquire); }
+  rte_rcu_qsbr* qsbr() { return qsbr_.get(); }
 
   /// One thread's hold on the tables. It starts online.
   class Reader {

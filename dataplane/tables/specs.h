@@ -4,17 +4,35 @@
 #include <absl/container/inlined_vector.h>
 
 #include <array>
+#include <map>
 #include <optional>
+#include <variant>
+#include <vector>
 
 #include "pipelines/tables/layout.h"
+#include "pipelines/tables/meter.h"
 #include "pipelines/tables/route.h"
+#include "pipelines/wire/address.h"
 #include "pipelines/wire/ethernet.h"
 
 namespace braid {
 
-inline constexpr uint32_t kMaxLinks = 16384;
+inline constexpr uint32_t kMaxLinks = 16384;  // a bundle's components count too
+inline constexpr uint32_t kMaxPseudowires = 8192;
+inline constexpr uint32_t kMaxHosts = 8000;  // learnt on connected subnets
+inline constexpr uint32_t kMaxInterfaces = 8192;
+inline constexpr uint32_t kMaxAddresses = 16;  // of one interface, VRF or node
+inline constexpr uint32_t kMaxVrfs = 4096;
 inline constexpr uint32_t kMaxGroups = 65536;
-inline constexpr uint32_t kMaxRoutes = kLabelCount;
+inline constexpr uint32_t kMaxIpRoutes = 1U << 22;
+
+/// A batch that replaces everything holds the old and the new IDs at once.
+constexpr size_t with_old_and_new(size_t limit) { return 2 * limit + 1; }
+
+inline constexpr size_t kLinkIds = with_old_and_new(kMaxLinks + kMaxPseudowires + kMaxHosts);
+inline constexpr size_t kRouteIds =
+    with_old_and_new(kLabelCount + kMaxIpRoutes + kMaxPseudowires + kMaxHosts);
+static_assert(kLinkIds <= UINT16_MAX);
 
 /// What a port's device decides.
 struct PortFacts {
@@ -31,10 +49,19 @@ struct PortSpec {
   bool shutdown = false;
 };
 
-struct LinkSpec {
+/// A port's untagged frames (VLAN 0), or one VLAN on it.
+struct Place {
   PortId port{};
-  Mac mac{};
-  std::optional<uint16_t> vlan;
+  uint16_t vlan = 0;
+
+  auto operator<=>(const Place&) const = default;
+};
+
+struct NeighborKey {
+  Place place;
+  IpAddress address;
+
+  auto operator<=>(const NeighborKey&) const = default;
 };
 
 struct NextHopSpec {
@@ -49,13 +76,82 @@ struct HopSetSpec {
   absl::InlinedVector<NextHopSpec, 8> hops;
 };
 
+struct LinkSpec {
+  PortId port{};
+  Mac mac{};
+  std::optional<IpAddress> neighbor;  // whose MAC is asked for, in place of `mac`
+  std::optional<uint16_t> vlan;
+
+  std::optional<NeighborKey> neighbor_key() const {
+    if (!neighbor) return std::nullopt;
+    return NeighborKey{{port, vlan.value_or(0)}, *neighbor};
+  }
+};
+
+struct BundleSpec {
+  HopSetSpec components;
+  Capabilities capabilities;
+};
+
+/// Where a pseudowire's frames leave.
+struct CircuitSpec {
+  Place place;
+  bool control_word = false;
+  bool flow_label = false;
+  bool tagged = false;
+};
+
+using AnyLinkSpec = std::variant<LinkSpec, BundleSpec, CircuitSpec>;
+
+struct PolicerSpec {
+  double bytes_per_second = 0;
+  uint64_t burst_bytes = 0;
+  Excess excess = Excess::kForward;
+  uint8_t excess_tc = 0;
+};
+
+constexpr uint32_t feature_if(bool condition, Route::Feature feature) {
+  return condition ? feature : 0U;
+}
+
 struct RouteSpec {
   Action action = Action::kForward;
-  bool pipe_ttl = false;
-  bool pop_entropy_pair = false;
+  uint32_t features = 0;  // of Route; those that follow from the fields below are added
   KeyPolicy keys{};
+  LspAttributes lsp;
+  uint8_t pair_below = 1;
+  uint32_t operand = 0;
+  std::optional<uint8_t> fixed_tc;
+  std::optional<PolicerSpec> policer;
   std::optional<SpreadId> group;  // or else:
   HopSetSpec next_hops;
+};
+
+struct InterfaceSpec {
+  VrfId vrf{};
+  std::vector<IpPrefix> addresses;
+
+  bool is_on_subnet(const IpAddress& address) const {
+    return !address.is_link_local() && std::ranges::any_of(addresses, [&](const IpPrefix& own) {
+      return own.contains(address);
+    });
+  }
+};
+
+/// Everything that makes the node a neighbour to hosts.
+struct EdgeSpec {
+  std::map<Place, InterfaceSpec> interfaces;
+  std::map<Place, Cell> pseudowires;                  // their routes
+  std::map<VrfId, std::vector<IpAddress>> addresses;  // the node's own, on no interface
+  Time neighbor_refresh{};
+  Time neighbor_retry{};
+
+  /// The VRF of the subnet that a neighbour is on, if it is on one.
+  std::optional<VrfId> connected_vrf(const NeighborKey& key) const {
+    const auto found = interfaces.find(key.place);
+    if (found == interfaces.end() || !found->second.is_on_subnet(key.address)) return std::nullopt;
+    return found->second.vrf;
+  }
 };
 
 }  // namespace braid

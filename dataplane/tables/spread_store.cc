@@ -7,8 +7,7 @@
 namespace braid {
 namespace {
 
-/// A batch that replaces everything holds the old and the new spreads at once.
-constexpr size_t kCapacity = 2 * (size_t{kMaxRoutes} + kMaxGroups) + 1;
+constexpr size_t kCapacity = kRouteIds + with_old_and_new(kMaxGroups + kMaxLinks);
 
 /// A byte for each bucket is the fastest form only while the tables fit a cache.
 constexpr size_t kMaxBucketTables = 1024;

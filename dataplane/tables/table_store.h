@@ -1,12 +1,11 @@
 #pragma once
 
 #include <array>
-#include <optional>
 #include <vector>
 
-#include "dataplane/tables/counter_bank.h"
+#include "dataplane/tables/edge_store.h"
+#include "dataplane/tables/neighbor_mailbox.h"
 #include "dataplane/tables/readers.h"
-#include "dataplane/tables/spread_store.h"
 
 namespace braid {
 
@@ -14,15 +13,22 @@ namespace braid {
 /// to the workers all at once. One thread at a time may call it.
 class TableStore {
  public:
+  /// The slow path reads and counts as one more, after the workers.
   explicit TableStore(unsigned workers);
 
-  void set_node(const NodeTable& node);
+  using PuntRates = std::array<uint32_t, kPuntClasses.size()>;
+
+  void set_node(const NodeTable& node) { node_.set(0, node); }
+  void set_punt_rates(const PuntRates& rates);
   void set_port(PortId id, const PortSpec& spec);
   void set_carrier(PortId id, bool present);
+  void set_edge(EdgeSpec spec) { edge_.set(std::move(spec)); }
+  const EdgeSpec& edge() const { return *edge_.spec(); }
 
-  LinkId add_link(const LinkSpec& spec);
-  void change_link(LinkId id, const LinkSpec& spec);
-  void erase_link(LinkId id);
+  LinkStore& links() { return links_; }
+  const LinkStore& links() const { return links_; }
+  RouteStore& routes() { return routes_; }
+  const PrefixStore& prefixes() const { return prefixes_; }
 
   SpreadId add_group(const HopSetSpec& spec) { return spreads_.add_group(spec); }
   void change_group(SpreadId id, const HopSetSpec& spec) { spreads_.change_group(id, spec); }
@@ -30,48 +36,46 @@ class TableStore {
 
   void set_route(Label label, const RouteSpec& spec);
   void erase_route(Label label);
+  void set_route(const PrefixKey& prefix, const RouteSpec& spec);
+  void erase_route(const PrefixKey& prefix);
+
+  /// Drafts what the slow path has learnt and lost, and returns it.
+  NeighborMailbox::Changes follow_neighbors();
 
   /// Returns when every worker forwards by the new tables.
   void commit();
 
   const Tables& tables() const { return readers_.current(); }
-  const PortSpec& port(PortId id) const { return ports_[raw(id)].spec; }
-  bool is_up(PortId id) const { return ports_[raw(id)].carrier && !port(id).shutdown; }
   BucketCounts buckets(SpreadId id) const { return count_buckets(spreads_.layout(id)); }
 
+  // Other threads may use these.
   Readers& readers() { return readers_; }
+  NeighborMailbox& mailbox() { return mailbox_; }
   CounterBank& counters() { return counters_; }
   const CounterBank& counters() const { return counters_; }
+  unsigned slow_path_number() const { return static_cast<unsigned>(counters_.workers() - 1); }
 
  private:
-  struct PortState {
-    PortSpec spec;
-    bool carrier = true;
-  };
-
-  void write_adjacency(LinkId id);
-  void write_adjacencies_of(PortId port);
-  Cell compile(const RouteSpec& spec, Cell old);
-  void release(Cell route);
+  Readers readers_;
+  CounterBank counters_;
+  NeighborMailbox mailbox_;
 
   Arena arena_;
   Mirrored<NodeTable> node_{1};
-  Mirrored<PortTable> port_tables_{kMaxPorts};
-  Mirrored<Adjacency> adjacencies_;
+  Mirrored<PortTable> ports_{kMaxPorts};
+  Mirrored<Adjacency> adjacencies_{kLinkIds};
   Mirrored<Cell> labels_{kLabelCount};
   SpreadStore spreads_{arena_, adjacencies_};
+  LinkStore links_{adjacencies_, spreads_, counters_};
+  RouteStore routes_{arena_, spreads_, counters_};
+  PrefixStore prefixes_{readers_.qsbr()};
+  EdgeStore edge_{ports_, links_, routes_, prefixes_};
 
-  std::array<PortState, kMaxPorts> ports_;
-  std::vector<std::optional<LinkSpec>> links_{1};  // by LinkId
-  IdPool<LinkId> link_ids_;
-  IdPool<CounterId> counter_ids_;
+  PuntRates punt_rates_{};
+  Cell punt_limits_{};
   std::vector<SpreadId> groups_to_erase_;  // kept to the end, for routes that derive from them
-  bool liveness_changed_ = false;
-
-  CounterBank counters_;
   std::array<Tables, 2> views_{};
-  size_t next_view_ = 0;
-  Readers readers_;
+  uint64_t generation_ = 0;
 };
 
 }  // namespace braid

@@ -5,6 +5,7 @@
 #include <bit>
 #include <utility>
 
+#include "dataplane/slow_path/punted.h"
 #include "pipelines/pipeline.h"
 
 namespace braid {
@@ -40,8 +41,10 @@ void Transmitter::send(Burst& burst, const Tables& tables) {
 void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
   size_t used_count = 0;
+  PuntGate gate(burst, tables, counters_);
   for (size_t i = 0; i < burst.size; ++i) {
     if (burst.link[i] == LinkId::kNone) [[unlikely]] {
+      if (gate.admits(i) && to_slow_path(burst, i)) continue;
       counters_.drops[raw(burst.reason[i])].add(1);
       rte_pktmbuf_free(burst.mbuf[i]);
       continue;
@@ -54,6 +57,12 @@ void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
     outlet.add(burst.mbuf[i], burst.link[i], burst.length[i]);
   }
   for (Outlet* outlet : std::span(used).first(used_count)) emit(outlet->queue, outlet->take());
+}
+
+bool Transmitter::to_slow_path(const Burst& burst, size_t i) {
+  static_assert(sizeof(Punted) <= sizeof(rte_mbuf::hash));
+  store(&burst.mbuf[i]->hash, Punted::of(burst, i));
+  return wiring_.punts[raw(burst.punt[i])]->give({&burst.mbuf[i], 1}) == 1;
 }
 
 void Transmitter::emit(const TxQueue& queue, Frames frames) {

@@ -9,7 +9,8 @@
 
 namespace braid {
 
-/// Sends, or frees and counts, every frame of a burst. It never waits for a queue.
+/// Sends, hands to the slow path, or frees and counts every frame of a burst. It never waits for a
+/// queue.
 class Transmitter {
  public:
   Transmitter(const WorkerWiring& wiring, Counters& counters);
@@ -40,6 +41,7 @@ class Transmitter {
   };
 
   void sort_and_send(const Burst& burst, const Tables& tables);
+  bool to_slow_path(const Burst& burst, size_t i);
   void emit(const TxQueue& queue, Frames frames);
   uint32_t to_device(const DeviceQueue& queue, Frames frames);
 

@@ -1,11 +1,21 @@
 #include "dataplane/workers/wiring.h"
 
+#include "pipelines/punt.h"
+
 namespace braid {
 
 Wiring::Wiring(const std::deque<Port>& ports, size_t workers) : workers_(workers) {
   for (size_t index = 0; index < ports.size(); ++index) {
     wire_rx(static_cast<PortId>(index), ports[index]);
-    wire_tx(static_cast<PortId>(index), ports[index]);
+    for (size_t worker = 0; worker < workers; ++worker)
+      wire_tx(workers_[worker], worker, static_cast<PortId>(index), ports[index]);
+    wire_tx(slow_path_, 0, static_cast<PortId>(index), ports[index]);
+  }
+  for (WorkerWiring& worker : workers_) {
+    while (worker.punts.size() < kPuntClasses.size()) {
+      worker.punts.push_back(&handovers_.emplace_back(slow_path_.doorbell));
+      slow_path_.punts.push_back(worker.punts.back());
+    }
   }
 }
 
@@ -29,17 +39,16 @@ void Wiring::wire_rx(PortId id, const Port& port) {
   }
 }
 
-void Wiring::wire_tx(PortId id, const Port& port) {
+void Wiring::wire_tx(WorkerWiring& sender, size_t like_worker, PortId id, const Port& port) {
   const QueuePlan& plan = port.plan();
-  for (size_t worker = 0; worker < workers_.size(); ++worker) {
-    const uint16_t set = plan.set_of(worker);
-    const size_t owner = plan.set_owner(set);
-    std::vector<TxQueue>& queues = workers_[worker].tx.emplace_back();
-    for (uint16_t named = 0; named < plan.set_size; ++named) {
-      const DeviceQueue to{id, port.dpdk_id(), static_cast<uint16_t>(set * plan.set_size + named)};
-      queues.push_back({to, owner == worker ? nullptr : handover_to(owner)});
-      if (owner != worker) workers_[owner].outboxes.push_back({to, queues.back().via});
-    }
+  const uint16_t set = plan.set_of(like_worker);
+  const size_t owner = plan.set_owner(set);
+  const bool owns = &workers_[owner] == &sender;
+  std::vector<TxQueue>& queues = sender.tx.emplace_back();
+  for (uint16_t named = 0; named < plan.set_size; ++named) {
+    const DeviceQueue to{id, port.dpdk_id(), static_cast<uint16_t>(set * plan.set_size + named)};
+    queues.push_back({to, owns ? nullptr : handover_to(owner)});
+    if (!owns) workers_[owner].outboxes.push_back({to, queues.back().via});
   }
 }
 

@@ -28,19 +28,20 @@ struct TxQueue : DeviceQueue {
 struct WorkerWiring {
   /// Frames that another worker received and spread to this one.
   struct Inbox {
-    PortId port;
-    Handover* frames;
+    PortId port{};
+    Handover* frames = nullptr;
   };
   /// Frames that another worker forwarded and has no queue for.
   struct Outbox {
     DeviceQueue to;
-    Handover* frames;
+    Handover* frames = nullptr;
   };
 
   std::vector<RxQueue> rx;
   std::vector<std::vector<TxQueue>> tx;  // by port, then by the queue that a next hop names
   std::vector<Inbox> inboxes;
   std::vector<Outbox> outboxes;
+  std::vector<Handover*> punts;  // a worker's by class; the slow path's, those of all workers
   Doorbell doorbell;
 };
 
@@ -49,13 +50,15 @@ class Wiring {
   Wiring(const std::deque<Port>& ports, size_t workers);
 
   WorkerWiring& of_worker(size_t worker) { return workers_[worker]; }
+  WorkerWiring& of_slow_path() { return slow_path_; }
 
  private:
   void wire_rx(PortId id, const Port& port);
-  void wire_tx(PortId id, const Port& port);
+  void wire_tx(WorkerWiring& sender, size_t like_worker, PortId id, const Port& port);
   Handover* handover_to(size_t worker);
 
   std::deque<WorkerWiring> workers_;
+  WorkerWiring slow_path_;
   std::deque<Handover> handovers_;
 };
 

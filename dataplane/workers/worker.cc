@@ -3,6 +3,7 @@
 #include <rte_ethdev.h>
 
 #include <algorithm>
+#include <random>
 
 #include "pipelines/pipeline.h"
 
@@ -10,6 +11,7 @@ namespace braid {
 
 Worker::Worker(WorkerWiring& wiring, Counters& counters)
     : wiring_(wiring), counters_(counters), transmitter_(wiring, counters) {
+  burst_.random = uint64_t{std::random_device()()} << 32;
   for (const RxQueue& rx : wiring.rx) {
     by_worker_.resize(std::max(by_worker_.size(), rx.spread_to.size()));
   }

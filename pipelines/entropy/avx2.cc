@@ -20,9 +20,6 @@ struct Avx2 {
   }
   static Words words(__m256i native) { return reinterpret_cast<Words>(native); }
 
-  static Words load(const uint32_t* from) { return braid::load<Words>(from); }
-  static void store(uint32_t* to, Words value) { braid::store(to, value); }
-
   static Mask first_lanes(size_t count) {
     return Mask{0, 1, 2, 3, 4, 5, 6, 7} < static_cast<int32_t>(count);
   }
@@ -49,8 +46,8 @@ struct Avx2 {
   static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m256i idle = _mm256_set1_epi64x(reinterpret_cast<int64_t>(kIdleLane.data()));
     const auto add_half = [&](size_t first, __m128i mask, __m128i offsets) {
-      const __m256i sum = braid::load<__m256i>(start + first) + _mm256_cvtepu32_epi64(offsets);
-      braid::store(&at[first], _mm256_blendv_epi8(idle, sum, _mm256_cvtepi32_epi64(mask)));
+      const __m256i sum = load<__m256i>(start + first) + _mm256_cvtepu32_epi64(offsets);
+      store(&at[first], _mm256_blendv_epi8(idle, sum, _mm256_cvtepi32_epi64(mask)));
     };
     add_half(0, _mm256_castsi256_si128(native(wanted)), _mm256_castsi256_si128(native(offset)));
     add_half(4, _mm256_extracti128_si256(native(wanted), 1),
@@ -60,8 +57,8 @@ struct Avx2 {
   /// Eight plain loads and a transpose, in place of four gathers.
   static Chunk gather(const uint8_t* const* at, size_t offset) {
     const auto row = [&](size_t lane) {
-      return _mm256_set_m128i(braid::load<__m128i>(at[lane + 4] + offset),
-                              braid::load<__m128i>(at[lane] + offset));
+      return _mm256_set_m128i(load<__m128i>(at[lane + 4] + offset),
+                              load<__m128i>(at[lane] + offset));
     };
     const __m256i a = row(0);
     const __m256i b = row(1);

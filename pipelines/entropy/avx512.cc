@@ -26,9 +26,6 @@ struct Avx512 {
   static __m512i native(Words words) { return reinterpret_cast<__m512i>(words); }
   static Words words(__m512i native) { return reinterpret_cast<Words>(native); }
 
-  static Words load(const uint32_t* from) { return words(_mm512_loadu_si512(from)); }
-  static void store(uint32_t* to, Words value) { _mm512_storeu_si512(to, native(value)); }
-
   static Mask first_lanes(size_t count) {
     return {static_cast<__mmask16>(count >= kLanes ? 0xFFFF : (1U << count) - 1)};
   }
@@ -71,10 +68,10 @@ struct Avx512 {
   /// Sixteen plain loads and a transpose, in place of four gathers.
   static Chunk gather(const uint8_t* const* at, size_t offset) {
     const auto row = [&](size_t lane) {
-      __m512i result = _mm512_castsi128_si512(braid::load<__m128i>(at[lane] + offset));
-      result = _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 4] + offset), 1);
-      result = _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 8] + offset), 2);
-      return _mm512_inserti32x4(result, braid::load<__m128i>(at[lane + 12] + offset), 3);
+      __m512i result = _mm512_castsi128_si512(load<__m128i>(at[lane] + offset));
+      result = _mm512_inserti32x4(result, load<__m128i>(at[lane + 4] + offset), 1);
+      result = _mm512_inserti32x4(result, load<__m128i>(at[lane + 8] + offset), 2);
+      return _mm512_inserti32x4(result, load<__m128i>(at[lane + 12] + offset), 3);
     };
     const __m512i a = row(0);
     const __m512i b = row(1);

@@ -13,6 +13,11 @@ struct Hasher {
 
   void label(Label value) { state = hash_add(state, raw(value)); }
   void entropy_label(Label value) { label(value); }
+  void station(Bytes macs, uint16_t vlan) {
+    for (size_t at = 0; at < macs.size(); at += 4)
+      state = hash_add(state, load<uint32_t>(&macs[at]));
+    side = hash_add(side, uint32_t{vlan});
+  }
   void addresses(Bytes both) {
     const size_t size = both.size() / 2;
     for (size_t at = 0; at < size; at += 4) {
@@ -47,16 +52,32 @@ const size_t kUsableKernels = count_usable_kernels();
 
 }  // namespace
 
-[[gnu::flatten]] uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed) {
+[[gnu::flatten]] uint32_t hash_by(KeyPolicy keys, Bytes packet, HashSeed seed) {
   Hasher hasher{seed.start};
-  find_keys(burst.from(i, burst.stack[i]), load<KeyPolicy>(&burst.keys[i]), hasher);
+  find_keys(packet, keys, hasher);
   return hash_finish(hasher.state, hasher.side, seed);
+}
+
+uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed) {
+  if (burst.kind[i] == Burst::Kind::kSettled) return hash_finish(seed.start, 0U, seed);
+  return hash_by(burst.keys[i], burst.from(i, burst.stack[i]), seed);
 }
 
 std::span<const EntropyKernel> entropy_kernels() {
   return std::span(kKernels).first(kUsableKernels);
 }
 
-void entropy(Burst& burst, HashSeed seed) { entropy_kernels().back().run(burst, seed); }
+void entropy(Burst& burst, const Tables& tables) {
+  const HashSeed seed = tables.node->seed;
+  entropy_kernels().back().run(burst, seed);
+  if (!burst.traits.has(Route::kFixedHash | Route::kRandomHash)) return;
+  for (size_t i = 0; i < burst.size; ++i) {
+    const Route& route = tables.route(burst.route[i]);
+    if (route.has(Route::kFixedHash))
+      burst.hash[i] = hash_finish(seed.start, uint32_t{route.operand}, seed);
+    if (route.has(Route::kRandomHash))
+      burst.hash[i] = HashSeed::from(++burst.random + seed.start).start;
+  }
+}
 
 }  // namespace braid

@@ -8,9 +8,9 @@
 namespace braid {
 
 /// Fills `burst.hash` from the keys that each frame's route allows, with the widest kernel.
-void entropy(Burst& burst, HashSeed seed);
+void entropy(Burst& burst, const Tables& tables);
 
-/// One implementation of `entropy`. All give the same hashes.
+/// One implementation of the hash over keys. All give the same hashes.
 struct EntropyKernel {
   std::string_view name;
   void (*run)(Burst& burst, HashSeed seed);
@@ -18,6 +18,8 @@ struct EntropyKernel {
 
 /// The kernels that this CPU can run: the scalar one first, the widest last.
 std::span<const EntropyKernel> entropy_kernels();
+
+uint32_t hash_by(KeyPolicy keys, Bytes packet, HashSeed seed);
 
 /// The hash of frame `i` alone, by the scalar walk.
 uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed);

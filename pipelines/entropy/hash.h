@@ -4,6 +4,8 @@
 
 #include <cstdint>
 
+#include "pipelines/wire/mpls.h"
+
 namespace braid {
 
 struct HashSeed {
@@ -36,6 +38,14 @@ template <class Word>
   const Word once = ((state ^ seed.finish) + side) * 0x85EBCA6BU;
   const Word twice = (once ^ once >> 13) * 0xC2B2AE35U;
   return twice ^ twice >> 16;
+}
+
+/// An entropy or flow label, which is never a special one. The multiplication keeps the labels
+/// that one next hop gets from being one range.
+constexpr uint32_t label_from_hash(uint32_t hash) {
+  return kFirstOrdinaryLabel +
+         static_cast<uint32_t>(uint64_t{hash * 0x2545F491U} * (kLabelCount - kFirstOrdinaryLabel) >>
+                               32);
 }
 
 }  // namespace braid

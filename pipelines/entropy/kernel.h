@@ -1,6 +1,6 @@
 // The stack scan and the hash for many frames at once, one frame to a vector lane. Frames of
-// different shapes cost no branches. A lane that meets something rare (an extended label, IP
-// options or extension headers, a frame that ends soon) is done again by the scalar walk.
+// different shapes cost no branches. A lane that meets something rare (a pseudowire, an extended
+// label, IP options or extension headers, a frame that ends soon) is done again by the scalar walk.
 //
 // Each step goes over the whole burst before the next begins. The steps are long chains of
 // dependent instructions, and this way the processor overlaps those of several groups.
@@ -32,8 +32,8 @@ class VectorEntropy {
       : burst_(burst), seed_(seed), count_((burst.size + Simd::kLanes - 1) / Simd::kLanes) {}
 
   [[gnu::flatten]] void run() {
-    start();
-    for (uint32_t above = 0; scan_stacks(above);) above += kChunkWords;
+    bool scanning = start();
+    for (uint32_t above = 0; scanning; above += kChunkWords) scanning = scan_stacks(above);
     if (aim_at_payloads()) {
       for (size_t n = 0; n < count_; ++n) add_payload(n);
     }
@@ -63,7 +63,7 @@ class VectorEntropy {
   }
   template <class Column>
   static Words lanes(const Column& column, size_t n) {
-    return Simd::load(&column[n * Simd::kLanes]);
+    return load<Words>(&column[n * Simd::kLanes]);
   }
   Words max_depth(size_t n) const { return lanes(burst_.keys, n) & 0xFF; }
   Words ip_depth(size_t n) const { return lanes(burst_.keys, n) >> 8 & 0xFF; }
@@ -76,16 +76,24 @@ class VectorEntropy {
     return fits;
   }
 
-  void start() {
+  /// False if no frame has a stack to scan.
+  bool start() {
+    Mask any_stack{};
     for (size_t n = 0; n < count_; ++n) {
       Group& group = groups_[n];
       group.state = all(seed_.start);
       group.side = group.depth = Words{};
-      group.scanning = Simd::any_bit(Simd::first_lanes(burst_.size - n * Simd::kLanes),
-                                     lanes(burst_.keys, n), all(0xFFFF));
-      group.no_payload = ~group.scanning;
-      group.after_eli = group.rare = Mask{};
+      const Mask present = Simd::first_lanes(burst_.size - n * Simd::kLanes);
+      const Words start = lanes(burst_.keys, n) >> 24;
+      const Mask labelled = Simd::equal(present, start, all(raw(KeyPolicy::Start::kStack)));
+      const Mask ip = Simd::equal(present, start, all(raw(KeyPolicy::Start::kIp)));
+      group.scanning = Simd::any_bit(labelled, lanes(burst_.keys, n), all(0xFFFF));
+      group.no_payload = ~(group.scanning | ip);
+      group.after_eli = Mask{};
+      group.rare = Simd::without(present, labelled | ip);
+      any_stack |= group.scanning;
     }
+    return Simd::any(any_stack);
   }
 
   /// Takes the next four entries of each stack. False once every scan has ended.
@@ -181,8 +189,9 @@ class VectorEntropy {
     Words ports = middle.words[1];
     Words protocol_key = head.words[2] >> 8 & 0xFF;
     Words family_flags = allowed;
+    Words claimed = word0 & 0xFFFF;
     Mask plain = Simd::no_bit(Simd::equal(v4, word0 >> 24, all(0x45)), word1, all(0x3FFF));
-    plain = Simd::less(plain, all(sizeof(Ipv4Header) + 3), word0 & 0xFFFF);
+    plain = Simd::less(plain, all(sizeof(Ipv4Header) + 3), claimed);
 
     if (Simd::any(v6)) {
       const Chunk tail = Simd::gather(group.far.data(), 0);
@@ -197,8 +206,16 @@ class VectorEntropy {
       ports = Simd::select(v6, tail.words[2], ports);
       protocol_key = Simd::select(v6, (word0 & 0xFFFFF) << 8 | (word1 >> 8 & 0xFF), protocol_key);
       family_flags = Simd::select(v6, allowed >> KeyPolicy::kIpv6Shift, allowed);
+      claimed = Simd::select(v6, (word1 >> 16) + sizeof(Ipv6Header), claimed);
       plain |= Simd::less(v6 & group.far_fits, all(3), word1 >> 16);
     }
+
+    // What ends neither with the frame nor, in a short frame, before it, is for the scalar walk.
+    const Words available =
+        lanes(burst_.length, n) - lanes(burst_.stack, n) - group.depth * kEntrySize;
+    plain =
+        Simd::equal(plain, claimed, available) |
+        Simd::less(Simd::less(plain, claimed, available), available, all(kMinEthernetPayload + 1));
 
     const Mask tcp = Simd::equal(plain, protocol_key & 0xFF, all(protocol::kTcp));
     const Mask udp = Simd::equal(plain, protocol_key & 0xFF, all(protocol::kUdp));
@@ -214,7 +231,7 @@ class VectorEntropy {
   void finish() {
     for (size_t n = 0; n < count_; ++n) {
       const size_t first = n * Simd::kLanes;
-      Simd::store(&burst_.hash[first], hash_finish(groups_[n].state, groups_[n].side, seed_));
+      store(&burst_.hash[first], hash_finish(groups_[n].state, groups_[n].side, seed_));
       for (uint32_t rare = Simd::bits(groups_[n].rare); rare != 0; rare &= rare - 1) {
         const size_t i = first + __builtin_ctz(rare);
         burst_.hash[i] = hash_one(burst_, i, seed_);

@@ -1,14 +1,15 @@
 // Which fields of a packet are hash keys (RFC 7325 §2.4.5). This walk is the definition: the vector
 // kernels are tested against it and hand it the frames that they don't cover.
 //
-// A Sink has label(Label), entropy_label(Label), addresses(Bytes both),
-// protocol(uint8_t number, uint32_t flow_label) and ports(Bytes both).
+// A Sink has label(Label), entropy_label(Label), station(Bytes macs, uint16_t vlan),
+// addresses(Bytes both), protocol(uint8_t number, uint32_t flow_label) and ports(Bytes both).
 #pragma once
 
 #include <algorithm>
 
-#include "pipelines/tables/route.h"
-#include "pipelines/wire/ip.h"
+#include "pipelines/tables/key_policy.h"
+#include "pipelines/wire/ethernet.h"
+#include "pipelines/wire/ip_packet.h"
 
 namespace braid {
 
@@ -27,81 +28,40 @@ constexpr uint8_t port_flag(uint8_t number) {
   }
 }
 
-/// `segment` is empty for a fragment: all of a datagram's fragments must take one path.
+/// `padded` allows any number of bytes behind the packet, where a link header vouches for it.
 template <class Sink>
-void transport_keys(uint8_t number, uint32_t flow_label, Bytes segment, uint8_t flags, Sink& sink) {
+void ip_keys(Bytes data, uint8_t all_flags, bool padded, Sink& sink) {
+  const std::optional<Bytes> packet = whole_ip_packet(data);
+  if (!packet || !(padded || is_plausible_length(packet->size(), data.size()))) return;
+  const bool v6 = ip_version(data) == 6;
+  const uint8_t flags = v6 ? all_flags >> KeyPolicy::kIpv6Shift : all_flags;
+  if ((flags & KeyPolicy::kIpv4) == 0) return;
+  sink.addresses(v6 ? data.subspan(offsetof(Ipv6Header, source), 2 * sizeof(Ipv6Address))
+                    : data.subspan(offsetof(Ipv4Header, source), 2 * sizeof(Ipv4Address)));
+
   // With its flag clear, "only source and destination IP addresses are used"
   // (draft-villamizar-mpls-multipath-extn-00 §2.1). A protocol without ports needs either flag.
-  const uint8_t own = port_flag(number);
+  const Transport transport = transport_of(*packet);
+  const uint8_t own = port_flag(transport.protocol);
   if ((flags & (own != 0 ? own : KeyPolicy::kUdpIpv4 | KeyPolicy::kTcpIpv4)) == 0) return;
-  sink.protocol(number, flow_label);
-  if (own != 0 && segment.size() >= 4) sink.ports(segment.first(4));
+  sink.protocol(transport.protocol, v6 ? load<Ipv6Header>(data.data()).flow_label() : 0);
+  // All of a datagram's fragments must take one path.
+  if (own != 0 && !transport.fragment && transport.segment.size() >= 4)
+    sink.ports(transport.segment.first(4));
 }
 
 template <class Sink>
-void ipv4_keys(Bytes packet, uint8_t flags, Sink& sink) {
-  if (packet.size() < sizeof(Ipv4Header)) return;
-  const auto header = load<Ipv4Header>(packet.data());
-  if (header.size() < sizeof header) return;
-  sink.addresses(packet.subspan(offsetof(Ipv4Header, source), 2 * sizeof(Ipv4Address)));
-
-  const size_t end = std::min<size_t>(header.total_length.value(), packet.size());
-  const bool has_segment = !header.is_fragment() && header.size() < end;
-  transport_keys(header.protocol, 0,
-                 has_segment ? packet.first(end).subspan(header.size()) : Bytes{}, flags, sink);
-}
-
-/// The size of the IPv6 extension header at `header`, or 0 if `number` names none (RFC 7045).
-inline size_t extension_size(uint8_t number, const uint8_t* header) {
-  switch (number) {
-    case protocol::kHopByHop:
-    case protocol::kRouting:
-    case protocol::kDestinationOptions:
-    case protocol::kMobility:
-    case protocol::kHip:
-    case protocol::kShim6:
-      return (size_t{header[1]} + 1) * 8;
-    case protocol::kAuthentication:
-      return (size_t{header[1]} + 2) * 4;
-    case protocol::kFragment:
-      return 8;
-    default:
-      return 0;
+void ethernet_keys(Bytes frame, uint8_t flags, Sink& sink) {
+  const std::optional<LinkHeader> header = read_link_header(frame);
+  if (!header) return;
+  sink.station(frame.first(kMacsSize), header->vlan);
+  if (header->type == ethertype::kIpv4 || header->type == ethertype::kIpv6) {
+    ip_keys(frame.subspan(header->size), flags, true, sink);
   }
 }
 
 template <class Sink>
-void ipv6_keys(Bytes packet, uint8_t flags, Sink& sink) {
-  constexpr int kMaxExtensions = 16;
-  if (packet.size() < sizeof(Ipv6Header)) return;
-  const auto header = load<Ipv6Header>(packet.data());
-  sink.addresses(packet.subspan(offsetof(Ipv6Header, source), 2 * sizeof(Ipv6Address)));
-
-  Bytes rest = packet.subspan(sizeof header);
-  rest = rest.first(std::min<size_t>(header.payload_length.value(), rest.size()));
-  uint8_t number = header.next_header;
-  for (int seen = 0; seen < kMaxExtensions && rest.size() >= 2; ++seen) {
-    const size_t size = extension_size(number, rest.data());
-    if (size == 0) break;
-    const bool last = number == protocol::kFragment || size > rest.size();
-    number = rest[0];
-    rest = last ? Bytes{} : rest.subspan(size);
-  }
-  transport_keys(number, header.flow_label(), rest, flags, sink);
-}
-
-template <class Sink>
-void payload_keys(Bytes payload, uint8_t flags, Sink& sink) {
-  if (ip_version(payload) == 4 && (flags & KeyPolicy::kIpv4) != 0) {
-    ipv4_keys(payload, flags, sink);
-  } else if (ip_version(payload) == 6 && (flags & KeyPolicy::kIpv6) != 0) {
-    ipv6_keys(payload, flags >> KeyPolicy::kIpv6Shift, sink);
-  }
-}
-
-/// `packet` starts at the top of the label stack.
-template <class Sink>
-void find_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
+void stack_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
   const size_t reach =
       std::min<size_t>(std::max(policy.max_depth, policy.ip_depth), packet.size() / kEntrySize);
   bool after_extension = false;
@@ -121,10 +81,29 @@ void find_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
         entry.label() == Label::kEntropyIndicator && (policy.flags & KeyPolicy::kEntropyLabel) != 0;
     if (entry.bottom()) {
       if (!after_indicator && depth <= policy.ip_depth) {
-        payload_keys(packet.subspan(depth * kEntrySize), policy.flags, sink);
+        ip_keys(packet.subspan(depth * kEntrySize), policy.flags, false, sink);
       }
       return;
     }
+  }
+}
+
+template <class Sink>
+void find_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
+  switch (policy.start) {
+    case KeyPolicy::Start::kStack:
+      return stack_keys(packet, policy, sink);
+    case KeyPolicy::Start::kIp:
+      return ip_keys(packet, policy.flags, true, sink);
+    case KeyPolicy::Start::kEthernet:
+      return ethernet_keys(packet, policy.flags, sink);
+    case KeyPolicy::Start::kPseudowire:
+      return ethernet_keys(below_stack(packet), policy.flags, sink);
+    case KeyPolicy::Start::kControlWordPseudowire:
+      if (const Bytes payload = below_stack(packet);
+          payload.size() > kControlWordSize && payload[0] >> 4 == 0) {
+        ethernet_keys(payload.subspan(kControlWordSize), policy.flags, sink);
+      }
   }
 }
 

@@ -3,7 +3,7 @@
 namespace braid {
 
 void balance(Burst& burst, const Tables& shared) {
-  if (!burst.multipath) {
+  if (burst.traits.spread == SpreadId::kFirstHop) {
     for (size_t i = 0; i < kBurstSize; ++i) burst.hop[i] = own_hops(burst.route[i]);
     return;
   }

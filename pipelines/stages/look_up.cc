@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "pipelines/pipeline.h"
-#include "pipelines/wire/ip.h"
+#include "pipelines/stages/look_up_ip.h"
 
 namespace braid {
 namespace {
@@ -16,7 +16,7 @@ class Descent {
   Descent(Burst& burst, size_t i, const Tables& tables, Counters* counters)
       : burst_(burst), i_(i), tables_(tables), counters_(counters), top_(burst.top[i]) {}
 
-  /// Ends at a route that forwards, or says why there is none.
+  /// Ends at a route that forwards or at an IP packet, or says why not.
   std::optional<Drop> run() {
     for (int lookups = 0; lookups < kMaxLookups; ++lookups) {
       const Cell cell = tables_.find(top_.label());
@@ -28,8 +28,8 @@ class Descent {
         arrive(cell);
         return std::nullopt;
       }
-      const auto drop = route.action == Action::kPop ? end_tunnel(route.pipe_ttl) : special();
-      if (drop) return drop;
+      const auto drop = route.action == Action::kPop ? end_lsp(route) : special();
+      if (drop || burst_.kind[i_] == Burst::Kind::kIp) return drop;
     }
     return Drop::kTooManyPops;
   }
@@ -61,6 +61,12 @@ class Descent {
     }
   }
 
+  std::optional<Drop> end_lsp(const Route& route) {
+    vrf_ = static_cast<VrfId>(route.operand);
+    if (route.has(Route::kPropagateTc) && !class_) class_ = top_.tc();
+    return end_tunnel(route.has(Route::kPipeTtl));
+  }
+
   std::optional<Drop> end_tunnel(bool pipe_ttl) {
     ended_tunnel_is_pipe_ = pipe_ttl;
     return pop(!pipe_ttl);
@@ -77,13 +83,26 @@ class Descent {
   /// RFC 3443 §3.4: the uniform model hands the TTL down, so several pops decrement it once.
   std::optional<Drop> pop(bool hand_ttl_down) {
     const Bytes rest = below();
-    if (top_.bottom()) {
-      return ip_version(rest) == 4 || ip_version(rest) == 6 ? Drop::kNoIpRoute : Drop::kBadPayload;
-    }
+    if (top_.bottom()) return expose_ip(hand_ttl_down);
     if (rest.size() < kEntrySize) return Drop::kTruncated;
     const Entry next = Entry::read(rest.data());
     top_ = hand_ttl_down ? next.with_ttl(top_.ttl()) : next;
+    if (class_) top_ = top_.with_tc(*class_);
     ++popped_;
+    return std::nullopt;
+  }
+
+  std::optional<Drop> expose_ip(bool hand_ttl_down) {
+    const Bytes packet = below();
+    if (ip_version(packet) != 4 && ip_version(packet) != 6) return Drop::kBadPayload;
+    burst_.kind[i_] = Burst::Kind::kIp;
+    burst_.stack[i_] += (popped_ + 1) * kEntrySize;
+    burst_.top[i_] = top_;
+    burst_.ip[burst_.ip_count++] = {
+        .index = static_cast<uint8_t>(i_), .inherits_ttl = hand_ttl_down, .vrf = vrf_};
+    if (class_ && packet.size() >= fixed_header_size(packet)) {
+      set_class(burst_.frame[i_] + burst_.stack[i_], *class_, tables_.node->classes);
+    }
     return std::nullopt;
   }
 
@@ -94,13 +113,7 @@ class Descent {
     burst_.stack[i_] += popped_ * kEntrySize;
     burst_.top[i_] = top_;
 
-    // Popped entries are no keys (RFC 7325 §2.4.5.1), but the node's depths count from the received
-    // top.
-    KeyPolicy keys = tables_.route(route).keys;
-    const uint8_t max_depth = tables_.node->max_depth;
-    keys.max_depth = std::min<uint8_t>(keys.max_depth, max_depth - std::min(max_depth, popped_));
-    keys.ip_depth -= std::min(keys.ip_depth, popped_);
-    store(&burst_.keys[i_], keys);
+    burst_.keys[i_] = tables_.route(route).keys.after_pops(popped_, tables_.node->max_depth);
 
     if (alert_tc_) {
       burst_.alerts[burst_.alert_count++] = {.index = static_cast<uint8_t>(i_), .tc = *alert_tc_};
@@ -114,24 +127,34 @@ class Descent {
   Counters* counters_;
   Entry top_;
   uint8_t popped_ = 0;
+  VrfId vrf_ = VrfId::kDefault;
+  std::optional<uint8_t> class_;  // of the first popped label that passes its class down
   std::optional<bool> ended_tunnel_is_pipe_;  // empty unless a tunnel label lay just above
   std::optional<uint8_t> alert_tc_;
 };
 
-[[gnu::noinline]] SpreadId look_up_unusual(Burst& burst, size_t i, const Tables& tables,
+/// Returns the traits of the frame's route.
+[[gnu::noinline]] uint64_t look_up_unusual(Burst& burst, size_t i, const Tables& tables,
                                            Counters* counters) {
-  if (burst.stack[i] != 0) {
+  if (burst.kind[i] == Burst::Kind::kEthernet) {
+    const uint16_t vlan = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).vlan;
+    burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
+    const Route& route = tables.route(burst.route[i]);
+    burst.keys[i] = route.keys;
+    if (route.has(Route::kFixedTc)) burst.top[i] = burst.top[i].with_tc(route.fixed_tc);
+    if (counters != nullptr) counters->routes[raw(route.counter)].add(1, burst.length[i]);
+  } else if (burst.kind[i] == Burst::Kind::kLabelled) {
     if (const auto drop = Descent(burst, i, tables, counters).run()) burst.drop(i, *drop);
   }
-  return tables.route(burst.route[i]).spread;
+  return burst.kind[i] == Burst::Kind::kIp ? 0 : load<uint64_t>(&tables.route(burst.route[i]));
 }
 
+/// Frames that are not labelled have label 0 in `top`, which has no route.
 template <bool Counted>
-void look_up_all(Burst& burst, const Tables& shared, Counters* counters) {
+uint64_t look_up_labels(Burst& burst, const Tables& shared, Counters* counters) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   TrafficCounter* route_counters = Counted ? counters->routes : nullptr;
-  uint32_t spreads = 0;
-  burst.alert_count = 0;
+  uint64_t traits = 0;
   const size_t size = burst.size;
 #pragma GCC unroll 4
   for (size_t i = 0; i < size; ++i) {
@@ -143,14 +166,24 @@ void look_up_all(Burst& burst, const Tables& shared, Counters* counters) {
   for (size_t i = 0; i < size; ++i) {
     const Route& route = tables.route(burst.route[i]);
     if (route.action == Action::kForward) [[likely]] {
-      spreads |= raw(route.spread);
-      burst.keys[i] = load<uint32_t>(&route.keys);
+      traits |= load<uint64_t>(&route);
+      burst.keys[i] = route.keys;
       if constexpr (Counted) route_counters[raw(route.counter)].add(1, burst.length[i]);
     } else {
-      spreads |= raw(look_up_unusual(burst, i, shared, counters));
+      traits |= look_up_unusual(burst, i, shared, counters);
     }
   }
-  burst.multipath = spreads != 0;
+  return traits;
+}
+
+template <bool Counted>
+void look_up_all(Burst& burst, const Tables& tables, Counters* counters) {
+  burst.alert_count = 0;
+  burst.marked = 0;
+  uint64_t traits =
+      burst.ip_count == burst.size ? 0 : look_up_labels<Counted>(burst, tables, counters);
+  if (burst.ip_count > 0) traits |= look_up_ip(burst, tables, Counted ? counters->routes : nullptr);
+  burst.traits = load<RouteTraits>(&traits);
 }
 
 }  // namespace

@@ -1,172 +1,103 @@
-#include <optional>
-
 #include "pipelines/pipeline.h"
-#include "pipelines/wire/ip.h"
+#include "pipelines/stages/outgoing.h"
 
 namespace braid {
 namespace {
 
-/// Any rewrite of one frame. Every check comes before the first write, so a frame that is not
-/// forwarded is still as it arrived.
-class Rewrite {
- public:
-  Rewrite(Burst& burst, size_t i, const Tables& tables, std::optional<uint8_t> alert_tc)
-      : burst_(burst),
-        i_(i),
-        tables_(tables),
-        hop_(*tables.at<NextHop>(burst.hop[i])),
-        adjacency_(tables.adjacency(hop_.link)),
-        top_(burst.top[i]),
-        kept_(burst.frame[i] + burst.stack[i] + kEntrySize),
-        end_(burst.frame[i] + burst.length[i]),
-        alert_tc_(alert_tc) {}
+Exits swap_and_push(Outgoing& out) {
+  const size_t pair = out.pair_position();
+  if (!out.fits(out.label_bytes(pair))) return kMixedExits;
+  out.push_labels(pair, out.top.bottom(), out.outgoing_ttl(), out.pushed_ttl());
+  return out.send_labelled();
+}
 
-  [[gnu::always_inline]] Exits run() {
-    if (top_.ttl() <= 1) return drop(Drop::kTtlExpired);  // RFC 3032 §2.4.2
-    if (!adjacency_.up()) return drop(Drop::kNoNextHop);
-    return hop_.label_count == 0 ? pop() : swap_and_push();
+std::optional<Drop> skip_entropy_pair(Outgoing& out, bool& bottom) {
+  const Bytes rest = out.rest();
+  const auto holds = [&](size_t offset, Label label) {
+    return rest.size() >= offset + kEntrySize && Entry::read(&rest[offset]).label() == label;
+  };
+  const bool extended = holds(0, Label::kExtension) && !Entry::read(rest.data()).bottom();
+  const size_t indicator = extended ? kEntrySize : 0;
+  if (!holds(indicator, Label::kEntropyIndicator)) return std::nullopt;
+  if (Entry::read(&rest[indicator]).bottom()) return Drop::kEliAtBottom;
+
+  const size_t label = indicator + kEntrySize;
+  if (rest.size() < label + kEntrySize) return Drop::kTruncated;
+  bottom = Entry::read(&rest[label]).bottom();
+  out.kept += label + kEntrySize;
+  return std::nullopt;
+}
+
+Exits expose_ip(Outgoing& out) {
+  const Bytes packet = out.rest();
+  if (ip_version(packet) != 4 && ip_version(packet) != 6) return out.drop(Drop::kBadPayload);
+  if (packet.size() < fixed_header_size(packet)) return out.drop(Drop::kTruncated);
+  const size_t length = claimed_length(packet);
+  if (length == 0) return out.drop(Drop::kBadPayload);
+  if (length > packet.size()) return out.drop(Drop::kTruncated);
+  out.end = out.kept + length;  // the last link's padding is not part of the packet
+  if (!out.fits(0)) return kMixedExits;
+
+  if (!out.route.has(Route::kPipeTtl)) set_ip_ttl(out.kept, out.outgoing_ttl());
+  return out.send_ip();
+}
+
+/// The penultimate hop. Only the uniform model touches the exposed TTL (RFC 3443 §3.5).
+Exits pop(Outgoing& out) {
+  bool bottom = out.top.bottom();
+  if (!bottom && out.route.has(Route::kPopPair)) {
+    if (const auto problem = skip_entropy_pair(out, bottom)) return out.drop(*problem);
   }
+  if (bottom) return expose_ip(out);
 
- private:
-  Exits swap_and_push() {
-    const std::span<const uint32_t> labels = hop_.stack(tables_.arena);
-    if (const auto problem = check_room(labels.size() + alerts())) return drop(*problem);
+  if (out.rest().size() < kEntrySize) return out.drop(Drop::kTruncated);
+  if (!out.fits(out.label_bytes(0))) return kMixedExits;
+  Entry exposed = Entry::read(out.kept);
+  if (!out.route.has(Route::kPipeTtl)) exposed = exposed.with_ttl(out.outgoing_ttl());
+  if (out.passes_class_down()) exposed = exposed.with_tc(out.top.tc());
+  exposed.write(out.kept);
+  return out.send_labelled();
+}
 
-    prepend(top_.swapped(Label{labels.back()}));
-    const uint8_t ttl =
-        route().pipe_ttl ? tables_.node->pipe_ttl : outgoing_ttl();  // RFC 3443 §3.6
-    for (size_t n = labels.size() - 1; n-- > 0;) {
-      prepend(Entry(Label{labels[n]}, top_.tc(), false, ttl));
-    }
-    return send_labelled();
-  }
+Exits route_ip(Outgoing& out) {
+  const size_t pair = out.pair_position();
+  if (!out.fits(out.label_bytes(pair))) return kMixedExits;
+  set_ip_ttl(out.kept, out.outgoing_ttl());
+  if (out.hop.label_count == 0) return out.send_ip();
+  out.push_labels(pair, true, out.pushed_ttl(), out.pushed_ttl());
+  return out.send(ethertype::kMpls);
+}
 
-  /// The penultimate hop. Only the uniform model touches the exposed header (RFC 3443 §3.5).
-  [[gnu::always_inline]] Exits pop() {
-    bool bottom = top_.bottom();
-    if (!bottom && route().pop_entropy_pair) {
-      if (const auto problem = skip_entropy_pair(bottom)) return drop(*problem);
-    }
-    if (bottom) return expose_ip();
-
-    if (kept().size() < kEntrySize) return drop(Drop::kTruncated);
-    if (const auto problem = check_room(alerts())) return drop(*problem);
-    if (!route().pipe_ttl) kept_[kEntrySize - 1] = outgoing_ttl();
-    return send_labelled();
-  }
-
-  std::optional<Drop> skip_entropy_pair(bool& bottom) {
-    const Bytes rest = kept();
-    const auto holds = [&](size_t offset, Label label) {
-      return rest.size() >= offset + kEntrySize && Entry::read(&rest[offset]).label() == label;
-    };
-    const bool extended = holds(0, Label::kExtension) && !Entry::read(rest.data()).bottom();
-    const size_t indicator = extended ? kEntrySize : 0;
-    if (!holds(indicator, Label::kEntropyIndicator)) return std::nullopt;
-    if (Entry::read(&rest[indicator]).bottom()) return Drop::kEliAtBottom;
-
-    const size_t label = indicator + kEntrySize;
-    if (rest.size() < label + kEntrySize) return Drop::kTruncated;
-    bottom = Entry::read(&rest[label]).bottom();
-    kept_ += label + kEntrySize;
-    return std::nullopt;
-  }
-
-  Exits expose_ip() {
-    const Bytes packet = kept();
-    const bool ipv4 = ip_version(packet) == 4;
-    if (!ipv4 && ip_version(packet) != 6) return drop(Drop::kBadPayload);
-    if (packet.size() < (ipv4 ? sizeof(Ipv4Header) : sizeof(Ipv6Header))) {
-      return drop(Drop::kTruncated);
-    }
-    size_t size = 0;
-    if (ipv4) {
-      const auto header = load<Ipv4Header>(packet.data());
-      size = header.total_length.value();
-      if (header.size() < sizeof header || size < header.size()) return drop(Drop::kBadPayload);
-    } else {
-      size = sizeof(Ipv6Header) + load<Ipv6Header>(packet.data()).payload_length.value();
-    }
-    if (size > packet.size()) return drop(Drop::kTruncated);
-    end_ = kept_ + size;  // the last link's padding is not part of the packet
-    if (const auto problem = check_room(0)) return drop(*problem);
-
-    if (!route().pipe_ttl) {
-      if (ipv4) {
-        set_ipv4_ttl(kept_, outgoing_ttl());
-      } else {
-        kept_[offsetof(Ipv6Header, hop_limit)] = outgoing_ttl();
-      }
-    }
-    return send(ipv4 ? ethertype::kIpv4 : ethertype::kIpv6);
-  }
-
-  std::optional<Drop> check_room(size_t new_entries) const {
-    const size_t added = adjacency_.header_size + new_entries * kEntrySize;
-    if (added + kept().size() > adjacency_.max_frame) return Drop::kMtuExceeded;
-    if (added > headroom()) return Drop::kNoHeadroom;
-    return std::nullopt;
-  }
-
-  void prepend(Entry entry) {
-    kept_ -= kEntrySize;
-    entry.write(kept_);
-  }
-
-  Exits send_labelled() {
-    if (alert_tc_) prepend(Entry(Label::kRouterAlert, *alert_tc_, false, outgoing_ttl()));
-    return send(ethertype::kMpls);
-  }
-
-  Exits send(Be16 type) {
-    constexpr size_t kMacs = 2 * sizeof(Mac);
-    const uint8_t* header = adjacency_.header.data();
-    const size_t size = adjacency_.header_size;
-    // Without a VLAN tag the second copy repeats the end of the first.
-    std::memcpy(kept_ - size, header, kMacs);
-    std::memcpy(kept_ - sizeof type - kVlanTagSize, header + size - kEthernetSize + 8,
-                kVlanTagSize);
-    store(kept_ - sizeof type, type);
-    kept_ -= size;
-
-    rte_mbuf& mbuf = *burst_.mbuf[i_];
-    const auto length = static_cast<uint16_t>(end_ - kept_);
-    mbuf.data_off = static_cast<uint16_t>(headroom());
-    mbuf.pkt_len = mbuf.data_len = length;
-    burst_.length[i_] = length;
-    burst_.link[i_] = hop_.link;
-    return adjacency_.exits;
-  }
-
-  Exits drop(Drop reason) {
-    burst_.drop(i_, reason);
+Exits rewrite_any(Burst& burst, size_t i, const Tables& tables, std::optional<uint8_t> alert_tc) {
+  const Burst::Kind kind = burst.kind[i];
+  if (kind == Burst::Kind::kSettled) return kMixedExits;
+  Outgoing out(burst, i, tables);
+  out.alert_tc = alert_tc;
+  if (out.top.ttl() <= 1 && kind != Burst::Kind::kEthernet) [[unlikely]] {  // RFC 3032 §2.4.2
+    report_expired(burst, i);
     return kMixedExits;
   }
+  if (out.adjacency().is_bundle) [[unlikely]]
+    out.link = choose_component(burst, i, tables, out.link);
+  if (!out.adjacency().up()) [[unlikely]]
+    return out.drop(Drop::kNoNextHop);
 
-  const Route& route() const { return tables_.route(burst_.route[i_]); }
-  Bytes kept() const { return {kept_, end_}; }
-  size_t headroom() const { return kept_ - static_cast<uint8_t*>(burst_.mbuf[i_]->buf_addr); }
-  size_t alerts() const { return alert_tc_ ? 1 : 0; }
-  uint8_t outgoing_ttl() const { return top_.ttl() - 1; }
-
-  Burst& burst_;
-  size_t i_;
-  const Tables& tables_;
-  const NextHop& hop_;
-  const Adjacency& adjacency_;
-  Entry top_;
-  uint8_t* kept_;  // the outgoing frame so far, which grows towards the front
-  uint8_t* end_;
-  std::optional<uint8_t> alert_tc_;
-};
+  if (kind == Burst::Kind::kIp) return route_ip(out);
+  if (kind == Burst::Kind::kEthernet) return enter_pseudowire(out);
+  if (out.route.has(Route::kEndsPseudowire)) return leave_pseudowire(out);
+  if (out.route.has(Route::kStitch)) return stitch_pseudowire(out);
+  out.kept += kEntrySize;
+  return out.hop.label_count == 0 ? pop(out) : swap_and_push(out);
+}
 
 [[gnu::noinline, gnu::flatten]] Exits rewrite_unusual(Burst& burst, size_t i,
                                                       const Tables& tables) {
-  if (burst.hop[i] == Cell::kSettled) return kMixedExits;
-  return Rewrite(burst, i, tables, std::nullopt).run();
+  return rewrite_any(burst, i, tables, std::nullopt);
 }
 
-/// Frames `begin` to `end`, none of which has a Router Alert.
+/// Frames `begin` to `end`, none of which has a Router Alert. `OnlyLabels` if no route in the burst
+/// has kNoPlainSwap.
+template <bool OnlyLabels>
 Exits rewrite_range(Burst& burst, size_t begin, size_t end, const Tables& shared) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   Exits exits = 0;
@@ -175,7 +106,8 @@ Exits rewrite_range(Burst& burst, size_t begin, size_t end, const Tables& shared
     const NextHop& hop = *tables.at<NextHop>(burst.hop[i]);
     const Adjacency& adjacency = tables.adjacency(hop.link);
     const Entry top = burst.top[i];
-    if (hop.label_count == 1 && top.ttl() > 1 && burst.stack[i] == kEthernetSize &&
+    if ((OnlyLabels || !tables.route(burst.route[i]).has(Route::kNoPlainSwap)) &&
+        hop.label_count == 1 && top.ttl() > 1 && burst.stack[i] == kEthernetSize &&
         burst.length[i] <= adjacency.max_untagged_frame) [[likely]] {
       // A swap that leaves the frame where it is and as long as it was.
       uint8_t* frame = burst.frame[i];
@@ -194,14 +126,16 @@ Exits rewrite_range(Burst& burst, size_t begin, size_t end, const Tables& shared
 }  // namespace
 
 void rewrite(Burst& burst, const Tables& tables) {
+  const auto range =
+      burst.traits.has(Route::kNoPlainSwap) ? rewrite_range<false> : rewrite_range<true>;
   Exits exits = 0;
   size_t next = 0;
   for (const Burst::Alert alert : std::span(burst.alerts).first(burst.alert_count)) {
-    exits |= rewrite_range(burst, next, alert.index, tables);
-    exits |= Rewrite(burst, alert.index, tables, alert.tc).run();
+    exits |= range(burst, next, alert.index, tables);
+    exits |= rewrite_any(burst, alert.index, tables, alert.tc);
     next = alert.index + 1;
   }
-  burst.exits = exits | rewrite_range(burst, next, burst.size, tables);
+  burst.exits = exits | range(burst, next, burst.size, tables);
 }
 
 }  // namespace braid

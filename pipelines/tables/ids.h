@@ -11,12 +11,14 @@ enum class LinkId : uint16_t { kNone = 0 };
 /// `kFirstHop` sends every flow to next hop 0, so a route with one next hop needs no hash.
 enum class SpreadId : uint32_t { kFirstHop = 0 };
 enum class CounterId : uint32_t { kNone = 0 };
+enum class VrfId : uint16_t { kDefault = 0 };
+enum class PrefixId : uint32_t { kNone = 0 };
 
 /// A place in the arena of immutable blocks, in cells of 8 bytes.
 enum class Cell : uint32_t {
   kNoRoute = 0,      // the route of a frame that later stages must leave alone
-  kSettled = 2,      // and that route's next hop
-  kUnreachable = 3,  // the next hop of a spread with nothing alive
+  kSettled = 3,      // and that route's next hop
+  kUnreachable = 4,  // the next hop of a spread with nothing alive
 };
 inline constexpr uint32_t kCellSize = 8;
 

@@ -7,9 +7,14 @@
 #include <cstdint>
 
 #include "pipelines/entropy/hash.h"
+#include "pipelines/punt.h"
+#include "pipelines/tables/edge.h"
+#include "pipelines/tables/meter.h"
+#include "pipelines/tables/prefixes.h"
 #include "pipelines/tables/route.h"
 #include "pipelines/tables/spread.h"
 #include "pipelines/wire/ethernet.h"
+#include "pipelines/wire/ip_packet.h"
 
 namespace braid {
 
@@ -22,9 +27,10 @@ struct alignas(32) Adjacency {
   std::array<uint8_t, 16> header;  // both MACs, then the VLAN tag or the ethertype of MPLS
   Exits exits;                     // the port's bit, and kMixedExits if it has several queues
   uint16_t max_frame;              // header and MTU; 0 while the link is down
-  uint16_t max_untagged_frame;     // the same, but 0 if the link has a VLAN tag
+  uint16_t max_untagged_frame;     // the same, but 0 unless a plain swap can use the link
   uint8_t header_size;
   PortId port;
+  bool is_bundle;
 
   bool up() const { return max_frame != 0; }
 };
@@ -34,10 +40,13 @@ struct PortTable {
   // The start of an untagged MPLS frame for this port, and which of those bits must match.
   alignas(16) std::array<uint8_t, 16> usual_header;
   alignas(16) std::array<uint8_t, 16> usual_mask;
+  Attachment untagged;
+  bool faces_customers;  // so VLANs that are not configured have no attachment
   std::array<uint8_t, 8> queue_by_class;
   uint16_t max_received;  // longer frames may have been cut short by the driver
   bool promiscuous;
   bool shutdown;
+  bool up;
 };
 
 struct NodeTable {
@@ -46,21 +55,39 @@ struct NodeTable {
   uint8_t pipe_ttl;  // of labels pushed under the pipe models (RFC 3443 §3.6)
   bool pop_top_eli;
   bool explicit_null_is_pipe;
+  ClassMap classes = ClassMap::by_precedence();
 };
 
 struct Tables {
   const Cell* labels;  // each label's route
   const Spread* spreads;
   const Adjacency* adjacencies;
+  const LinkDetail* link_details;
   const PortTable* ports;
+  const Attachment* vlans;  // by port and VLAN
+  const VrfTable* vrfs;
+  const rte_hash* prefix_index;
+  const Cell* prefixes;  // each PrefixId's route
   const NodeTable* node;
   const std::byte* arena;
+  const Policer* punt_limits;  // by class
+  uint64_t generation;
+  bool has_bundles;
 
   Cell find(Label label) const { return labels[raw(label)]; }
   const Route& route(Cell cell) const { return *at<Route>(cell); }
   const Spread& spread(SpreadId id) const { return spreads[raw(id)]; }
   const Adjacency& adjacency(LinkId id) const { return adjacencies[raw(id)]; }
   const PortTable& port(PortId id) const { return ports[raw(id)]; }
+  const VrfTable& vrf(VrfId id) const { return vrfs[raw(id)]; }
+  Cell prefix(PrefixId id) const { return prefixes[raw(id)]; }
+
+  const Attachment& attachment(PortId id, uint16_t vlan) const {
+    const Attachment& untagged = port(id).untagged;
+    if (vlan == 0 || untagged.role == Attachment::Role::kPseudowire) return untagged;
+    const Attachment& own = vlans[raw(id) * kVlans + vlan];
+    return own.role != Attachment::Role::kUnset || port(id).faces_customers ? own : untagged;
+  }
 
   template <class T>
   const T* at(Cell cell) const {
@@ -81,5 +108,10 @@ struct Tables {
     return shared != Cell{} ? shared : own_hops(of);
   }
 };
+
+/// Makes a packet's DSCP one of class `tc`, unless it is already.
+inline void set_class(uint8_t* header, uint8_t tc, const ClassMap& classes) {
+  if (classes.tc_by_dscp[dscp_of(header)] != tc) set_dscp(header, classes.dscp_by_tc[tc]);
+}
 
 }  // namespace braid

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 
 #include "pipelines/wire/bytes.h"
 
@@ -11,7 +12,9 @@ using Mac = std::array<uint8_t, 6>;
 
 namespace ethertype {
 inline constexpr Be16 kIpv4{0x0800};
+inline constexpr Be16 kArp{0x0806};
 inline constexpr Be16 kIpv6{0x86DD};
+inline constexpr Be16 kMacControl{0x8808};
 inline constexpr Be16 kMpls{0x8847};
 inline constexpr Be16 kVlan{0x8100};
 inline constexpr Be16 kServiceVlan{0x88A8};
@@ -32,5 +35,29 @@ static_assert(sizeof(EthernetHeader) == 14);
 inline constexpr uint32_t kEthernetSize = sizeof(EthernetHeader);
 inline constexpr uint32_t kVlanTagSize = 4;
 inline constexpr uint32_t kMaxVlanTags = 2;
+inline constexpr uint32_t kMacsSize = 2 * sizeof(Mac);
+
+/// An Ethernet header with up to two VLAN tags.
+struct LinkHeader {
+  uint32_t size = kEthernetSize;
+  Be16 type{0};          // that of a tag if there are more
+  uint16_t vlan = 0;     // of the outer tag
+  uint8_t priority = 0;  // likewise
+};
+
+inline std::optional<LinkHeader> read_link_header(Bytes frame) {
+  if (frame.size() < kEthernetSize) return std::nullopt;
+  LinkHeader header{.type = load<Be16>(&frame[kMacsSize])};
+  for (uint32_t tags = 0; tags < kMaxVlanTags && ethertype::is_vlan(header.type); ++tags) {
+    if (frame.size() < header.size + kVlanTagSize) return std::nullopt;
+    if (tags == 0) {
+      header.vlan = load<Be16>(&frame[kEthernetSize]).value() & 0xFFF;
+      header.priority = frame[kEthernetSize] >> 5;
+    }
+    header.size += kVlanTagSize;
+    header.type = load<Be16>(&frame[header.size - sizeof(Be16)]);
+  }
+  return header;
+}
 
 }  // namespace braid

@@ -10,12 +10,14 @@ namespace braid {
 
 namespace protocol {
 inline constexpr uint8_t kHopByHop = 0;
+inline constexpr uint8_t kIcmp = 1;
 inline constexpr uint8_t kTcp = 6;
 inline constexpr uint8_t kUdp = 17;
 inline constexpr uint8_t kDccp = 33;
 inline constexpr uint8_t kRouting = 43;
 inline constexpr uint8_t kFragment = 44;
 inline constexpr uint8_t kAuthentication = 51;
+inline constexpr uint8_t kIcmpv6 = 58;
 inline constexpr uint8_t kDestinationOptions = 60;
 inline constexpr uint8_t kSctp = 132;
 inline constexpr uint8_t kMobility = 135;
@@ -41,6 +43,8 @@ struct Ipv4Header {
 
   uint32_t size() const { return (version_and_length & 0xFU) * 4; }
   bool is_fragment() const { return (fragment.value() & 0x3FFF) != 0; }
+  bool dont_fragment() const { return (fragment.value() & 0x4000) != 0; }
+  uint32_t fragment_offset() const { return (fragment.value() & 0x1FFFU) * 8; }
 };
 static_assert(sizeof(Ipv4Header) == 20);
 
@@ -56,19 +60,17 @@ struct Ipv6Header {
 };
 static_assert(sizeof(Ipv6Header) == 40);
 
+inline constexpr uint32_t kMaxTrailer = 4;
+inline constexpr uint32_t kMinEthernetPayload = 46;
+
 /// The first nibble, which is all that tells what lies under a label stack (RFC 4928).
 inline uint8_t ip_version(Bytes packet) { return packet.empty() ? 0 : packet[0] >> 4; }
 
-/// Patches the checksum by RFC 1624's equation 3, so that a bad checksum stays bad.
-inline void set_ipv4_ttl(uint8_t* header, uint8_t ttl) {
-  uint8_t* checksum = header + offsetof(Ipv4Header, checksum);
-  uint8_t* field = header + offsetof(Ipv4Header, ttl);
-  uint32_t sum = (load<Be16>(checksum).value() ^ 0xFFFFU) + (uint32_t{*field} << 8 ^ 0xFFFFU) +
-                 (uint32_t{ttl} << 8);
-  sum = (sum & 0xFFFF) + (sum >> 16);
-  sum += sum >> 16;
-  *field = ttl;
-  store(checksum, Be16(static_cast<uint16_t>(~sum)));
+/// Whether a packet that claims `length` bytes could have come in `available`, with no more than
+/// Ethernet's padding or CRC behind it. This tells most pseudowires without a control word from IP.
+constexpr bool is_plausible_length(size_t length, size_t available) {
+  return length <= available &&
+         (available - length <= kMaxTrailer || available <= kMinEthernetPayload);
 }
 
 }  // namespace braid

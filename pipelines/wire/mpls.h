@@ -24,6 +24,7 @@ inline constexpr uint32_t kLabelCount = 1U << 20;
 constexpr bool is_special(Label label) { return raw(label) < kFirstOrdinaryLabel; }
 
 inline constexpr uint32_t kEntrySize = 4;
+inline constexpr uint32_t kControlWordSize = 4;
 
 /// A label stack entry (RFC 3032 §2.1) in host byte order.
 class Entry {
@@ -44,6 +45,7 @@ class Entry {
   constexpr uint8_t ttl() const { return word_ & 0xFF; }
 
   constexpr Entry with_ttl(uint8_t ttl) const { return Entry((word_ & ~0xFFU) | ttl); }
+  constexpr Entry with_tc(uint8_t tc) const { return Entry((word_ & ~0xE00U) | uint32_t{tc} << 9); }
   /// This entry one hop later. The TTL must not be 0.
   constexpr Entry swapped(Label label) const {
     return Entry((raw(label) << kLabelShift) + (word_ & 0xFFF) - 1);

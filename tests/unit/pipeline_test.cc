@@ -4,6 +4,7 @@
 
 #include "dataplane/offline/explain.h"
 #include "dataplane/offline/probe.h"
+#include "dataplane/slow_path/slow_path.h"
 #include "tests/unit/random_node.h"
 
 namespace braid {
@@ -20,7 +21,7 @@ void expect_as_if_alone(const RandomNode& node, size_t i, const std::vector<uint
   ASSERT_EQ(copy_of(node.frames[i].bytes()), dropped ? received : alone.frame);
   if (dropped) return;
   ASSERT_EQ(node.burst.length[i], alone.frame.size());
-  ASSERT_LE(alone.frame.size(), RandomNode::kMtu + kEthernetSize + kVlanTagSize);
+  ASSERT_LE(alone.frame.size(), RandomNode::kMtu + kEthernetSize + 3 * kVlanTagSize);
 }
 
 // Under AddressSanitizer this also shows that no frame is read past its end.
@@ -40,7 +41,34 @@ TEST(Pipeline, AFramesFateDoesNotDependOnTheRestOfItsBurst) {
       }
     }
   }
-  EXPECT_GE(reasons.size(), 14U) << "the frames reach too few corners";
+  EXPECT_GE(reasons.size(), 19U) << "the frames reach too few corners";
+}
+
+TEST(SlowPath, EveryFrameThatItTakesOrMakesIsAccountedFor) {
+  uint64_t generated = 0;
+  for (uint32_t seed = 0; seed < 20; ++seed) {
+    RandomNode node(seed);
+    Counters& counters = node.store.counters().of_worker(1);
+    uint64_t taken = 0;
+    uint64_t ended = 0;
+    SlowPath slow_path(node.store.mailbox(), counters,
+                       [&](const SlowPath::Exit&, Bytes) { ++ended; });
+    for (int burst = 0; burst < 100; ++burst) {
+      slow_path.advance(node.store.tables(), std::chrono::milliseconds(burst));
+      node.receive(kBurstSize);
+      forward(node.burst, node.store.tables(), node.store.counters().of_worker(0));
+      for (size_t i = 0; i < kBurstSize; ++i) {
+        if (node.burst.link[i] != LinkId::kNone || node.burst.punt[i] == Punt::kNone) continue;
+        slow_path.take(Punted::of(node.burst, i), node.frames[i].bytes());
+        ++taken;
+      }
+    }
+    slow_path.finish();
+    for (const Counter& drops : counters.drops) ended += drops.read();
+    ASSERT_EQ(taken + counters.generated.read(), ended + counters.consumed.read());
+    generated += counters.generated.read();
+  }
+  EXPECT_GT(generated, 5000U);
 }
 
 TEST(Pipeline, LabelsThatDoNotFitTheHeadroomDropTheFrame) {
@@ -48,12 +76,12 @@ TEST(Pipeline, LabelsThatDoNotFitTheHeadroomDropTheFrame) {
   store.set_port(PortId{0}, {.mtu = 1500});
   store.set_route(
       Label{100},
-      {.next_hops = {.hops = {{.link = store.add_link({}), .labels = {200, 300, 400}}}}});
+      {.next_hops = {.hops = {{.link = store.links().add({}), .labels = {200, 300, 400}}}}});
   store.commit();
   const std::array stack = {Entry(Label{100}, 0, true, 64)};
 
   for (const uint16_t headroom : {7, 8}) {
-    PlainFrame frame(build_probe({}, stack, std::nullopt), headroom);
+    PlainFrame frame(build_probe({}, 0, stack, std::nullopt), headroom);
     Burst burst;
     burst.mbuf[0] = frame.mbuf();
     burst.size = 1;
@@ -69,15 +97,17 @@ uint16_t sum_of(Bytes header) {
   return static_cast<uint16_t>(sum % 0xFFFF);
 }
 
-TEST(Ipv4, ANewTtlLeavesTheHeadersSumAsItWas) {
+TEST(Ipv4, ANewTtlAndDscpLeaveTheHeadersSumAsItWas) {
   RandomFrames random(1);
   for (int round = 0; round < 200'000; ++round) {
     std::array<uint8_t, sizeof(Ipv4Header)> header{};
     for (uint8_t& byte : header)
       byte = random.pick<uint8_t>({0, 0xFF, static_cast<uint8_t>(random.below(256))});
+    header[0] = 0x45;
     const uint16_t before = sum_of(header);
     const auto ttl = static_cast<uint8_t>(random.below(256));
-    set_ipv4_ttl(header.data(), ttl);
+    set_ip_ttl(header.data(), ttl);
+    set_dscp(header.data(), ttl % 64);
     ASSERT_EQ(sum_of(header), before);
     ASSERT_EQ(header[8], ttl);
   }

@@ -5,8 +5,7 @@
 #include <vector>
 
 #include "pipelines/wire/ethernet.h"
-#include "pipelines/wire/ip.h"
-#include "pipelines/wire/mpls.h"
+#include "pipelines/wire/ip_packet.h"
 
 namespace braid {
 
@@ -29,13 +28,20 @@ class RandomFrames {
     append_noise(2 * sizeof(Mac));
     for (uint32_t tags = one_in(4) ? below(4) : 0; tags > 0; --tags) {
       append(pick({ethertype::kVlan, ethertype::kServiceVlan}));
-      append_noise(2);
+      append(Be16(pick<uint16_t>({0, 1, 2, 3, 4, 0xE005})));
     }
-    append(one_in(20) ? pick({ethertype::kIpv4, ethertype::kIpv6, Be16(0x0806)})
-                      : ethertype::kMpls);
-    append_stack();
-    if (!one_in(6)) one_in(2) ? append_ipv4() : append_ipv6();
+    const int version = pick({4, 4, 4, 6, 6, 0});
+    if (one_in(4)) {
+      append(version == 0 ? ethertype::kArp : kTypes.at(version / 6));
+    } else {
+      append(ethertype::kMpls);
+      append_stack();
+    }
+    const size_t packet = frame_.size();
+    if (version == 4) append_ipv4();
+    if (version == 6) append_ipv6();
     append_noise(one_in(3) ? below(12) : 32);
+    if (version != 0) finish_ip(std::span(frame_).subspan(packet));
 
     if (one_in(8)) frame_[below(frame_.size())] ^= 1U << below(8);
     if (one_in(6)) frame_.resize(below(frame_.size()));
@@ -43,6 +49,8 @@ class RandomFrames {
   }
 
  private:
+  static constexpr std::array kTypes = {ethertype::kIpv4, ethertype::kIpv6};
+
   template <class T>
   void append(const T& value) {
     const auto* bytes = reinterpret_cast<const uint8_t*>(&value);
@@ -65,14 +73,24 @@ class RandomFrames {
     }
   }
 
-  uint8_t transport() { return pick<uint8_t>({6, 6, 17, 17, 17, 1, 33, 132, 136, 50}); }
+  /// Mostly the right length and checksum.
+  void finish_ip(std::span<uint8_t> packet) {
+    const auto length =
+        static_cast<uint16_t>(one_in(5) ? packet.size() + 2 - below(12) : packet.size());
+    if (packet[0] >> 4 == 6) return store(&packet[4], Be16(length - sizeof(Ipv6Header)));
+    store(&packet[2], Be16(length));
+    store(&packet[10], uint16_t{0});
+    store(&packet[10], static_cast<uint16_t>(~ones_complement_sum(
+                           packet.first(std::max<size_t>((packet[0] & 0xF) * 4, 20)))));
+  }
+
+  uint8_t transport() { return pick<uint8_t>({6, 6, 17, 17, 17, 1, 58, 33, 132, 136, 50}); }
 
   void append_ipv4() {
     const uint32_t words = one_in(5) ? below(16) : 5;
     append(static_cast<uint8_t>(0x40 | words));
     append_noise(1);
-    append(Be16(one_in(4) ? below(70) : 52));
-    append_noise(2);
+    append_noise(4);
     append(Be16(pick<uint16_t>({0, 0, 0, 0x4000, 0x4000, 0x2000, 0x0001, 0x8000})));
     append_noise(1);
     append(transport());
@@ -83,7 +101,7 @@ class RandomFrames {
     std::vector<uint8_t> chain = {transport()};
     while (one_in(4)) chain.insert(chain.begin(), pick<uint8_t>({0, 43, 44, 51, 60}));
     append(Be32(6U << 28 | below(1U << 28)));
-    append(Be16(one_in(4) ? below(12) : 32));
+    append_noise(2);
     append(chain[0]);
     append_noise(33);
     for (size_t n = 1; n < chain.size(); ++n) {

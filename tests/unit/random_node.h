@@ -9,7 +9,7 @@ namespace braid {
 
 /// Routes of every kind for the labels that RandomFrames favours, and bursts of its frames.
 struct RandomNode {
-  static constexpr uint16_t kMtu = 200;
+  static constexpr uint16_t kMtu = 120;
 
   explicit RandomNode(uint32_t seed) : random(seed) {
     store.set_node({.seed = HashSeed::from(seed),
@@ -18,28 +18,87 @@ struct RandomNode {
                     .pop_top_eli = random.one_in(2)});
     store.set_port(PortId{0}, {.mtu = kMtu, .promiscuous = true});
     store.set_port(PortId{1}, {.mtu = kMtu, .shutdown = true});
-    links = {store.add_link({}), store.add_link({.vlan = 7}), store.add_link({}),
-             store.add_link({.port = PortId{1}})};
+    LinkStore& all = store.links();
+    links = {all.add({}), all.add(LinkSpec{.vlan = 7}), all.add({}),
+             all.add(LinkSpec{.port = PortId{1}})};
+    links.push_back(all.add(
+        BundleSpec{.components = {.hops = {{.link = links[0]}, {.link = links[1]}}},
+                   .capabilities = {.widest = keys(), .default_to_multipath = random.one_in(2)}}));
     for (uint32_t n = 0; n < RandomFrames::kRoutes; ++n)
-      store.set_route(Label{kFirstOrdinaryLabel + n}, route());
+      store.set_route(Label{kFirstOrdinaryLabel + n}, label_route());
+    add_edge();
     store.commit();
   }
 
-  RouteSpec route() {
+  KeyPolicy keys(KeyPolicy::Start start = KeyPolicy::Start::kStack) {
     const auto depth = [&] {
       return random.pick<uint8_t>({0, 1, 2, 3, 4, 5, 16, 16, 16, 16, 255});
     };
-    RouteSpec spec{.action = random.one_in(5) ? Action::kPop : Action::kForward,
-                   .pipe_ttl = random.one_in(3),
-                   .pop_entropy_pair = random.one_in(2),
-                   .keys = {depth(), depth(),
-                            static_cast<uint8_t>(random.one_in(2) ? 0x7F : random.below(128))}};
-    for (uint32_t hops = spec.action == Action::kPop ? 0 : 1 + random.below(4); hops > 0; --hops) {
+    return {depth(), depth(), static_cast<uint8_t>(random.one_in(2) ? 0x7F : random.below(128)),
+            start};
+  }
+
+  RouteSpec route(KeyPolicy::Start start, std::initializer_list<Route::Feature> features,
+                  size_t least_labels) {
+    RouteSpec spec{.keys = keys(start),
+                   .pair_below = static_cast<uint8_t>(1 + random.below(3)),
+                   .operand = 99};
+    for (const Route::Feature feature : features)
+      spec.features |= feature_if(random.one_in(3), feature);
+    for (uint32_t hops = 1 + random.below(4); hops > 0; --hops) {
       NextHopSpec& hop = spec.next_hops.hops.emplace_back();
       hop.link = links[random.below(links.size())];
-      hop.labels.assign(random.pick<size_t>({0, 0, 1, 1, 1, 2, 16}), 1000);
+      hop.labels.assign(std::max(least_labels, random.pick<size_t>({0, 0, 1, 1, 1, 2, 16})), 1000);
     }
     return spec;
+  }
+
+  RouteSpec label_route() {
+    using Start = KeyPolicy::Start;
+    if (random.one_in(5)) {
+      return {.action = Action::kPop,
+              .features = feature_if(random.one_in(3), Route::kPipeTtl),
+              .operand = random.below(2)};
+    }
+    if (random.one_in(8)) {
+      const CircuitSpec circuit{{PortId{0}, random.pick<uint16_t>({0, 4})},
+                                random.one_in(2),
+                                random.one_in(2),
+                                random.one_in(2)};
+      return {.features = Route::kEndsPseudowire,
+              .next_hops = {.hops = {{.link = store.links().add(circuit)}}}};
+    }
+    if (random.one_in(8)) {
+      RouteSpec stitch = route(random.pick({Start::kPseudowire, Start::kControlWordPseudowire}),
+                               {Route::kFlowLabel, Route::kPushPair}, 1);
+      stitch.features |= Route::kStitch;
+      return stitch;
+    }
+    return route(Start::kStack,
+                 {Route::kPipeTtl, Route::kPopPair, Route::kPushPair, Route::kPropagateTc}, 0);
+  }
+
+  /// The untagged frames and VLAN 1 face the core, VLAN 2 a customer, and VLAN 3 is a pseudowire.
+  void add_edge() {
+    EdgeSpec edge{.neighbor_refresh = std::chrono::seconds(1),
+                  .neighbor_retry = std::chrono::milliseconds(1)};
+    const auto eighth = [](uint8_t first, bool v6) { return IpPrefix{{{first, 0, 0, 1}, v6}, 3}; };
+    edge.interfaces[{PortId{0}, 0}] = {.addresses = {eighth(32, false), eighth(32, true)}};
+    edge.interfaces[{PortId{0}, 1}] = {};
+    edge.interfaces[{PortId{0}, 2}] = {.vrf = VrfId{1}};
+    edge.pseudowires[{PortId{0}, 3}] = store.routes().replace(
+        Cell::kNoRoute,
+        route(KeyPolicy::Start::kEthernet,
+              {Route::kControlWord, Route::kFlowLabel, Route::kPushPair, Route::kStripTag}, 1));
+    store.set_edge(std::move(edge));
+    for (int n = 0; n < 16; ++n) {
+      const IpPrefix prefix = eighth(static_cast<uint8_t>(random.below(256)), random.one_in(2));
+      store.set_route(
+          PrefixKey::of(static_cast<VrfId>(random.below(2)), prefix.address, 1 + random.below(3)),
+          random.one_in(6) ? RouteSpec{.action = Action::kLocal}
+                           : route(KeyPolicy::Start::kIp,
+                                   {Route::kPipeTtl, Route::kPushPair, Route::kFixedHash}, 0));
+    }
   }
 
   void receive(uint32_t count) {

@@ -19,7 +19,7 @@ class TableStoreTest : public testing::Test {
   TableStoreTest() {
     for (int n = 0; n < kLinks; ++n) {
       store.set_port(static_cast<PortId>(n), {.mtu = 1500});
-      links.push_back(store.add_link({.port = static_cast<PortId>(n)}));
+      links.push_back(store.links().add(LinkSpec{.port = static_cast<PortId>(n)}));
     }
     store.commit();
   }
@@ -51,7 +51,7 @@ class TableStoreTest : public testing::Test {
     const Tables& tables = store.tables();
     Burst burst;
     burst.size = kBurstSize;
-    burst.multipath = true;
+    burst.traits.spread = SpreadId{1};
     burst.route.fill(tables.find(Label{label}));
     Paths all;
     while (all.size() < kBuckets) {
@@ -194,7 +194,7 @@ TEST_F(TableStoreTest, ChurnReusesMemoryAndIds) {
 
 TEST_F(TableStoreTest, AReaderSeesAllOfABatchOrNoneOfIt) {
   const auto write = [&](uint8_t version) {
-    store.change_link(links[0], {.mac = {version}});
+    store.links().change(links[0], LinkSpec{.mac = {version}});
     for (uint32_t label = 100; label < 110; ++label)
       store.set_route(Label{label}, {.next_hops = hops({{0, 1}}, version)});
     store.commit();

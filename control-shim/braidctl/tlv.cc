@@ -1,0 +1,66 @@
+// The multipath draft's capabilities and TLVs.
+#include <absl/strings/ascii.h>
+#include <absl/strings/escaping.h>
+#include <fmt/format.h>
+
+#include "control-shim/braidctl/client.h"
+#include "control-shim/model/message_reader.h"
+#include "control-shim/model/message_writer.h"
+#include "control-shim/model/problem.h"
+#include "control-shim/model/table.h"
+
+namespace braid::ctl {
+namespace {
+
+std::string flags_that_are_on(const v1::Multipath& multipath) {
+  std::vector<std::string> names;
+  for (int n = 0; n < v1::Multipath::descriptor()->field_count(); ++n) {
+    const google::protobuf::FieldDescriptor* field = v1::Multipath::descriptor()->field(n);
+    if (field->cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_BOOL &&
+        v1::Multipath::GetReflection()->GetBool(multipath, field)) {
+      names.push_back(field->name());
+    }
+  }
+  return fmt::format("{}", fmt::join(names, " "));
+}
+
+}  // namespace
+
+void show_capabilities(const Common& common) {
+  const v1::Capabilities all =
+      Client(common).call(&v1::Braid::Stub::GetCapabilities, v1::CapabilitiesRequest());
+  if (common.json) return fmt::print("{}\n", to_json(all));
+  Table table({"OF", ">MAX DEPTH", ">IP DEPTH", ">MICROFLOW Mb/s", "TLV", "FLAGS"});
+  const auto add = [&](const std::string& name, const v1::Capability& capability) {
+    const v1::Multipath& multipath = capability.multipath();
+    table.add({name, std::to_string(multipath.max_depth()), std::to_string(multipath.ip_depth()),
+               multipath.has_largest_microflow_mbps()
+                   ? fmt::format("{}", multipath.largest_microflow_mbps())
+                   : "any",
+               absl::BytesToHexString(capability.tlv()), flags_that_are_on(multipath)});
+  };
+  add("node", all.node());
+  for (const v1::Capability& link : all.links()) add("link " + link.link(), link);
+  fmt::print("{}", table.text());
+}
+
+void encode_tlv(const Common& common, const std::string& text) {
+  v1::Tlv tlv;
+  read_message(text, tlv);
+  const v1::TlvBytes bytes = Client(common).call(&v1::Braid::Stub::EncodeTlv, tlv);
+  fmt::print("{}\n", common.json ? to_json(bytes) : absl::BytesToHexString(bytes.data()));
+}
+
+void decode_tlv(const Common& common, std::string hex) {
+  std::erase_if(hex, [](char letter) { return letter == ' ' || letter == ':'; });
+  if (hex.size() % 2 != 0 || !std::ranges::all_of(hex, absl::ascii_isxdigit)) {
+    throw Problem("", quote(hex) + " is not pairs of hexadecimal digits");
+  }
+  v1::TlvBytes bytes;
+  bytes.set_data(absl::HexStringToBytes(hex));
+  DocumentWriter document(common.json ? Syntax::kJson : Syntax::kYaml);
+  fmt::print("{}", document.add(Client(common).call(&v1::Braid::Stub::DecodeTlv, bytes)));
+  fmt::print("{}", document.finish());
+}
+
+}  // namespace braid::ctl

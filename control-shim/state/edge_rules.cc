@@ -1,0 +1,117 @@
+// The rules for VRFs and interfaces, and for what may share a port.
+#include <map>
+
+#include "control-shim/model/addresses.h"
+#include "control-shim/state/rules.h"
+#include "control-shim/state/view.h"
+
+namespace braid {
+namespace {
+
+void check_address_count(int count) {
+  if (count > static_cast<int>(kMaxAddresses))
+    throw Problem("addresses", fmt::format("there are more than {}", kMaxAddresses));
+}
+
+/// Who has each port and VLAN.
+class Places {
+ public:
+  void claim(const std::string& port, uint32_t vlan, bool whole_port, std::string owner) {
+    std::map<uint32_t, std::string>& taken = owners_[port];
+    const uint32_t key = whole_port ? kWholePort : vlan;
+    auto other = whole_port ? taken.begin() : taken.find(key);
+    if (other == taken.end()) other = taken.find(kWholePort);
+    if (other != taken.end()) {
+      const bool same_vlan = vlan != 0 && other->first == vlan;
+      throw Problem(
+          same_vlan ? "vlan" : "port",
+          fmt::format("{} has {} already", other->second, same_vlan ? "this VLAN" : "this port"),
+          Problem::Kind::kConflict);
+    }
+    taken.emplace(key, std::move(owner));
+  }
+
+ private:
+  static constexpr uint32_t kWholePort = UINT32_MAX;
+
+  std::map<std::string, std::map<uint32_t, std::string>> owners_;
+};
+
+/// A host must belong to one interface.
+class Subnets {
+ public:
+  void claim(const v1::Interface& interface, const IpPrefix& network) {
+    if (network.address.is_link_local()) return;
+    std::map<IpPrefix, std::string>& taken = by_vrf_[interface.vrf()];
+    const auto next = taken.lower_bound(network);
+    if (next != taken.end() && next->first == network && next->second == interface.name()) return;
+    for (const auto& other : {next, next == taken.begin() ? taken.end() : std::prev(next)}) {
+      if (other == taken.end() ||
+          !(other->first.contains(network.address) || network.contains(other->first.address)))
+        continue;
+      throw Problem("",
+                    fmt::format("it overlaps {} of {}", format_prefix(other->first),
+                                title<InterfaceKind>(other->second)),
+                    Problem::Kind::kConflict);
+    }
+    taken.emplace(network, interface.name());
+  }
+
+ private:
+  std::map<std::string, std::map<IpPrefix, std::string>> by_vrf_;
+};
+
+}  // namespace
+
+void check_own_addresses(google::protobuf::RepeatedPtrField<std::string>& addresses) {
+  check_address_count(addresses.size());
+  check_each("addresses", addresses,
+             [](std::string& address) { address = format_ip(parse_unicast("", address)); });
+}
+
+void check_alone(v1::Vrf& vrf) {
+  check_name("name", vrf.name());
+  if (canonical_vrf(vrf.name()).empty())
+    throw Problem("name", "the default VRF is always there, and its addresses are the node's");
+  check_own_addresses(*vrf.mutable_addresses());
+}
+
+void check_alone(v1::Interface& interface) {
+  check_name("name", interface.name());
+  check_name("port", interface.port());
+  if (interface.has_vlan()) require_range("vlan", interface.vlan(), 1, 4094);
+  interface.set_vrf(std::string(canonical_vrf(interface.vrf())));
+  check_address_count(interface.addresses_size());
+  check_each("addresses", *interface.mutable_addresses(), [](std::string& text) {
+    const IpPrefix own = parse_prefix("", text);
+    parse_unicast("", format_ip(own.address));
+    if (own.length == 0) throw Problem("", "a subnet's length is at least 1");
+    text = format_prefix(own);
+  });
+}
+
+void check_in(const View& view, const v1::Interface& interface) {
+  find_port(view.ports(), "port", interface.port());
+  if (!interface.vrf().empty()) view.require<VrfKind>("vrf", interface.vrf());
+}
+
+void check_attachments(const View& view) {
+  Places places;
+  Subnets subnets;
+  // What was there before comes first, so that the newcomer gets the blame.
+  for (const View::Part part : {View::Part::kUntouched, View::Part::kPut}) {
+    view.for_each<InterfaceKind>(part, [&](const v1::Interface& interface) {
+      places.claim(interface.port(), interface.vlan(), false,
+                   title<InterfaceKind>(interface.name()));
+      check_each("addresses", interface.addresses(), [&](const std::string& own) {
+        subnets.claim(interface, parse_prefix("", own).network());
+      });
+    });
+    view.for_each<PseudowireKind>(part, [&](const v1::Pseudowire& pseudowire) {
+      places.claim(pseudowire.port(), pseudowire.vlan(), !pseudowire.has_vlan(),
+                   title<PseudowireKind>(pseudowire.name()));
+    });
+  }
+}
+
+}  // namespace braid

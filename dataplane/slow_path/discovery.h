@@ -1,0 +1,29 @@
+// ARP (RFC 826) and neighbour discovery (RFC 4861), read into and written from one form.
+#pragma once
+
+#include "dataplane/slow_path/packets.h"
+
+namespace braid {
+
+struct Discovery {
+  bool is_request = false;
+  IpAddress sender;  // whose MAC this is; in a request it may be unspecified
+  std::optional<Mac> sender_mac;
+  IpAddress target;        // of a request
+  bool solicited = false;  // an answer that shows that the neighbour hears us
+  bool overrides = true;   // a MAC that is known already
+};
+
+/// Nothing if the message is malformed.
+std::optional<Discovery> read_arp(Bytes message);
+std::optional<Discovery> read_neighbor_discovery(Bytes packet);
+
+/// Whole frames.
+Buffer make_request(const IpAddress& target, const IpAddress& own, const Mac& own_mac,
+                    uint16_t vlan);
+Buffer make_answer(const Discovery& request, const Mac& to, const Mac& own_mac, uint16_t vlan);
+
+/// RFC 4291 appendix A.
+IpAddress link_local_address(const Mac& mac);
+
+}  // namespace braid

@@ -1,0 +1,108 @@
+#include "dataplane/slow_path/neighbor_table.h"
+
+namespace braid {
+namespace {
+
+constexpr int kQuestions = 3;
+constexpr size_t kHeldPerNeighbor = 16;
+/// So that a scan of a subnet cannot fill the table with hosts that don't exist.
+constexpr size_t kMaxAwaited = 512;
+
+}  // namespace
+
+void NeighborTable::configure(std::shared_ptr<const SlowPathView> view) {
+  view_ = std::move(view);
+  for (auto each = entries_.begin(); each != entries_.end();) {
+    const bool stays =
+        view_->watched.contains(each->first) || view_->edge->connected_vrf(each->first);
+    if (!stays) lose(*each);
+    each = stays ? std::next(each) : entries_.erase(each);
+  }
+  for (const NeighborKey& key : view_->watched) entries_.try_emplace(key);
+  next_due_ = Time{};
+}
+
+void NeighborTable::schedule(Neighbor& neighbor, Time due) {
+  neighbor.due = due;
+  next_due_ = std::min(next_due_, due);
+}
+
+void NeighborTable::hear(const NeighborKey& key, const Discovery& message, bool learns, Time now) {
+  auto found = entries_.find(key);
+  if (found == entries_.end()) {
+    if (!learns || !message.sender_mac || !has_room() || !view_->edge->connected_vrf(key)) return;
+    found = entries_.try_emplace(key).first;
+  }
+  Neighbor& neighbor = found->second;
+  const bool was_unknown = !neighbor.mac;
+  if (message.sender_mac && message.sender_mac != neighbor.mac) {
+    if (!was_unknown && !message.overrides) return;
+    neighbor.mac = message.sender_mac;
+    mailbox_.post(key, neighbor.mac);
+  }
+  // A neighbour's own questions don't show that ours reach it.
+  if (neighbor.mac && (was_unknown || message.solicited)) {
+    neighbor.unanswered = 0;
+    schedule(neighbor, now + view_->edge->neighbor_refresh);
+  }
+}
+
+bool NeighborTable::hold(const NeighborKey& key, Parcel& parcel, Time now) {
+  if (!held_.contains(key) && held_.size() >= kMaxAwaited) return false;
+  if (!entries_.contains(key)) {
+    if (!has_room()) return false;
+    schedule(entries_[key], now);
+  }
+  std::vector<Parcel>& parcels = held_[key];
+  if (parcels.size() == kHeldPerNeighbor) return false;
+  parcels.push_back(std::move(parcel));
+  return true;
+}
+
+void NeighborTable::lose(Entries::value_type& entry) {
+  if (std::exchange(entry.second.mac, std::nullopt)) mailbox_.post(entry.first, std::nullopt);
+  entry.second.unanswered = 0;
+  if (const auto held = held_.extract(entry.first))
+    std::ranges::move(held.mapped(), std::back_inserter(failed_));
+}
+
+std::vector<NeighborKey> NeighborTable::take_due(Time now) {
+  std::vector<NeighborKey> due;
+  if (now < next_due_) return due;
+  next_due_ = Time::max();
+  for (auto each = entries_.begin(); each != entries_.end();) {
+    Neighbor& neighbor = each->second;
+    if (neighbor.due <= now && neighbor.unanswered == kQuestions) {
+      lose(*each);
+      if (!view_->watched.contains(each->first)) {
+        each = entries_.erase(each);
+        continue;
+      }
+    }
+    if (neighbor.due <= now) {
+      due.push_back(each->first);
+      ++neighbor.unanswered;
+      neighbor.due = now + view_->edge->neighbor_retry;
+    }
+    next_due_ = std::min(next_due_, neighbor.due);
+    ++each;
+  }
+  return due;
+}
+
+std::vector<Parcel> NeighborTable::take_ready() {
+  std::vector<Parcel> ready;
+  for (auto each = held_.begin(); each != held_.end();) {
+    const bool known = entries_.at(each->first).mac.has_value();
+    if (known) std::ranges::move(each->second, std::back_inserter(ready));
+    each = known ? held_.erase(each) : std::next(each);
+  }
+  return ready;
+}
+
+void NeighborTable::give_up_held() {
+  for (auto& [key, parcels] : std::exchange(held_, {}))
+    std::ranges::move(parcels, std::back_inserter(failed_));
+}
+
+}  // namespace braid

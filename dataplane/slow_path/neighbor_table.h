@@ -1,0 +1,61 @@
+#pragma once
+
+#include <functional>
+
+#include "dataplane/slow_path/discovery.h"
+#include "dataplane/slow_path/punted.h"
+#include "dataplane/tables/neighbor_mailbox.h"
+
+namespace braid {
+
+/// A frame in the slow path's hands.
+struct Parcel {
+  Punted punted{};
+  bool own = false;  // the node made it
+  Buffer frame;
+};
+
+/// Who is asked for when, and who is given up. A known neighbour is asked again after the refresh
+/// time, and is lost after three questions without an answer. One that a link names is then asked
+/// on and on; any other is forgotten.
+class NeighborTable {
+ public:
+  explicit NeighborTable(NeighborMailbox& mailbox) : mailbox_(mailbox) {}
+
+  /// Also forgets the neighbours that are on no link and no subnet any more.
+  void configure(std::shared_ptr<const SlowPathView> view);
+
+  /// A message from `key`. It makes a new entry only if `learns` and the sender is on a subnet.
+  void hear(const NeighborKey& key, const Discovery& message, bool learns, Time now);
+
+  /// Keeps a frame until the neighbour is known. False if there is no room.
+  bool hold(const NeighborKey& key, Parcel& parcel, Time now);
+
+  /// The neighbours to ask now.
+  std::vector<NeighborKey> take_due(Time now);
+  /// Frames whose neighbour is known by now, and those whose neighbour was given up.
+  std::vector<Parcel> take_ready();
+  std::vector<Parcel> take_failed() { return std::exchange(failed_, {}); }
+  void give_up_held();
+
+ private:
+  struct Neighbor {
+    std::optional<Mac> mac;
+    Time due{};
+    int unanswered = 0;
+  };
+  using Entries = std::map<NeighborKey, Neighbor>;
+
+  bool has_room() const { return entries_.size() < kMaxHosts + view_->watched.size(); }
+  void schedule(Neighbor& neighbor, Time due);
+  void lose(Entries::value_type& entry);
+
+  NeighborMailbox& mailbox_;
+  std::shared_ptr<const SlowPathView> view_;
+  Entries entries_;
+  std::map<NeighborKey, std::vector<Parcel>> held_;
+  std::vector<Parcel> failed_;
+  Time next_due_{};
+};
+
+}  // namespace braid

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "dataplane/slow_path/discovery.h"
+#include "dataplane/tables/specs.h"
+#include "pipelines/tables/tables.h"
+
+namespace braid {
+
+/// The node's addresses as one place sees them: the interface's, its VRF's, and a link-local one.
+class OwnAddresses {
+ public:
+  OwnAddresses(const EdgeSpec& edge, const Tables& tables, Place place);
+
+  const Mac& mac() const { return mac_; }
+  VrfId vrf() const { return vrf_; }
+  bool has(const IpAddress& address) const;
+
+  /// The one to speak to `other` from, if there is any of its version. It is link-local only if
+  /// `other` is.
+  std::optional<IpAddress> toward(const IpAddress& other) const;
+
+ private:
+  Mac mac_;
+  VrfId vrf_;
+  std::vector<IpPrefix> addresses_;
+};
+
+/// Any address that the node has in a VRF.
+std::optional<IpAddress> address_in(const EdgeSpec& edge, VrfId vrf, bool v6);
+
+/// Where the subnet lies that holds `address`.
+std::optional<Place> connected_place(const EdgeSpec& edge, VrfId vrf, const IpAddress& address);
+
+}  // namespace braid

@@ -1,0 +1,50 @@
+// Putting frames and IP packets together.
+#pragma once
+
+#include <vector>
+
+#include "pipelines/wire/ethernet.h"
+#include "pipelines/wire/ip_packet.h"
+
+namespace braid {
+
+using Buffer = std::vector<uint8_t>;
+
+template <class T>
+void append(Buffer& buffer, const T& value) {
+  buffer.resize(buffer.size() + sizeof value);
+  store(&buffer[buffer.size() - sizeof value], value);
+}
+
+inline void append_bytes(Buffer& buffer, Bytes bytes) {
+  buffer.insert(buffer.end(), bytes.begin(), bytes.end());
+}
+
+inline Be16 ethertype_of(const IpAddress& address) {
+  return address.v6 ? ethertype::kIpv6 : ethertype::kIpv4;
+}
+
+/// VLAN 0 means no tag.
+Buffer make_frame(const Mac& to, const Mac& from, uint16_t vlan, Be16 type, Bytes payload);
+
+struct IpFields {
+  IpAddress source;
+  IpAddress destination;
+  uint8_t protocol = 0;
+  uint8_t ttl = 64;
+  uint8_t dscp = 0;
+  uint16_t id = 0;
+  uint32_t flow_label = 0;
+};
+Buffer make_ip_packet(const IpFields& fields, Bytes payload);
+
+/// An ICMP or ICMPv6 message, by the addresses' version, with its checksum filled in.
+Buffer make_icmp_packet(IpFields fields, Buffer message);
+
+/// The ICMP or ICMPv6 message in a whole packet, if it is all there and its checksum is right.
+std::optional<Bytes> icmp_message_in(Bytes packet);
+
+/// RFC 791's fragments of a whole IPv4 packet, or none if `mtu` leaves no room for data.
+std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu);
+
+}  // namespace braid

@@ -1,0 +1,59 @@
+#include "dataplane/slow_path/runner.h"
+
+#include "dataplane/slow_path/slow_path.h"
+
+namespace braid {
+namespace {
+
+/// How late a timer or a held frame can be.
+constexpr std::chrono::milliseconds kTick{10};
+constexpr size_t kFramesPerTurn = 8;
+
+std::optional<Drop> hand_to_worker(const TxQueue& queue, rte_mempool* buffers, LinkId link,
+                                   Bytes frame) {
+  rte_mbuf* mbuf = rte_pktmbuf_alloc(buffers);
+  if (mbuf == nullptr) return Drop::kNoBuffer;
+  std::optional<Drop> problem;
+  if (char* data = rte_pktmbuf_append(mbuf, static_cast<uint16_t>(frame.size()))) {
+    std::ranges::copy(frame, data);
+    mbuf->hash.usr = raw(link);
+    if (queue.via->give({&mbuf, 1}) == 1) return std::nullopt;
+    problem = Drop::kTxQueueFull;
+  }
+  rte_pktmbuf_free(mbuf);
+  return problem.value_or(Drop::kMtuExceeded);
+}
+
+}  // namespace
+
+void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers,
+                   const std::stop_token& stop) {
+  Counters& counters = store.counters().of_worker(store.slow_path_number());
+  SlowPath slow_path(store.mailbox(), counters, [&](const SlowPath::Exit& exit, Bytes frame) {
+    if (const auto drop =
+            hand_to_worker(wiring.tx[raw(exit.port)][exit.queue], buffers, exit.link, frame)) {
+      counters.drops[raw(*drop)].add(1);
+    }
+  });
+
+  Readers::Reader reader(store.readers(), store.slow_path_number());
+  std::array<rte_mbuf*, kFramesPerTurn> frames{};
+  while (!stop.stop_requested()) {
+    slow_path.advance(reader.next(), std::chrono::steady_clock::now().time_since_epoch());
+    bool busy = false;
+    for (Handover* queue : wiring.punts) {
+      for (rte_mbuf* frame : std::span(frames).first(queue->take(frames))) {
+        slow_path.take(load<Punted>(&frame->hash),
+                       {rte_pktmbuf_mtod(frame, const uint8_t*), frame->data_len});
+        rte_pktmbuf_free(frame);
+        busy = true;
+      }
+    }
+    if (busy) continue;
+    reader.go_offline();
+    wiring.doorbell.sleep(kTick);
+    reader.go_online();
+  }
+}
+
+}  // namespace braid

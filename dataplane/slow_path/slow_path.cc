@@ -1,0 +1,293 @@
+#include "dataplane/slow_path/slow_path.h"
+
+#include "pipelines/pipeline.h"
+#include "pipelines/plain_frame.h"
+
+namespace braid {
+namespace {
+
+/// RFC 1812 §4.3.2.5: errors travel as internetwork control.
+constexpr uint8_t kControlDscp = 48;
+/// A frame that the node makes can need the slow path again: a fragment can meet a smaller MTU.
+constexpr int kMaxDepth = 8;
+
+/// RFC 3032 §2.3.2: the same labels with a fresh TTL, which an entropy label never has.
+Buffer with_fresh_ttls(Bytes stack) {
+  Buffer fresh(stack.begin(), stack.end());
+  for (size_t at = 0; at < fresh.size(); at += kEntrySize) {
+    const bool after_eli =
+        at > 0 && Entry::read(&fresh[at - kEntrySize]).label() == Label::kEntropyIndicator;
+    if (!after_eli) Entry::read(&fresh[at]).with_ttl(255).write(&fresh[at]);
+  }
+  return fresh;
+}
+
+}  // namespace
+
+struct SlowPath::Arrival {
+  explicit Arrival(const Parcel& parcel)
+      : punted(parcel.punted),
+        own(parcel.own),
+        frame(parcel.frame),
+        link(read_link_header(frame).value_or(LinkHeader{})),
+        place{punted.port, link.vlan},
+        payload(frame.subspan(link.size)) {
+    if (link.type == ethertype::kMpls) {
+      stack = payload.first(payload.size() - below_stack(payload).size());
+      payload = payload.subspan(stack.size());
+    }
+    // The stages hand over only ARP and whole IP packets.
+    if (link.type != ethertype::kArp) payload = payload.first(claimed_length(payload));
+  }
+
+  Mac sender_mac() const { return load<EthernetHeader>(frame.data()).source; }
+  /// Answers carry one tag at most, and a group address is no sender.
+  bool can_be_answered_directly() const {
+    return !own && link.size <= kEthernetSize + kVlanTagSize && (sender_mac()[0] & 1) == 0;
+  }
+
+  Punted punted;
+  bool own;
+  Bytes frame;
+  LinkHeader link;
+  Place place;
+  Bytes stack;
+  Bytes payload;
+};
+
+SlowPath::SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send)
+    : mailbox_(mailbox),
+      counters_(counters),
+      send_(std::move(send)),
+      neighbors_(mailbox),
+      view_(mailbox.view()) {
+  neighbors_.configure(view_);
+  burst_.size = 1;
+  burst_.random = uint64_t{1} << 63;
+}
+
+void SlowPath::advance(const Tables& tables, Time now) {
+  tables_ = &tables;
+  now_ = now;
+  if (auto view = mailbox_.view(); view != view_) {
+    view_ = std::move(view);
+    neighbors_.configure(view_);
+  }
+  for (const NeighborKey& key : neighbors_.take_due(now)) ask(key);
+  for (const Parcel& parcel : neighbors_.take_failed()) {
+    drop(Drop::kUnresolved);
+    report(Arrival(parcel), IcmpError::kNoHost);
+  }
+  // Held frames leave by the host's route, which only new tables can bring.
+  if (std::exchange(generation_, tables.generation) != tables.generation) {
+    for (Parcel& parcel : neighbors_.take_ready()) forward_parcel(std::move(parcel));
+  }
+}
+
+void SlowPath::finish() {
+  neighbors_.give_up_held();
+  counters_.drops[raw(Drop::kUnresolved)].add(neighbors_.take_failed().size());
+}
+
+void SlowPath::take(const Punted& punted, Bytes frame) {
+  Parcel parcel{.punted = punted, .frame = {frame.begin(), frame.end()}};
+  if (punted.punt != Punt::kResolve) return handle(std::move(parcel));
+  forward_parcel(std::move(parcel));  // the host's route may have come while the frame was queued
+  for (const NeighborKey& key : neighbors_.take_due(now_)) ask(key);
+}
+
+void SlowPath::handle(Parcel parcel) {
+  const Arrival arrival(parcel);
+  const auto drop_and_report = [&](IcmpError error) {
+    drop(arrival.punted.reason);
+    report(arrival, error);
+  };
+  switch (arrival.punted.punt) {
+    case Punt::kNeighborRequest:
+    case Punt::kNeighborReply:
+      return discover(arrival);
+    case Punt::kResolve:
+      return resolve(arrival, parcel);
+    case Punt::kLocal:
+      return serve(arrival);
+    case Punt::kFragment:
+      return fragment(arrival);
+    case Punt::kExpired:
+      return drop_and_report(IcmpError::kExpired);
+    case Punt::kTooBig:
+      return drop_and_report(IcmpError::kTooBig);
+    case Punt::kUnreachable:
+    case Punt::kNone:
+      return drop_and_report(IcmpError::kNoRoute);
+  }
+}
+
+void SlowPath::discover(const Arrival& arrival) {
+  const auto message = arrival.link.type == ethertype::kArp
+                           ? read_arp(arrival.payload)
+                           : read_neighbor_discovery(arrival.payload);
+  // Under a label the sender is not on this link, whatever the hop limit says.
+  if (!message || !arrival.stack.empty()) return drop(Drop::kBadControlPacket);
+  counters_.consumed.add(1);
+  if (!arrival.can_be_answered_directly()) return;
+
+  const OwnAddresses own(edge(), *tables_, arrival.place);
+  const bool is_for_us = message->is_request && own.has(message->target);
+  if (!own.has(message->sender))
+    neighbors_.hear({arrival.place, message->sender}, *message, is_for_us, now_);
+  if (is_for_us) {
+    send_directly(arrival.place.port,
+                  make_answer(*message, message->sender_mac.value_or(arrival.sender_mac()),
+                              own.mac(), arrival.place.vlan));
+  }
+}
+
+void SlowPath::ask(const NeighborKey& key) {
+  if (!tables_->port(key.place.port).up) return;
+  const OwnAddresses own(edge(), *tables_, key.place);
+  // With no IPv4 address the question is a probe from 0.0.0.0 (RFC 5227), which hosts answer too.
+  const IpAddress fallback = key.address.v6 ? link_local_address(own.mac()) : IpAddress{};
+  send_directly(key.place.port,
+                make_request(key.address, own.toward(key.address).value_or(fallback), own.mac(),
+                             key.place.vlan));
+}
+
+void SlowPath::resolve(const Arrival& arrival, Parcel& parcel) {
+  const IpAddress host = destination_of(arrival.payload);
+  const std::optional<Place> place = connected_place(edge(), arrival.punted.vrf, host);
+  if (!place || !neighbors_.hold({*place, host}, parcel, now_)) drop(Drop::kUnresolved);
+}
+
+void SlowPath::serve(const Arrival& arrival) {
+  const Bytes packet = arrival.payload;
+  const IpAddress asked = destination_of(packet);
+  const IpAddress sender = source_of(packet);
+  const bool on_link = asked.is_link_local() || sender.is_link_local();
+  if (!sender.is_unicast() || arrival.own || (on_link && !arrival.stack.empty()) ||
+      (asked.is_link_local() && !OwnAddresses(edge(), *tables_, arrival.place).has(asked))) {
+    return drop(Drop::kMartian);
+  }
+
+  const Transport transport = transport_of(packet);
+  if (transport.fragment ||
+      transport.protocol != (asked.v6 ? protocol::kIcmpv6 : protocol::kIcmp)) {
+    drop(Drop::kNoService);
+    // This is what ends a traceroute to the node.
+    if (transport.protocol == protocol::kUdp && !transport.fragment)
+      report(arrival, IcmpError::kNoPort);
+    return;
+  }
+  const std::optional<Bytes> message = icmp_message_in(packet);
+  if (!message) return drop(Drop::kBadControlPacket);
+  std::optional<Buffer> reply = make_echo_reply(*message, asked.v6);
+  if (!reply) return drop(Drop::kNoService);
+  counters_.consumed.add(1);
+  answer(arrival, {.source = asked, .destination = sender, .dscp = dscp_of(packet.data())},
+         std::move(*reply));
+}
+
+/// Each fragment is forwarded as if it had arrived in the packet's place (RFC 3032 §3.4).
+void SlowPath::fragment(const Arrival& arrival) {
+  const std::vector<Buffer> fragments = fragment_ipv4(arrival.payload, arrival.punted.mtu);
+  if (fragments.size() < 2) return drop(Drop::kMtuExceeded);
+  counters_.consumed.add(1);
+  counters_.generated.add(fragments.size());
+  for (const Buffer& fragment : fragments) {
+    Parcel parcel{.punted = arrival.punted, .own = arrival.own};
+    append_bytes(parcel.frame, arrival.frame.first(arrival.link.size + arrival.stack.size()));
+    append_bytes(parcel.frame, fragment);
+    forward_parcel(std::move(parcel));
+  }
+}
+
+std::optional<IpAddress> SlowPath::error_source(const Arrival& arrival, IcmpError error) const {
+  const IpAddress sender = source_of(arrival.payload);
+  if (error == IcmpError::kNoPort) return destination_of(arrival.payload);
+  const OwnAddresses here(edge(), *tables_, arrival.place);
+  if (here.vrf() == arrival.punted.vrf) {
+    if (const auto address = here.toward(sender)) return address;
+  }
+  for (const VrfId vrf : {arrival.punted.vrf, VrfId::kDefault}) {
+    if (const auto address = address_in(edge(), vrf, sender.v6)) return address;
+  }
+  // An IPv4-only core that carries IPv6 shows itself by its mapped address.
+  const std::optional<IpAddress> ipv4 = address_in(edge(), VrfId::kDefault, false);
+  if (!sender.v6 || !ipv4) return std::nullopt;
+  IpAddress mapped{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF}, true};
+  std::ranges::copy(ipv4->bytes(), &mapped.octets[12]);
+  return mapped;
+}
+
+void SlowPath::report(const Arrival& arrival, IcmpError error) {
+  if (arrival.own || !deserves_icmp_error(arrival.payload)) return;
+  const std::optional<IpAddress> source = error_source(arrival, error);
+  if (!source) return;
+  const IpFields fields{.source = *source,
+                        .destination = source_of(arrival.payload),
+                        .dscp = kControlDscp,
+                        .id = ++next_id_};
+  Buffer message = make_icmp_error(error, arrival.payload, arrival.stack, arrival.punted.mtu);
+  if (arrival.punted.was_routed) return answer(arrival, fields, std::move(message));
+
+  // A transit node may have no route to the source, but the LSP's end has.
+  Buffer labelled = with_fresh_ttls(arrival.stack);
+  append_bytes(labelled, make_icmp_packet(fields, std::move(message)));
+  counters_.generated.add(1);
+  forward_parcel({.punted = arrival.punted,
+                  .own = true,
+                  .frame = make_frame({}, {}, 0, ethertype::kMpls, labelled)});
+}
+
+/// By the VRF's routes, or else back to the neighbour that the packet came from.
+void SlowPath::answer(const Arrival& arrival, IpFields fields, Buffer message) {
+  fields.id = ++next_id_;
+  const OwnAddresses here(edge(), *tables_, arrival.place);
+  const bool may_go_back = arrival.can_be_answered_directly() && here.vrf() == arrival.punted.vrf;
+  const Be16 type = ethertype_of(fields.source);
+  if (!fields.source.is_link_local() && !fields.destination.is_link_local()) {
+    IpFields routed = fields;
+    ++routed.ttl;  // which the stages take off again
+    const Buffer frame = make_frame({}, {}, 0, type, make_icmp_packet(routed, message));
+    if (forward_parcel({.punted = arrival.punted, .own = true, .frame = frame}, may_go_back)) {
+      return counters_.generated.add(1);
+    }
+  }
+  if (!may_go_back) return;
+  send_directly(arrival.place.port, make_frame(arrival.sender_mac(), here.mac(), arrival.place.vlan,
+                                               type, make_icmp_packet(fields, std::move(message))));
+}
+
+bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
+  PlainFrame frame(parcel.frame);
+  burst_.mbuf[0] = frame.mbuf();
+  burst_.port = parcel.punted.port;
+  if (parcel.own) {
+    parse_own(burst_, parcel.punted.vrf);
+  } else {
+    parse(burst_, *tables_);
+  }
+  look_up_uncounted(burst_, *tables_);
+  choose_and_rewrite(burst_, *tables_);
+
+  if (const LinkId link = burst_.link[0]; link != LinkId::kNone) {
+    send_({tables_->adjacency(link).port, queue_of(burst_, 0, *tables_), link}, frame.bytes());
+  } else if (may_lack_route && burst_.reason[0] == Drop::kNoIpRoute) {
+    return false;
+  } else if (burst_.punt[0] == Punt::kNone || depth_ == kMaxDepth) {
+    drop(burst_.reason[0]);
+  } else {
+    parcel.punted = Punted::of(burst_, 0);
+    ++depth_;
+    handle(std::move(parcel));
+    --depth_;
+  }
+  return true;
+}
+
+void SlowPath::send_directly(PortId port, Bytes frame) {
+  constexpr size_t kControlClass = kControlDscp >> 3;
+  counters_.generated.add(1);
+  send_({port, tables_->port(port).queue_by_class[kControlClass], LinkId::kNone}, frame);
+}
+
+}  // namespace braid

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <functional>
+
+#include "dataplane/slow_path/icmp.h"
+#include "dataplane/slow_path/neighbor_table.h"
+#include "dataplane/slow_path/own_addresses.h"
+
+namespace braid {
+
+/// Neighbours, ICMP and fragmentation. It has no thread and no clock of its own, so the daemon and
+/// replay run the same code. What it makes is routed by the workers' stages.
+class SlowPath {
+ public:
+  struct Exit {
+    PortId port;
+    uint8_t queue;
+    LinkId link;  // kNone for a frame that is addressed directly
+  };
+  /// Counts the frame as sent or dropped.
+  using Send = std::function<void(const Exit&, Bytes frame)>;
+
+  SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send);
+
+  /// Gives the tables and the time for the calls that follow, and does what has become due.
+  void advance(const Tables& tables, Time now);
+
+  void take(const Punted& punted, Bytes frame);
+
+  /// Counts the frames that still wait for a neighbour as dropped.
+  void finish();
+
+  bool deals_with_neighbors() const {
+    return !view_->watched.empty() || !view_->edge->interfaces.empty();
+  }
+
+ private:
+  /// A parcel, taken apart.
+  struct Arrival;
+
+  void handle(Parcel parcel);
+  void discover(const Arrival& arrival);
+  void resolve(const Arrival& arrival, Parcel& parcel);
+  void serve(const Arrival& arrival);
+  void fragment(const Arrival& arrival);
+  void report(const Arrival& arrival, IcmpError error);
+  std::optional<IpAddress> error_source(const Arrival& arrival, IcmpError error) const;
+  void answer(const Arrival& arrival, IpFields fields, Buffer message);
+  void ask(const NeighborKey& key);
+
+  /// Runs a frame through the stages. False, with nothing counted, if it has no IP route and
+  /// `may_lack_route`.
+  bool forward_parcel(Parcel parcel, bool may_lack_route = false);
+  void send_directly(PortId port, Bytes frame);
+  void drop(Drop reason) { counters_.drops[raw(reason)].add(1); }
+  const EdgeSpec& edge() const { return *view_->edge; }
+
+  Burst burst_;
+  NeighborMailbox& mailbox_;
+  Counters& counters_;
+  Send send_;
+  NeighborTable neighbors_;
+  std::shared_ptr<const SlowPathView> view_;
+  const Tables* tables_ = nullptr;
+  uint64_t generation_ = 0;
+  Time now_{};
+  uint16_t next_id_ = 0;
+  int depth_ = 0;
+};
+
+}  // namespace braid

@@ -1,0 +1,157 @@
+#include "dataplane/tables/link_store.h"
+
+namespace braid {
+namespace {
+
+std::optional<NeighborKey> neighbor_of(const AnyLinkSpec& spec) {
+  const auto* link = std::get_if<LinkSpec>(&spec);
+  return link == nullptr ? std::nullopt : link->neighbor_key();
+}
+
+}  // namespace
+
+LinkStore::LinkStore(Mirrored<Adjacency>& adjacencies, SpreadStore& spreads, CounterBank& counters)
+    : adjacencies_(adjacencies), details_(kLinkIds), spreads_(spreads), counters_(counters) {}
+
+void LinkStore::set_port(PortId id, const PortSpec& spec) {
+  ports_[raw(id)].spec = spec;
+  write_all_on(id);
+}
+
+void LinkStore::set_carrier(PortId id, bool present) {
+  if (std::exchange(ports_[raw(id)].carrier, present) != present) write_all_on(id);
+}
+
+LinkId LinkStore::add(const AnyLinkSpec& spec) {
+  const LinkId id = ids_.take();
+  links_.resize(std::max<size_t>(links_.size(), raw(id) + 1));
+  in_use_.resize(links_.size());
+  counters_.clear(id);
+  const bool changed_before = liveness_changed_;
+  change(id, spec);
+  liveness_changed_ = changed_before;  // no spread knows this link yet
+  return id;
+}
+
+void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
+  LinkDetail detail;
+  if (const auto* bundle = std::get_if<BundleSpec>(&spec)) {
+    const bool was_bundle = bundles_.erase(id) > 0;
+    detail.components =
+        was_bundle ? details_[raw(id)].components : spreads_.add_group(bundle->components);
+    if (was_bundle) spreads_.change_group(detail.components, bundle->components);
+    detail.capabilities = bundle->capabilities;
+  } else if (const auto* circuit = std::get_if<CircuitSpec>(&spec)) {
+    detail = {.control_word = circuit->control_word,
+              .flow_label = circuit->flow_label,
+              .tagged = circuit->tagged,
+              .vlan = circuit->place.vlan};
+  }
+  forget(id);
+  if (std::holds_alternative<BundleSpec>(spec)) bundles_.insert(id);
+  if (const auto key = neighbor_of(spec)) watch_changed_ |= watchers_.emplace(*key, id).second;
+  if (!std::holds_alternative<LinkSpec>(spec)) details_.set(raw(id), detail);
+  links_[raw(id)] = spec;
+  in_use_[raw(id)] = true;
+  write(id);
+}
+
+void LinkStore::forget(LinkId id) {
+  if (bundles_.erase(id) > 0) spreads_.release(details_[raw(id)].components);
+  if (const auto key = neighbor_of(links_[raw(id)]))
+    watch_changed_ |= watchers_.erase({*key, id}) > 0;
+  links_[raw(id)] = {};
+  in_use_[raw(id)] = false;
+}
+
+void LinkStore::erase(LinkId id) {
+  forget(id);
+  ids_.retire(id);
+}
+
+void LinkStore::set_neighbor(const NeighborKey& key, std::optional<Mac> mac) {
+  if (mac) {
+    neighbors_[key] = *mac;
+  } else {
+    neighbors_.erase(key);
+  }
+  for (auto each = watchers_.lower_bound({key, LinkId::kNone});
+       each != watchers_.end() && each->first == key; ++each) {
+    write(each->second);
+  }
+}
+
+std::set<NeighborKey> LinkStore::watched() const {
+  std::set<NeighborKey> keys;
+  for (const auto& [key, link] : watchers_) keys.insert(keys.end(), key);
+  return keys;
+}
+
+Adjacency LinkStore::on_port(PortId id, uint8_t header_size, bool usable) const {
+  Adjacency adjacency{};
+  adjacency.exits = Exits{1} << raw(id) | (port(id).tx_queues > 1 ? kMixedExits : 0);
+  adjacency.max_frame = usable && is_up(id) ? header_size + port(id).mtu : 0;
+  adjacency.header_size = header_size;
+  adjacency.port = id;
+  return adjacency;
+}
+
+Adjacency LinkStore::resolve(const LinkSpec& link) const {
+  const auto key = link.neighbor_key();
+  const auto learnt = key ? neighbors_.find(*key) : neighbors_.end();
+  const bool is_learnt = learnt != neighbors_.end();
+  Adjacency adjacency =
+      on_port(link.port, kEthernetSize + (link.vlan ? kVlanTagSize : 0), !key || is_learnt);
+  store(adjacency.header.data(),
+        EthernetHeader{is_learnt ? learnt->second : link.mac, port(link.port).facts.mac,
+                       link.vlan ? ethertype::kVlan : ethertype::kMpls});
+  store(&adjacency.header[kEthernetSize], Be16(link.vlan.value_or(0)));
+  adjacency.max_untagged_frame = link.vlan ? 0 : adjacency.max_frame;
+  return adjacency;
+}
+
+Adjacency LinkStore::resolve(const BundleSpec& bundle) const {
+  Adjacency adjacency{};
+  adjacency.is_bundle = true;
+  for (const NextHopSpec& component : bundle.components.hops) {
+    if (component.share == Share{0}) continue;
+    adjacency.max_frame =
+        std::max(adjacency.max_frame, adjacencies_[raw(component.link)].max_frame);
+  }
+  return adjacency;
+}
+
+Adjacency LinkStore::resolve(const CircuitSpec& circuit) const {
+  return on_port(circuit.place.port, 0, true);
+}
+
+void LinkStore::write(LinkId id) {
+  const Adjacency adjacency = std::visit([&](const auto& link) { return resolve(link); }, spec(id));
+  liveness_changed_ |= adjacency.up() != adjacencies_[raw(id)].up();
+  adjacencies_.set(raw(id), adjacency);
+}
+
+void LinkStore::write_all_on(PortId port) {
+  for (size_t index = 0; index < links_.size(); ++index) {
+    if (in_use_[index] && adjacencies_[index].port == port) write(static_cast<LinkId>(index));
+  }
+}
+
+void LinkStore::finish_draft(Tables& tables) {
+  if (liveness_changed_) {
+    for (const LinkId bundle : bundles_) write(bundle);
+    spreads_.follow_links();
+    liveness_changed_ = false;
+  }
+  tables.adjacencies = adjacencies_.draft();
+  tables.link_details = details_.draft();
+  tables.has_bundles = !bundles_.empty();
+}
+
+void LinkStore::turn() {
+  adjacencies_.turn();
+  details_.turn();
+  ids_.reclaim();
+}
+
+}  // namespace braid

@@ -1,0 +1,189 @@
+#include "dataplane/tables/prefix_store.h"
+
+#include <utility>
+
+#include "dataplane/tables/specs.h"
+
+namespace braid {
+namespace {
+
+constexpr uint32_t kFirstCapacity = 1024;
+constexpr size_t kMaxDirectTables = 8;
+/// A named VRF gets one from this many IPv4 prefixes on, and the default VRF from the first.
+constexpr uint32_t kWorthDirectTable = 64;
+
+/// Each address of the node brings its own prefix, its subnet and two broadcast addresses.
+constexpr size_t kPrefixIds =
+    with_old_and_new(kMaxIpRoutes + kMaxHosts + 4 * (kMaxInterfaces + kMaxVrfs) * kMaxAddresses);
+static_assert(kPrefixIds < 1U << 24, "rte_lpm's values have 24 bits");
+
+bool is_in_block(const PrefixKey& key) { return key.length > PrefixKey::block_length(key.v6); }
+bool suits_direct(const PrefixKey& key) {
+  return !key.v6 && key.length > 0 && key.length != PrefixKey::kBlock;
+}
+
+}  // namespace
+
+PrefixStore::PrefixStore(rte_rcu_qsbr* readers)
+    : readers_(readers), routes_(kPrefixIds), vrf_tables_(with_old_and_new(kMaxVrfs)) {}
+
+PrefixStore::~PrefixStore() = default;
+
+PrefixId PrefixStore::find(const PrefixKey& key) const {
+  return static_cast<PrefixId>(index_ ? index_->find(key).value_or(0) : 0);
+}
+
+Cell PrefixStore::in_force(const PrefixKey& key) const { return routes_[raw(find(key))]; }
+
+Cell PrefixStore::configured(const PrefixKey& key) const {
+  const auto hidden = hidden_.find(key);
+  return hidden == hidden_.end() ? in_force(key) : hidden->second;
+}
+
+void PrefixStore::set_configured(const PrefixKey& key, Cell route) {
+  if (const auto hidden = hidden_.find(key); hidden != hidden_.end()) {
+    hidden->second = route;
+  } else {
+    set_in_force(key, route);
+  }
+}
+
+void PrefixStore::set_own(const PrefixKey& key, Cell route) {
+  const Cell below = configured(key);
+  if (route == Cell::kNoRoute) {
+    hidden_.erase(key);
+  } else {
+    hidden_[key] = below;
+  }
+  set_in_force(key, route == Cell::kNoRoute ? below : route);
+}
+
+void PrefixStore::set_in_force(const PrefixKey& key, Cell route) {
+  PrefixId id = find(key);
+  const bool was_present = routes_[raw(id)] != Cell::kNoRoute;
+  const bool present = route != Cell::kNoRoute;
+  if (!was_present && !present) return;
+  if (id == PrefixId::kNone) id = insert(key);
+  routes_.set(raw(id), route);
+  if (present != was_present) count(key, id, present);
+  if (!present) leaving_.push_back(key);
+}
+
+PrefixId PrefixStore::insert(const PrefixKey& key) {
+  const PrefixId id = ids_.take();
+  put(key, raw(id));
+  if (is_in_block(key)) {
+    // A length's bit stays until the block is empty: one too many only costs a probe.
+    const PrefixKey block = PrefixKey::block_of(key.vrf, key.address());
+    put(block, index_->find(block).value_or(0) | PrefixKey::length_bit(key.length));
+    ++block_sizes_[block];
+  }
+  if (Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key))
+    vrf.for_direct.emplace_back(key, id);
+  return id;
+}
+
+void PrefixStore::remove(const PrefixKey& key) {
+  const PrefixId id = find(key);
+  if (id == PrefixId::kNone || routes_[raw(id)] != Cell::kNoRoute) return;  // it came back
+  index_->erase(key);
+  ids_.retire(id);
+  if (const PrefixKey block = PrefixKey::block_of(key.vrf, key.address());
+      is_in_block(key) && --block_sizes_[block] == 0) {
+    block_sizes_.erase(block);
+    index_->erase(block);
+  }
+  if (const Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key)) vrf.direct->erase(key);
+}
+
+void PrefixStore::put(const PrefixKey& key, uint64_t value) {
+  while (!index_ || !index_->put(key, value)) grow();
+}
+
+/// Workers go on with the old table until the batch is published.
+void PrefixStore::grow() {
+  bool complete = false;
+  for (uint32_t capacity = index_ ? 2 * index_->capacity() : kFirstCapacity; !complete;
+       capacity *= 2) {
+    auto larger = std::make_shared<PrefixIndex>(capacity);
+    complete = true;
+    if (index_)
+      index_->for_each(
+          [&](const PrefixKey& key, uint64_t value) { complete &= larger->put(key, value); });
+    if (complete) index_ = std::move(larger);
+  }
+}
+
+void PrefixStore::count(const PrefixKey& key, PrefixId id, bool present) {
+  Vrf& vrf = vrfs_[key.vrf];
+  const size_t family = key.v6 ? 1 : 0;
+  const uint32_t step = present ? 1 : UINT32_MAX;
+  changed_.insert(key.vrf);
+  if (suits_direct(key)) vrf.ipv4_count += step;
+  if (key.length == 0) {
+    vrf.default_route[family] = present ? id : PrefixId::kNone;
+  } else if ((vrf.by_length[family][key.length] += step) == 0) {
+    vrf.by_length[family].erase(key.length);
+  }
+}
+
+/// The hash table has every prefix, so a VRF can always do without.
+void PrefixStore::update_direct(VrfId id, Vrf& vrf) {
+  const uint32_t from = id == VrfId::kDefault || vrf.direct ? 1 : kWorthDirectTable;
+  // One place is kept for the default VRF.
+  const bool has_place =
+      vrf.direct || id == VrfId::kDefault || direct_tables_ + 1 < kMaxDirectTables;
+  bool wanted = has_place && vrf.ipv4_count >= from && vrf.ipv4_count <= vrf.outgrew_direct_at / 2;
+  const bool too_many = vrf.ipv4_count > DirectTable::kMaxPrefixes;
+
+  if (wanted && !too_many && !vrf.direct) {
+    vrf.direct = std::make_unique<DirectTable>(readers_);
+    ++direct_tables_;
+    index_->for_each([&](const PrefixKey& key, uint64_t value) {
+      if (key.vrf == id && suits_direct(key))
+        vrf.for_direct.emplace_back(key, static_cast<PrefixId>(value));
+    });
+  }
+  const auto add = [&](const auto& entry) { return vrf.direct->add(entry.first, entry.second); };
+  if (wanted && (too_many || !std::ranges::all_of(vrf.for_direct, add))) {
+    wanted = false;
+    vrf.outgrew_direct_at = std::min(vrf.ipv4_count, DirectTable::kMaxPrefixes);
+  } else if (wanted) {
+    vrf.outgrew_direct_at = UINT32_MAX;
+  }
+  vrf.for_direct = decltype(vrf.for_direct)();
+  if (!wanted && vrf.direct) {
+    retired_.push_back(std::move(vrf.direct));
+    --direct_tables_;
+  }
+}
+
+void PrefixStore::finish_draft(Tables& tables) {
+  for (const VrfId id : std::exchange(changed_, {})) {
+    Vrf& vrf = vrfs_[id];
+    update_direct(id, vrf);
+    VrfTable table{.direct = vrf.direct ? vrf.direct->get() : nullptr,
+                   .default_route = vrf.default_route};
+    for (size_t family = 0; family < 2; ++family) {
+      for (const auto& [length, count] : vrf.by_length[family])
+        table.lengths[family] |= Lengths{1} << (length - 1);
+    }
+    vrf_tables_.set(raw(id), table);
+  }
+  tables.vrfs = vrf_tables_.draft();
+  tables.prefix_index = index_ ? index_->get() : nullptr;
+  tables.prefixes = routes_.draft();
+}
+
+void PrefixStore::turn() {
+  routes_.turn();
+  vrf_tables_.turn();
+  published_index_ = index_;
+  retired_.clear();
+  // What the turn before took out of the structures has now been out for a whole grace period.
+  ids_.reclaim();
+  if (index_) index_->reclaim();
+  for (const PrefixKey& key : std::exchange(leaving_, {})) remove(key);
+}
+
+}  // namespace braid

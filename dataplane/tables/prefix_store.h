@@ -1,0 +1,72 @@
+#pragma once
+
+#include <absl/container/btree_map.h>
+#include <absl/container/flat_hash_map.h>
+
+#include <map>
+#include <memory>
+#include <set>
+
+#include "dataplane/tables/id_pool.h"
+#include "dataplane/tables/mirrored.h"
+#include "dataplane/tables/prefix_tables.h"
+#include "pipelines/tables/tables.h"
+
+namespace braid {
+
+/// (VRF, prefix) → route. A new prefix enters the lookup structures before it is published, and an
+/// old one leaves them afterwards; in between it leads to no route, and the search goes past it.
+class PrefixStore {
+ public:
+  explicit PrefixStore(rte_rcu_qsbr* readers);
+  ~PrefixStore();
+  PrefixStore(const PrefixStore&) = delete;
+  PrefixStore& operator=(const PrefixStore&) = delete;
+
+  /// A configured route, or kNoRoute.
+  Cell configured(const PrefixKey& key) const;
+  void set_configured(const PrefixKey& key, Cell route);
+  /// One of the node's addresses, subnets or connected hosts. It hides a configured route.
+  void set_own(const PrefixKey& key, Cell route);
+  /// Whichever of the two forwards.
+  Cell in_force(const PrefixKey& key) const;
+
+  void finish_draft(Tables& tables);
+  void turn();
+
+ private:
+  struct Vrf {
+    std::array<absl::btree_map<uint8_t, uint32_t>, 2> by_length;  // IPv4, IPv6
+    std::array<PrefixId, 2> default_route{};
+    uint32_t ipv4_count = 0;
+    uint32_t outgrew_direct_at = UINT32_MAX;
+    std::unique_ptr<DirectTable> direct;
+    std::vector<std::pair<PrefixKey, PrefixId>> for_direct;
+  };
+
+  PrefixId find(const PrefixKey& key) const;
+  void set_in_force(const PrefixKey& key, Cell route);
+  PrefixId insert(const PrefixKey& key);
+  void remove(const PrefixKey& key);
+  void put(const PrefixKey& key, uint64_t value);
+  void grow();
+  void count(const PrefixKey& key, PrefixId id, bool present);
+  void update_direct(VrfId id, Vrf& vrf);
+
+  rte_rcu_qsbr* readers_;
+  std::shared_ptr<PrefixIndex> index_;  // null until the first prefix
+  std::shared_ptr<PrefixIndex> published_index_;
+  Mirrored<Cell> routes_;
+  Mirrored<VrfTable> vrf_tables_;
+  IdPool<PrefixId> ids_;
+
+  std::map<VrfId, Vrf> vrfs_;
+  absl::flat_hash_map<PrefixKey, Cell> hidden_;  // for each own prefix, the configured route
+  absl::flat_hash_map<PrefixKey, uint32_t> block_sizes_;
+  std::set<VrfId> changed_;
+  std::vector<PrefixKey> leaving_;
+  std::vector<std::unique_ptr<DirectTable>> retired_;
+  size_t direct_tables_ = 0;
+};
+
+}  // namespace braid

@@ -1,0 +1,83 @@
+#include "dataplane/tables/route_store.h"
+
+namespace braid {
+namespace {
+
+uint32_t features_of(const RouteSpec& spec) {
+  const bool does_more = spec.keys.start != KeyPolicy::Start::kStack ||
+                         (spec.features & (Route::kPushPair | Route::kStitch)) != 0;
+  return spec.features | feature_if(does_more, Route::kNoPlainSwap) |
+         feature_if(spec.fixed_tc.has_value(), Route::kFixedTc) |
+         feature_if(spec.policer.has_value(), Route::kPoliced) |
+         feature_if(spec.lsp.ip_allowed, Route::kIpAllowed) |
+         feature_if(spec.lsp.ip_forbidden, Route::kIpForbidden);
+}
+
+}  // namespace
+
+CounterId RouteStore::keep_or_make(CounterId old) {
+  if (old != CounterId::kNone) return old;
+  const CounterId id = counter_ids_.take();
+  counters_.clear(id);
+  return id;
+}
+
+Cell RouteStore::replace_policer(Cell old, const std::optional<PolicerSpec>& spec) {
+  const Policer* before = old == Cell{} ? nullptr : arena_.at<Policer>(old);
+  Cell cell{};
+  if (spec) {
+    const SharedMeter meter(spec->bytes_per_second, spec->burst_bytes);
+    // A new meter would grant a fresh burst with every change of the route.
+    if (before != nullptr && before->meter.has_rate_of(meter) && before->excess == spec->excess &&
+        before->excess_tc == spec->excess_tc) {
+      return old;
+    }
+    cell = arena_.allocate(sizeof(Policer));
+    *arena_.at<Policer>(cell) = {
+        meter, keep_or_make(before == nullptr ? CounterId::kNone : before->excess_counter),
+        spec->excess, spec->excess_tc};
+  } else if (before != nullptr) {
+    counter_ids_.retire(before->excess_counter);
+  }
+  if (before != nullptr) arena_.retire(old, sizeof(Policer));
+  return cell;
+}
+
+Cell RouteStore::replace(Cell old, const RouteSpec& spec) {
+  const Route& before = *arena_.at<Route>(old);
+  Route route{};
+  route.action = spec.action;
+  route.pair_below = spec.pair_below;
+  route.features = features_of(spec);
+  route.counter = keep_or_make(before.counter);
+  route.keys = spec.keys;
+  route.policer = replace_policer(before.policer, spec.policer);
+  route.operand = spec.operand;
+  route.oa_depth = spec.lsp.oa_depth;
+  route.fixed_tc = spec.fixed_tc.value_or(0);
+  route.signals_multipath = spec.lsp.signalled ? 1 : 0;
+  if (spec.group) {
+    route.spread = *spec.group;
+  } else if (spec.action == Action::kForward) {
+    route.spread = spreads_.share(spec.next_hops, spreads_.predecessor(old));
+  }
+  release(old);
+  return write_block(arena_, route, spec.next_hops.hops);
+}
+
+void RouteStore::erase(Cell route) {
+  if (route == Cell::kNoRoute) return;
+  counter_ids_.retire(arena_.at<Route>(route)->counter);
+  replace_policer(arena_.at<Route>(route)->policer, std::nullopt);
+  release(route);
+}
+
+void RouteStore::release(Cell route) {
+  if (route == Cell::kNoRoute) return;
+  const SpreadId spread = arena_.at<Route>(route)->spread;
+  if (spreads_.is_group(spread)) return retire_block(arena_, {.cell = route, .count = 0});
+  retire_block(arena_, spreads_.predecessor(route).hops);
+  spreads_.release(spread);
+}
+
+}  // namespace braid

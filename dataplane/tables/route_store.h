@@ -1,0 +1,30 @@
+#pragma once
+
+#include "dataplane/tables/counter_bank.h"
+#include "dataplane/tables/spread_store.h"
+
+namespace braid {
+
+/// Makes and retires routes, whatever leads to them.
+class RouteStore {
+ public:
+  RouteStore(Arena& arena, SpreadStore& spreads, CounterBank& counters)
+      : arena_(arena), spreads_(spreads), counters_(counters) {}
+
+  /// A route that takes over the counters, the flows and the meter of `old`, which may be kNoRoute.
+  Cell replace(Cell old, const RouteSpec& spec);
+  void erase(Cell route);
+  void turn() { counter_ids_.reclaim(); }
+
+ private:
+  CounterId keep_or_make(CounterId old);
+  Cell replace_policer(Cell old, const std::optional<PolicerSpec>& spec);
+  void release(Cell route);
+
+  Arena& arena_;
+  SpreadStore& spreads_;
+  CounterBank& counters_;
+  IdPool<CounterId> counter_ids_;
+};
+
+}  // namespace braid

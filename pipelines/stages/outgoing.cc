@@ -1,0 +1,72 @@
+#include "pipelines/stages/outgoing.h"
+
+#include "pipelines/entropy/entropy.h"
+
+namespace braid {
+namespace {
+
+std::optional<Bytes> ip_packet_in(const Burst& burst, size_t i) {
+  if (burst.kind[i] == Burst::Kind::kEthernet) return std::nullopt;
+  const Bytes rest = burst.from(i, burst.stack[i]);
+  if (burst.kind[i] == Burst::Kind::kIp) return rest;
+  const Bytes payload = below_stack(rest);
+  const std::optional<Bytes> packet = whole_ip_packet(payload);
+  // A pseudowire without a control word can look like IP, and must not be answered as such.
+  if (!packet || !is_plausible_length(packet->size(), payload.size())) return std::nullopt;
+  const bool sound =
+      ip_version(*packet) == 6 ||
+      is_valid_sum(ones_complement_sum(packet->first(load<Ipv4Header>(packet->data()).size())));
+  return sound ? packet : std::nullopt;
+}
+
+/// The hash by the bundle's own capabilities, which is often the one that the frame has.
+uint32_t hash_for(const Capabilities& bundle, const Burst& burst, size_t i, const Tables& tables) {
+  const Route& route = tables.route(burst.route[i]);
+  const uint8_t oa_depth = bundle.oa_depth_of(route.lsp());
+  const bool labelled = burst.kind[i] == Burst::Kind::kLabelled;
+  if (route.has(Route::kFixedHash)) return burst.hash[i];
+  if (oa_depth > 0 && (!labelled || route.has(Route::kStitch))) return route.operand;
+  const bool honours_pair = (bundle.widest.flags & KeyPolicy::kEntropyLabel) != 0;
+  if (oa_depth == 0 &&
+      (route.has(Route::kFlowLabel) || (route.has(Route::kPushPair) && honours_pair))) {
+    return burst.hash[i];
+  }
+  if (burst.kind[i] == Burst::Kind::kEthernet) return route.operand;
+
+  KeyPolicy keys = bundle.keys_for(route.lsp());
+  if (route.has(Route::kStitch)) keys.ip_depth = 0;
+  if (labelled) {
+    const uint32_t arrived_at = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).size;
+    keys = keys.after_pops((burst.stack[i] - arrived_at) / kEntrySize, bundle.widest.max_depth);
+  } else {
+    keys = {.flags = keys.flags, .start = KeyPolicy::Start::kIp};
+  }
+  if (keys == burst.keys[i] && !route.has(Route::kRandomHash)) return burst.hash[i];
+  return hash_by(keys, burst.from(i, burst.stack[i]), tables.node->seed);
+}
+
+}  // namespace
+
+LinkId choose_component(const Burst& burst, size_t i, const Tables& tables, LinkId bundle) {
+  const LinkDetail& detail = tables.link_details[raw(bundle)];
+  // Mixed once more, or the flows that one next hop gets would all take the same component.
+  const uint32_t hash = hash_finish(hash_for(detail.capabilities, burst, i, tables),
+                                    uint32_t{raw(bundle)}, tables.node->seed);
+  const Spread& spread = tables.spread(detail.components);
+  return tables.at<NextHop>(spread.hops)[tables.hop_number(spread, bucket_of(hash))].link;
+}
+
+void report_expired(Burst& burst, size_t i) {
+  burst.drop(i, Drop::kTtlExpired, ip_packet_in(burst, i) ? Punt::kExpired : Punt::kNone);
+}
+
+void report_too_big(Burst& burst, size_t i, size_t excess, const uint8_t* end) {
+  const std::optional<Bytes> packet = ip_packet_in(burst, i);
+  if (!packet) return burst.drop(i, Drop::kMtuExceeded);
+  burst.mtu[i] = static_cast<uint16_t>(std::max<ptrdiff_t>(end - packet->data() - excess, 0));
+  const bool may_fragment =
+      ip_version(*packet) == 4 && !load<Ipv4Header>(packet->data()).dont_fragment();
+  burst.drop(i, Drop::kMtuExceeded, may_fragment ? Punt::kFragment : Punt::kTooBig);
+}
+
+}  // namespace braid

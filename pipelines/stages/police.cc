@@ -1,0 +1,23 @@
+#include "pipelines/pipeline.h"
+
+namespace braid {
+
+void police(Burst& burst, const Tables& tables, Counters& counters) {
+  Burst::Clock clock(burst);
+  for (size_t i = 0; i < burst.size; ++i) {
+    const Route& route = tables.route(burst.route[i]);
+    if (!route.has(Route::kPoliced)) continue;
+    const Policer& policer = *tables.at<Policer>(route.policer);
+    // The link header is left out, so that VLAN tags on the way in cost the LSP nothing.
+    if (policer.meter.take(burst.length[i] - burst.stack[i], clock.of(i))) continue;
+
+    counters.routes[raw(policer.excess_counter)].add(1, burst.length[i]);
+    if (policer.excess == Excess::kDrop) burst.drop(i, Drop::kOverBandwidth);
+    if (policer.excess == Excess::kMark) {
+      burst.top[i] = burst.top[i].with_tc(policer.excess_tc);
+      burst.marked |= uint64_t{1} << i;
+    }
+  }
+}
+
+}  // namespace braid

@@ -1,0 +1,151 @@
+// Reading and patching an IP packet of either version.
+#pragma once
+
+#include <bit>
+#include <optional>
+
+#include "pipelines/wire/address.h"
+#include "pipelines/wire/ip.h"
+#include "pipelines/wire/mpls.h"
+
+namespace braid {
+
+/// The length that the packet claims, or 0 if its version or header length is wrong. The caller
+/// compares it with what is there. Needs the fixed header.
+inline size_t claimed_length(Bytes packet) {
+  if (ip_version(packet) == 6)
+    return sizeof(Ipv6Header) + load<Be16>(&packet[offsetof(Ipv6Header, payload_length)]).value();
+  const size_t header = (packet[0] & 0xFU) * 4;
+  const size_t total = load<Be16>(&packet[offsetof(Ipv4Header, total_length)]).value();
+  return ip_version(packet) == 4 && header >= sizeof(Ipv4Header) && total >= header ? total : 0;
+}
+
+inline size_t fixed_header_size(Bytes packet) {
+  return ip_version(packet) == 6 ? sizeof(Ipv6Header) : sizeof(Ipv4Header);
+}
+
+/// The packet without any padding, if it is whole.
+inline std::optional<Bytes> whole_ip_packet(Bytes data) {
+  if (data.size() < fixed_header_size(data)) return std::nullopt;
+  const size_t length = claimed_length(data);
+  return length != 0 && length <= data.size() ? std::optional(data.first(length)) : std::nullopt;
+}
+
+/// What lies under a label stack; nothing if the stack has no bottom.
+inline Bytes below_stack(Bytes stack) {
+  for (size_t at = 0; at + kEntrySize <= stack.size(); at += kEntrySize) {
+    if (Entry::read(&stack[at]).bottom()) return stack.subspan(at + kEntrySize);
+  }
+  return {};
+}
+
+// These need the fixed header.
+
+inline IpAddress source_of(Bytes packet) {
+  return IpAddress::from(ip_version(packet) == 6 ? packet.subspan(offsetof(Ipv6Header, source), 16)
+                                                 : packet.subspan(offsetof(Ipv4Header, source), 4));
+}
+
+inline IpAddress destination_of(Bytes packet) {
+  return IpAddress::from(ip_version(packet) == 6
+                             ? packet.subspan(offsetof(Ipv6Header, destination), 16)
+                             : packet.subspan(offsetof(Ipv4Header, destination), 4));
+}
+
+inline uint8_t dscp_of(const uint8_t* header) {
+  return header[0] >> 4 == 6 ? load<Be16>(header).value() >> 6 & 0x3F : header[1] >> 2;
+}
+
+/// Changes the IPv4 header's 16-bit word at `offset`. The checksum is patched by RFC 1624's
+/// equation 3, so that a bad one stays bad.
+inline void patch_ipv4(uint8_t* header, size_t offset, uint16_t word) {
+  uint8_t* checksum = header + offsetof(Ipv4Header, checksum);
+  const Be16 value(word);
+  // The sum does not depend on byte order (RFC 1071).
+  uint32_t sum = (load<uint16_t>(checksum) ^ 0xFFFFU) +
+                 (load<uint16_t>(header + offset) ^ 0xFFFFU) + value.wire();
+  sum = (sum & 0xFFFF) + (sum >> 16);
+  store(header + offset, value);
+  store(checksum, static_cast<uint16_t>(~(sum + (sum >> 16))));
+}
+
+inline void set_ip_ttl(uint8_t* header, uint8_t ttl) {
+  if (header[0] >> 4 == 6) {
+    header[offsetof(Ipv6Header, hop_limit)] = ttl;
+  } else {
+    patch_ipv4(header, offsetof(Ipv4Header, ttl),
+               static_cast<uint16_t>(ttl << 8 | header[offsetof(Ipv4Header, protocol)]));
+  }
+}
+
+/// Keeps the ECN bits.
+inline void set_dscp(uint8_t* header, uint8_t dscp) {
+  const uint16_t first = load<Be16>(header).value();
+  if (header[0] >> 4 == 6) {
+    store(header, Be16(static_cast<uint16_t>((first & 0xF03F) | dscp << 6)));
+  } else {
+    patch_ipv4(header, 0, static_cast<uint16_t>((first & 0xFF03) | dscp << 2));
+  }
+}
+
+/// RFC 1071's sum, in the byte order of the wire. `start` is an earlier sum over an even length.
+inline uint16_t ones_complement_sum(Bytes data, uint64_t start = 0) {
+  uint64_t sum = start;
+  for (; data.size() >= 4; data = data.subspan(4)) sum += load<uint32_t>(data.data());
+  for (size_t at = 0; at < data.size(); ++at) sum += uint64_t{data[at]} << (at % 2 * 8);
+  const auto half = static_cast<uint32_t>((sum + std::rotl(sum, 32)) >> 32);
+  return static_cast<uint16_t>((half + std::rotl(half, 16)) >> 16);
+}
+
+inline bool is_valid_sum(uint16_t sum) { return sum == 0xFFFF; }
+
+/// The size of the IPv6 extension header at `header`, or 0 if `number` names none (RFC 7045).
+inline size_t extension_size(uint8_t number, const uint8_t* header) {
+  switch (number) {
+    case protocol::kHopByHop:
+    case protocol::kRouting:
+    case protocol::kDestinationOptions:
+    case protocol::kMobility:
+    case protocol::kHip:
+    case protocol::kShim6:
+      return (size_t{header[1]} + 1) * 8;
+    case protocol::kAuthentication:
+      return (size_t{header[1]} + 2) * 4;
+    case protocol::kFragment:
+      return 8;
+    default:
+      return 0;
+  }
+}
+
+struct Transport {
+  uint8_t protocol = 0;
+  Bytes segment;  // empty in a fragment after the first
+  bool fragment = false;
+};
+
+/// What a whole packet carries, behind any options and up to 16 extension headers.
+inline Transport transport_of(Bytes packet) {
+  if (ip_version(packet) == 4) {
+    const auto header = load<Ipv4Header>(packet.data());
+    return {header.protocol,
+            header.fragment_offset() == 0 ? packet.subspan(header.size()) : Bytes{},
+            header.is_fragment()};
+  }
+  constexpr int kMaxExtensions = 16;
+  Transport found{packet[offsetof(Ipv6Header, next_header)], packet.subspan(sizeof(Ipv6Header))};
+  for (int seen = 0; seen < kMaxExtensions && found.segment.size() >= 2 && !found.fragment;
+       ++seen) {
+    const Bytes header = found.segment;
+    const size_t size = extension_size(found.protocol, header.data());
+    if (size == 0) break;
+    found.fragment = found.protocol == protocol::kFragment;
+    found.protocol = header[0];
+    const bool follows =
+        size <= header.size() && !(found.fragment && load<Be16>(&header[2]).value() >= 8);
+    found.segment = follows ? header.subspan(size) : Bytes{};
+  }
+  return found;
+}
+
+}  // namespace braid

@@ -1,0 +1,140 @@
+#include <gtest/gtest.h>
+
+#include <thread>
+
+#include "dataplane/offline/probe.h"
+#include "dataplane/tables/table_store.h"
+#include "pipelines/pipeline.h"
+#include "pipelines/plain_frame.h"
+#include "tests/unit/random_frames.h"
+
+namespace braid {
+namespace {
+
+/// Each route is known by its operand.
+class PrefixTest : public testing::Test {
+ protected:
+  PrefixTest() : link(store.links().add({})) {}
+
+  void set(const PrefixKey& key, uint32_t mark) {
+    store.set_route(key, {.keys = {.start = KeyPolicy::Start::kIp},
+                          .operand = mark,
+                          .next_hops = {.hops = {{.link = link}}}});
+  }
+
+  /// Through the stages; 0 if there is no route.
+  static uint32_t find(const Tables& tables, VrfId vrf, const IpAddress& destination) {
+    PlainFrame frame(build_probe(
+        {}, 0, {}, ProbeFlow{.ip = {.source = destination, .destination = destination}}));
+    Burst burst;
+    burst.mbuf[0] = frame.mbuf();
+    burst.size = 1;
+    parse_own(burst, vrf);
+    look_up_uncounted(burst, tables);
+    return tables.route(burst.route[0]).operand;
+  }
+
+  /// Few bits vary, so that prefixes nest.
+  IpAddress any_address() {
+    IpAddress address{.v6 = random.one_in(2)};
+    for (size_t n = 0; n < address.bytes().size(); ++n)
+      address.octets[n] = random.pick<uint8_t>({0x20, 0x20, 0x21, 0xA0});
+    return address;
+  }
+
+  TableStore store{1};
+  RandomFrames random{3};
+  LinkId link;
+};
+
+TEST_F(PrefixTest, TheLongestPrefixOfTheVrfWinsThroughAnyChanges) {
+  std::map<PrefixKey, uint32_t> model;
+  const auto expected = [&](VrfId vrf, const IpAddress& address) -> uint32_t {
+    for (int length = address.bits(); length >= 0; --length) {
+      if (const auto found = model.find(PrefixKey::of(vrf, address, length)); found != model.end())
+        return found->second;
+    }
+    return 0;
+  };
+  uint32_t mark = 0;
+  // The tables fill and empty twice, and more VRFs grow large than can have an rte_lpm.
+  for (int round = 0; round < 80; ++round) {
+    const bool grows = round % 40 < 20;
+    for (int change = 0; change < 400; ++change) {
+      const IpAddress address = any_address();
+      const PrefixKey key = PrefixKey::of(static_cast<VrfId>(random.below(10)), address,
+                                          random.below(address.bits() + 1));
+      if (random.one_in(8) != grows) {
+        set(key, model[key] = ++mark);
+      } else if (!model.empty()) {
+        const auto victim =
+            model.lower_bound(key) == model.end() ? model.begin() : model.lower_bound(key);
+        store.erase_route(victim->first);
+        model.erase(victim);
+      }
+    }
+    store.commit();
+    for (int probe = 0; probe < 400; ++probe) {
+      const auto vrf = static_cast<VrfId>(random.below(11));
+      const IpAddress address = any_address();
+      ASSERT_EQ(find(store.tables(), vrf, address), expected(vrf, address)) << "round " << round;
+    }
+  }
+}
+
+TEST_F(PrefixTest, ATableThatOutgrowsRteLpmStillAnswers) {
+  const auto host = [](uint32_t n) {
+    IpAddress address;
+    braid::store(address.octets.data(), Be32(0x0A000001 + (n << 8)));
+    return address;
+  };
+  for (uint32_t n = 0; n < 17000; ++n) set(PrefixKey::of(VrfId::kDefault, host(n), 32), n + 1);
+  store.commit();
+  EXPECT_EQ(store.tables().vrf(VrfId::kDefault).direct, nullptr);
+  for (uint32_t n = 0; n < 17000; n += 7)
+    ASSERT_EQ(find(store.tables(), VrfId::kDefault, host(n)), n + 1);
+
+  for (uint32_t n = 100; n < 17000; ++n)
+    store.erase_route(PrefixKey::of(VrfId::kDefault, host(n), 32));
+  store.commit();
+  EXPECT_EQ(find(store.tables(), VrfId::kDefault, host(99)), 100U);
+  EXPECT_EQ(find(store.tables(), VrfId::kDefault, host(100)), 0U);
+}
+
+TEST_F(PrefixTest, AReaderFindsTheRouteOfItsOwnRevisionWhilePrefixesComeAndGo) {
+  const std::array<IpAddress, 2> addresses = {
+      {{{10, 1, 2, 3}, false}, {{0x20, 1, 0xD, 0xB8, 1, 2, 3}, true}}};
+  const auto key = [&](const IpAddress& address, uint32_t version) {
+    return PrefixKey::of(VrfId::kDefault, address,
+                         version * 7 % 25 == 0 ? 0 : address.bits() - version * 7 % 25);
+  };
+  const auto write = [&](uint32_t version) {
+    for (const IpAddress& address : addresses) {
+      store.erase_route(key(address, version - 1));
+      set(key(address, version), version);
+    }
+    // Bystanders make the hash table grow under the reader.
+    for (int n = 0; n < 8; ++n) {
+      const IpAddress other = any_address();
+      set(PrefixKey::of(VrfId{1}, other, other.bits()), 1);
+    }
+    store.set_node({.seed = {.start = version}});
+    store.commit();
+  };
+  write(1);
+  std::atomic<int> versions_seen = 0;
+  std::jthread worker([&](const std::stop_token& stop) {
+    Readers::Reader reader(store.readers(), 0);
+    for (uint32_t last = 0; !stop.stop_requested();) {
+      const Tables& tables = reader.next();
+      for (const IpAddress& address : addresses)
+        EXPECT_EQ(find(tables, VrfId::kDefault, address), tables.node->seed.start);
+      versions_seen += tables.node->seed.start != last ? 1 : 0;
+      last = tables.node->seed.start;
+    }
+  });
+  for (uint32_t version = 2; versions_seen < 300 && !HasFailure(); ++version) write(version);
+}
+
+}  // namespace
+}  // namespace braid
