@@ -31,9 +31,16 @@ struct Burst {
   };
 
   struct IpPacket {
-    uint8_t index;
-    bool inherits_ttl;  // from the label in `top`
+    enum class State : uint8_t {
+      kPlainIpv4,  // checked, and `destination` is set
+      kUnchecked,
+      kInheritsTtl,  // likewise, and its TTL is that of the label in `top`
+    };
+
+    uint32_t destination;
     VrfId vrf;
+    uint8_t index;
+    State state;
   };
 
   /// A Router Alert that look_up took off and rewrite must put back.
@@ -73,7 +80,8 @@ struct Burst {
   const Time* times = nullptr;  // when each frame arrived; null: now
   uint32_t received_bytes = 0;
   RouteTraits traits{};  // the union over the frames' routes
-  uint64_t marked = 0;   // a bit for each frame whose class a policer changed
+  bool has_one_spread = false;
+  uint64_t marked = 0;  // a bit for each frame whose class a policer changed
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst
 

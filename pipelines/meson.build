@@ -20,6 +20,7 @@ pipelines = declare_dependency(
     'stages/outgoing.cc',
     'stages/parse.cc',
     'stages/police.cc',
+    'stages/prefix_probes.cc',
     'stages/pseudowire.cc',
     'stages/rewrite.cc',
     'tables/layout.cc',

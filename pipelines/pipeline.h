@@ -25,24 +25,29 @@ void police(Burst& burst, const Tables& tables, Counters& counters);
 /// Chooses a next hop by each frame's hash.
 void balance(Burst& burst, const Tables& tables);
 
+/// Counts each frame on the route that forwards it. look_up has asked for the counters, and by now
+/// they are in the cache.
+void count_routes(const Burst& burst, const Tables& tables, Counters& counters);
+
 /// Writes the outgoing labels and Ethernet header.
 void rewrite(Burst& burst, const Tables& tables);
 
-/// The stages after look_up and police.
-inline void choose_and_rewrite(Burst& burst, const Tables& tables) {
+/// Hashes the frames, unless nothing would use the hash, and chooses their next hops.
+inline void choose(Burst& burst, const Tables& tables) {
   if (burst.traits.spread != SpreadId::kFirstHop || tables.has_bundles ||
       burst.traits.has(Route::kPushPair | Route::kFlowLabel)) {
     entropy(burst, tables);
   }
   balance(burst, tables);
-  rewrite(burst, tables);
 }
 
 inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
   parse(burst, tables);
   look_up(burst, tables, counters);
   if (burst.traits.has(Route::kPoliced)) police(burst, tables, counters);
-  choose_and_rewrite(burst, tables);
+  choose(burst, tables);
+  count_routes(burst, tables, counters);
+  rewrite(burst, tables);
 }
 
 /// Gives each frame its flow's hash and changes nothing in it.

@@ -267,7 +267,8 @@ bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
     parse(burst_, *tables_);
   }
   look_up_uncounted(burst_, *tables_);
-  choose_and_rewrite(burst_, *tables_);
+  choose(burst_, *tables_);
+  rewrite(burst_, *tables_);
 
   if (const LinkId link = burst_.link[0]; link != LinkId::kNone) {
     send_({tables_->adjacency(link).port, queue_of(burst_, 0, *tables_), link}, frame.bytes());

@@ -6,7 +6,10 @@ namespace {
 uint32_t features_of(const RouteSpec& spec) {
   const bool does_more = spec.keys.start != KeyPolicy::Start::kStack ||
                          (spec.features & (Route::kPushPair | Route::kStitch)) != 0;
-  return spec.features | feature_if(does_more, Route::kNoPlainSwap) |
+  const bool pushes_plainly = spec.keys.start == KeyPolicy::Start::kIp &&
+                              (spec.features & (Route::kPipeTtl | Route::kFixedHash)) == 0;
+  return spec.features | feature_if(pushes_plainly, Route::kPlainPush) |
+         feature_if(does_more, Route::kNoPlainSwap) |
          feature_if(spec.fixed_tc.has_value(), Route::kFixedTc) |
          feature_if(spec.policer.has_value(), Route::kPoliced) |
          feature_if(spec.lsp.ip_allowed, Route::kIpAllowed) |

@@ -31,6 +31,7 @@ class Handover {
   Handover& operator=(const Handover&) = delete;
 
   unsigned room() const { return rte_ring_free_count(ring_.get()); }
+  bool is_empty() const { return rte_ring_empty(ring_.get()) != 0; }
 
   /// Returns how many of the first frames fitted.
   unsigned give(std::span<rte_mbuf* const> frames) {

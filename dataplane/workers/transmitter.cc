@@ -103,8 +103,8 @@ uint32_t Transmitter::to_device(const DeviceQueue& queue, Frames frames) {
 uint32_t Transmitter::serve_outboxes() {
   uint32_t total = 0;
   for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
+    if (outbox.frames->is_empty()) continue;
     const unsigned count = outbox.frames->take(for_others_.mbuf);
-    if (count == 0) continue;
     for (rte_mbuf* frame : std::span(for_others_.mbuf).first(count)) {
       for_others_.add(frame, static_cast<LinkId>(frame->hash.usr), frame->pkt_len);
     }

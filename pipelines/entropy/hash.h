@@ -2,6 +2,7 @@
 // the vector code share one definition.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "pipelines/wire/mpls.h"
@@ -40,12 +41,9 @@ template <class Word>
   return twice ^ twice >> 16;
 }
 
-/// An entropy or flow label, which is never a special one. The multiplication keeps the labels
-/// that one next hop gets from being one range.
+/// An entropy or flow label, which is never a special one. It takes the bits that chose no bucket.
 constexpr uint32_t label_from_hash(uint32_t hash) {
-  return kFirstOrdinaryLabel +
-         static_cast<uint32_t>(uint64_t{hash * 0x2545F491U} * (kLabelCount - kFirstOrdinaryLabel) >>
-                               32);
+  return std::max(hash % kLabelCount, kFirstOrdinaryLabel);
 }
 
 }  // namespace braid

@@ -21,7 +21,7 @@ class Descent {
     for (int lookups = 0; lookups < kMaxLookups; ++lookups) {
       const Cell cell = tables_.find(top_.label());
       const Route& route = tables_.route(cell);
-      if (route.action != Action::kNone && counters_ != nullptr) {
+      if (route.action == Action::kPop && counters_ != nullptr) {
         counters_->routes[raw(route.counter)].add(1, burst_.length[i_]);
       }
       if (route.action == Action::kForward) {
@@ -93,13 +93,16 @@ class Descent {
   }
 
   std::optional<Drop> expose_ip(bool hand_ttl_down) {
+    using State = Burst::IpPacket::State;
     const Bytes packet = below();
     if (ip_version(packet) != 4 && ip_version(packet) != 6) return Drop::kBadPayload;
     burst_.kind[i_] = Burst::Kind::kIp;
     burst_.stack[i_] += (popped_ + 1) * kEntrySize;
     burst_.top[i_] = top_;
     burst_.ip[burst_.ip_count++] = {
-        .index = static_cast<uint8_t>(i_), .inherits_ttl = hand_ttl_down, .vrf = vrf_};
+        .vrf = vrf_,
+        .index = static_cast<uint8_t>(i_),
+        .state = hand_ttl_down ? State::kInheritsTtl : State::kUnchecked};
     if (class_ && packet.size() >= fixed_header_size(packet)) {
       set_class(burst_.frame[i_] + burst_.stack[i_], *class_, tables_.node->classes);
     }
@@ -133,28 +136,25 @@ class Descent {
   std::optional<uint8_t> alert_tc_;
 };
 
-/// Returns the traits of the frame's route.
-[[gnu::noinline]] uint64_t look_up_unusual(Burst& burst, size_t i, const Tables& tables,
-                                           Counters* counters) {
+[[gnu::noinline]] void look_up_unusual(Burst& burst, size_t i, const Tables& tables,
+                                       Counters* counters) {
   if (burst.kind[i] == Burst::Kind::kEthernet) {
     const uint16_t vlan = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).vlan;
     burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
     const Route& route = tables.route(burst.route[i]);
     burst.keys[i] = route.keys;
     if (route.has(Route::kFixedTc)) burst.top[i] = burst.top[i].with_tc(route.fixed_tc);
-    if (counters != nullptr) counters->routes[raw(route.counter)].add(1, burst.length[i]);
   } else if (burst.kind[i] == Burst::Kind::kLabelled) {
     if (const auto drop = Descent(burst, i, tables, counters).run()) burst.drop(i, *drop);
   }
-  return burst.kind[i] == Burst::Kind::kIp ? 0 : load<uint64_t>(&tables.route(burst.route[i]));
 }
 
 /// Frames that are not labelled have label 0 in `top`, which has no route.
 template <bool Counted>
-uint64_t look_up_labels(Burst& burst, const Tables& shared, Counters* counters) {
+TraitsSummary look_up_labels(Burst& burst, const Tables& shared, Counters* counters) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   TrafficCounter* route_counters = Counted ? counters->routes : nullptr;
-  uint64_t traits = 0;
+  TraitsSummary traits;
   const size_t size = burst.size;
 #pragma GCC unroll 4
   for (size_t i = 0; i < size; ++i) {
@@ -166,11 +166,12 @@ uint64_t look_up_labels(Burst& burst, const Tables& shared, Counters* counters) 
   for (size_t i = 0; i < size; ++i) {
     const Route& route = tables.route(burst.route[i]);
     if (route.action == Action::kForward) [[likely]] {
-      traits |= load<uint64_t>(&route);
+      traits.add(route);
       burst.keys[i] = route.keys;
-      if constexpr (Counted) route_counters[raw(route.counter)].add(1, burst.length[i]);
+      if constexpr (Counted) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
     } else {
-      traits |= look_up_unusual(burst, i, shared, counters);
+      look_up_unusual(burst, i, shared, counters);
+      if (burst.kind[i] != Burst::Kind::kIp) traits.add(tables.route(burst.route[i]));
     }
   }
   return traits;
@@ -180,10 +181,12 @@ template <bool Counted>
 void look_up_all(Burst& burst, const Tables& tables, Counters* counters) {
   burst.alert_count = 0;
   burst.marked = 0;
-  uint64_t traits =
-      burst.ip_count == burst.size ? 0 : look_up_labels<Counted>(burst, tables, counters);
-  if (burst.ip_count > 0) traits |= look_up_ip(burst, tables, Counted ? counters->routes : nullptr);
-  burst.traits = load<RouteTraits>(&traits);
+  TraitsSummary traits;
+  if (burst.ip_count < burst.size) traits.add(look_up_labels<Counted>(burst, tables, counters));
+  if (burst.ip_count > 0)
+    traits.add(look_up_ip(burst, tables, Counted ? counters->routes : nullptr));
+  burst.traits = load<RouteTraits>(&traits.any);
+  burst.has_one_spread = load<RouteTraits>(&traits.all).spread == burst.traits.spread;
 }
 
 }  // namespace
@@ -194,6 +197,15 @@ void look_up(Burst& burst, const Tables& tables, Counters& counters) {
 
 void look_up_uncounted(Burst& burst, const Tables& tables) {
   look_up_all<false>(burst, tables, nullptr);
+}
+
+void count_routes(const Burst& burst, const Tables& shared, Counters& counters) {
+  const Tables tables = shared;  // a copy that no store can alias stays in registers
+  TrafficCounter* routes = counters.routes;
+  const size_t size = burst.size;
+#pragma GCC unroll 4
+  for (size_t i = 0; i < size; ++i)
+    routes[raw(tables.route(burst.route[i]).counter)].add(1, burst.length[i]);
 }
 
 }  // namespace braid

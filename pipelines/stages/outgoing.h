@@ -137,8 +137,9 @@ struct Outgoing {
   std::optional<uint8_t> alert_tc;  // of a Router Alert to push back
 };
 
-Exits enter_pseudowire(Outgoing out);
-Exits stitch_pseudowire(Outgoing out);
-Exits leave_pseudowire(Outgoing out);
+/// Enters, stitches or leaves one. It takes no Outgoing, which would force the callers' into
+/// memory.
+Exits rewrite_pseudowire(Burst& burst, size_t i, const Tables& tables, LinkId link,
+                         std::optional<uint8_t> alert_tc);
 
 }  // namespace braid

@@ -1,19 +1,20 @@
 #include <smmintrin.h>
 
 #include "pipelines/pipeline.h"
+#include "pipelines/stages/ip_header.h"
 
 namespace braid {
 namespace {
 
-/// Long enough for an Ethernet header and two label stack entries.
-constexpr uint32_t kUsualMinimum = kEthernetSize + 2 * kEntrySize;
+/// Long enough for an IPv4 header, and so for two label stack entries.
+constexpr uint32_t kUsualMinimum = kEthernetSize + sizeof(Ipv4Header);
 
 void take_ip(Burst& burst, size_t i, uint32_t offset, VrfId vrf) {
   burst.kind[i] = Burst::Kind::kIp;
   burst.stack[i] = offset;
   burst.top[i] = Entry{};
   burst.ip[burst.ip_count++] = {
-      .index = static_cast<uint8_t>(i), .inherits_ttl = false, .vrf = vrf};
+      .vrf = vrf, .index = static_cast<uint8_t>(i), .state = Burst::IpPacket::State::kUnchecked};
 }
 
 void take_labelled(Burst& burst, size_t i, uint32_t offset) {
@@ -86,10 +87,8 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, const Attachm
   take_routed(burst, i, *header, attachment);
 }
 
-uint32_t start_frame(Burst& burst, size_t i) {
-  const rte_mbuf& mbuf = *burst.mbuf[i];
-  burst.frame[i] = static_cast<uint8_t*>(mbuf.buf_addr) + mbuf.data_off;
-  return burst.length[i] = mbuf.pkt_len;
+uint8_t* first_byte(const rte_mbuf& mbuf) {
+  return static_cast<uint8_t*>(mbuf.buf_addr) + mbuf.data_off;
 }
 
 void start_burst(Burst& burst) {
@@ -98,54 +97,96 @@ void start_burst(Burst& burst) {
   burst.ip_count = 0;
 }
 
-}  // namespace
+/// Picks out the untagged frames of one ethertype that are addressed to the port.
+struct UsualFrames {
+  /// `start` holds the two bytes after the ethertype that `start_mask` selects.
+  UsualFrames(const PortTable& port, bool any, Be16 type, uint16_t start, uint16_t start_mask)
+      : header(_mm_insert_epi32(load<__m128i>(port.usual_header.data()), start << 16 | type.wire(),
+                                3)),
+        mask(_mm_insert_epi32(load<__m128i>(port.usual_mask.data()), start_mask << 16 | 0xFFFF, 3)),
+        lengths(any && !port.shutdown ? port.max_received + 1 - kUsualMinimum : 0) {}
 
-void parse(Burst& burst, const Tables& tables) {
-  const PortTable& port = tables.port(burst.port);
-  const auto usual_header = load<__m128i>(port.usual_header.data());
-  const auto usual_mask = load<__m128i>(port.usual_mask.data());
-  // The same frame with IPv4's ethertype and version.
-  const __m128i to_ipv4 =
-      _mm_set_epi16(0x40, static_cast<int16_t>(ethertype::kMpls.wire() ^ ethertype::kIpv4.wire()),
-                    0, 0, 0, 0, 0, 0);
-  const __m128i ipv4_mask = usual_mask | _mm_set_epi16(0xF0, 0, 0, 0, 0, 0, 0, 0);
+  bool has(const rte_mbuf& mbuf, const uint8_t* frame, uint32_t length) const {
+    return length == mbuf.data_len && length - kUsualMinimum < lengths &&
+           _mm_testz_si128(load<__m128i>(frame) ^ header, mask) != 0;
+  }
 
-  const Attachment untagged = port.untagged;
-  const bool routes = !port.shutdown && (untagged.role == Attachment::Role::kCore ||
-                                         untagged.role == Attachment::Role::kCustomer);
-  const uint32_t ip_lengths = routes ? port.max_received + 1 - kUsualMinimum : 0;
-  const uint32_t mpls_lengths = untagged.role == Attachment::Role::kCore ? ip_lengths : 0;
-  const Cell* labels = tables.labels;
+  __m128i header;
+  __m128i mask;
+  uint32_t lengths;
+};
 
-  start_burst(burst);
+/// `take(i, frame, length)` deals with a usual frame, or returns false if it needs a closer look.
+template <class Take>
+[[gnu::flatten]] void parse_all(Burst& burst, const Tables& tables, const UsualFrames usual,
+                                Take take) {
   uint32_t bytes = 0;
   const size_t size = burst.size;
 #pragma GCC unroll 4
   for (size_t i = 0; i < size; ++i) {
-    const uint32_t in_one_piece = burst.mbuf[i]->data_len;
-    const uint32_t length = start_frame(burst, i);
-    const uint8_t* frame = burst.frame[i];
+    const rte_mbuf& mbuf = *burst.mbuf[i];
+    uint8_t* frame = first_byte(mbuf);
+    const uint32_t length = mbuf.pkt_len;
+    burst.frame[i] = frame;
+    burst.length[i] = length;
     bytes += length;
-
-    if (length == in_one_piece && length - kUsualMinimum < mpls_lengths &&
-        _mm_testz_si128(load<__m128i>(frame) ^ usual_header, usual_mask) != 0) [[likely]] {
-      const Entry top = Entry::read(frame + kEthernetSize);
-      burst.top[i] = top;
-      __builtin_prefetch(&labels[raw(top.label())]);
-    } else if (length == in_one_piece && length - kUsualMinimum < ip_lengths &&
-               _mm_testz_si128(load<__m128i>(frame) ^ usual_header ^ to_ipv4, ipv4_mask) != 0) {
-      take_ip(burst, i, kEthernetSize, untagged.vrf);
-    } else {
+    if (!usual.has(mbuf, frame, length) || !take(i, frame, length)) [[unlikely]]
       parse_unusual(burst, i, tables);
-    }
   }
   burst.received_bytes = bytes;
+}
+
+void parse_mostly_labelled(Burst& burst, const Tables& tables, const PortTable& port) {
+  const UsualFrames usual(port, port.untagged.role == Attachment::Role::kCore, ethertype::kMpls, 0,
+                          0);
+  parse_all(burst, tables, usual,
+            [&burst, labels = tables.labels](size_t i, const uint8_t* frame, uint32_t) {
+              const Entry top = Entry::read(frame + kEthernetSize);
+              burst.top[i] = top;
+              __builtin_prefetch(&labels[raw(top.label())]);
+              return true;
+            });
+}
+
+void parse_mostly_ipv4(Burst& burst, const Tables& tables, const PortTable& port) {
+  const Attachment::Role role = port.untagged.role;
+  const UsualFrames usual(port,
+                          role == Attachment::Role::kCore || role == Attachment::Role::kCustomer,
+                          ethertype::kIpv4, kPlainIpv4, 0xFF);
+  parse_all(burst, tables, usual,
+            [&burst, vrf = port.untagged.vrf, &classes = tables.node->classes](
+                size_t i, const uint8_t* frame, uint32_t available) {
+              const uint8_t* header = frame + kEthernetSize;
+              const uint32_t length = plain_ipv4_length(header, available - kEthernetSize);
+              if (length == 0) return false;
+              const Burst::IpPacket packet{ipv4_destination(header), vrf, static_cast<uint8_t>(i),
+                                           Burst::IpPacket::State::kPlainIpv4};
+              burst.top[i] = top_for_ip(header[offsetof(Ipv4Header, tos)] >> 2,
+                                        header[offsetof(Ipv4Header, ttl)], classes);
+              burst.length[i] = kEthernetSize + length;  // the padding stays behind
+              burst.ip[burst.ip_count++] = packet;
+              burst.kind[i] = Burst::Kind::kIp;
+              return true;
+            });
+}
+
+}  // namespace
+
+void parse(Burst& burst, const Tables& tables) {
+  start_burst(burst);
+  if (burst.size == 0) return;
+  // Most ports carry one or the other, so the first frame says which loop suits the burst.
+  const rte_mbuf& first = *burst.mbuf[0];
+  const bool ipv4 = first.data_len >= kEthernetSize &&
+                    load<EthernetHeader>(first_byte(first)).type == ethertype::kIpv4;
+  (ipv4 ? parse_mostly_ipv4 : parse_mostly_labelled)(burst, tables, tables.port(burst.port));
 }
 
 void parse_own(Burst& burst, VrfId vrf) {
   start_burst(burst);
   for (size_t i = 0; i < burst.size; ++i) {
-    start_frame(burst, i);
+    burst.frame[i] = first_byte(*burst.mbuf[i]);
+    burst.length[i] = burst.mbuf[i]->pkt_len;
     const LinkHeader header = read_link_header(burst.from(i, 0)).value_or(LinkHeader{});
     take_routed(burst, i, header, {.role = Attachment::Role::kCore, .vrf = vrf});
   }

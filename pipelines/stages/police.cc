@@ -12,7 +12,11 @@ void police(Burst& burst, const Tables& tables, Counters& counters) {
     if (policer.meter.take(burst.length[i] - burst.stack[i], clock.of(i))) continue;
 
     counters.routes[raw(policer.excess_counter)].add(1, burst.length[i]);
-    if (policer.excess == Excess::kDrop) burst.drop(i, Drop::kOverBandwidth);
+    if (policer.excess == Excess::kDrop) {
+      counters.routes[raw(route.counter)].add(1, burst.length[i]);  // count_routes will not see it
+      burst.drop(i, Drop::kOverBandwidth);
+      burst.has_one_spread = false;
+    }
     if (policer.excess == Excess::kMark) {
       burst.top[i] = burst.top[i].with_tc(policer.excess_tc);
       burst.marked |= uint64_t{1} << i;

@@ -40,9 +40,7 @@ std::optional<Drop> find_frame(Outgoing& out, const LinkDetail& circuit) {
   return out.rest().size() < kEthernetSize ? std::optional(Drop::kTruncated) : std::nullopt;
 }
 
-}  // namespace
-
-Exits enter_pseudowire(Outgoing out) {
+Exits enter_pseudowire(Outgoing& out) {
   const Route& route = out.route;
   const size_t pair = out.pair_position(true);
   const size_t added = out.label_bytes(pair) + (route.has(Route::kFlowLabel) ? kEntrySize : 0) +
@@ -62,7 +60,7 @@ Exits enter_pseudowire(Outgoing out) {
   return out.send_labelled();
 }
 
-Exits stitch_pseudowire(Outgoing out) {
+Exits stitch_pseudowire(Outgoing& out) {
   out.kept += kEntrySize;
   bool renews = out.route.has(Route::kFlowLabel);
   if (renews && !out.top.bottom()) {
@@ -79,7 +77,7 @@ Exits stitch_pseudowire(Outgoing out) {
   return out.send_labelled();
 }
 
-Exits leave_pseudowire(Outgoing out) {
+Exits leave_pseudowire(Outgoing& out) {
   if (out.alert_tc) return out.drop(Drop::kOamChannel);  // RFC 5085 §5.1.2
   const LinkDetail& circuit = out.tables.link_details[raw(out.link)];
   if (const auto problem = find_frame(out, circuit)) return out.drop(*problem);
@@ -102,6 +100,17 @@ Exits leave_pseudowire(Outgoing out) {
           Be16(static_cast<uint16_t>((load<Be16>(control).value() & 0xF000) | circuit.vlan)));
   }
   return out.send_as_it_is();
+}
+
+}  // namespace
+
+Exits rewrite_pseudowire(Burst& burst, size_t i, const Tables& tables, LinkId link,
+                         std::optional<uint8_t> alert_tc) {
+  Outgoing out(burst, i, tables);
+  out.link = link;
+  out.alert_tc = alert_tc;
+  if (burst.kind[i] == Burst::Kind::kEthernet) return enter_pseudowire(out);
+  return out.route.has(Route::kStitch) ? stitch_pseudowire(out) : leave_pseudowire(out);
 }
 
 }  // namespace braid

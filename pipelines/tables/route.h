@@ -39,6 +39,7 @@ struct RouteTraits {
     kIpAllowed = 1 << 14,
     kIpForbidden = 1 << 15,
     kNoPlainSwap = 1 << 16,  // even with one outgoing label, there is more to do
+    kPlainPush = 1 << 17,    // IP under the uniform model, with no entropy label or a hashed one
   };
 
   SpreadId spread;

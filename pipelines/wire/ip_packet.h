@@ -56,25 +56,22 @@ inline uint8_t dscp_of(const uint8_t* header) {
   return header[0] >> 4 == 6 ? load<Be16>(header).value() >> 6 & 0x3F : header[1] >> 2;
 }
 
-/// Changes the IPv4 header's 16-bit word at `offset`. The checksum is patched by RFC 1624's
-/// equation 3, so that a bad one stays bad.
-inline void patch_ipv4(uint8_t* header, size_t offset, uint16_t word) {
+/// Changes the IPv4 header's byte at `offset`. The checksum is patched by RFC 1624's equation 3, so
+/// that a bad one stays bad; the sum does not depend on byte order (RFC 1071).
+inline void patch_ipv4(uint8_t* header, size_t offset, uint8_t value) {
   uint8_t* checksum = header + offsetof(Ipv4Header, checksum);
-  const Be16 value(word);
-  // The sum does not depend on byte order (RFC 1071).
-  uint32_t sum = (load<uint16_t>(checksum) ^ 0xFFFFU) +
-                 (load<uint16_t>(header + offset) ^ 0xFFFFU) + value.wire();
-  sum = (sum & 0xFFFF) + (sum >> 16);
-  store(header + offset, value);
-  store(checksum, static_cast<uint16_t>(~(sum + (sum >> 16))));
+  const uint32_t weight = offset % 2 == 0 ? 1 : 256;
+  const uint32_t sum =
+      2 * 0xFFFFU - load<uint16_t>(checksum) + (uint32_t{value} - header[offset]) * weight;
+  header[offset] = value;
+  store(checksum, static_cast<uint16_t>(~((sum + std::rotl(sum, 16)) >> 16)));
 }
 
 inline void set_ip_ttl(uint8_t* header, uint8_t ttl) {
-  if (header[0] >> 4 == 6) {
-    header[offsetof(Ipv6Header, hop_limit)] = ttl;
+  if (header[0] < 6 << 4) [[likely]] {
+    patch_ipv4(header, offsetof(Ipv4Header, ttl), ttl);
   } else {
-    patch_ipv4(header, offsetof(Ipv4Header, ttl),
-               static_cast<uint16_t>(ttl << 8 | header[offsetof(Ipv4Header, protocol)]));
+    header[offsetof(Ipv6Header, hop_limit)] = ttl;
   }
 }
 
@@ -84,7 +81,7 @@ inline void set_dscp(uint8_t* header, uint8_t dscp) {
   if (header[0] >> 4 == 6) {
     store(header, Be16(static_cast<uint16_t>((first & 0xF03F) | dscp << 6)));
   } else {
-    patch_ipv4(header, 0, static_cast<uint16_t>((first & 0xFF03) | dscp << 2));
+    patch_ipv4(header, offsetof(Ipv4Header, tos), static_cast<uint8_t>((first & 3) | dscp << 2));
   }
 }
 

@@ -39,6 +39,7 @@ class Entry {
   static Entry read(const uint8_t* from) { return Entry(load<Be32>(from).value()); }
   void write(uint8_t* to) const { store(to, Be32(word_)); }
 
+  constexpr uint32_t word() const { return word_; }
   constexpr Label label() const { return Label{word_ >> kLabelShift}; }
   constexpr uint8_t tc() const { return word_ >> 9 & 7; }
   constexpr bool bottom() const { return (word_ & kBottomBit) != 0; }

@@ -77,10 +77,11 @@ class Daemon:
         return self.json("apply", "-", *flags, stdin=json.dumps(config))
 
     def drain(self, frames: int) -> Json:
-        """Waits until that many frames are sent or dropped, and returns the counters."""
+        """Waits until that many frames are sent, consumed or dropped, and returns the counters."""
         def done() -> bool:
             counters = self.json("show", "counters")
-            return bool(counters["sent"] + sum(counters["drops"].values()) >= frames)
+            ended = counters["sent"] + counters["consumed"] + sum(counters["drops"].values())
+            return bool(ended - counters["generated"] >= frames)
 
         wait_for(done, f"{frames} frames")
         return self.json("show", "counters")

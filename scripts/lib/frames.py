@@ -1,6 +1,7 @@
 """Builds and takes apart Ethernet frames and pcap files, for the demo, the tests and perf/."""
 
 import ipaddress
+import itertools
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -95,13 +96,17 @@ def parse(frame: bytes) -> Parsed:
     return Parsed(frame[:6].hex(":"), frame[6:12].hex(":"), vlans, ethertype, stack, frame[at:])
 
 
-def write_pcap(path: Path, frames: Iterable[bytes], *, link_type: int = 1, start_us: int = 0,
-               step_us: int = 10) -> None:
+def write_timed_pcap(path: Path, frames: Iterable[tuple[int, bytes]], link_type: int = 1) -> None:
+    """Each frame comes with its time in microseconds."""
     with path.open("wb") as out:
         out.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, link_type))
-        for index, frame in enumerate(frames):
-            time = divmod(start_us + index * step_us, 10**6)
-            out.write(struct.pack("<IIII", *time, len(frame), len(frame)) + frame)
+        for time, frame in frames:
+            out.write(struct.pack("<IIII", *divmod(time, 10**6), len(frame), len(frame)) + frame)
+
+
+def write_pcap(path: Path, frames: Iterable[bytes], *, link_type: int = 1, start_us: int = 0,
+               step_us: int = 10) -> None:
+    write_timed_pcap(path, zip(itertools.count(start_us, step_us), frames), link_type)
 
 
 def read_pcap(path: Path) -> Iterator[bytes]:

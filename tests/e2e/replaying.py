@@ -1,14 +1,16 @@
 """A node with two ports and 64 links, driven through `braid replay`."""
 
+import functools
 import json
 import subprocess
 from collections import Counter
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import frames as f
-from daemon import BUILD
+from daemon import BUILD, ROOT
 
 EAST_MAC = "02:00:00:00:00:02"
+CAPTURES = ROOT.parent / "shared/captures"
 
 
 def link_mac(number):
@@ -26,6 +28,21 @@ def hops(*shares, labels=(200,)):
 
 def route(*shares, label=100, labels=(200,), **more):
     return {"label": label, "next_hops": hops(*(shares or [1]), labels=labels), **more}
+
+
+def prefix_route(*shares, prefix="198.51.100.0/24", labels=(200,), **more):
+    return {"prefix": prefix, "next_hops": hops(*(shares or [1]), labels=labels), **more}
+
+
+def unlabelled(packet, **fields):
+    return f.ethernet(f.IPV4 if packet[0] >> 4 == 4 else f.IPV6, packet, **fields)
+
+
+def tshark(path, *fields, options=()):
+    command = ["tshark", "-r", path, "-o", "ip.check_checksum:TRUE", *options, "-T", "fields",
+               *(word for field in fields for word in ("-e", field))]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    return [line.split("\t") for line in lines]
 
 
 def number_of(payload):
@@ -50,10 +67,17 @@ def braid(*arguments, prefix=()):
                           timeout=120)
 
 
-class Result(NamedTuple):
-    sent: list
+@dataclass
+class Result:
+    frames: dict  # by port
     counters: dict
-    back: list  # what left through west
+
+    def on(self, port):
+        return [f.parse(frame) for frame in self.frames[port]]
+
+    @functools.cached_property
+    def sent(self):
+        return self.on("east")
 
     @property
     def drops(self):
@@ -90,13 +114,34 @@ class Replayer:
         f.write_pcap(self.folder / "in.pcap", frames)
         return self.capture(self.folder / "in.pcap", *routes, **options)
 
+    def story(self, events, *routes, **options):
+        """Each event is a port and a frame, or a number of seconds to let pass."""
+        time, timed = 0, {}
+        for event in events:
+            if isinstance(event, tuple):
+                timed.setdefault(event[0], []).append((time := time + 10, event[1]))
+            else:
+                time += int(event * 1e6)
+        for port, frames in timed.items():
+            f.write_timed_pcap(self.folder / f"in-{port}.pcap", frames)
+        return self.run({port: self.folder / f"in-{port}.pcap" for port in timed}, routes, options)
+
     def capture(self, path, *routes, prefix=(), **options):
-        run = braid("replay", self.config(*routes, **options), "--in", f"west={path}",
-                    "--out", self.folder / "out", "--json", prefix=prefix)
+        return self.run({"west": path}, routes, options, prefix)
+
+    def run(self, inputs, routes, options, prefix=()):
+        run = braid("replay", self.config(*routes, **options), "--out", self.folder / "out",
+                    *(f"--in={port}={path}" for port, path in inputs.items()), "--json",
+                    prefix=prefix)
         assert run.returncode == 0, run.stderr
         counters = json.loads(run.stdout)
-        sent, back = ([f.parse(frame) for frame in f.read_pcap(self.folder / f"out/{port}.pcap")]
-                      for port in ("east", "west"))
-        assert counters["sent"] == len(sent) + len(back)
-        assert counters["received"] == counters["sent"] + sum(counters["drops"].values())
-        return Result(sent, counters, back)
+        frames = {port["name"]: [*f.read_pcap(self.folder / f"out/{port['name']}.pcap")]
+                  for port in counters["ports"]}
+        assert counters["sent"] == sum(map(len, frames.values()))
+        assert (counters["received"] + counters["generated"]
+                == counters["sent"] + counters["consumed"] + sum(counters["drops"].values()))
+        return Result(frames, counters)
+
+    def refusal(self, *routes, **options):
+        """What `braid check` says, which is nothing if the configuration is valid."""
+        return braid("check", self.config(*routes, **options)).stderr

@@ -6,7 +6,7 @@ import yaml
 
 import frames as f
 from daemon import BUILD
-from replaying import braid, flow4, hops, link_mac, links, route
+from replaying import braid, flow4, hops, link_mac, links, prefix_route, route
 from running import IDLE_NODE, FileNode
 
 ODD_NAMES = ["null", "No", "007", "a: b #c", 'say "\\"', "Zürich\u2028\u0085😀",
@@ -19,6 +19,18 @@ STATE = {
     "groups": [{"name": "g", "balance": "equi_bandwidth", "next_hops": hops(1, 0)}],
     "label_routes": [route(1, 2, 3), {"label": 101, "group": "g", "multipath": {}},
                      {"label": 102, "ttl_model": "short_pipe", "pop": {}}],
+}
+EDGE = {
+    "vrfs": [{"name": "red", "addresses": ["10.9.9.9"]}],
+    "interfaces": [{"name": "i", "port": "west", "vlan": 5, "vrf": "red",
+                    "addresses": ["10.0.0.1/24"]}],
+    "links": [{"name": "b", "neighbor": "192.0.2.9", "multipath": {"largest_microflow_mbps": 0.5},
+               "components": [{"port": "east"}, {"port": "west", "share": 3}]}],
+    "pseudowires": [{"name": "p", "port": "west", "vlan": 6, "flow_label": True,
+                     "next_hops": hops(1)}],
+    "ip_routes": [prefix_route(prefix=f"10.{n // 256}.{n % 256}.0/24", vrf="red", tc=0,
+                               entropy_label=True, bandwidth={"mbps": 2.5})
+                  for n in range(256, 1756)],
 }
 
 
@@ -44,6 +56,34 @@ def test_a_dump_holds_what_was_applied_and_apply_and_check_accept_it(node, start
     other = start(IDLE_NODE)
     other.ctl("apply", folder / "dump")
     assert {**read(other.ctl("dump", *flags)), "runtime": dumped["runtime"]} == dumped
+
+
+def test_the_edges_objects_are_dumped_shown_explained_and_deleted(node):
+    node.apply(EDGE)
+    dumped = yaml.safe_load(node.ctl("dump"))
+    assert all(item in dumped[kind] for kind, items in EDGE.items() for item in items)
+    assert node.json("apply", "-", "--replace", stdin=node.ctl("dump"))["changes"] == []
+
+    assert len(node.json("show", "ip-routes")["ip_routes"]) == 1500
+    assert node.json("show", "ip-routes", "--vrf", "default")["ip_routes"] == []
+    assert "10.1.2.0/24" in node.ctl("show", "ip-routes", "10.1.2.0/24", "--vrf", "red")
+    assert node.ctl("show", "neighbors").count("no answer") == 2
+    assert node.json("show", "pseudowires")["pseudowires"][0]["delivered_packets"] == 0
+    assert "too_big" in node.ctl("show", "slow-path") and "  west" in node.ctl("show", "links")
+
+    def explain(vlan, destination):
+        return node.json("explain", "--vlan", vlan, "--src", "10.0.0.2", "--dst", destination)
+
+    assert explain(5, "10.1.2.3")["route"] == 'ip_route 10.1.2.0/24 in "red"'
+    assert explain(6, "10.1.2.3")["route"] == 'pseudowire "p"'
+    assert explain(5, "10.9.9.9")["slow_path"] == "local"
+    assert explain(7, "10.1.2.3")["dropped"]["reason"] == "unknown_vlan"
+
+    assert 'while interface "i" uses it' in node.try_ctl("delete", "vrf", "red").stderr
+    assert node.json("delete", "ip-route", "10.1.2.0/24", "--vrf", "red")["deleted"] == 1
+    assert explain(5, "10.1.2.3")["dropped"]["reason"] == "no_ip_route"
+    node.apply({"links": links(1)}, "--replace")
+    assert node.json("explain", 100)["dropped"]["reason"] == "unknown_label"
 
 
 def test_a_dump_of_many_parts_is_one_document(node):

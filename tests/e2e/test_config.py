@@ -123,10 +123,32 @@ MISTAKES = [
      ":1: node: multipath.udp_ipv4: it cannot be on while ipv4 is off"),
     (edited("hash_seed: 7", "multipath: {ordered_aggregate: false}").replace(
         "balance: equi_bandwidth", "multipath: {oa_depth: 1}"),
-     ":10: label_route 100: multipath.oa_depth: the node's multipath.ordered_aggregate is off"),
+     ":10: label_route 100: multipath.oa_depth: this node cannot carry it: ordered_aggregate is"),
     (edited("hash_seed: 7", "multipath: {ip_optional: false}").replace(
         "balance: equi_bandwidth", "multipath: {ip_allowed: false}"),
-     ":10: label_route 100: multipath.ip_allowed: the node uses IP keys"),
+     ":10: label_route 100: multipath.ip_allowed: this node cannot carry it: IP keys are in use"),
+    (edited("pop: {}", "pop: {}, group: g"), ":14: label_route 101: group: it cannot stand beside"),
+    (edited("pop: {}", "pop: {vrf: red}"), ':14: label_route 101: pop.vrf: there is no vrf "red"'),
+    (edited("vlan: 10", "neighbor: 192.0.2.9"), "a link has a mac or a neighbor, not both"),
+    (PLAIN + "ip_routes: {prefix: 10.1.2.3/8, next_hops: {link: a}}",
+     ':15: ip_route "10.1.2.3/8": prefix: "10.1.2.3/8" has bits beyond its length; the network is '
+     "10.0.0.0/8"),
+    (PLAIN + "ip_routes: {prefix: '::/129', next_hops: {link: a}}", "is not between 0 and 128"),
+    (PLAIN + "ip_routes:\n- {prefix: '2001:DB8::/32', group: g}\n"
+     "- {prefix: '2001:db8:0::/32', vrf: default, group: g}",
+     ":17: ip_route 2001:db8::/32: prefix: it is given twice"),
+    (PLAIN + "ip_routes: {prefix: '::/0', next_hops: {link: a}, entropy: {below: 2}}",
+     "entropy: it needs entropy_label: true"),
+    (PLAIN + "ip_routes: {prefix: '::/0', next_hops: {link: a}, bandwidth: {excess: drop}}",
+     "bandwidth.mbps: it is not between"),
+    (PLAIN + "interfaces:\n- {name: z, port: west, addresses: 10.0.0.1/8}\n"
+     "- {name: y, port: east, addresses: 10.1.0.1/24}",
+     ':17: interface "y": addresses[0]: it overlaps 10.0.0.0/8 of interface "z"'),
+    (PLAIN + "interfaces: {name: i, port: west, vlan: 5}\n"
+     "pseudowires: {name: p, port: west, next_hops: {link: a, labels: 500}}",
+     ':16: pseudowire "p": port: interface "i" has this port already'),
+    (PLAIN + "pseudowires: {name: p, port: west, next_hops: {link: a}}",
+     "each one's last label must be the pseudowire's label at the far end"),
     (PLAIN + "runtime: {listen: '127.0.0.1:1'}", ":15: runtime: listen: "),
     (PLAIN + "links: []", ":15: links: it is given twice"),
     (PLAIN + "---\nlinks: []", ":16: a file holds one YAML document only"),

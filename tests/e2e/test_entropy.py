@@ -61,6 +61,10 @@ CASES = {
     "ip below an entropy label that is not honoured": case([ELI, el(0)], v4, True,
                                                            entropy_label=False),
     "a payload with another first nibble": case([], lambda n: b"\x55" + v4(n, n)[1:], False),
+    "a frame whose mac starts with 4 or 6": case([20], lambda n: f.ethernet(
+        f.IPV4, flow4(n, size=n + 20), to=("45:00:00:00:00:01", "60:00:00:00:00:01")[n % 2],
+        source=f"02:00:00:00:00:{n:02x}"), False),
+    "ip before a crc": case([], lambda n: flow4(n) + bytes(4), True),
     "ip at ip depth": case([20, 21], v4, True, ip_depth=3),
     "ip beyond ip depth": case([20, 21], v4, False, ip_depth=2),
     "ip beyond max depth": case([20, 21], v4, True, max_depth=1),

@@ -7,19 +7,10 @@ import subprocess
 import pytest
 
 import frames as f
-from daemon import ROOT
 from frames import Entry, labelled
-from replaying import braid, flow4, flow6, number_of, route
+from replaying import CAPTURES, braid, flow4, flow6, number_of, route, tshark
 
-CAPTURES = ROOT.parent / "shared/captures"
 PACKET = f.label_stack([100]) + flow4()
-
-
-def tshark(path, *fields):
-    command = ["tshark", "-r", path, "-o", "ip.check_checksum:TRUE", "-T", "fields",
-               *(word for field in fields for word in ("-e", field))]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    return [line.split("\t") for line in lines]
 
 
 @pytest.mark.parametrize("link_type, header", [

@@ -1,16 +1,21 @@
 """Traffic through `braid run`."""
 
+import ipaddress
 import itertools
 import signal
 import struct
+import time
+from collections import Counter
 
 import grpc
 import pytest
+from scapy.layers.inet import ICMP, IP
+from scapy.layers.l2 import ARP, Ether
 
 import frames as f
 from daemon import wait_for
 from frames import ELI, Entry, labelled
-from replaying import flow4, link_mac, links, number_of, route
+from replaying import flow4, link_mac, links, number_of, prefix_route, route, unlabelled
 from running import CPUS, TWO_WORKERS, FileNode, drops
 
 FLOWS = 500
@@ -35,6 +40,18 @@ def assert_each_flow_in_order(frames):
         latest[number % FLOWS] = number
 
 
+def run_under_changes(pb, node, requests):
+    with grpc.insecure_channel(node.daemon.target) as channel:
+        stub = pb.BraidStub(channel)
+        stub.Apply(requests[0])
+        stub.Apply(pb.ApplyRequest(put={"ports": [{"name": "west"}]}))
+        for number, request in zip(range(100_000), itertools.cycle(requests)):
+            stub.Apply(request)
+            if number % 20 == 0 and stub.GetCounters(pb.CountersRequest()).received == node.count:
+                break
+    return node.finish()
+
+
 def test_routes_change_under_traffic_and_no_frame_is_lost_reordered_or_mixed(pb, start, folder):
     """A version shows in every pushed label, the link's MAC and VLAN, and in whether the route
     before it pops under the pipe model, so a frame that met two versions gives itself away."""
@@ -52,15 +69,7 @@ def test_routes_change_under_traffic_and_no_frame_is_lost_reordered_or_mixed(pb,
     frames = [frame[:14] + outer + frame[14:] for frame in numbered(count, lambda n: 100 + n % 2)]
     node = FileNode(start, folder, frames, files=2, west={"spread": True}, runtime=TWO_WORKERS)
     requests = [pb.ApplyRequest(put=version(number)) for number in range(600)]
-    with grpc.insecure_channel(node.daemon.target) as channel:
-        stub = pb.BraidStub(channel)
-        stub.Apply(requests[0])
-        stub.Apply(pb.ApplyRequest(put={"ports": [{"name": "west"}]}))
-        for number, request in zip(range(100_000), itertools.cycle(requests)):
-            stub.Apply(request)
-            if number % 20 == 0 and stub.GetCounters(pb.CountersRequest()).received == count:
-                break
-    counters, files = node.finish()
+    counters, files = run_under_changes(pb, node, requests)
 
     assert drops(counters) == {} and sum(map(len, files)) == count
     assert all(worker["packets"] > count / 3 for worker in counters["workers"])
@@ -178,3 +187,54 @@ def test_frames_for_another_station_are_not_forwarded(start, folder, promiscuous
               for to in (f.PORT_MAC, "02:00:00:00:00:09") for tags in ([], [(f.VLAN, 3)])]
     node = FileNode(start, folder, frames, label_routes=[route()])
     assert drops(node.run(promiscuous=promiscuous)[0]) == dropped
+
+
+def test_prefixes_change_under_traffic_and_each_frame_meets_one_version(pb, start, folder):
+    """The prefix that matches has another length in each version, and the link another VLAN."""
+    def version(number):
+        mark = 1 + number % 32
+        prefix = str(ipaddress.ip_network(f"198.51.100.9/{mark}", strict=False))
+        return pb.ApplyRequest(replace=True, put={
+            "links": [{**links(1)[0], "vlan": mark}],
+            "ip_routes": [prefix_route(prefix=prefix, labels=[100 + mark], entropy_label=True)]})
+
+    count = 200_000
+    heads = [unlabelled(flow4(flow))[:-4] for flow in range(FLOWS)]
+    node = FileNode(start, folder, [heads[n % FLOWS] + struct.pack("!I", n) for n in range(count)],
+                    files=2, west={"spread": True}, runtime=TWO_WORKERS)
+    counters, files = run_under_changes(pb, node, [version(number) for number in range(32)])
+    assert drops(counters) == {} and sum(map(len, files)) == count
+    marks = {(frame.vlans[0], frame.stack[0].label) for sent in files for frame in sent}
+    assert len(marks) >= 10 and all(label == 100 + vlan for vlan, label in marks)
+    for sent in files:
+        assert_each_flow_in_order(sent)
+
+
+def test_a_bandwidth_holds_for_the_node_and_not_for_each_worker(start, folder):
+    """The rate is so low that the burst is all that passes, however long the run takes."""
+    frames = numbered(20000)
+    bandwidth = {"mbps": 0.001, "burst_bytes": 1000 * (len(frames[0]) - 14), "excess": "drop"}
+    node = FileNode(start, folder, frames, files=2, west={"spread": True}, runtime=TWO_WORKERS,
+                    label_routes=[route(bandwidth=bandwidth)])
+    counters, _ = node.run()
+    assert all(worker["packets"] > 5000 for worker in counters["workers"])
+    assert 1000 <= counters["sent"] < 1200
+    (shown,) = node.daemon.json("show", "routes")["label_routes"]
+    assert (shown["packets"], shown["excess_packets"]) == (20000, 20000 - counters["sent"])
+
+
+def test_floods_for_the_slow_path_cost_no_other_frame_and_starve_no_other_class(start, folder):
+    expiring = labelled([Entry(100, ttl=1)], flow4())
+    arp = bytes(Ether(dst="ff:ff:ff:ff:ff:ff", src=link_mac(9))
+                / ARP(hwsrc=link_mac(9), psrc="192.0.2.9", pdst="192.0.2.1"))
+    ping = unlabelled(bytes(IP(src="192.0.2.9", dst="192.0.2.1") / ICMP()))
+    frames = ([expiring, arp, labelled([101], flow4())] * 1000 + [ping]) * 50
+    began = time.monotonic()
+    node = FileNode(start, folder, frames, label_routes=[route(), route(label=101, labels=[201])],
+                    node={"addresses": ["192.0.2.1"], "slow_path_rates": {"expired": 100}},
+                    ip_routes=[prefix_route(prefix="192.0.2.9/32", labels=[202])])
+    counters, (sent,) = node.run()
+    labels = Counter(frame.stack[0].label for frame in sent)
+    assert (labels[201], labels[202]) == (50000, 50)
+    assert 100 <= labels[200] <= 100 * (1 + time.monotonic() - began)
+    assert drops(counters)["ttl_expired"] == 50000 and drops(counters)["rate_limited"] > 0

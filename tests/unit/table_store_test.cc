@@ -51,13 +51,18 @@ class TableStoreTest : public testing::Test {
     const Tables& tables = store.tables();
     Burst burst;
     burst.size = kBurstSize;
-    burst.traits.spread = SpreadId{1};
+    burst.traits.spread = spread_of(label);
     burst.route.fill(tables.find(Label{label}));
     Paths all;
     while (all.size() < kBuckets) {
       for (size_t i = 0; i < kBurstSize; ++i)
         burst.hash[i] = (all.size() + i) << (32 - kBucketBits);
+      burst.has_one_spread = false;
       balance(burst, tables);
+      const auto one_by_one = burst.hop;
+      burst.has_one_spread = true;
+      balance(burst, tables);
+      EXPECT_EQ(burst.hop, one_by_one);
       for (const Cell hop : burst.hop) all.push_back(tables.at<NextHop>(hop)->link);
     }
     return all;
