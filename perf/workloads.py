@@ -1,5 +1,6 @@
 """Traffic and routes for perf/rates."""
 
+import ipaddress
 import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ LINKS = 8
 class Workload:
     frames: list[bytes] = field(default_factory=list)
     config: Json = field(default_factory=dict)
+    forwarded: float = 1  # the part of the frames that should leave
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Kind:
     entropy_label: bool = False
     ipv6: bool = False
     vlan: bool = False
+    ttl: int = 64
 
 
 KINDS = {
@@ -58,7 +61,8 @@ def links() -> list[Json]:
 
 def transit(kinds: list[Kind], routes: int, frames: int) -> Workload:
     rng = random.Random(7)
-    load = Workload(config={"links": links(), "label_routes": []})
+    load = Workload(config={"node": {"addresses": ["192.0.2.1"]}, "links": links(),
+                            "label_routes": []})
     for number, label in enumerate(rng.sample(range(16, 1 << 20), routes)):
         kind = kinds[number % len(kinds)]
         load.config["label_routes"].append({"label": label, "next_hops": [
@@ -69,9 +73,56 @@ def transit(kinds: list[Kind], routes: int, frames: int) -> Workload:
             below: list[int | f.Entry] = [any_label(rng) for _ in range(kind.labels_below)]
             if kind.entropy_label:
                 below += [f.ELI, f.Entry(any_label(rng), ttl=0)]
-            load.frames.append(f.labelled([label, *below], packet(rng, kind.ipv6),
+            load.frames.append(f.labelled([f.Entry(label, kind.ttl), *below],
+                                          packet(rng, kind.ipv6),
                                           tags=[(f.VLAN, 10)] * kind.vlan))
     rng.shuffle(load.frames)
+    return load
+
+
+def four_hops(rng: random.Random, labels: int) -> list[Json]:
+    return [{"link": f"l{n}", "labels": [any_label(rng) for _ in range(labels)]} for n in range(4)]
+
+
+def edge(ipv6: bool, labels_in: int, labels_out: int, routes: int = 4000) -> Workload:
+    """IP lookups, with prefixes of the lengths that are usual on the Internet."""
+    rng = random.Random(7)
+    frames: list[bytes] = []
+    by_prefix: dict[str, Json] = {}
+    while len(by_prefix) < routes:
+        host = str(ipaddress.IPv6Address(1 << 125 | rng.getrandbits(125)) if ipv6
+                   else ipaddress.IPv4Address(rng.randrange(1 << 24, 127 << 24)))
+        length = rng.choice([32, 40, 44, 48, 48, 48] if ipv6 else [19, 20, 22, 23, 24, 24, 24, 24])
+        prefix = str(ipaddress.ip_network(f"{host}/{length}", strict=False))
+        by_prefix[prefix] = {"prefix": prefix, "entropy_label": True,
+                             "next_hops": four_hops(rng, labels_out)}
+        if len(frames) < 60000:
+            data = f.segment(rng.randrange(1024, 65536), 443)
+            ip = f.ipv6("2001:db8::1", host, data) if ipv6 else f.ipv4(0xC6120001, host, data)
+            frames.append(f.labelled([50] * labels_in, ip) if labels_in
+                          else f.ethernet(f.IPV6 if ipv6 else f.IPV4, ip))
+    return Workload(frames, {"links": links(), "ip_routes": [*by_prefix.values()],
+                             "label_routes": [{"label": 50, "pop": {}}]})
+
+
+def pseudowire() -> Workload:
+    rng = random.Random(7)
+    wire = {"name": "pw", "port": "west", "control_word": True, "flow_label": True,
+            "next_hops": four_hops(rng, 2)}
+    return Workload([f.ethernet(f.IPV4, packet(rng, False)) for _ in range(4000)],
+                    {"links": links(), "pseudowires": [wire]})
+
+
+def flood(arp: bool) -> Workload:
+    """`swap`, with half of its frames replaced by ones for the slow path."""
+    load = transit([KINDS["swap"], Kind(ttl=1)], 1000, 4000)
+    if arp:
+        request = (bytes.fromhex("0001080006040001") + f.mac("02:00:00:00:00:fe")
+                   + bytes([192, 0, 2, 9]) + bytes(6) + bytes([192, 0, 2, 1]) + bytes(18))
+        broadcast = f.ethernet(f.ARP, request, to="ff:ff:ff:ff:ff:ff")
+        load.frames = [broadcast if f.parse(frame).stack[0].ttl == 1 else frame
+                       for frame in load.frames]
+    load.forwarded = 0.5
     return load
 
 
@@ -83,4 +134,12 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     **{name: single(kind) for name, kind in KINDS.items()},
     "mixed": lambda: transit(list(KINDS.values()), 4000, 16000),
     "scale": lambda: transit([KINDS["entropy"]], 60000, 60000),
+    "ingress": lambda: edge(False, 0, 1),
+    "vpn": lambda: edge(False, 0, 2),
+    "ingress-6": lambda: edge(True, 0, 1),
+    "full-table": lambda: edge(False, 0, 1, routes=1_000_000),
+    "egress": lambda: edge(False, 1, 0),
+    "pseudowire": pseudowire,
+    "ttl-flood": lambda: flood(arp=False),
+    "arp-flood": lambda: flood(arp=True),
 }

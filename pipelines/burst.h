@@ -30,17 +30,11 @@ struct Burst {
     kSettled,   // dropped, or for the slow path
   };
 
-  struct IpPacket {
-    enum class State : uint8_t {
-      kPlainIpv4,  // checked, and `destination` is set
-      kUnchecked,
-      kInheritsTtl,  // likewise, and its TTL is that of the label in `top`
-    };
-
-    uint32_t destination;
-    VrfId vrf;
-    uint8_t index;
-    State state;
+  enum class Ip : uint8_t {
+    kNoLookup,
+    kPlainIpv4,  // checked, and `destination` is set
+    kUnchecked,
+    kInheritsTtl,  // likewise, and its TTL is that of the label in `top`
   };
 
   /// A Router Alert that look_up took off and rewrite must put back.
@@ -55,6 +49,9 @@ struct Burst {
   Column<uint32_t> stack{};   // offset of `top`
   Column<Entry> top{};        // look_up moves both past popped entries and sets the incoming TTL
   Column<Kind> kind{};
+  Column<Ip> ip{};  // these three, look_up sets too when it pops the last label
+  Column<VrfId> vrf{};
+  Column<uint32_t> destination{};
 
   // From look_up.
   Column<Cell> route{};
@@ -70,15 +67,15 @@ struct Burst {
   Column<Punt> punt{};
   Column<uint16_t> mtu{};  // the largest IP packet that would have fitted
 
-  Column<IpPacket> ip{};  // those that need or have had an IP lookup
   Column<Alert> alerts{};
-  uint32_t ip_count = 0;
   uint32_t alert_count = 0;
 
   uint32_t size = 0;
   PortId port{};
   const Time* times = nullptr;  // when each frame arrived; null: now
   uint32_t received_bytes = 0;
+  bool has_ip = false;
+  bool only_plain_ipv4 = false;
   RouteTraits traits{};  // the union over the frames' routes
   bool has_one_spread = false;
   uint64_t marked = 0;  // a bit for each frame whose class a policer changed
@@ -101,11 +98,17 @@ struct Burst {
 
   void hand_over(size_t i, Punt to) { drop(i, Drop::kRateLimited, to); }
 
+  void await_ip_lookup(size_t i, uint32_t offset, VrfId in, Ip state) {
+    kind[i] = Kind::kIp;
+    stack[i] = offset;
+    ip[i] = state;
+    vrf[i] = in;
+    has_ip = true;
+  }
+
   /// The VRF in which frame `i` was looked up, if it came that far.
   std::optional<VrfId> vrf_of(size_t i) const {
-    const std::span packets(ip.data(), ip_count);
-    const auto found = std::ranges::find(packets, i, &IpPacket::index);
-    return found == packets.end() ? std::nullopt : std::optional(found->vrf);
+    return ip[i] == Ip::kNoLookup ? std::nullopt : std::optional(vrf[i]);
   }
 
   /// Reads the machine's clock once, and only if asked.

@@ -6,5 +6,6 @@ proto_deps = [dependency('protobuf'), dependency('grpc++')]
 proto_include = include_directories('.', is_system: true)
 proto = declare_dependency(
   link_with: static_library('proto', messages,
-    dependencies: proto_deps, include_directories: proto_include),
+    dependencies: proto_deps, include_directories: proto_include,
+    override_options: ['unity=off']),
   sources: proto_headers, dependencies: proto_deps, include_directories: proto_include)

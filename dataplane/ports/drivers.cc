@@ -1,8 +1,12 @@
 #include "dataplane/ports/drivers.h"
 
 #include <fmt/core.h>
+#include <linux/if_packet.h>
 #include <rte_mbuf_core.h>
 #include <rte_pci.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <optional>
@@ -81,3 +85,16 @@ std::string probe_string(const DeviceSettings& settings) {
 }
 
 }  // namespace braid
+
+/// af_packet asks the kernel to reassemble IPv4 fragments, and has no argument against it. A router
+/// must pass them on as they are, so this stands in for the C library's call and clears that flag.
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+extern "C" int setsockopt(int socket, int level, int name, const void* value,
+                          socklen_t size) noexcept {
+  uint32_t fanout = 0;
+  if (level == SOL_PACKET && name == PACKET_FANOUT && size == sizeof fanout) {
+    fanout = braid::load<uint32_t>(value) & ~(uint32_t{PACKET_FANOUT_FLAG_DEFRAG} << 16);
+    value = &fanout;
+  }
+  return static_cast<int>(syscall(SYS_setsockopt, socket, level, name, value, size));
+}

@@ -8,7 +8,7 @@ namespace braid {
 namespace {
 
 struct Hasher {
-  uint32_t state;
+  uint32_t state = 0;
   uint32_t side = 0;
 
   void label(Label value) { state = hash_add(state, raw(value)); }

@@ -93,16 +93,11 @@ class Descent {
   }
 
   std::optional<Drop> expose_ip(bool hand_ttl_down) {
-    using State = Burst::IpPacket::State;
     const Bytes packet = below();
     if (ip_version(packet) != 4 && ip_version(packet) != 6) return Drop::kBadPayload;
-    burst_.kind[i_] = Burst::Kind::kIp;
-    burst_.stack[i_] += (popped_ + 1) * kEntrySize;
+    burst_.await_ip_lookup(i_, burst_.stack[i_] + (popped_ + 1) * kEntrySize, vrf_,
+                           hand_ttl_down ? Burst::Ip::kInheritsTtl : Burst::Ip::kUnchecked);
     burst_.top[i_] = top_;
-    burst_.ip[burst_.ip_count++] = {
-        .vrf = vrf_,
-        .index = static_cast<uint8_t>(i_),
-        .state = hand_ttl_down ? State::kInheritsTtl : State::kUnchecked};
     if (class_ && packet.size() >= fixed_header_size(packet)) {
       set_class(burst_.frame[i_] + burst_.stack[i_], *class_, tables_.node->classes);
     }
@@ -141,9 +136,7 @@ class Descent {
   if (burst.kind[i] == Burst::Kind::kEthernet) {
     const uint16_t vlan = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).vlan;
     burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
-    const Route& route = tables.route(burst.route[i]);
-    burst.keys[i] = route.keys;
-    if (route.has(Route::kFixedTc)) burst.top[i] = burst.top[i].with_tc(route.fixed_tc);
+    burst.keys[i] = tables.route(burst.route[i]).keys;
   } else if (burst.kind[i] == Burst::Kind::kLabelled) {
     if (const auto drop = Descent(burst, i, tables, counters).run()) burst.drop(i, *drop);
   }
@@ -182,11 +175,15 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters) {
   burst.alert_count = 0;
   burst.marked = 0;
   TraitsSummary traits;
-  if (burst.ip_count < burst.size) traits.add(look_up_labels<Counted>(burst, tables, counters));
-  if (burst.ip_count > 0)
-    traits.add(look_up_ip(burst, tables, Counted ? counters->routes : nullptr));
+  if (!burst.only_plain_ipv4) traits.add(look_up_labels<Counted>(burst, tables, counters));
+  if (burst.has_ip) traits.add(look_up_ip(burst, tables, Counted ? counters->routes : nullptr));
   burst.traits = load<RouteTraits>(&traits.any);
   burst.has_one_spread = load<RouteTraits>(&traits.all).spread == burst.traits.spread;
+  if (!burst.traits.has(Route::kFixedTc)) return;
+  for (size_t i = 0; i < burst.size; ++i) {
+    const Route& route = tables.route(burst.route[i]);
+    if (route.has(Route::kFixedTc)) burst.top[i] = burst.top[i].with_tc(route.fixed_tc);
+  }
 }
 
 }  // namespace

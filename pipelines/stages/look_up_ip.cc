@@ -8,7 +8,7 @@
 namespace braid {
 namespace {
 
-using State = Burst::IpPacket::State;
+using Ip = Burst::Ip;
 
 constexpr uint8_t kNeighborSolicitation = 135;
 constexpr uint8_t kNeighborAdvertisement = 136;
@@ -24,17 +24,15 @@ void deliver_here(Burst& burst, size_t i) {
   burst.hand_over(i, Punt::kLocal);
 }
 
-void take_header(Burst& burst, const Burst::IpPacket& ip, size_t length, uint8_t ttl, uint8_t dscp,
+void take_header(Burst& burst, size_t i, size_t length, uint8_t ttl, uint8_t dscp,
                  const ClassMap& classes) {
-  const size_t i = ip.index;
   burst.length[i] = static_cast<uint32_t>(burst.stack[i] + length);  // the padding stays behind
   burst.top[i] =
-      top_for_ip(dscp, ip.state == State::kInheritsTtl ? burst.top[i].ttl() : ttl, classes);
+      top_for_ip(dscp, burst.ip[i] == Ip::kInheritsTtl ? burst.top[i].ttl() : ttl, classes);
 }
 
 /// RFC 1812 §5.2.2 and §5.3.7, RFC 4291 §2.5. False if that settles the packet.
-bool check_any_header(Burst& burst, const Burst::IpPacket& ip, const Tables& tables) {
-  const size_t i = ip.index;
+bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
   const auto drop = [&](Drop reason) { return burst.drop(i, reason), false; };
   const Bytes data = burst.from(i, burst.stack[i]);
   if (data.size() < fixed_header_size(data)) return drop(Drop::kTruncated);
@@ -45,7 +43,7 @@ bool check_any_header(Burst& burst, const Burst::IpPacket& ip, const Tables& tab
   if (!v6 && !is_valid_sum(ones_complement_sum(data.first(load<Ipv4Header>(data.data()).size())))) {
     return drop(Drop::kBadIpHeader);
   }
-  take_header(burst, ip, length,
+  take_header(burst, i, length,
               data[v6 ? offsetof(Ipv6Header, hop_limit) : offsetof(Ipv4Header, ttl)],
               dscp_of(data.data()), tables.node->classes);
 
@@ -59,15 +57,15 @@ bool check_any_header(Burst& burst, const Burst::IpPacket& ip, const Tables& tab
 }
 
 /// The same for the usual IPv4 packet under a label or a tag. False if it is anything else.
-bool check_plain_ipv4(Burst& burst, Burst::IpPacket& ip, const ClassMap& classes) {
-  const Bytes data = burst.from(ip.index, burst.stack[ip.index]);
+bool check_plain_ipv4(Burst& burst, size_t i, const ClassMap& classes) {
+  const Bytes data = burst.from(i, burst.stack[i]);
   if (data.size() < sizeof(Ipv4Header) || data[0] != kPlainIpv4) return false;
   const uint32_t length = plain_ipv4_length(data.data(), data.size());
   if (length == 0) return false;
-  take_header(burst, ip, length, data[offsetof(Ipv4Header, ttl)],
+  take_header(burst, i, length, data[offsetof(Ipv4Header, ttl)],
               data[offsetof(Ipv4Header, tos)] >> 2, classes);
-  ip.destination = ipv4_destination(data.data());
-  ip.state = State::kPlainIpv4;
+  burst.destination[i] = ipv4_destination(data.data());
+  burst.ip[i] = Ip::kPlainIpv4;
   return true;
 }
 
@@ -79,31 +77,33 @@ bool check_plain_ipv4(Burst& burst, Burst::IpPacket& ip, const ClassMap& classes
   burst.drop(i, Drop::kNoIpRoute, Punt::kUnreachable);
 }
 
-/// By rte_lpm. Returns a bit for each of `burst.ip` that got no route this way, which is no proof
-/// that it has none: while a batch is applied, rte_lpm may name a prefix that these tables lack.
-[[gnu::flatten]] uint64_t find_directly(Burst& burst, const Tables& shared) {
-  const Tables tables = shared;  // a copy that no store can alias stays in registers
-  const size_t count = burst.ip_count;
+/// By rte_lpm. Returns a bit for each packet that got no route this way, which is no proof that it
+/// has none: while a batch is applied, rte_lpm may name a prefix that these tables lack.
+template <bool OnlyPlain>
+uint64_t find_directly(Burst& burst, const Tables& tables) {
+  const size_t size = burst.size;
   // Two short loops, since each read depends on the one before and is likely to miss the cache.
   Burst::Column<uint32_t> ids;  // NOLINT(*-member-init)
-  for (size_t n = 0; n < count; ++n) {
-    Burst::IpPacket& ip = burst.ip[n];
-    const VrfTable& vrf = tables.vrf(ip.vrf);
+#pragma GCC unroll 2
+  for (size_t i = 0; i < size; ++i) {
+    if (!OnlyPlain && burst.kind[i] != Burst::Kind::kIp) continue;
+    const VrfTable& vrf = tables.vrf(burst.vrf[OnlyPlain ? 0 : i]);
     uint32_t id = 0;
-    if (vrf.direct != nullptr && (ip.state == State::kPlainIpv4 ||
-                                  check_plain_ipv4(burst, ip, tables.node->classes))) [[likely]] {
-      if (rte_lpm_lookup(vrf.direct, ip.destination, &id) != 0) id = raw(vrf.default_route[0]);
+    if (vrf.direct != nullptr && (OnlyPlain || burst.ip[i] == Ip::kPlainIpv4 ||
+                                  check_plain_ipv4(burst, i, tables.node->classes))) [[likely]] {
+      if (rte_lpm_lookup(vrf.direct, burst.destination[i], &id) != 0)
+        id = raw(vrf.default_route[0]);
     }
-    ids[n] = id;
+    ids[i] = id;
   }
   uint64_t left = 0;
 #pragma GCC unroll 4
-  for (size_t n = 0; n < count; ++n) {
-    const Cell route = tables.prefix(PrefixId{ids[n]});
-    burst.route[burst.ip[n].index] = route;
+  for (size_t i = 0; i < size; ++i) {
+    if (!OnlyPlain && burst.kind[i] != Burst::Kind::kIp) continue;
+    const Cell route = burst.route[i] = tables.prefix(PrefixId{ids[i]});
     __builtin_prefetch(&tables.route(route));
     if (route == Cell::kNoRoute) [[unlikely]]
-      left |= uint64_t{1} << n;
+      left |= uint64_t{1} << i;
   }
   return left;
 }
@@ -112,11 +112,11 @@ bool check_plain_ipv4(Burst& burst, Burst::IpPacket& ip, const ClassMap& classes
   PrefixProbes probes;
   uint64_t link_local = 0;
   for (; which != 0; which &= which - 1) {
-    const Burst::IpPacket& ip = burst.ip[std::countr_zero(which)];
-    if (ip.state != State::kPlainIpv4 && !check_any_header(burst, ip, tables)) continue;
-    const Bytes packet = burst.from(ip.index, burst.stack[ip.index]);
-    probes.add(ip.index, ip.vrf, destination_of(packet), tables);
-    if (source_of(packet).is_link_local()) link_local |= uint64_t{1} << ip.index;
+    const size_t i = std::countr_zero(which);
+    if (burst.ip[i] != Ip::kPlainIpv4 && !check_any_header(burst, i, tables)) continue;
+    const Bytes packet = burst.from(i, burst.stack[i]);
+    probes.add(i, burst.vrf[i], destination_of(packet), tables);
+    if (source_of(packet).is_link_local()) link_local |= uint64_t{1} << i;
   }
   probes.run(burst, tables);
 
@@ -127,28 +127,36 @@ bool check_plain_ipv4(Burst& burst, Burst::IpPacket& ip, const ClassMap& classes
   }
 }
 
-}  // namespace
-
-TraitsSummary look_up_ip(Burst& burst, const Tables& shared, TrafficCounter* route_counters) {
-  if (const uint64_t left = find_directly(burst, shared); left != 0)
-    find_by_probing(burst, left, shared);
+template <bool OnlyPlain>
+[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& shared,
+                                               const TrafficCounter* route_counters) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
+  if (const uint64_t left = find_directly<OnlyPlain>(burst, tables); left != 0)
+    find_by_probing(burst, left, shared);
+
   TraitsSummary traits;
-  for (const Burst::IpPacket& ip : std::span(burst.ip.data(), burst.ip_count)) {
-    const size_t i = ip.index;
+  const size_t size = burst.size;
+#pragma GCC unroll 4
+  for (size_t i = 0; i < size; ++i) {
+    if (!OnlyPlain && burst.ip[i] == Ip::kNoLookup) continue;
     const Route& route = tables.route(burst.route[i]);
-    if (route.action != Action::kForward) [[unlikely]] {
+    if (route.action == Action::kForward) [[likely]] {
+      traits.add(route);
+      burst.keys[i] = route.keys;
+      if (route_counters != nullptr) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
+    } else {
       settle(burst, i, route.action);
       traits.add(tables.route(Cell::kNoRoute));
-      continue;
     }
-    traits.add(route);
-    burst.keys[i] = route.keys;
-    if (route.has(Route::kFixedTc)) [[unlikely]]
-      burst.top[i] = burst.top[i].with_tc(route.fixed_tc);
-    if (route_counters != nullptr) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
   }
   return traits;
+}
+
+}  // namespace
+
+TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* route_counters) {
+  return (burst.only_plain_ipv4 ? look_up_packets<true> : look_up_packets<false>)(burst, tables,
+                                                                                  route_counters);
 }
 
 }  // namespace braid

@@ -19,7 +19,7 @@ struct TraitsSummary {
   }
 };
 
-/// The part of `look_up` for the packets in `burst.ip`.
+/// The part of `look_up` for IP packets.
 TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* route_counters);
 
 }  // namespace braid

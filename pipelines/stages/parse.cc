@@ -9,14 +9,6 @@ namespace {
 /// Long enough for an IPv4 header, and so for two label stack entries.
 constexpr uint32_t kUsualMinimum = kEthernetSize + sizeof(Ipv4Header);
 
-void take_ip(Burst& burst, size_t i, uint32_t offset, VrfId vrf) {
-  burst.kind[i] = Burst::Kind::kIp;
-  burst.stack[i] = offset;
-  burst.top[i] = Entry{};
-  burst.ip[burst.ip_count++] = {
-      .vrf = vrf, .index = static_cast<uint8_t>(i), .state = Burst::IpPacket::State::kUnchecked};
-}
-
 void take_labelled(Burst& burst, size_t i, uint32_t offset) {
   const uint32_t length = burst.length[i];
   if (length < offset + kEntrySize) return burst.drop(i, Drop::kTruncated);
@@ -62,7 +54,8 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, const Attachm
     const uint8_t version = ip_version(burst.from(i, header.size));
     if (version != (header.type == ethertype::kIpv4 ? 4 : 6))
       return burst.drop(i, Drop::kBadIpHeader);
-    return take_ip(burst, i, header.size, attachment.vrf);
+    burst.top[i] = Entry{};
+    return burst.await_ip_lookup(i, header.size, attachment.vrf, Burst::Ip::kUnchecked);
   }
   if (header.type == ethertype::kArp) return take_arp(burst, i, header.size);
   burst.drop(i, ethertype::is_vlan(header.type) ? Drop::kTooManyVlanTags : Drop::kUnknownEthertype);
@@ -72,6 +65,9 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, const Attachm
 [[gnu::noinline]] void parse_unusual(Burst& burst, size_t i, const Tables& tables) {
   const PortTable& port = tables.port(burst.port);
   const uint32_t length = burst.length[i];
+  burst.kind[i] = Burst::Kind::kLabelled;
+  burst.ip[i] = Burst::Ip::kNoLookup;
+  burst.only_plain_ipv4 = false;
   if (port.shutdown) return burst.drop(i, Drop::kPortShutdown);
   if (burst.mbuf[i]->data_len != length || length > port.max_received)
     return burst.drop(i, Drop::kOversized);
@@ -91,10 +87,12 @@ uint8_t* first_byte(const rte_mbuf& mbuf) {
   return static_cast<uint8_t*>(mbuf.buf_addr) + mbuf.data_off;
 }
 
-void start_burst(Burst& burst) {
+/// Says of every frame what the usual one is, so that only the others need correcting.
+void presume(Burst& burst, bool ipv4) {
   burst.stack.fill(kEthernetSize);
-  burst.kind.fill(Burst::Kind::kLabelled);
-  burst.ip_count = 0;
+  burst.kind.fill(ipv4 ? Burst::Kind::kIp : Burst::Kind::kLabelled);
+  burst.ip.fill(ipv4 ? Burst::Ip::kPlainIpv4 : Burst::Ip::kNoLookup);
+  burst.has_ip = burst.only_plain_ipv4 = ipv4;
 }
 
 /// Picks out the untagged frames of one ethertype that are addressed to the port.
@@ -149,23 +147,22 @@ void parse_mostly_labelled(Burst& burst, const Tables& tables, const PortTable& 
 }
 
 void parse_mostly_ipv4(Burst& burst, const Tables& tables, const PortTable& port) {
+  burst.vrf.fill(port.untagged.vrf);
   const Attachment::Role role = port.untagged.role;
   const UsualFrames usual(port,
                           role == Attachment::Role::kCore || role == Attachment::Role::kCustomer,
                           ethertype::kIpv4, kPlainIpv4, 0xFF);
   parse_all(burst, tables, usual,
-            [&burst, vrf = port.untagged.vrf, &classes = tables.node->classes](
-                size_t i, const uint8_t* frame, uint32_t available) {
+            [&burst, &classes = tables.node->classes](size_t i, const uint8_t* frame,
+                                                      uint32_t available) {
               const uint8_t* header = frame + kEthernetSize;
               const uint32_t length = plain_ipv4_length(header, available - kEthernetSize);
               if (length == 0) return false;
-              const Burst::IpPacket packet{ipv4_destination(header), vrf, static_cast<uint8_t>(i),
-                                           Burst::IpPacket::State::kPlainIpv4};
+              burst.destination[i] = ipv4_destination(header);
               burst.top[i] = top_for_ip(header[offsetof(Ipv4Header, tos)] >> 2,
                                         header[offsetof(Ipv4Header, ttl)], classes);
               burst.length[i] = kEthernetSize + length;  // the padding stays behind
-              burst.ip[burst.ip_count++] = packet;
-              burst.kind[i] = Burst::Kind::kIp;
+
               return true;
             });
 }
@@ -173,17 +170,16 @@ void parse_mostly_ipv4(Burst& burst, const Tables& tables, const PortTable& port
 }  // namespace
 
 void parse(Burst& burst, const Tables& tables) {
-  start_burst(burst);
-  if (burst.size == 0) return;
   // Most ports carry one or the other, so the first frame says which loop suits the burst.
-  const rte_mbuf& first = *burst.mbuf[0];
-  const bool ipv4 = first.data_len >= kEthernetSize &&
-                    load<EthernetHeader>(first_byte(first)).type == ethertype::kIpv4;
+  const rte_mbuf* first = burst.mbuf[0];
+  const bool ipv4 = burst.size > 0 && first->data_len >= kEthernetSize &&
+                    load<EthernetHeader>(first_byte(*first)).type == ethertype::kIpv4;
+  presume(burst, ipv4);
   (ipv4 ? parse_mostly_ipv4 : parse_mostly_labelled)(burst, tables, tables.port(burst.port));
 }
 
 void parse_own(Burst& burst, VrfId vrf) {
-  start_burst(burst);
+  presume(burst, false);
   for (size_t i = 0; i < burst.size; ++i) {
     burst.frame[i] = first_byte(*burst.mbuf[i]);
     burst.length[i] = burst.mbuf[i]->pkt_len;

@@ -12,7 +12,7 @@ using Bytes = std::span<const uint8_t>;
 
 template <class T>
 T load(const void* from) {
-  T value;
+  T value;  // NOLINT(*-member-init)
   std::memcpy(&value, from, sizeof value);
   return value;
 }

@@ -10,6 +10,7 @@ import frames as f
 from daemon import BUILD, ROOT
 
 EAST_MAC = "02:00:00:00:00:02"
+DONT_FRAGMENT = 0x4000
 CAPTURES = ROOT.parent / "shared/captures"
 
 

@@ -127,7 +127,8 @@ SMALL = {"largest_microflow_mbps": 100}
     ({**SMALL, "ports": False}, {"multipath": {"largest_microflows_mbps": [900, 500, 50]}},
      "multipath.largest_microflows_mbps"),
 ])
-def test_a_route_that_a_link_cannot_carry_is_refused_with_the_reason(replay, link, options, message):
+def test_a_route_that_a_link_cannot_carry_is_refused_with_the_reason(replay, link, options,
+                                                                     message):
     by_group = {"label": 100, "group": "g", **options}
     for rule in route(**options), by_group:
         said = replay.refusal(rule, groups=[{"name": "g", "next_hops": route()["next_hops"]}],
@@ -192,8 +193,9 @@ def test_each_bit_and_field_of_the_tlvs_is_where_the_draft_puts_it(start):
         assert values == {"lsp_attributes": {"ip_allowed": False, name: True, "oa_depth": 1,
                                              "min_depth": 2, "ip_depth": 3}}
 
-    assert node.json("tlv", "decode", tlv(32769, struct.pack("!HBBf", 0x800F, 0, 0, 0))) == node.json(
-        "tlv", "decode", tlv(32769, struct.pack("!HBBf", 0x8000, 0, 0, 0))), "reserved bits"
+    reserved, plain = (node.json("tlv", "decode", tlv(32769, struct.pack("!HBBf", flags, 0, 0, 0)))
+                       for flags in (0x800F, 0x8000))
+    assert reserved == plain
     for text, message in [("800000", "not a type, a length"), (tlv(5, bytes(8)), "none of the"),
                           (tlv(32768, bytes(4)), "length is 8"), (tlv(32770, bytes(6)), "4, 8, 12"),
                           (tlv(32768, struct.pack("!HBBf", 0x2000, 0, 0, 0)), "cannot be on while"),

@@ -133,8 +133,8 @@ def vpn_edge(name, subnet, other, label):
 
 @FAMILIES
 def test_an_ip_vpn(network, far):
-    one, two = network.host("one", network.core, "a-host", 1), network.host("two", network.core,
-                                                                            "b-host", 2)
+    one = network.host("one", network.core, "a-host", 1)
+    two = network.host("two", network.core, "b-host", 2)
     network.core_of_three(vpn_edge("a", 1, 2, 100), vpn_edge("b", 2, 1, 101), far_mtu=1500)
     v6 = ":" in far
     assert_ping(one, far)
@@ -158,7 +158,8 @@ def test_an_ip_vpn(network, far):
 
 def pseudowire_edge(name, label):
     return {"pseudowires": [{"name": "pw", "port": f"{name}-host", "control_word": True,
-                             "flow_label": True, "next_hops": {"link": "p", "labels": [label, 500]}}],
+                             "flow_label": True,
+                             "next_hops": {"link": "p", "labels": [label, 500]}}],
             "label_routes": [{"label": 50, "pop": {}}, {"label": 500, "pop": {"pseudowire": "pw"}}]}
 
 
@@ -204,8 +205,8 @@ def open_vswitch(network, folder):
 
 
 def test_open_vswitch_pushes_and_pops_at_the_other_end(network, open_vswitch):
-    one, two = network.host("one", network.core, "o-host", 1), network.host("two", network.core,
-                                                                            "b-host", 2)
+    one = network.host("one", network.core, "o-host", 1)
+    two = network.host("two", network.core, "b-host", 2)
     network.cable(network.core, "o-b", network.core, "b-o", 1600)
     one.ip("link set eth0 address 02:00:00:00:00:11",
            "neigh add 10.1.0.1 lladdr 02:00:00:00:00:22 dev eth0")

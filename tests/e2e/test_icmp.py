@@ -6,10 +6,9 @@ from scapy.layers.inet6 import ICMPv6EchoReply, ICMPv6EchoRequest, IPv6, IPv6Ext
 
 import frames as f
 from frames import ELI, Entry, labelled
-from replaying import flow4, flow6, prefix_route, route, tshark, unlabelled
+from replaying import DONT_FRAGMENT, flow4, flow6, prefix_route, route, tshark, unlabelled
 
 NODE = {"addresses": ["192.0.2.1", "2001:db8::1"]}
-DONT_FRAGMENT = 0x4000
 EL = Entry(5000, ttl=0)
 
 
@@ -71,7 +70,7 @@ def test_with_no_route_back_an_error_returns_to_the_neighbour(replay, packet, ru
     flow4(fragment=100), f.ipv4("0.0.0.0", "198.18.0.2", f.segment(1, 2)),
     f.ipv4("198.18.0.1", "224.0.0.1", f.segment(1, 2)), flow4()[:10] + b"\0\0" + flow4()[12:],
     bytes(4) + flow4(),
-], ids=["error", "ipv6 error", "later fragment", "no source", "multicast", "bad checksum", "not ip"])
+], ids=["error", "ipv6 error", "later fragment", "no source", "group", "bad checksum", "not ip"])
 def test_no_error_is_sent_about(replay, payload):
     result = replay([labelled([Entry(100, 1)], payload)], route(), node=NODE)
     assert (result.counters["sent"], result.drops) == (0, {"ttl_expired": 1})
@@ -144,7 +143,8 @@ def test_a_ping_with_a_bad_checksum_or_in_fragments_gets_no_answer(replay):
     packets = [IP(src="198.18.0.1", dst="192.0.2.1") / ICMP(chksum=1),
                IP(src="198.18.0.1", dst="192.0.2.1", flags="MF") / ICMP()]
     result = replay([unlabelled(bytes(packet)) for packet in packets], node=NODE)
-    assert (result.counters["sent"], result.drops) == (0, {"bad_control_packet": 1, "no_service": 1})
+    assert result.counters["sent"] == 0
+    assert result.drops == {"bad_control_packet": 1, "no_service": 1}
 
 
 def test_each_class_has_its_own_rate_by_the_captures_clock(replay):

@@ -24,7 +24,8 @@ def test_the_longest_prefix_wins_as_pythons_ipaddress_has_it(replay, network):
                       key=lambda prefix: -prefix.prefixlen)
     hosts += [host + step for host in hosts for step in (1, 7, 300)]
     build = f.ipv4 if network.version == 4 else f.ipv6
-    sent = replay([unlabelled(build(str(network[1]), str(host), f.segment(1, 2))) for host in hosts],
+    sent = replay([unlabelled(build(str(network[1]), str(host), f.segment(1, 2)))
+                   for host in hosts],
                   ip_routes=[prefix_route(prefix=str(prefix), labels=[100 + number])
                              for number, prefix in enumerate(prefixes)]).sent
     assert [prefixes[out.stack[0].label - 100] for out in sent] == [
@@ -172,7 +173,8 @@ def test_a_customer_cannot_reach_another_vrf_by_a_label_or_a_tag(replay, tags, r
 
 def test_a_whole_port_in_a_vrf_takes_no_labels_and_none_of_the_default_routes(replay):
     result = replay([labelled([100], flow4()), unlabelled(flow4()), unlabelled(flow6())], route(),
-                    vrfs=[{"name": "red"}], interfaces=[{"name": "r", "port": "west", "vrf": "red"}],
+                    vrfs=[{"name": "red"}],
+                    interfaces=[{"name": "r", "port": "west", "vrf": "red"}],
                     ip_routes=[prefix_route(), prefix_route(prefix="::/0", vrf="red")])
     assert (result.only.payload, result.drops) == (
         flow6(ttl=63), {"label_from_customer": 1, "no_ip_route": 1})

@@ -133,7 +133,7 @@ def test_packets_for_a_connected_host_wait_for_its_answer_and_keep_their_order(r
                           ip_routes=[prefix_route(prefix="198.51.100.0/24")], node=NODE)
     assert data(result) == [(n, PEER) for n in range(5)] and len(questions(result)) == 1
     assert result.sent[1].payload == packet(0, 0, ttl=63)
-    assert [row["admitted"] for row in result.counters["slow_path"] if row["name"] == "resolve"] == [3]
+    assert {"name": "resolve", "admitted": 3, "limited": 0} in result.counters["slow_path"]
 
 
 def test_a_host_that_never_answers_is_reported_unreachable(replay):

@@ -4,7 +4,7 @@ import pytest
 
 import frames as f
 from frames import ELI, EXTENSION, GAL, Entry, labelled
-from replaying import EAST_MAC, flow4, flow6, hops, link_mac, links, route
+from replaying import DONT_FRAGMENT, EAST_MAC, flow4, flow6, hops, link_mac, links, route
 
 POP = {"label": 50, "pop": {}}
 PIPE_POP = {"label": 51, "pop": {}, "ttl_model": "pipe"}
@@ -118,7 +118,8 @@ def test_any_tags_on_receipt_give_way_to_the_links(replay, vlan, labels):
     ([], [], None, 1500), ([ALERT], [200], None, 1492),
 ])
 def test_the_mtu_counts_labels_and_not_the_vlan_tag(replay, above, labels, vlan, room):
-    frames = [labelled([*above, 100], flow4(size=size - 28)) for size in (room, room + 1)]
+    frames = [labelled([*above, 100], flow4(size=size - 28, fragment=DONT_FRAGMENT))
+              for size in (room, room + 1)]
     result = replay(frames, route(labels=labels), links=[{**links(1)[0], "vlan": vlan}])
     assert (len(result.only.payload), result.drops) == (room, {"mtu_exceeded": 1})
 

@@ -15,7 +15,8 @@ from scapy.layers.l2 import ARP, Ether
 import frames as f
 from daemon import wait_for
 from frames import ELI, Entry, labelled
-from replaying import flow4, link_mac, links, number_of, prefix_route, route, unlabelled
+from replaying import (DONT_FRAGMENT, flow4, link_mac, links, number_of, prefix_route, route,
+                       unlabelled)
 from running import CPUS, TWO_WORKERS, FileNode, drops
 
 FLOWS = 500
@@ -173,11 +174,12 @@ def test_a_port_that_goes_down_takes_its_next_hops_out_until_it_returns(start, f
 
 
 def test_jumbo_frames_pass_and_one_that_fits_no_buffer_is_counted(start, folder):
-    frames = [labelled([100], flow4(size=size)) for size in (9000 - 32, 9000 - 31, 12000)]
+    frames = [labelled([100], flow4(size=size, fragment=DONT_FRAGMENT))
+              for size in (9000 - 32, 9000 - 31, 12000)]
     node = FileNode(start, folder, frames, west={"mtu": 9000}, east={"mtu": 9000},
                     label_routes=[route()])
     counters, (sent,) = node.run()
-    assert [out.payload for out in sent] == [flow4(size=9000 - 32)]
+    assert [out.payload for out in sent] == [frames[0][18:]]
     assert drops(counters) == {"mtu_exceeded": 1, "oversized": 1}
 
 
