@@ -11,6 +11,7 @@ dataplane = declare_dependency(
     'offline/replay.cc',
     'ports/buffer_pool.cc',
     'ports/drivers.cc',
+    'ports/kernel_interface.cc',
     'ports/port.cc',
     'ports/queue_plan.cc',
     'slow_path/discovery.cc',

@@ -96,6 +96,11 @@ struct Burst {
     punt[i] = tell;
   }
 
+  void mark(size_t i, uint8_t tc) {
+    top[i] = top[i].with_tc(tc);
+    marked |= uint64_t{1} << i;
+  }
+
   void hand_over(size_t i, Punt to) { drop(i, Drop::kRateLimited, to); }
 
   void await_ip_lookup(size_t i, uint32_t offset, VrfId in, Ip state) {

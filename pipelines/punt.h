@@ -6,6 +6,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "pipelines/tables/ids.h"
+
 namespace braid {
 
 enum class Punt : uint8_t {
@@ -23,11 +25,12 @@ enum class Punt : uint8_t {
 struct PuntClass {
   std::string_view name;  // also its field in the configuration
   uint32_t default_rate;  // frames a second
+  bool has_reserve = false;
 };
 
 inline constexpr std::array<PuntClass, static_cast<size_t>(Punt::kNone)> kPuntClasses = {{
-    {"neighbor_requests", 1000},
-    {"neighbor_replies", 10000},
+    {"neighbor_requests", 1000, true},
+    {"neighbor_replies", 10000, true},
     {"resolve", 1000},
     {"local", 1000},
     {"expired", 1000},
@@ -38,5 +41,16 @@ inline constexpr std::array<PuntClass, static_cast<size_t>(Punt::kNone)> kPuntCl
 
 /// The most frames of one class that pass at once, which its queue can hold.
 inline constexpr uint32_t kPuntBurst = 1000;
+
+/// Where links depend on a class, a flood on one port or VLAN must not take the others down. Once
+/// the class's rate is used up, each of them can still pass this many frames a second.
+inline constexpr uint32_t kReserveRate = 10;
+inline constexpr uint32_t kReserves = 1024;
+
+/// Untagged frames have one to themselves; VLANs share the rest.
+constexpr uint32_t reserve_of(PortId port, uint16_t vlan) {
+  const auto number = static_cast<uint32_t>(port);
+  return vlan == 0 ? number : kMaxPorts + (number * 131 + vlan) % (kReserves - kMaxPorts);
+}
 
 }  // namespace braid

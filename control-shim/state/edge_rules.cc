@@ -1,5 +1,6 @@
 // The rules for VRFs and interfaces, and for what may share a port.
 #include <map>
+#include <set>
 
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/rules.h"
@@ -16,6 +17,32 @@ void check_address_count(int count) {
 /// Who has each port and VLAN.
 class Places {
  public:
+  void claim(const v1::Interface& interface) {
+    claim(interface.port(), interface.vlan(), false, title<InterfaceKind>(interface.name()));
+    routed_.emplace(interface.port(), interface.vlan());
+    if (!interface.vrf().empty())
+      closed_by_.emplace(interface.port(), title<InterfaceKind>(interface.name()));
+  }
+
+  void claim(const v1::Pseudowire& pseudowire) {
+    const std::string owner = title<PseudowireKind>(pseudowire.name());
+    claim(pseudowire.port(), pseudowire.vlan(), !pseudowire.has_vlan(), owner);
+    closed_by_.emplace(pseudowire.port(), owner);
+  }
+
+  /// A link whose neighbour's answers the port would not take could never come up.
+  void require_hearing(const std::string& port, uint32_t vlan) const {
+    const auto closed = closed_by_.find(port);
+    if (closed == closed_by_.end() || routed_.contains({port, vlan})) return;
+    throw Problem(
+        "neighbor",
+        fmt::format("its answers would be dropped: with {}, port {} takes only what is "
+                    "configured on it, and no interface has {}",
+                    closed->second, quote(port), vlan == 0 ? "its untagged frames" : "this VLAN"),
+        Problem::Kind::kConflict);
+  }
+
+ private:
   void claim(const std::string& port, uint32_t vlan, bool whole_port, std::string owner) {
     std::map<uint32_t, std::string>& taken = owners_[port];
     const uint32_t key = whole_port ? kWholePort : vlan;
@@ -31,10 +58,11 @@ class Places {
     taken.emplace(key, std::move(owner));
   }
 
- private:
   static constexpr uint32_t kWholePort = UINT32_MAX;
 
   std::map<std::string, std::map<uint32_t, std::string>> owners_;
+  std::set<std::pair<std::string, uint32_t>> routed_;
+  std::map<std::string, std::string> closed_by_;  // for each port that faces customers
 };
 
 /// A host must belong to one interface.
@@ -101,17 +129,20 @@ void check_attachments(const View& view) {
   // What was there before comes first, so that the newcomer gets the blame.
   for (const View::Part part : {View::Part::kUntouched, View::Part::kPut}) {
     view.for_each<InterfaceKind>(part, [&](const v1::Interface& interface) {
-      places.claim(interface.port(), interface.vlan(), false,
-                   title<InterfaceKind>(interface.name()));
+      places.claim(interface);
       check_each("addresses", interface.addresses(), [&](const std::string& own) {
         subnets.claim(interface, parse_prefix("", own).network());
       });
     });
-    view.for_each<PseudowireKind>(part, [&](const v1::Pseudowire& pseudowire) {
-      places.claim(pseudowire.port(), pseudowire.vlan(), !pseudowire.has_vlan(),
-                   title<PseudowireKind>(pseudowire.name()));
-    });
+    view.for_each<PseudowireKind>(
+        part, [&](const v1::Pseudowire& pseudowire) { places.claim(pseudowire); });
   }
+  view.for_each<LinkKind>([&](const v1::Link& link) {
+    if (link.neighbor().empty()) return;
+    places.require_hearing(link.port(), link.vlan());
+    for (const v1::Component& component : link.components())
+      places.require_hearing(component.port(), link.vlan());
+  });
 }
 
 }  // namespace braid

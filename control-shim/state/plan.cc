@@ -25,7 +25,8 @@ class Planner {
     for_each_kind([&]<class Kind>(Kind) { plan_kind<Kind>(); });
     for_each_kind([&]<class Kind>(Kind) { refuse_deleting_used<Kind>(); });
     const Batch& batch = plan_.batch;
-    if (!batch.of<InterfaceKind>().empty() || !batch.of<PseudowireKind>().empty())
+    if (!batch.of<InterfaceKind>().empty() || !batch.of<PseudowireKind>().empty() ||
+        !batch.of<LinkKind>().empty())
       check_attachments(view_);
     if (!batch.of<LinkKind>().empty()) check_link_count(view_);
     if (recheck_) for_each_kind([&]<class Kind>(Kind) { recheck_untouched<Kind>(); });

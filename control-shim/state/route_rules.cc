@@ -58,14 +58,14 @@ void check_bandwidth(const v1::Bandwidth& bandwidth) {
     throw Problem("excess_tc", "it needs excess: mark");
 }
 
-void check_entropy(const v1::Entropy& entropy, bool ordered) {
+void check_entropy(const v1::Entropy& entropy, uint32_t oa_depth) {
   if (entropy.has_below()) require_range("below", entropy.below(), 1, kMaxPushedLabels);
   if (entropy.has_value()) {
     require_range("value", entropy.value(), kFirstOrdinaryLabel, kLabelCount - 1);
-    if (entropy.mode() != v1::ENTROPY_MODE_FIXED && !ordered)
+    if (entropy.mode() != v1::ENTROPY_MODE_FIXED && oa_depth != 1)
       throw Problem("value", "it needs mode: fixed");
   }
-  if (ordered && entropy.mode() == v1::ENTROPY_MODE_RANDOM)
+  if (oa_depth > 0 && entropy.mode() == v1::ENTROPY_MODE_RANDOM)
     throw Problem("mode", "random would reorder an ordered aggregate");
 }
 
@@ -81,8 +81,7 @@ void check_forwarding(const Route& route, bool pushes_flow_label) {
   }
   if (route.has_entropy() && !route.entropy_label() && !pushes_flow_label)
     throw Problem("entropy", "it needs entropy_label: true");
-  check_inside("entropy",
-               [&] { check_entropy(route.entropy(), route.multipath().oa_depth() == 1); });
+  check_inside("entropy", [&] { check_entropy(route.entropy(), route.multipath().oa_depth()); });
   check_inside("multipath", [&] { check_alone(route.multipath()); });
   if (route.has_bandwidth()) check_inside("bandwidth", [&] { check_bandwidth(route.bandwidth()); });
 }
@@ -148,7 +147,13 @@ void check_forwarding_in(const View& view, const Route& route, More more) {
   const v1::Group group = packed == nullptr ? v1::Group() : unpack<GroupKind>(*packed);
   const NextHops& hops = packed == nullptr ? route.next_hops() : group.next_hops();
   more(hops);
-  admit(view.node().multipath(), demand_of(route), "this node");
+  Demand demand = demand_of(route);
+  // A pair needs a label above it, and a pseudowire's own does not count.
+  int needed = std::is_same_v<Route, v1::Pseudowire> ? 2 : 1;
+  if constexpr (requires { route.has_stitch(); }) needed += route.has_stitch() ? 1 : 0;
+  demand.pushes_entropy_label &= std::ranges::all_of(
+      hops, [&](const v1::NextHop& hop) { return !pops(hop) && hop.labels_size() >= needed; });
+  admit(view.node().multipath(), demand, "this node");
   for (const v1::NextHop& hop : hops) {
     const v1::Link link = unpack<LinkKind>(view.require<LinkKind>("group", hop.link()));
     if (!link.has_multipath()) continue;
@@ -159,7 +164,7 @@ void check_forwarding_in(const View& view, const Route& route, More more) {
       if (of_bundle.has_largest_microflow_mbps())
         settings.set_largest_microflow_mbps(of_bundle.largest_microflow_mbps());
     }
-    admit(settings, demand_of(route), title<LinkKind>(link.name()));
+    admit(settings, demand, title<LinkKind>(link.name()));
   }
 }
 
@@ -191,7 +196,10 @@ void check_alone(v1::LabelRoute& route) {
   if (route.has_pop()) return check_pop(route);
   if (route.next_hops().empty() && route.group().empty())
     throw Problem("next_hops", "a route needs exactly one of next_hops, group and pop");
-  check_forwarding(route, route.stitch().flow_label() == v1::FLOW_LABEL_RECOMPUTE);
+  const bool recomputes = route.stitch().flow_label() == v1::FLOW_LABEL_RECOMPUTE;
+  if (recomputes && route.multipath().oa_depth() > 1)
+    throw Problem("stitch.flow_label", "recompute would reorder the ordered aggregates inside");
+  check_forwarding(route, recomputes);
 }
 
 void check_alone(v1::IpRoute& route) {

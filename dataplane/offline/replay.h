@@ -8,7 +8,7 @@
 namespace braid {
 
 struct ReplayInput {
-  PortId port;
+  PortId port{};
   std::filesystem::path capture;
 };
 

@@ -1,11 +1,9 @@
 #include "dataplane/ports/port.h"
 
 #include <fmt/core.h>
-#include <net/if.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 #include <sys/ioctl.h>
-#include <unistd.h>
 
 #include <algorithm>
 
@@ -26,20 +24,6 @@ size_t first_worker_for(size_t port, int numa_node, std::span<const Port::Worker
   return port % workers.size();
 }
 
-std::optional<ifreq> ask_kernel(unsigned interface, unsigned long question) {
-  static const int kSocket = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-  ifreq request{};
-  request.ifr_ifindex = static_cast<int>(interface);
-  if (ioctl(kSocket, SIOCGIFNAME, &request) != 0 || ioctl(kSocket, question, &request) != 0)
-    return std::nullopt;
-  return request;
-}
-
-bool kernel_has_flag(unsigned interface, int flag) {
-  const auto answer = ask_kernel(interface, SIOCGIFFLAGS);
-  return answer && (answer->ifr_flags & flag) != 0;
-}
-
 }  // namespace
 
 Port::Probed::~Probed() {
@@ -53,6 +37,7 @@ Port::Port(size_t index, DeviceSettings settings, std::span<const WorkerPlace> w
   set_up_queues(workers);
   require(rte_eth_dev_start(dpdk_id()), "device", "the device does not start");
   if (kernel_index_ == 0) rte_eth_allmulticast_enable(dpdk_id());  // for neighbour discovery
+  if (kernel_index_ != 0) all_multicast_.emplace(kernel_index_);
   adopt_mac();
 }
 

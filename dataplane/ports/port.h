@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 
+#include "dataplane/ports/kernel_interface.h"
 #include "dataplane/ports/queue_plan.h"
 #include "dataplane/tables/specs.h"
 
@@ -69,6 +70,7 @@ class Port {
   bool mac_needs_promiscuous_ = false;
   std::string driver_;
   unsigned kernel_index_ = 0;  // of a borrowed interface
+  std::optional<AllMulticast> all_multicast_;
 
   mutable std::mutex control_;  // DPDK leaves it to us to make one control call at a time
   mutable bool made_promiscuous_ = false;

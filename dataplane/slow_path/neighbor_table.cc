@@ -8,6 +8,9 @@ constexpr size_t kHeldPerNeighbor = 16;
 /// So that a scan of a subnet cannot fill the table with hosts that don't exist.
 constexpr size_t kMaxAwaited = 512;
 
+/// A VRF may hold no more than it leaves free, so no customer can take what the others need.
+bool has_room(size_t limit, size_t used, size_t own) { return used + own < limit; }
+
 }  // namespace
 
 void NeighborTable::configure(std::shared_ptr<const SlowPathView> view) {
@@ -19,7 +22,25 @@ void NeighborTable::configure(std::shared_ptr<const SlowPathView> view) {
     each = stays ? std::next(each) : entries_.erase(each);
   }
   for (const NeighborKey& key : view_->watched) entries_.try_emplace(key);
+  entries_by_vrf_.clear();
+  for (auto& [key, neighbor] : entries_) {
+    neighbor.vrf = view_->edge->connected_vrf(key).value_or(VrfId::kDefault);
+    if (!view_->watched.contains(key)) ++entries_by_vrf_[neighbor.vrf];
+  }
   next_due_ = Time{};
+}
+
+NeighborTable::Entries::iterator NeighborTable::admit(const NeighborKey& key) {
+  const std::optional<VrfId> vrf = view_->edge->connected_vrf(key);
+  if (!vrf || !has_room(kMaxHosts, entries_.size() - view_->watched.size(), entries_by_vrf_[*vrf]))
+    return entries_.end();
+  ++entries_by_vrf_[*vrf];
+  return entries_.emplace(key, Neighbor{.vrf = *vrf}).first;
+}
+
+NeighborTable::Entries::iterator NeighborTable::erase(Entries::iterator entry) {
+  --entries_by_vrf_[entry->second.vrf];
+  return entries_.erase(entry);
 }
 
 void NeighborTable::schedule(Neighbor& neighbor, Time due) {
@@ -29,10 +50,8 @@ void NeighborTable::schedule(Neighbor& neighbor, Time due) {
 
 void NeighborTable::hear(const NeighborKey& key, const Discovery& message, bool learns, Time now) {
   auto found = entries_.find(key);
-  if (found == entries_.end()) {
-    if (!learns || !message.sender_mac || !has_room() || !view_->edge->connected_vrf(key)) return;
-    found = entries_.try_emplace(key).first;
-  }
+  if (found == entries_.end() && learns && message.sender_mac) found = admit(key);
+  if (found == entries_.end()) return;
   Neighbor& neighbor = found->second;
   const bool was_unknown = !neighbor.mac;
   if (message.sender_mac && message.sender_mac != neighbor.mac) {
@@ -48,10 +67,15 @@ void NeighborTable::hear(const NeighborKey& key, const Discovery& message, bool 
 }
 
 bool NeighborTable::hold(const NeighborKey& key, Parcel& parcel, Time now) {
-  if (!held_.contains(key) && held_.size() >= kMaxAwaited) return false;
+  if (!held_.contains(key)) {
+    const size_t own = std::ranges::count(
+        held_, parcel.punted.vrf, [](const auto& held) { return held.second[0].punted.vrf; });
+    if (!has_room(kMaxAwaited, held_.size(), own)) return false;
+  }
   if (!entries_.contains(key)) {
-    if (!has_room()) return false;
-    schedule(entries_[key], now);
+    const auto added = admit(key);
+    if (added == entries_.end()) return false;
+    schedule(added->second, now);
   }
   std::vector<Parcel>& parcels = held_[key];
   if (parcels.size() == kHeldPerNeighbor) return false;
@@ -75,7 +99,7 @@ std::vector<NeighborKey> NeighborTable::take_due(Time now) {
     if (neighbor.due <= now && neighbor.unanswered == kQuestions) {
       lose(*each);
       if (!view_->watched.contains(each->first)) {
-        each = entries_.erase(each);
+        each = erase(each);
         continue;
       }
     }

@@ -43,16 +43,20 @@ class NeighborTable {
     std::optional<Mac> mac;
     Time due{};
     int unanswered = 0;
+    VrfId vrf{};
   };
   using Entries = std::map<NeighborKey, Neighbor>;
 
-  bool has_room() const { return entries_.size() < kMaxHosts + view_->watched.size(); }
+  /// A new entry for a connected host, or the end if there is no room or it is on no subnet.
+  Entries::iterator admit(const NeighborKey& key);
+  Entries::iterator erase(Entries::iterator entry);
   void schedule(Neighbor& neighbor, Time due);
   void lose(Entries::value_type& entry);
 
   NeighborMailbox& mailbox_;
   std::shared_ptr<const SlowPathView> view_;
   Entries entries_;
+  std::map<VrfId, size_t> entries_by_vrf_;
   std::map<NeighborKey, std::vector<Parcel>> held_;
   std::vector<Parcel> failed_;
   Time next_due_{};

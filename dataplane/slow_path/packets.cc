@@ -1,5 +1,7 @@
 #include "dataplane/slow_path/packets.h"
 
+#include <utility>
+
 namespace braid {
 namespace {
 
@@ -96,7 +98,9 @@ std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu) {
   const auto original = load<Ipv4Header>(packet.data());
   const Bytes header = packet.first(original.size());
   const Bytes data = packet.subspan(header.size());
-  if (mtu < header.size() + 8 || original.fragment_offset() + packet.size() > UINT16_MAX) return {};
+  if (original.dont_fragment() || mtu < header.size() + 8 ||
+      original.fragment_offset() + packet.size() > UINT16_MAX)
+    return {};
 
   std::vector<Buffer> fragments;
   for (size_t at = 0; at < data.size();) {
@@ -113,6 +117,28 @@ std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu) {
                                      (last ? 0 : kMoreFragments))));
     fill_ipv4_checksum(fragment, header_size);
     at += size;
+  }
+  return fragments;
+}
+
+std::vector<Buffer> fragment_ipv6(Bytes packet, size_t mtu, uint32_t id) {
+  constexpr size_t kHeaders = sizeof(Ipv6Header) + 8;
+  auto header = load<Ipv6Header>(packet.data());
+  const uint8_t carried = std::exchange(header.next_header, protocol::kFragment);
+  if (mtu < kHeaders + 8 || carried == protocol::kFragment) return {};
+
+  const Bytes data = packet.subspan(sizeof header);
+  const size_t step = (mtu - kHeaders) / 8 * 8;
+  std::vector<Buffer> fragments;
+  for (size_t at = 0; at < data.size(); at += step) {
+    const size_t size = std::min(step, data.size() - at);
+    header.payload_length = Be16(static_cast<uint16_t>(8 + size));
+    Buffer& fragment = fragments.emplace_back();
+    append(fragment, header);
+    append(fragment, std::array<uint8_t, 2>{carried, 0});
+    append(fragment, Be16(static_cast<uint16_t>(at | (at + size < data.size() ? 1 : 0))));
+    append(fragment, Be32(id));
+    append_bytes(fragment, data.subspan(at, size));
   }
   return fragments;
 }

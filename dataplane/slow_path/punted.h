@@ -12,15 +12,20 @@ struct Punted {
   Punt punt;
   Drop reason;
   PortId port;
-  bool was_routed;  // it came as far as an IP lookup, in `vrf`
+  bool was_routed : 1;  // it came as far as an IP lookup, in `vrf`
+  bool marked : 1;      // by a policer
   VrfId vrf;
   uint16_t mtu;
 
   static Punted of(const Burst& burst, size_t i) {
     const std::optional<VrfId> vrf = burst.vrf_of(i);
-    return {
-        burst.punt[i], burst.reason[i], burst.port, vrf.has_value(), vrf.value_or(VrfId::kDefault),
-        burst.mtu[i]};
+    return {burst.punt[i],
+            burst.reason[i],
+            burst.port,
+            vrf.has_value(),
+            (burst.marked >> i & 1) != 0,
+            vrf.value_or(VrfId::kDefault),
+            burst.mtu[i]};
   }
 };
 static_assert(sizeof(Punted) == 8);
@@ -35,15 +40,24 @@ class PuntGate {
   bool admits(size_t i) {
     if (burst_.punt[i] == Punt::kNone) return false;
     const auto punt = raw(burst_.punt[i]);
-    const bool admitted =
+    const bool in_rate =
         (exhausted_ >> punt & 1) == 0 && tables_.punt_limits[punt].meter.take(1, clock_.of(i));
-    (admitted ? counters_.punted : counters_.limited)[punt].add(1);
     // With one time for the whole burst, the answer cannot change within it.
-    if (!admitted && burst_.times == nullptr) exhausted_ |= 1U << punt;
+    if (!in_rate && burst_.times == nullptr) exhausted_ |= 1U << punt;
+    const bool admitted = in_rate || (kPuntClasses[punt].has_reserve && takes_reserve(i));
+    (admitted ? counters_.punted : counters_.limited)[punt].add(1);
     return admitted;
   }
 
  private:
+  bool takes_reserve(size_t i) {
+    const uint16_t vlan = read_link_header(burst_.from(i, 0)).value_or(LinkHeader{}).vlan;
+    const Policer& reserve =
+        tables_.punt_limits[kPuntClasses.size() + reserve_of(burst_.port, vlan)];
+    return tables_.punt_limits[raw(burst_.punt[i])].meter.passes_any() &&
+           reserve.meter.take(1, clock_.of(i));
+  }
+
   const Burst& burst_;
   const Tables& tables_;
   Counters& counters_;

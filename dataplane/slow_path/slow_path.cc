@@ -114,8 +114,8 @@ void SlowPath::handle(Parcel parcel) {
       return fragment(arrival);
     case Punt::kExpired:
       return drop_and_report(IcmpError::kExpired);
-    case Punt::kTooBig:
-      return drop_and_report(IcmpError::kTooBig);
+    case Punt::kTooBig:  // only its source may fragment IPv6
+      return arrival.own ? fragment(arrival) : drop_and_report(IcmpError::kTooBig);
     case Punt::kUnreachable:
     case Punt::kNone:
       return drop_and_report(IcmpError::kNoRoute);
@@ -188,7 +188,10 @@ void SlowPath::serve(const Arrival& arrival) {
 
 /// Each fragment is forwarded as if it had arrived in the packet's place (RFC 3032 §3.4).
 void SlowPath::fragment(const Arrival& arrival) {
-  const std::vector<Buffer> fragments = fragment_ipv4(arrival.payload, arrival.punted.mtu);
+  const std::vector<Buffer> fragments =
+      ip_version(arrival.payload) == 4
+          ? fragment_ipv4(arrival.payload, arrival.punted.mtu)
+          : fragment_ipv6(arrival.payload, arrival.punted.mtu, ++next_id_);
   if (fragments.size() < 2) return drop(Drop::kMtuExceeded);
   counters_.consumed.add(1);
   counters_.generated.add(fragments.size());
@@ -267,6 +270,11 @@ bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
     parse(burst_, *tables_);
   }
   look_up_uncounted(burst_, *tables_);
+  // The meter has seen the packet whole, and its verdict holds for the fragments.
+  if (const Route& route = tables_->route(burst_.route[0]);
+      parcel.punted.marked && !parcel.own && route.has(Route::kPoliced)) {
+    burst_.mark(0, tables_->at<Policer>(route.policer)->excess_tc);
+  }
   choose(burst_, *tables_);
   rewrite(burst_, *tables_);
 

@@ -103,14 +103,19 @@ void EdgeStore::write_own_routes() {
     if (old == before.end() || old->second != action)
       prefixes_.set_own(key, route_that_does(action));
   }
-  for (const auto& [key, mac] : links_.neighbors()) {
-    if (!hosts_.contains(key)) follow(key);
-  }
+  on_subnets_.clear();
+  for (const auto& [key, mac] : links_.neighbors()) follow(key);
 }
 
 std::optional<PrefixKey> EdgeStore::host_prefix(const NeighborKey& key) const {
   const std::optional<VrfId> vrf = spec_->connected_vrf(key);
   if (!vrf || own_.contains(host_key(*vrf, key.address))) return std::nullopt;
+  // A host stands in for its subnet, so a longer prefix wins over it.
+  for (uint8_t length = key.address.bits(); length > 0; --length) {
+    const PrefixKey prefix = PrefixKey::of(*vrf, key.address, length);
+    if (own_.contains(prefix)) break;
+    if (prefixes_.configured(prefix) != Cell::kNoRoute) return std::nullopt;
+  }
   return host_key(*vrf, key.address);
 }
 
@@ -125,6 +130,10 @@ void EdgeStore::drop_host(const NeighborKey& key) {
 
 void EdgeStore::follow(const NeighborKey& key) {
   const auto known = links_.neighbors().find(key);
+  if (const std::optional<VrfId> vrf = spec_->connected_vrf(key)) {
+    on_subnets_.erase(host_key(*vrf, key.address));
+    if (known != links_.neighbors().end()) on_subnets_.emplace(host_key(*vrf, key.address), key);
+  }
   const std::optional<PrefixKey> prefix = host_prefix(key);
   if (known == links_.neighbors().end() || !prefix) return drop_host(key);
 
@@ -139,6 +148,16 @@ void EdgeStore::follow(const NeighborKey& key) {
                                                       .next_hops = {.hops = {{.link = id}}}});
   hosts_.emplace(key, Host{*prefix, id, route});
   prefixes_.set_own(*prefix, route);
+}
+
+void EdgeStore::follow(const PrefixKey& configured) {
+  const IpPrefix block{configured.address(), configured.length};
+  std::vector<NeighborKey> covered;
+  for (auto each = on_subnets_.lower_bound({.octets = configured.octets});
+       each != on_subnets_.end() && block.contains({each->first.octets, configured.v6}); ++each) {
+    if (each->first.vrf == configured.vrf) covered.push_back(each->second);
+  }
+  for (const NeighborKey& key : covered) follow(key);
 }
 
 }  // namespace braid

@@ -20,15 +20,17 @@ class EdgeStore {
 
   /// After the link store has learnt or lost this neighbour.
   void follow(const NeighborKey& key);
+  /// After a route to this prefix has come or gone, which may take precedence over hosts.
+  void follow(const PrefixKey& configured);
 
   const Attachment* draft() const { return vlans_.draft(); }
   void turn() { vlans_.turn(); }
 
  private:
   struct Host {
-    PrefixKey prefix;
-    LinkId link;
-    Cell route;
+    PrefixKey prefix{};
+    LinkId link{};
+    Cell route{};
   };
 
   void write_attachments();
@@ -48,6 +50,8 @@ class EdgeStore {
   std::map<PrefixKey, Action> own_;
   std::map<Action, Cell> actions_;
   std::map<NeighborKey, Host> hosts_;
+  std::map<PrefixKey, NeighborKey>
+      on_subnets_;  // every known neighbour that is, with or without a route
 };
 
 }  // namespace braid

@@ -12,9 +12,10 @@ constexpr size_t kMaxDirectTables = 8;
 /// A named VRF gets one from this many IPv4 prefixes on, and the default VRF from the first.
 constexpr uint32_t kWorthDirectTable = 64;
 
-/// Each address of the node brings its own prefix, its subnet and two broadcast addresses.
+/// Each address of the node brings its own prefix, its subnet and two broadcast addresses. An ID
+/// is free only one batch after its prefix went, so three tables' worth can be in use.
 constexpr size_t kPrefixIds =
-    with_old_and_new(kMaxIpRoutes + kMaxHosts + 4 * (kMaxInterfaces + kMaxVrfs) * kMaxAddresses);
+    1 + 3 * (kMaxIpRoutes + kMaxHosts + 4 * (kMaxInterfaces + kMaxVrfs) * kMaxAddresses);
 static_assert(kPrefixIds < 1U << 24, "rte_lpm's values have 24 bits");
 
 bool is_in_block(const PrefixKey& key) { return key.length > PrefixKey::block_length(key.v6); }

@@ -11,7 +11,7 @@ TableStore::TableStore(unsigned workers)
 }
 
 void TableStore::set_punt_rates(const PuntRates& rates) {
-  constexpr size_t kSize = kPuntClasses.size() * sizeof(Policer);
+  constexpr size_t kSize = (kPuntClasses.size() + kReserves) * sizeof(Policer);
   if (punt_limits_ != Cell{}) {
     if (rates == punt_rates_) return;
     arena_.retire(punt_limits_, kSize);
@@ -21,6 +21,7 @@ void TableStore::set_punt_rates(const PuntRates& rates) {
   auto* limit = arena_.at<Policer>(punt_limits_);
   for (const uint32_t rate : rates)
     *limit++ = {.meter = SharedMeter(rate, std::min(rate, kPuntBurst))};
+  std::fill_n(limit, kReserves, Policer{.meter = SharedMeter(kReserveRate, kReserveRate)});
 }
 
 void TableStore::set_port(PortId id, const PortSpec& spec) {
@@ -56,11 +57,13 @@ void TableStore::erase_route(Label label) {
 
 void TableStore::set_route(const PrefixKey& prefix, const RouteSpec& spec) {
   prefixes_.set_configured(prefix, routes_.replace(prefixes_.configured(prefix), spec));
+  edge_.follow(prefix);
 }
 
 void TableStore::erase_route(const PrefixKey& prefix) {
   routes_.erase(prefixes_.configured(prefix));
   prefixes_.set_configured(prefix, Cell::kNoRoute);
+  edge_.follow(prefix);
 }
 
 NeighborMailbox::Changes TableStore::follow_neighbors() {

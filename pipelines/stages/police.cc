@@ -17,10 +17,7 @@ void police(Burst& burst, const Tables& tables, Counters& counters) {
       burst.drop(i, Drop::kOverBandwidth);
       burst.has_one_spread = false;
     }
-    if (policer.excess == Excess::kMark) {
-      burst.top[i] = burst.top[i].with_tc(policer.excess_tc);
-      burst.marked |= uint64_t{1} << i;
-    }
+    if (policer.excess == Excess::kMark) burst.mark(i, policer.excess_tc);
   }
 }
 

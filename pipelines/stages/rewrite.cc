@@ -6,13 +6,6 @@
 namespace braid {
 namespace {
 
-Exits swap_and_push(Outgoing& out) {
-  const size_t pair = out.pair_position();
-  if (!out.fits(out.label_bytes(pair))) return kMixedExits;
-  out.push_labels(pair, out.top.bottom(), out.outgoing_ttl(), out.pushed_ttl());
-  return out.send_labelled();
-}
-
 std::optional<Drop> skip_entropy_pair(Outgoing& out, bool& bottom) {
   const Bytes rest = out.rest();
   const auto holds = [&](size_t offset, Label label) {
@@ -28,6 +21,18 @@ std::optional<Drop> skip_entropy_pair(Outgoing& out, bool& bottom) {
   bottom = Entry::read(&rest[label]).bottom();
   out.kept += label + kEntrySize;
   return std::nullopt;
+}
+
+Exits swap_and_push(Outgoing& out) {
+  const size_t pair = out.pair_position();
+  bool bottom = out.top.bottom();
+  // The egress pops one pair with a label, so a new one right under the LSP's replaces the old.
+  if (pair == out.hop.label_count && !bottom) {
+    if (const auto problem = skip_entropy_pair(out, bottom)) return out.drop(*problem);
+  }
+  if (!out.fits(out.label_bytes(pair))) return kMixedExits;
+  out.push_labels(pair, bottom, out.outgoing_ttl(), out.pushed_ttl());
+  return out.send_labelled();
 }
 
 Exits expose_ip(Outgoing& out) {

@@ -70,7 +70,7 @@ struct Tables {
   const Cell* prefixes;  // each PrefixId's route
   const NodeTable* node;
   const std::byte* arena;
-  const Policer* punt_limits;  // by class
+  const Policer* punt_limits;  // by class, and then the reserves
   uint64_t generation;
   bool has_bundles;
 

@@ -136,6 +136,19 @@ def test_a_route_that_a_link_cannot_carry_is_refused_with_the_reason(replay, lin
         assert f'{message}: link "l0" cannot carry it: ' in said if message else said == ""
 
 
+@pytest.mark.parametrize("options, field", [
+    ({"entropy_label": True, "entropy": {"mode": "random"}}, "entropy.mode"),
+    ({"stitch": {"flow_label": "recompute"}}, "stitch.flow_label")])
+def test_what_would_reorder_the_aggregates_inside_an_lsp_is_refused(replay, options, field):
+    assert f"100: {field}: " in replay.refusal(route(multipath={"oa_depth": 2}, **options))
+
+
+@pytest.mark.parametrize("labels, refused", [([200], False), ([], True)])
+def test_only_an_entropy_label_that_is_pushed_keeps_an_aggregate_in_order(replay, labels, refused):
+    rule = route(labels=labels, entropy_label=True, multipath={"oa_depth": 1})
+    assert ("cannot carry it" in replay.refusal(rule, **bundle(ordered_aggregate=False))) == refused
+
+
 def test_a_link_cannot_lose_what_its_routes_need(start):
     parts_of = [{"port": "west"}, {"port": "east"}]
     link = {"name": "l0", "mac": link_mac(0), "components": parts_of}

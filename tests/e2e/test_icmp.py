@@ -2,7 +2,8 @@
 
 import pytest
 from scapy.layers.inet import ICMP, IP, IPOption, defragment
-from scapy.layers.inet6 import ICMPv6EchoReply, ICMPv6EchoRequest, IPv6, IPv6ExtHdrHopByHop
+from scapy.layers.inet6 import (ICMPv6EchoReply, ICMPv6EchoRequest, IPv6, IPv6ExtHdrHopByHop,
+                                defragment6)
 
 import frames as f
 from frames import ELI, Entry, labelled
@@ -114,6 +115,22 @@ def test_ipv4_without_df_is_fragmented_and_scapy_puts_it_together(replay, stack,
     assert all(f.checksum(bytes(piece)[:4 * piece.ihl]) == 0 for piece in pieces)
     assert pieces[0].ttl == (64 if stack else 63)
     assert bytes(defragment(pieces)[0].payload) == body
+
+
+def test_fragments_keep_a_policers_mark(replay):
+    bandwidth = {"mbps": 0.001, "burst_bytes": 16384, "excess": "mark", "excess_tc": 3}
+    sent = replay([unlabelled(flow4(size=1472))] * 12,
+                  ip_routes=[prefix_route(bandwidth=bandwidth)]).sent
+    assert [out.stack[0].tc for out in sent] == [0] * 20 + [3] * 4
+
+
+def test_the_node_fragments_its_own_ipv6_packets_to_make_room_for_labels(replay):
+    request = IPv6(src="2001:db8:1::9", dst="2001:db8::1") / ICMPv6EchoRequest(data=b"x" * 1452)
+    result = replay([unlabelled(bytes(request))], node=NODE,
+                    ip_routes=[prefix_route(prefix="2001:db8:1::/48")])
+    assert len(result.sent) == 2 and max(map(len, result.frames["east"])) <= 1514
+    assert defragment6([IPv6(out.payload) for out in result.sent])[ICMPv6EchoReply].data == (
+        b"x" * 1452)
 
 
 def test_a_fragment_is_fragmented_from_its_own_offset(replay):

@@ -110,6 +110,14 @@ def test_a_transit_route_pushes_a_new_pair_from_the_keys_that_it_finds(replay):
                              Entry(200, 8, 4), Entry(ELI), Entry(16, 0)]
 
 
+def test_a_new_pair_right_under_the_label_replaces_the_old_so_that_the_egress_can_pop_it(replay):
+    out = replay([labelled([100, ELI, Entry(5000, 0)], flow4())], route(entropy_label=True))
+    assert [entry.label for entry in out.only.stack[:2]] == [200, ELI] and len(out.only.stack) == 3
+    egress = replay(out.frames["east"], {"label": 200, "pop": {}},
+                    ip_routes=[prefix_route(labels=[])])
+    assert egress.only.payload == flow4(ttl=62)
+
+
 @BOTH
 @pytest.mark.parametrize("stack, model, ttl", [
     ([Entry(50, 9)], "uniform", 8), ([Entry(50, 9), ELI, EL, 50], "uniform", 8),

@@ -153,3 +153,40 @@ def test_a_host_is_learnt_from_its_question_and_forgotten_when_it_falls_silent(r
                            packet(1), 1, packet(2), 1, packet(3), 1, packet(4)],
                           interfaces=SUBNETS)
     assert data(result) == [(n, PEER) for n in range(4)] and result.drops == {"unresolved": 1}
+
+
+@pytest.mark.parametrize("length, sent_to", [(23, PEER), (24, PEER), (25, link_mac(0)),
+                                             (32, link_mac(0))])
+def test_a_host_gets_what_its_subnet_would_and_no_more(replay, length, sent_to):
+    prefix = "198.51.100.9/32" if length == 32 else f"198.51.100.0/{length}"
+    result = replay.story([("east", who_has("198.51.100.1", "198.51.100.9")),
+                           ("west", unlabelled(flow4()))],
+                          interfaces=SUBNETS, ip_routes=[prefix_route(prefix=prefix)])
+    assert data(result) == [(0, sent_to)]
+
+
+def test_a_flood_of_answers_on_one_port_does_not_keep_another_ports_link_down(replay):
+    flood = [("west", answer("10.9.9.9")[1])] * 200
+    result = replay.story([*flood, answer("192.0.2.9"), *traffic(0)],
+                          {"label": 100, "next_hops": [{"link": "n", "labels": [200]}]},
+                          **{**linked("192.0.2.9"),
+                             "node": {**NODE, "slow_path_rates": {"neighbor_replies": 50}}})
+    assert data(result) == [(0, PEER)] and result.drops == {"rate_limited": 200 - 50 - 10}
+
+
+def test_a_scan_in_one_vrf_leaves_room_for_the_hosts_of_another(replay):
+    scan = [("west", unlabelled(f.ipv4("10.9.0.2", 0x0A090100 + n, bytes(26)), tags=[(f.VLAN, 5)]))
+            for n in range(600)]
+    red = {"name": "red", "port": "west", "vlan": 5, "vrf": "red", "addresses": ["10.9.0.1/16"]}
+    result = replay.story([*scan, ("west", unlabelled(flow4())), answer("198.51.100.9")],
+                          vrfs=[{"name": "red"}],
+                          interfaces=[*SUBNETS, red, {"name": "core", "port": "west"}])
+    assert data(result) == [(0, PEER)] and len(result.frames["west"]) == 256
+
+
+def test_a_link_that_could_never_hear_its_neighbour_is_refused(replay):
+    red = {"name": "red", "port": "east", "vlan": 5, "vrf": "red"}
+    config = {"vrfs": [{"name": "red"}], **linked("192.0.2.9")}
+    assert 'link "n": neighbor: its answers would be dropped: with interface "red"' in (
+        replay.refusal(interfaces=[red], **config))
+    assert replay.refusal(interfaces=[red, {"name": "core", "port": "east"}], **config) == ""
