@@ -17,14 +17,24 @@ model = declare_dependency(
     dependencies: model_deps, include_directories: root),
   dependencies: model_deps, include_directories: root)
 
-daemon_deps = [model, dataplane, dependency('spdlog'), cxx.find_library('grpc++_reflection')]
+daemon_deps = [model, dataplane, dependency('spdlog'), cxx.find_library('grpc++_reflection'),
+               dependency('sqlite3'), dependency('zlib')]
 daemon = declare_dependency(
   link_with: static_library('daemon',
     'braid/offline.cc',
     'braid/run.cc',
+    'junctions/install_junction.cc',
+    'junctions/junction_rules.cc',
+    'junctions/labels.cc',
+    'junctions/mlsp_tunnel.cc',
+    'junctions/report_junctions.cc',
+    'junctions/reservations.cc',
+    'junctions/shape.cc',
+    'junctions/signalling.cc',
     'service/server.cc',
     'service/service.cc',
     'service/socket_claim.cc',
+    'state/announcer.cc',
     'state/batch.cc',
     'state/edge_rules.cc',
     'state/event_log.cc',
@@ -32,6 +42,7 @@ daemon = declare_dependency(
     'state/ip_route_key.cc',
     'state/link_rules.cc',
     'state/multipath.cc',
+    'state/next_hop_rules.cc',
     'state/node_rules.cc',
     'state/node_state.cc',
     'state/plan.cc',
@@ -39,10 +50,13 @@ daemon = declare_dependency(
     'state/report_counters.cc',
     'state/report_explanation.cc',
     'state/report_routes.cc',
+    'state/resync.cc',
     'state/route_rules.cc',
     'state/route_specs.cc',
     'state/tlv.cc',
-    dependencies: daemon_deps),
+    'store/journal.cc',
+    'store/store.cc',
+    dependencies: daemon_deps, cpp_pch: 'pch/libraries.h'),
   dependencies: daemon_deps)
 
 braid_sources = files('braid/main.cc')
@@ -52,6 +66,7 @@ braidctl_sources = files(
   'braidctl/explain.cc',
   'braidctl/main.cc',
   'braidctl/show.cc',
+  'braidctl/show_junctions.cc',
   'braidctl/streams.cc',
   'braidctl/tlv.cc',
 )

@@ -15,6 +15,8 @@
 namespace braid {
 namespace {
 
+constexpr std::chrono::milliseconds kCarrierInterval{10};
+
 /// For queues, rings and drivers.
 constexpr size_t kMemoryBesideBuffers = size_t{48} << 20;
 
@@ -86,6 +88,7 @@ Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
     ports_.emplace_back(ports_.size(), device, places);
   }
   wiring_ = std::make_unique<Wiring>(ports_, places.size());
+  poll_carriers();
 }
 
 Dataplane::~Dataplane() {
@@ -100,6 +103,20 @@ void Dataplane::start_workers() {
     pthread_setname_np(pthread_self(), "slow-path");
     run_slow_path(wiring_->of_slow_path(), store_, pools_.begin()->second->get(), stop);
   });
+  threads_.emplace_back([this](const std::stop_token& stop) {
+    pthread_setname_np(pthread_self(), "carriers");
+    for (; !stop.stop_requested(); std::this_thread::sleep_for(kCarrierInterval)) poll_carriers();
+  });
+}
+
+void Dataplane::poll_carriers() {
+  Outages& outages = store_.outages();
+  for (size_t n = 0; n < ports_.size(); ++n) {
+    const bool down = !ports_[n].has_carrier();
+    if (down == outages.has(static_cast<PortId>(n))) continue;
+    outages.set(static_cast<PortId>(n), down);
+    outages.announce();
+  }
 }
 
 void Dataplane::work(unsigned worker, const std::stop_token& stop) {

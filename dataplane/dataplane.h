@@ -37,6 +37,7 @@ class Dataplane {
 
  private:
   void work(unsigned worker, const std::stop_token& stop);
+  void poll_carriers();
 
   DataplaneSettings settings_;
   TableStore& store_;

@@ -14,6 +14,8 @@ dataplane = declare_dependency(
     'ports/kernel_interface.cc',
     'ports/port.cc',
     'ports/queue_plan.cc',
+    'slow_path/bfd_session.cc',
+    'slow_path/bfd_table.cc',
     'slow_path/discovery.cc',
     'slow_path/icmp.cc',
     'slow_path/neighbor_table.cc',

@@ -1,4 +1,6 @@
 google_benchmark = dependency('benchmark', required: get_option('tests'))
 if google_benchmark.found()
-  executable('stages', 'stages.cc', dependencies: [dataplane, google_benchmark])
+  foreach name : ['repair', 'stages']
+    executable(name, name + '.cc', dependencies: [dataplane, google_benchmark])
+  endforeach
 endif

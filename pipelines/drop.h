@@ -38,7 +38,8 @@
   X(kRateLimited, "rate_limited", "the frame needs the slow path, and its class is over its rate") \
   X(kUnresolved, "unresolved", "a connected host does not answer ARP or neighbour discovery") \
   X(kNoService, "no_service", "the packet is for this node, which answers only whole echo requests") \
-  X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery or ICMP message is malformed") \
+  X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery, ICMP or BFD message is malformed, or has come from beyond the link") \
+  X(kNoBfdSession, "no_bfd_session", "a BFD packet belongs to no session") \
   X(kNoBuffer, "no_buffer", "no buffer was free for a frame that the node made") \
   X(kTxQueueFull, "tx_queue_full", "the transmit queue was full")
 // clang-format on

@@ -22,6 +22,7 @@ pipelines = declare_dependency(
     'stages/police.cc',
     'stages/prefix_probes.cc',
     'stages/pseudowire.cc',
+    'stages/repair.cc',
     'stages/rewrite.cc',
     'tables/layout.cc',
     link_whole: kernels, dependencies: pipelines_deps, include_directories: root),

@@ -25,6 +25,9 @@ void police(Burst& burst, const Tables& tables, Counters& counters);
 /// Chooses a next hop by each frame's hash.
 void balance(Burst& burst, const Tables& tables);
 
+/// Moves the frames whose next hop has failed since the tables were made.
+void repair(Burst& burst, const Tables& tables);
+
 /// Counts each frame on the route that forwards it. look_up has asked for the counters, and by now
 /// they are in the cache.
 void count_routes(const Burst& burst, const Tables& tables, Counters& counters);
@@ -39,6 +42,8 @@ inline void choose(Burst& burst, const Tables& tables) {
     entropy(burst, tables);
   }
   balance(burst, tables);
+  if (tables.lag_outages()) [[unlikely]]
+    repair(burst, tables);
 }
 
 inline void forward(Burst& burst, const Tables& tables, Counters& counters) {

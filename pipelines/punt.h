@@ -19,32 +19,33 @@ enum class Punt : uint8_t {
   kTooBig,
   kFragment,
   kUnreachable,
+  kBfd,
   kNone,
 };
 
 struct PuntClass {
   std::string_view name;  // also its field in the configuration
   uint32_t default_rate;  // frames a second
-  bool has_reserve = false;
+  /// Where links depend on a class, a flood on one port or VLAN must not take the others down. Once
+  /// the class's rate is used up, each of them can still pass this many frames a second.
+  uint32_t reserve_rate = 0;
 };
 
 inline constexpr std::array<PuntClass, static_cast<size_t>(Punt::kNone)> kPuntClasses = {{
-    {"neighbor_requests", 1000, true},
-    {"neighbor_replies", 10000, true},
+    {"neighbor_requests", 1000, 10},
+    {"neighbor_replies", 10000, 10},
     {"resolve", 1000},
     {"local", 1000},
     {"expired", 1000},
     {"too_big", 1000},
     {"fragment", 20000},
     {"unreachable", 1000},
+    {"bfd", 50000, 500},
 }};
 
 /// The most frames of one class that pass at once, which its queue can hold.
 inline constexpr uint32_t kPuntBurst = 1000;
 
-/// Where links depend on a class, a flood on one port or VLAN must not take the others down. Once
-/// the class's rate is used up, each of them can still pass this many frames a second.
-inline constexpr uint32_t kReserveRate = 10;
 inline constexpr uint32_t kReserves = 1024;
 
 /// Untagged frames have one to themselves; VLANs share the rest.

@@ -2,11 +2,13 @@ test_deps = [dependency('gtest', main: true, required: get_option('tests')),
              cxx.find_library('rapidcheck', required: get_option('tests'))]
 if test_deps[0].found() and test_deps[1].found()
   test('unit', executable('unit_tests',
+    'unit/bfd_session_test.cc',
     'unit/entropy_kernel_test.cc',
     'unit/layout_test.cc',
     'unit/pipeline_test.cc',
     'unit/prefix_test.cc',
     'unit/queue_plan_test.cc',
+    'unit/repair_test.cc',
     'unit/table_store_test.cc',
     dependencies: [dataplane, test_deps], override_options: ['optimization=1']))
 endif

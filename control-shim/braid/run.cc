@@ -3,7 +3,6 @@
 #include <spdlog/spdlog.h>
 
 #include <csignal>
-#include <random>
 
 #include "control-shim/braid/commands.h"
 #include "control-shim/braid/startup_file.h"
@@ -11,6 +10,7 @@
 #include "control-shim/service/server.h"
 #include "control-shim/state/node_state.h"
 #include "control-shim/state/rules.h"
+#include "control-shim/store/store.h"
 #include "dataplane/cpus.h"
 #include "dataplane/dataplane.h"
 
@@ -65,24 +65,20 @@ struct Daemon {
       : settings(settings_of(runtime, batch.ports)),
         socket(runtime.listen().empty() ? default_socket()
                                         : parse_socket("listen", runtime.listen())),
-        store(settings.worker_cpus.size()),
-        dataplane(open_dataplane(settings, store)),
-        state(std::move(batch), store, dataplane.get()),
+        store(runtime.state_dir().empty() ? nullptr : std::make_unique<Store>(runtime.state_dir())),
+        tables(settings.worker_cpus.size()),
+        dataplane(open_dataplane(settings, tables)),
+        state(std::move(batch), tables, dataplane.get(), store.get()),
         server(state, socket) {}
 
   DataplaneSettings settings;
   SocketClaim socket;
-  TableStore store;
+  std::unique_ptr<Store> store;
+  TableStore tables;
   std::unique_ptr<Dataplane> dataplane;
   NodeState state;
   Server server;
 };
-
-/// Below 2^53, so that it survives readers that take JSON's numbers for doubles.
-uint64_t random_seed() {
-  std::random_device random;
-  return std::uniform_int_distribution<uint64_t>(0, uint64_t{1} << 48)(random);
-}
 
 /// Before any thread starts, so that all inherit the mask and only the main loop takes the signals.
 sigset_t block_stop_signals() {
@@ -100,13 +96,13 @@ void run_daemon(const std::string& file) {
   spdlog::set_default_logger(spdlog::stderr_color_mt("braid"));
   spdlog::set_pattern("%Y-%m-%d %H:%M:%S.%e %^%l%$: %v");
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
+  std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // a write beyond the limit fails its batch
 
   sigset_t stop_signals{};
   std::unique_ptr<Daemon> daemon;
   with_startup_file(file, [&](Batch batch) {
     stop_signals = block_stop_signals();
-    v1::Node& node = batch.node ? *batch.node : batch.node.emplace();
-    if (!node.has_hash_seed()) node.set_hash_seed(random_seed());
+
     const v1::Runtime runtime = batch.runtime.value_or(v1::Runtime());
     daemon = std::make_unique<Daemon>(std::move(batch), runtime);
   });

@@ -75,6 +75,8 @@ void remove(const Common& common, const DeleteOptions& options) {
   std::string list = options.kind.starts_with("route") ? "label_routes" : options.kind;
   if (!list.ends_with('s')) list += 's';
   const google::protobuf::FieldDescriptor& field = find_field(*v1::Keys::descriptor(), list);
+  if (field.number() == v1::Keys::kLabelBindingsFieldNumber)
+    throw std::runtime_error("label bindings go with their junction, or through the API");
   for (const std::string& key : options.keys) {
     if (field.message_type() != nullptr) {
       v1::IpRouteKey& route = *keys.add_ip_routes();

@@ -56,6 +56,10 @@ struct ExplainOptions {
 };
 void explain(const Common& common, const ExplainOptions& options);
 
-void watch(const Common& common, std::optional<uint64_t> after);
+struct WatchOptions {
+  std::optional<uint64_t> after;
+  bool catch_up = false;
+};
+void watch(const Common& common, const WatchOptions& options);
 
 }  // namespace braid::ctl

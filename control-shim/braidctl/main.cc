@@ -11,7 +11,7 @@ struct Options {
   ExplainOptions explain;
   ShowOptions show;
   std::string tlv;
-  std::optional<uint64_t> after;
+  WatchOptions watch;
 };
 
 void add_changing_commands(CLI::App& app, Options& options) {
@@ -25,7 +25,7 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->callback([&] { apply(options.common, options.apply); });
 
   command = app.add_subcommand("delete", "Delete objects of one kind");
-  command->add_option("KIND", options.remove.kind, "Such as link, group, route or ip-route")
+  command->add_option("KIND", options.remove.kind, "Such as link, junction, route or ip-route")
       ->required();
   command->add_option("KEY", options.remove.keys, "Their names, labels or prefixes")->required();
   command->add_option("--vrf", options.remove.vrf, "Of the prefixes");
@@ -40,20 +40,21 @@ void add_reading_commands(CLI::App& app, Options& options) {
 
   CLI::App* command = app.add_subcommand("show", "Print state and counters");
   command->add_option("SUBJECT", options.show.subject)->check(CLI::IsMember(show_subjects()));
-  command->add_option("KEY", options.show.keys,
-                      "For routes and ip-routes: only these labels or prefixes");
+  command->add_option("KEY", options.show.keys, "Only these labels, prefixes or tunnel IDs");
   command->add_option("--vrf", options.show.vrf, "Of the prefixes");
   command->callback([&] { show(options.common, options.show); });
 
   command = app.add_subcommand("watch", "Print events as they happen");
-  command->add_option("--after", options.after,
+  command->add_option("--after", options.watch.after,
                       "Start after this event; 0 for all since the start");
-  command->callback([&] { watch(options.common, options.after); });
+  command->add_flag("--catch-up", options.watch.catch_up,
+                    "Start with every junction's labels and state");
+  command->callback([&] { watch(options.common, options.watch); });
 }
 
 void add_tlv_commands(CLI::App& app, Options& options) {
-  CLI::App* tlv =
-      app.add_subcommand("tlv", "Translate the multipath draft's TLVs")->require_subcommand(1);
+  CLI::App* tlv = app.add_subcommand("tlv", "Translate the drafts' TLVs and RSVP objects")
+                      ->require_subcommand(1);
   CLI::App* command = tlv->add_subcommand("encode", "From YAML or JSON to hexadecimal");
   command->add_option("TEXT", options.tlv, "Such as 'lsp_attributes: {oa_depth: 1}'")->required();
   command->callback([&] { encode_tlv(options.common, options.tlv); });

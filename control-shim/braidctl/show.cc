@@ -3,6 +3,7 @@
 #include <map>
 
 #include "control-shim/braidctl/client.h"
+#include "control-shim/braidctl/show_junctions.h"
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/scalars.h"
 #include "control-shim/model/table.h"
@@ -21,6 +22,10 @@ Table node_table(const v1::Status& status) {
   table.add({"version", status.version()});
   table.add({"uptime", fmt::format("{} s", status.uptime_seconds())});
   table.add({"revision", to_string(status.revision())});
+  if (status.has_election_id())
+    table.add({"election ID", fmt::format("{}", __uint128_t{status.election_id().high()} << 64 |
+                                                    status.election_id().low())});
+  if (!status.resync_id().empty()) table.add({"resynchronising", status.resync_id()});
   table.add({"hash kernel", status.hash_kernel()});
   table.add({"hugepages", status.hugepages() ? "yes" : "no"});
   table.add({"buffers", fmt::format("{} of {} in use", status.buffers_in_use(), status.buffers())});
@@ -57,12 +62,16 @@ Table ports_table(const v1::Counters& counters) {
 }
 
 Table links_table(const v1::Counters& counters) {
-  Table table({"LINK", "STATE", "PORT", "MAC", ">VLAN", ">PACKETS", ">BYTES"});
+  Table table(
+      {"LINK", "STATE", "PORT", "MAC", ">VLAN", ">PACKETS", ">BYTES", ">RESERVED IN/OUT Mb/s"});
   const auto add = [&](const char* indent, const v1::LinkCounters& link) {
     table.add({indent + link.name(), state(link.up()),
                link.components().empty() ? link.port() : "bundle", link.mac(),
                link.has_vlan() ? to_string(link.vlan()) : "", to_string(link.packets()),
-               to_string(link.bytes())});
+               to_string(link.bytes()),
+               link.reserved_in_mbps() + link.reserved_out_mbps() > 0
+                   ? fmt::format("{}/{}", link.reserved_in_mbps(), link.reserved_out_mbps())
+                   : ""});
   };
   for (const v1::LinkCounters& link : counters.links()) {
     add("", link);
@@ -119,11 +128,17 @@ void add_next_hops(Table& table, Cells lead, const Holder& holder) {
 
 Table groups_table(const v1::Counters& counters) {
   Table table = next_hop_table({"GROUP"});
-  for (const v1::GroupState& group : counters.groups()) add_next_hops(table, {group.name()}, group);
+  for (const v1::GroupState& group : counters.groups())
+    add_next_hops(table,
+                  {group.name() +
+                   (group.on_backup().empty() ? "" : " (on backup " + group.on_backup() + ")")},
+                  group);
   return table;
 }
 
 std::string action_of(const v1::RouteCounters& route) {
+  if (!route.on_backup().empty()) return "on backup group " + route.on_backup();
+  if (!route.junction().empty()) return "junction " + route.junction();
   if (!route.has_pop()) return route.group().empty() ? "forward" : "group " + route.group();
   if (!route.pop().pseudowire().empty()) return "pop to pseudowire " + route.pop().pseudowire();
   return route.pop().vrf().empty() ? "pop" : "pop to vrf " + route.pop().vrf();
@@ -178,10 +193,12 @@ const std::vector<Subject>& subjects() {
       {"ports", ports_table, {"ports"}},
       {"links", links_table, {"links"}},
       {"groups", groups_table, {"groups"}},
+      {"junctions", junctions_table, {"junctions"}},
       {"routes", routes_table, {"label_routes"}},
       {"ip-routes", ip_routes_table, {"ip_routes"}},
       {"pseudowires", pseudowires_table, {"pseudowires"}},
       {"neighbors", neighbors_table, {"neighbors"}},
+      {"bfd", bfd_table, {"bfd_sessions"}},
       {"slow-path", slow_path_table, {"slow_path"}},
       {"workers", workers_table, {"workers"}},
   };
@@ -193,6 +210,7 @@ v1::CountersRequest request_for(const ShowOptions& options) {
   request.set_groups(options.subject == "groups");
   request.set_pseudowires(options.subject == "pseudowires");
   request.set_neighbors(options.subject == "neighbors");
+  request.set_bfd_sessions(options.subject == "bfd");
   if (options.subject == "routes") {
     for (const std::string& label : options.keys)
       request.add_labels(parse_unsigned(label, UINT32_MAX));
@@ -206,8 +224,11 @@ v1::CountersRequest request_for(const ShowOptions& options) {
       request.mutable_from_ip_route()->set_vrf(options.vrf);
       request.mutable_from_ip_route()->set_prefix("0.0.0.0/0");
     }
+  } else if (options.subject == "junctions") {
+    request.mutable_junctions()->Add(options.keys.begin(), options.keys.end());
+    if (options.keys.empty()) request.set_from_junction("");
   } else if (!options.keys.empty()) {
-    throw std::runtime_error("only routes and ip-routes can be picked by key");
+    throw std::runtime_error("only routes, ip-routes and junctions can be picked by key");
   }
   return request;
 }
@@ -215,12 +236,15 @@ v1::CountersRequest request_for(const ShowOptions& options) {
 v1::Counters fetch(Client& client, const ShowOptions& options) {
   v1::CountersRequest request = request_for(options);
   v1::Counters all = client.call(&v1::Braid::Stub::GetCounters, request);
-  for (v1::Counters page = all; page.has_next_label() || page.has_next_ip_route();) {
+  for (v1::Counters page = all;
+       page.has_next_label() || page.has_next_ip_route() || page.has_next_junction();) {
+    if (page.has_next_junction()) request.set_from_junction(page.next_junction());
     if (page.has_next_label()) request.set_from_label(page.next_label());
     if (page.has_next_ip_route()) *request.mutable_from_ip_route() = page.next_ip_route();
     page = client.call(&v1::Braid::Stub::GetCounters, request);
     all.mutable_label_routes()->MergeFrom(page.label_routes());
     all.mutable_ip_routes()->MergeFrom(page.ip_routes());
+    all.mutable_junctions()->MergeFrom(page.junctions());
   }
   if (!options.vrf.empty()) {
     auto& routes = *all.mutable_ip_routes();

@@ -2,6 +2,7 @@
 #include <fmt/chrono.h>
 
 #include "control-shim/braidctl/client.h"
+#include "control-shim/braidctl/show_junctions.h"
 #include "control-shim/model/message_writer.h"
 
 namespace braid::ctl {
@@ -19,6 +20,20 @@ std::string describe(const v1::Event& event) {
       return fmt::format(
           "neighbor {} on {} {}", event.neighbor().address(), event.neighbor().port(),
           event.neighbor().mac().empty() ? "is lost" : "has " + event.neighbor().mac());
+    case v1::Event::kLabel:
+      return fmt::format("junction {} version {} gives label {} to {} ({})",
+                         event.label().binding().tunnel_id(), event.label().binding().version(),
+                         event.label().binding().label(), event.label().node(),
+                         event.label().binding().link());
+    case v1::Event::kNotify:
+      return fmt::format("junction {} is {}", event.notify().tunnel_id(), state_of(event.notify()));
+    case v1::Event::kLink:
+      return fmt::format("link {} is {}", event.link().name(), event.link().up() ? "up" : "down");
+    case v1::Event::kBfd:
+      return fmt::format("BFD with {} on {} is {}", event.bfd().neighbor().address(),
+                         event.bfd().neighbor().port(), state_of(event.bfd()));
+    case v1::Event::kCaughtUp:
+      return "caught up";
     default:
       return "an event that this version of braidctl does not know";
   }
@@ -39,11 +54,12 @@ void dump(const Common& common) {
   fmt::print("{}", document.finish());
 }
 
-void watch(const Common& common, std::optional<uint64_t> after) {
+void watch(const Common& common, const WatchOptions& options) {
   Client client(common);
   grpc::ClientContext context;
   v1::WatchRequest request;
-  if (after) request.set_after(*after);
+  if (options.after) request.set_after(*options.after);
+  request.set_catch_up(options.catch_up);
   const auto reader = client.stub().Watch(&context, request);
   for (v1::Event event; reader->Read(&event);) {
     if (common.json) {

@@ -44,6 +44,11 @@ void require_rate(std::string_view field, double mbps) {
     throw Problem(std::string(field), fmt::format("{} is no rate", mbps));
 }
 
+void require_bandwidth(std::string_view field, double mbps) {
+  if (!(mbps >= 0 && mbps <= 1e8))
+    throw Problem(std::string(field), fmt::format("{} is not between 0 and 100,000,000", mbps));
+}
+
 std::string quote(std::string_view text) {
   size_t length = std::min<size_t>(text.size(), 80);
   while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;

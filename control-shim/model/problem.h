@@ -4,6 +4,7 @@
 #include <exception>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace braid {
 
@@ -16,6 +17,8 @@ class Problem : public std::exception {
     kConflict,  // wrong given that state
     kNotFound,
     kTooLarge,
+    kDeposed,    // a controller with a higher election ID has written
+    kNotStored,  // the store failed
   };
 
   Problem(std::string field, std::string reason, Kind kind = Kind::kInvalid)
@@ -26,6 +29,12 @@ class Problem : public std::exception {
   /// `place` is where the batch holds the object, such as `links[3]`, or empty if it does not.
   Problem& of(std::string object, std::string place);
 
+  Problem& refusing(std::vector<uint32_t> sub_lsps) {
+    sub_lsps_ = std::move(sub_lsps);
+    return *this;
+  }
+
+  const std::vector<uint32_t>& sub_lsps() const { return sub_lsps_; }
   const std::string& object() const { return object_; }
   const std::string& field() const { return field_; }
   const std::string& reason() const { return reason_; }
@@ -39,6 +48,7 @@ class Problem : public std::exception {
   std::string field_;
   std::string reason_;
   Kind kind_;
+  std::vector<uint32_t> sub_lsps_;
   mutable std::string text_;
 };
 
@@ -72,6 +82,8 @@ auto check_inside(std::string_view name, Check check) {
 void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high);
 /// Not negative, and small enough for the 32-bit floats of the routing protocols.
 void require_rate(std::string_view field, double mbps);
+/// The same for what is reserved, and added up in bits a second.
+void require_bandwidth(std::string_view field, double mbps);
 
 /// In quotes, and cut short if long, so that a message stays one readable line.
 std::string quote(std::string_view text);

@@ -1,11 +1,11 @@
 proto_root = meson.current_source_dir()
 proto_build_root = meson.current_build_dir()
-subdir('braid/v1')
+subdir('braid')
 
 proto_deps = [dependency('protobuf'), dependency('grpc++')]
 proto_include = include_directories('.', is_system: true)
 proto = declare_dependency(
-  link_with: static_library('proto', messages,
+  link_with: static_library('proto', messages, internal_messages,
     dependencies: proto_deps, include_directories: proto_include,
     override_options: ['unity=off']),
   sources: proto_headers, dependencies: proto_deps, include_directories: proto_include)

@@ -14,7 +14,10 @@ grpc::StatusCode code_of(Problem::Kind kind) {
       return grpc::FAILED_PRECONDITION;
     case Problem::Kind::kNotFound:
       return grpc::NOT_FOUND;
+    case Problem::Kind::kDeposed:
+      return grpc::PERMISSION_DENIED;
     case Problem::Kind::kTooLarge:
+    case Problem::Kind::kNotStored:
       return grpc::RESOURCE_EXHAUSTED;
     case Problem::Kind::kInvalid:
       break;
@@ -45,6 +48,7 @@ grpc::Status answer(grpc::ServerContext& context, Call call) {
     details.set_field(problem.field());
     details.set_reason(problem.reason());
     details.set_path(problem.path());
+    details.mutable_sub_lsps()->Add(problem.sub_lsps().begin(), problem.sub_lsps().end());
     context.AddTrailingMetadata(kProblemKey, details.SerializeAsString());
     return {code_of(problem.kind()), problem.what()};
   }
@@ -85,6 +89,17 @@ grpc::Status Service::ApplyStream(grpc::ServerContext* context,
   });
 }
 
+grpc::Status Service::OpenResync(grpc::ServerContext* context, const v1::OpenResyncRequest* request,
+                                 v1::OpenResyncResponse* response) {
+  return answer(*context, [&] { *response = state_.open_resync(*request); });
+}
+
+grpc::Status Service::CloseResync(grpc::ServerContext* context,
+                                  const v1::CloseResyncRequest* request,
+                                  v1::ApplyResponse* response) {
+  return answer(*context, [&] { *response = state_.close_resync(*request); });
+}
+
 grpc::Status Service::Read(grpc::ServerContext*, const v1::ReadRequest* request,
                            grpc::ServerWriter<v1::ReadResponse>* writer) {
   NodeState::Snapshot snapshot = state_.read(*request);
@@ -100,13 +115,15 @@ grpc::Status Service::Read(grpc::ServerContext*, const v1::ReadRequest* request,
 grpc::Status Service::Watch(grpc::ServerContext* context, const v1::WatchRequest* request,
                             grpc::ServerWriter<v1::Event>* writer) {
   const EventLog& log = state_.events();
-  if (!request->boot_id().empty() && request->boot_id() != log.boot_id()) {
+  const bool restarted = !request->boot_id().empty() && request->boot_id() != log.boot_id();
+  if (restarted && !request->catch_up())
     return {grpc::OUT_OF_RANGE, "boot_id: the daemon has restarted; read its state afresh"};
-  }
   uint64_t seen = request->has_after() ? request->after() : log.latest();
+  if (request->catch_up() && (restarted || !request->has_after())) seen = UINT64_MAX;  // never kept
   writer->SendInitialMetadata();
   while (!context->IsCancelled() && !stopping_) {
-    const auto events = log.after(seen, std::chrono::milliseconds(100));
+    auto events = log.after(seen, std::chrono::milliseconds(100));
+    if (!events && request->catch_up()) events = state_.catch_up();
     if (!events)
       return {grpc::OUT_OF_RANGE, "after: those events are not kept; read the state afresh"};
     for (const v1::Event& event : *events) {

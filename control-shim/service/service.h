@@ -22,6 +22,10 @@ class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid:
   grpc::Status ApplyStream(grpc::ServerContext* context,
                            grpc::ServerReader<v1::ApplyStreamRequest>* reader,
                            v1::ApplyResponse* response) override;
+  grpc::Status OpenResync(grpc::ServerContext* context, const v1::OpenResyncRequest* request,
+                          v1::OpenResyncResponse* response) override;
+  grpc::Status CloseResync(grpc::ServerContext* context, const v1::CloseResyncRequest* request,
+                           v1::ApplyResponse* response) override;
   grpc::Status Read(grpc::ServerContext* context, const v1::ReadRequest* request,
                     grpc::ServerWriter<v1::ReadResponse>* writer) override;
   grpc::Status Watch(grpc::ServerContext* context, const v1::WatchRequest* request,

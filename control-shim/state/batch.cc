@@ -18,34 +18,6 @@ void refuse_unknown_here(const Message& message) {
                                 unknown.field(0).number(), message.GetDescriptor()->name()));
 }
 
-/// A newer client's field or enum value must not be taken and then ignored.
-void refuse_unknown(const Message& message) {
-  refuse_unknown_here(message);
-  const google::protobuf::Reflection& reflection = *message.GetReflection();
-  const google::protobuf::Descriptor& type = *message.GetDescriptor();
-  for (int n = 0; n < type.field_count(); ++n) {
-    const FieldDescriptor* field = type.field(n);
-    if (field->enum_type() != nullptr && !field->is_repeated()) {
-      const int value = reflection.GetEnumValue(message, field);
-      if (field->enum_type()->FindValueByNumber(value) != nullptr) continue;
-      throw Problem(field->name(), fmt::format("this version of braid has no value {}", value));
-    }
-    if (field->message_type() == nullptr) continue;
-    if (field->is_repeated()) {
-      for (int index = 0; index < reflection.FieldSize(message, field); ++index) {
-        try {
-          refuse_unknown(reflection.GetRepeatedMessage(message, field, index));
-        } catch (Problem& problem) {
-          problem.inside(indexed(field->name(), index));
-          throw;
-        }
-      }
-    } else if (reflection.HasField(message, field)) {
-      check_inside(field->name(), [&] { refuse_unknown(reflection.GetMessage(message, field)); });
-    }
-  }
-}
-
 template <class Object>
 void admit(Object& object) {
   refuse_unknown(object);
@@ -91,13 +63,40 @@ void put_port(std::vector<v1::Port>& ports, v1::Port port) {
 
 }  // namespace
 
+void refuse_unknown(const Message& message) {
+  refuse_unknown_here(message);
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  const google::protobuf::Descriptor& type = *message.GetDescriptor();
+  for (int n = 0; n < type.field_count(); ++n) {
+    const FieldDescriptor* field = type.field(n);
+    if (field->enum_type() != nullptr && !field->is_repeated()) {
+      const int value = reflection.GetEnumValue(message, field);
+      if (field->enum_type()->FindValueByNumber(value) != nullptr) continue;
+      throw Problem(field->name(), fmt::format("this version of braid has no value {}", value));
+    }
+    if (field->message_type() == nullptr) continue;
+    if (field->is_repeated()) {
+      for (int index = 0; index < reflection.FieldSize(message, field); ++index) {
+        try {
+          refuse_unknown(reflection.GetRepeatedMessage(message, field, index));
+        } catch (Problem& problem) {
+          problem.inside(indexed(field->name(), index));
+          throw;
+        }
+      }
+    } else if (reflection.HasField(message, field)) {
+      check_inside(field->name(), [&] { refuse_unknown(reflection.GetMessage(message, field)); });
+    }
+  }
+}
+
 void Batch::put(const v1::Config& config) {
   refuse_unknown_here(config);
   if (config.has_node()) put_singleton("node", config.node(), node);
   if (config.has_runtime()) put_singleton("runtime", config.runtime(), runtime);
   for (const v1::Port& port : config.ports()) put_port(ports, port);
 
-  for_each_kind([&]<class Kind>(Kind) {
+  for_each_public_kind([&]<class Kind>(Kind) {
     typename Kind::Message object;  // one copy's memory serves them all
     for (const typename Kind::Message& given : Kind::list(config)) {
       object = given;
@@ -116,12 +115,14 @@ void Batch::add(const v1::ApplyRequest& request) {
   refuse_unknown_here(request.delete_());
   replace |= request.replace();
   dry_run |= request.dry_run();
+  if (request.has_election_id()) election = election_of(request.election_id());
   put(request.put());
-  for_each_kind([&]<class Kind>(Kind) {
+  for_each_public_kind([&]<class Kind>(Kind) {
     for (const auto& given : Kind::list(request.delete_())) {
       const typename Kind::Key key = key_from(given);
       check_object<Kind>(key, Change::kNotPut, [&] {
-        if constexpr (std::is_same_v<typename Kind::Key, std::string>) check_name("name", key);
+        if constexpr (std::is_same_v<typename Kind::Key, std::string>)
+          check_name(Kind::kKeyField, key);
         if constexpr (std::is_same_v<Kind, IpRouteKind>) parse_network("prefix", given.prefix());
         record<Kind>(*this, key, {});
       });

@@ -10,6 +10,8 @@ namespace braid {
 
 struct Change {
   static constexpr uint32_t kNotPut = UINT32_MAX;
+  static constexpr uint32_t kNotListed =
+      UINT32_MAX - 1;  // put by the node itself, or from its store
 
   Packed object;
   uint32_t index = kNotPut;  // in the batch's list of this kind
@@ -17,6 +19,17 @@ struct Change {
 
   bool deletes() const { return index == kNotPut; }
 };
+
+/// Orders controllers. 0 is lower than any.
+using Election = std::pair<uint64_t, uint64_t>;
+
+inline Election election_of(const v1::ElectionId& id) { return {id.high(), id.low()}; }
+inline v1::ElectionId describe(const Election& election) {
+  v1::ElectionId id;
+  id.set_high(election.first);
+  id.set_low(election.second);
+  return id;
+}
 
 template <class Kind>
 struct Changes : absl::btree_map<typename Kind::Key, Change> {
@@ -46,8 +59,13 @@ struct Batch {
   PerKind<Changes> changes;
   bool replace = false;
   bool dry_run = false;
+  bool is_first = false;  // of this start: the file, with the store laid over it
+  std::optional<Election> election;
   size_t bytes = 0;
 };
+
+/// A newer version's field or enum value must not be taken and then ignored. Throws a Problem.
+void refuse_unknown(const google::protobuf::Message& message);
 
 /// Runs a check and names the object in any problem. `index` is its place in the batch.
 template <class Kind, class Check>
@@ -55,7 +73,7 @@ void check_object(const typename Kind::Key& key, uint32_t index, Check check) {
   try {
     check();
   } catch (Problem& problem) {
-    problem.of(title<Kind>(key), index == Change::kNotPut ? "" : indexed(Kind::kList, index));
+    problem.of(title<Kind>(key), index >= Change::kNotListed ? "" : indexed(Kind::kList, index));
     throw;
   }
 }

@@ -1,6 +1,5 @@
 // The rules for VRFs and interfaces, and for what may share a port.
 #include <map>
-#include <set>
 
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/rules.h"
@@ -19,7 +18,7 @@ class Places {
  public:
   void claim(const v1::Interface& interface) {
     claim(interface.port(), interface.vlan(), false, title<InterfaceKind>(interface.name()));
-    routed_.emplace(interface.port(), interface.vlan());
+    routed_.emplace(std::pair(interface.port(), interface.vlan()), interface);
     if (!interface.vrf().empty())
       closed_by_.emplace(interface.port(), title<InterfaceKind>(interface.name()));
   }
@@ -42,6 +41,24 @@ class Places {
         Problem::Kind::kConflict);
   }
 
+  /// BFD needs an address to send from.
+  void require_source(const View& view, const std::string& port, const v1::Link& link) const {
+    const IpAddress neighbor = parse_ip("neighbor", link.neighbor());
+    const auto found = routed_.find({port, link.vlan()});
+    v1::Interface interface = found == routed_.end() ? v1::Interface() : found->second;
+    const auto vrf = view.get<VrfKind>(interface.vrf());
+    interface.mutable_addresses()->MergeFrom(vrf ? vrf->addresses() : view.node().addresses());
+    const auto suits = [&](const std::string& text) {
+      const IpAddress own = parse_prefix("", text).address;
+      return own.v6 == neighbor.v6 && !own.is_link_local();
+    };
+    if (neighbor.is_link_local() || std::ranges::any_of(interface.addresses(), suits)) return;
+    throw Problem("bfd",
+                  fmt::format("the node has no IPv{} address to send from on port {}",
+                              neighbor.v6 ? 6 : 4, quote(port)),
+                  Problem::Kind::kConflict);
+  }
+
  private:
   void claim(const std::string& port, uint32_t vlan, bool whole_port, std::string owner) {
     std::map<uint32_t, std::string>& taken = owners_[port];
@@ -61,7 +78,7 @@ class Places {
   static constexpr uint32_t kWholePort = UINT32_MAX;
 
   std::map<std::string, std::map<uint32_t, std::string>> owners_;
-  std::set<std::pair<std::string, uint32_t>> routed_;
+  std::map<std::pair<std::string, uint32_t>, v1::Interface> routed_;
   std::map<std::string, std::string> closed_by_;  // for each port that faces customers
 };
 
@@ -139,9 +156,12 @@ void check_attachments(const View& view) {
   }
   view.for_each<LinkKind>([&](const v1::Link& link) {
     if (link.neighbor().empty()) return;
-    places.require_hearing(link.port(), link.vlan());
-    for (const v1::Component& component : link.components())
-      places.require_hearing(component.port(), link.vlan());
+    const auto check = [&](const std::string& port) {
+      places.require_hearing(port, link.vlan());
+      if (link.has_bfd()) places.require_source(view, port, link);
+    };
+    if (link.components().empty()) check(link.port());
+    for (const v1::Component& component : link.components()) check(component.port());
   });
 }
 

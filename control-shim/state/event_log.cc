@@ -11,11 +11,14 @@ EventLog::EventLog() {
   boot_id_ = fmt::format("{:08x}{:08x}", random(), random());
 }
 
-void EventLog::add(v1::Event event) {
+void EventLog::stamp(v1::Event& event) const {
   const auto now = std::chrono::system_clock::now().time_since_epoch();
   event.set_unix_time_ms(std::chrono::duration_cast<std::chrono::milliseconds>(now).count());
   event.set_boot_id(boot_id_);
+}
 
+void EventLog::add(v1::Event event) {
+  stamp(event);
   const std::scoped_lock lock(mutex_);
   event.set_sequence(++latest_);
   if (events_.size() == kKept) events_.pop_front();

@@ -19,6 +19,8 @@ class EventLog {
   EventLog();
 
   void add(v1::Event event);
+  /// With the time and the boot ID.
+  void stamp(v1::Event& event) const;
 
   /// Waits up to `patience` for events after `sequence`. Empty optional: they are not kept.
   std::optional<std::vector<v1::Event>> after(uint64_t sequence,

@@ -25,6 +25,11 @@ ClassMap class_map_of(const v1::Node& node) {
   return map;
 }
 
+BfdSpec bfd_of(const v1::Bfd& bfd) {
+  return {.interval = std::chrono::milliseconds(bfd.has_interval_ms() ? bfd.interval_ms() : 300),
+          .multiplier = static_cast<uint8_t>(bfd.has_multiplier() ? bfd.multiplier() : 3)};
+}
+
 TableStore::PuntRates punt_rates_of(const v1::SlowPathRates& given) {
   TableStore::PuntRates rates{};
   const google::protobuf::Reflection& reflection = *v1::SlowPathRates::GetReflection();
@@ -52,22 +57,27 @@ void Installer::install(const Plan& plan) {
   for (const v1::Port& port : batch.ports)
     put(port, store_.links().port(port_id(port.name())).facts);
 
+  vacate_labels(batch);
+  // Junctions, their bindings and their labels reach the tables through their crossings.
   for_each_kind([&]<class Kind>(Kind) {
-    Unpacker<Kind> unpacked;
-    for (const auto& [key, change] : batch.of<Kind>()) {
-      if (!change.deletes()) put(unpacked(change.object));
-    }
-    // The node's capabilities are part of every bundle and route.
-    if (!plan.keys_change || !requires(typename Kind::Message object) { object.multipath(); })
-      return;
-    for (const auto& [key, packed] : objects_.of<Kind>()) {
-      if (!batch.of<Kind>().contains(key)) put(unpacked(packed));
+    if constexpr (requires(typename Kind::Message object) { put(object); }) {
+      Unpacker<Kind> unpacked;
+      for (const auto& [key, change] : batch.of<Kind>()) {
+        if (!change.deletes()) put(unpacked(change.object));
+      }
+      // The node's capabilities are part of every bundle and route.
+      if (!plan.keys_change || Kind::kNumber < LinkKind::kNumber) return;
+      for (const auto& [key, packed] : objects_.of<Kind>()) {
+        if (!batch.of<Kind>().contains(key)) put(unpacked(packed));
+      }
     }
   });
   // Users go before what they use.
   for_each_kind_backwards([&]<class Kind>(Kind kind) {
-    for (const auto& [key, change] : batch.of<Kind>()) {
-      if (change.deletes()) erase(kind, key);
+    if constexpr (requires(typename Kind::Key key) { erase(kind, key); }) {
+      for (const auto& [key, change] : batch.of<Kind>()) {
+        if (change.deletes()) erase(kind, key);
+      }
     }
   });
   write_edge();
@@ -165,6 +175,7 @@ void Installer::put(const v1::Link& link) {
     if (mac.empty()) spec.neighbor = parse_ip("neighbor", link.neighbor());
     if (!mac.empty()) spec.mac = parse_mac("mac", mac);
     if (link.has_vlan()) spec.vlan = link.vlan();
+    if (link.has_bfd()) spec.bfd = bfd_of(link.bfd());
     return spec;
   };
   InstalledLink& installed = links_[link.name()];
@@ -186,11 +197,10 @@ void Installer::put(const v1::Link& link) {
   for (const auto& [port, id] : before) store_.links().erase(id);
 }
 
-template <class Holder>
-HopSetSpec Installer::next_hops_of(const Holder& holder) const {
+HopSetSpec Installer::next_hops_of(
+    const google::protobuf::RepeatedPtrField<v1::NextHop>& hops) const {
   HopSetSpec spec;
-  if (holder.balance() == v1::BALANCE_EQUI_BANDWIDTH) spec.balance = Balance::kEquiBandwidth;
-  for (const v1::NextHop& hop : holder.next_hops()) {
+  for (const v1::NextHop& hop : hops) {
     NextHopSpec& out = spec.hops.emplace_back();
     out.link = link_of(hop);
     out.share = static_cast<Share>(share_of(hop));
@@ -200,20 +210,31 @@ HopSetSpec Installer::next_hops_of(const Holder& holder) const {
   return spec;
 }
 
+SpreadId Installer::made(SpreadId& group) {
+  if (group == SpreadId{}) group = store_.add_group({});
+  return group;
+}
+
+template <class Holder>
+HopSetSpec Installer::hop_set_of(const Holder& holder) {
+  HopSetSpec spec = next_hops_of(holder.next_hops());
+  if (holder.balance() == v1::BALANCE_EQUI_BANDWIDTH) spec.balance = Balance::kEquiBandwidth;
+  if (!holder.backup_group().empty()) spec.backup = made(groups_[holder.backup_group()]);
+  return spec;
+}
+
 template <class Object>
-RouteSpec Installer::forwarding_spec(const Object& route) const {
+RouteSpec Installer::forwarding_spec(const Object& route) {
   RouteSpec spec = spec_of(route, capabilities_);
-  spec.next_hops = next_hops_of(route);
+  spec.next_hops = hop_set_of(route);
   if (!route.group().empty()) spec.group = group_id(route.group());
+  if (!route.junction().empty()) spec.group = junction(route.junction()).group;
   return spec;
 }
 
 void Installer::put(const v1::Group& group) {
-  if (const auto known = groups_.find(group.name()); known != groups_.end()) {
-    store_.change_group(known->second, next_hops_of(group));
-  } else {
-    groups_[group.name()] = store_.add_group(next_hops_of(group));
-  }
+  const HopSetSpec spec = hop_set_of(group);
+  store_.change_group(made(groups_[group.name()]), spec);
 }
 
 void Installer::put(const v1::Pseudowire& pseudowire) {
@@ -275,8 +296,6 @@ void Installer::erase(PseudowireKind, const std::string& name) {
   store_.links().erase(pseudowire.circuit);
   edge_changed_ = true;
 }
-
-void Installer::erase(LabelRouteKind, uint32_t label) { store_.erase_route(Label{label}); }
 
 void Installer::erase(IpRouteKind, const IpRouteKey& key) { store_.erase_route(prefix_key(key)); }
 

@@ -14,6 +14,10 @@ class Installer {
     LinkId id{};
     std::map<std::string, LinkId> components;  // by port
   };
+  struct InstalledJunction {
+    SpreadId group{};
+    SpreadId backup{};
+  };
   struct InstalledPseudowire {
     Place place;
     LinkId circuit{};
@@ -33,6 +37,9 @@ class Installer {
   /// The link that has this adjacency, as itself or as a component; empty if none has.
   std::string link_name(LinkId id) const;
   SpreadId group_id(const std::string& name) const { return groups_.at(name); }
+  const InstalledJunction& junction(const std::string& tunnel_id) const {
+    return junctions_.at(tunnel_id);
+  }
   const std::map<std::string, InstalledPseudowire>& pseudowires() const { return pseudowires_; }
   std::string vrf_name(VrfId id) const;
   PrefixKey prefix_key(const IpRouteKey& key) const;
@@ -44,6 +51,7 @@ class Installer {
   void put(const v1::Interface& interface);
   void put(const v1::Link& link);
   void put(const v1::Group& group);
+  void put(const internal::Crossing& crossing);
   void put(const v1::Pseudowire& pseudowire);
   void put(const v1::LabelRoute& route);
   void put(const v1::IpRoute& route);
@@ -51,14 +59,19 @@ class Installer {
   void erase(InterfaceKind, const std::string& name);
   void erase(LinkKind, const std::string& name);
   void erase(GroupKind, const std::string& name);
+  void erase(CrossingKind, const std::string& tunnel_id);
   void erase(PseudowireKind, const std::string& name);
-  void erase(LabelRouteKind, uint32_t label);
+
   void erase(IpRouteKind, const IpRouteKey& key);
+  void vacate_labels(const Batch& batch);
 
   template <class Holder>
-  HopSetSpec next_hops_of(const Holder& holder) const;
+  HopSetSpec hop_set_of(const Holder& holder);
+  HopSetSpec next_hops_of(const google::protobuf::RepeatedPtrField<v1::NextHop>& hops) const;
+  /// The group, which starts empty if it is new.
+  SpreadId made(SpreadId& group);
   template <class Object>
-  RouteSpec forwarding_spec(const Object& route) const;
+  RouteSpec forwarding_spec(const Object& route);
   void put_link(LinkId& id, const AnyLinkSpec& spec);
   void write_edge();
   PortId port_id(const std::string& name) const { return find_port(objects_.ports, "port", name); }
@@ -74,6 +87,7 @@ class Installer {
   IdPool<VrfId> vrf_ids_;
   absl::flat_hash_map<std::string, InstalledLink> links_;
   absl::flat_hash_map<std::string, SpreadId> groups_;
+  absl::flat_hash_map<std::string, InstalledJunction> junctions_;
   std::map<std::string, InstalledPseudowire> pseudowires_;
   std::map<std::string, std::pair<Place, InterfaceSpec>> interfaces_;
   EdgeSpec edge_;  // without its interfaces and pseudowires, which are known by name

@@ -8,6 +8,15 @@
 namespace braid {
 namespace {
 
+void check_bfd(const v1::Link& link) {
+  const auto has_mac = [](const v1::Component& component) { return !component.mac().empty(); };
+  if (link.neighbor().empty() || std::ranges::any_of(link.components(), has_mac))
+    throw Problem("", "it needs the neighbor's address in place of a mac");
+  if (link.bfd().has_interval_ms())
+    require_range("interval_ms", link.bfd().interval_ms(), 3, 60'000);
+  if (link.bfd().has_multiplier()) require_range("multiplier", link.bfd().multiplier(), 1, 255);
+}
+
 void check_components(v1::Link& link) {
   if (link.components_size() > static_cast<int>(kMaxPorts))
     throw Problem("components", "there are more than a node has ports");
@@ -42,6 +51,8 @@ void check_alone(v1::Link& link) {
   if (!link.neighbor().empty())
     link.set_neighbor(format_ip(parse_unicast("neighbor", link.neighbor())));
   require_range("vlan", link.vlan(), 0, 4094);
+  require_bandwidth("bandwidth_mbps", link.bandwidth_mbps());
+  if (link.has_bfd()) check_inside("bfd", [&] { check_bfd(link); });
 }
 
 void check_in(const View& view, const v1::Link& link) {

@@ -59,6 +59,7 @@ void check_alone(v1::Node& node) {
   if (node.has_pipe_ttl()) require_range("pipe_ttl", node.pipe_ttl(), 1, 255);
   check_inside("multipath", [&] { check_capabilities(node.multipath()); });
   check_classes(node);
+  check_label_ranges(node);
   if (node.has_neighbor_refresh_ms())
     require_range("neighbor_refresh_ms", node.neighbor_refresh_ms(), 10, 86'400'000);
   if (node.has_neighbor_retry_ms())

@@ -1,10 +1,11 @@
 #include "control-shim/state/node_state.h"
 
+#include <fmt/core.h>
 #include <malloc.h>
-#include <spdlog/spdlog.h>
+#include <random>
 
 #include "control-shim/model/addresses.h"
-#include "control-shim/state/reports.h"
+#include "control-shim/store/store.h"
 #include "dataplane/dataplane.h"
 #include "pipelines/entropy/entropy.h"
 
@@ -16,57 +17,131 @@ Mac mac_without_device(const v1::Port& port, size_t index) {
   return {0x02, 'b', 'r', 'a', 'i', static_cast<uint8_t>(index)};
 }
 
+/// Below 2^53, so that it survives readers that take JSON's numbers for doubles.
+uint64_t random_seed() {
+  std::random_device random;
+  return std::uniform_int_distribution<uint64_t>(0, uint64_t{1} << 48)(random);
+}
+
+template <class Request>
+std::optional<Election> election_in(const Request& request) {
+  refuse_unknown(request);
+  return request.has_election_id() ? std::optional(election_of(request.election_id()))
+                                   : std::nullopt;
+}
+
 }  // namespace
 
-NodeState::NodeState(Batch first, TableStore& store, const Dataplane* dataplane)
-    : store_(store), dataplane_(dataplane) {
-  objects_.node = first.node.value_or(v1::Node());
-  objects_.runtime = first.runtime.value_or(v1::Runtime());
-  objects_.ports = first.ports;
-
+NodeState::NodeState(Batch file, TableStore& tables, const Dataplane* dataplane, Store* store)
+    : tables_(tables), dataplane_(dataplane), store_(store) {
+  take_file(file);
   std::vector<PortFacts> facts;
+  facts.reserve(objects_.ports.size());
   for (size_t n = 0; n < objects_.ports.size(); ++n) {
-    const Port* device = dataplane == nullptr ? nullptr : &dataplane->ports()[n];
-    facts.push_back(device == nullptr ? PortFacts{.mac = mac_without_device(objects_.ports[n], n)}
-                                      : device->facts());
-    carriers_.push_back(device == nullptr || device->has_carrier());
-    store_.set_carrier(static_cast<PortId>(n), carriers_.back());
+    facts.push_back(dataplane == nullptr
+                        ? PortFacts{.mac = mac_without_device(objects_.ports[n], n)}
+                        : dataplane->ports()[n].facts());
   }
-  announced_up_.resize(facts.size());
   installer_.start(facts);
-  apply(std::move(first));
-  commit();
+  tables_.follow_changes();
+  try {
+    start(std::move(file));
+  } catch (const Problem& problem) {
+    if (store == nullptr || !problem.path().empty()) throw;
+    throw Problem("state_dir",
+                  fmt::format("the file does not fit what {} holds: {}. Put back what the file has "
+                              "lost, and change the stored object through the API first",
+                              store->path().string(), problem.what()))
+        .of("runtime", "runtime");
+  }
+}
+
+void NodeState::take_file(Batch& file) {
+  file.is_first = true;
+  for_each_kind([&]<class Kind>(Kind) {
+    for (auto& [key, change] : file.of<Kind>()) change.object.mark_as_from_file();
+  });
+  v1::Node& node = file.node ? *file.node : file.node.emplace();
+  objects_.node_in_file = node;
+  objects_.ports_in_file = file.ports;
+  if (store_ != nullptr) store_->restore(file, objects_);
+  if (!node.has_hash_seed()) node.set_hash_seed(dataplane_ == nullptr ? 0 : random_seed());
+  objects_.node = node;
+  objects_.runtime = file.runtime.value_or(v1::Runtime());
+  objects_.ports = file.ports;
+}
+
+void NodeState::start(Batch first) {
+  const uint64_t stored_revision = objects_.revision;
+  Plan plan = make_plan(std::move(first), objects_);
+  installer_.install(plan);
+  keep(plan, objects_);
+  if (stored_revision != 0) objects_.revision = stored_revision;
+  if (store_ != nullptr) store_->finish_start(plan, objects_);
+  tables_.commit();
+  set_device_modes();
+  announcer_.after_batch(plan);
 }
 
 v1::ApplyResponse NodeState::apply(Batch batch) {
   const bool large = batch.bytes > (size_t{4} << 20);
+  std::unique_lock lock(mutex_);
   v1::ApplyResponse response = apply_locked(std::move(batch));
+  lock.unlock();
   if (large) malloc_trim(0);
   return response;
 }
 
 v1::ApplyResponse NodeState::apply_locked(Batch batch) {
-  const std::scoped_lock lock(mutex_);
+  PerKind<Resync::Keys> replayed = resync_ ? Resync::keys_of(batch) : PerKind<Resync::Keys>();
   Plan plan = make_plan(std::move(batch), objects_);
-  if (!plan.batch.dry_run && plan.changes_anything()) {
-    installer_.install(plan);
-    keep(plan, objects_);
-    commit();
-
-    v1::Event event;
-    event.mutable_batch()->set_revision(++revision_);
-    event.mutable_batch()->set_created(plan.summary.created());
-    event.mutable_batch()->set_updated(plan.summary.updated());
-    event.mutable_batch()->set_deleted(plan.summary.deleted());
-    events_.add(std::move(event));
+  if (!plan.batch.dry_run) {
+    if (plan.changes_anything() || plan.elects) carry_out(plan);
+    if (plan.elects) resync_.reset();
+    if (resync_) resync_->note(std::move(replayed));
   }
-  plan.summary.set_revision(revision_);
+  plan.summary.set_revision(objects_.revision);
   return std::move(plan.summary);
+}
+
+void NodeState::carry_out(Plan& plan) {
+  if (store_ != nullptr) store_->record(plan, objects_);
+  installer_.install(plan);
+  keep(plan, objects_);
+  tables_.commit();
+  set_device_modes();
+  announcer_.after_batch(plan);
+  if (store_ != nullptr) store_->tidy(objects_);
+}
+
+v1::OpenResyncResponse NodeState::open_resync(const v1::OpenResyncRequest& request) {
+  const std::scoped_lock lock(mutex_);
+  apply_locked({.election = election_in(request)});
+  v1::OpenResyncResponse response;
+  response.set_resync_id(resync_.emplace(fmt::format("{}-{}", events_.boot_id(), ++resyncs_)).id());
+  return response;
+}
+
+v1::ApplyResponse NodeState::close_resync(const v1::CloseResyncRequest& request) {
+  const std::scoped_lock lock(mutex_);
+  const std::optional<Election> election = election_in(request);
+  require_current(election.value_or(objects_.election), objects_);
+  if (!resync_ || resync_->id() != request.resync_id())
+    throw Problem("resync_id", "it is not open; open another and replay again",
+                  Problem::Kind::kConflict);
+  std::vector<std::string> warnings;
+  Batch batch = resync_->sweep(objects_, warnings);
+  batch.dry_run = request.dry_run();
+  batch.election = election;
+  v1::ApplyResponse response = apply_locked(std::move(batch));
+  response.mutable_warnings()->Add(warnings.begin(), warnings.end());
+  if (!request.dry_run()) resync_.reset();
+  return response;
 }
 
 void NodeState::set_device_modes() const {
   if (dataplane_ == nullptr) return;
-  const std::map<Place, Cell>& pseudowires = store_.edge().pseudowires;
+  const std::map<Place, Cell>& pseudowires = tables_.edge().pseudowires;
   for (size_t n = 0; n < objects_.ports.size(); ++n) {
     const auto first = pseudowires.lower_bound({static_cast<PortId>(n), 0});
     const bool has_pseudowire = first != pseudowires.end() && raw(first->first.port) == n;
@@ -74,42 +149,22 @@ void NodeState::set_device_modes() const {
   }
 }
 
-void NodeState::commit() {
-  store_.commit();
-  set_device_modes();
-  for (size_t n = 0; n < announced_up_.size(); ++n) {
-    const bool up = store_.links().is_up(static_cast<PortId>(n));
-    if (up == announced_up_[n]) continue;
-    announced_up_[n] = up;
-    v1::Event event;
-    event.mutable_port()->set_name(objects_.ports[n].name());
-    event.mutable_port()->set_up(up);
-    events_.add(std::move(event));
-    if (dataplane_ != nullptr)
-      spdlog::info("port {} is {}", objects_.ports[n].name(), up ? "up" : "down");
-  }
+void NodeState::poll() {
+  if (!tables_.lags()) return;
+  const std::scoped_lock lock(mutex_);
+  const NeighborMailbox::Changes changes = tables_.follow_changes();
+  tables_.commit();
+  announcer_.after_changes(changes);
 }
 
-void NodeState::poll() {
-  std::vector<bool> now;
-  for (const Port& port : dataplane_->ports()) now.push_back(port.has_carrier());
-  if (now == carriers_ && !store_.mailbox().has_changes()) return;
-  carriers_ = now;
-
+std::vector<v1::Event> NodeState::catch_up() const {
   const std::scoped_lock lock(mutex_);
-  for (size_t n = 0; n < now.size(); ++n) store_.set_carrier(static_cast<PortId>(n), now[n]);
-  const NeighborMailbox::Changes changes = store_.follow_neighbors();
-  commit();
-  for (const auto& [key, mac] : changes) {
-    v1::Event event;
-    *event.mutable_neighbor() = describe_neighbor(objects_, key, mac);
-    events_.add(std::move(event));
-  }
+  return announcer_.catch_up();
 }
 
 NodeState::Snapshot NodeState::read(const v1::ReadRequest& request) const {
   const std::scoped_lock lock(mutex_);
-  return {.revision = revision_, .parts = serialise(objects_, request)};
+  return {.revision = objects_.revision, .parts = serialise(objects_, request)};
 }
 
 v1::Counters NodeState::counters(const v1::CountersRequest& request) const {
@@ -140,7 +195,9 @@ v1::Status NodeState::status() const {
   status.set_boot_id(events_.boot_id());
   status.set_uptime_seconds((std::chrono::steady_clock::now() - started_) /
                             std::chrono::seconds(1));
-  status.set_revision(revision_);
+  status.set_revision(objects_.revision);
+  if (objects_.election != Election()) *status.mutable_election_id() = describe(objects_.election);
+  if (resync_) status.set_resync_id(resync_->id());
   status.set_hash_kernel(std::string(entropy_kernels().back().name));
   if (dataplane_ != nullptr) {
     const Dataplane::BufferUse buffers = dataplane_->buffers();
@@ -150,7 +207,7 @@ v1::Status NodeState::status() const {
   }
   auto& counts = *status.mutable_objects();
   counts["ports"] = objects_.ports.size();
-  for_each_kind(
+  for_each_public_kind(
       [&]<class Kind>(Kind) { counts[std::string(Kind::kList)] = objects_.of<Kind>().size(); });
   return status;
 }

@@ -3,31 +3,26 @@
 #include <chrono>
 #include <mutex>
 
-#include "control-shim/state/event_log.h"
-#include "control-shim/state/installer.h"
+#include "control-shim/state/announcer.h"
+#include "control-shim/state/resync.h"
 
 namespace braid {
 
-class Dataplane;
-
-/// What the reports read.
-struct StateParts {
-  const Objects& objects;
-  const Installer& installer;
-  const TableStore& store;
-  const Dataplane* dataplane;  // null in `check` and `replay`
-};
+class Store;
 
 /// A node's objects and the tables made from them. Any thread may call it.
 class NodeState {
  public:
-  /// Starts from a configuration file's batch, whose `node` has its seed. Throws a Problem.
-  NodeState(Batch first, TableStore& store, const Dataplane* dataplane);
+  /// Starts from a configuration file's batch. Without `store`, nothing is kept. Throws a Problem.
+  NodeState(Batch file, TableStore& tables, const Dataplane* dataplane, Store* store = nullptr);
 
-  /// All or nothing. Returns once the workers forward by the batch. Throws a Problem.
+  // All or nothing. They return once the change is stored and forwards, or throw a Problem.
   v1::ApplyResponse apply(Batch batch);
+  v1::OpenResyncResponse open_resync(const v1::OpenResyncRequest& request);
+  v1::ApplyResponse close_resync(const v1::CloseResyncRequest& request);
 
-  /// Follows the devices' link states, and the neighbours that the slow path finds and loses.
+  /// Follows the ports' carriers, and the neighbours and sessions that the slow path finds and
+  /// loses.
   void poll();
 
   /// One revision: serialised `Config` messages that add up to it.
@@ -43,22 +38,26 @@ class NodeState {
   v1::Capabilities capabilities() const;
   v1::Node node() const;
   const EventLog& events() const { return events_; }
+  std::vector<v1::Event> catch_up() const;
 
  private:
+  void take_file(Batch& file);
+  void start(Batch first);
   v1::ApplyResponse apply_locked(Batch batch);
-  void commit();
+  void carry_out(Plan& plan);
   void set_device_modes() const;
-  StateParts parts() const { return {objects_, installer_, store_, dataplane_}; }
+  StateParts parts() const { return {objects_, installer_, tables_, dataplane_}; }
 
   mutable std::mutex mutex_;
-  TableStore& store_;
+  TableStore& tables_;
   const Dataplane* dataplane_;
+  Store* store_;
   Objects objects_;
-  Installer installer_{store_, objects_};
+  Installer installer_{tables_, objects_};
   EventLog events_;
-  std::vector<bool> carriers_;      // belongs to the thread that polls them
-  std::vector<bool> announced_up_;  // by port
-  uint64_t revision_ = 0;
+  Announcer announcer_{parts(), events_};
+  std::optional<Resync> resync_;
+  uint64_t resyncs_ = 0;
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
 };
 

@@ -5,18 +5,27 @@
 
 #include <vector>
 
-#include "control-shim/state/kinds.h"
+#include "control-shim/state/batch.h"
 
 namespace braid {
 
 template <class Kind>
 struct Shelf : absl::btree_map<typename Kind::Key, Packed> {
   absl::btree_set<typename Kind::Key> particular;  // see is_particular
+  absl::btree_map<typename Kind::Key, Packed>
+      in_file;  // for those that a batch has changed or deleted
 };
 
 /// How many references each object has. Those with none are left out.
 template <class Kind>
 struct UseCounts : absl::flat_hash_map<typename Kind::Key, int64_t> {};
+
+/// Bits a second that junctions have reserved on a link.
+struct Reserved {
+  int64_t in = 0;
+  int64_t out = 0;
+};
+using Reservations = absl::flat_hash_map<std::string, Reserved>;
 
 /// Everything that the node has been told and has accepted.
 struct Objects {
@@ -34,6 +43,12 @@ struct Objects {
   std::vector<v1::Port> ports;  // by PortId
   PerKind<Shelf> shelves;
   PerKind<UseCounts> uses;
+  Reservations reserved;
+  uint32_t last_allocated_label = 0;
+  uint64_t revision = 0;
+  Election election;
+  v1::Node node_in_file;
+  std::vector<v1::Port> ports_in_file;
 };
 
 /// Throws a Problem that names `field` if there is no such port.

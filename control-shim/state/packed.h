@@ -15,15 +15,20 @@ class Packed {
  public:
   Packed() = default;
   explicit Packed(const google::protobuf::MessageLite& message) {
-    const auto size = static_cast<uint32_t>(message.ByteSizeLong());
-    block_ = std::make_unique_for_overwrite<Block>(sizeof size + size);
-    store(block_.get(), size);
-    message.SerializeWithCachedSizesToArray(reinterpret_cast<uint8_t*>(&block_[sizeof size]));
+    message.SerializeWithCachedSizesToArray(
+        reinterpret_cast<uint8_t*>(allocate(message.ByteSizeLong())));
   }
+  explicit Packed(std::string_view bytes) { bytes.copy(allocate(bytes.size()), bytes.size()); }
+
+  explicit operator bool() const { return block_ != nullptr; }
+
+  /// Whether it came from the configuration file, and no batch has changed it since.
+  bool is_from_file() const { return block_ && (load<uint32_t>(block_.get()) & kFromFile) != 0; }
+  void mark_as_from_file() { store(block_.get(), load<uint32_t>(block_.get()) | kFromFile); }
 
   std::string_view bytes() const {
     if (!block_) return {};
-    return {&block_[sizeof(uint32_t)], load<uint32_t>(block_.get())};
+    return {&block_[sizeof(uint32_t)], load<uint32_t>(block_.get()) & ~kFromFile};
   }
 
   void unpack_into(google::protobuf::MessageLite& message) const {
@@ -34,6 +39,14 @@ class Packed {
 
  private:
   using Block = char[];  // NOLINT(*-avoid-c-arrays): the size, then the bytes
+
+  static constexpr uint32_t kFromFile = 1U << 31;
+
+  char* allocate(size_t size) {
+    block_ = std::make_unique_for_overwrite<Block>(sizeof(uint32_t) + size);
+    store(block_.get(), static_cast<uint32_t>(size));
+    return &block_[sizeof(uint32_t)];
+  }
 
   std::unique_ptr<Block> block_;
 };

@@ -1,5 +1,7 @@
 #include "control-shim/state/plan.h"
 
+#include "control-shim/junctions/signalling.h"
+
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
 
@@ -19,15 +21,22 @@ class Planner {
   }
 
   Plan run() && {
+    plan_election();
     plan_node();
     plan_ports();
-    if (plan_.batch.replace) for_each_kind([&]<class Kind>(Kind) { delete_the_rest<Kind>(); });
-    for_each_kind([&]<class Kind>(Kind) { plan_kind<Kind>(); });
+    if (plan_.batch.replace)
+      for_each_public_kind([&]<class Kind>(Kind) { delete_the_rest<Kind>(); });
+    for_each_kind([&]<class Kind>(Kind) {
+      if constexpr (std::is_same_v<Kind, LabelBindingKind>) plan_signalling(view_, objects_, plan_);
+      plan_kind<Kind>();
+    });
     for_each_kind([&]<class Kind>(Kind) { refuse_deleting_used<Kind>(); });
+    refuse_closing_ingresses();
     const Batch& batch = plan_.batch;
-    if (!batch.of<InterfaceKind>().empty() || !batch.of<PseudowireKind>().empty() ||
-        !batch.of<LinkKind>().empty())
+    if (batch.node || !batch.of<VrfKind>().empty() || !batch.of<InterfaceKind>().empty() ||
+        !batch.of<PseudowireKind>().empty() || !batch.of<LinkKind>().empty()) {
       check_attachments(view_);
+    }
     if (!batch.of<LinkKind>().empty()) check_link_count(view_);
     if (recheck_) for_each_kind([&]<class Kind>(Kind) { recheck_untouched<Kind>(); });
     return std::move(plan_);
@@ -57,6 +66,12 @@ class Planner {
     }
   }
 
+  void plan_election() {
+    const Election given = plan_.batch.election.value_or(objects_.election);
+    require_current(given, objects_);
+    plan_.elects = given > objects_.election;
+  }
+
   void plan_node() {
     if (plan_.batch.runtime && !same(*plan_.batch.runtime, objects_.runtime)) {
       plan_.summary.add_warnings("runtime is read when the daemon starts, and was left as it is");
@@ -66,6 +81,10 @@ class Planner {
     if (!node->has_hash_seed()) node->set_hash_seed(objects_.node.hash_seed());
     plan_.keys_change = !same(node->multipath(), objects_.node.multipath());
     recheck_ |= plan_.keys_change;
+    if (!same(node->static_labels(), objects_.node.static_labels()) ||
+        !same(node->signalled_labels(), objects_.node.signalled_labels()))
+      view_.for_each<JunctionKind>(View::Part::kUntouched,
+                                   [&](const auto& junction) { check_in(view_, junction); });
     if (same(*node, objects_.node)) node.reset();
     tally(node ? Effect::kUpdate : Effect::kNone, [] { return std::string("node"); });
   }
@@ -97,7 +116,12 @@ class Planner {
 
   template <class Kind>
   void delete_the_rest() {
-    for (const auto& [key, packed] : objects_.of<Kind>()) plan_.batch.of<Kind>().try_emplace(key);
+    for (const auto& [key, packed] : objects_.of<Kind>()) {
+      if constexpr (std::is_same_v<Kind, LabelBindingKind>) {
+        if (view_.find<JunctionKind>(std::get<0>(key)) != nullptr) continue;  // which needs it
+      }
+      plan_.batch.of<Kind>().try_emplace(key);
+    }
   }
 
   template <class Kind>
@@ -113,8 +137,10 @@ class Planner {
 
       Effect effect = old == nullptr ? Effect::kCreate : Effect::kUpdate;
       if (change.deletes()) effect = old == nullptr ? Effect::kNone : Effect::kDelete;
-      if (old != nullptr && !change.deletes() && *old == change.object) effect = Effect::kNone;
-      tally(effect, [&] { return title<Kind>(key); });
+      if (old != nullptr && !change.deletes() && *old == change.object &&
+          !change.object.is_from_file())
+        effect = Effect::kNone;
+      if constexpr (Public<Kind>) tally(effect, [&] { return title<Kind>(key); });
       if (effect == Effect::kNone) {
         each = changes.erase(each);
         continue;
@@ -124,7 +150,8 @@ class Planner {
       check_object<Kind>(key, change.index, [&] { plan_change<Kind>(old, change); });
       ++each;
     }
-    if (count > Kind::kLimit) {
+    if constexpr (Public<Kind>) {
+      if (count <= Kind::kLimit) return;
       throw Problem(std::string(Kind::kList),
                     fmt::format("there would be {}, and the limit is {}", count, Kind::kLimit),
                     Problem::Kind::kTooLarge);
@@ -137,10 +164,14 @@ class Planner {
     if (old != nullptr) count_references(*old, -1);
     if (change.deletes()) return;
     const auto& object = std::get<Unpacker<Kind>>(new_)(change.object);
+    if constexpr (std::is_same_v<Kind, JunctionKind>) {
+      if (old != nullptr && !change.object.is_from_file()) check_successor(*old, object);
+    }
     check_in(view_, object);
     count_references(object, +1);
     recheck_ |=
         old != nullptr && (std::is_same_v<Kind, LinkKind> || std::is_same_v<Kind, GroupKind>);
+    if constexpr (std::is_same_v<Kind, JunctionKind>) recheck_ |= is_used<Kind>(object.tunnel_id());
   }
 
   template <class Message>
@@ -151,15 +182,29 @@ class Planner {
   }
 
   template <class Kind>
-  void refuse_deleting_used() const {
-    const auto count_in = [](const PerKind<UseCounts>& all, const auto& key) -> int64_t {
+  bool is_used(const typename Kind::Key& key) const {
+    const auto count_in = [&](const PerKind<UseCounts>& all) -> int64_t {
       const auto& counts = std::get<UseCounts<Kind>>(all);
       const auto found = counts.find(key);
       return found == counts.end() ? 0 : found->second;
     };
+    return count_in(objects_.uses) + count_in(plan_.use_changes) != 0;
+  }
+
+  void refuse_closing_ingresses() const {
+    view_.for_each<JunctionKind>(View::Part::kPut, [&](const v1::Junction& junction) {
+      if (!is_used<JunctionKind>(junction.tunnel_id()) || is_ingress(junction)) return;
+      throw Problem("ingress",
+                    fmt::format("it must stay one while {} uses it",
+                                find_user<JunctionKind>(junction.tunnel_id())),
+                    Problem::Kind::kConflict);
+    });
+  }
+
+  template <class Kind>
+  void refuse_deleting_used() const {
     for (const auto& [key, change] : plan_.batch.of<Kind>()) {
-      if (!change.deletes() || count_in(objects_.uses, key) + count_in(plan_.use_changes, key) == 0)
-        continue;
+      if (!change.deletes() || !is_used<Kind>(key)) continue;
       throw Problem("", fmt::format("it cannot be deleted while {} uses it", find_user<Kind>(key)),
                     Problem::Kind::kConflict)
           .of(title<Kind>(key), "");
@@ -208,20 +253,38 @@ Plan make_plan(Batch batch, const Objects& objects) {
   return Planner(std::move(batch), objects).run();
 }
 
+void require_current(const Election& election, const Objects& objects) {
+  if (election >= objects.election) return;
+  const auto [high, low] = objects.election;
+  throw Problem("election_id",
+                fmt::format("a controller with the higher ID {}{} has taken over",
+                            high == 0 ? "" : fmt::format("{}:", high), low),
+                Problem::Kind::kDeposed);
+}
+
 void keep(Plan& plan, Objects& objects) {
+  if (plan.changes_anything()) ++objects.revision;
+  objects.election = plan.batch.election.value_or(objects.election);
+  objects.last_allocated_label = plan.last_allocated_label;
+  for (const auto& [link, step] : plan.reserved_changes) {
+    Reserved& reserved = objects.reserved[link];
+    reserved = {reserved.in + step.in, reserved.out + step.out};
+    if (reserved.in == 0 && reserved.out == 0) objects.reserved.erase(link);
+  }
   if (plan.batch.node) objects.node = *plan.batch.node;
   for (const v1::Port& port : plan.batch.ports) {
     objects.ports[raw(find_port(objects.ports, "name", port.name()))] = port;
   }
   for_each_kind([&]<class Kind>(Kind) {
+    Shelf<Kind>& shelf = objects.of<Kind>();
     for (auto& [key, change] : plan.batch.of<Kind>()) {
-      objects.of<Kind>().particular.erase(key);
-      if (change.particular) objects.of<Kind>().particular.insert(key);
-      if (change.deletes()) {
-        objects.of<Kind>().erase(key);
-      } else {
-        objects.of<Kind>()[key] = std::move(change.object);
-      }
+      shelf.particular.erase(key);
+      if (change.particular) shelf.particular.insert(key);
+      if (change.object.is_from_file()) shelf.in_file.erase(key);
+      const auto place = shelf.try_emplace(key).first;
+      if (place->second.is_from_file()) shelf.in_file[key] = std::move(place->second);
+      place->second = std::move(change.object);
+      if (change.deletes()) shelf.erase(place);
     }
     auto& uses = std::get<UseCounts<Kind>>(objects.uses);
     for (const auto& [key, step] : std::get<UseCounts<Kind>>(plan.use_changes)) {

@@ -9,7 +9,11 @@ namespace braid {
 struct Plan {
   Batch batch;
   PerKind<UseCounts> use_changes;
-  bool keys_change = false;  // the node's multipath settings, and with them every route's keys
+  Reservations reserved_changes;
+  uint32_t last_allocated_label = 0;
+  bool crossings_change = false;  // from what the batch came with
+  bool elects = false;            // a new controller
+  bool keys_change = false;       // the node's multipath settings, and with them every route's keys
   v1::ApplyResponse summary;
 
   bool changes_anything() const {
@@ -19,6 +23,9 @@ struct Plan {
 
 /// Checks a batch against the objects that it will meet. Throws a Problem.
 Plan make_plan(Batch batch, const Objects& objects);
+
+/// Throws a Problem if a controller with a higher election ID has written.
+void require_current(const Election& election, const Objects& objects);
 
 /// Moves the plan's objects into `objects`.
 void keep(Plan& plan, Objects& objects);

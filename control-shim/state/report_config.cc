@@ -37,10 +37,9 @@ std::vector<std::string> serialise(const Objects& objects, const v1::ReadRequest
   }
   std::vector<std::string> parts = {head.SerializeAsString()};
 
-  for_each_kind([&]<class Kind>(Kind) {
+  for_each_public_kind([&]<class Kind>(Kind) {
     const Shelf<Kind>& shelf = objects.of<Kind>();
-    const int number =
-        v1::Config::descriptor()->FindFieldByName(std::string(Kind::kList))->number();
+    constexpr int number = Kind::kNumber;
     if (!request.has_only()) {
       for (const auto& [key, packed] : shelf) append(parts, number, packed);
     }

@@ -55,6 +55,11 @@ void add_links(const StateParts& state, v1::Counters& report) {
     v1::LinkCounters& link = *report.add_links();
     link.set_name(name);
     describe_adjacency(state, installed.id, link);
+    if (const auto reserved = state.objects.reserved.find(name);
+        reserved != state.objects.reserved.end()) {
+      link.set_reserved_in_mbps(static_cast<double>(reserved->second.in) / 1e6);
+      link.set_reserved_out_mbps(static_cast<double>(reserved->second.out) / 1e6);
+    }
     if (const v1::Link settings = unpack<LinkKind>(packed); settings.has_vlan())
       link.set_vlan(settings.vlan());
     for (const auto& [port, id] : installed.components) {
@@ -116,6 +121,23 @@ v1::Neighbor describe_neighbor(const Objects& objects, const NeighborKey& key,
   return neighbor;
 }
 
+v1::BfdSession describe_session(const StateParts& state, const NeighborKey& key,
+                                const BfdStatus& status) {
+  const auto& known = state.store.links().neighbors();
+  v1::BfdSession session;
+  *session.mutable_neighbor() = describe_neighbor(
+      state.objects, key, known.contains(key) ? std::optional(known.at(key)) : std::nullopt);
+  session.set_state(static_cast<v1::BfdState>(status.state));
+  session.set_remote_state(static_cast<v1::BfdState>(status.remote_state));
+  if (status.diagnostic == BfdDiagnostic::kExpired)
+    session.set_diagnostic("detection_time_expired");
+  if (status.diagnostic == BfdDiagnostic::kNeighborDown) session.set_diagnostic("neighbor_down");
+  session.set_transmit_interval_us(status.transmit_interval / std::chrono::microseconds(1));
+  session.set_detection_time_us(status.detection_time / std::chrono::microseconds(1));
+  session.set_failures(status.failures);
+  return session;
+}
+
 v1::Counters report_counters(const StateParts& state, const v1::CountersRequest& request) {
   v1::Counters report;
   add_ports(state, report);
@@ -123,6 +145,9 @@ v1::Counters report_counters(const StateParts& state, const v1::CountersRequest&
   add_links(state, report);
   add_workers(state, report);
   if (request.neighbors()) add_neighbors(state, report);
+  for (const auto& [key, status] : state.store.links().sessions()) {
+    if (request.bfd_sessions()) *report.add_bfd_sessions() = describe_session(state, key, status);
+  }
   report_routes(state, request, report);
   return report;
 }

@@ -64,7 +64,12 @@ void describe_outgoing(const StateParts& state, const Explanation& found,
 std::string route_name(const StateParts& state, const Explanation& found,
                        const std::optional<ProbeFlow>& flow) {
   if (found.route == Cell::kNoRoute) return "";
-  if (found.label) return title<LabelRouteKind>(raw(*found.label));
+  if (found.label) {
+    const uint32_t label = raw(*found.label);
+    if (state.objects.of<LabelRouteKind>().contains(label)) return title<LabelRouteKind>(label);
+    return title<JunctionKind>(
+        unpack<LabelClaimKind>(state.objects.of<LabelClaimKind>().at(label)).tunnel_id());
+  }
   for (const auto& [name, pseudowire] : state.installer.pseudowires()) {
     if (pseudowire.route == found.route) return title<PseudowireKind>(name);
   }

@@ -8,17 +8,8 @@ constexpr int kRoutesPerPage = 1000;
 
 template <class Holder, class Report>
 void add_next_hops(const StateParts& state, const Holder& holder, SpreadId spread, Report& report) {
-  const BucketCounts buckets = state.store.buckets(spread);
-  for (const v1::NextHop& hop : holder.next_hops()) {
-    const uint16_t held = buckets[report.next_hops_size()];
-    v1::NextHopState& out = *report.add_next_hops();
-    out.set_link(hop.link());
-    out.set_up(state.store.tables().adjacency(state.installer.link_of(hop)).up());
-    out.set_share(share_of(hop));
-    *out.mutable_labels() = hop.labels();
-    if (hop.has_queue()) out.set_queue(hop.queue());
-    out.set_fraction(out.up() ? static_cast<double>(held) / kBuckets : 0);
-  }
+  describe_next_hops(state, holder.next_hops(), spread, *report.mutable_next_hops());
+  if (state.store.is_on_backup(spread)) report.set_on_backup(holder.backup_group());
 }
 
 template <class Object>
@@ -34,6 +25,11 @@ void describe_route(const StateParts& state, const Object& settings, Cell cell,
         state.store.counters().route(tables.at<Policer>(route.policer)->excess_counter).packets);
   }
   report.set_group(settings.group());
+  report.set_junction(settings.junction());
+  if (!settings.junction().empty()) {
+    *report.mutable_next_hops() = describe_junction(state, settings.junction(), false).next_hops();
+    return;
+  }
   if (settings.group().empty()) return add_next_hops(state, settings, route.spread, report);
   add_next_hops(state, unpack<GroupKind>(state.objects.of<GroupKind>().at(settings.group())),
                 route.spread, report);
@@ -54,6 +50,10 @@ void add_route(const StateParts& state, const v1::IpRoute& settings, v1::Counter
       state, settings,
       state.store.prefixes().configured(state.installer.prefix_key(IpRouteKind::key(settings))),
       route);
+}
+
+void add_route(const StateParts& state, const v1::Junction& settings, v1::Counters& report) {
+  *report.add_junctions() = describe_junction(state, settings.tunnel_id(), true);
 }
 
 template <class Kind, class Keys>
@@ -87,6 +87,11 @@ void add_pages(const StateParts& state, const v1::CountersRequest& request, v1::
     if (const uint32_t* next = add_page<LabelRouteKind>(state, first, report))
       report.set_next_label(*next);
   }
+  if (request.has_from_junction()) {
+    const auto first = state.objects.of<JunctionKind>().lower_bound(request.from_junction());
+    if (const std::string* next = add_page<JunctionKind>(state, first, report))
+      report.set_next_junction(*next);
+  }
   if (request.has_from_ip_route()) {
     const Shelf<IpRouteKind>& routes = state.objects.of<IpRouteKind>();
     const auto first = request.from_ip_route().prefix().empty()
@@ -101,10 +106,28 @@ void add_pages(const StateParts& state, const v1::CountersRequest& request, v1::
 
 }  // namespace
 
+void describe_next_hops(const StateParts& state,
+                        const google::protobuf::RepeatedPtrField<v1::NextHop>& hops,
+                        SpreadId spread,
+                        google::protobuf::RepeatedPtrField<v1::NextHopState>& report) {
+  const BucketCounts buckets = state.store.buckets(spread);
+  for (const v1::NextHop& hop : hops) {
+    const uint16_t held = buckets[report.size()];
+    v1::NextHopState& out = *report.Add();
+    out.set_link(hop.link());
+    out.set_up(state.store.tables().adjacency(state.installer.link_of(hop)).up());
+    out.set_share(share_of(hop));
+    *out.mutable_labels() = hop.labels();
+    if (hop.has_queue()) out.set_queue(hop.queue());
+    out.set_fraction(out.up() ? static_cast<double>(held) / kBuckets : 0);
+  }
+}
+
 void report_routes(const StateParts& state, const v1::CountersRequest& request,
                    v1::Counters& report) {
   add_named<LabelRouteKind>(state, "labels", request.labels(), report);
   add_named<IpRouteKind>(state, "ip_routes", request.ip_routes(), report);
+  add_named<JunctionKind>(state, "junctions", request.junctions(), report);
   add_pages(state, request, report);
   if (request.groups()) {
     for (const auto& [name, packed] : state.objects.of<GroupKind>()) {

@@ -36,6 +36,7 @@ RouteSpec common_spec(const Object& route, std::string_view key) {
                  .lsp = demand_of(route).attributes(),
                  .pair_below = static_cast<uint8_t>(entropy.has_below() ? entropy.below() : 1),
                  .operand = entropy.has_value() ? entropy.value() : label_standing_for(key)};
+  spec.inner_labels.assign(route.labels().begin(), route.labels().end());
   if (route.has_bandwidth()) spec.policer = policer_of(route.bandwidth());
   return spec;
 }
@@ -102,6 +103,14 @@ RouteSpec spec_of(const v1::Pseudowire& pseudowire, const Capabilities& node) {
   const bool has_flows = pseudowire.flow_label() || pseudowire.entropy_label();
   choose_hash(spec, pseudowire.entropy(), !has_flows || node.oa_depth_of(spec.lsp) == 1);
   return spec;
+}
+
+RouteSpec spec_of(const v1::Junction& junction, const Capabilities& node) {
+  const LspAttributes lsp =
+      Demand{.lsp = junction.has_multipath() ? &junction.multipath() : nullptr}.attributes();
+  return {.features = feature_if(junction.ttl_model() != v1::TTL_MODEL_UNIFORM, Route::kPipeTtl),
+          .keys = node.keys_for(lsp),
+          .lsp = lsp};
 }
 
 }  // namespace braid

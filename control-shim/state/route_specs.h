@@ -10,5 +10,6 @@ namespace braid {
 RouteSpec spec_of(const v1::LabelRoute& route, const Capabilities& node);
 RouteSpec spec_of(const v1::IpRoute& route, const Capabilities& node);
 RouteSpec spec_of(const v1::Pseudowire& pseudowire, const Capabilities& node);
+RouteSpec spec_of(const v1::Junction& junction, const Capabilities& node);
 
 }  // namespace braid

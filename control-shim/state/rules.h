@@ -21,6 +21,8 @@ void check_alone(v1::Vrf& vrf);
 void check_alone(v1::Interface& interface);
 void check_alone(v1::Link& link);
 void check_alone(v1::Group& group);
+void check_alone(v1::Junction& junction);
+void check_alone(v1::LabelBinding& binding);
 void check_alone(v1::Pseudowire& pseudowire);
 void check_alone(v1::LabelRoute& route);
 void check_alone(v1::IpRoute& route);
@@ -35,16 +37,24 @@ inline void check_in(const View&, const v1::Vrf&) {}
 void check_in(const View& view, const v1::Interface& interface);
 void check_in(const View& view, const v1::Link& link);
 void check_in(const View& view, const v1::Group& group);
+void check_in(const View& view, const v1::Junction& junction);
+inline void check_in(const View&, const v1::LabelBinding&) {}
+void check_in(const View& view, const internal::Crossing& crossing);
+inline void check_in(const View&, const internal::LabelClaim&) {}
 void check_in(const View& view, const v1::Pseudowire& pseudowire);
 void check_in(const View& view, const v1::LabelRoute& route);
 void check_in(const View& view, const v1::IpRoute& route);
+
+void check_successor(const v1::Junction& old, const v1::Junction& junction);
+void check_label_ranges(const v1::Node& node);
+bool is_ingress(const v1::Junction& junction);
 
 /// The rules over all interfaces and pseudowires, and over all links.
 void check_attachments(const View& view);
 void check_link_count(const View& view);
 
 /// Whether an object asks more of those that it refers to than that they exist. Only such objects
-/// are checked again when a link, a group or the node's capabilities change.
+/// are checked again when a link, a group, a junction or the node's capabilities change.
 template <class Object>
 bool is_particular(const Object& object) {
   bool particular = std::is_same_v<Object, v1::Pseudowire>;
@@ -59,6 +69,10 @@ bool is_particular(const Object& object) {
   return particular;
 }
 
+inline const std::string& local_link_of(const v1::Phop& phop) {
+  return phop.local_link().empty() ? phop.link() : phop.local_link();
+}
+
 /// Calls `refer(Kind{}, key)` for the objects that this one needs.
 template <class Object, class Refer>
 void for_each_reference(const Object& object, Refer refer) {
@@ -68,7 +82,17 @@ void for_each_reference(const Object& object, Refer refer) {
   if constexpr (requires { object.next_hops(); }) {
     for (const v1::NextHop& hop : object.next_hops()) refer(LinkKind{}, hop.link());
   }
+  if constexpr (std::is_same_v<Object, v1::Junction>) {
+    for (const v1::Nhop& nhop : object.nhops()) refer(LinkKind{}, nhop.link());
+    for (const v1::SubLsp& sub_lsp : object.sub_lsps()) {
+      if_named(LinkKind{}, local_link_of(sub_lsp.upstream()));
+      if_named(LinkKind{}, sub_lsp.downstream_link());
+    }
+  }
+  if constexpr (requires { object.in_force(); }) for_each_reference(object.in_force(), refer);
   if constexpr (requires { object.group(); }) if_named(GroupKind{}, object.group());
+  if constexpr (requires { object.backup_group(); }) if_named(GroupKind{}, object.backup_group());
+  if constexpr (requires { object.junction(); }) if_named(JunctionKind{}, object.junction());
   if constexpr (requires { object.vrf(); }) if_named(VrfKind{}, object.vrf());
   if constexpr (requires { object.pop(); }) {
     if_named(VrfKind{}, object.pop().vrf());

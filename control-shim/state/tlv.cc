@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 
+#include "control-shim/junctions/mlsp_tunnel.h"
 #include "control-shim/model/problem.h"
 #include "control-shim/state/multipath.h"
 #include "dataplane/slow_path/packets.h"
@@ -132,12 +133,17 @@ void check_tlv_types(const v1::TlvTypes& types) {
   require_range("node_capability", node, 0, UINT16_MAX);
   require_range("link_capability", link, 0, UINT16_MAX);
   require_range("lsp_attributes", lsp, 0, UINT16_MAX);
+  check_c_types(types);
 }
 
 std::string encode_tlv(const v1::Node& node, const v1::Tlv& tlv) {
   if (tlv.kind_case() == v1::Tlv::KIND_NOT_SET) {
-    throw Problem("", "give one of node_capability, link_capability and lsp_attributes");
+    throw Problem("",
+                  "give one of node_capability, link_capability, lsp_attributes, sender_template "
+                  "and filter_spec");
   }
+  if (tlv.has_sender_template() || tlv.has_filter_spec())
+    return encode_mlsp_tunnel(node.tlv_types(), tlv);
   const Buffer value =
       check_inside(v1::Tlv::descriptor()->FindFieldByNumber(tlv.kind_case())->name(), [&] {
         if (tlv.has_lsp_attributes()) return encode_attributes(node, tlv.lsp_attributes());
@@ -154,6 +160,7 @@ std::string encode_tlv(const v1::Node& node, const v1::Tlv& tlv) {
 
 v1::Tlv decode_tlv(const v1::Node& node, const std::string& data) {
   const Bytes bytes(reinterpret_cast<const uint8_t*>(data.data()), data.size());
+  if (is_rsvp_object(bytes)) return decode_mlsp_tunnel(node.tlv_types(), bytes);
   if (bytes.size() < 4 || load<Be16>(&bytes[2]).value() != bytes.size() - 4) {
     throw Problem("data", "it is not a type, a length, and that many bytes");
   }

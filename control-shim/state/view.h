@@ -25,6 +25,14 @@ class View {
     return stored == objects_.of<Kind>().end() ? nullptr : &stored->second;
   }
 
+  bool is_first() const { return batch_.is_first; }
+
+  template <class Kind>
+  std::optional<typename Kind::Message> get(const typename Kind::Key& key) const {
+    const Packed* packed = find<Kind>(key);
+    return packed == nullptr ? std::nullopt : std::optional(unpack<Kind>(*packed));
+  }
+
   /// The object, or a Problem that names `field`.
   template <class Kind>
   const Packed& require(std::string_view field, const std::string& name) const {

@@ -68,11 +68,12 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   if (route != Cell::kNoRoute) {
     result.route = route;
     if (burst.kind[0] == Burst::Kind::kLabelled) result.label = burst.top[0].label();
-    result.hash = burst.hash[0];
+
     KeyLister lister{result.keys};
     find_keys(burst.from(0, burst.stack[0]), burst.keys[0], lister);
   }
-  balance(burst, tables);
+  choose(burst, tables);
+  if (route != Cell::kNoRoute) result.hash = burst.hash[0];
   rewrite(burst, tables);
 
   if (burst.link[0] == LinkId::kNone) {
@@ -80,7 +81,10 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
     result.punt = burst.punt[0];
     return result;
   }
-  result.next_hop = raw(burst.hop[0]) - raw(tables.first_hop(route));
+  const SpreadId backup = tables.backups[raw(tables.route(route).spread)];
+  const uint32_t in_backup = raw(burst.hop[0]) - raw(tables.spread(backup).hops);
+  const uint32_t in_own = raw(burst.hop[0]) - raw(tables.first_hop(route));
+  result.next_hop = std::min(in_own, in_backup);  // it lies in one of the two lists
   result.link = burst.link[0];
   result.queue = queue_of(burst, 0, tables);
   describe_outgoing(copy.bytes(), tables.adjacency(result.link).header_size, result);

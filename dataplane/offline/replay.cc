@@ -79,7 +79,8 @@ class Replayer {
   void catch_up(Time now) {
     now_ = now;
     slow_path_.advance(store_.tables(), now);
-    if (store_.follow_neighbors().empty()) return;
+    slow_path_.tend_sessions();
+    if (store_.follow_changes().empty()) return;
     store_.commit();
     slow_path_.advance(store_.tables(), now);
   }

@@ -35,8 +35,6 @@ struct NeighborMessage {
 };
 static_assert(sizeof(NeighborMessage) == 24);
 
-/// Shows that no router has forwarded the packet.
-constexpr uint8_t kOnLinkHopLimit = 255;
 constexpr Mac kBroadcast = {0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF};
 
 bool is_station(const Mac& mac) { return (mac[0] & 1) == 0 && mac != Mac{}; }
@@ -63,8 +61,7 @@ Buffer neighbor_frame(const NeighborMessage& head, const IpAddress& own, const M
   }
   return make_frame(
       to, own_mac, vlan, ethertype::kIpv6,
-      make_icmp_packet({.source = own, .destination = destination, .ttl = kOnLinkHopLimit},
-                       message));
+      make_icmp_packet({.source = own, .destination = destination, .ttl = kOnLinkTtl}, message));
 }
 
 /// False if the options are malformed.
@@ -95,11 +92,10 @@ std::optional<Discovery> read_arp(Bytes message) {
                    .solicited = !is_request && arp.sender != arp.target};
 }
 
-/// RFC 4861 §7.1.
+/// RFC 4861 §7.1. The stages have checked the hop limit.
 std::optional<Discovery> read_neighbor_discovery(Bytes packet) {
   const std::optional<Bytes> message = icmp_message_in(packet);
-  if (!message || message->size() < sizeof(NeighborMessage) ||
-      packet[offsetof(Ipv6Header, hop_limit)] != kOnLinkHopLimit) {
+  if (!message || message->size() < sizeof(NeighborMessage)) {
     return std::nullopt;
   }
   const auto head = load<NeighborMessage>(message->data());

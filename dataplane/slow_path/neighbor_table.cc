@@ -124,6 +124,12 @@ std::vector<Parcel> NeighborTable::take_ready() {
   return ready;
 }
 
+void NeighborTable::wake(PortId port, Time now) {
+  for (auto& [key, neighbor] : entries_) {
+    if (key.place.port == port && !neighbor.mac) schedule(neighbor, now);
+  }
+}
+
 void NeighborTable::give_up_held() {
   for (auto& [key, parcels] : std::exchange(held_, {}))
     std::ranges::move(parcels, std::back_inserter(failed_));

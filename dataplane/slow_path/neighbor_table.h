@@ -28,6 +28,11 @@ class NeighborTable {
   /// A message from `key`. It makes a new entry only if `learns` and the sender is on a subnet.
   void hear(const NeighborKey& key, const Discovery& message, bool learns, Time now);
 
+  std::optional<Mac> mac_of(const NeighborKey& key) const {
+    const auto found = entries_.find(key);
+    return found == entries_.end() ? std::nullopt : found->second.mac;
+  }
+
   /// Keeps a frame until the neighbour is known. False if there is no room.
   bool hold(const NeighborKey& key, Parcel& parcel, Time now);
 
@@ -37,6 +42,8 @@ class NeighborTable {
   std::vector<Parcel> take_ready();
   std::vector<Parcel> take_failed() { return std::exchange(failed_, {}); }
   void give_up_held();
+  /// Asks again at once for the unknown neighbours on a port that has just come up.
+  void wake(PortId port, Time now);
 
  private:
   struct Neighbor {

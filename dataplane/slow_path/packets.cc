@@ -13,15 +13,18 @@ void fill_ipv4_checksum(Buffer& packet, size_t header_size) {
         static_cast<uint16_t>(~ones_complement_sum(Bytes(packet).first(header_size))));
 }
 
-/// ICMPv6's sum covers a pseudo-header (RFC 8200 §8.1).
+/// With the pseudo-header of RFC 768 and RFC 8200 §8.1.
+uint16_t transport_sum(const IpAddress& source, const IpAddress& destination, uint8_t number,
+                       Bytes segment) {
+  return ones_complement_sum(segment, uint64_t{ones_complement_sum(source.bytes())} +
+                                          ones_complement_sum(destination.bytes()) +
+                                          Be16(static_cast<uint16_t>(segment.size())).wire() +
+                                          Be16(number).wire());
+}
+
 uint16_t icmp_sum(const IpAddress& source, const IpAddress& destination, Bytes message) {
-  uint64_t pseudo_header = 0;
-  if (source.v6) {
-    pseudo_header =
-        uint64_t{ones_complement_sum(source.bytes())} + ones_complement_sum(destination.bytes()) +
-        Be16(static_cast<uint16_t>(message.size())).wire() + Be16(protocol::kIcmpv6).wire();
-  }
-  return ones_complement_sum(message, pseudo_header);
+  return source.v6 ? transport_sum(source, destination, protocol::kIcmpv6, message)
+                   : ones_complement_sum(message);
 }
 
 /// The header of the fragments after the first, with only the options that ask to be copied.
@@ -91,6 +94,34 @@ std::optional<Bytes> icmp_message_in(Bytes packet) {
     return std::nullopt;
   }
   return transport.segment;
+}
+
+Buffer make_udp_packet(IpFields fields, uint16_t source_port, uint16_t destination_port,
+                       Bytes data) {
+  fields.protocol = protocol::kUdp;
+  Buffer segment;
+  append(segment, UdpHeader{Be16(source_port), Be16(destination_port),
+                            Be16(static_cast<uint16_t>(sizeof(UdpHeader) + data.size())), Be16(0)});
+  append_bytes(segment, data);
+  const uint16_t sum = transport_sum(fields.source, fields.destination, protocol::kUdp, segment);
+  // A checksum of 0 would say that there is none.
+  store(&segment[offsetof(UdpHeader, checksum)],
+        is_valid_sum(sum) ? sum : static_cast<uint16_t>(~sum));
+  return make_ip_packet(fields, segment);
+}
+
+std::optional<Bytes> udp_data_in(Bytes packet) {
+  const Transport transport = transport_of(packet);
+  if (udp_port_of(transport) == 0) return std::nullopt;
+  const auto header = load<UdpHeader>(transport.segment.data());
+  const size_t length = header.length.value();
+  if (length < sizeof header || length > transport.segment.size()) return std::nullopt;
+  const Bytes segment = transport.segment.first(length);
+  const bool sound = header.checksum.value() == 0
+                         ? ip_version(packet) == 4
+                         : is_valid_sum(transport_sum(source_of(packet), destination_of(packet),
+                                                      protocol::kUdp, segment));
+  return sound ? std::optional(segment.subspan(sizeof header)) : std::nullopt;
 }
 
 std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu) {

@@ -44,6 +44,12 @@ Buffer make_icmp_packet(IpFields fields, Buffer message);
 /// The ICMP or ICMPv6 message in a whole packet, if it is all there and its checksum is right.
 std::optional<Bytes> icmp_message_in(Bytes packet);
 
+Buffer make_udp_packet(IpFields fields, uint16_t source_port, uint16_t destination_port,
+                       Bytes data);
+
+/// What a whole packet carries over UDP, if it is all there and its checksum is right.
+std::optional<Bytes> udp_data_in(Bytes packet);
+
 /// RFC 791's fragments of a whole IPv4 packet, or none if `mtu` leaves no room for data.
 std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu);
 

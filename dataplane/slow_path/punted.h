@@ -41,21 +41,20 @@ class PuntGate {
     if (burst_.punt[i] == Punt::kNone) return false;
     const auto punt = raw(burst_.punt[i]);
     const bool in_rate =
-        (exhausted_ >> punt & 1) == 0 && tables_.punt_limits[punt].meter.take(1, clock_.of(i));
+        (exhausted_ >> punt & 1) == 0 && tables_.punt_limits[punt].shared.take(1, clock_.of(i));
     // With one time for the whole burst, the answer cannot change within it.
     if (!in_rate && burst_.times == nullptr) exhausted_ |= 1U << punt;
-    const bool admitted = in_rate || (kPuntClasses[punt].has_reserve && takes_reserve(i));
+    const bool admitted = in_rate || takes_reserve(i);
     (admitted ? counters_.punted : counters_.limited)[punt].add(1);
     return admitted;
   }
 
  private:
   bool takes_reserve(size_t i) {
+    const SharedMeter* reserves = tables_.punt_limits[raw(burst_.punt[i])].reserves;
+    if (reserves == nullptr) return false;
     const uint16_t vlan = read_link_header(burst_.from(i, 0)).value_or(LinkHeader{}).vlan;
-    const Policer& reserve =
-        tables_.punt_limits[kPuntClasses.size() + reserve_of(burst_.port, vlan)];
-    return tables_.punt_limits[raw(burst_.punt[i])].meter.passes_any() &&
-           reserve.meter.take(1, clock_.of(i));
+    return reserves[reserve_of(burst_.port, vlan)].take(1, clock_.of(i));
   }
 
   const Burst& burst_;

@@ -9,6 +9,8 @@ namespace {
 constexpr std::chrono::milliseconds kTick{10};
 constexpr size_t kFramesPerTurn = 8;
 
+Time clock_now() { return std::chrono::steady_clock::now().time_since_epoch(); }
+
 std::optional<Drop> hand_to_worker(const TxQueue& queue, rte_mempool* buffers, LinkId link,
                                    Bytes frame) {
   rte_mbuf* mbuf = rte_pktmbuf_alloc(buffers);
@@ -37,21 +39,25 @@ void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers
   });
 
   Readers::Reader reader(store.readers(), store.slow_path_number());
-  std::array<rte_mbuf*, kFramesPerTurn> frames{};
+  std::array<rte_mbuf*, Handover::kSize> frames{};
   while (!stop.stop_requested()) {
-    slow_path.advance(reader.next(), std::chrono::steady_clock::now().time_since_epoch());
+    const Time now = clock_now();
+    slow_path.advance(reader.next(), now);
     bool busy = false;
-    for (Handover* queue : wiring.punts) {
-      for (rte_mbuf* frame : std::span(frames).first(queue->take(frames))) {
+    for (size_t n = 0; n < wiring.punts.size(); ++n) {
+      const bool is_bfd = n % kPuntClasses.size() == raw(Punt::kBfd);
+      const std::span room = std::span(frames).first(is_bfd ? frames.size() : kFramesPerTurn);
+      for (rte_mbuf* frame : room.first(wiring.punts[n]->take(room))) {
         slow_path.take(load<Punted>(&frame->hash),
                        {rte_pktmbuf_mtod(frame, const uint8_t*), frame->data_len});
         rte_pktmbuf_free(frame);
         busy = true;
       }
     }
+    const Time due = slow_path.tend_sessions();
     if (busy) continue;
     reader.go_offline();
-    wiring.doorbell.sleep(kTick);
+    wiring.doorbell.sleep(std::clamp<Time>(due - clock_now(), {}, kTick));
     reader.go_online();
   }
 }

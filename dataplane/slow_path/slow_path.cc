@@ -60,8 +60,7 @@ SlowPath::SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send)
       counters_(counters),
       send_(std::move(send)),
       neighbors_(mailbox),
-      view_(mailbox.view()) {
-  neighbors_.configure(view_);
+      sessions_(mailbox, std::bind_front(&SlowPath::send_bfd, this)) {
   burst_.size = 1;
   burst_.random = uint64_t{1} << 63;
 }
@@ -72,6 +71,12 @@ void SlowPath::advance(const Tables& tables, Time now) {
   if (auto view = mailbox_.view(); view != view_) {
     view_ = std::move(view);
     neighbors_.configure(view_);
+    sessions_.configure(view_->sessions, now);
+  }
+  for (uint8_t port = 0; port < kMaxPorts && generation_ != tables.generation; ++port) {
+    const bool up = tables.port(PortId{port}).up;
+    if (up && !ports_up_[port]) neighbors_.wake(PortId{port}, now);
+    ports_up_[port] = up;
   }
   for (const NeighborKey& key : neighbors_.take_due(now)) ask(key);
   for (const Parcel& parcel : neighbors_.take_failed()) {
@@ -106,6 +111,8 @@ void SlowPath::handle(Parcel parcel) {
     case Punt::kNeighborRequest:
     case Punt::kNeighborReply:
       return discover(arrival);
+    case Punt::kBfd:
+      return hear_bfd(arrival);
     case Punt::kResolve:
       return resolve(arrival, parcel);
     case Punt::kLocal:
@@ -126,20 +133,21 @@ void SlowPath::discover(const Arrival& arrival) {
   const auto message = arrival.link.type == ethertype::kArp
                            ? read_arp(arrival.payload)
                            : read_neighbor_discovery(arrival.payload);
-  // Under a label the sender is not on this link, whatever the hop limit says.
-  if (!message || !arrival.stack.empty()) return drop(Drop::kBadControlPacket);
+  if (!message) return drop(Drop::kBadControlPacket);
   counters_.consumed.add(1);
   if (!arrival.can_be_answered_directly()) return;
 
   const OwnAddresses own(edge(), *tables_, arrival.place);
   const bool is_for_us = message->is_request && own.has(message->target);
-  if (!own.has(message->sender))
-    neighbors_.hear({arrival.place, message->sender}, *message, is_for_us, now_);
+  const NeighborKey sender{arrival.place, message->sender};
+  const bool was_known = neighbors_.mac_of(sender).has_value();
+  if (!own.has(message->sender)) neighbors_.hear(sender, *message, is_for_us, now_);
   if (is_for_us) {
     send_directly(arrival.place.port,
                   make_answer(*message, message->sender_mac.value_or(arrival.sender_mac()),
                               own.mac(), arrival.place.vlan));
   }
+  if (!was_known && neighbors_.mac_of(sender)) sessions_.hurry(sender, now_);
 }
 
 void SlowPath::ask(const NeighborKey& key) {
@@ -150,6 +158,32 @@ void SlowPath::ask(const NeighborKey& key) {
   send_directly(key.place.port,
                 make_request(key.address, own.toward(key.address).value_or(fallback), own.mac(),
                              key.place.vlan));
+}
+
+void SlowPath::hear_bfd(const Arrival& arrival) {
+  const std::optional<BfdPacket> packet =
+      BfdPacket::read(udp_data_in(arrival.payload).value_or(Bytes{}));
+  if (!packet) return drop(Drop::kBadControlPacket);
+  if (!sessions_.receive({arrival.place, source_of(arrival.payload)}, *packet, now_))
+    return drop(Drop::kNoBfdSession);
+  counters_.consumed.add(1);
+}
+
+void SlowPath::send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet) {
+  const OwnAddresses own(edge(), *tables_, to.place);
+  const std::optional<Mac> mac = neighbors_.mac_of(to);
+  const std::optional<IpAddress> source = own.toward(to.address);
+  if (!mac || !source || !tables_->port(to.place.port).up) return;
+  Buffer data;
+  append(data, packet);
+  const IpFields fields{.source = *source,
+                        .destination = to.address,
+                        .ttl = kOnLinkTtl,
+                        .dscp = kControlDscp,
+                        .id = ++next_id_};
+  send_directly(to.place.port,
+                make_frame(*mac, own.mac(), to.place.vlan, ethertype_of(to.address),
+                           make_udp_packet(fields, source_port, udp_port::kBfd, data)));
 }
 
 void SlowPath::resolve(const Arrival& arrival, Parcel& parcel) {

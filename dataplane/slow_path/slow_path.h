@@ -1,15 +1,17 @@
 #pragma once
 
+#include <bitset>
 #include <functional>
 
+#include "dataplane/slow_path/bfd_table.h"
 #include "dataplane/slow_path/icmp.h"
 #include "dataplane/slow_path/neighbor_table.h"
 #include "dataplane/slow_path/own_addresses.h"
 
 namespace braid {
 
-/// Neighbours, ICMP and fragmentation. It has no thread and no clock of its own, so the daemon and
-/// replay run the same code. What it makes is routed by the workers' stages.
+/// Neighbours, BFD, ICMP and fragmentation. It has no thread and no clock of its own, so the daemon
+/// and replay run the same code. What it makes is routed by the workers' stages.
 class SlowPath {
  public:
   struct Exit {
@@ -27,11 +29,16 @@ class SlowPath {
 
   void take(const Punted& punted, Bytes frame);
 
+  /// Runs BFD's timers and says when they are due again. Frames that wait must be taken first, or a
+  /// delay here would pass for a neighbour's silence.
+  Time tend_sessions() { return sessions_.tend(now_); }
+
   /// Counts the frames that still wait for a neighbour as dropped.
   void finish();
 
   bool deals_with_neighbors() const {
-    return !view_->watched.empty() || !view_->edge->interfaces.empty();
+    const auto view = mailbox_.view();
+    return !view->watched.empty() || !view->edge->interfaces.empty();
   }
 
  private:
@@ -47,6 +54,8 @@ class SlowPath {
   std::optional<IpAddress> error_source(const Arrival& arrival, IcmpError error) const;
   void answer(const Arrival& arrival, IpFields fields, Buffer message);
   void ask(const NeighborKey& key);
+  void hear_bfd(const Arrival& arrival);
+  void send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet);
 
   /// Runs a frame through the stages. False, with nothing counted, if it has no IP route and
   /// `may_lack_route`.
@@ -60,9 +69,11 @@ class SlowPath {
   Counters& counters_;
   Send send_;
   NeighborTable neighbors_;
+  BfdTable sessions_;
   std::shared_ptr<const SlowPathView> view_;
   const Tables* tables_ = nullptr;
   uint64_t generation_ = 0;
+  std::bitset<kMaxPorts> ports_up_;
   Time now_{};
   uint16_t next_id_ = 0;
   int depth_ = 0;

@@ -47,6 +47,12 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
               .tagged = circuit->tagged,
               .vlan = circuit->place.vlan};
   }
+  const auto* link = std::get_if<LinkSpec>(&spec);
+  if (const auto key = neighbor_of(spec); key && link->bfd) {
+    // A link that forwards goes on doing so while its new session comes up.
+    const bool forwards = neighbor_of(links_[raw(id)]) == key && adjacencies_[raw(id)].up();
+    sessions_.try_emplace(*key, BfdStatus{.usable = forwards});
+  }
   forget(id);
   if (std::holds_alternative<BundleSpec>(spec)) bundles_.insert(id);
   if (const auto key = neighbor_of(spec)) watch_changed_ |= watchers_.emplace(*key, id).second;
@@ -75,6 +81,32 @@ void LinkStore::set_neighbor(const NeighborKey& key, std::optional<Mac> mac) {
   } else {
     neighbors_.erase(key);
   }
+  write_all_to(key);
+}
+
+bool LinkStore::set_session(const NeighborKey& key, const BfdStatus& status) {
+  const auto found = sessions_.find(key);
+  if (found == sessions_.end()) return false;
+  const std::optional<bool> usable = status.usable ? status.usable : found->second.usable;
+  found->second = status;
+  found->second.usable = usable;
+  write_all_to(key);
+  return true;
+}
+
+std::map<NeighborKey, Guarded> LinkStore::guarded() const {
+  std::map<NeighborKey, Guarded> all;
+  for (const auto& [key, id] : watchers_) {
+    const std::optional<BfdSpec>& bfd = std::get<LinkSpec>(spec(id)).bfd;
+    if (!bfd) continue;
+    Guarded& session = all.try_emplace(key, Guarded{.bfd = *bfd}).first->second;
+    session.bfd = std::min(session.bfd, *bfd);
+    session.links.push_back(id);
+  }
+  return all;
+}
+
+void LinkStore::write_all_to(const NeighborKey& key) {
   for (auto each = watchers_.lower_bound({key, LinkId::kNone});
        each != watchers_.end() && each->first == key; ++each) {
     write(each->second);
@@ -100,8 +132,8 @@ Adjacency LinkStore::resolve(const LinkSpec& link) const {
   const auto key = link.neighbor_key();
   const auto learnt = key ? neighbors_.find(*key) : neighbors_.end();
   const bool is_learnt = learnt != neighbors_.end();
-  Adjacency adjacency =
-      on_port(link.port, kEthernetSize + (link.vlan ? kVlanTagSize : 0), !key || is_learnt);
+  const bool usable = !key || (is_learnt && (!link.bfd || sessions_.at(*key).usable == true));
+  Adjacency adjacency = on_port(link.port, kEthernetSize + (link.vlan ? kVlanTagSize : 0), usable);
   store(adjacency.header.data(),
         EthernetHeader{is_learnt ? learnt->second : link.mac, port(link.port).facts.mac,
                        link.vlan ? ethertype::kVlan : ethertype::kMpls});
@@ -142,6 +174,11 @@ void LinkStore::finish_draft(Tables& tables) {
     for (const LinkId bundle : bundles_) write(bundle);
     spreads_.follow_links();
     liveness_changed_ = false;
+    ++liveness_revision_;
+  }
+  if (watch_changed_ && !sessions_.empty()) {
+    const std::map<NeighborKey, Guarded> wanted = guarded();
+    std::erase_if(sessions_, [&](const auto& session) { return !wanted.contains(session.first); });
   }
   tables.adjacencies = adjacencies_.draft();
   tables.link_details = details_.draft();

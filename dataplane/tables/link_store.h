@@ -3,6 +3,7 @@
 #include <set>
 
 #include "dataplane/tables/counter_bank.h"
+#include "dataplane/tables/neighbor_mailbox.h"
 #include "dataplane/tables/spread_store.h"
 
 namespace braid {
@@ -29,6 +30,15 @@ class LinkStore {
   std::set<NeighborKey> watched() const;
   bool take_watch_change() { return std::exchange(watch_changed_, false); }
 
+  /// Links to one neighbour share a session, which runs as fast as the fastest asks.
+  std::map<NeighborKey, Guarded> guarded() const;
+  /// False if the session is gone.
+  bool set_session(const NeighborKey& key, const BfdStatus& status);
+  const std::map<NeighborKey, BfdStatus>& sessions() const { return sessions_; }
+
+  /// Rises when a link goes down or comes up.
+  uint64_t liveness_revision() const { return liveness_revision_; }
+
   void finish_draft(Tables& tables);
   void turn();
 
@@ -41,6 +51,7 @@ class LinkStore {
   void forget(LinkId id);
   void write(LinkId id);
   void write_all_on(PortId port);
+  void write_all_to(const NeighborKey& key);
   Adjacency resolve(const LinkSpec& link) const;
   Adjacency resolve(const BundleSpec& bundle) const;
   Adjacency resolve(const CircuitSpec& circuit) const;
@@ -57,6 +68,8 @@ class LinkStore {
   std::set<LinkId> bundles_;
   std::set<std::pair<NeighborKey, LinkId>> watchers_;
   std::map<NeighborKey, Mac> neighbors_;
+  std::map<NeighborKey, BfdStatus> sessions_;
+  uint64_t liveness_revision_ = 0;
   bool liveness_changed_ = false;
   bool watch_changed_ = false;
 };

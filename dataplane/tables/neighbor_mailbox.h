@@ -5,20 +5,34 @@
 #include <set>
 #include <utility>
 
+#include "dataplane/slow_path/bfd_session.h"
 #include "dataplane/tables/specs.h"
+#include "pipelines/tables/outages.h"
 
 namespace braid {
+
+/// A BFD session, and the links that stand or fall with it.
+struct Guarded {
+  BfdSpec bfd;
+  std::vector<LinkId> links;
+};
 
 /// What the slow path needs to know beyond the tables.
 struct SlowPathView {
   std::shared_ptr<const EdgeSpec> edge;
   std::set<NeighborKey> watched;  // by links, which stay down without them
+  std::map<NeighborKey, Guarded> sessions;
 };
 
 /// Between the control thread and the slow path, so that neither waits for the other's work.
 class NeighborMailbox {
  public:
-  using Changes = std::map<NeighborKey, std::optional<Mac>>;
+  struct Changes {
+    std::map<NeighborKey, std::optional<Mac>> macs;  // none: the neighbour is gone
+    std::map<NeighborKey, BfdStatus> sessions;
+
+    bool empty() const { return macs.empty() && sessions.empty(); }
+  };
 
   void publish(SlowPathView view) {
     auto shared = std::make_shared<const SlowPathView>(std::move(view));
@@ -30,10 +44,13 @@ class NeighborMailbox {
     return view_;
   }
 
-  /// No MAC: the neighbour is gone.
   void post(const NeighborKey& key, std::optional<Mac> mac) {
     const std::scoped_lock lock(mutex_);
-    changes_[key] = mac;
+    changes_.macs[key] = mac;
+  }
+  void post(const NeighborKey& key, const BfdStatus& status) {
+    const std::scoped_lock lock(mutex_);
+    changes_.sessions[key] = status;
   }
   bool has_changes() const {
     const std::scoped_lock lock(mutex_);
@@ -44,7 +61,10 @@ class NeighborMailbox {
     return std::exchange(changes_, {});
   }
 
+  Outages& outages() { return *outages_; }
+
  private:
+  std::unique_ptr<Outages> outages_ = std::make_unique<Outages>();
   mutable std::mutex mutex_;
   std::shared_ptr<const SlowPathView> view_;
   Changes changes_;

@@ -4,12 +4,13 @@ namespace braid {
 namespace {
 
 uint32_t features_of(const RouteSpec& spec) {
-  const bool does_more = spec.keys.start != KeyPolicy::Start::kStack ||
+  const bool has_inner = !spec.inner_labels.empty();
+  const bool does_more = has_inner || spec.keys.start != KeyPolicy::Start::kStack ||
                          (spec.features & (Route::kPushPair | Route::kStitch)) != 0;
-  const bool pushes_plainly = spec.keys.start == KeyPolicy::Start::kIp &&
+  const bool pushes_plainly = !has_inner && spec.keys.start == KeyPolicy::Start::kIp &&
                               (spec.features & (Route::kPipeTtl | Route::kFixedHash)) == 0;
   return spec.features | feature_if(pushes_plainly, Route::kPlainPush) |
-         feature_if(does_more, Route::kNoPlainSwap) |
+         feature_if(does_more, Route::kNoPlainSwap) | feature_if(has_inner, Route::kInnerLabels) |
          feature_if(spec.fixed_tc.has_value(), Route::kFixedTc) |
          feature_if(spec.policer.has_value(), Route::kPoliced) |
          feature_if(spec.lsp.ip_allowed, Route::kIpAllowed) |
@@ -65,7 +66,9 @@ Cell RouteStore::replace(Cell old, const RouteSpec& spec) {
     route.spread = spreads_.share(spec.next_hops, spreads_.predecessor(old));
   }
   release(old);
-  return write_block(arena_, route, spec.next_hops.hops);
+  if (spec.inner_labels.empty()) return write_block(arena_, route, spec.next_hops.hops);
+  const NextHopSpec inner{.labels = spec.inner_labels};
+  return write_block(arena_, route, {&inner, 1});
 }
 
 void RouteStore::erase(Cell route) {
@@ -78,7 +81,10 @@ void RouteStore::erase(Cell route) {
 void RouteStore::release(Cell route) {
   if (route == Cell::kNoRoute) return;
   const SpreadId spread = arena_.at<Route>(route)->spread;
-  if (spreads_.is_group(spread)) return retire_block(arena_, {.cell = route, .count = 0});
+  if (spreads_.is_group(spread)) {
+    const bool has_inner = arena_.at<Route>(route)->has(Route::kInnerLabels);
+    return retire_block(arena_, {.cell = route, .count = has_inner ? 1U : 0U});
+  }
   retire_block(arena_, spreads_.predecessor(route).hops);
   spreads_.release(spread);
 }

@@ -24,15 +24,15 @@ inline constexpr uint32_t kMaxInterfaces = 8192;
 inline constexpr uint32_t kMaxAddresses = 16;  // of one interface, VRF or node
 inline constexpr uint32_t kMaxVrfs = 4096;
 inline constexpr uint32_t kMaxGroups = 65536;
+inline constexpr uint32_t kMaxJunctions = 65536;
 inline constexpr uint32_t kMaxIpRoutes = 1U << 22;
 
 /// A batch that replaces everything holds the old and the new IDs at once.
 constexpr size_t with_old_and_new(size_t limit) { return 2 * limit + 1; }
 
-inline constexpr size_t kLinkIds = with_old_and_new(kMaxLinks + kMaxPseudowires + kMaxHosts);
 inline constexpr size_t kRouteIds =
     with_old_and_new(kLabelCount + kMaxIpRoutes + kMaxPseudowires + kMaxHosts);
-static_assert(kLinkIds <= UINT16_MAX);
+static_assert(with_old_and_new(kMaxLinks + kMaxPseudowires + kMaxHosts) < raw(LinkId::kHere));
 
 /// What a port's device decides.
 struct PortFacts {
@@ -74,6 +74,14 @@ struct NextHopSpec {
 struct HopSetSpec {
   Balance balance = Balance::kWeighted;
   absl::InlinedVector<NextHopSpec, 8> hops;
+  SpreadId backup{};  // a group that takes over when none of them is left
+};
+
+struct BfdSpec {
+  Time interval{};
+  uint8_t multiplier = 3;
+
+  auto operator<=>(const BfdSpec&) const = default;
 };
 
 struct LinkSpec {
@@ -81,6 +89,7 @@ struct LinkSpec {
   Mac mac{};
   std::optional<IpAddress> neighbor;  // whose MAC is asked for, in place of `mac`
   std::optional<uint16_t> vlan;
+  std::optional<BfdSpec> bfd;  // with the neighbour
 
   std::optional<NeighborKey> neighbor_key() const {
     if (!neighbor) return std::nullopt;
@@ -123,8 +132,9 @@ struct RouteSpec {
   uint32_t operand = 0;
   std::optional<uint8_t> fixed_tc;
   std::optional<PolicerSpec> policer;
-  std::optional<SpreadId> group;  // or else:
-  HopSetSpec next_hops;
+  std::optional<SpreadId> group;
+  absl::InlinedVector<uint32_t, kMaxInnerLabels> inner_labels;  // under the group's
+  HopSetSpec next_hops;                                         // without a group
 };
 
 struct InterfaceSpec {

@@ -7,7 +7,8 @@
 namespace braid {
 namespace {
 
-constexpr size_t kCapacity = kRouteIds + with_old_and_new(kMaxGroups + kMaxLinks);
+constexpr size_t kCapacity =
+    kRouteIds + with_old_and_new(kMaxGroups + kMaxLinks + 2 * kMaxJunctions);
 
 /// A byte for each bucket is the fastest form only while the tables fit a cache.
 constexpr size_t kMaxBucketTables = 1024;
@@ -16,18 +17,22 @@ constexpr size_t kMaxBucketTables = 1024;
 
 bool SpreadStore::Plan::same_as(const Plan& other) const {
   return members == other.members && balance == other.balance && home == other.home &&
-         down == other.down && active() == other.active();
+         backup == other.backup && down == other.down && active() == other.active();
 }
 
 uint32_t SpreadStore::Plan::fingerprint() const {
-  uint64_t hash = raw(balance);
+  uint64_t hash = absl::HashOf(balance, backup);
   for (const Member& member : members) hash = absl::HashOf(hash, member.link, member.share);
   for (const Run& run : home) hash = absl::HashOf(hash, run.end, run.hop);
   return static_cast<uint32_t>(hash);
 }
 
 SpreadStore::SpreadStore(Arena& arena, const Mirrored<Adjacency>& adjacencies)
-    : arena_(arena), adjacencies_(adjacencies), table_(kCapacity), records_(1) {
+    : arena_(arena),
+      adjacencies_(adjacencies),
+      table_(kCapacity),
+      backups_(kCapacity),
+      records_(1) {
   record(SpreadId::kFirstHop).plan.home = layout_of_one(0);
   write(SpreadId::kFirstHop);
 }
@@ -49,6 +54,7 @@ SpreadStore::Predecessor SpreadStore::group_as_it_is(SpreadId group) const {
 SpreadStore::Plan SpreadStore::derive(const HopSetSpec& spec, const Predecessor& from) const {
   Plan plan;
   plan.balance = spec.balance;
+  plan.backup = spec.backup;
   for (const NextHopSpec& hop : spec.hops) plan.members.push_back({hop.link, hop.share});
 
   const Layout nobody = layout_of_one(kNoHop);
@@ -69,7 +75,8 @@ uint64_t SpreadStore::members_down(const Plan& plan) const {
   uint64_t down = 0;
   for (size_t n = 0; n < plan.members.size(); ++n) {
     const Member& member = plan.members[n];
-    if (member.share != Share{0} && !adjacencies_[raw(member.link)].up()) down |= uint64_t{1} << n;
+    const bool up = member.link == LinkId::kHere || adjacencies_[raw(member.link)].up();
+    if (member.share != Share{0} && !up) down |= uint64_t{1} << n;
   }
   return down;
 }
@@ -85,7 +92,8 @@ void SpreadStore::avoid(Plan& plan, uint64_t down, const Layout& from) {
 }
 
 SpreadId SpreadStore::share(const HopSetSpec& spec, const Predecessor& from) {
-  if (spec.hops.size() == 1 && spec.hops[0].share != Share{0}) return SpreadId::kFirstHop;
+  if (spec.hops.size() == 1 && spec.hops[0].share != Share{0} && spec.backup == SpreadId{})
+    return SpreadId::kFirstHop;
 
   Plan plan = derive(spec, from);
   SpreadId& known = by_fingerprint_[plan.fingerprint()];
@@ -106,13 +114,38 @@ void SpreadStore::change_group(SpreadId group, const HopSetSpec& spec) {
   record(group).plan = derive(spec, old);
   record(group).group_block = write_block(arena_, {}, spec.hops);
   retire_block(arena_, old.hops);
+  set_backup(group, spec.backup);
   write(group);
+}
+
+/// Two groups can be each other's backup, so each lets go of the other first.
+void SpreadStore::erase_group(SpreadId group) {
+  record(group).plan.backup = {};
+  set_backup(group, {});
+  release(group);
+}
+
+void SpreadStore::set_backup(SpreadId id, SpreadId backup) {
+  const SpreadId old = backups_[raw(id)];
+  if (old == backup) return;
+  backups_.set(raw(id), backup);
+  if (backup != SpreadId{}) {
+    ++record(backup).references;
+    ++backup_uses_[backup];
+  }
+  if (old != SpreadId{} && --backup_uses_[old] == 0) backup_uses_.erase(old);
+  release(old);
+}
+
+bool SpreadStore::is_on_backup(SpreadId id) const {
+  return record(id).plan.backup != SpreadId{} && layout(id)[0].hop == kNoHop;
 }
 
 SpreadId SpreadStore::add(Plan plan, Cell group_block) {
   const SpreadId id = ids_.take();
   if (raw(id) == records_.size()) records_.emplace_back();
   record(id) = {.plan = std::move(plan), .references = 1, .group_block = group_block};
+  set_backup(id, record(id).plan.backup);
   write(id);
   return id;
 }
@@ -125,6 +158,7 @@ void SpreadStore::release(SpreadId id) {
              known != by_fingerprint_.end() && known->second == id) {
     by_fingerprint_.erase(known);
   }
+  set_backup(id, {});
   retire_outside(id);
   table_.set(raw(id), {});
   record(id) = {};
@@ -141,11 +175,23 @@ void SpreadStore::follow_links() {
   }
 }
 
+void SpreadStore::finish_draft(Tables& tables) {
+  // A spread on its backup is a copy of that group's.
+  for (uint32_t index = 1; backups_changed_ && index < records_.size(); ++index) {
+    if (is_on_backup(SpreadId{index})) write(SpreadId{index});
+  }
+  backups_changed_ = false;
+  tables.spreads = table_.draft();
+  tables.backups = backups_.draft();
+}
+
 void SpreadStore::write(SpreadId id) {
-  const Layout& runs = layout(id);
+  backups_changed_ |= backup_uses_.contains(id);
+  const SpreadId source = is_on_backup(id) ? record(id).plan.backup : id;
+  const Layout& runs = layout(source);
   Spread spread{};
   spread.run_end.fill(kBuckets);
-  if (is_group(id)) spread.hops = own_hops(record(id).group_block);
+  if (is_group(source)) spread.hops = own_hops(record(source).group_block);
 
   if (runs[0].hop == kNoHop) {
     spread.hops = Cell::kUnreachable;
@@ -162,6 +208,9 @@ void SpreadStore::write(SpreadId id) {
 }
 
 void SpreadStore::write_outside(const Layout& runs, Spread& spread) {
+  uint64_t owners = 0;
+  for (const Run& run : runs) owners |= uint64_t{1} << run.hop;
+  store(spread.run_hop.data(), owners);
   if (bucket_tables_ >= kMaxBucketTables) {
     spread.run_end[0] = static_cast<int16_t>(runs.size());
     spread.outside = arena_.allocate(runs.size() * sizeof(Run));
@@ -186,6 +235,7 @@ void SpreadStore::retire_outside(SpreadId id) {
 
 void SpreadStore::turn() {
   table_.turn();
+  backups_.turn();
   ids_.reclaim();
 }
 

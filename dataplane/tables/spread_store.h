@@ -31,15 +31,18 @@ class SpreadStore {
   /// A group is a spread that holds its next hops and keeps its ID through changes.
   SpreadId add_group(const HopSetSpec& spec);
   void change_group(SpreadId group, const HopSetSpec& spec);
+  void erase_group(SpreadId group);
   bool is_group(SpreadId id) const { return record(id).group_block != Cell{}; }
 
   void release(SpreadId id);
 
   /// Takes next hops out or puts them back after adjacencies went down or came up.
   void follow_links();
+  /// Whether its backup group forwards in its place.
+  bool is_on_backup(SpreadId id) const;
 
   const Layout& layout(SpreadId id) const { return record(id).plan.active(); }
-  const Spread* draft() const { return table_.draft(); }
+  void finish_draft(Tables& tables);
   void turn();
 
  private:
@@ -48,6 +51,7 @@ class SpreadStore {
     Layout home;                     // with every link up
     std::unique_ptr<Layout> detour;  // while some are down
     uint64_t down = 0;               // a bit per member
+    SpreadId backup{};
     Balance balance = Balance::kWeighted;
 
     const Layout& active() const { return detour ? *detour : home; }
@@ -66,6 +70,7 @@ class SpreadStore {
   static void avoid(Plan& plan, uint64_t down, const Layout& from);
   SpreadId add(Plan plan, Cell group_block);
   void write(SpreadId id);
+  void set_backup(SpreadId id, SpreadId backup);
   void write_outside(const Layout& runs, Spread& spread);
   void retire_outside(SpreadId id);
 
@@ -75,9 +80,12 @@ class SpreadStore {
   Arena& arena_;
   const Mirrored<Adjacency>& adjacencies_;
   Mirrored<Spread> table_;
+  Mirrored<SpreadId> backups_;
   std::deque<Record> records_;
   IdPool<SpreadId> ids_;
   size_t bucket_tables_ = 0;
+  absl::flat_hash_map<SpreadId, uint32_t> backup_uses_;
+  bool backups_changed_ = false;
   absl::flat_hash_map<uint32_t, SpreadId> by_fingerprint_;  // a collision only costs sharing
 };
 

@@ -11,17 +11,21 @@ TableStore::TableStore(unsigned workers)
 }
 
 void TableStore::set_punt_rates(const PuntRates& rates) {
-  constexpr size_t kSize = (kPuntClasses.size() + kReserves) * sizeof(Policer);
+  constexpr size_t kSize = kPuntClasses.size() * sizeof(PuntLimits);
   if (punt_limits_ != Cell{}) {
     if (rates == punt_rates_) return;
     arena_.retire(punt_limits_, kSize);
   }
   punt_rates_ = rates;
   punt_limits_ = arena_.allocate(kSize);
-  auto* limit = arena_.at<Policer>(punt_limits_);
-  for (const uint32_t rate : rates)
-    *limit++ = {.meter = SharedMeter(rate, std::min(rate, kPuntBurst))};
-  std::fill_n(limit, kReserves, Policer{.meter = SharedMeter(kReserveRate, kReserveRate)});
+  for (size_t n = 0; n < rates.size(); ++n) {
+    const uint32_t reserve = kPuntClasses[n].reserve_rate;
+    if (reserve != 0 && reserves_[n].empty())
+      reserves_[n].assign(kReserves, SharedMeter(reserve, reserve));
+    arena_.at<PuntLimits>(punt_limits_)[n] = {
+        .shared = SharedMeter(rates[n], std::min(rates[n], kPuntBurst)),
+        .reserves = reserve == 0 || rates[n] == 0 ? nullptr : reserves_[n].data()};
+  }
 }
 
 void TableStore::set_port(PortId id, const PortSpec& spec) {
@@ -66,34 +70,45 @@ void TableStore::erase_route(const PrefixKey& prefix) {
   edge_.follow(prefix);
 }
 
-NeighborMailbox::Changes TableStore::follow_neighbors() {
+NeighborMailbox::Changes TableStore::follow_changes() {
+  if (const uint64_t revision = outages().revision();
+      outages_seen_.exchange(revision) != revision) {
+    for (uint8_t port = 0; port < kMaxPorts; ++port)
+      set_carrier(PortId{port}, !outages().has(PortId{port}));
+  }
   NeighborMailbox::Changes changes = mailbox_.take_changes();
-  for (const auto& [key, mac] : changes) {
+  for (const auto& [key, mac] : changes.macs) {
     links_.set_neighbor(key, mac);
     edge_.follow(key);
   }
+  std::erase_if(changes.sessions, [&](const auto& session) {
+    return !links_.set_session(session.first, session.second);
+  });
   return changes;
 }
 
 void TableStore::commit() {
-  for (const SpreadId group : std::exchange(groups_to_erase_, {})) spreads_.release(group);
+  for (const SpreadId group : std::exchange(groups_to_erase_, {})) spreads_.erase_group(group);
 
   Tables& tables = views_[++generation_ % 2];
   links_.finish_draft(tables);
+  spreads_.finish_draft(tables);
   prefixes_.finish_draft(tables);
   tables.labels = labels_.draft();
-  tables.spreads = spreads_.draft();
+
   tables.ports = ports_.draft();
   tables.vlans = edge_.draft();
   tables.node = node_.draft();
   tables.arena = arena_.base();
-  tables.punt_limits = arena_.at<Policer>(punt_limits_);
+  tables.punt_limits = arena_.at<PuntLimits>(punt_limits_);
+  tables.outages = &outages();
+  tables.outages_seen = outages_seen_;
   tables.generation = generation_;
   readers_.publish(&tables);
 
   const auto view = mailbox_.view();
   if (links_.take_watch_change() || !view || view->edge != edge_.spec())
-    mailbox_.publish({edge_.spec(), links_.watched()});
+    mailbox_.publish({edge_.spec(), links_.watched(), links_.guarded()});
 
   node_.turn();
   ports_.turn();

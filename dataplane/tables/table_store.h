@@ -39,18 +39,21 @@ class TableStore {
   void set_route(const PrefixKey& prefix, const RouteSpec& spec);
   void erase_route(const PrefixKey& prefix);
 
-  /// Drafts what the slow path has learnt and lost, and returns it.
-  NeighborMailbox::Changes follow_neighbors();
+  /// Drafts the outages, and what the slow path has learnt and lost, which it returns.
+  NeighborMailbox::Changes follow_changes();
 
   /// Returns when every worker forwards by the new tables.
   void commit();
 
   const Tables& tables() const { return readers_.current(); }
   BucketCounts buckets(SpreadId id) const { return count_buckets(spreads_.layout(id)); }
+  bool is_on_backup(SpreadId id) const { return spreads_.is_on_backup(id); }
 
   // Other threads may use these.
   Readers& readers() { return readers_; }
+  bool lags() { return mailbox_.has_changes() || outages().revision() != outages_seen_; }
   NeighborMailbox& mailbox() { return mailbox_; }
+  Outages& outages() { return mailbox_.outages(); }
   CounterBank& counters() { return counters_; }
   const CounterBank& counters() const { return counters_; }
   unsigned slow_path_number() const { return static_cast<unsigned>(counters_.workers() - 1); }
@@ -73,9 +76,11 @@ class TableStore {
 
   PuntRates punt_rates_{};
   Cell punt_limits_{};
+  std::array<std::vector<SharedMeter>, kPuntClasses.size()> reserves_;
   std::vector<SpreadId> groups_to_erase_;  // kept to the end, for routes that derive from them
   std::array<Tables, 2> views_{};
   uint64_t generation_ = 0;
+  std::atomic<uint64_t> outages_seen_ = 0;
 };
 
 }  // namespace braid

@@ -4,6 +4,7 @@
 
 #include "pipelines/pipeline.h"
 #include "pipelines/stages/look_up_ip.h"
+#include "pipelines/stages/repair.h"
 
 namespace braid {
 namespace {
@@ -21,20 +22,31 @@ class Descent {
     for (int lookups = 0; lookups < kMaxLookups; ++lookups) {
       const Cell cell = tables_.find(top_.label());
       const Route& route = tables_.route(cell);
-      if (route.action == Action::kPop && counters_ != nullptr) {
-        counters_->routes[raw(route.counter)].add(1, burst_.length[i_]);
-      }
-      if (route.action == Action::kForward) {
+      const bool ends =
+          route.action == Action::kPop || (route.action == Action::kSplit && leaves_here(cell));
+      if (!ends && route.action != Action::kNone) {
         arrive(cell);
         return std::nullopt;
       }
-      const auto drop = route.action == Action::kPop ? end_lsp(route) : special();
+      if (ends && counters_ != nullptr)
+        counters_->routes[raw(route.counter)].add(1, burst_.length[i_]);
+      const auto drop = ends ? end_lsp(route) : special();
       if (drop || burst_.kind[i_] == Burst::Kind::kIp) return drop;
     }
     return Drop::kTooManyPops;
   }
 
  private:
+  /// The choice that balance will repeat for the flows that go on.
+  bool leaves_here(Cell cell) const {
+    const Route& route = tables_.route(cell);
+    const uint32_t hash =
+        hash_by(route.keys.after_pops(popped_, tables_.node->max_depth),
+                burst_.from(i_, burst_.stack[i_] + popped_ * kEntrySize), tables_.node->seed);
+    const Cell hop = choose_hop(tables_, route.spread, tables_.first_hop(cell), hash);
+    return tables_.at<NextHop>(hop)->link == LinkId::kHere;
+  }
+
   std::optional<Drop> special() {
     switch (top_.label()) {
       case Label::kIpv4Null:

@@ -13,13 +13,26 @@ using Ip = Burst::Ip;
 constexpr uint8_t kNeighborSolicitation = 135;
 constexpr uint8_t kNeighborAdvertisement = 136;
 
+/// The class of a packet that only a neighbour may send, or kNone.
+Punt neighbors_class(Bytes packet) {
+  const Transport transport = transport_of(packet);
+  if (udp_port_of(transport) == udp_port::kBfd) return Punt::kBfd;
+  if (ip_version(packet) != 6 || transport.protocol != protocol::kIcmpv6 ||
+      transport.segment.empty())
+    return Punt::kNone;
+  if (transport.segment[0] == kNeighborSolicitation) return Punt::kNeighborRequest;
+  return transport.segment[0] == kNeighborAdvertisement ? Punt::kNeighborReply : Punt::kNone;
+}
+
 void deliver_here(Burst& burst, size_t i) {
   const Bytes packet = burst.from(i, burst.stack[i]);
-  const Transport transport = transport_of(packet);
-  const bool icmpv6 = ip_version(packet) == 6 && transport.protocol == protocol::kIcmpv6;
-  const uint8_t type = icmpv6 && !transport.segment.empty() ? transport.segment[0] : 0;
-  if (type == kNeighborSolicitation) return burst.hand_over(i, Punt::kNeighborRequest);
-  if (type == kNeighborAdvertisement) return burst.hand_over(i, Punt::kNeighborReply);
+  if (const Punt punt = neighbors_class(packet); punt != Punt::kNone) {
+    // RFC 4861 §7.1, RFC 5881 §5. What comes from afar must not use up the neighbours' rate.
+    const bool unlabelled =
+        read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).size == burst.stack[i];
+    if (!unlabelled || ttl_of(packet) != kOnLinkTtl) return burst.drop(i, Drop::kBadControlPacket);
+    return burst.hand_over(i, punt);
+  }
   if (destination_of(packet).is_multicast()) return burst.drop(i, Drop::kNotUnicast);
   burst.hand_over(i, Punt::kLocal);
 }
@@ -43,9 +56,7 @@ bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
   if (!v6 && !is_valid_sum(ones_complement_sum(data.first(load<Ipv4Header>(data.data()).size())))) {
     return drop(Drop::kBadIpHeader);
   }
-  take_header(burst, i, length,
-              data[v6 ? offsetof(Ipv6Header, hop_limit) : offsetof(Ipv4Header, ttl)],
-              dscp_of(data.data()), tables.node->classes);
+  take_header(burst, i, length, ttl_of(data), dscp_of(data.data()), tables.node->classes);
 
   const IpAddress source = source_of(data);
   const IpAddress destination = destination_of(data);

@@ -1,6 +1,7 @@
 #include "pipelines/stages/outgoing.h"
 
 #include "pipelines/entropy/entropy.h"
+#include "pipelines/stages/repair.h"
 
 namespace braid {
 namespace {
@@ -52,8 +53,8 @@ LinkId choose_component(const Burst& burst, size_t i, const Tables& tables, Link
   // Mixed once more, or the flows that one next hop gets would all take the same component.
   const uint32_t hash = hash_finish(hash_for(detail.capabilities, burst, i, tables),
                                     uint32_t{raw(bundle)}, tables.node->seed);
-  const Spread& spread = tables.spread(detail.components);
-  return tables.at<NextHop>(spread.hops)[tables.hop_number(spread, bucket_of(hash))].link;
+  const Cell first = tables.spread(detail.components).hops;
+  return tables.at<NextHop>(choose_hop(tables, detail.components, first, hash))->link;
 }
 
 void report_expired(Burst& burst, size_t i) {

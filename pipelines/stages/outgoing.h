@@ -45,14 +45,22 @@ struct Outgoing {
     return route.has(Route::kFixedHash) ? route.operand : label_from_hash(burst.hash[i]);
   }
 
+  /// The route's own labels, such as a VPN's, under those of its group's next hop.
+  std::span<const uint32_t> inner_labels() const {
+    if (!route.has(Route::kInnerLabels)) return {};
+    return tables.at<NextHop>(own_hops(burst.route[i]))->stack(tables.arena);
+  }
+  size_t label_count() const { return hop.label_count + inner_labels().size(); }
+
   /// How many of the next hop's labels go above a new ELI and entropy label; 0: there is no pair.
-  /// A pseudowire's own label is always below it.
+  /// Inner labels and a pseudowire's own are always below it.
   size_t pair_position(bool last_is_pseudowire = false) const {
     if (!route.has(Route::kPushPair)) return 0;
-    return std::min<size_t>(route.pair_below, hop.label_count - (last_is_pseudowire ? 1 : 0));
+    const bool keeps_last = last_is_pseudowire && !route.has(Route::kInnerLabels);
+    return std::min<size_t>(route.pair_below, hop.label_count - (keeps_last ? 1 : 0));
   }
   size_t label_bytes(size_t pair) const {
-    return (hop.label_count + (pair != 0 ? 2 : 0) + (alert_tc ? 1 : 0)) * kEntrySize;
+    return (label_count() + (pair != 0 ? 2 : 0) + (alert_tc ? 1 : 0)) * kEntrySize;
   }
 
   /// Whether `more` bytes and the link header fit in front. If not, the frame is settled.
@@ -78,6 +86,11 @@ struct Outgoing {
     const std::span<const uint32_t> labels = hop.stack(tables.arena);
     const uint8_t tc = top.tc();
     uint8_t ttl = last_ttl;
+    const std::span<const uint32_t> inner = inner_labels();
+    for (size_t n = inner.size(); n > 0; --n) {
+      prepend(Entry(Label{inner[n - 1]}, tc, std::exchange(bottom, false),
+                    std::exchange(ttl, upper_ttl)));
+    }
     for (size_t n = labels.size(); n > 0; --n) {
       if (n == pair) {
         prepend(Entry(Label{entropy_label()}, tc, std::exchange(bottom, false), 0));

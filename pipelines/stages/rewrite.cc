@@ -27,7 +27,7 @@ Exits swap_and_push(Outgoing& out) {
   const size_t pair = out.pair_position();
   bool bottom = out.top.bottom();
   // The egress pops one pair with a label, so a new one right under the LSP's replaces the old.
-  if (pair == out.hop.label_count && !bottom) {
+  if (pair == out.label_count() && !bottom) {
     if (const auto problem = skip_entropy_pair(out, bottom)) return out.drop(*problem);
   }
   if (!out.fits(out.label_bytes(pair))) return kMixedExits;
@@ -70,7 +70,7 @@ Exits route_ip(Outgoing& out) {
   const size_t pair = out.pair_position();
   if (!out.fits(out.label_bytes(pair))) return kMixedExits;
   set_ip_ttl(out.kept, out.outgoing_ttl());
-  if (out.hop.label_count == 0) return out.send_ip();
+  if (out.label_count() == 0) return out.send_ip();
   out.push_labels(pair, true, out.pushed_ttl(), out.pushed_ttl());
   return out.send(ethertype::kMpls);
 }
@@ -95,7 +95,7 @@ Exits rewrite_any(Burst& burst, size_t i, const Tables& tables, std::optional<ui
     return rewrite_pseudowire(burst, i, tables, out.link, alert_tc);
   }
   out.kept += kEntrySize;
-  return out.hop.label_count == 0 ? pop(out) : swap_and_push(out);
+  return out.label_count() == 0 ? pop(out) : swap_and_push(out);
 }
 
 [[gnu::noinline, gnu::flatten]] Exits rewrite_unusual(Burst& burst, size_t i,

@@ -6,8 +6,8 @@
 namespace braid {
 
 enum class PortId : uint8_t {};
-/// `kNone` is an adjacency that is always down.
-enum class LinkId : uint16_t { kNone = 0 };
+/// `kNone` is always down. `kHere` is the next hop of what leaves its LSP at this node.
+enum class LinkId : uint16_t { kNone = 0, kHere = UINT16_MAX };
 /// `kFirstHop` sends every flow to next hop 0, so a route with one next hop needs no hash.
 enum class SpreadId : uint32_t { kFirstHop = 0 };
 enum class CounterId : uint32_t { kNone = 0 };
@@ -23,8 +23,10 @@ enum class Cell : uint32_t {
 inline constexpr uint32_t kCellSize = 8;
 
 inline constexpr uint32_t kMaxPorts = 32;
+inline constexpr uint32_t kLinkIds = 1U << 16;
 inline constexpr uint32_t kMaxQueues = 16;
 inline constexpr uint32_t kMaxNextHops = 64;
 inline constexpr uint32_t kMaxPushedLabels = 16;
+inline constexpr uint32_t kMaxInnerLabels = 4;
 
 }  // namespace braid

@@ -42,8 +42,6 @@ class SharedMeter {
     }
   }
 
-  bool passes_any() const { return profile_.cbs != 0; }
-
   bool has_rate_of(const SharedMeter& other) const {
     return profile_.cbs == other.profile_.cbs && profile_.cir_period == other.profile_.cir_period &&
            profile_.cir_bytes_per_period == other.profile_.cir_bytes_per_period;

@@ -14,6 +14,7 @@ enum class Action : uint8_t {
   kNone,     // no route, or a special-purpose label
   kForward,  // to a next hop
   kPop,      // and look at what lies below; the operand is the VRF
+  kSplit,    // one of the two, since a next hop is LinkId::kHere
   kLocal,    // one of the node's addresses
   kResolve,  // a connected subnet's host that is not known yet
   kMartian,  // a connected subnet's broadcast address
@@ -40,6 +41,8 @@ struct RouteTraits {
     kIpForbidden = 1 << 15,
     kNoPlainSwap = 1 << 16,  // even with one outgoing label, there is more to do
     kPlainPush = 1 << 17,    // IP under the uniform model, with no entropy label or a hashed one
+    kInnerLabels =
+        1 << 18,  // the route has a group, and its one own next hop has labels to go below
   };
 
   SpreadId spread;

@@ -3,6 +3,7 @@
 #include <emmintrin.h>
 
 #include <array>
+#include <bit>
 #include <cstdint>
 
 #include "pipelines/tables/ids.h"
@@ -35,6 +36,15 @@ struct alignas(32) Spread {
 
   /// How many Runs lie `outside`, or 0 if a byte for each bucket does.
   size_t outside_runs() const { return run_end[0]; }
+
+  /// A bit for each next hop that has buckets. Runs that lie outside leave room for it here.
+  uint64_t owners() const {
+    if (outside != Cell{}) return std::bit_cast<uint64_t>(run_hop);
+    uint64_t bits = uint64_t{1} << run_hop[0];
+    for (size_t run = 1; run < kMaxRuns && run_end[run - 1] < int{kBuckets}; ++run)
+      bits |= uint64_t{1} << run_hop[run];
+    return bits;
+  }
 
   uint32_t hop_in_runs(uint32_t bucket) const {
     const __m128i ends = _mm_load_si128(reinterpret_cast<const __m128i*>(run_end.data()));

@@ -1,4 +1,5 @@
-// Everything that forwarding reads. None of it changes while a burst is under way.
+// Everything that forwarding reads. Apart from meters and outages, none of it changes while a burst
+// is under way.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +11,7 @@
 #include "pipelines/punt.h"
 #include "pipelines/tables/edge.h"
 #include "pipelines/tables/meter.h"
+#include "pipelines/tables/outages.h"
 #include "pipelines/tables/prefixes.h"
 #include "pipelines/tables/route.h"
 #include "pipelines/tables/spread.h"
@@ -58,9 +60,15 @@ struct NodeTable {
   ClassMap classes = ClassMap::by_precedence();
 };
 
+struct alignas(64) PuntLimits {
+  SharedMeter shared;
+  const SharedMeter* reserves;  // kReserves of them, or null
+};
+
 struct Tables {
   const Cell* labels;  // each label's route
   const Spread* spreads;
+  const SpreadId* backups;  // each spread's backup group, or kFirstHop
   const Adjacency* adjacencies;
   const LinkDetail* link_details;
   const PortTable* ports;
@@ -70,9 +78,13 @@ struct Tables {
   const Cell* prefixes;  // each PrefixId's route
   const NodeTable* node;
   const std::byte* arena;
-  const Policer* punt_limits;  // by class, and then the reserves
+  const PuntLimits* punt_limits;  // by class
+  const Outages* outages;
+  uint64_t outages_seen;  // the revision that the adjacencies and spreads allow for
   uint64_t generation;
   bool has_bundles;
+
+  bool lag_outages() const { return outages->revision() != outages_seen; }
 
   Cell find(Label label) const { return labels[raw(label)]; }
   const Route& route(Cell cell) const { return *at<Route>(cell); }

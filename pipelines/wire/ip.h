@@ -26,6 +26,13 @@ inline constexpr uint8_t kHip = 139;
 inline constexpr uint8_t kShim6 = 140;
 }  // namespace protocol
 
+namespace udp_port {
+inline constexpr uint16_t kBfd = 3784;
+}  // namespace udp_port
+
+/// Shows that no router has forwarded the packet.
+inline constexpr uint8_t kOnLinkTtl = 255;
+
 using Ipv4Address = std::array<uint8_t, 4>;
 using Ipv6Address = std::array<uint8_t, 16>;
 
@@ -59,6 +66,14 @@ struct Ipv6Header {
   uint32_t flow_label() const { return version_class_flow.value() & 0xFFFFF; }
 };
 static_assert(sizeof(Ipv6Header) == 40);
+
+struct UdpHeader {
+  Be16 source;
+  Be16 destination;
+  Be16 length;
+  Be16 checksum;
+};
+static_assert(sizeof(UdpHeader) == 8);
 
 inline constexpr uint32_t kMaxTrailer = 4;
 inline constexpr uint32_t kMinEthernetPayload = 46;

@@ -52,6 +52,11 @@ inline IpAddress destination_of(Bytes packet) {
                              : packet.subspan(offsetof(Ipv4Header, destination), 4));
 }
 
+inline uint8_t ttl_of(Bytes packet) {
+  return packet[ip_version(packet) == 6 ? offsetof(Ipv6Header, hop_limit)
+                                        : offsetof(Ipv4Header, ttl)];
+}
+
 inline uint8_t dscp_of(const uint8_t* header) {
   return header[0] >> 4 == 6 ? load<Be16>(header).value() >> 6 & 0x3F : header[1] >> 2;
 }
@@ -143,6 +148,14 @@ inline Transport transport_of(Bytes packet) {
     found.segment = follows ? header.subspan(size) : Bytes{};
   }
   return found;
+}
+
+/// The destination port of a whole UDP datagram, and 0 for anything else.
+inline uint16_t udp_port_of(const Transport& transport) {
+  if (transport.protocol != protocol::kUdp || transport.fragment ||
+      transport.segment.size() < sizeof(UdpHeader))
+    return 0;
+  return load<UdpHeader>(transport.segment.data()).destination.value();
 }
 
 }  // namespace braid

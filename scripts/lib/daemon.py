@@ -26,9 +26,10 @@ class Daemon:
 
     def __init__(self, folder: Path, config: Json, prefix: Sequence[str] = ()) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.target = f"unix:{folder}/api.sock"
+        self.target = config.get("runtime", {}).get("listen", f"unix:{folder}/api.sock")
         self.file = folder / "braid.json"
         self.log = folder / "braid.log"
+        self.killed = False
         runtime = {"listen": self.target, **config.get("runtime", {})}
         self.file.write_text(json.dumps({**config, "runtime": runtime}))
         with self.log.open("w") as log:
@@ -58,6 +59,11 @@ class Daemon:
         except subprocess.TimeoutExpired:
             self.process.kill()
             return self.process.wait()
+
+    def kill(self) -> None:
+        self.killed = True
+        self.process.kill()
+        self.process.wait()
 
     def try_ctl(self, *arguments: object, stdin: str = "") -> "subprocess.CompletedProcess[str]":
         command = [str(BUILD / "braidctl"), "--target", self.target, *map(str, arguments)]

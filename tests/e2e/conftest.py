@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import api
+from client import Client
 from daemon import Daemon
 from replaying import Replayer
 
@@ -46,7 +47,21 @@ def start(folder):
     statuses = [daemon.stop() for daemon in daemons]
     for daemon, status in zip(daemons, statuses):
         assert status in (0, -9), daemon.log.read_text()
-        assert status == 0 or getattr(daemon, "killed", False), "it did not stop on SIGTERM"
+        assert status == 0 or daemon.killed, "it did not stop on SIGTERM"
+
+
+@pytest.fixture
+def connect(pb, start):
+    """Starts daemons too, and gives their clients."""
+    clients = []
+
+    def connect_one(config, **options):
+        clients.append(Client(pb, start(config, **options)))
+        return clients[-1]
+
+    yield connect_one
+    for client in clients:
+        client.channel.close()
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,7 @@ STATE = {
 EDGE = {
     "vrfs": [{"name": "red", "addresses": ["10.9.9.9"]}],
     "interfaces": [{"name": "i", "port": "west", "vlan": 5, "vrf": "red",
-                    "addresses": ["10.0.0.1/24"]}],
+                    "addresses": ["10.0.0.1/24"]}, {"name": "j", "port": "west"}],
     "links": [{"name": "b", "neighbor": "192.0.2.9", "multipath": {"largest_microflow_mbps": 0.5},
                "components": [{"port": "east"}, {"port": "west", "share": 3}]}],
     "pseudowires": [{"name": "p", "port": "west", "vlan": 6, "flow_label": True,

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "braid/v1/status.pb.h"
+#include "control-shim/model/table.h"
+
+namespace braid::ctl {
+
+Table junctions_table(const v1::Counters& counters);
+Table bfd_table(const v1::Counters& counters);
+
+/// Such as `up`, or `degraded: link "east" is down`.
+std::string state_of(const v1::JunctionStatus& junction);
+std::string state_of(const v1::BfdSession& session);
+
+}  // namespace braid::ctl

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "control-shim/state/event_log.h"
+#include "control-shim/state/reports.h"
+
+namespace braid {
+
+/// Turns what has changed in the node into events, once forwarding has adapted.
+class Announcer {
+ public:
+  Announcer(StateParts state, EventLog& log) : state_(state), log_(log) {}
+
+  void after_batch(const Plan& plan);
+  void after_changes(const NeighborMailbox::Changes& changes);
+
+  /// Every junction's LABEL and NOTIFY messages as they stand, and the event that ends them.
+  std::vector<v1::Event> catch_up() const;
+
+ private:
+  struct Said {
+    size_t labels = 0;  // as hashes
+    size_t notify = 0;
+  };
+
+  void follow_ports();
+  void follow_link(const std::string& name);
+  void follow_junction(const std::string& tunnel_id);
+  void follow_liveness();
+
+  StateParts state_;
+  EventLog& log_;
+  std::array<bool, kMaxPorts> ports_up_{};
+  absl::flat_hash_map<std::string, bool> links_up_;
+  absl::flat_hash_map<std::string, Said> junctions_;
+  std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions_;  // and their failures
+  uint64_t liveness_revision_ = 0;
+};
+
+}  // namespace braid

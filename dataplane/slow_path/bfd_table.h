@@ -1,0 +1,53 @@
+#pragma once
+
+#include <functional>
+
+#include "dataplane/tables/neighbor_mailbox.h"
+
+namespace braid {
+
+/// The node's single-hop BFD sessions (RFC 5881), one for each neighbour. A failure reaches the
+/// workers at once, and the control thread when it has time.
+class BfdTable {
+ public:
+  using Send = std::function<void(const NeighborKey& to, uint16_t source_port, const BfdPacket&)>;
+
+  BfdTable(NeighborMailbox& mailbox, Send send) : mailbox_(mailbox), send_(std::move(send)) {}
+
+  void configure(const std::map<NeighborKey, Guarded>& wanted, Time now);
+
+  /// False if the packet belongs to no session.
+  bool receive(const NeighborKey& from, const BfdPacket& packet, Time now);
+
+  /// Once the neighbour's MAC is known, since no packet before has left.
+  void hurry(const NeighborKey& key, Time now);
+
+  /// Does what is due, and says when there is more.
+  Time tend(Time now);
+
+ private:
+  struct Entry {
+    BfdSession session;
+    uint16_t source_port = 0;
+    std::vector<LinkId> links;
+    Time ends = Time::max();  // of one that is no longer wanted
+    Time due{};
+    BfdStatus posted;
+  };
+  using Entries = std::map<NeighborKey, Entry>;
+
+  Entries::iterator add(const NeighborKey& key, BfdSpec spec);
+  void erase(Entries::iterator entry);
+  void step(Entries::iterator entry, Time now);
+  void flag_links(const Entry& entry, bool down);
+
+  NeighborMailbox& mailbox_;
+  Send send_;
+  Entries entries_;
+  std::map<uint32_t, Entries::iterator> by_discriminator_;
+  std::set<std::pair<Time, uint32_t>> agenda_;
+  std::mt19937 random_{std::random_device()()};
+  uint32_t sessions_made_ = 0;
+};
+
+}  // namespace braid

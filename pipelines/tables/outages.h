@@ -1,0 +1,31 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+
+#include "pipelines/tables/ids.h"
+#include "pipelines/wire/bytes.h"
+
+namespace braid {
+
+/// Which ports have no carrier and which links have failed BFD, straight from the threads that find
+/// out. Workers go around them until the tables have caught up, so repair waits for no batch and
+/// takes no longer with more routes.
+class Outages {
+ public:
+  void set(PortId port, bool down) { ports_[raw(port)] = down; }
+  void set(LinkId link, bool down) { links_[raw(link)] = down; }
+  /// After the flags are set, and the control thread can learn of the change.
+  void announce() { ++revision_; }
+
+  bool has(PortId port) const { return ports_[raw(port)].load(std::memory_order_relaxed); }
+  bool has(LinkId link) const { return links_[raw(link)].load(std::memory_order_relaxed); }
+  uint64_t revision() const { return revision_.load(std::memory_order_acquire); }
+
+ private:
+  alignas(64) std::atomic<uint64_t> revision_{0};
+  std::array<std::atomic<bool>, kMaxPorts> ports_{};
+  std::array<std::atomic<bool>, kLinkIds> links_{};
+};
+
+}  // namespace braid
