@@ -109,6 +109,14 @@ void Dataplane::start_workers() {
   });
 }
 
+void Dataplane::redial_lost_peers() const {
+  for (size_t n = 0; n < ports_.size(); ++n) {
+    if (!store_.tables().port(static_cast<PortId>(n)).carrier &&
+        habits_of(ports_[n].settings().device).dials_peer)
+      ports_[n].redial();
+  }
+}
+
 void Dataplane::poll_carriers() {
   Outages& outages = store_.outages();
   for (size_t n = 0; n < ports_.size(); ++n) {

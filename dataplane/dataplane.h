@@ -25,6 +25,8 @@ class Dataplane {
   Dataplane& operator=(const Dataplane&) = delete;
 
   void start_workers();
+  /// From the control thread, so that the tables keep the workers off the ports that it restarts.
+  void redial_lost_peers() const;
 
   const DataplaneSettings& settings() const { return settings_; }
   const std::deque<Port>& ports() const { return ports_; }

@@ -15,6 +15,7 @@ namespace braid {
 namespace {
 
 bool eal_is_running = false;
+bool cleans_up = true;
 
 /// Asks the kernel, since free pages may still be out of this process's reach.
 bool can_map_hugepages(size_t bytes) {
@@ -28,7 +29,8 @@ bool can_map_hugepages(size_t bytes) {
 }
 
 std::vector<std::string> arguments_for(const Eal::Needs& needs) {
-  std::vector<std::string> all = {"braid", "--log-level=warning"};
+  std::vector<std::string> all = {"braid", "--log-level=warning",
+                                  "--log-level=pmd.net.memif:error"};
   const auto user_gave = [&](std::initializer_list<std::string_view> options) {
     return std::ranges::any_of(needs.arguments, [&](const std::string& argument) {
       return std::ranges::any_of(options,
@@ -77,8 +79,10 @@ Eal::Eal(const Needs& needs) : arguments_(arguments_for(needs)) {
 
 Eal::~Eal() {
   eal_is_running = false;
-  rte_eal_cleanup();
+  if (cleans_up) rte_eal_cleanup();
 }
+
+void Eal::forgo_cleanup() { cleans_up = false; }
 
 bool Eal::is_running() { return eal_is_running; }
 

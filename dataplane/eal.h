@@ -22,6 +22,8 @@ class Eal {
 
   static bool has_hugepages();
   static bool is_running();
+  /// For a device that must stay open until the process ends.
+  static void forgo_cleanup();
   /// For programs that open no device and still need DPDK's tables. It lasts until they end.
   static void start_unless_running();
 

@@ -14,6 +14,11 @@ namespace braid {
 
 inline constexpr uint32_t kBurstSize = 64;
 
+template <class Visit>
+[[gnu::always_inline]] inline void for_each_bit(uint64_t bits, Visit visit) {
+  for (; bits != 0; bits &= bits - 1) visit(static_cast<size_t>(__builtin_ctzll(bits)));
+}
+
 /// Frames from one port and what the stages have found out about them, a column per fact so that
 /// vector code can read many frames at once. No stage removes a frame or changes their order.
 struct Burst {
@@ -78,7 +83,8 @@ struct Burst {
   bool only_plain_ipv4 = false;
   RouteTraits traits{};  // the union over the frames' routes
   bool has_one_spread = false;
-  uint64_t marked = 0;  // a bit for each frame whose class a policer changed
+  uint64_t marked = 0;   // a bit for each frame whose class a policer changed
+  uint64_t settled = 0;  // and for each of that kind
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst
 
@@ -88,12 +94,25 @@ struct Burst {
   /// With a class, the slow path may also tell the sender.
   void drop(size_t i, Drop why, Punt tell = Punt::kNone) {
     kind[i] = Kind::kSettled;
+    settled |= uint64_t{1} << i;
     top[i] = Entry{};
     route[i] = Cell::kNoRoute;
     keys[i] = {};
     link[i] = LinkId::kNone;
     reason[i] = why;
     punt[i] = tell;
+  }
+
+  /// Calls `visit(i)` for the frames from `begin` to `end` that are not settled yet. Going by the
+  /// bits spares a flood among the traffic a mispredicted branch in each stage.
+  template <class Visit>
+  [[gnu::always_inline]] void for_each_unsettled(size_t begin, size_t end, Visit visit) const {
+    if (settled == 0) [[likely]] {
+#pragma GCC unroll 4
+      for (size_t i = begin; i < end; ++i) visit(i);
+    } else if (begin < end) {
+      for_each_bit(~settled & ~uint64_t{0} >> (64 - end) & ~uint64_t{0} << begin, visit);
+    }
   }
 
   void mark(size_t i, uint8_t tc) {

@@ -88,20 +88,39 @@ class Signaller {
     // What is in force stays so when a label is withdrawn, and must still follow the release.
     if (std::ranges::all_of(shape.nhops, is_ready) ||
         is_same_but_for_release(crossing.in_force(), junction)) {
-      *crossing.mutable_in_force() = junction;
-      if (junction.release_old_labels()) release_all_but(shape, crossing);
+      put_in_force(junction, shape, crossing);
     }
 
     crossing.clear_next_hops();
+    const NextHops earlier_backups = std::move(*crossing.mutable_backup_next_hops());
     crossing.clear_backup_next_hops();
     if (!crossing.has_in_force()) return;
     const v1::Junction& in_force = crossing.in_force();
     for (const v1::Nhop& nhop : Shape(in_force).nhops) {
-      if (const auto label = label_of(in_force, nhop))
+      const auto earlier = std::ranges::find(earlier_backups, nhop.link(), &v1::NextHop::link);
+      if (const auto label = label_of(in_force, nhop)) {
         *(nhop.backup() ? crossing.add_backup_next_hops() : crossing.add_next_hops()) =
             next_hop_for(nhop, *label);
+      } else if (nhop.backup() && earlier != earlier_backups.end() &&
+                 !objects_.of<LabelBindingKind>().contains(
+                     {junction.tunnel_id(), in_force.version(), nhop.link()})) {
+        *crossing.add_backup_next_hops() = *earlier;  // which may be carrying the traffic
+      }
     }
     drop_bindings(junction.tunnel_id(), std::min(in_force.version(), junction.version()));
+  }
+
+  void put_in_force(const v1::Junction& junction, const Shape& shape, Crossing& crossing) {
+    const v1::Junction before = std::exchange(*crossing.mutable_in_force(), junction);
+    const bool same_version = !before.tunnel_id().empty() && before.version() == junction.version();
+    // A sub-LSP that comes or goes can give a phop another label, of which it has not yet heard.
+    if (junction.release_old_labels() && !(same_version && before.release_old_labels()))
+      release_all_but(shape, crossing);
+    for (const v1::Nhop& nhop : Shape(before).nhops) {
+      if (same_version && std::ranges::count(shape.nhops, nhop.link(), &v1::Nhop::link) == 0)
+        plan_.batch
+            .of<LabelBindingKind>()[{junction.tunnel_id(), junction.version(), nhop.link()}] = {};
+    }
   }
 
   static bool is_same_but_for_release(v1::Junction in_force, const v1::Junction& junction) {

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 #include <malloc.h>
+#include <spdlog/spdlog.h>
+
 #include <random>
 
 #include "control-shim/model/addresses.h"
@@ -47,7 +49,14 @@ NodeState::NodeState(Batch file, TableStore& tables, const Dataplane* dataplane,
   try {
     start(std::move(file));
   } catch (const Problem& problem) {
-    if (store == nullptr || !problem.path().empty()) throw;
+    if (store == nullptr || (!problem.path().empty() && !store->hides_file())) throw;
+    if (!problem.path().empty()) {
+      throw Problem("state_dir",
+                    fmt::format("{}. Note that {} hides the objects of the file that were deleted "
+                                "through the API; put them back that way",
+                                problem.what(), store->path().string()))
+          .of("runtime", "runtime");
+    }
     throw Problem("state_dir",
                   fmt::format("the file does not fit what {} holds: {}. Put back what the file has "
                               "lost, and change the stored object through the API first",
@@ -106,9 +115,15 @@ v1::ApplyResponse NodeState::apply_locked(Batch batch) {
 
 void NodeState::carry_out(Plan& plan) {
   if (store_ != nullptr) store_->record(plan, objects_);
-  installer_.install(plan);
-  keep(plan, objects_);
-  tables_.commit();
+  try {
+    installer_.install(plan);
+    keep(plan, objects_);
+    tables_.commit();
+  } catch (const std::exception& error) {
+    // Half a batch must never forward, and a restart finds all of it in the store.
+    spdlog::critical("cannot go on, since a batch failed half way: {}", error.what());
+    std::_Exit(1);
+  }
   set_device_modes();
   announcer_.after_batch(plan);
   if (store_ != nullptr) store_->tidy(objects_);
@@ -150,8 +165,9 @@ void NodeState::set_device_modes() const {
 }
 
 void NodeState::poll() {
-  if (!tables_.lags()) return;
   const std::scoped_lock lock(mutex_);
+  if (dataplane_ != nullptr) dataplane_->redial_lost_peers();
+  if (!tables_.lags()) return;
   const NeighborMailbox::Changes changes = tables_.follow_changes();
   tables_.commit();
   announcer_.after_changes(changes);

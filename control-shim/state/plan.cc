@@ -1,7 +1,6 @@
 #include "control-shim/state/plan.h"
 
 #include "control-shim/junctions/signalling.h"
-
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
 
@@ -83,8 +82,7 @@ class Planner {
     recheck_ |= plan_.keys_change;
     if (!same(node->static_labels(), objects_.node.static_labels()) ||
         !same(node->signalled_labels(), objects_.node.signalled_labels()))
-      view_.for_each<JunctionKind>(View::Part::kUntouched,
-                                   [&](const auto& junction) { check_in(view_, junction); });
+      view_.for_each<JunctionKind>([&](const auto& junction) { check_in(view_, junction); });
     if (same(*node, objects_.node)) node.reset();
     tally(node ? Effect::kUpdate : Effect::kNone, [] { return std::string("node"); });
   }
@@ -124,6 +122,11 @@ class Planner {
     }
   }
 
+  /// What a controller puts is its own from then on, even if the file has the same.
+  bool changes_hands(const Packed& old, const Packed& same) const {
+    return same.is_from_file() || (old.is_from_file() && plan_.batch.election);
+  }
+
   template <class Kind>
   void plan_kind() {
     const Shelf<Kind>& shelf = objects_.of<Kind>();
@@ -138,7 +141,7 @@ class Planner {
       Effect effect = old == nullptr ? Effect::kCreate : Effect::kUpdate;
       if (change.deletes()) effect = old == nullptr ? Effect::kNone : Effect::kDelete;
       if (old != nullptr && !change.deletes() && *old == change.object &&
-          !change.object.is_from_file())
+          !changes_hands(*old, change.object))
         effect = Effect::kNone;
       if constexpr (Public<Kind>) tally(effect, [&] { return title<Kind>(key); });
       if (effect == Effect::kNone) {

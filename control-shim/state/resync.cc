@@ -83,13 +83,16 @@ Batch Resync::sweep(const Objects& objects, std::vector<std::string>& warnings) 
         if (objects.of<JunctionKind>().contains(std::get<0>(key))) continue;  // and shares its fate
       }
       uses.count<Kind>(key, packed, -1);
-      Change& change = batch.of<Kind>()[key];
-      if (const auto original = shelf.in_file.find(key); original != shelf.in_file.end()) {
-        change = {Packed(original->second.bytes()), Change::kNotListed,
-                  is_particular(unpack<Kind>(original->second))};
-        change.object.mark_as_from_file();
-        uses.count<Kind>(key, change.object, +1);
-      }
+      batch.of<Kind>()[key] = {};
+    }
+    for (const auto& [key, original] : shelf.in_file) {
+      if (std::get<Keys<Kind>>(replayed_).contains(key) ||
+          (shelf.contains(key) && !batch.of<Kind>().contains(key)))
+        continue;
+      Change& change = batch.of<Kind>()[key] = {Packed(original.bytes()), Change::kNotListed,
+                                                is_particular(unpack<Kind>(original))};
+      change.object.mark_as_from_file();
+      uses.count<Kind>(key, change.object, +1);
     }
   });
   for_each_kind_backwards([&]<class Kind>(Kind) {

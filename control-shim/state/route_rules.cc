@@ -95,6 +95,17 @@ NextHops possible_hops(const View& view, const Route& route) {
   return hops;
 }
 
+void require_ingress(const View& view, const std::string& tunnel_id) {
+  const v1::Junction latest =
+      unpack<JunctionKind>(view.require<JunctionKind>("junction", tunnel_id));
+  const auto crossing = view.get<CrossingKind>(tunnel_id);
+  if (is_ingress(latest) && (!crossing || is_ingress(crossing->in_force()))) return;
+  throw Problem("junction",
+                title<JunctionKind>(tunnel_id) + " is no ingress" +
+                    (is_ingress(latest) ? " until its latest version forwards" : ""),
+                Problem::Kind::kConflict);
+}
+
 /// Calls `more(hops)` with the route's possible next hops, if it is particular.
 template <class Route, class More>
 void check_forwarding_in(const View& view, const Route& route, More more) {
@@ -102,11 +113,7 @@ void check_forwarding_in(const View& view, const Route& route, More more) {
              [&](const v1::NextHop& hop) { check_next_hop_in(view, hop); });
   if (!route.group().empty()) view.require<GroupKind>("group", route.group());
   if (!route.backup_group().empty()) view.require<GroupKind>("backup_group", route.backup_group());
-  if (!route.junction().empty() &&
-      !is_ingress(unpack<JunctionKind>(view.require<JunctionKind>("junction", route.junction())))) {
-    throw Problem("junction", title<JunctionKind>(route.junction()) + " is no ingress",
-                  Problem::Kind::kConflict);
-  }
+  if (!route.junction().empty()) require_ingress(view, route.junction());
   if (!is_particular(route)) return;
 
   const NextHops hops = possible_hops(view, route);

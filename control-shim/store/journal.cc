@@ -144,7 +144,10 @@ void Journal::read(const std::function<void(std::string_view)>& take) {
 
 Journal::Seal Journal::write(sqlite3* database, Seal seal, std::span<const std::string> rows) {
   try {
-    execute(database, "PRAGMA journal_mode = TRUNCATE; BEGIN IMMEDIATE");
+    // A commit that failed in its last sync can have left its rows.
+    execute(database, fmt::format("PRAGMA journal_mode = TRUNCATE; BEGIN IMMEDIATE;"
+                                  "DELETE FROM records WHERE number > {}",
+                                  seal.rows));
     Statement insert(database, "INSERT INTO records (data) VALUES (?)");
     for (const std::string& row : rows) {
       insert.run_with(row);

@@ -30,7 +30,7 @@ class Journal {
   void replace(std::span<const std::string> rows);
 
   bool exists() const { return database_ != nullptr; }
-  uint64_t bytes() const { return seal_.bytes; }
+  int64_t bytes() const { return seal_.bytes; }
   std::filesystem::path path() const { return folder_ / "state.db"; }
 
  private:

@@ -66,6 +66,11 @@ void add_change(Rows& rows, const Shelf<Kind>& shelf, const typename Kind::Key& 
            change.deletes(), hides_file ? old->second.bytes() : in_file_of(shelf, key));
 }
 
+/// About what it takes in a log that is written anew.
+int64_t stored_size(const Packed& object) {
+  return !object || object.is_from_file() ? 0 : std::ssize(object.bytes()) + 8;
+}
+
 /// The node, with the seed left out if the file leaves it out, since that is stored by itself.
 v1::Node as_departure(v1::Node node, const v1::Node& in_file) {
   if (!in_file.has_hash_seed()) node.clear_hash_seed();
@@ -171,7 +176,8 @@ void Store::restore_kind(Batch& file, Objects& objects) {
     } else {
       continue;
     }
-    live_bytes_ += departure.change.object.bytes().size() + 8;
+    live_bytes_ += stored_size(departure.change.object);
+    hides_file_ |= departure.change.deletes() && departure.in_file;
     if (!departure.change.deletes()) changes.emplace(key, std::move(departure.change));
   }
 }
@@ -194,19 +200,25 @@ void Store::finish_start(const Plan& plan, const Objects& objects) {
 void Store::record(const Plan& plan, const Objects& objects) {
   const Batch& batch = plan.batch;
   Rows rows;
+  int64_t growth = 0;
   if (batch.node)
     rows.add(kNode, as_departure(*batch.node, objects.node_in_file), objects.node_in_file);
   for (const v1::Port& port : batch.ports)
     rows.add(kPort, port,
              objects.ports_in_file[raw(find_port(objects.ports, "name", port.name()))]);
   for_each_kind([&]<class Kind>(Kind) {
-    for (const auto& [key, change] : batch.of<Kind>())
-      add_change(rows, objects.of<Kind>(), key, change);
+    const Shelf<Kind>& shelf = objects.of<Kind>();
+    for (const auto& [key, change] : batch.of<Kind>()) {
+      add_change(rows, shelf, key, change);
+      growth += stored_size(change.object);
+      if (const auto old = shelf.find(key); old != shelf.end()) growth -= stored_size(old->second);
+    }
   });
   try {
     journal_->append(rows.finish((batch.node ? *batch.node : objects.node).hash_seed(),
                                  objects.revision + (plan.changes_anything() ? 1 : 0),
                                  batch.election.value_or(objects.election)));
+    live_bytes_ += growth;
   } catch (const std::runtime_error& error) {
     throw Problem("",
                   fmt::format("nothing was changed, since {} cannot be written: {}",
@@ -238,7 +250,7 @@ void Store::rewrite(const Objects& objects) {
 }
 
 void Store::tidy(const Objects& objects) {
-  constexpr uint64_t kSlack = 1U << 20;
+  constexpr int64_t kSlack = 1 << 20;
   if (journal_->bytes() <= 2 * live_bytes_ + kSlack) return;
   try {
     rewrite(objects);

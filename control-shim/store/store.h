@@ -24,6 +24,8 @@ class Store {
   void tidy(const Objects& objects);
 
   std::filesystem::path path() const { return journal_->path(); }
+  /// Whether an object of the file had been deleted through the API.
+  bool hides_file() const { return hides_file_; }
 
  private:
   struct Departure {
@@ -41,7 +43,8 @@ class Store {
   void rewrite(const Objects& objects);
 
   std::unique_ptr<Journal> journal_;
-  uint64_t live_bytes_ = 0;
+  int64_t live_bytes_ = 0;
+  bool hides_file_ = false;
 
   // From the journal, until they are restored.
   internal::Record head_;

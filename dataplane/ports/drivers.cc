@@ -6,9 +6,11 @@
 #include <rte_pci.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <optional>
 
 namespace braid {
@@ -56,13 +58,18 @@ std::string device_name(std::string_view device) {
 
 DriverHabits habits_of(std::string_view device) {
   const bool packet_socket = uses(device, "af_packet");
+  const auto has = [&](std::string_view text) {
+    return device.find(text) != std::string_view::npos;
+  };
   return {.fills_all_rx_queues = packet_socket || uses(device, "pcap") || uses(device, "af_xdp") ||
                                  uses(device, "ring"),
           .pairs_queues = uses(device, "tap") || uses(device, "af_xdp"),
           .peer_limits_queues = uses(device, "memif") || uses(device, "vhost"),
           .borrows_interface = packet_socket || uses(device, "af_xdp") || uses(device, "pcap"),
           .understates_mtu = packet_socket || uses(device, "memif"),
-          .reads_file = uses(device, "pcap") && device.find("rx_pcap=") != std::string_view::npos};
+          .reads_file = uses(device, "pcap") && has("rx_pcap="),
+          .dials_peer = uses(device, "memif") && !has("role=server"),
+          .stays_open = uses(device, "memif")};
 }
 
 uint16_t data_room_for(const DeviceSettings& settings) {
@@ -75,6 +82,25 @@ uint16_t data_room_for(const DeviceSettings& settings) {
 uint16_t max_received_for(const DeviceSettings& settings) {
   if (!uses(settings.device, "af_packet")) return UINT16_MAX;
   return static_cast<uint16_t>(data_room_for(settings) - kPacketSocketOverhead);
+}
+
+void remove_stale_socket(std::string_view device) {
+  if (!uses(device, "memif") || habits_of(device).dials_peer ||
+      device.find("socket-abstract=no") == std::string_view::npos)
+    return;
+  const size_t named = device.find(",socket=");
+  const std::string_view path = named == std::string_view::npos
+                                    ? "/run/memif.sock"
+                                    : before_arguments(device.substr(named + 8));
+  sockaddr_un address{.sun_family = AF_UNIX};
+  path.copy(address.sun_path, sizeof address.sun_path - 1);
+  const int probe = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+  std::error_code ignored;
+  if (std::filesystem::is_socket(path, ignored) &&
+      connect(probe, reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
+      errno == ECONNREFUSED)
+    std::filesystem::remove(path, ignored);
+  close(probe);
 }
 
 std::string probe_string(const DeviceSettings& settings) {

@@ -20,6 +20,8 @@ struct DriverHabits {
   bool borrows_interface = false;    // the kernel owns the interface, its carrier and its MTU
   bool understates_mtu = false;      // claims 1,500 bytes and carries more
   bool reads_file = false;           // frames that are not polled are neither lost nor stale
+  bool dials_peer = false;  // it connects only when it starts, and fails to start with no peer
+  bool stays_open = false;  // memif goes on listening once closed, and crashes if a peer calls
 };
 DriverHabits habits_of(std::string_view device);
 
@@ -31,5 +33,8 @@ uint16_t max_received_for(const DeviceSettings& settings);
 
 /// The device string with whatever its driver needs to be told about the MTU.
 std::string probe_string(const DeviceSettings& settings);
+
+/// A memif server's socket file, if it has one and nobody listens there.
+void remove_stale_socket(std::string_view device);
 
 }  // namespace braid

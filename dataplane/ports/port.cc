@@ -7,6 +7,8 @@
 
 #include <algorithm>
 
+#include "dataplane/eal.h"
+
 namespace braid {
 namespace {
 
@@ -27,15 +29,25 @@ size_t first_worker_for(size_t port, int numa_node, std::span<const Port::Worker
 }  // namespace
 
 Port::Probed::~Probed() {
+  if (stays_open) {
+    Eal::forgo_cleanup();
+    return;
+  }
   rte_eth_dev_stop(id);
   rte_eth_dev_close(id);
 }
 
 Port::Port(size_t index, DeviceSettings settings, std::span<const WorkerPlace> workers)
-    : index_(index), settings_(std::move(settings)), device_(probe()) {
+    : index_(index),
+      settings_(std::move(settings)),
+      device_(probe(), habits_of(settings_.device).stays_open) {
   configure(workers);
   set_up_queues(workers);
-  require(rte_eth_dev_start(dpdk_id()), "device", "the device does not start");
+  if (habits_of(settings_.device).dials_peer) {
+    redial();
+  } else {
+    require(rte_eth_dev_start(dpdk_id()), "device", "the device does not start");
+  }
   if (kernel_index_ == 0) rte_eth_allmulticast_enable(dpdk_id());  // for neighbour discovery
   if (kernel_index_ != 0) all_multicast_.emplace(kernel_index_);
   adopt_mac();
@@ -51,6 +63,7 @@ uint16_t Port::probe() const {
   uint16_t id = 0;
   if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;  // EAL opened it
 
+  remove_stale_socket(settings_.device);
   // Drivers name their ports as they like, so look for the port that the probe adds.
   const uint16_t before = rte_eth_dev_count_avail();
   if (rte_dev_probe(probe_string(settings_).c_str()) < 0 || rte_eth_dev_count_avail() == before) {
@@ -148,6 +161,18 @@ void Port::set_promiscuous(bool on) const {
   // Some drivers start out claiming the mode, and DPDK then skips the call that would set it.
   rte_eth_promiscuous_disable(dpdk_id());
   if (wanted) rte_eth_promiscuous_enable(dpdk_id());
+}
+
+void Port::redial() const {
+  constexpr std::chrono::milliseconds kInterval{250};
+  const auto now = std::chrono::steady_clock::now();
+  if (now < dialled_ + kInterval || has_carrier()) return;
+  const std::scoped_lock lock(control_);
+  dialled_ = now;
+  rte_log_set_level_pattern("pmd.net.memif", RTE_LOG_CRIT);  // an absent peer is no news
+  rte_eth_dev_stop(dpdk_id());
+  rte_eth_dev_start(dpdk_id());
+  rte_log_set_level_pattern("pmd.net.memif", RTE_LOG_ERR);
 }
 
 bool Port::has_carrier() const {

@@ -44,15 +44,18 @@ class Port {
   bool has_carrier() const;
   DeviceLosses losses() const;
   void set_promiscuous(bool on) const;
+  /// For a driver that dials its peer, if it has none. No worker may use the device meanwhile.
+  void redial() const;
 
  private:
   struct Probed {
-    explicit Probed(uint16_t dpdk_id) : id(dpdk_id) {}
+    Probed(uint16_t dpdk_id, bool stays) : id(dpdk_id), stays_open(stays) {}
     ~Probed();
     Probed(const Probed&) = delete;
     Probed& operator=(const Probed&) = delete;
 
     uint16_t id;
+    bool stays_open;
   };
 
   uint16_t probe() const;
@@ -74,6 +77,7 @@ class Port {
 
   mutable std::mutex control_;  // DPDK leaves it to us to make one control call at a time
   mutable bool made_promiscuous_ = false;
+  mutable std::chrono::steady_clock::time_point dialled_;
 };
 
 /// EAL opens PCI devices in the order of their addresses. If that gives a port another number than

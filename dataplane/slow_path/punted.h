@@ -54,7 +54,11 @@ class PuntGate {
     const SharedMeter* reserves = tables_.punt_limits[raw(burst_.punt[i])].reserves;
     if (reserves == nullptr) return false;
     const uint16_t vlan = read_link_header(burst_.from(i, 0)).value_or(LinkHeader{}).vlan;
-    return reserves[reserve_of(burst_.port, vlan)].take(1, clock_.of(i));
+    const SharedMeter* own = &reserves[reserve_of(burst_.port, vlan)];
+    if (own == exhausted_reserve_) return false;
+    const bool taken = own->take(1, clock_.of(i));
+    if (!taken && burst_.times == nullptr) exhausted_reserve_ = own;
+    return taken;
   }
 
   const Burst& burst_;
@@ -62,6 +66,7 @@ class PuntGate {
   Counters& counters_;
   Burst::Clock clock_;
   uint32_t exhausted_ = 0;
+  const SharedMeter* exhausted_reserve_ = nullptr;
 };
 
 }  // namespace braid

@@ -17,7 +17,8 @@ class LinkStore {
   void set_port(PortId id, const PortSpec& spec);
   void set_carrier(PortId id, bool present);
   const PortSpec& port(PortId id) const { return ports_[raw(id)].spec; }
-  bool is_up(PortId id) const { return ports_[raw(id)].carrier && !port(id).shutdown; }
+  bool has_carrier(PortId id) const { return ports_[raw(id)].carrier; }
+  bool is_up(PortId id) const { return has_carrier(id) && !port(id).shutdown; }
 
   LinkId add(const AnyLinkSpec& spec);
   void change(LinkId id, const AnyLinkSpec& spec);

@@ -38,6 +38,7 @@ void TableStore::set_port(PortId id, const PortSpec& spec) {
   table.max_received = spec.facts.max_received;
   table.promiscuous = spec.promiscuous;
   table.shutdown = spec.shutdown;
+  table.carrier = links_.has_carrier(id);
   links_.set_port(id, spec);
   table.up = links_.is_up(id);
   ports_.set(raw(id), table);
@@ -46,6 +47,7 @@ void TableStore::set_port(PortId id, const PortSpec& spec) {
 void TableStore::set_carrier(PortId id, bool present) {
   links_.set_carrier(id, present);
   PortTable table = ports_[raw(id)];
+  table.carrier = present;
   table.up = links_.is_up(id);
   ports_.set(raw(id), table);
 }

@@ -41,22 +41,29 @@ void Transmitter::send(Burst& burst, const Tables& tables) {
 void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
   size_t used_count = 0;
-  PuntGate gate(burst, tables, counters_);
-  for (size_t i = 0; i < burst.size; ++i) {
-    if (burst.link[i] == LinkId::kNone) [[unlikely]] {
-      if (gate.admits(i) && to_slow_path(burst, i)) continue;
-      counters_.drops[raw(burst.reason[i])].add(1);
-      rte_pktmbuf_free(burst.mbuf[i]);
-      continue;
-    }
+  if (burst.settled != 0) [[unlikely]]
+    settle(burst, tables);
+  burst.for_each_unsettled(0, burst.size, [&](size_t i) {
     const Adjacency& adjacency = tables.adjacency(burst.link[i]);
     const size_t queue = (adjacency.exits & kMixedExits) != 0 ? queue_of(burst, i, tables) : 0;
     Outlet& outlet = outlets_[first_outlet_[raw(adjacency.port)] + queue];
     used[used_count] = &outlet;
     used_count += outlet.count == 0 ? 1 : 0;
     outlet.add(burst.mbuf[i], burst.link[i], burst.length[i]);
-  }
+  });
   for (Outlet* outlet : std::span(used).first(used_count)) emit(outlet->queue, outlet->take());
+}
+
+void Transmitter::settle(const Burst& burst, const Tables& tables) {
+  Burst::Column<rte_mbuf*> dropped;  // NOLINT(*-member-init)
+  unsigned count = 0;
+  PuntGate gate(burst, tables, counters_);
+  for_each_bit(burst.settled, [&](size_t i) {
+    if (gate.admits(i) && to_slow_path(burst, i)) return;
+    counters_.drops[raw(burst.reason[i])].add(1);
+    dropped[count++] = burst.mbuf[i];
+  });
+  rte_pktmbuf_free_bulk(dropped.data(), count);
 }
 
 bool Transmitter::to_slow_path(const Burst& burst, size_t i) {

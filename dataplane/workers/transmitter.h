@@ -41,6 +41,7 @@ class Transmitter {
   };
 
   void sort_and_send(const Burst& burst, const Tables& tables);
+  void settle(const Burst& burst, const Tables& tables);
   bool to_slow_path(const Burst& burst, size_t i);
   void emit(const TxQueue& queue, Frames frames);
   uint32_t to_device(const DeviceQueue& queue, Frames frames);

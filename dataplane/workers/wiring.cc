@@ -24,10 +24,11 @@ Handover* Wiring::handover_to(size_t worker) {
 }
 
 void Wiring::wire_rx(PortId id, const Port& port) {
+  const DriverHabits habits = habits_of(port.settings().device);
   for (uint16_t queue = 0; queue < port.plan().rx_queues; ++queue) {
     const size_t owner = port.plan().rx_owner(queue);
     RxQueue& rx = workers_[owner].rx.emplace_back(
-        RxQueue{{id, port.dpdk_id(), queue}, habits_of(port.settings().device).reads_file, {}});
+        RxQueue{{id, port.dpdk_id(), queue}, habits.reads_file, habits.dials_peer, {}});
     if (!port.settings().spread || workers_.size() == 1) continue;
 
     rx.spread_to.resize(workers_.size());

@@ -18,7 +18,8 @@ struct DeviceQueue {
 
 struct RxQueue : DeviceQueue {
   bool pauses_when_shut_down = false;
-  std::vector<Handover*> spread_to;  // by worker, null for the owner itself; empty: no spreading
+  bool pauses_without_carrier = false;  // so that the device can be restarted
+  std::vector<Handover*> spread_to;     // by worker, null for the owner itself; empty: no spreading
 };
 
 struct TxQueue : DeviceQueue {

@@ -35,6 +35,7 @@ uint32_t Worker::receive(const RxQueue& rx, const Tables& tables) {
   const auto is_full = [](const Handover* to) { return to != nullptr && to->room() < kBurstSize; };
   if (std::ranges::any_of(rx.spread_to, is_full)) return 0;
   if (rx.pauses_when_shut_down && tables.port(rx.port).shutdown) return 0;
+  if (rx.pauses_without_carrier && !tables.port(rx.port).carrier) return 0;
 
   const uint32_t count = rte_eth_rx_burst(rx.dpdk_port, rx.queue, burst_.mbuf.data(), kBurstSize);
   if (count == 0) return 0;

@@ -156,7 +156,8 @@ class Descent {
 
 /// Frames that are not labelled have label 0 in `top`, which has no route.
 template <bool Counted>
-TraitsSummary look_up_labels(Burst& burst, const Tables& shared, Counters* counters) {
+[[gnu::flatten]] TraitsSummary look_up_labels(Burst& burst, const Tables& shared,
+                                              Counters* counters) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   TrafficCounter* route_counters = Counted ? counters->routes : nullptr;
   TraitsSummary traits;
@@ -167,8 +168,8 @@ TraitsSummary look_up_labels(Burst& burst, const Tables& shared, Counters* count
     burst.route[i] = cell;
     __builtin_prefetch(&tables.route(cell));
   }
-#pragma GCC unroll 4
-  for (size_t i = 0; i < size; ++i) {
+  if (burst.settled != 0) traits.add(tables.route(Cell::kNoRoute));
+  burst.for_each_unsettled(0, size, [&](size_t i) {
     const Route& route = tables.route(burst.route[i]);
     if (route.action == Action::kForward) [[likely]] {
       traits.add(route);
@@ -178,7 +179,7 @@ TraitsSummary look_up_labels(Burst& burst, const Tables& shared, Counters* count
       look_up_unusual(burst, i, shared, counters);
       if (burst.kind[i] != Burst::Kind::kIp) traits.add(tables.route(burst.route[i]));
     }
-  }
+  });
   return traits;
 }
 

@@ -93,6 +93,7 @@ void presume(Burst& burst, bool ipv4) {
   burst.kind.fill(ipv4 ? Burst::Kind::kIp : Burst::Kind::kLabelled);
   burst.ip.fill(ipv4 ? Burst::Ip::kPlainIpv4 : Burst::Ip::kNoLookup);
   burst.has_ip = burst.only_plain_ipv4 = ipv4;
+  burst.settled = 0;
 }
 
 /// Picks out the untagged frames of one ethertype that are addressed to the port.

@@ -176,8 +176,7 @@ template <bool OnlyLabels>
 [[gnu::flatten]] Exits rewrite_range(Burst& burst, size_t begin, size_t end, const Tables& shared) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   Exits exits = 0;
-#pragma GCC unroll 2
-  for (size_t i = begin; i < end; ++i) {
+  burst.for_each_unsettled(begin, end, [&](size_t i) {
     const Route& route = tables.route(burst.route[i]);
     const NextHop& hop = *tables.at<NextHop>(burst.hop[i]);
     const Adjacency& adjacency = tables.adjacency(hop.link);
@@ -187,7 +186,7 @@ template <bool OnlyLabels>
     } else {
       exits |= rewrite_unusual(burst, i, shared);
     }
-  }
+  });
   return exits;
 }
 
@@ -196,7 +195,7 @@ template <bool OnlyLabels>
 void rewrite(Burst& burst, const Tables& tables) {
   const auto range =
       burst.traits.has(Route::kNoPlainSwap) ? rewrite_range<false> : rewrite_range<true>;
-  Exits exits = 0;
+  Exits exits = burst.settled != 0 ? kMixedExits : 0;
   size_t next = 0;
   for (const Burst::Alert alert : std::span(burst.alerts).first(burst.alert_count)) {
     exits |= range(burst, next, alert.index, tables);

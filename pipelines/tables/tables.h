@@ -48,6 +48,7 @@ struct PortTable {
   uint16_t max_received;  // longer frames may have been cut short by the driver
   bool promiscuous;
   bool shutdown;
+  bool carrier;
   bool up;
 };
 

@@ -10,7 +10,8 @@ Code = grpc.StatusCode
 class Client:
     def __init__(self, pb, daemon):
         self.pb, self.daemon = pb, daemon
-        self.channel = grpc.insecure_channel(daemon.target)
+        # A connection of its own, since an earlier daemon may have had the same socket.
+        self.channel = grpc.insecure_channel(daemon.target, [("grpc.use_local_subchannel_pool", 1)])
         self.stub = pb.BraidStub(self.channel)
 
     def apply(self, **request):

@@ -330,3 +330,43 @@ def test_a_backup_group_takes_over_follows_its_changes_and_gives_way_again(conne
     wait_for(lambda: node.out(100) == node.out(101) == [200], "the flows to return")
     assert "uses it" in node.refusal(delete={"groups": ["b"], "label_routes": [100]}).details()
     assert node.apply(replace=True).deleted == 7
+
+
+def test_a_range_that_a_repeated_static_junction_would_leave_is_refused(node):
+    fixed = junction(label=500, **STATIC)
+    node.put(junctions=[fixed])
+    moved = {**RANGE, "static_labels": {"first": 600, "last": 700}}
+    assert "500 is not among" in node.refusal(put={"node": moved, "junctions": [fixed]}).details()
+
+
+def test_a_backup_that_carries_the_traffic_goes_on_until_its_new_label_comes(node):
+    nhops = [{"link": "l0", "share": 0}, {"link": "l1", "backup": True}]
+    node.put(junctions=[junction(nhops=nhops)], label_bindings=bindings())
+    node.put(junctions=[junction(1, nhops=nhops)], label_bindings=[binding("l0", 300, 1)])
+    assert node.junction().forwarding_version == 1 and node.out(1000) == [200]
+    node.put(label_bindings=[binding("l1", 301, 1)])
+    assert node.out(1000) == [301]
+    node.apply(delete={"label_bindings": [binding("l1", 301, 1)]})
+    assert node.out(1000) == "no_next_hop"
+
+
+def test_a_sub_lsp_that_changes_a_phops_label_does_not_free_the_one_in_use(node):
+    first = sub_lsp(1, 10, "ul2", "l0")
+    node.put(**mlsp(first, release_old_labels=True), label_bindings=bindings())
+    node.put(**mlsp(first, sub_lsp(2, 10, "ul2", "l0", True), release_old_labels=True))
+    assert labels_of(node.junction()) == [("u", "l2", 1001)] and node.out(1000) == [200]
+
+
+def test_a_link_that_a_multipath_lsp_takes_again_needs_a_new_label(node):
+    both = sub_lsp(1, 10, "ul2", "l0"), sub_lsp(2, 10, "ul2", "l1")
+    node.put(**mlsp(*both), label_bindings=bindings())
+    node.put(**mlsp(both[0]))
+    node.put(**mlsp(*both))
+    assert node.junction().waiting_for == ["l1"]
+
+
+def test_a_route_cannot_enter_a_junction_that_still_forwards_as_an_egress(node):
+    node.put(junctions=[junction(nhops=[])])
+    node.put(junctions=[junction(1, phops=[])])
+    steering = {"ip_routes": [{"prefix": "10.0.0.0/8", "junction": "t"}]}
+    assert "until its latest version forwards" in node.refusal(put=steering).details()

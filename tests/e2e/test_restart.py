@@ -20,11 +20,11 @@ EVERYTHING = {
     "node": {"name": "renamed", "label_hold_ms": 3_600_000},
     "ports": [{"name": "west", "promiscuous": True}],
     "vrfs": [{"name": "red"}],
-    "interfaces": [{"name": "i", "port": "west", "vlan": 5, "vrf": "red"}],
+    "interfaces": [{"name": "i", "port": "east", "vlan": 5, "vrf": "red"}],
     "links": [{"name": "x", "port": "east", "mac": "02:00:00:00:09:09"}],
     "groups": [{"name": "g", "next_hops": [{"link": "x", "labels": [9000]}]}],
     "junctions": [JUNCTION], "label_bindings": [BINDING],
-    "pseudowires": [{"name": "p", "port": "west", "vlan": 6, "group": "g"}],
+    "pseudowires": [{"name": "p", "port": "east", "vlan": 6, "group": "g"}],
     "label_routes": [route(1, 2)], "ip_routes": [prefix_route(vrf="red")],
 }
 
@@ -122,6 +122,17 @@ def test_the_files_objects_follow_the_file_and_the_apis_changes_stay(boot):
     assert outs(boot(), 22, 23, 24) == [[2000], "unknown_label", "unknown_label"]
 
 
+def test_what_a_controller_puts_stays_although_the_file_had_the_same(boot):
+    boot(label_routes=[route()]).apply(put={"label_routes": [route()]}, election_id={"low": 1})
+    assert boot().out(100) == [200]
+
+
+def test_a_file_that_uses_what_the_api_deleted_is_told_so(boot):
+    boot().apply(delete={"links": ["l0"]})
+    with pytest.raises(RuntimeError, match='no link "l0".*state.db hides'):
+        boot(label_routes=[route()])
+
+
 def test_a_junction_of_the_file_keeps_its_label_and_follows_the_file(boot):
     egress = {**JUNCTION, "nhops": [], "version": 5}
     label = boot(junctions=[egress]).junction().labels[0].binding.label
@@ -203,7 +214,10 @@ def test_the_store_does_not_grow_with_churn(boot, folder):
     for number in range(1000, 1060):
         node.put(label_routes=[route(label=n, labels=[number] * 16) for n in range(100, 2100)])
     assert (folder / "state/state.db").stat().st_size < 2_000_000
-    assert node.state() == boot(label_routes=[route(label=16), route(label=17)]).state()
+    assert node.state() == (node := boot(label_routes=[route(label=16), route(label=17)])).state()
+    node.put(label_routes=[route(label=n, labels=[99] * 16) for n in range(5000, 35000)])
+    node.apply(delete={"label_routes": range(5000, 35000)})
+    assert (folder / "state/state.db").stat().st_size < 500_000
 
 
 def test_two_daemons_cannot_share_a_store(boot, start, folder):
@@ -237,6 +251,14 @@ def test_closing_a_resynchronisation_deletes_only_what_was_not_replayed(boot):
         each = each or boot(**in_file)
         assert outs(each, 20, 21, 22, 23, 983040) == [[200], [200], "unknown_label", [9000], [200]]
         assert not {"vrfs", "interfaces", "pseudowires", "ip_routes"} & set(each.state())
+
+
+def test_closing_a_resynchronisation_brings_back_what_the_file_has(boot):
+    node = boot(label_routes=[route()])
+    before = node.state()
+    node.apply(put={"label_routes": [{"label": 100, "pop": {}}]}, delete={"links": ["l0"]})
+    close_resync(node, open_resync(node))
+    assert node.state() == before == boot(label_routes=[route()]).state()
 
 
 @pytest.mark.parametrize("interruption", ["restart", "another", "election"])
