@@ -169,7 +169,7 @@ template <bool Counted>
     __builtin_prefetch(&tables.route(cell));
   }
   if (burst.settled != 0) traits.add(tables.route(Cell::kNoRoute));
-  burst.for_each_unsettled(0, size, [&](size_t i) {
+  burst.for_each_unsettled(0, size, [&](size_t i) __attribute__((always_inline)) {
     const Route& route = tables.route(burst.route[i]);
     if (route.action == Action::kForward) [[likely]] {
       traits.add(route);

@@ -104,7 +104,8 @@ Exits rewrite_any(Burst& burst, size_t i, const Tables& tables, std::optional<ui
 }
 
 /// A swap that leaves the frame where it is and as long as it was. False if it takes more.
-bool swap_plainly(Burst& burst, size_t i, const NextHop& hop, const Adjacency& adjacency) {
+[[gnu::always_inline]] inline bool swap_plainly(Burst& burst, size_t i, const NextHop& hop,
+                                                const Adjacency& adjacency) {
   const Entry top = burst.top[i];
   if (hop.label_count != 1 || top.ttl() <= 1 || burst.stack[i] != kEthernetSize ||
       burst.length[i] > adjacency.max_untagged_frame) [[unlikely]] {
@@ -137,7 +138,8 @@ __m128i label_and_pair(const Adjacency& adjacency, uint32_t label, uint32_t hash
 
 /// Untagged IP under one label, with or without a pair. False if it takes more.
 template <bool Pair>
-bool push_plainly(Burst& burst, size_t i, const NextHop& hop, const Adjacency& adjacency) {
+[[gnu::always_inline]] inline bool push_plainly(Burst& burst, size_t i, const NextHop& hop,
+                                                const Adjacency& adjacency) {
   constexpr uint32_t kGrowth = (Pair ? 3 : 1) * kEntrySize;
   const Entry top = burst.top[i];
   const uint32_t length = burst.length[i] + kGrowth;
@@ -162,8 +164,8 @@ bool push_plainly(Burst& burst, size_t i, const NextHop& hop, const Adjacency& a
   return true;
 }
 
-bool rewrite_plainly(Burst& burst, size_t i, const Route& route, const NextHop& hop,
-                     const Adjacency& adjacency) {
+[[gnu::always_inline]] inline bool rewrite_plainly(Burst& burst, size_t i, const Route& route,
+                                                   const NextHop& hop, const Adjacency& adjacency) {
   if (!route.has(Route::kPlainPush))
     return !route.has(Route::kNoPlainSwap) && swap_plainly(burst, i, hop, adjacency);
   return route.has(Route::kPushPair) ? push_plainly<true>(burst, i, hop, adjacency)
@@ -176,7 +178,7 @@ template <bool OnlyLabels>
 [[gnu::flatten]] Exits rewrite_range(Burst& burst, size_t begin, size_t end, const Tables& shared) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   Exits exits = 0;
-  burst.for_each_unsettled(begin, end, [&](size_t i) {
+  burst.for_each_unsettled(begin, end, [&](size_t i) __attribute__((always_inline)) {
     const Route& route = tables.route(burst.route[i]);
     const NextHop& hop = *tables.at<NextHop>(burst.hop[i]);
     const Adjacency& adjacency = tables.adjacency(hop.link);
