@@ -1,6 +1,6 @@
 google_benchmark = dependency('benchmark', required: get_option('tests'))
 if google_benchmark.found()
-  foreach name : ['repair', 'stages']
+  foreach name : ['cipher', 'repair', 'stages']
     executable(name, name + '.cc', dependencies: [dataplane, google_benchmark])
   endforeach
 endif

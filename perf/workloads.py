@@ -16,6 +16,7 @@ class Workload:
     frames: list[bytes] = field(default_factory=list)
     config: Json = field(default_factory=dict)
     forwarded: float = 1  # the part of the frames that should leave
+    encrypts: bool = False
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,27 @@ def pseudowire() -> Workload:
                     {"links": links(), "pseudowires": [wire]})
 
 
+def tunnel(incoming: bool = False, encrypts: bool = False) -> Workload:
+    """`swap` into MPLS-in-UDP, or out of it."""
+    load = transit([KINDS["swap"]], 1000, 1000 if encrypts else 4000)
+    wan: Json = {"name": "wan", "type": "mpls_in_udp", "source": "192.0.2.1",
+                 "destination": "203.0.113.7"}
+    load.config["tunnels"], load.encrypts = [wan], encrypts
+    if incoming:
+        load.frames = [f.ethernet(f.IPV4, f.ipv4(wan["destination"], wan["source"],
+                                                 f.segment(50000, 6635, frame[14:])))
+                       for frame in load.frames]
+        return load
+    for route in load.config["label_routes"]:
+        route["next_hops"][0]["tunnel"] = "wan"
+    if encrypts:
+        wan["esp"] = {"outbound": {"spi": 256, "key": "01" * 20}}
+        load.frames = [frame[:18] + f.ipv4(0xC6120000 + n, "198.19.0.1",
+                                           f.segment(1024, 443, bytes(1354)))
+                       for n, frame in enumerate(load.frames[:500])]
+    return load
+
+
 def flood(arp: bool) -> Workload:
     """`swap`, with half of its frames replaced by ones for the slow path."""
     load = transit([KINDS["swap"], Kind(ttl=1)], 1000, 4000)
@@ -140,6 +162,9 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "full-table": lambda: edge(False, 0, 1, routes=1_000_000),
     "egress": lambda: edge(False, 1, 0),
     "pseudowire": pseudowire,
+    "udp-encap": tunnel,
+    "udp-decap": lambda: tunnel(incoming=True),
+    "esp": lambda: tunnel(encrypts=True),
     "ttl-flood": lambda: flood(arp=False),
     "arp-flood": lambda: flood(arp=True),
 }

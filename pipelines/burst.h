@@ -40,6 +40,7 @@ struct Burst {
     kPlainIpv4,  // checked, and `destination` is set
     kUnchecked,
     kInheritsTtl,  // likewise, and its TTL is that of the label in `top`
+    kMatched,      // checked, and its route is that of its tunnel
   };
 
   /// A Router Alert that look_up took off and rewrite must put back.
@@ -85,6 +86,7 @@ struct Burst {
   bool has_one_spread = false;
   uint64_t marked = 0;   // a bit for each frame whose class a policer changed
   uint64_t settled = 0;  // and for each of that kind
+  uint64_t opened = 0;   // and for each that has come out of a tunnel
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst
 
@@ -118,6 +120,13 @@ struct Burst {
   void mark(size_t i, uint8_t tc) {
     top[i] = top[i].with_tc(tc);
     marked |= uint64_t{1} << i;
+  }
+
+  /// Makes the frame what lies between two places in its buffer.
+  void resize(size_t i, const uint8_t* begin, const uint8_t* end) {
+    rte_mbuf& buffer = *mbuf[i];
+    buffer.data_off = static_cast<uint16_t>(begin - static_cast<uint8_t*>(buffer.buf_addr));
+    buffer.pkt_len = length[i] = buffer.data_len = static_cast<uint16_t>(end - begin);
   }
 
   void hand_over(size_t i, Punt to) { drop(i, Drop::kRateLimited, to); }

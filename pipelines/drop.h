@@ -33,13 +33,23 @@
   X(kTtlExpired, "ttl_expired", "the outgoing TTL would be 0") \
   X(kNoNextHop, "no_next_hop", "every next hop of the route is down or has share 0") \
   X(kMtuExceeded, "mtu_exceeded", "the packet with its outgoing labels exceeds the port's mtu") \
-  X(kNoHeadroom, "no_headroom", "the driver's buffer has no room in front for the pushed labels") \
+  X(kNoHeadroom, "no_headroom", "the driver's buffer has no room for the pushed labels or a tunnel's headers") \
   X(kOverBandwidth, "over_bandwidth", "the route's bandwidth is used up, and its excess is dropped") \
   X(kRateLimited, "rate_limited", "the frame needs the slow path, and its class is over its rate") \
   X(kUnresolved, "unresolved", "a connected host does not answer ARP or neighbour discovery") \
   X(kNoService, "no_service", "the packet is for this node, which answers only whole echo requests") \
-  X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery, ICMP or BFD message is malformed, or has come from beyond the link") \
+  X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery, ICMP, BFD or LSP ping message is malformed, or has come from beyond the link") \
   X(kNoBfdSession, "no_bfd_session", "a BFD packet belongs to no session") \
+  X(kEchoIgnored, "echo_ignored", "an LSP ping request has a source that is not allowed or no way back, or a reply is not awaited") \
+  X(kUnknownTunnel, "unknown_tunnel", "a tunnel packet for this node is a fragment, or has a source or type that is not configured") \
+  X(kBadTunnelHeader, "bad_tunnel_header", "a tunnel's UDP or GRE header, its checksum or the type of its payload is wrong") \
+  X(kTooManyTunnels, "too_many_tunnels", "more than four tunnels around the packet end here") \
+  X(kCongested, "congested", "the outer header says Congestion Experienced, and the inner packet cannot") \
+  X(kClearText, "clear_text", "a protected tunnel's packet arrived without ESP") \
+  X(kEspNoKey, "esp_no_key", "the SPI is unknown, or its key is missing or has no sequence numbers left") \
+  X(kEspTruncated, "esp_truncated", "an ESP packet is too short for its header, trailer and ICV") \
+  X(kEspReplayed, "esp_replayed", "an ESP sequence number has been seen, or lies behind the window") \
+  X(kEspForged, "esp_forged", "an ESP packet's ICV is wrong") \
   X(kNoBuffer, "no_buffer", "no buffer was free for a frame that the node made") \
   X(kTxQueueFull, "tx_queue_full", "the transmit queue was full")
 // clang-format on

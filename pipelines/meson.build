@@ -1,4 +1,4 @@
-pipelines_deps = [dpdk, abseil]
+pipelines_deps = [dpdk, abseil, cxx.find_library('IPSec_MB')]
 
 # Each kernel is built for its own instruction set and chosen at start.
 kernels = []
@@ -14,7 +14,10 @@ endforeach
 pipelines = declare_dependency(
   link_with: static_library('pipelines',
     'entropy/entropy.cc',
+    'esp/association.cc',
     'stages/balance.cc',
+    'stages/decapsulate.cc',
+    'stages/encapsulate.cc',
     'stages/look_up.cc',
     'stages/look_up_ip.cc',
     'stages/outgoing.cc',

@@ -19,6 +19,9 @@ void look_up(Burst& burst, const Tables& tables, Counters& counters);
 /// The same for frames that are counted elsewhere.
 void look_up_uncounted(Burst& burst, const Tables& tables);
 
+/// The same, but it opens no tunnel, and so leaves the frames as they are.
+void look_at(Burst& burst, const Tables& tables);
+
 /// Marks or drops what exceeds its route's bandwidth.
 void police(Burst& burst, const Tables& tables, Counters& counters);
 
@@ -35,9 +38,19 @@ void count_routes(const Burst& burst, const Tables& tables, Counters& counters);
 /// Writes the outgoing labels and Ethernet header.
 void rewrite(Burst& burst, const Tables& tables);
 
+/// Takes the frames that rewrite has sent into a tunnel on to a real link.
+void encapsulate(Burst& burst, const Tables& tables, Counters& counters);
+
+/// The same for a frame that the node has made for a link of any kind. Its Ethernet header is
+/// untagged and need only have its type.
+void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counters);
+
+/// The real link under a passage.
+LinkId link_under(LinkId link, uint32_t hash, const Tables& tables);
+
 /// Hashes the frames, unless nothing would use the hash, and chooses their next hops.
 inline void choose(Burst& burst, const Tables& tables) {
-  if (burst.traits.spread != SpreadId::kFirstHop || tables.has_bundles ||
+  if (burst.traits.spread != SpreadId::kFirstHop || tables.links_need_hash ||
       burst.traits.has(Route::kPushPair | Route::kFlowLabel)) {
     entropy(burst, tables);
   }
@@ -53,12 +66,13 @@ inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
   choose(burst, tables);
   count_routes(burst, tables, counters);
   rewrite(burst, tables);
+  if ((burst.exits & kPassageExit) != 0) encapsulate(burst, tables, counters);
 }
 
 /// Gives each frame its flow's hash and changes nothing in it.
 inline void classify(Burst& burst, const Tables& tables) {
   parse(burst, tables);
-  look_up_uncounted(burst, tables);
+  look_at(burst, tables);
   entropy(burst, tables);
 }
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "pipelines/wire/bytes.h"
+#include "pipelines/tables/tables.h"
 
 namespace braid {
 
@@ -13,16 +13,21 @@ namespace braid {
 /// allocation ends where the frame does: AddressSanitizer sees any read past it.
 class PlainFrame {
  public:
-  static constexpr size_t kMaxSize = UINT16_MAX - RTE_PKTMBUF_HEADROOM;
+  static constexpr uint16_t kTrailerRoom = 32;  // for ESP
+  static constexpr size_t kMaxSize = UINT16_MAX - RTE_PKTMBUF_HEADROOM - kTrailerRoom;
 
-  explicit PlainFrame(Bytes frame, uint16_t headroom = RTE_PKTMBUF_HEADROOM)
-      : buffer_(headroom + std::min(frame.size(), kMaxSize)) {
-    std::copy_n(frame.begin(), buffer_.size() - headroom, buffer_.begin() + headroom);
+  explicit PlainFrame(Bytes frame, uint16_t headroom = RTE_PKTMBUF_HEADROOM, uint16_t tailroom = 0)
+      : buffer_(headroom + std::min(frame.size(), kMaxSize) + tailroom) {
     mbuf_.buf_addr = buffer_.data();
+    mbuf_.buf_len = static_cast<uint16_t>(buffer_.size());
     mbuf_.data_off = headroom;
-    mbuf_.data_len = static_cast<uint16_t>(buffer_.size() - headroom);
+    mbuf_.data_len = static_cast<uint16_t>(buffer_.size() - headroom - tailroom);
     mbuf_.pkt_len = static_cast<uint32_t>(frame.size());
+    std::copy_n(frame.begin(), mbuf_.data_len, buffer_.begin() + headroom);
   }
+  /// For a frame that may be encapsulated.
+  PlainFrame(Bytes frame, const Tables& tables)
+      : PlainFrame(frame, RTE_PKTMBUF_HEADROOM, tables.links_need_hash ? kTrailerRoom : 0) {}
   PlainFrame(PlainFrame&&) = default;
   PlainFrame& operator=(PlainFrame&&) = default;
 

@@ -20,6 +20,8 @@ enum class Punt : uint8_t {
   kFragment,
   kUnreachable,
   kBfd,
+  kLspPing,
+  kLspPingReply,
   kNone,
 };
 
@@ -41,6 +43,8 @@ inline constexpr std::array<PuntClass, static_cast<size_t>(Punt::kNone)> kPuntCl
     {"fragment", 20000},
     {"unreachable", 1000},
     {"bfd", 50000, 500},
+    {"lsp_ping", 1000},
+    {"lsp_ping_replies", 10000},
 }};
 
 /// The most frames of one class that pass at once, which its queue can hold.

@@ -8,6 +8,7 @@
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/table.h"
 #include "control-shim/state/node_state.h"
+#include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/offline/replay.h"
 
 namespace braid {
@@ -53,8 +54,9 @@ void check_file(const std::string& file) {
                                    ? ""
                                    : fmt::format("; for replay only, as {} has no device",
                                                  title<PortNaming>(without_device->name()));
+    KeyLedger ledger({});
     TableStore store(1);
-    const v1::Status status = NodeState(std::move(batch), store, nullptr).status();
+    const v1::Status status = NodeState(std::move(batch), store, ledger).status();
     std::vector<std::string> counts;
     for (const auto& [kind, count] : std::map(status.objects().begin(), status.objects().end())) {
       if (count > 0) counts.push_back(fmt::format(", {}: {}", kind, count));
@@ -74,8 +76,9 @@ void replay_captures(const ReplayOptions& options) {
       port.set_promiscuous(true);
       outputs.push_back(std::filesystem::path(options.folder) / (port.name() + ".pcap"));
     }
+    KeyLedger ledger({});
     TableStore store(1);
-    const NodeState state(std::move(batch), store, nullptr);
+    const NodeState state(std::move(batch), store, ledger);
 
     std::error_code error;
     std::filesystem::create_directories(options.folder, error);

@@ -11,6 +11,7 @@
 #include "control-shim/state/node_state.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/store/store.h"
+#include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/cpus.h"
 #include "dataplane/dataplane.h"
 
@@ -66,14 +67,16 @@ struct Daemon {
         socket(runtime.listen().empty() ? default_socket()
                                         : parse_socket("listen", runtime.listen())),
         store(runtime.state_dir().empty() ? nullptr : std::make_unique<Store>(runtime.state_dir())),
+        ledger(store ? store->path().parent_path() / "keys" : ""),
         tables(settings.worker_cpus.size()),
         dataplane(open_dataplane(settings, tables)),
-        state(std::move(batch), tables, dataplane.get(), store.get()),
+        state(std::move(batch), tables, ledger, dataplane.get(), store.get()),
         server(state, socket) {}
 
   DataplaneSettings settings;
   SocketClaim socket;
   std::unique_ptr<Store> store;
+  KeyLedger ledger;  // which closes its keys once the workers have stopped
   TableStore tables;
   std::unique_ptr<Dataplane> dataplane;
   NodeState state;

@@ -56,6 +56,31 @@ struct ExplainOptions {
 };
 void explain(const Common& common, const ExplainOptions& options);
 
+struct ProbeOptions {
+  std::optional<uint32_t> label;
+  std::string prefix;
+  std::string vrf;
+  std::string junction;
+  std::string pseudowire;
+  std::string source;
+  std::string destination;
+  std::string link;
+  std::optional<bool> entropy_label;
+  std::optional<uint32_t> entropy;
+  uint32_t tc = 0;
+  double timeout = 1;
+
+  uint32_t count = 0;
+  double interval = 1;
+  uint32_t size = 0;
+
+  bool multipath = false;
+  uint32_t max_hops = 30;
+  std::string dot;
+};
+void ping(const Common& common, const ProbeOptions& options);
+void trace(const Common& common, const ProbeOptions& options);
+
 struct WatchOptions {
   std::optional<uint64_t> after;
   bool catch_up = false;

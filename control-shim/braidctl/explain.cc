@@ -63,6 +63,7 @@ void add_outgoing(Table& table, const v1::Explanation::Forwarded& out) {
   table.add({"next hop", fmt::format("{}: {}port {}, queue {}", out.next_hop(),
                                      out.link().empty() ? "" : "link " + out.link() + ", ",
                                      out.port(), out.queue())});
+  if (!out.tunnel().empty()) table.add({"tunnel", out.tunnel()});
   const char* heading = "out";
   for (const v1::StackEntry& entry : out.stack()) {
     table.add({std::exchange(heading, ""),

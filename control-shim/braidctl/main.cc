@@ -9,6 +9,7 @@ struct Options {
   ApplyOptions apply;
   DeleteOptions remove;
   ExplainOptions explain;
+  ProbeOptions probe;
   ShowOptions show;
   std::string tlv;
   WatchOptions watch;
@@ -64,6 +65,46 @@ void add_tlv_commands(CLI::App& app, Options& options) {
   command->callback([&] { decode_tlv(options.common, options.tlv); });
 }
 
+CLI::App* add_probing_command(CLI::App& app, const char* name, const char* description,
+                              ProbeOptions& own) {
+  CLI::App* command = app.add_subcommand(name, description);
+  CLI::Option_group* target = command->add_option_group("Target");
+  target->add_option("--label", own.label, "A label route");
+  target->add_option("--prefix", own.prefix, "An IP route");
+  target->add_option("--junction", own.junction, "A junction's tunnel ID");
+  target->add_option("--pseudowire", own.pseudowire, "A pseudowire's name");
+  target->require_option(1);
+  command->add_option("--vrf", own.vrf, "Of the prefix");
+  command->add_option("--link", own.link, "The first hop");
+  command->add_option("--src", own.source, "The node's address for the replies");
+  command->add_option("--dst", own.destination, "An address in 127/8");
+  command->add_option("--entropy", own.entropy, "The entropy or flow label");
+  command->add_flag("--entropy-label,!--no-entropy-label", own.entropy_label,
+                    "Push a pair; by default if the target does");
+  command->add_option("--tc", own.tc, "Traffic class");
+  command->add_option("-W,--timeout", own.timeout, "Seconds to wait for a reply")
+      ->check(CLI::Range(0.001, 60.0))
+      ->capture_default_str();
+  return command;
+}
+
+void add_probing_commands(CLI::App& app, Options& options) {
+  ProbeOptions& own = options.probe;
+  CLI::App* command = add_probing_command(app, "ping", "Check that an LSP reaches its egress", own);
+  command->add_option("-c,--count", own.count, "Stop after this many; by default at Ctrl-C");
+  command->add_option("-i,--interval", own.interval, "Seconds between requests")
+      ->check(CLI::Range(0.001, 3600.0))
+      ->capture_default_str();
+  command->add_option("-s,--size", own.size, "Of the IP packet");
+  command->callback([&] { ping(options.common, options.probe); });
+
+  command = add_probing_command(app, "trace", "Follow an LSP hop by hop", own);
+  command->add_flag("--multipath", own.multipath, "Find every path");
+  command->add_option("-m,--max-hops", own.max_hops)->capture_default_str();
+  command->add_option("--dot", own.dot, "Write the DAG for Graphviz")->type_name("FILE");
+  command->callback([&] { trace(options.common, options.probe); });
+}
+
 void add_explain(CLI::App& app, Options& options) {
   ExplainOptions& own = options.explain;
   CLI::App* command = app.add_subcommand("explain", "Show what the node would do with a packet");
@@ -99,6 +140,7 @@ int main(int argc, char** argv) {
   add_changing_commands(app, options);
   add_reading_commands(app, options);
   add_explain(app, options);
+  add_probing_commands(app, options);
   add_tlv_commands(app, options);
   return braid::run_program(app, argc, argv);
 }

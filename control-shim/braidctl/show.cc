@@ -119,7 +119,8 @@ void add_next_hops(Table& table, Cells lead, const Holder& holder) {
     Cells row = std::exchange(lead, Cells(lead.size()));
     row.insert(
         row.end(),
-        {hop.has_queue() ? fmt::format("{} (queue {})", hop.link(), hop.queue()) : hop.link(),
+        {hop.link() + (hop.has_queue() ? fmt::format(" (queue {})", hop.queue()) : "") +
+             (hop.tunnel().empty() ? "" : " (tunnel " + hop.tunnel() + ")"),
          state(hop.up()), to_string(hop.share()), fmt::format("{:.2f}%", 100 * hop.fraction()),
          hop.labels().empty() ? "no label" : fmt::format("{}", fmt::join(hop.labels(), " "))});
     table.add(std::move(row));
@@ -192,6 +193,7 @@ const std::vector<Subject>& subjects() {
         "links", "workers"}},
       {"ports", ports_table, {"ports"}},
       {"links", links_table, {"links"}},
+      {"tunnels", tunnels_table, {"tunnels"}},
       {"groups", groups_table, {"groups"}},
       {"junctions", junctions_table, {"junctions"}},
       {"routes", routes_table, {"label_routes"}},
@@ -211,6 +213,7 @@ v1::CountersRequest request_for(const ShowOptions& options) {
   request.set_pseudowires(options.subject == "pseudowires");
   request.set_neighbors(options.subject == "neighbors");
   request.set_bfd_sessions(options.subject == "bfd");
+  request.set_tunnels(options.subject == "tunnels");
   if (options.subject == "routes") {
     for (const std::string& label : options.keys)
       request.add_labels(parse_unsigned(label, UINT32_MAX));

@@ -79,4 +79,24 @@ Table bfd_table(const v1::Counters& counters) {
   return table;
 }
 
+std::string state_of(const v1::AssociationStatus& key) {
+  return fmt::format("{} SPI {} is {}", key.inbound() ? "inbound" : "outbound", key.spi(),
+                     name_of(key.state()));
+}
+
+Table tunnels_table(const v1::Counters& counters) {
+  Table table({"TUNNEL", ">RX PACKETS", ">RX BYTES", ">TX PACKETS", ">TX BYTES", "KEYS"});
+  for (const v1::TunnelCounters& tunnel : counters.tunnels()) {
+    std::vector<std::string> lead = {
+        tunnel.name(), std::to_string(tunnel.rx_packets()), std::to_string(tunnel.rx_bytes()),
+        std::to_string(tunnel.tx_packets()), std::to_string(tunnel.tx_bytes())};
+    if (tunnel.associations().empty()) table.add(lead);
+    for (const v1::AssociationStatus& key : tunnel.associations()) {
+      lead.push_back(fmt::format("{}, at {}", state_of(key), key.sequence()));
+      table.add(std::exchange(lead, std::vector<std::string>(5)));
+    }
+  }
+  return table;
+}
+
 }  // namespace braid::ctl

@@ -32,6 +32,8 @@ std::string describe(const v1::Event& event) {
     case v1::Event::kBfd:
       return fmt::format("BFD with {} on {} is {}", event.bfd().neighbor().address(),
                          event.bfd().neighbor().port(), state_of(event.bfd()));
+    case v1::Event::kKey:
+      return fmt::format("tunnel {}: {}", event.key().tunnel(), state_of(event.key()));
     case v1::Event::kCaughtUp:
       return "caught up";
     default:

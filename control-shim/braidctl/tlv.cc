@@ -1,9 +1,9 @@
 // The multipath draft's capabilities and TLVs.
-#include <absl/strings/ascii.h>
 #include <absl/strings/escaping.h>
 #include <fmt/format.h>
 
 #include "control-shim/braidctl/client.h"
+#include "control-shim/model/addresses.h"
 #include "control-shim/model/message_reader.h"
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/problem.h"
@@ -53,11 +53,9 @@ void encode_tlv(const Common& common, const std::string& text) {
 
 void decode_tlv(const Common& common, std::string hex) {
   std::erase_if(hex, [](char letter) { return letter == ' ' || letter == ':'; });
-  if (hex.size() % 2 != 0 || !std::ranges::all_of(hex, absl::ascii_isxdigit)) {
-    throw Problem("", quote(hex) + " is not pairs of hexadecimal digits");
-  }
+  const std::vector<uint8_t> data = parse_hex(quote(hex), hex);
   v1::TlvBytes bytes;
-  bytes.set_data(absl::HexStringToBytes(hex));
+  bytes.set_data(data.data(), data.size());
   DocumentWriter document(common.json ? Syntax::kJson : Syntax::kYaml);
   fmt::print("{}", document.add(Client(common).call(&v1::Braid::Stub::DecodeTlv, bytes)));
   fmt::print("{}", document.finish());

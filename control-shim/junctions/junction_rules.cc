@@ -3,6 +3,8 @@
 
 #include "control-shim/junctions/labels.h"
 #include "control-shim/junctions/shape.h"
+#include "control-shim/lsp_ping/fecs.h"
+#include "control-shim/tunnels/tunnel_rules.h"
 
 namespace braid {
 namespace {
@@ -77,8 +79,10 @@ void check_sub_lsps(const v1::Junction& junction) {
 
 void require_references(const View& view, const v1::Junction& junction) {
   if (!junction.vrf().empty()) view.require<VrfKind>("vrf", junction.vrf());
-  check_each("nhops", junction.nhops(),
-             [&](const v1::Nhop& nhop) { view.require<LinkKind>("link", nhop.link()); });
+  check_each("nhops", junction.nhops(), [&](const v1::Nhop& nhop) {
+    view.require<LinkKind>("link", nhop.link());
+    if (!nhop.tunnel().empty()) view.require<TunnelKind>("tunnel", nhop.tunnel());
+  });
   check_each("sub_lsps", junction.sub_lsps(), [&](const v1::SubLsp& sub_lsp) {
     if (sub_lsp.has_upstream())
       view.require<LinkKind>("upstream.local_link", local_link_of(sub_lsp.upstream()));
@@ -101,6 +105,8 @@ void check_alone(v1::Junction& junction) {
   junction.set_vrf(std::string(canonical_vrf(junction.vrf())));
   check_inside("multipath", [&] { check_alone(junction.multipath()); });
   (junction.sub_lsps().empty() ? check_hops : check_sub_lsps)(junction);
+  check_tunnel_information(junction);
+  if (junction.has_fec()) check_inside("fec", [&] { return fec_of(junction.fec()); });
 
   const Shape shape(junction);
   const bool by_sub_lsps = !junction.sub_lsps().empty();
@@ -148,6 +154,14 @@ void check_successor(const v1::Junction& old, const v1::Junction& junction) {
   if (junction.version() == old.version() && fixed_part(junction) != fixed_part(old))
     refuse("version",
            fmt::format("the node has another version {}; a change needs a new one", old.version()));
+
+  // Such a change could not be made before it breaks, since the pair is all that tells the DAGs
+  // apart.
+  if ((is_ip_tunnel(old.type()) || is_ip_tunnel(junction.type())) &&
+      (old.type() != junction.type() || old.source() != junction.source() ||
+       old.destination() != junction.destination()))
+    refuse("type",
+           "an IP tunnel keeps its type and addresses; give the new one a tunnel_id of its own");
 
   std::map<uint32_t, bool> e_bits;
   for (const v1::SubLsp& sub_lsp : old.sub_lsps()) e_bits[sub_lsp.id()] = sub_lsp.equi_bandwidth();

@@ -107,11 +107,15 @@ v1::JunctionStatus describe_junction(const StateParts& state, const std::string&
   }
   judge(crossing, status);
 
-  for (const internal::HeldLabel& held : crossing.labels()) {
-    if (!with_traffic || !crossing.has_in_force()) break;
-    const Tables& tables = state.store.tables();
-    const Traffic traffic =
-        state.store.counters().route(tables.route(tables.find(Label{held.label()})).counter);
+  if (!with_traffic || !crossing.has_in_force()) return status;
+  const Tables& tables = state.store.tables();
+  std::vector<Cell> routes = {state.installer.junction(tunnel_id).route};
+  for (const internal::HeldLabel& held : crossing.labels())
+    routes.push_back(tables.find(Label{held.label()}));
+  for (const Cell route : routes) {
+    const Traffic traffic = route == Cell::kNoRoute
+                                ? Traffic()
+                                : state.store.counters().route(tables.route(route).counter);
     status.set_packets(status.packets() + traffic.packets);
     status.set_bytes(status.bytes() + traffic.bytes);
   }

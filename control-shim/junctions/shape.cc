@@ -35,6 +35,9 @@ Shape::Shape(const v1::Junction& junction) {
     take_upstreams(junction);
     take_downstreams(junction);
   }
+  for (v1::Nhop& nhop : nhops) {
+    if (is_ip_tunnel(junction.type())) nhop.set_label(raw(Label::kImplicitNull));
+  }
   if (!is_static(junction)) return;
   for (Entrance& entrance : entrances)
     entrance.holder = "static " + std::to_string(junction.label());
@@ -128,6 +131,7 @@ NextHops Shape::possible_hops() const {
 v1::NextHop next_hop_for(const v1::Nhop& nhop, uint32_t label) {
   v1::NextHop hop;
   hop.set_link(nhop.link());
+  hop.set_tunnel(nhop.tunnel());
   hop.set_share(nhop.share());
   *hop.mutable_labels() = nhop.via_labels();
   if (label != raw(Label::kImplicitNull)) hop.add_labels(label);

@@ -18,6 +18,11 @@ struct Shape {
   };
 
   v1::JunctionRole role() const;
+  /// Of what arrives from a phop.
+  Action action() const {
+    if (!egress_share) return Action::kForward;
+    return nhops.empty() ? Action::kPop : Action::kSplit;
+  }
   /// With a stand-in for each nhop's label.
   NextHops possible_hops() const;
 

@@ -141,6 +141,7 @@ class Signaller {
   }
 
   void take_labels(const v1::Junction& junction, Crossing& crossing) {
+    if (is_ip_tunnel(junction.type())) return;
     for (const Shape::Entrance& entrance : Shape(junction).entrances) {
       if (std::ranges::count(crossing.labels(), entrance.holder, &internal::HeldLabel::holder) > 0)
         continue;

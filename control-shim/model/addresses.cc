@@ -1,6 +1,7 @@
 #include "control-shim/model/addresses.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/strings/match.h>
 #include <absl/strings/str_split.h>
 #include <arpa/inet.h>
 #include <fmt/format.h>
@@ -99,6 +100,17 @@ std::string format_ip(const IpAddress& address) {
   std::array<char, INET6_ADDRSTRLEN> text{};
   inet_ntop(address.v6 ? AF_INET6 : AF_INET, address.octets.data(), text.data(), text.size());
   return text.data();
+}
+
+std::vector<uint8_t> parse_hex(std::string_view field, std::string_view text) {
+  absl::string_view digits = trimmed(text);
+  if (absl::StartsWithIgnoreCase(digits, "0x")) digits.remove_prefix(2);
+  if (digits.size() % 2 != 0 || !std::ranges::all_of(digits, absl::ascii_isxdigit))
+    throw Problem(std::string(field), "it is not pairs of hexadecimal digits");
+  std::vector<uint8_t> bytes(digits.size() / 2);
+  for (size_t n = 0; n < bytes.size(); ++n)
+    std::from_chars(&digits[2 * n], &digits[2 * n] + 2, bytes[n], 16);
+  return bytes;
 }
 
 std::string parse_socket(std::string_view field, std::string_view text) {

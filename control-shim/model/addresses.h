@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "pipelines/wire/address.h"
 
@@ -24,6 +25,9 @@ IpPrefix parse_prefix(std::string_view field, std::string_view text);
 /// The same, with no bits set beyond the length.
 IpPrefix parse_network(std::string_view field, std::string_view text);
 std::string format_prefix(const IpPrefix& prefix);
+
+/// Pairs of digits. The problem does not repeat the text.
+std::vector<uint8_t> parse_hex(std::string_view field, std::string_view text);
 
 /// The path in `unix:PATH` or `unix://PATH`. A bare absolute path counts as well.
 std::string parse_socket(std::string_view field, std::string_view text);

@@ -1,5 +1,6 @@
 #include "control-shim/model/problem.h"
 
+#include <absl/strings/ascii.h>
 #include <absl/strings/escaping.h>
 #include <fmt/core.h>
 
@@ -50,6 +51,13 @@ void require_bandwidth(std::string_view field, double mbps) {
 }
 
 std::string quote(std::string_view text) {
+  // A key can land in any field by a slip of the hand.
+  constexpr size_t kShortestKey = 40;
+  size_t digits = 0;
+  for (const char letter : text) {
+    digits = absl::ascii_isxdigit(letter) ? digits + 1 : 0;
+    if (digits == kShortestKey) return "(what may be a key)";
+  }
   size_t length = std::min<size_t>(text.size(), 80);
   while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;
   return fmt::format("\"{}{}\"", absl::Utf8SafeCEscape(std::string(text.substr(0, length))),

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "control-shim/lsp_ping/probing.h"
 #include "control-shim/model/api.h"
 #include "control-shim/state/tlv.h"
 
@@ -164,6 +165,27 @@ grpc::Status Service::EncodeTlv(grpc::ServerContext* context, const v1::Tlv* req
 grpc::Status Service::DecodeTlv(grpc::ServerContext* context, const v1::TlvBytes* request,
                                 v1::Tlv* response) {
   return answer(*context, [&] { *response = decode_tlv(state_.node(), request->data()); });
+}
+
+template <class Run, class Request, class Writer>
+grpc::Status Service::probe(Run run, grpc::ServerContext& context, const Request& request,
+                            Writer& writer) {
+  const grpc::Status status = answer(context, [&] {
+    run(
+        state_, request, [&] { return context.IsCancelled() || stopping_; },
+        [&](const auto& message) { writer.Write(message); });
+  });
+  return stopping_ ? grpc::Status(grpc::UNAVAILABLE, "the daemon is stopping") : status;
+}
+
+grpc::Status Service::Ping(grpc::ServerContext* context, const v1::PingRequest* request,
+                           grpc::ServerWriter<v1::Echo>* writer) {
+  return probe(run_ping, *context, *request, *writer);
+}
+
+grpc::Status Service::Trace(grpc::ServerContext* context, const v1::TraceRequest* request,
+                            grpc::ServerWriter<v1::TraceHop>* writer) {
+  return probe(run_trace, *context, *request, *writer);
 }
 
 }  // namespace braid

@@ -12,7 +12,7 @@ class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid:
  public:
   explicit Service(NodeState& state) : state_(state) {}
 
-  /// Ends the watches, which would otherwise hold up the server's shutdown.
+  /// Ends the watches and pings, which would otherwise hold up the server's shutdown.
   void stop() { stopping_ = true; }
 
   /// Unary to the client. This form lets the request be parsed into an arena.
@@ -43,7 +43,15 @@ class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid:
   grpc::Status DecodeTlv(grpc::ServerContext* context, const v1::TlvBytes* request,
                          v1::Tlv* response) override;
 
+  grpc::Status Ping(grpc::ServerContext* context, const v1::PingRequest* request,
+                    grpc::ServerWriter<v1::Echo>* writer) override;
+  grpc::Status Trace(grpc::ServerContext* context, const v1::TraceRequest* request,
+                     grpc::ServerWriter<v1::TraceHop>* writer) override;
+
  private:
+  template <class Run, class Request, class Writer>
+  grpc::Status probe(Run run, grpc::ServerContext& context, const Request& request, Writer& writer);
+
   NodeState& state_;
   std::atomic<bool> stopping_{false};
 };

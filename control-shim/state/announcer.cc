@@ -2,6 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
+#include "control-shim/tunnels/key_ledger.h"
+
 namespace braid {
 namespace {
 
@@ -17,6 +19,12 @@ v1::Event event_of(const v1::JunctionStatus& status) {
   return event;
 }
 
+v1::Event event_of(const v1::AssociationStatus& status) {
+  v1::Event event;
+  *event.mutable_key() = status;
+  return event;
+}
+
 }  // namespace
 
 void Announcer::after_batch(const Plan& plan) {
@@ -27,6 +35,10 @@ void Announcer::after_batch(const Plan& plan) {
     if (!change.deletes()) follow_link(name);
   }
   follow_liveness();
+  for (const auto& [name, change] : batch.of<TunnelKind>()) {
+    if (change.deletes()) keys_.erase(name);
+    if (!change.deletes()) follow_tunnel(name);
+  }
   for (const auto& [id, change] : batch.of<JunctionKind>()) follow_junction(id);
   for (const auto& [key, change] : batch.of<LabelBindingKind>()) follow_junction(std::get<0>(key));
   std::erase_if(sessions_, [&](const auto& session) {
@@ -56,6 +68,21 @@ void Announcer::after_changes(const NeighborMailbox::Changes& changes) {
     log_.add(std::move(event));
   }
   follow_liveness();
+}
+
+void Announcer::follow_keys() {
+  const uint64_t revision = state_.installer.ledger().revision();
+  if (std::exchange(key_revision_, revision) == revision) return;
+  for (const auto& [name, tunnel] : state_.installer.tunnels()) follow_tunnel(name);
+}
+
+void Announcer::follow_tunnel(const std::string& name) {
+  const auto before = std::exchange(keys_[name], {});
+  for (const v1::AssociationStatus& status : describe_keys(state_, name)) {
+    if (!before.contains(
+            *keys_[name].emplace(status.inbound(), status.spi(), status.state()).first))
+      log_.add(event_of(status));
+  }
 }
 
 void Announcer::follow_ports() {
@@ -112,6 +139,10 @@ std::vector<v1::Event> Announcer::catch_up() const {
     const v1::JunctionStatus status = describe_junction(state_, id, false);
     for (const v1::LabelAnnouncement& label : status.labels()) events.push_back(event_of(label));
     events.push_back(event_of(status));
+  }
+  for (const auto& [name, tunnel] : state_.installer.tunnels()) {
+    for (const v1::AssociationStatus& status : describe_keys(state_, name))
+      events.push_back(event_of(status));
   }
   events.emplace_back().mutable_caught_up();
   events.back().set_sequence(log_.latest());

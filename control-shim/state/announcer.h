@@ -12,6 +12,8 @@ class Announcer {
 
   void after_batch(const Plan& plan);
   void after_changes(const NeighborMailbox::Changes& changes);
+  /// Those whose state the ledger has changed.
+  void follow_keys();
 
   /// Every junction's LABEL and NOTIFY messages as they stand, and the event that ends them.
   std::vector<v1::Event> catch_up() const;
@@ -26,6 +28,7 @@ class Announcer {
   void follow_link(const std::string& name);
   void follow_junction(const std::string& tunnel_id);
   void follow_liveness();
+  void follow_tunnel(const std::string& name);
 
   StateParts state_;
   EventLog& log_;
@@ -34,6 +37,8 @@ class Announcer {
   absl::flat_hash_map<std::string, Said> junctions_;
   std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions_;  // and their failures
   uint64_t liveness_revision_ = 0;
+  std::map<std::string, std::set<std::tuple<bool, uint32_t, v1::KeyState>>> keys_;  // by tunnel
+  uint64_t key_revision_ = 0;
 };
 
 }  // namespace braid

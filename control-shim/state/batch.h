@@ -5,6 +5,7 @@
 
 #include "braid/v1/braid.pb.h"
 #include "control-shim/state/kinds.h"
+#include "control-shim/tunnels/secrets.h"
 
 namespace braid {
 
@@ -16,6 +17,7 @@ struct Change {
   Packed object;
   uint32_t index = kNotPut;  // in the batch's list of this kind
   bool particular = false;
+  bool renewed = false;  // it has other keys, even if the object is the same
 
   bool deletes() const { return index == kNotPut; }
 };
@@ -57,6 +59,7 @@ struct Batch {
   std::optional<v1::Runtime> runtime;
   std::vector<v1::Port> ports;
   PerKind<Changes> changes;
+  Secrets secrets;
   bool replace = false;
   bool dry_run = false;
   bool is_first = false;  // of this start: the file, with the store laid over it

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "control-shim/lsp_ping/fecs.h"
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/route_specs.h"
 #include "control-shim/state/rules.h"
@@ -50,6 +51,19 @@ void Installer::start(const std::vector<PortFacts>& ports) {
   write_edge();
 }
 
+template <class Kind>
+void Installer::put_all(const Plan& plan) {
+  Unpacker<Kind> unpacked;
+  for (const auto& [key, change] : plan.batch.of<Kind>()) {
+    if (!change.deletes()) put(unpacked(change.object));
+  }
+  // The node's capabilities are part of every bundle and route.
+  if (!plan.keys_change || Kind::kNumber < LinkKind::kNumber) return;
+  for (const auto& [key, packed] : objects_.of<Kind>()) {
+    if (!plan.batch.of<Kind>().contains(key)) put(unpacked(packed));
+  }
+}
+
 void Installer::install(const Plan& plan) {
   const Batch& batch = plan.batch;
   vrf_ids_.reclaim();  // those of earlier batches, which no worker sees any more
@@ -57,21 +71,14 @@ void Installer::install(const Plan& plan) {
   for (const v1::Port& port : batch.ports)
     put(port, store_.links().port(port_id(port.name())).facts);
 
+  secrets_ = &batch.secrets;
   vacate_labels(batch);
   // Junctions, their bindings and their labels reach the tables through their crossings.
   for_each_kind([&]<class Kind>(Kind) {
-    if constexpr (requires(typename Kind::Message object) { put(object); }) {
-      Unpacker<Kind> unpacked;
-      for (const auto& [key, change] : batch.of<Kind>()) {
-        if (!change.deletes()) put(unpacked(change.object));
-      }
-      // The node's capabilities are part of every bundle and route.
-      if (!plan.keys_change || Kind::kNumber < LinkKind::kNumber) return;
-      for (const auto& [key, packed] : objects_.of<Kind>()) {
-        if (!batch.of<Kind>().contains(key)) put(unpacked(packed));
-      }
-    }
+    if constexpr (requires(typename Kind::Message object) { put(object); }) put_all<Kind>(plan);
+    if constexpr (std::is_same_v<Kind, TunnelKind>) put_passages(plan);
   });
+  erase_passages(plan);
   // Users go before what they use.
   for_each_kind_backwards([&]<class Kind>(Kind kind) {
     if constexpr (requires(typename Kind::Key key) { erase(kind, key); }) {
@@ -80,12 +87,14 @@ void Installer::install(const Plan& plan) {
       }
     }
   });
+  write_tunnels();
   write_edge();
 }
 
 void Installer::write_edge() {
   if (!std::exchange(edge_changed_, false)) return;
   EdgeSpec edge = edge_;
+  std::ranges::copy(tunnel_ends_, std::back_inserter(edge.addresses[VrfId::kDefault]));
   for (const auto& [name, interface] : interfaces_) edge.interfaces.insert(interface);
   for (const auto& [name, pseudowire] : pseudowires_)
     edge.pseudowires.emplace(pseudowire.place, pseudowire.route);
@@ -93,6 +102,7 @@ void Installer::write_edge() {
 }
 
 LinkId Installer::link_of(const v1::NextHop& hop) const {
+  if (!hop.tunnel().empty()) return passages_.at({hop.tunnel(), hop.link(), hop.component()});
   const InstalledLink& found = link(hop.link());
   return hop.component().empty() ? found.id : found.components.at(hop.component());
 }
@@ -128,6 +138,8 @@ void Installer::put(const v1::Node& node) {
   store_.set_punt_rates(punt_rates_of(node.slow_path_rates()));
 
   edge_.addresses[VrfId::kDefault] = parse_all(node.addresses());
+  edge_.echo_sources = echo_sources_of(node);
+  fecs().set_null_fecs(null_fecs_of(node));
   edge_.neighbor_refresh = std::chrono::milliseconds(
       node.has_neighbor_refresh_ms() ? node.neighbor_refresh_ms() : 30'000);
   edge_.neighbor_retry =
@@ -183,7 +195,7 @@ void Installer::put(const v1::Link& link) {
   BundleSpec bundle;
   for (const v1::Component& component : link.components()) {
     LinkId& id = installed.components[component.port()];
-    if (const auto kept = before.extract(component.port())) id = kept.mapped();
+    if (before.contains(component.port())) id = before.extract(component.port()).mapped();
     put_link(id, through(component.port(), component.mac().empty() ? link.mac() : component.mac()));
     bundle.components.hops.push_back(
         {.link = id, .share = static_cast<Share>(share_of(component))});
@@ -243,6 +255,7 @@ void Installer::put(const v1::Pseudowire& pseudowire) {
   put_link(installed.circuit, CircuitSpec{installed.place, pseudowire.control_word(),
                                           pseudowire.flow_label(), pseudowire.tagged()});
   installed.route = store_.routes().replace(installed.route, forwarding_spec(pseudowire));
+  fecs().set(installed.circuit, receiving_binding_of(pseudowire));
   edge_changed_ = true;
 }
 
@@ -262,6 +275,7 @@ void Installer::put(const v1::LabelRoute& route) {
             .operand = raw(vrf_id(route.pop().vrf()))};
   }
   store_.set_route(Label{route.label()}, spec);
+  fecs().set(Label{route.label()}, binding_of(route));
 }
 
 void Installer::put(const v1::IpRoute& route) {
@@ -294,6 +308,7 @@ void Installer::erase(PseudowireKind, const std::string& name) {
   const InstalledPseudowire pseudowire = pseudowires_.extract(name).mapped();
   store_.routes().erase(pseudowire.route);
   store_.links().erase(pseudowire.circuit);
+  fecs().set(pseudowire.circuit, {});
   edge_changed_ = true;
 }
 

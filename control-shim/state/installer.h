@@ -7,6 +7,9 @@
 
 namespace braid {
 
+class KeyLedger;
+struct TunnelMatch;
+
 /// Turns checked objects into table entries, and knows which entry each name has.
 class Installer {
  public:
@@ -17,6 +20,21 @@ class Installer {
   struct InstalledJunction {
     SpreadId group{};
     SpreadId backup{};
+    // Of an IP tunnel.
+    SpreadId transit_group{};
+    SpreadId transit_backup{};
+    Cell route{};
+  };
+  struct InstalledKey {
+    bool inbound = false;
+    uint32_t spi = 0;
+    std::string fingerprint;  // empty while it is missing
+  };
+  struct InstalledTunnel {
+    std::shared_ptr<const Encapsulation> sender;
+    std::shared_ptr<const TunnelMatch> match;
+    Cell route{};
+    std::vector<InstalledKey> keys;
   };
   struct InstalledPseudowire {
     Place place;
@@ -24,7 +42,8 @@ class Installer {
     Cell route{};
   };
 
-  Installer(TableStore& store, const Objects& objects) : store_(store), objects_(objects) {}
+  Installer(TableStore& store, const Objects& objects, KeyLedger& ledger)
+      : store_(store), objects_(objects), ledger_(ledger) {}
 
   /// Drafts the node and the ports as they are at the start.
   void start(const std::vector<PortFacts>& ports);
@@ -42,6 +61,11 @@ class Installer {
   }
   const std::map<std::string, InstalledPseudowire>& pseudowires() const { return pseudowires_; }
   std::string vrf_name(VrfId id) const;
+  const std::map<std::string, InstalledTunnel>& tunnels() const { return tunnels_; }
+  const std::map<Passage, LinkId>& passages() const { return passages_; }
+  /// Or the ID of the junction that has it.
+  std::string tunnel_name(LinkId passage) const;
+  const KeyLedger& ledger() const { return ledger_; }
   PrefixKey prefix_key(const IpRouteKey& key) const;
 
  private:
@@ -50,6 +74,7 @@ class Installer {
   void put(const v1::Vrf& vrf);
   void put(const v1::Interface& interface);
   void put(const v1::Link& link);
+  void put(const v1::Tunnel& tunnel);
   void put(const v1::Group& group);
   void put(const internal::Crossing& crossing);
   void put(const v1::Pseudowire& pseudowire);
@@ -58,12 +83,26 @@ class Installer {
   void erase(VrfKind, const std::string& name);
   void erase(InterfaceKind, const std::string& name);
   void erase(LinkKind, const std::string& name);
+  void erase(TunnelKind, const std::string& name);
   void erase(GroupKind, const std::string& name);
   void erase(CrossingKind, const std::string& tunnel_id);
   void erase(PseudowireKind, const std::string& name);
-
   void erase(IpRouteKind, const IpRouteKey& key);
   void vacate_labels(const Batch& batch);
+  template <class Kind>
+  void put_all(const Plan& plan);
+
+  void put_passages(const Plan& plan);
+  void erase_passages(const Plan& plan);
+  void put_groups(const internal::Crossing& crossing, bool encapsulates, SpreadId& group,
+                  SpreadId& backup);
+  void enter_ip_tunnel(const v1::Junction& junction,
+                       const google::protobuf::RepeatedPtrField<v1::NextHop>& hops,
+                       HopSetSpec& spec);
+  void match_ip_tunnel(const v1::Junction& junction, SpreadId group, InstalledJunction& installed);
+  void unmatch_ip_tunnel(const std::string& tunnel_id, InstalledJunction& installed);
+  void write_tunnels();
+  FecTable& fecs() { return store_.mailbox().fecs(); }
 
   template <class Holder>
   HopSetSpec hop_set_of(const Holder& holder);
@@ -81,6 +120,8 @@ class Installer {
 
   TableStore& store_;
   const Objects& objects_;
+  KeyLedger& ledger_;
+  const Secrets* secrets_ = nullptr;  // of the plan in hand
   v1::Multipath multipath_;
   Capabilities capabilities_;
   absl::flat_hash_map<std::string, VrfId> vrfs_;
@@ -92,6 +133,13 @@ class Installer {
   std::map<std::string, std::pair<Place, InterfaceSpec>> interfaces_;
   EdgeSpec edge_;  // without its interfaces and pseudowires, which are known by name
   bool edge_changed_ = false;
+  std::map<std::string, InstalledTunnel> tunnels_;
+  std::map<std::string,
+           std::pair<std::shared_ptr<const Encapsulation>, std::shared_ptr<const TunnelMatch>>>
+      ip_junctions_;
+  std::map<Passage, LinkId> passages_;
+  std::set<IpAddress> tunnel_ends_;
+  bool tunnels_changed_ = false;
 };
 
 }  // namespace braid

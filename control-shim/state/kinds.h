@@ -47,6 +47,14 @@ struct LinkKind : NamedKind<v1::Link> {
   static const auto& list(const auto& config_or_keys) { return config_or_keys.links(); }
 };
 
+struct TunnelKind : NamedKind<v1::Tunnel> {
+  static constexpr std::string_view kName = "tunnel";
+  static constexpr std::string_view kList = "tunnels";
+  static constexpr uint32_t kNumber = 13;
+  static constexpr size_t kLimit = kMaxTunnels;
+  static const auto& list(const auto& config_or_keys) { return config_or_keys.tunnels(); }
+};
+
 struct GroupKind : NamedKind<v1::Group> {
   static constexpr std::string_view kName = "group";
   static constexpr std::string_view kList = "groups";
@@ -147,9 +155,9 @@ inline LabelBindingKind::Key key_from(const v1::LabelBinding& key) {
 /// One `Of<Kind>` for each kind, in the order of `Config`. No kind refers to one after it.
 template <template <class> class Of>
 using PerKind =
-    std::tuple<Of<VrfKind>, Of<InterfaceKind>, Of<LinkKind>, Of<GroupKind>, Of<JunctionKind>,
-               Of<LabelBindingKind>, Of<CrossingKind>, Of<LabelClaimKind>, Of<PseudowireKind>,
-               Of<LabelRouteKind>, Of<IpRouteKind>>;
+    std::tuple<Of<VrfKind>, Of<InterfaceKind>, Of<LinkKind>, Of<TunnelKind>, Of<GroupKind>,
+               Of<JunctionKind>, Of<LabelBindingKind>, Of<CrossingKind>, Of<LabelClaimKind>,
+               Of<PseudowireKind>, Of<LabelRouteKind>, Of<IpRouteKind>>;
 
 /// Calls `visit(Kind{})` for each kind in order.
 template <class Visit>

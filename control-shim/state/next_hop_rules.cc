@@ -59,6 +59,7 @@ void check_next_hops(const NextHops& hops) {
 
 void check_next_hop_in(const View& view, const v1::NextHop& hop) {
   const Packed& packed = view.require<LinkKind>("link", hop.link());
+  if (!hop.tunnel().empty()) view.require<TunnelKind>("tunnel", hop.tunnel());
   if (hop.queue() == 0 && hop.component().empty()) return;
   const v1::Link link = unpack<LinkKind>(packed);
   if (link.components().empty()) check_port_of(view, hop, link.port());

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "control-shim/lsp_ping/fecs.h"
 #include "control-shim/model/addresses.h"
 #include "control-shim/model/nearest.h"
 #include "control-shim/state/objects.h"
@@ -60,6 +61,10 @@ void check_alone(v1::Node& node) {
   check_inside("multipath", [&] { check_capabilities(node.multipath()); });
   check_classes(node);
   check_label_ranges(node);
+  check_inside("lsp_ping", [&] {
+    echo_sources_of(node);
+    null_fecs_of(node);
+  });
   if (node.has_neighbor_refresh_ms())
     require_range("neighbor_refresh_ms", node.neighbor_refresh_ms(), 10, 86'400'000);
   if (node.has_neighbor_retry_ms())

@@ -6,6 +6,7 @@
 
 #include <random>
 
+#include "control-shim/lsp_ping/target.h"
 #include "control-shim/model/addresses.h"
 #include "control-shim/store/store.h"
 #include "dataplane/dataplane.h"
@@ -34,8 +35,10 @@ std::optional<Election> election_in(const Request& request) {
 
 }  // namespace
 
-NodeState::NodeState(Batch file, TableStore& tables, const Dataplane* dataplane, Store* store)
-    : tables_(tables), dataplane_(dataplane), store_(store) {
+NodeState::NodeState(Batch file, TableStore& tables, KeyLedger& ledger, const Dataplane* dataplane,
+                     Store* store)
+    : tables_(tables), dataplane_(dataplane), store_(store), ledger_(ledger) {
+  objects_.may_hold_keys = dataplane == nullptr || store != nullptr;
   take_file(file);
   std::vector<PortFacts> facts;
   facts.reserve(objects_.ports.size());
@@ -167,6 +170,7 @@ void NodeState::set_device_modes() const {
 void NodeState::poll() {
   const std::scoped_lock lock(mutex_);
   if (dataplane_ != nullptr) dataplane_->redial_lost_peers();
+  announcer_.follow_keys();
   if (!tables_.lags()) return;
   const NeighborMailbox::Changes changes = tables_.follow_changes();
   tables_.commit();
@@ -196,6 +200,11 @@ v1::Explanation NodeState::explain(const v1::ExplainRequest& request) const {
 v1::Capabilities NodeState::capabilities() const {
   const std::scoped_lock lock(mutex_);
   return report_capabilities(objects_);
+}
+
+Lsp NodeState::lsp_for(const v1::Probe& probe) const {
+  const std::scoped_lock lock(mutex_);
+  return find_lsp(parts(), probe);
 }
 
 v1::Node NodeState::node() const {

@@ -9,12 +9,14 @@
 namespace braid {
 
 class Store;
+struct Lsp;
 
 /// A node's objects and the tables made from them. Any thread may call it.
 class NodeState {
  public:
   /// Starts from a configuration file's batch. Without `store`, nothing is kept. Throws a Problem.
-  NodeState(Batch file, TableStore& tables, const Dataplane* dataplane, Store* store = nullptr);
+  NodeState(Batch file, TableStore& tables, KeyLedger& ledger, const Dataplane* dataplane = nullptr,
+            Store* store = nullptr);
 
   // All or nothing. They return once the change is stored and forwards, or throw a Problem.
   v1::ApplyResponse apply(Batch batch);
@@ -37,6 +39,8 @@ class NodeState {
   v1::Explanation explain(const v1::ExplainRequest& request) const;
   v1::Capabilities capabilities() const;
   v1::Node node() const;
+  Lsp lsp_for(const v1::Probe& probe) const;
+  EchoExchange& echoes() { return tables_.mailbox().echoes(); }
   const EventLog& events() const { return events_; }
   std::vector<v1::Event> catch_up() const;
 
@@ -53,7 +57,8 @@ class NodeState {
   const Dataplane* dataplane_;
   Store* store_;
   Objects objects_;
-  Installer installer_{tables_, objects_};
+  KeyLedger& ledger_;
+  Installer installer_{tables_, objects_, ledger_};
   EventLog events_;
   Announcer announcer_{parts(), events_};
   std::optional<Resync> resync_;

@@ -3,6 +3,7 @@
 #include <absl/container/btree_set.h>
 #include <absl/container/flat_hash_map.h>
 
+#include <map>
 #include <vector>
 
 #include "control-shim/state/batch.h"
@@ -27,6 +28,17 @@ struct Reserved {
 };
 using Reservations = absl::flat_hash_map<std::string, Reserved>;
 
+/// A tunnel on a link, or on one of its components. A junction's own have no tunnel, and its ID in
+/// place of the component.
+struct Passage {
+  std::string tunnel;
+  std::string link;
+  std::string component;
+
+  auto operator<=>(const Passage&) const = default;
+};
+using PassageUses = std::map<Passage, int64_t>;
+
 /// Everything that the node has been told and has accepted.
 struct Objects {
   template <class Kind>
@@ -44,6 +56,9 @@ struct Objects {
   PerKind<Shelf> shelves;
   PerKind<UseCounts> uses;
   Reservations reserved;
+  PassageUses passages;
+  Secrets secrets;
+  bool may_hold_keys = true;
   uint32_t last_allocated_label = 0;
   uint64_t revision = 0;
   Election election;

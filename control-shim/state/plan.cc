@@ -26,6 +26,7 @@ class Planner {
     if (plan_.batch.replace)
       for_each_public_kind([&]<class Kind>(Kind) { delete_the_rest<Kind>(); });
     for_each_kind([&]<class Kind>(Kind) {
+      if constexpr (std::is_same_v<Kind, TunnelKind>) plan_secrets(view_, objects_, plan_.batch);
       if constexpr (std::is_same_v<Kind, LabelBindingKind>) plan_signalling(view_, objects_, plan_);
       plan_kind<Kind>();
     });
@@ -37,6 +38,8 @@ class Planner {
       check_attachments(view_);
     }
     if (!batch.of<LinkKind>().empty()) check_link_count(view_);
+    if (!batch.of<TunnelKind>().empty() || has_ip_junction_) check_tunnel_addresses(view_);
+    check_passage_count();
     if (recheck_) for_each_kind([&]<class Kind>(Kind) { recheck_untouched<Kind>(); });
     return std::move(plan_);
   }
@@ -140,7 +143,7 @@ class Planner {
 
       Effect effect = old == nullptr ? Effect::kCreate : Effect::kUpdate;
       if (change.deletes()) effect = old == nullptr ? Effect::kNone : Effect::kDelete;
-      if (old != nullptr && !change.deletes() && *old == change.object &&
+      if (old != nullptr && !change.deletes() && *old == change.object && !change.renewed &&
           !changes_hands(*old, change.object))
         effect = Effect::kNone;
       if constexpr (Public<Kind>) tally(effect, [&] { return title<Kind>(key); });
@@ -174,7 +177,10 @@ class Planner {
     count_references(object, +1);
     recheck_ |=
         old != nullptr && (std::is_same_v<Kind, LinkKind> || std::is_same_v<Kind, GroupKind>);
-    if constexpr (std::is_same_v<Kind, JunctionKind>) recheck_ |= is_used<Kind>(object.tunnel_id());
+    if constexpr (std::is_same_v<Kind, JunctionKind>) {
+      recheck_ |= is_used<Kind>(object.tunnel_id());
+      has_ip_junction_ |= is_ip_tunnel(object.type());
+    }
   }
 
   template <class Message>
@@ -182,6 +188,38 @@ class Planner {
     for_each_reference(object, [&]<class Kind>(Kind, const auto& key) {
       std::get<UseCounts<Kind>>(plan_.use_changes)[key] += step;
     });
+    if constexpr (requires { object.next_hops(); })
+      count_passages(object, object.next_hops(), step);
+    if constexpr (requires { object.backup_next_hops(); })
+      count_passages(object, object.backup_next_hops(), step);
+  }
+
+  template <class Message, class Hops>
+  void count_passages(const Message& object, const Hops& hops, int step) {
+    const auto count = [&](const Passage& passage) {
+      const auto before = objects_.passages.find(passage);
+      plan_.passages.try_emplace(passage, before == objects_.passages.end() ? 0 : before->second)
+          .first->second += step;
+    };
+    for (const v1::NextHop& hop : hops) {
+      if (!hop.tunnel().empty()) count({hop.tunnel(), hop.link(), hop.component()});
+      if constexpr (requires { object.in_force(); }) {
+        if (is_ip_tunnel(object.in_force().type()) && is_ingress(object.in_force()))
+          count({"", hop.link(), object.tunnel_id()});
+      }
+    }
+  }
+
+  void check_passage_count() const {
+    size_t count = objects_.passages.size();
+    for (const auto& [passage, uses] : plan_.passages)
+      count += (uses > 0 ? 1 : 0) - objects_.passages.count(passage);
+    if (count <= kMaxPassages) return;
+    throw Problem(
+        "tunnels",
+        fmt::format("they would enter {} links, counted for each tunnel, and the limit is {}",
+                    count, kMaxPassages),
+        Problem::Kind::kTooLarge);
   }
 
   template <class Kind>
@@ -248,7 +286,27 @@ class Planner {
   PerKind<Unpacker> old_;
   PerKind<Unpacker> new_;
   bool recheck_ = false;
+  bool has_ip_junction_ = false;
 };
+
+template <class Kind>
+void keep_kind(Plan& plan, Objects& objects) {
+  Shelf<Kind>& shelf = objects.of<Kind>();
+  for (auto& [key, change] : plan.batch.of<Kind>()) {
+    shelf.particular.erase(key);
+    if (change.particular) shelf.particular.insert(key);
+    if (change.object.is_from_file()) shelf.in_file.erase(key);
+    const auto place = shelf.try_emplace(key).first;
+    if (place->second.is_from_file()) shelf.in_file[key] = std::move(place->second);
+    place->second = std::move(change.object);
+    if (change.deletes()) shelf.erase(place);
+  }
+  auto& uses = std::get<UseCounts<Kind>>(objects.uses);
+  for (const auto& [key, step] : std::get<UseCounts<Kind>>(plan.use_changes)) {
+    const int64_t left = uses[key] += step;
+    if (left == 0) uses.erase(key);
+  }
+}
 
 }  // namespace
 
@@ -278,22 +336,15 @@ void keep(Plan& plan, Objects& objects) {
   for (const v1::Port& port : plan.batch.ports) {
     objects.ports[raw(find_port(objects.ports, "name", port.name()))] = port;
   }
-  for_each_kind([&]<class Kind>(Kind) {
-    Shelf<Kind>& shelf = objects.of<Kind>();
-    for (auto& [key, change] : plan.batch.of<Kind>()) {
-      shelf.particular.erase(key);
-      if (change.particular) shelf.particular.insert(key);
-      if (change.object.is_from_file()) shelf.in_file.erase(key);
-      const auto place = shelf.try_emplace(key).first;
-      if (place->second.is_from_file()) shelf.in_file[key] = std::move(place->second);
-      place->second = std::move(change.object);
-      if (change.deletes()) shelf.erase(place);
-    }
-    auto& uses = std::get<UseCounts<Kind>>(objects.uses);
-    for (const auto& [key, step] : std::get<UseCounts<Kind>>(plan.use_changes)) {
-      if ((uses[key] += step) == 0) uses.erase(key);
-    }
-  });
+  for (const auto& [passage, uses] : plan.passages) {
+    objects.passages[passage] = uses;
+    if (uses == 0) objects.passages.erase(passage);
+  }
+  for (auto& [name, secrets] : plan.batch.secrets) {
+    objects.secrets.erase(name);
+    if (!secrets.empty()) objects.secrets.emplace(name, std::move(secrets));
+  }
+  for_each_kind([&]<class Kind>(Kind) { keep_kind<Kind>(plan, objects); });
 }
 
 }  // namespace braid

@@ -10,6 +10,7 @@ struct Plan {
   Batch batch;
   PerKind<UseCounts> use_changes;
   Reservations reserved_changes;
+  PassageUses passages;  // the new count of those that change
   uint32_t last_allocated_label = 0;
   bool crossings_change = false;  // from what the batch came with
   bool elects = false;            // a new controller

@@ -148,6 +148,7 @@ v1::Counters report_counters(const StateParts& state, const v1::CountersRequest&
   for (const auto& [key, status] : state.store.links().sessions()) {
     if (request.bfd_sessions()) *report.add_bfd_sessions() = describe_session(state, key, status);
   }
+  if (request.tunnels()) report_tunnels(state, report);
   report_routes(state, request, report);
   return report;
 }

@@ -47,6 +47,7 @@ void describe_outgoing(const StateParts& state, const Explanation& found,
                        v1::Explanation::Forwarded& out) {
   out.set_next_hop(found.next_hop);
   out.set_link(state.installer.link_name(found.link));
+  out.set_tunnel(state.installer.tunnel_name(found.passage));
   out.set_port(state.objects.ports[raw(state.store.tables().adjacency(found.link).port)].name());
   out.set_queue(found.queue);
   for (const Entry entry : found.stack) {
@@ -72,6 +73,9 @@ std::string route_name(const StateParts& state, const Explanation& found,
   }
   for (const auto& [name, pseudowire] : state.installer.pseudowires()) {
     if (pseudowire.route == found.route) return title<PseudowireKind>(name);
+  }
+  for (const auto& [id, packed] : state.objects.of<JunctionKind>()) {
+    if (state.installer.junction(id).route == found.route) return title<JunctionKind>(id);
   }
   if (!found.vrf || !flow) return "";
   const IpAddress& destination = flow->ip.destination;

@@ -115,6 +115,7 @@ void describe_next_hops(const StateParts& state,
     const uint16_t held = buckets[report.size()];
     v1::NextHopState& out = *report.Add();
     out.set_link(hop.link());
+    out.set_tunnel(hop.tunnel());
     out.set_up(state.store.tables().adjacency(state.installer.link_of(hop)).up());
     out.set_share(share_of(hop));
     *out.mutable_labels() = hop.labels();

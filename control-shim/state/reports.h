@@ -29,6 +29,9 @@ void describe_next_hops(const StateParts& state,
                         google::protobuf::RepeatedPtrField<v1::NextHopState>& report);
 v1::JunctionStatus describe_junction(const StateParts& state, const std::string& tunnel_id,
                                      bool with_traffic);
+std::vector<v1::AssociationStatus> describe_keys(const StateParts& state,
+                                                 const std::string& tunnel);
+void report_tunnels(const StateParts& state, v1::Counters& report);
 v1::Capabilities report_capabilities(const Objects& objects);
 v1::Explanation report_explanation(const StateParts& state, const v1::ExplainRequest& request);
 

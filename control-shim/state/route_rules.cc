@@ -3,6 +3,7 @@
 
 #include "control-shim/junctions/labels.h"
 #include "control-shim/junctions/shape.h"
+#include "control-shim/lsp_ping/fecs.h"
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/next_hop_rules.h"
 #include "control-shim/state/view.h"
@@ -53,8 +54,12 @@ void check_forwarding(const Route& route, bool pushes_flow_label) {
                   fmt::format("there are {}, and the limit is {}", left, kMaxInnerLabels));
   check_each("labels", route.labels(),
              [&](uint32_t label) { check_outgoing_label(label, false, --left == 0); });
-  if (route.has_entropy() && !route.entropy_label() && !pushes_flow_label)
-    throw Problem("entropy", "it needs entropy_label: true");
+  const bool may_be_tunnelled =
+      !given[0] ||
+      !std::ranges::all_of(route.next_hops(), &std::string::empty, &v1::NextHop::tunnel);
+  if (route.has_entropy() && !route.entropy_label() && !pushes_flow_label && !may_be_tunnelled)
+    throw Problem("entropy", "it needs entropy_label: true, or a tunnel");
+  binding_of(route);
   check_inside("entropy", [&] { check_entropy(route.entropy(), route.multipath().oa_depth()); });
   check_inside("multipath", [&] { check_alone(route.multipath()); });
   if (route.has_bandwidth()) check_inside("bandwidth", [&] { check_bandwidth(route.bandwidth()); });
@@ -64,6 +69,8 @@ void check_pop(v1::LabelRoute& route) {
   v1::LabelRoute rest = route;
   rest.clear_label();
   rest.clear_pop();
+  rest.clear_fec();
+  binding_of(route);
   rest.clear_ttl_model();
   rest.clear_propagate_tc();
   std::vector<const google::protobuf::FieldDescriptor*> others;
@@ -153,6 +160,8 @@ void check_alone(v1::Pseudowire& pseudowire) {
   if (pseudowire.has_vlan()) require_range("vlan", pseudowire.vlan(), 1, 4094);
   require_range("tc", pseudowire.tc(), 0, 7);
   check_forwarding(pseudowire, pseudowire.flow_label());
+  if (pseudowire.has_fec() && !pseudowire.fec().has_pseudowire())
+    throw Problem("fec", "it must be a pseudowire's");
 }
 
 void check_alone(v1::LabelRoute& route) {
@@ -160,8 +169,8 @@ void check_alone(v1::LabelRoute& route) {
   if (route.has_pop()) return check_pop(route);
   if (route.next_hops().empty() && route.group().empty() && route.junction().empty())
     throw Problem("next_hops", "a route needs exactly one of next_hops, group, junction and pop");
-  const bool recomputes = route.stitch().flow_label() == v1::FLOW_LABEL_RECOMPUTE;
-  if (recomputes && route.multipath().oa_depth() > 1)
+  const bool recomputes = route.stitch().flow_label() != v1::FLOW_LABEL_KEEP;
+  if (route.stitch().flow_label() == v1::FLOW_LABEL_RECOMPUTE && route.multipath().oa_depth() > 1)
     throw Problem("stitch.flow_label", "recompute would reorder the ordered aggregates inside");
   check_forwarding(route, recomputes);
 }

@@ -60,11 +60,12 @@ void choose_hash(RouteSpec& spec, const v1::Entropy& entropy, bool ordered) {
 RouteSpec spec_of(const v1::LabelRoute& route, const Capabilities& node) {
   RouteSpec spec = common_spec(route, std::to_string(route.label()));
   const bool recomputes = route.stitch().flow_label() == v1::FLOW_LABEL_RECOMPUTE;
+  const bool renews = route.stitch().flow_label() != v1::FLOW_LABEL_KEEP;
   spec.features |= feature_if(route.ttl_model() != v1::TTL_MODEL_UNIFORM, Route::kPipeTtl) |
                    feature_if(route.pop_entropy_label(), Route::kPopPair) |
                    feature_if(route.propagate_tc(), Route::kPropagateTc) |
                    feature_if(route.has_stitch(), Route::kStitch) |
-                   feature_if(recomputes, Route::kFlowLabel);
+                   feature_if(renews, Route::kFlowLabel);
   spec.keys = node.keys_for(spec.lsp);
   if (route.has_stitch()) spec.keys.ip_depth = 0;
   if (recomputes) {
@@ -72,7 +73,7 @@ RouteSpec spec_of(const v1::LabelRoute& route, const Capabilities& node) {
                  .start = route.stitch().control_word() ? Start::kControlWordPseudowire
                                                         : Start::kPseudowire};
   }
-  if (route.entropy_label() || recomputes)
+  if (route.entropy_label() || route.has_entropy() || renews)
     choose_hash(spec, route.entropy(), node.oa_depth_of(spec.lsp) == 1);
   return spec;
 }
@@ -100,7 +101,8 @@ RouteSpec spec_of(const v1::Pseudowire& pseudowire, const Capabilities& node) {
   if (pseudowire.has_tc()) spec.fixed_tc = pseudowire.tc();
   spec.keys = {.flags = node.widest.flags, .start = Start::kEthernet};
   // Without either label, the pseudowire is one flow (RFC 6391 §1).
-  const bool has_flows = pseudowire.flow_label() || pseudowire.entropy_label();
+  const bool has_flows =
+      pseudowire.flow_label() || pseudowire.entropy_label() || pseudowire.has_entropy();
   choose_hash(spec, pseudowire.entropy(), !has_flows || node.oa_depth_of(spec.lsp) == 1);
   return spec;
 }

@@ -20,6 +20,7 @@ void check_alone(v1::Port& port);
 void check_alone(v1::Vrf& vrf);
 void check_alone(v1::Interface& interface);
 void check_alone(v1::Link& link);
+void check_alone(v1::Tunnel& tunnel);
 void check_alone(v1::Group& group);
 void check_alone(v1::Junction& junction);
 void check_alone(v1::LabelBinding& binding);
@@ -36,6 +37,7 @@ v1::Port merge_port(const v1::Port& running, const v1::Port& given);
 inline void check_in(const View&, const v1::Vrf&) {}
 void check_in(const View& view, const v1::Interface& interface);
 void check_in(const View& view, const v1::Link& link);
+void check_in(const View& view, const v1::Tunnel& tunnel);
 void check_in(const View& view, const v1::Group& group);
 void check_in(const View& view, const v1::Junction& junction);
 inline void check_in(const View&, const v1::LabelBinding&) {}
@@ -52,6 +54,8 @@ bool is_ingress(const v1::Junction& junction);
 /// The rules over all interfaces and pseudowires, and over all links.
 void check_attachments(const View& view);
 void check_link_count(const View& view);
+/// The same over all tunnels and junctions.
+void check_tunnel_addresses(const View& view);
 
 /// Whether an object asks more of those that it refers to than that they exist. Only such objects
 /// are checked again when a link, a group, a junction or the node's capabilities change.
@@ -79,11 +83,15 @@ void for_each_reference(const Object& object, Refer refer) {
   const auto if_named = [&](auto kind, const std::string& name) {
     if (!name.empty()) refer(kind, name);
   };
+  [[maybe_unused]] const auto refer_hop = [&](const auto& hop) {
+    refer(LinkKind{}, hop.link());
+    if_named(TunnelKind{}, hop.tunnel());
+  };
   if constexpr (requires { object.next_hops(); }) {
-    for (const v1::NextHop& hop : object.next_hops()) refer(LinkKind{}, hop.link());
+    for (const v1::NextHop& hop : object.next_hops()) refer_hop(hop);
   }
   if constexpr (std::is_same_v<Object, v1::Junction>) {
-    for (const v1::Nhop& nhop : object.nhops()) refer(LinkKind{}, nhop.link());
+    for (const v1::Nhop& nhop : object.nhops()) refer_hop(nhop);
     for (const v1::SubLsp& sub_lsp : object.sub_lsps()) {
       if_named(LinkKind{}, local_link_of(sub_lsp.upstream()));
       if_named(LinkKind{}, sub_lsp.downstream_link());
@@ -113,6 +121,8 @@ uint32_t share_of(const Weighted& member) {
 }
 inline uint32_t mtu_of(const v1::Port& port) { return port.has_mtu() ? port.mtu() : 1500; }
 inline uint32_t tx_queues_of(const v1::Port& port) { return std::max(port.tx_queues(), 1U); }
+
+inline bool is_ip_tunnel(v1::TunnelType type) { return type >= v1::TUNNEL_TYPE_IP_IN_IP; }
 
 inline bool pops(const v1::NextHop& hop) {
   return hop.labels().empty() || hop.labels(0) == raw(Label::kImplicitNull);

@@ -20,7 +20,8 @@ class Rows {
     departure.set_object(object.data(), object.size());
     departure.set_deleted(deleted);
     if (in_file) departure.set_in_file(in_file->data(), in_file->size());
-    if ((bytes_ += object.size() + 8) > size_t{1} << 20) cut();
+    bytes_ += object.size() + 8;
+    if (bytes_ > size_t{1} << 20) cut();
   }
   void add(uint32_t kind, const google::protobuf::Message& object,
            const google::protobuf::Message& in_file) {
@@ -143,7 +144,7 @@ bool Store::holds(std::string_view was_in_file, std::string_view is_in_file,
 }
 
 void Store::restore_node_and_ports(Batch& file, const Objects& objects) {
-  v1::Node& node = file.node.value();
+  v1::Node& node = file.node ? *file.node : file.node.emplace();
   if (node_ && holds(node_->in_file(), node.SerializeAsString(), "node")) {
     node.ParseFromString(node_->object());
     refuse_unknown(node);

@@ -40,6 +40,7 @@ struct KeyLister {
     add("source_port", load<Be16>(both.data()).value());
     add("destination_port", load<Be16>(&both[2]).value());
   }
+  void gre_key(Bytes key) { add("gre_key", load<Be32>(key.data()).value()); }
 };
 
 void describe_outgoing(Bytes frame, size_t header_size, Explanation& result) {
@@ -62,7 +63,9 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   burst.mbuf[0] = copy.mbuf();
 
   Explanation result;
-  classify(burst, tables);
+  parse(burst, tables);
+  look_up_uncounted(burst, tables);
+  entropy(burst, tables);
   const Cell route = burst.route[0];
   result.vrf = burst.vrf_of(0);
   if (route != Cell::kNoRoute) {
@@ -85,9 +88,10 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   const uint32_t in_backup = raw(burst.hop[0]) - raw(tables.spread(backup).hops);
   const uint32_t in_own = raw(burst.hop[0]) - raw(tables.first_hop(route));
   result.next_hop = std::min(in_own, in_backup);  // it lies in one of the two lists
-  result.link = burst.link[0];
+  describe_outgoing(copy.bytes(), tables.adjacency(burst.link[0]).header_size, result);
+  if (tables.adjacency(burst.link[0]).is_passage()) result.passage = burst.link[0];
+  result.link = burst.link[0] = link_under(burst.link[0], burst.hash[0], tables);
   result.queue = queue_of(burst, 0, tables);
-  describe_outgoing(copy.bytes(), tables.adjacency(result.link).header_size, result);
   return result;
 }
 

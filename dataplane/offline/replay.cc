@@ -43,7 +43,7 @@ class Replayer {
     burst_.port = port;
     const size_t i = frames_.size();
     times_[i] = frame.time;
-    burst_.mbuf[i] = frames_.emplace_back(frame.bytes).mbuf();
+    burst_.mbuf[i] = frames_.emplace_back(frame.bytes, store_.tables()).mbuf();
   }
 
   void finish() {

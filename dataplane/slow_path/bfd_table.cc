@@ -11,7 +11,8 @@ constexpr Time kFarewell = std::chrono::seconds(3);
 BfdTable::Entries::iterator BfdTable::add(const NeighborKey& key, BfdSpec spec) {
   uint32_t discriminator = 0;
   while (discriminator == 0 || by_discriminator_.contains(discriminator)) discriminator = random_();
-  const auto port = static_cast<uint16_t>(49152 + sessions_made_++ % 16384);  // RFC 5881 §4
+  const auto port =
+      static_cast<uint16_t>(udp_port::kFirstDynamic + sessions_made_++ % 16384);  // RFC 5881 §4
   const auto entry = entries_.emplace(key, Entry{BfdSession(discriminator, spec), port}).first;
   by_discriminator_.emplace(discriminator, entry);
   return entry;

@@ -13,17 +13,12 @@ void fill_ipv4_checksum(Buffer& packet, size_t header_size) {
         static_cast<uint16_t>(~ones_complement_sum(Bytes(packet).first(header_size))));
 }
 
-/// With the pseudo-header of RFC 768 and RFC 8200 §8.1.
-uint16_t transport_sum(const IpAddress& source, const IpAddress& destination, uint8_t number,
-                       Bytes segment) {
-  return ones_complement_sum(segment, uint64_t{ones_complement_sum(source.bytes())} +
-                                          ones_complement_sum(destination.bytes()) +
-                                          Be16(static_cast<uint16_t>(segment.size())).wire() +
-                                          Be16(number).wire());
+uint64_t sum_of(const IpAddress& source, const IpAddress& destination) {
+  return uint64_t{ones_complement_sum(source.bytes())} + ones_complement_sum(destination.bytes());
 }
 
 uint16_t icmp_sum(const IpAddress& source, const IpAddress& destination, Bytes message) {
-  return source.v6 ? transport_sum(source, destination, protocol::kIcmpv6, message)
+  return source.v6 ? transport_sum(sum_of(source, destination), protocol::kIcmpv6, message)
                    : ones_complement_sum(message);
 }
 
@@ -56,16 +51,17 @@ Buffer make_frame(const Mac& to, const Mac& from, uint16_t vlan, Be16 type, Byte
 Buffer make_ip_packet(const IpFields& fields, Bytes payload) {
   Buffer packet;
   if (fields.source.v6) {
-    append(packet, Ipv6Header{.version_class_flow =
-                                  Be32(6U << 28 | uint32_t{fields.dscp} << 22 | fields.flow_label),
-                              .payload_length = Be16(static_cast<uint16_t>(payload.size())),
-                              .next_header = fields.protocol,
-                              .hop_limit = fields.ttl,
-                              .source = fields.source.octets,
-                              .destination = fields.destination.octets});
+    append(packet,
+           Ipv6Header{.version_class_flow = Be32(6U << 28 | uint32_t{fields.dscp} << 22 |
+                                                 uint32_t{fields.ecn} << 20 | fields.flow_label),
+                      .payload_length = Be16(static_cast<uint16_t>(payload.size())),
+                      .next_header = fields.protocol,
+                      .hop_limit = fields.ttl,
+                      .source = fields.source.octets,
+                      .destination = fields.destination.octets});
   } else {
     append(packet, Ipv4Header{.version_and_length = 0x45,
-                              .tos = static_cast<uint8_t>(fields.dscp << 2),
+                              .tos = static_cast<uint8_t>(fields.dscp << 2 | fields.ecn),
                               .total_length =
                                   Be16(static_cast<uint16_t>(sizeof(Ipv4Header) + payload.size())),
                               .id = Be16(fields.id),
@@ -103,25 +99,13 @@ Buffer make_udp_packet(IpFields fields, uint16_t source_port, uint16_t destinati
   append(segment, UdpHeader{Be16(source_port), Be16(destination_port),
                             Be16(static_cast<uint16_t>(sizeof(UdpHeader) + data.size())), Be16(0)});
   append_bytes(segment, data);
-  const uint16_t sum = transport_sum(fields.source, fields.destination, protocol::kUdp, segment);
-  // A checksum of 0 would say that there is none.
-  store(&segment[offsetof(UdpHeader, checksum)],
-        is_valid_sum(sum) ? sum : static_cast<uint16_t>(~sum));
+  fill_udp_checksum(sum_of(fields.source, fields.destination), segment.data(), segment.size());
   return make_ip_packet(fields, segment);
 }
 
 std::optional<Bytes> udp_data_in(Bytes packet) {
   const Transport transport = transport_of(packet);
-  if (udp_port_of(transport) == 0) return std::nullopt;
-  const auto header = load<UdpHeader>(transport.segment.data());
-  const size_t length = header.length.value();
-  if (length < sizeof header || length > transport.segment.size()) return std::nullopt;
-  const Bytes segment = transport.segment.first(length);
-  const bool sound = header.checksum.value() == 0
-                         ? ip_version(packet) == 4
-                         : is_valid_sum(transport_sum(source_of(packet), destination_of(packet),
-                                                      protocol::kUdp, segment));
-  return sound ? std::optional(segment.subspan(sizeof header)) : std::nullopt;
+  return udp_port_of(transport) == 0 ? std::nullopt : udp_data_of(packet, transport.segment);
 }
 
 std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu) {

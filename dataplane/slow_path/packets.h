@@ -33,6 +33,7 @@ struct IpFields {
   uint8_t protocol = 0;
   uint8_t ttl = 64;
   uint8_t dscp = 0;
+  uint8_t ecn = 0;
   uint16_t id = 0;
   uint32_t flow_label = 0;
 };

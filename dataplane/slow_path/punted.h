@@ -14,6 +14,7 @@ struct Punted {
   PortId port;
   bool was_routed : 1;  // it came as far as an IP lookup, in `vrf`
   bool marked : 1;      // by a policer
+  bool opened : 1;      // it has come out of a tunnel
   VrfId vrf;
   uint16_t mtu;
 
@@ -24,6 +25,7 @@ struct Punted {
             burst.port,
             vrf.has_value(),
             (burst.marked >> i & 1) != 0,
+            (burst.opened >> i & 1) != 0,
             vrf.value_or(VrfId::kDefault),
             burst.mtu[i]};
   }

@@ -1,5 +1,6 @@
 #include "dataplane/slow_path/runner.h"
 
+#include "dataplane/lsp_ping/exchange.h"
 #include "dataplane/slow_path/slow_path.h"
 
 namespace braid {
@@ -38,11 +39,13 @@ void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers
     }
   });
 
+  store.mailbox().echoes().on_request([&] { wiring.doorbell.ring(); });
   Readers::Reader reader(store.readers(), store.slow_path_number());
   std::array<rte_mbuf*, Handover::kSize> frames{};
   while (!stop.stop_requested()) {
     const Time now = clock_now();
-    slow_path.advance(reader.next(), now);
+    slow_path.advance(reader.next(), now,
+                      std::chrono::system_clock::now().time_since_epoch() - now);
     bool busy = false;
     for (size_t n = 0; n < wiring.punts.size(); ++n) {
       const bool is_bfd = n % kPuntClasses.size() == raw(Punt::kBfd);
@@ -60,6 +63,7 @@ void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers
     wiring.doorbell.sleep(std::clamp<Time>(due - clock_now(), {}, kTick));
     reader.go_online();
   }
+  store.mailbox().echoes().on_request({});
 }
 
 }  // namespace braid

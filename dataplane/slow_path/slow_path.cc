@@ -1,13 +1,12 @@
 #include "dataplane/slow_path/slow_path.h"
 
+#include "dataplane/slow_path/arrival.h"
 #include "pipelines/pipeline.h"
 #include "pipelines/plain_frame.h"
 
 namespace braid {
 namespace {
 
-/// RFC 1812 §4.3.2.5: errors travel as internetwork control.
-constexpr uint8_t kControlDscp = 48;
 /// A frame that the node makes can need the slow path again: a fragment can meet a smaller MTU.
 constexpr int kMaxDepth = 8;
 
@@ -24,37 +23,6 @@ Buffer with_fresh_ttls(Bytes stack) {
 
 }  // namespace
 
-struct SlowPath::Arrival {
-  explicit Arrival(const Parcel& parcel)
-      : punted(parcel.punted),
-        own(parcel.own),
-        frame(parcel.frame),
-        link(read_link_header(frame).value_or(LinkHeader{})),
-        place{punted.port, link.vlan},
-        payload(frame.subspan(link.size)) {
-    if (link.type == ethertype::kMpls) {
-      stack = payload.first(payload.size() - below_stack(payload).size());
-      payload = payload.subspan(stack.size());
-    }
-    // The stages hand over only ARP and whole IP packets.
-    if (link.type != ethertype::kArp) payload = payload.first(claimed_length(payload));
-  }
-
-  Mac sender_mac() const { return load<EthernetHeader>(frame.data()).source; }
-  /// Answers carry one tag at most, and a group address is no sender.
-  bool can_be_answered_directly() const {
-    return !own && link.size <= kEthernetSize + kVlanTagSize && (sender_mac()[0] & 1) == 0;
-  }
-
-  Punted punted;
-  bool own;
-  Bytes frame;
-  LinkHeader link;
-  Place place;
-  Bytes stack;
-  Bytes payload;
-};
-
 SlowPath::SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send)
     : mailbox_(mailbox),
       counters_(counters),
@@ -65,9 +33,11 @@ SlowPath::SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send)
   burst_.random = uint64_t{1} << 63;
 }
 
-void SlowPath::advance(const Tables& tables, Time now) {
+void SlowPath::advance(const Tables& tables, Time now, Time clock_start) {
   tables_ = &tables;
   now_ = now;
+  clock_start_ = clock_start;
+  send_echo_requests();
   if (auto view = mailbox_.view(); view != view_) {
     view_ = std::move(view);
     neighbors_.configure(view_);
@@ -113,6 +83,10 @@ void SlowPath::handle(Parcel parcel) {
       return discover(arrival);
     case Punt::kBfd:
       return hear_bfd(arrival);
+    case Punt::kLspPing:
+      return answer_echo(arrival);
+    case Punt::kLspPingReply:
+      return hear_echo_reply(arrival);
     case Punt::kResolve:
       return resolve(arrival, parcel);
     case Punt::kLocal:
@@ -216,8 +190,12 @@ void SlowPath::serve(const Arrival& arrival) {
   std::optional<Buffer> reply = make_echo_reply(*message, asked.v6);
   if (!reply) return drop(Drop::kNoService);
   counters_.consumed.add(1);
-  answer(arrival, {.source = asked, .destination = sender, .dscp = dscp_of(packet.data())},
-         std::move(*reply));
+  answer(arrival, arrival.punted.vrf,
+         make_icmp_packet({.source = asked,
+                           .destination = sender,
+                           .dscp = dscp_of(packet.data()),
+                           .id = ++next_id_},
+                          std::move(*reply)));
 }
 
 /// Each fragment is forwarded as if it had arrived in the packet's place (RFC 3032 §3.4).
@@ -264,7 +242,8 @@ void SlowPath::report(const Arrival& arrival, IcmpError error) {
                         .dscp = kControlDscp,
                         .id = ++next_id_};
   Buffer message = make_icmp_error(error, arrival.payload, arrival.stack, arrival.punted.mtu);
-  if (arrival.punted.was_routed) return answer(arrival, fields, std::move(message));
+  if (arrival.punted.was_routed)
+    return answer(arrival, arrival.punted.vrf, make_icmp_packet(fields, std::move(message)));
 
   // A transit node may have no route to the source, but the LSP's end has.
   Buffer labelled = with_fresh_ttls(arrival.stack);
@@ -276,30 +255,31 @@ void SlowPath::report(const Arrival& arrival, IcmpError error) {
 }
 
 /// By the VRF's routes, or else back to the neighbour that the packet came from.
-void SlowPath::answer(const Arrival& arrival, IpFields fields, Buffer message) {
-  fields.id = ++next_id_;
+void SlowPath::answer(const Arrival& arrival, VrfId vrf, Buffer packet) {
   const OwnAddresses here(edge(), *tables_, arrival.place);
-  const bool may_go_back = arrival.can_be_answered_directly() && here.vrf() == arrival.punted.vrf;
-  const Be16 type = ethertype_of(fields.source);
-  if (!fields.source.is_link_local() && !fields.destination.is_link_local()) {
-    IpFields routed = fields;
-    ++routed.ttl;  // which the stages take off again
-    const Buffer frame = make_frame({}, {}, 0, type, make_icmp_packet(routed, message));
-    if (forward_parcel({.punted = arrival.punted, .own = true, .frame = frame}, may_go_back)) {
-      return counters_.generated.add(1);
-    }
+  const bool may_go_back = arrival.can_be_answered_directly() && here.vrf() == vrf;
+  const Be16 type = ethertype_of(source_of(packet));
+  if (!source_of(packet).is_link_local() && !destination_of(packet).is_link_local()) {
+    Parcel parcel{
+        .punted = arrival.punted, .own = true, .frame = make_frame({}, {}, 0, type, packet)};
+    parcel.punted.vrf = vrf;
+    // The stages take one off again.
+    set_ip_ttl(&parcel.frame[kEthernetSize],
+               static_cast<uint8_t>(std::min(ttl_of(packet) + 1, 255)));
+    if (forward_parcel(std::move(parcel), may_go_back)) return counters_.generated.add(1);
   }
-  if (!may_go_back) return;
-  send_directly(arrival.place.port, make_frame(arrival.sender_mac(), here.mac(), arrival.place.vlan,
-                                               type, make_icmp_packet(fields, std::move(message))));
+  if (may_go_back)
+    send_directly(arrival.place.port,
+                  make_frame(arrival.sender_mac(), here.mac(), arrival.place.vlan, type, packet));
 }
 
 bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
-  PlainFrame frame(parcel.frame);
+  PlainFrame frame(parcel.frame, *tables_);
   burst_.mbuf[0] = frame.mbuf();
   burst_.port = parcel.punted.port;
-  if (parcel.own) {
+  if (parcel.own || parcel.punted.opened) {
     parse_own(burst_, parcel.punted.vrf);
+    burst_.opened = parcel.punted.opened ? 1 : 0;
   } else {
     parse(burst_, *tables_);
   }
@@ -312,6 +292,7 @@ bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
   choose(burst_, *tables_);
   rewrite(burst_, *tables_);
 
+  if ((burst_.exits & kPassageExit) != 0) encapsulate(burst_, *tables_, counters_);
   if (const LinkId link = burst_.link[0]; link != LinkId::kNone) {
     send_({tables_->adjacency(link).port, queue_of(burst_, 0, *tables_), link}, frame.bytes());
   } else if (may_lack_route && burst_.reason[0] == Drop::kNoIpRoute) {
@@ -320,6 +301,7 @@ bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
     drop(burst_.reason[0]);
   } else {
     parcel.punted = Punted::of(burst_, 0);
+    parcel.frame.assign(frame.bytes().begin(), frame.bytes().end());  // a tunnel may have ended
     ++depth_;
     handle(std::move(parcel));
     --depth_;

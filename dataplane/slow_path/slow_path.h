@@ -10,8 +10,8 @@
 
 namespace braid {
 
-/// Neighbours, BFD, ICMP and fragmentation. It has no thread and no clock of its own, so the daemon
-/// and replay run the same code. What it makes is routed by the workers' stages.
+/// Neighbours, BFD, ICMP, LSP ping and fragmentation. It has no thread and no clock of its own, so
+/// the daemon and replay run the same code. What it makes is routed by the workers' stages.
 class SlowPath {
  public:
   struct Exit {
@@ -25,7 +25,8 @@ class SlowPath {
   SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send);
 
   /// Gives the tables and the time for the calls that follow, and does what has become due.
-  void advance(const Tables& tables, Time now);
+  /// `clock_start` is the time since 1970 at which `now` was 0.
+  void advance(const Tables& tables, Time now, Time clock_start = {});
 
   void take(const Punted& punted, Bytes frame);
 
@@ -42,6 +43,9 @@ class SlowPath {
   }
 
  private:
+  /// RFC 1812 §4.3.2.5: errors travel as internetwork control.
+  static constexpr uint8_t kControlDscp = 48;
+
   /// A parcel, taken apart.
   struct Arrival;
 
@@ -52,7 +56,14 @@ class SlowPath {
   void fragment(const Arrival& arrival);
   void report(const Arrival& arrival, IcmpError error);
   std::optional<IpAddress> error_source(const Arrival& arrival, IcmpError error) const;
-  void answer(const Arrival& arrival, IpFields fields, Buffer message);
+  void answer(const Arrival& arrival, VrfId vrf, Buffer packet);
+  void answer_echo(const Arrival& arrival);
+  bool answer_on_channel(LinkId circuit, Bytes packet);
+  void hear_echo_reply(const Arrival& arrival);
+  void send_echo_requests();
+  /// For an untagged frame that is complete but for its MACs.
+  std::optional<Drop> send_on(LinkId link, uint8_t tc, Bytes frame);
+
   void ask(const NeighborKey& key);
   void hear_bfd(const Arrival& arrival);
   void send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet);
@@ -75,6 +86,7 @@ class SlowPath {
   uint64_t generation_ = 0;
   std::bitset<kMaxPorts> ports_up_;
   Time now_{};
+  Time clock_start_{};
   uint16_t next_id_ = 0;
   int depth_ = 0;
 };

@@ -1,5 +1,7 @@
 #include "dataplane/tables/link_store.h"
 
+#include "pipelines/tables/tunnel.h"
+
 namespace braid {
 namespace {
 
@@ -41,6 +43,11 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
         was_bundle ? details_[raw(id)].components : spreads_.add_group(bundle->components);
     if (was_bundle) spreads_.change_group(detail.components, bundle->components);
     detail.capabilities = bundle->capabilities;
+    detail.peer = details_[raw(bundle->components.hops[0].link)].peer;
+  } else if (const auto* passage = std::get_if<PassageSpec>(&spec)) {
+    detail = {.encapsulation = passage->get(), .peer = (*passage)->destination};
+  } else if (const auto key = neighbor_of(spec)) {
+    detail.peer = key->address;
   } else if (const auto* circuit = std::get_if<CircuitSpec>(&spec)) {
     detail = {.control_word = circuit->control_word,
               .flow_label = circuit->flow_label,
@@ -56,7 +63,8 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
   forget(id);
   if (std::holds_alternative<BundleSpec>(spec)) bundles_.insert(id);
   if (const auto key = neighbor_of(spec)) watch_changed_ |= watchers_.emplace(*key, id).second;
-  if (!std::holds_alternative<LinkSpec>(spec)) details_.set(raw(id), detail);
+  if (detail.encapsulation != nullptr) passages_.insert(id);
+  details_.set(raw(id), detail);
   links_[raw(id)] = spec;
   in_use_[raw(id)] = true;
   write(id);
@@ -64,6 +72,7 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
 
 void LinkStore::forget(LinkId id) {
   if (bundles_.erase(id) > 0) spreads_.release(details_[raw(id)].components);
+  if (passages_.erase(id) > 0) retired_.push_back(std::get<PassageSpec>(spec(id)));
   if (const auto key = neighbor_of(links_[raw(id)]))
     watch_changed_ |= watchers_.erase({*key, id}) > 0;
   links_[raw(id)] = {};
@@ -157,10 +166,44 @@ Adjacency LinkStore::resolve(const CircuitSpec& circuit) const {
   return on_port(circuit.place.port, 0, true);
 }
 
+Adjacency LinkStore::resolve(const PassageSpec& passage) const {
+  Adjacency adjacency{.exits = kPassageExit, .header_size = kEthernetSize};
+  store(&adjacency.header[kMacsSize], ethertype::kMpls);
+  if (passage->wire == Wire::kMplsInUdp) adjacency.unlabelled_overhead = kEntrySize;
+  if (adjacencies_[raw(passage->under)].up() && (passage->outbound || !passage->is_protected))
+    adjacency.max_frame = kEthernetSize + passage->inner_mtu(mtu_of(passage->under));
+  adjacency.max_untagged_frame = adjacency.max_frame;
+  return adjacency;
+}
+
+uint16_t LinkStore::mtu_of(LinkId id) const {
+  if (const auto* passage = std::get_if<PassageSpec>(&spec(id)))
+    return (*passage)->inner_mtu(mtu_of((*passage)->under));
+  const auto* bundle = std::get_if<BundleSpec>(&spec(id));
+  if (bundle == nullptr) return port(adjacencies_[raw(id)].port).mtu;
+  uint16_t least = UINT16_MAX;
+  for (const NextHopSpec& component : bundle->components.hops)
+    least = std::min(least, mtu_of(component.link));
+  return least;
+}
+
 void LinkStore::write(LinkId id) {
   const Adjacency adjacency = std::visit([&](const auto& link) { return resolve(link); }, spec(id));
   liveness_changed_ |= adjacency.up() != adjacencies_[raw(id)].up();
   adjacencies_.set(raw(id), adjacency);
+  any_written_ = true;
+  LinkDetail detail = details_[raw(id)];
+  detail.mtu = mtu_of(id);
+  details_.set(raw(id), detail);
+}
+
+/// A junction's passage can lie on a tunnel's.
+void LinkStore::write_passages() {
+  for (const bool nested : {false, true}) {
+    for (const LinkId id : passages_) {
+      if (passages_.contains(std::get<PassageSpec>(spec(id))->under) == nested) write(id);
+    }
+  }
 }
 
 void LinkStore::write_all_on(PortId port) {
@@ -172,6 +215,10 @@ void LinkStore::write_all_on(PortId port) {
 void LinkStore::finish_draft(Tables& tables) {
   if (liveness_changed_) {
     for (const LinkId bundle : bundles_) write(bundle);
+  }
+  if (any_written_) write_passages();
+  any_written_ = false;
+  if (liveness_changed_) {
     spreads_.follow_links();
     liveness_changed_ = false;
     ++liveness_revision_;
@@ -182,13 +229,14 @@ void LinkStore::finish_draft(Tables& tables) {
   }
   tables.adjacencies = adjacencies_.draft();
   tables.link_details = details_.draft();
-  tables.has_bundles = !bundles_.empty();
+  tables.links_need_hash = !bundles_.empty() || !passages_.empty();
 }
 
 void LinkStore::turn() {
   adjacencies_.turn();
   details_.turn();
   ids_.reclaim();
+  retired_.clear();
 }
 
 }  // namespace braid

@@ -56,6 +56,9 @@ class LinkStore {
   Adjacency resolve(const LinkSpec& link) const;
   Adjacency resolve(const BundleSpec& bundle) const;
   Adjacency resolve(const CircuitSpec& circuit) const;
+  Adjacency resolve(const PassageSpec& passage) const;
+  uint16_t mtu_of(LinkId id) const;
+  void write_passages();
   Adjacency on_port(PortId id, uint8_t header_size, bool usable) const;
 
   Mirrored<Adjacency>& adjacencies_;
@@ -67,11 +70,14 @@ class LinkStore {
   std::vector<bool> in_use_{false};
   IdPool<LinkId> ids_;
   std::set<LinkId> bundles_;
+  std::set<LinkId> passages_;
+  std::vector<PassageSpec> retired_;  // which workers may still read
   std::set<std::pair<NeighborKey, LinkId>> watchers_;
   std::map<NeighborKey, Mac> neighbors_;
   std::map<NeighborKey, BfdStatus> sessions_;
   uint64_t liveness_revision_ = 0;
   bool liveness_changed_ = false;
+  bool any_written_ = false;
   bool watch_changed_ = false;
 };
 

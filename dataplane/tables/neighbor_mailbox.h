@@ -11,6 +11,9 @@
 
 namespace braid {
 
+class EchoExchange;
+class FecTable;
+
 /// A BFD session, and the links that stand or fall with it.
 struct Guarded {
   BfdSpec bfd;
@@ -33,6 +36,11 @@ class NeighborMailbox {
 
     bool empty() const { return macs.empty() && sessions.empty(); }
   };
+
+  NeighborMailbox();
+  ~NeighborMailbox();
+  NeighborMailbox(const NeighborMailbox&) = delete;
+  NeighborMailbox& operator=(const NeighborMailbox&) = delete;
 
   void publish(SlowPathView view) {
     auto shared = std::make_shared<const SlowPathView>(std::move(view));
@@ -62,9 +70,13 @@ class NeighborMailbox {
   }
 
   Outages& outages() { return *outages_; }
+  FecTable& fecs() { return *fecs_; }
+  EchoExchange& echoes() { return *echoes_; }
 
  private:
   std::unique_ptr<Outages> outages_ = std::make_unique<Outages>();
+  std::unique_ptr<FecTable> fecs_;
+  std::unique_ptr<EchoExchange> echoes_;
   mutable std::mutex mutex_;
   std::shared_ptr<const SlowPathView> view_;
   Changes changes_;

@@ -14,8 +14,8 @@ constexpr uint32_t kWorthDirectTable = 64;
 
 /// Each address of the node brings its own prefix, its subnet and two broadcast addresses. An ID
 /// is free only one batch after its prefix went, so three tables' worth can be in use.
-constexpr size_t kPrefixIds =
-    1 + 3 * (kMaxIpRoutes + kMaxHosts + 4 * (kMaxInterfaces + kMaxVrfs) * kMaxAddresses);
+constexpr size_t kPrefixIds = 1 + 3 * (kMaxIpRoutes + kMaxHosts + kMaxTunnels + kMaxJunctions +
+                                       4 * (kMaxInterfaces + kMaxVrfs) * kMaxAddresses);
 static_assert(kPrefixIds < 1U << 24, "rte_lpm's values have 24 bits");
 
 bool is_in_block(const PrefixKey& key) { return key.length > PrefixKey::block_length(key.v6); }
@@ -123,8 +123,9 @@ void PrefixStore::count(const PrefixKey& key, PrefixId id, bool present) {
   if (suits_direct(key)) vrf.ipv4_count += step;
   if (key.length == 0) {
     vrf.default_route[family] = present ? id : PrefixId::kNone;
-  } else if ((vrf.by_length[family][key.length] += step) == 0) {
-    vrf.by_length[family].erase(key.length);
+  } else {
+    const uint32_t left = vrf.by_length[family][key.length] += step;
+    if (left == 0) vrf.by_length[family].erase(key.length);
   }
 }
 

@@ -14,6 +14,7 @@ class RouteStore {
   /// A route that takes over the counters, the flows and the meter of `old`, which may be kNoRoute.
   Cell replace(Cell old, const RouteSpec& spec);
   void erase(Cell route);
+  Action action_of(Cell route) const { return arena_.at<Route>(route)->action; }
   void turn() { counter_ids_.reclaim(); }
 
  private:

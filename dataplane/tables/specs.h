@@ -5,6 +5,7 @@
 
 #include <array>
 #include <map>
+#include <memory>
 #include <optional>
 #include <variant>
 #include <vector>
@@ -17,8 +18,10 @@
 
 namespace braid {
 
-inline constexpr uint32_t kMaxLinks = 16384;  // a bundle's components count too
+inline constexpr uint32_t kMaxLinks = 8192;  // a bundle's components count too
 inline constexpr uint32_t kMaxPseudowires = 8192;
+inline constexpr uint32_t kMaxTunnels = 4096;
+inline constexpr uint32_t kMaxPassages = 8192;
 inline constexpr uint32_t kMaxHosts = 8000;  // learnt on connected subnets
 inline constexpr uint32_t kMaxInterfaces = 8192;
 inline constexpr uint32_t kMaxAddresses = 16;  // of one interface, VRF or node
@@ -30,9 +33,10 @@ inline constexpr uint32_t kMaxIpRoutes = 1U << 22;
 /// A batch that replaces everything holds the old and the new IDs at once.
 constexpr size_t with_old_and_new(size_t limit) { return 2 * limit + 1; }
 
-inline constexpr size_t kRouteIds =
-    with_old_and_new(kLabelCount + kMaxIpRoutes + kMaxPseudowires + kMaxHosts);
-static_assert(with_old_and_new(kMaxLinks + kMaxPseudowires + kMaxHosts) < raw(LinkId::kHere));
+inline constexpr size_t kRouteIds = with_old_and_new(kLabelCount + kMaxIpRoutes + kMaxPseudowires +
+                                                     kMaxHosts + kMaxTunnels + kMaxJunctions);
+static_assert(with_old_and_new(kMaxLinks + kMaxPassages + kMaxPseudowires + kMaxHosts) <
+              raw(LinkId::kHere));
 
 /// What a port's device decides.
 struct PortFacts {
@@ -110,7 +114,10 @@ struct CircuitSpec {
   bool tagged = false;
 };
 
-using AnyLinkSpec = std::variant<LinkSpec, BundleSpec, CircuitSpec>;
+struct Encapsulation;
+using PassageSpec = std::shared_ptr<const Encapsulation>;
+
+using AnyLinkSpec = std::variant<LinkSpec, BundleSpec, CircuitSpec, PassageSpec>;
 
 struct PolicerSpec {
   double bytes_per_second = 0;
@@ -155,6 +162,7 @@ struct EdgeSpec {
   std::map<VrfId, std::vector<IpAddress>> addresses;  // the node's own, on no interface
   Time neighbor_refresh{};
   Time neighbor_retry{};
+  std::vector<IpPrefix> echo_sources;  // that LSP ping answers; empty: all
 
   /// The VRF of the subnet that a neighbour is on, if it is on one.
   std::optional<VrfId> connected_vrf(const NeighborKey& key) const {

@@ -8,7 +8,7 @@ namespace braid {
 namespace {
 
 constexpr size_t kCapacity =
-    kRouteIds + with_old_and_new(kMaxGroups + kMaxLinks + 2 * kMaxJunctions);
+    kRouteIds + with_old_and_new(kMaxGroups + kMaxLinks + 4 * kMaxJunctions);
 
 /// A byte for each bucket is the fastest form only while the tables fit a cache.
 constexpr size_t kMaxBucketTables = 1024;

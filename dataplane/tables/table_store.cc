@@ -1,6 +1,12 @@
 #include "dataplane/tables/table_store.h"
 
+#include "dataplane/lsp_ping/exchange.h"
+
 namespace braid {
+
+NeighborMailbox::NeighborMailbox()
+    : fecs_(std::make_unique<FecTable>()), echoes_(std::make_unique<EchoExchange>()) {}
+NeighborMailbox::~NeighborMailbox() = default;
 
 // A route can have a second counter for its policer.
 TableStore::TableStore(unsigned workers)
@@ -101,12 +107,14 @@ void TableStore::commit() {
   tables.ports = ports_.draft();
   tables.vlans = edge_.draft();
   tables.node = node_.draft();
+  tables.tunnels = tunnels_.get();
   tables.arena = arena_.base();
   tables.punt_limits = arena_.at<PuntLimits>(punt_limits_);
   tables.outages = &outages();
   tables.outages_seen = outages_seen_;
   tables.generation = generation_;
   readers_.publish(&tables);
+  published_tunnels_ = tunnels_;
 
   const auto view = mailbox_.view();
   if (links_.take_watch_change() || !view || view->edge != edge_.spec())

@@ -24,6 +24,8 @@ class TableStore {
   void set_carrier(PortId id, bool present);
   void set_edge(EdgeSpec spec) { edge_.set(std::move(spec)); }
   const EdgeSpec& edge() const { return *edge_.spec(); }
+  /// Null if there is none.
+  void set_tunnels(std::shared_ptr<const TunnelIndex> index) { tunnels_ = std::move(index); }
 
   LinkStore& links() { return links_; }
   const LinkStore& links() const { return links_; }
@@ -74,6 +76,8 @@ class TableStore {
   PrefixStore prefixes_{readers_.qsbr()};
   EdgeStore edge_{ports_, links_, routes_, prefixes_};
 
+  std::shared_ptr<const TunnelIndex> tunnels_;
+  std::shared_ptr<const TunnelIndex> published_tunnels_;
   PuntRates punt_rates_{};
   Cell punt_limits_{};
   std::array<std::vector<SharedMeter>, kPuntClasses.size()> reserves_;

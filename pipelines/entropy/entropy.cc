@@ -29,6 +29,7 @@ struct Hasher {
     side = hash_add(side, flow_label << 8 | number);
   }
   void ports(Bytes both) { state = hash_add(state, load<uint32_t>(both.data())); }
+  void gre_key(Bytes key) { ports(key); }
 };
 
 void entropy_scalar(Burst& burst, HashSeed seed) {

@@ -2,14 +2,14 @@
 // kernels are tested against it and hand it the frames that they don't cover.
 //
 // A Sink has label(Label), entropy_label(Label), station(Bytes macs, uint16_t vlan),
-// addresses(Bytes both), protocol(uint8_t number, uint32_t flow_label) and ports(Bytes both).
+// addresses(Bytes both), protocol(uint8_t number, uint32_t flow_label), ports(Bytes both) and
+// gre_key(Bytes key).
 #pragma once
 
 #include <algorithm>
 
 #include "pipelines/tables/key_policy.h"
-#include "pipelines/wire/ethernet.h"
-#include "pipelines/wire/ip_packet.h"
+#include "pipelines/wire/tunnel.h"
 
 namespace braid {
 
@@ -36,8 +36,7 @@ void ip_keys(Bytes data, uint8_t all_flags, bool padded, Sink& sink) {
   const bool v6 = ip_version(data) == 6;
   const uint8_t flags = v6 ? all_flags >> KeyPolicy::kIpv6Shift : all_flags;
   if ((flags & KeyPolicy::kIpv4) == 0) return;
-  sink.addresses(v6 ? data.subspan(offsetof(Ipv6Header, source), 2 * sizeof(Ipv6Address))
-                    : data.subspan(offsetof(Ipv4Header, source), 2 * sizeof(Ipv4Address)));
+  sink.addresses(addresses_of(data));
 
   // With its flag clear, "only source and destination IP addresses are used"
   // (draft-villamizar-mpls-multipath-extn-00 §2.1). A protocol without ports needs either flag.
@@ -89,6 +88,28 @@ void stack_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
 }
 
 template <class Sink>
+void tunnel_keys(Bytes data, KeyPolicy policy, Sink& sink) {
+  ip_keys(data, policy.flags, true, sink);
+  const std::optional<Bytes> packet = whole_ip_packet(data);
+  if (!packet) return;
+  const Transport outer = transport_of(*packet);
+  const Wire wire = outer.fragment ? Wire::kNone : wire_of(outer);
+  std::optional<Typed> inner;
+  if (wire == Wire::kGre) inner = inside_gre(outer.segment);
+  if (wire == Wire::kIp) inner = {ethertype_of_protocol(outer.protocol), outer.segment};
+  if (!inner) return;
+  if (policy.start == KeyPolicy::Start::kGreKey) {
+    if (wire != Wire::kGre) return;
+    if (const auto gre = load<GreHeader>(outer.segment.data()); gre.has(GreHeader::kKey))
+      sink.gre_key(outer.segment.subspan(gre.key_offset(), 4));
+  } else if (inner->type == ethertype::kMpls) {
+    stack_keys(inner->bytes, policy, sink);
+  } else if (inner->type == ethertype::kIpv4 || inner->type == ethertype::kIpv6) {
+    ip_keys(inner->bytes, policy.flags, true, sink);
+  }
+}
+
+template <class Sink>
 void find_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
   switch (policy.start) {
     case KeyPolicy::Start::kStack:
@@ -102,8 +123,13 @@ void find_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
     case KeyPolicy::Start::kControlWordPseudowire:
       if (const Bytes payload = below_stack(packet);
           payload.size() > kControlWordSize && payload[0] >> 4 == 0) {
-        ethernet_keys(payload.subspan(kControlWordSize), policy.flags, sink);
+        return ethernet_keys(payload.subspan(kControlWordSize), policy.flags, sink);
       }
+      // The control channel has no frame, and goes by its flow label so that it can be traced.
+      return stack_keys(packet, {.max_depth = 2}, sink);
+    case KeyPolicy::Start::kGreKey:
+    case KeyPolicy::Start::kTunnelled:
+      return tunnel_keys(packet, policy, sink);
   }
 }
 

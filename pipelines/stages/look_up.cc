@@ -3,8 +3,9 @@
 #include <utility>
 
 #include "pipelines/pipeline.h"
-#include "pipelines/stages/look_up_ip.h"
 #include "pipelines/stages/repair.h"
+#include "pipelines/stages/steps.h"
+#include "pipelines/wire/echo.h"
 
 namespace braid {
 namespace {
@@ -36,6 +37,8 @@ class Descent {
     return Drop::kTooManyPops;
   }
 
+  uint8_t ttl() const { return top_.ttl(); }
+
  private:
   /// The choice that balance will repeat for the flows that go on.
   bool leaves_here(Cell cell) const {
@@ -43,8 +46,7 @@ class Descent {
     const uint32_t hash =
         hash_by(route.keys.after_pops(popped_, tables_.node->max_depth),
                 burst_.from(i_, burst_.stack[i_] + popped_ * kEntrySize), tables_.node->seed);
-    const Cell hop = choose_hop(tables_, route.spread, tables_.first_hop(cell), hash);
-    return tables_.at<NextHop>(hop)->link == LinkId::kHere;
+    return ends_here(tables_, cell, hash);
   }
 
   std::optional<Drop> special() {
@@ -143,17 +145,6 @@ class Descent {
   std::optional<uint8_t> alert_tc_;
 };
 
-[[gnu::noinline]] void look_up_unusual(Burst& burst, size_t i, const Tables& tables,
-                                       Counters* counters) {
-  if (burst.kind[i] == Burst::Kind::kEthernet) {
-    const uint16_t vlan = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).vlan;
-    burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
-    burst.keys[i] = tables.route(burst.route[i]).keys;
-  } else if (burst.kind[i] == Burst::Kind::kLabelled) {
-    if (const auto drop = Descent(burst, i, tables, counters).run()) burst.drop(i, *drop);
-  }
-}
-
 /// Frames that are not labelled have label 0 in `top`, which has no route.
 template <bool Counted>
 [[gnu::flatten]] TraitsSummary look_up_labels(Burst& burst, const Tables& shared,
@@ -176,7 +167,7 @@ template <bool Counted>
       burst.keys[i] = route.keys;
       if constexpr (Counted) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
     } else {
-      look_up_unusual(burst, i, shared, counters);
+      look_up_one(burst, i, shared, counters);
       if (burst.kind[i] != Burst::Kind::kIp) traits.add(tables.route(burst.route[i]));
     }
   });
@@ -184,11 +175,13 @@ template <bool Counted>
 }
 
 template <bool Counted>
-void look_up_all(Burst& burst, const Tables& tables, Counters* counters) {
+void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool peeks = false) {
   burst.alert_count = 0;
   burst.marked = 0;
   TraitsSummary traits;
   if (!burst.only_plain_ipv4) traits.add(look_up_labels<Counted>(burst, tables, counters));
+  if (tables.tunnels != nullptr && burst.has_ip) [[unlikely]]
+    traits.add(match_tunnels(burst, tables, counters, peeks));
   if (burst.has_ip) traits.add(look_up_ip(burst, tables, Counted ? counters->routes : nullptr));
   burst.traits = load<RouteTraits>(&traits.any);
   burst.has_one_spread = load<RouteTraits>(&traits.all).spread == burst.traits.spread;
@@ -200,6 +193,29 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters) {
 }
 
 }  // namespace
+
+[[gnu::noinline]] void look_up_one(Burst& burst, size_t i, const Tables& tables,
+                                   Counters* counters) {
+  if (burst.kind[i] == Burst::Kind::kEthernet) {
+    const uint16_t vlan = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).vlan;
+    burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
+    burst.keys[i] = tables.route(burst.route[i]).keys;
+  } else if (burst.kind[i] == Burst::Kind::kLabelled) {
+    Descent descent(burst, i, tables, counters);
+    const std::optional<Drop> drop = descent.run();
+    if (!drop) return;
+    // RFC 8029 §4.4: a request that expires is owed an answer even if its label is unknown.
+    const bool served =
+        drop == Drop::kOamChannel || (drop == Drop::kUnknownLabel && descent.ttl() <= 1);
+    if (served && has_echo_request_under(burst.from(i, burst.stack[i])))
+      return burst.hand_over(i, Punt::kLspPing);
+    burst.drop(i, *drop);
+  }
+}
+
+void look_at(Burst& burst, const Tables& tables) {
+  look_up_all<false>(burst, tables, nullptr, true);
+}
 
 void look_up(Burst& burst, const Tables& tables, Counters& counters) {
   look_up_all<true>(burst, tables, &counters);

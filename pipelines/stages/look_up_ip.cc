@@ -4,6 +4,9 @@
 
 #include "pipelines/stages/ip_header.h"
 #include "pipelines/stages/prefix_probes.h"
+#include "pipelines/stages/steps.h"
+#include "pipelines/wire/echo.h"
+#include "pipelines/wire/tunnel.h"
 
 namespace braid {
 namespace {
@@ -28,13 +31,26 @@ void deliver_here(Burst& burst, size_t i) {
   const Bytes packet = burst.from(i, burst.stack[i]);
   if (const Punt punt = neighbors_class(packet); punt != Punt::kNone) {
     // RFC 4861 §7.1, RFC 5881 §5. What comes from afar must not use up the neighbours' rate.
-    const bool unlabelled =
+    const bool direct =
+        (burst.opened >> i & 1) == 0 &&
         read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).size == burst.stack[i];
-    if (!unlabelled || ttl_of(packet) != kOnLinkTtl) return burst.drop(i, Drop::kBadControlPacket);
+    if (!direct || ttl_of(packet) != kOnLinkTtl) return burst.drop(i, Drop::kBadControlPacket);
     return burst.hand_over(i, punt);
   }
   if (destination_of(packet).is_multicast()) return burst.drop(i, Drop::kNotUnicast);
-  burst.hand_over(i, Punt::kLocal);
+  const Transport transport = transport_of(packet);
+  if (wire_of(transport) != Wire::kNone) return burst.drop(i, Drop::kUnknownTunnel);
+  const bool is_reply =
+      burst.vrf[i] == VrfId::kDefault && udp_port_of(transport) != 0 &&
+      load<UdpHeader>(transport.segment.data()).source.value() == udp_port::kLspPing;
+  burst.hand_over(i, is_reply ? Punt::kLspPingReply : Punt::kLocal);
+}
+
+/// Customers cannot send labels, so what they send is unlabelled and in a named VRF.
+bool has_echo_request_from_core(const Burst& burst, size_t i) {
+  return is_echo_request(burst.from(i, burst.stack[i])) &&
+         (burst.vrf[i] == VrfId::kDefault ||
+          read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).type == ethertype::kMpls);
 }
 
 void take_header(Burst& burst, size_t i, size_t length, uint8_t ttl, uint8_t dscp,
@@ -53,9 +69,7 @@ bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
   if (length == 0) return drop(Drop::kBadIpHeader);
   if (length > data.size()) return drop(Drop::kTruncated);
   const bool v6 = ip_version(data) == 6;
-  if (!v6 && !is_valid_sum(ones_complement_sum(data.first(load<Ipv4Header>(data.data()).size())))) {
-    return drop(Drop::kBadIpHeader);
-  }
+  if (!has_sound_header(data)) return drop(Drop::kBadIpHeader);
   take_header(burst, i, length, ttl_of(data), dscp_of(data.data()), tables.node->classes);
 
   const IpAddress source = source_of(data);
@@ -63,6 +77,8 @@ bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
   if (v6 && (destination.is_multicast() || destination.is_link_local()))
     return deliver_here(burst, i), false;
   if (destination.is_multicast()) return drop(Drop::kNotUnicast);
+  if (is_echo_destination(destination) && has_echo_request_from_core(burst, i))
+    return burst.hand_over(i, Punt::kLspPing), false;
   if (!source.is_unicast() || !destination.is_unicast()) return drop(Drop::kMartian);
   return true;
 }
@@ -88,6 +104,10 @@ bool check_plain_ipv4(Burst& burst, size_t i, const ClassMap& classes) {
   burst.drop(i, Drop::kNoIpRoute, Punt::kUnreachable);
 }
 
+bool awaits_prefix(const Burst& burst, size_t i) {
+  return burst.kind[i] == Burst::Kind::kIp && burst.ip[i] != Ip::kMatched;
+}
+
 /// By rte_lpm. Returns a bit for each packet that got no route this way, which is no proof that it
 /// has none: while a batch is applied, rte_lpm may name a prefix that these tables lack.
 template <bool OnlyPlain>
@@ -97,7 +117,7 @@ uint64_t find_directly(Burst& burst, const Tables& tables) {
   Burst::Column<uint32_t> ids;  // NOLINT(*-member-init)
 #pragma GCC unroll 2
   for (size_t i = 0; i < size; ++i) {
-    if (!OnlyPlain && burst.kind[i] != Burst::Kind::kIp) continue;
+    if (!OnlyPlain && !awaits_prefix(burst, i)) continue;
     const VrfTable& vrf = tables.vrf(burst.vrf[OnlyPlain ? 0 : i]);
     uint32_t id = 0;
     if (vrf.direct != nullptr && (OnlyPlain || burst.ip[i] == Ip::kPlainIpv4 ||
@@ -110,7 +130,7 @@ uint64_t find_directly(Burst& burst, const Tables& tables) {
   uint64_t left = 0;
 #pragma GCC unroll 4
   for (size_t i = 0; i < size; ++i) {
-    if (!OnlyPlain && burst.kind[i] != Burst::Kind::kIp) continue;
+    if (!OnlyPlain && !awaits_prefix(burst, i)) continue;
     const Cell route = burst.route[i] = tables.prefix(PrefixId{ids[i]});
     __builtin_prefetch(&tables.route(route));
     if (route == Cell::kNoRoute) [[unlikely]]
@@ -151,7 +171,8 @@ template <bool OnlyPlain>
   for (size_t i = 0; i < size; ++i) {
     if (!OnlyPlain && burst.ip[i] == Ip::kNoLookup) continue;
     const Route& route = tables.route(burst.route[i]);
-    if (route.action == Action::kForward) [[likely]] {
+    if (route.action == Action::kForward || (!OnlyPlain && burst.ip[i] == Ip::kMatched))
+        [[likely]] {
       traits.add(route);
       burst.keys[i] = route.keys;
       if (route_counters != nullptr) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
@@ -164,6 +185,11 @@ template <bool OnlyPlain>
 }
 
 }  // namespace
+
+bool take_ip_header(Burst& burst, size_t i, const Tables& tables) {
+  return burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes) ||
+         check_any_header(burst, i, tables);
+}
 
 TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* route_counters) {
   return (burst.only_plain_ipv4 ? look_up_packets<true> : look_up_packets<false>)(burst, tables,

@@ -2,6 +2,7 @@
 
 #include "pipelines/entropy/entropy.h"
 #include "pipelines/stages/repair.h"
+#include "pipelines/wire/echo.h"
 
 namespace braid {
 namespace {
@@ -9,15 +10,7 @@ namespace {
 std::optional<Bytes> ip_packet_in(const Burst& burst, size_t i) {
   if (burst.kind[i] == Burst::Kind::kEthernet) return std::nullopt;
   const Bytes rest = burst.from(i, burst.stack[i]);
-  if (burst.kind[i] == Burst::Kind::kIp) return rest;
-  const Bytes payload = below_stack(rest);
-  const std::optional<Bytes> packet = whole_ip_packet(payload);
-  // A pseudowire without a control word can look like IP, and must not be answered as such.
-  if (!packet || !is_plausible_length(packet->size(), payload.size())) return std::nullopt;
-  const bool sound =
-      ip_version(*packet) == 6 ||
-      is_valid_sum(ones_complement_sum(packet->first(load<Ipv4Header>(packet->data()).size())));
-  return sound ? packet : std::nullopt;
+  return burst.kind[i] == Burst::Kind::kIp ? rest : ip_packet_under(rest);
 }
 
 /// The hash by the bundle's own capabilities, which is often the one that the frame has.
@@ -49,15 +42,14 @@ uint32_t hash_for(const Capabilities& bundle, const Burst& burst, size_t i, cons
 }  // namespace
 
 LinkId choose_component(const Burst& burst, size_t i, const Tables& tables, LinkId bundle) {
-  const LinkDetail& detail = tables.link_details[raw(bundle)];
-  // Mixed once more, or the flows that one next hop gets would all take the same component.
-  const uint32_t hash = hash_finish(hash_for(detail.capabilities, burst, i, tables),
-                                    uint32_t{raw(bundle)}, tables.node->seed);
-  const Cell first = tables.spread(detail.components).hops;
-  return tables.at<NextHop>(choose_hop(tables, detail.components, first, hash))->link;
+  return component_for(hash_for(tables.detail(bundle).capabilities, burst, i, tables), tables,
+                       bundle);
 }
 
 void report_expired(Burst& burst, size_t i) {
+  if (burst.kind[i] == Burst::Kind::kLabelled &&
+      has_echo_request_under(burst.from(i, burst.stack[i])))
+    return burst.hand_over(i, Punt::kLspPing);
   burst.drop(i, Drop::kTtlExpired, ip_packet_in(burst, i) ? Punt::kExpired : Punt::kNone);
 }
 

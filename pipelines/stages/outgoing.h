@@ -113,22 +113,12 @@ struct Outgoing {
   }
 
   Exits send(Be16 type) {
-    const uint8_t* header = adjacency().header.data();
-    const size_t size = adjacency().header_size;
-    // Without a VLAN tag the second copy repeats the end of the first.
-    std::memcpy(kept - size, header, kMacsSize);
-    std::memcpy(kept - sizeof type - kVlanTagSize, header + size - kEthernetSize + 8, kVlanTagSize);
-    store(kept - sizeof type, type);
-    kept -= size;
+    kept = adjacency().write_header(kept, type);
     return send_as_it_is();
   }
 
   Exits send_as_it_is() const {
-    rte_mbuf& mbuf = *burst.mbuf[i];
-    const auto length = static_cast<uint16_t>(end - kept);
-    mbuf.data_off = static_cast<uint16_t>(headroom());
-    mbuf.pkt_len = mbuf.data_len = length;
-    burst.length[i] = length;
+    burst.resize(i, kept, end);
     burst.link[i] = link;
     return adjacency().exits;
   }

@@ -2,21 +2,13 @@
 
 #include "pipelines/pipeline.h"
 #include "pipelines/stages/ip_header.h"
+#include "pipelines/stages/steps.h"
 
 namespace braid {
 namespace {
 
 /// Long enough for an IPv4 header, and so for two label stack entries.
 constexpr uint32_t kUsualMinimum = kEthernetSize + sizeof(Ipv4Header);
-
-void take_labelled(Burst& burst, size_t i, uint32_t offset) {
-  const uint32_t length = burst.length[i];
-  if (length < offset + kEntrySize) return burst.drop(i, Drop::kTruncated);
-  const Entry top = Entry::read(burst.frame[i] + offset);
-  if (!top.bottom() && length < offset + 2 * kEntrySize) return burst.drop(i, Drop::kTruncated);
-  burst.stack[i] = offset;
-  burst.top[i] = top;
-}
 
 void take_for_pseudowire(Burst& burst, size_t i, const LinkHeader& header) {
   if (header.type == ethertype::kMacControl)
@@ -93,7 +85,7 @@ void presume(Burst& burst, bool ipv4) {
   burst.kind.fill(ipv4 ? Burst::Kind::kIp : Burst::Kind::kLabelled);
   burst.ip.fill(ipv4 ? Burst::Ip::kPlainIpv4 : Burst::Ip::kNoLookup);
   burst.has_ip = burst.only_plain_ipv4 = ipv4;
-  burst.settled = 0;
+  burst.settled = burst.opened = 0;
 }
 
 /// Picks out the untagged frames of one ethertype that are addressed to the port.
@@ -177,6 +169,15 @@ void parse(Burst& burst, const Tables& tables) {
                     load<EthernetHeader>(first_byte(*first)).type == ethertype::kIpv4;
   presume(burst, ipv4);
   (ipv4 ? parse_mostly_ipv4 : parse_mostly_labelled)(burst, tables, tables.port(burst.port));
+}
+
+void take_labelled(Burst& burst, size_t i, uint32_t offset) {
+  const uint32_t length = burst.length[i];
+  if (length < offset + kEntrySize) return burst.drop(i, Drop::kTruncated);
+  const Entry top = Entry::read(burst.frame[i] + offset);
+  if (!top.bottom() && length < offset + 2 * kEntrySize) return burst.drop(i, Drop::kTruncated);
+  burst.stack[i] = offset;
+  burst.top[i] = top;
 }
 
 void parse_own(Burst& burst, VrfId vrf) {

@@ -1,5 +1,6 @@
 // Ethernet pseudowires: RFC 4448, with the control word of RFC 4385 and the flow label of RFC 6391.
 #include "pipelines/stages/outgoing.h"
+#include "pipelines/wire/echo.h"
 
 namespace braid {
 namespace {
@@ -77,10 +78,18 @@ Exits stitch_pseudowire(Outgoing& out) {
   return out.send_labelled();
 }
 
+Exits end_channel(const Outgoing& out) {
+  if (!has_echo_request_under(out.burst.from(out.i, out.burst.stack[out.i])))
+    return out.drop(Drop::kOamChannel);
+  out.burst.hand_over(out.i, Punt::kLspPing);
+  return kMixedExits;
+}
+
 Exits leave_pseudowire(Outgoing& out) {
-  if (out.alert_tc) return out.drop(Drop::kOamChannel);  // RFC 5085 §5.1.2
-  const LinkDetail& circuit = out.tables.link_details[raw(out.link)];
-  if (const auto problem = find_frame(out, circuit)) return out.drop(*problem);
+  if (out.alert_tc) return end_channel(out);  // RFC 5085 §5.1.2
+  const LinkDetail& circuit = out.tables.detail(out.link);
+  if (const auto problem = find_frame(out, circuit))
+    return problem == Drop::kOamChannel ? end_channel(out) : out.drop(*problem);
 
   const std::optional<LinkHeader> header = read_link_header(out.rest());
   if (!header) return out.drop(Drop::kTruncated);

@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "pipelines/pipeline.h"
+#include "pipelines/tables/tunnel.h"
 
 namespace braid {
 namespace {
@@ -13,9 +14,10 @@ bool is_alive(const Tables& tables, LinkId link) {
   if (link == LinkId::kHere) return true;
   const Adjacency& adjacency = tables.adjacency(link);
   if (!adjacency.up()) return false;
+  if (adjacency.is_passage()) return is_alive(tables, tables.detail(link).encapsulation->under);
   if (!adjacency.is_bundle)
     return !tables.outages->has(adjacency.port) && !tables.outages->has(link);
-  const Spread& components = tables.spread(tables.link_details[raw(link)].components);
+  const Spread& components = tables.spread(tables.detail(link).components);
   return live_owners(tables, components, components.hops) != 0;
 }
 

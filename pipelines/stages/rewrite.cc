@@ -43,7 +43,7 @@ Exits expose_ip(Outgoing& out) {
   if (length == 0) return out.drop(Drop::kBadPayload);
   if (length > packet.size()) return out.drop(Drop::kTruncated);
   out.end = out.kept + length;  // the last link's padding is not part of the packet
-  if (!out.fits(0)) return kMixedExits;
+  if (!out.fits(out.adjacency().unlabelled_overhead)) return kMixedExits;
 
   if (!out.route.has(Route::kPipeTtl)) set_ip_ttl(out.kept, out.outgoing_ttl());
   return out.send_ip();
@@ -68,7 +68,8 @@ Exits pop(Outgoing& out) {
 
 Exits route_ip(Outgoing& out) {
   const size_t pair = out.pair_position();
-  if (!out.fits(out.label_bytes(pair))) return kMixedExits;
+  if (!out.fits(std::max<size_t>(out.label_bytes(pair), out.adjacency().unlabelled_overhead)))
+    return kMixedExits;
   set_ip_ttl(out.kept, out.outgoing_ttl());
   if (out.label_count() == 0) return out.send_ip();
   out.push_labels(pair, true, out.pushed_ttl(), out.pushed_ttl());

@@ -6,6 +6,7 @@
 
 #include "pipelines/tables/ids.h"
 #include "pipelines/tables/key_policy.h"
+#include "pipelines/wire/address.h"
 
 namespace braid {
 
@@ -27,8 +28,13 @@ struct Attachment {
 
 inline constexpr uint32_t kVlans = 4096;
 
+struct Encapsulation;
+
 /// The parts of a link that only some frames need.
 struct LinkDetail {
+  const Encapsulation* encapsulation = nullptr;  // of a passage: a tunnel on another link
+  IpAddress peer;                                // unspecified if it is not known
+  uint16_t mtu = 0;                              // the least of a bundle's
   // Of a bundle.
   SpreadId components{};
   Capabilities capabilities;

@@ -28,6 +28,8 @@ struct alignas(4) KeyPolicy {
     kEthernet,
     kPseudowire,             // a stack that gives no keys, then Ethernet
     kControlWordPseudowire,  // the same with a control word between them
+    kGreKey,                 // a tunnel's outer packet, and its entropy
+    kTunnelled,              // the same, and the keys of what it carries
   };
 
   uint8_t max_depth;

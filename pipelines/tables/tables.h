@@ -23,6 +23,9 @@ namespace braid {
 /// A set of ports, one bit each, and one more for frames that need a closer look.
 using Exits = uint64_t;
 inline constexpr Exits kMixedExits = Exits{1} << kMaxPorts;
+inline constexpr Exits kPassageExit = kMixedExits << 1;  // the frame has still to be encapsulated
+
+struct TunnelIndex;
 
 /// A link, resolved.
 struct alignas(32) Adjacency {
@@ -33,8 +36,21 @@ struct alignas(32) Adjacency {
   uint8_t header_size;
   PortId port;
   bool is_bundle;
+  uint8_t unlabelled_overhead;  // MPLS-in-UDP puts IP under explicit null
 
   bool up() const { return max_frame != 0; }
+  bool is_passage() const { return exits == kPassageExit; }
+
+  /// Writes the link's header in front of `payload`, and returns its start.
+  uint8_t* write_header(uint8_t* payload, Be16 type) const {
+    const size_t size = header_size;
+    // Without a VLAN tag the second copy repeats the end of the first.
+    std::memcpy(payload - size, header.data(), kMacsSize);
+    std::memcpy(payload - sizeof type - kVlanTagSize, &header[size - kEthernetSize + 8],
+                kVlanTagSize);
+    store(payload - sizeof type, type);
+    return payload - size;
+  }
 };
 static_assert(sizeof(Adjacency) == 32);
 
@@ -53,17 +69,17 @@ struct PortTable {
 };
 
 struct NodeTable {
-  HashSeed seed;
-  uint8_t max_depth;
-  uint8_t pipe_ttl;  // of labels pushed under the pipe models (RFC 3443 §3.6)
-  bool pop_top_eli;
-  bool explicit_null_is_pipe;
+  HashSeed seed{};
+  uint8_t max_depth = 0;
+  uint8_t pipe_ttl = 0;  // of labels pushed under the pipe models (RFC 3443 §3.6)
+  bool pop_top_eli = false;
+  bool explicit_null_is_pipe = false;
   ClassMap classes = ClassMap::by_precedence();
 };
 
 struct alignas(64) PuntLimits {
   SharedMeter shared;
-  const SharedMeter* reserves;  // kReserves of them, or null
+  const SharedMeter* reserves = nullptr;  // kReserves of them, or null
 };
 
 struct Tables {
@@ -83,7 +99,8 @@ struct Tables {
   const Outages* outages;
   uint64_t outages_seen;  // the revision that the adjacencies and spreads allow for
   uint64_t generation;
-  bool has_bundles;
+  const TunnelIndex* tunnels;  // null if none can arrive
+  bool links_need_hash;        // there are bundles or passages
 
   bool lag_outages() const { return outages->revision() != outages_seen; }
 
@@ -91,6 +108,7 @@ struct Tables {
   const Route& route(Cell cell) const { return *at<Route>(cell); }
   const Spread& spread(SpreadId id) const { return spreads[raw(id)]; }
   const Adjacency& adjacency(LinkId id) const { return adjacencies[raw(id)]; }
+  const LinkDetail& detail(LinkId id) const { return link_details[raw(id)]; }
   const PortTable& port(PortId id) const { return ports[raw(id)]; }
   const VrfTable& vrf(VrfId id) const { return vrfs[raw(id)]; }
   Cell prefix(PrefixId id) const { return prefixes[raw(id)]; }

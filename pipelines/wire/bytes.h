@@ -13,7 +13,7 @@ using Bytes = std::span<const uint8_t>;
 template <class T>
 T load(const void* from) {
   T value;  // NOLINT(*-member-init)
-  std::memcpy(&value, from, sizeof value);
+  std::memcpy(static_cast<void*>(&value), from, sizeof value);
   return value;
 }
 

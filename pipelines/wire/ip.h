@@ -11,23 +11,33 @@ namespace braid {
 namespace protocol {
 inline constexpr uint8_t kHopByHop = 0;
 inline constexpr uint8_t kIcmp = 1;
+inline constexpr uint8_t kIpv4 = 4;
 inline constexpr uint8_t kTcp = 6;
 inline constexpr uint8_t kUdp = 17;
 inline constexpr uint8_t kDccp = 33;
+inline constexpr uint8_t kIpv6 = 41;
 inline constexpr uint8_t kRouting = 43;
 inline constexpr uint8_t kFragment = 44;
+inline constexpr uint8_t kGre = 47;
+inline constexpr uint8_t kEsp = 50;
 inline constexpr uint8_t kAuthentication = 51;
 inline constexpr uint8_t kIcmpv6 = 58;
 inline constexpr uint8_t kDestinationOptions = 60;
 inline constexpr uint8_t kSctp = 132;
 inline constexpr uint8_t kMobility = 135;
 inline constexpr uint8_t kUdpLite = 136;
+inline constexpr uint8_t kMpls = 137;
 inline constexpr uint8_t kHip = 139;
 inline constexpr uint8_t kShim6 = 140;
 }  // namespace protocol
 
 namespace udp_port {
+inline constexpr uint16_t kLspPing = 3503;
 inline constexpr uint16_t kBfd = 3784;
+inline constexpr uint16_t kEsp = 4500;
+inline constexpr uint16_t kGre = 4754;
+inline constexpr uint16_t kMpls = 6635;
+inline constexpr uint16_t kFirstDynamic = 49152;
 }  // namespace udp_port
 
 /// Shows that no router has forwarded the packet.

@@ -57,9 +57,12 @@ inline uint8_t ttl_of(Bytes packet) {
                                         : offsetof(Ipv4Header, ttl)];
 }
 
-inline uint8_t dscp_of(const uint8_t* header) {
-  return header[0] >> 4 == 6 ? load<Be16>(header).value() >> 6 & 0x3F : header[1] >> 2;
+/// The DSCP and the ECN bits.
+inline uint8_t tos_of(const uint8_t* header) {
+  return header[0] >> 4 == 6 ? load<Be16>(header).value() >> 4 & 0xFF : header[1];
 }
+
+inline uint8_t dscp_of(const uint8_t* header) { return tos_of(header) >> 2; }
 
 /// Changes the IPv4 header's byte at `offset`. The checksum is patched by RFC 1624's equation 3, so
 /// that a bad one stays bad; the sum does not depend on byte order (RFC 1071).
@@ -80,14 +83,17 @@ inline void set_ip_ttl(uint8_t* header, uint8_t ttl) {
   }
 }
 
+inline void set_tos(uint8_t* header, uint8_t tos) {
+  if (header[0] >> 4 == 6) {
+    store(header, Be16(static_cast<uint16_t>((load<Be16>(header).value() & 0xF00F) | tos << 4)));
+  } else {
+    patch_ipv4(header, offsetof(Ipv4Header, tos), tos);
+  }
+}
+
 /// Keeps the ECN bits.
 inline void set_dscp(uint8_t* header, uint8_t dscp) {
-  const uint16_t first = load<Be16>(header).value();
-  if (header[0] >> 4 == 6) {
-    store(header, Be16(static_cast<uint16_t>((first & 0xF03F) | dscp << 6)));
-  } else {
-    patch_ipv4(header, offsetof(Ipv4Header, tos), static_cast<uint8_t>((first & 3) | dscp << 2));
-  }
+  set_tos(header, static_cast<uint8_t>((tos_of(header) & 3) | dscp << 2));
 }
 
 /// RFC 1071's sum, in the byte order of the wire. `start` is an earlier sum over an even length.
@@ -100,6 +106,46 @@ inline uint16_t ones_complement_sum(Bytes data, uint64_t start = 0) {
 }
 
 inline bool is_valid_sum(uint16_t sum) { return sum == 0xFFFF; }
+
+inline bool has_sound_header(Bytes packet) {
+  return ip_version(packet) == 6 ||
+         is_valid_sum(ones_complement_sum(packet.first(load<Ipv4Header>(packet.data()).size())));
+}
+
+inline Bytes addresses_of(Bytes packet) {
+  return ip_version(packet) == 6
+             ? packet.subspan(offsetof(Ipv6Header, source), 2 * sizeof(Ipv6Address))
+             : packet.subspan(offsetof(Ipv4Header, source), 2 * sizeof(Ipv4Address));
+}
+
+/// With the pseudo-header of RFC 768 and RFC 8200 §8.1. `addresses` is the sum of both.
+inline uint16_t transport_sum(uint64_t addresses, uint8_t number, Bytes segment) {
+  return ones_complement_sum(
+      segment,
+      addresses + Be16(static_cast<uint16_t>(segment.size())).wire() + Be16(number).wire());
+}
+
+/// For a datagram whose checksum field is 0. That value would say that there is none.
+inline void fill_udp_checksum(uint64_t addresses, uint8_t* datagram, size_t size) {
+  const uint16_t sum = transport_sum(addresses, protocol::kUdp, {datagram, size});
+  store(datagram + offsetof(UdpHeader, checksum),
+        is_valid_sum(sum) ? sum : static_cast<uint16_t>(~sum));
+}
+
+/// What a UDP segment of `packet` carries, if it is all there and its checksum is right. Over IPv6
+/// it needs one, unless `zero_allowed`.
+inline std::optional<Bytes> udp_data_of(Bytes packet, Bytes segment, bool zero_allowed = false) {
+  if (segment.size() < sizeof(UdpHeader)) return std::nullopt;
+  const auto header = load<UdpHeader>(segment.data());
+  const size_t length = header.length.value();
+  if (length < sizeof header || length > segment.size()) return std::nullopt;
+  segment = segment.first(length);
+  const bool sound = header.checksum.value() == 0
+                         ? zero_allowed || ip_version(packet) == 4
+                         : is_valid_sum(transport_sum(ones_complement_sum(addresses_of(packet)),
+                                                      protocol::kUdp, segment));
+  return sound ? std::optional(segment.subspan(sizeof header)) : std::nullopt;
+}
 
 /// The size of the IPv6 extension header at `header`, or 0 if `number` names none (RFC 7045).
 inline size_t extension_size(uint8_t number, const uint8_t* header) {
@@ -156,6 +202,16 @@ inline uint16_t udp_port_of(const Transport& transport) {
       transport.segment.size() < sizeof(UdpHeader))
     return 0;
   return load<UdpHeader>(transport.segment.data()).destination.value();
+}
+
+/// The IP packet under a label stack. A pseudowire without a control word can look like one, and
+/// must not be taken for it.
+inline std::optional<Bytes> ip_packet_under(Bytes stack) {
+  const Bytes payload = below_stack(stack);
+  const std::optional<Bytes> packet = whole_ip_packet(payload);
+  const bool is_ip =
+      packet && is_plausible_length(packet->size(), payload.size()) && has_sound_header(*packet);
+  return is_ip ? packet : std::nullopt;
 }
 
 }  // namespace braid

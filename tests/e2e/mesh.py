@@ -18,10 +18,11 @@ class Mesh:
     The first link's first node takes IP packets from a file, and every node has a way out for them.
     """
 
-    def __init__(self, connect, folder, links, *, endless=False, bfd=None, node=None, stored=""):
+    def __init__(self, connect, folder, links, *, endless=False, bfd=None, node=None, stored="",
+                 routed=False):
         self.connect, self.folder, self.links = connect, folder, links.split()
         self.endless, self.bfd, self.settings, self.stored = endless, bfd, node or {}, stored
-        self.source = links[0]
+        self.source, self.routed = links[0], routed
         f.write_pcap(folder / "in.pcap",
                      [unlabelled(flow4(n)) for n in range(1000 if endless else FLOWS)])
         self.nodes = {name: connect(self.config(name)) for name in sorted(set(links) - {" "})}
@@ -35,7 +36,7 @@ class Mesh:
                 f"net_memif{number},socket={self.folder}/{link},socket-abstract=no,role={role}")})
             neighbor = {"neighbor": address(link.replace(name, "")), "bfd": self.bfd}
             links.append({"name": link, "port": link,
-                          **(neighbor if self.bfd else {"mac": f.PORT_MAC})})
+                          **(neighbor if self.bfd or self.routed else {"mac": f.PORT_MAC})})
         ports.append({"name": "out", "device": "net_null0,no-rx=1"})
         if name == self.source:
             device = f"net_pcap0,rx_pcap={self.folder}/in.pcap,infinite_rx={int(self.endless)}"
@@ -49,7 +50,13 @@ class Mesh:
                          "neighbor_retry_ms": 100, **self.settings},
                 "runtime": runtime, "ports": ports,
                 "links": [*links, {"name": "out", "port": "out", "mac": f.PORT_MAC}],
-                "ip_routes": [{"prefix": "198.51.0.0/16", "next_hops": [{"link": "out"}]}]}
+                "ip_routes": [{"prefix": "198.51.0.0/16", "next_hops": [{"link": "out"}]},
+                              *self.way_home(name)]}
+
+    def way_home(self, name):
+        """For replies: links lead away from the source."""
+        back = [{"link": link} for link in self.links if link[1] == name and self.routed]
+        return [{"prefix": address(self.source), "next_hops": back[:1]}] if back else []
 
     def __getitem__(self, name):
         return self.nodes[name]

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <absl/container/btree_map.h>
+
+#include <mutex>
+#include <set>
+
+#include "dataplane/slow_path/packets.h"
+#include "pipelines/tables/ids.h"
+
+namespace braid {
+
+/// A sub-TLV of the Target FEC Stack (RFC 8029 §3.2), without its padding.
+struct Fec {
+  enum Type : uint16_t {
+    kLdp = 1,  // these five have their IPv6 form under the next number
+    kRsvp = 3,
+    kVpn = 6,
+    kBgp = 12,
+    kGeneric = 14,
+    kL2vpn = 8,
+    kOldPseudowire128 = 9,
+    kPseudowire128 = 10,
+    kPseudowire129 = 11,
+    kNil = 16,
+    kPseudowire128v6 = 24,
+    kPseudowire129v6 = 25,
+    kEntropyLabel = 33,
+  };
+
+  uint16_t type = kNil;
+  Buffer value = Buffer(4);
+
+  static Fec of_label(Type type, uint32_t label);
+  static Fec of_prefix(Type type, const IpPrefix& prefix, Buffer before = {});
+
+  bool is_known() const;
+  /// Clears what a receiver ignores. False if the length is wrong.
+  bool normalize();
+  bool is_nil_for(Label label) const { return *this == of_label(kNil, raw(label)); }
+
+  auto operator<=>(const Fec&) const = default;
+};
+
+/// What a label stands for, and the labels that take its place.
+struct FecBinding {
+  std::optional<Fec> own;
+  std::optional<Fec> next;  // of the last outgoing label, if it differs
+  std::vector<Fec> outer;   // of those above it, top first
+
+  bool empty() const { return !own && !next && outer.empty(); }
+};
+
+/// The control thread writes it, and the slow path reads it.
+class FecTable {
+ public:
+  /// An incoming label, a pseudowire's circuit, or a junction's group.
+  struct Key {
+    Key(Label label) : number(raw(label)) {}
+    Key(LinkId circuit) : number(uint64_t{1} << 32 | raw(circuit)) {}
+    Key(SpreadId group) : number(uint64_t{2} << 32 | raw(group)) {}
+
+    uint64_t number;
+  };
+
+  void set(Key key, FecBinding binding);
+  FecBinding find(Key key) const;
+  bool has_label_for(const Fec& fec) const;
+
+  /// Those for which the node has given out implicit or explicit null.
+  void set_null_fecs(std::set<Fec> fecs);
+  bool has_null_for(const Fec& fec) const;
+
+ private:
+  mutable std::mutex mutex_;
+  // Trees, since growing a hash table would hold up the slow path.
+  absl::btree_map<uint64_t, FecBinding> bindings_;
+  absl::btree_map<Fec, uint32_t> labels_;
+  std::set<Fec> null_fecs_;
+};
+
+}  // namespace braid

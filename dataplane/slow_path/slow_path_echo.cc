@@ -1,0 +1,125 @@
+// SlowPath's part in LSP ping.
+#include "dataplane/lsp_ping/exchange.h"
+#include "dataplane/lsp_ping/responder.h"
+#include "dataplane/slow_path/arrival.h"
+#include "pipelines/pipeline.h"
+#include "pipelines/plain_frame.h"
+#include "pipelines/stages/repair.h"
+
+namespace braid {
+namespace {
+
+std::optional<Echo> echo_in(Bytes packet, EchoHeader::Type type) {
+  std::optional<Echo> echo =
+      Echo::read(udp_data_in(packet).value_or(Bytes{}), ip_version(packet) == 6);
+  return echo && echo->type == type ? std::move(echo) : std::nullopt;
+}
+
+}  // namespace
+
+void SlowPath::answer_echo(const Arrival& arrival) {
+  const IpAddress sender = source_of(arrival.payload);
+  const std::vector<IpPrefix>& allowed = edge().echo_sources;
+  const auto admits = [&](const IpPrefix& prefix) { return prefix.contains(sender); };
+  if (arrival.own || !sender.is_unicast() ||
+      (!allowed.empty() && std::ranges::none_of(allowed, admits)))
+    return drop(Drop::kEchoIgnored);
+  const std::optional<Echo> echo = echo_in(arrival.payload, EchoHeader::kRequest);
+  if (!echo) return drop(Drop::kBadControlPacket);
+  const EchoRequest request{*echo, read_stack(arrival.stack), arrival.on_channel, arrival.payload};
+  const bool expired = request.stack.empty() || request.stack[0].ttl() <= 1;
+  if (echo->reply_mode == EchoHeader::kNoReply ||
+      (echo->has(EchoHeader::kOnlyIfExpired) && !expired))
+    return counters_.consumed.add(1);
+
+  // The node's own address comes first, so that a trace sees one node on all its interfaces.
+  const OwnAddresses here(edge(), *tables_, arrival.place);
+  const std::optional<IpAddress> router = address_in(edge(), VrfId::kDefault, sender.v6);
+  if (!router) return drop(Drop::kEchoIgnored);
+  RouterInterface at{.router = *router, .index = raw(arrival.place.port) + 1U};
+  if (edge().interfaces.contains(arrival.place)) {
+    const std::vector<IpPrefix>& numbers = edge().interfaces.at(arrival.place).addresses;
+    const auto numbered = std::ranges::find(
+        numbers, sender.v6, [](const IpPrefix& prefix) { return prefix.address.v6; });
+    if (numbered != numbers.end()) at.address = numbered->address;
+  }
+  EchoReply reply = respond(request, here, at, *tables_, mailbox_.fecs());
+  reply.echo.received = EchoHeader::ntp(clock_start_ + now_);
+  const uint8_t tos = echo->reply_tos.value_or(kControlDscp << 2);
+  Buffer packet =
+      make_udp_packet({.source = *router,
+                       .destination = sender,
+                       .ttl = 255,
+                       .dscp = static_cast<uint8_t>(tos >> 2),
+                       .ecn = static_cast<uint8_t>(tos & 3),
+                       .id = ++next_id_},
+                      udp_port::kLspPing,
+                      load<UdpHeader>(transport_of(arrival.payload).segment.data()).source.value(),
+                      reply.echo.write(sender.v6));
+  counters_.consumed.add(1);
+  if (echo->reply_mode != EchoHeader::kByChannel || !answer_on_channel(reply.circuit, packet))
+    answer(arrival, VrfId::kDefault, std::move(packet));
+}
+
+/// RFC 5085 §5.1. False if the request came on no pseudowire.
+bool SlowPath::answer_on_channel(LinkId circuit, Bytes packet) {
+  if (circuit == LinkId::kNone) return false;
+  const LinkDetail& detail = tables_->detail(circuit);
+  const Cell route = tables_->attachment(tables_->adjacency(circuit).port, detail.vlan).pseudowire;
+  const NextHop& hop = *tables_->at<NextHop>(
+      choose_hop(*tables_, tables_->route(route).spread, tables_->first_hop(route), 0));
+  std::vector<Entry> stack;
+  const auto add = [&](const NextHop& from) {
+    for (const uint32_t label : from.stack(tables_->arena))
+      stack.emplace_back(Label{label}, kControlDscp >> 3, false, 255);
+  };
+  add(hop);
+  if (tables_->route(route).has(Route::kInnerLabels)) add(*tables_->at<NextHop>(own_hops(route)));
+  if (stack.empty()) return false;
+  if (!detail.control_word) stack.emplace(stack.end() - 1, Label::kRouterAlert, 0, false, 255);
+  if (detail.flow_label) stack.emplace_back(Label{kFirstOrdinaryLabel}, 0, true, 1);
+  Buffer payload = write_stack(stack);
+  if (detail.control_word) append(payload, channel_header(ip_version(packet) == 6));
+  append_bytes(payload, packet);
+  send_on(hop.link, kControlDscp >> 3, make_frame({}, {}, 0, ethertype::kMpls, payload));
+  return true;
+}
+
+void SlowPath::hear_echo_reply(const Arrival& arrival) {
+  std::optional<Echo> echo = echo_in(arrival.payload, EchoHeader::kReply);
+  if (!echo || echo->malformed) return drop(Drop::kBadControlPacket);
+  const uint32_t handle = echo->handle.value();
+  if (!mailbox_.echoes().deliver(
+          handle,
+          {echo->sequence.value(), std::nullopt, source_of(arrival.payload), std::move(*echo)},
+          now_))
+    return drop(Drop::kEchoIgnored);
+  counters_.consumed.add(1);
+}
+
+void SlowPath::send_echo_requests() {
+  for (const EchoExchange::Outbound& request : mailbox_.echoes().take_requests(now_)) {
+    if (const std::optional<Drop> problem = send_on(request.link, request.tc, request.frame))
+      mailbox_.echoes().deliver(request.handle, {request.sequence, problem}, now_);
+  }
+}
+
+std::optional<Drop> SlowPath::send_on(LinkId link, uint8_t tc, Bytes frame) {
+  PlainFrame copy(frame, *tables_);
+  burst_.mbuf[0] = copy.mbuf();
+  burst_.length[0] = copy.mbuf()->data_len;
+  burst_.top[0] = Entry().with_tc(tc);
+  const bool labelled = load<EthernetHeader>(frame.data()).type == ethertype::kMpls;
+  burst_.hash[0] =
+      hash_by({16, 16, 0x7F, labelled ? KeyPolicy::Start::kStack : KeyPolicy::Start::kIp},
+              frame.subspan(kEthernetSize), tables_->node->seed);
+  counters_.generated.add(1);
+  send_own(burst_, link, *tables_, counters_);
+  link = burst_.link[0];
+  if (link == LinkId::kNone) return drop(burst_.reason[0]), burst_.reason[0];
+  const PortId port = tables_->adjacency(link).port;
+  send_({port, tables_->port(port).queue_by_class[tc], link}, copy.bytes());
+  return std::nullopt;
+}
+
+}  // namespace braid
