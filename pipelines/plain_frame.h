@@ -13,7 +13,7 @@ namespace braid {
 /// allocation ends where the frame does: AddressSanitizer sees any read past it.
 class PlainFrame {
  public:
-  static constexpr uint16_t kTrailerRoom = 32;  // for ESP
+  static constexpr uint16_t kTrailerRoom = 256;  // for tunnels
   static constexpr size_t kMaxSize = UINT16_MAX - RTE_PKTMBUF_HEADROOM - kTrailerRoom;
 
   explicit PlainFrame(Bytes frame, uint16_t headroom = RTE_PKTMBUF_HEADROOM, uint16_t tailroom = 0)

@@ -79,8 +79,10 @@ CLI::App* add_probing_command(CLI::App& app, const char* name, const char* descr
   command->add_option("--src", own.source, "The node's address for the replies");
   command->add_option("--dst", own.destination, "An address in 127/8");
   command->add_option("--entropy", own.entropy, "The entropy or flow label");
-  command->add_flag("--entropy-label,!--no-entropy-label", own.entropy_label,
-                    "Push a pair; by default if the target does");
+  command->add_flag_function(
+      "--entropy-label,!--no-entropy-label",
+      [&own](int64_t count) { own.entropy_label = count > 0; },
+      "Push a pair; by default if the target does");
   command->add_option("--tc", own.tc, "Traffic class");
   command->add_option("-W,--timeout", own.timeout, "Seconds to wait for a reply")
       ->check(CLI::Range(0.001, 60.0))

@@ -2,8 +2,6 @@
 
 #include <spdlog/spdlog.h>
 
-#include "control-shim/tunnels/key_ledger.h"
-
 namespace braid {
 namespace {
 
@@ -71,8 +69,6 @@ void Announcer::after_changes(const NeighborMailbox::Changes& changes) {
 }
 
 void Announcer::follow_keys() {
-  const uint64_t revision = state_.installer.ledger().revision();
-  if (std::exchange(key_revision_, revision) == revision) return;
   for (const auto& [name, tunnel] : state_.installer.tunnels()) follow_tunnel(name);
 }
 

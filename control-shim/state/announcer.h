@@ -12,7 +12,7 @@ class Announcer {
 
   void after_batch(const Plan& plan);
   void after_changes(const NeighborMailbox::Changes& changes);
-  /// Those whose state the ledger has changed.
+
   void follow_keys();
 
   /// Every junction's LABEL and NOTIFY messages as they stand, and the event that ends them.
@@ -38,7 +38,6 @@ class Announcer {
   std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions_;  // and their failures
   uint64_t liveness_revision_ = 0;
   std::map<std::string, std::set<std::tuple<bool, uint32_t, v1::KeyState>>> keys_;  // by tunnel
-  uint64_t key_revision_ = 0;
 };
 
 }  // namespace braid

@@ -103,8 +103,8 @@ void Batch::put(const v1::Config& config) {
       const uint32_t index = of<Kind>().puts++;
       const typename Kind::Key key = Kind::key(object);
       check_object<Kind>(key, index, [&] {
-        admit(object);
         if constexpr (std::is_same_v<Kind, TunnelKind>) secrets[key] = take_secrets(object);
+        admit(object);
         record<Kind>(*this, key, {Packed(object), index, is_particular(object)});
       });
     }

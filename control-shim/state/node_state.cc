@@ -9,6 +9,7 @@
 #include "control-shim/lsp_ping/target.h"
 #include "control-shim/model/addresses.h"
 #include "control-shim/store/store.h"
+#include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/dataplane.h"
 #include "pipelines/entropy/entropy.h"
 
@@ -170,11 +171,14 @@ void NodeState::set_device_modes() const {
 void NodeState::poll() {
   const std::scoped_lock lock(mutex_);
   if (dataplane_ != nullptr) dataplane_->redial_lost_peers();
-  announcer_.follow_keys();
-  if (!tables_.lags()) return;
+  const uint64_t key_revision = ledger_.revision();
+  const bool keys_changed = std::exchange(key_revision_, key_revision) != key_revision;
+  if (!tables_.lags() && !keys_changed) return;
+  if (keys_changed) tables_.links().follow_keys();
   const NeighborMailbox::Changes changes = tables_.follow_changes();
   tables_.commit();
   announcer_.after_changes(changes);
+  if (keys_changed) announcer_.follow_keys();
 }
 
 std::vector<v1::Event> NodeState::catch_up() const {

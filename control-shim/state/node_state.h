@@ -63,6 +63,7 @@ class NodeState {
   Announcer announcer_{parts(), events_};
   std::optional<Resync> resync_;
   uint64_t resyncs_ = 0;
+  uint64_t key_revision_ = 0;
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
 };
 

@@ -121,7 +121,11 @@ void KeyLedger::judge(Live& live, uint64_t leased) {
   if (top >= live.soft_packets || now >= live.soft_unix_s) state = v1::KEY_STATE_EXPIRING;
   if (live.doubtful && top == live.sequences->floor()) state = v1::KEY_STATE_SUSPENDED;
   if (top >= live.hard_packets || now >= live.hard_unix_s) state = v1::KEY_STATE_EXPIRED;
-  if (std::exchange(live.state, state) != state) ++revision_;
+  const bool spent = state == v1::KEY_STATE_EXPIRED || (failing_ && top >= leased);
+  if (live.state == state && live.sequences->is_spent() == spent) return;
+  live.state = state;
+  live.sequences->set_spent(spent);
+  ++revision_;
 }
 
 bool KeyLedger::write(const internal::KeyRecord& record) {

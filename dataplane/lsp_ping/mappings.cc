@@ -22,6 +22,12 @@ class Mapper {
   void run(std::optional<size_t> fec, const FecTable& fecs, Echo& reply) {
     choose_values();
     for (const Cell hop : forecast_.next_hops()) describe(hop, fec, fecs);
+    const bool splits =
+        forecast_.route().action == Action::kSplit && request_.echo.downstreams[0].multipath;
+    if (splits) add_way_out();
+    // With many next hops, no more would fit.
+    offered_.values.resize(std::min(offered_.values.size(),
+                                    4 * ValueSet::kMaxValues / std::max<size_t>(ways_.size(), 1)));
     for (const uint32_t value : offered_.values) {
       const Forecast::Outcome outcome =
           by_label_ ? forecast_.with_label(varied_, value) : forecast_.to_address(value);
@@ -36,10 +42,20 @@ class Mapper {
     for (fill(reply); !fits() && answers_.size() > 8; fill(reply))
       answers_.resize(answers_.size() / 2);
     if (fits()) return;
-    std::ranges::stable_partition(reply.downstreams, [](const Downstream& mapping) {
+    // Each request shows others of those without values.
+    std::vector<Downstream> all = std::exchange(reply.downstreams, {});
+    std::ranges::rotate(all,
+                        all.begin() + static_cast<ptrdiff_t>(request_.echo.sequence.value() * 5 %
+                                                             std::max<size_t>(all.size(), 1)));
+    std::ranges::stable_partition(all, [](const Downstream& mapping) {
       return mapping.multipath && !mapping.multipath->empty();
     });
-    while (!fits() && !reply.downstreams.empty()) reply.downstreams.pop_back();
+    size_t size = reply.write(v6_).size();
+    for (Downstream& mapping : all) {
+      size += Echo{.downstreams = {mapping}}.write(v6_).size() - sizeof(EchoHeader);
+      if (size > kMaxReplySize) break;
+      reply.downstreams.push_back(std::move(mapping));
+    }
   }
 
  private:
@@ -120,6 +136,23 @@ class Mapper {
       way.mapping.labels.push_back(entry.with_ttl(0));  // unknown protocol
     if (fec) way.mapping.changes = changes_for(*fec, std::max<size_t>(pushed, 1), inner, fecs);
     ways_.push_back(std::move(way));
+  }
+
+  /// The flows that end at a transit egress get a mapping too, and so each has a code of its own.
+  void add_way_out() {
+    const auto depth = static_cast<uint8_t>(request_.stack.size() - switched_);
+    for (Way& way : ways_) {
+      way.mapping.code =
+          way.mapping.changes.empty() ? ReturnCode::kSwitched : ReturnCode::kFecChange;
+      way.mapping.subcode = depth;
+    }
+    ways_.push_back(
+        {.mapping = {.flags = knows_entropy_ && label_based_ ? uint8_t{Downstream::kLabelBased}
+                                                             : uint8_t{0},
+                     .to = RouterInterface::unknown(v6_),
+                     .code = ReturnCode::kEgress,
+                     .subcode = depth,
+                     .labels = {Entry(Label::kImplicitNull, 0, true, 0)}}});
   }
 
   /// At a transit egress, the request itself may be of a flow that leaves here.

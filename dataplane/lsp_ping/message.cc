@@ -100,6 +100,7 @@ class EchoReader {
 
   bool read_fecs(Bytes data, std::vector<Fec>& fecs) {
     return read_tlvs(data, [&](uint16_t type, Bytes value) {
+      if (type >= kFirstOptionalTlv && echo_.type == EchoHeader::kRequest) return true;
       Fec& fec = fecs.emplace_back(Fec{type, {value.begin(), value.end()}});
       return fec.is_known() ? fec.normalize() : skip(type);
     });

@@ -79,10 +79,13 @@ Buffer set_information(const ValueSet& set, bool v6) {
     }
     return out;
   }
-  // The longest prefix that holds them all. Past any datagram's size, the rest is left out.
-  const uint32_t bits =
-      1U << std::clamp<int>(std::bit_width(values.front() ^ values.back()), 5, 17);
-  const uint32_t base = values.front() & -bits;
+  // The longest prefix that holds them all, unless the request's own base was not aligned.
+  const uint32_t span =
+      std::bit_ceil(std::clamp(values.back() - (values.front() & -32U) + 1, 32U, 1U << 17));
+  uint32_t bits = 1U << std::clamp<int>(std::bit_width(values.front() ^ values.back()), 5, 31);
+  const bool aligned = bits <= std::max(2 * span, 1024U);
+  const uint32_t base = values.front() & -(aligned ? bits : 32U);
+  bits = aligned ? bits : span;
   put(base);
   const size_t start = out.size();
   out.resize(start + bits / 8);

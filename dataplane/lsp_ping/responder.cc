@@ -1,7 +1,10 @@
 #include "dataplane/lsp_ping/responder.h"
 
+#include <functional>
+
 #include "dataplane/lsp_ping/forecast.h"
 #include "dataplane/lsp_ping/stacks.h"
+#include "pipelines/pipeline.h"
 
 namespace braid {
 namespace {
@@ -80,17 +83,22 @@ class Responder {
       }
       Forecast forecast(tables_, stack_, place, !request_.on_channel, request_.packet);
       const std::vector<Cell> hops = forecast.next_hops();
-      const bool leaves = route.action == Action::kSplit &&
-                          (hops.empty() || forecast.by_hop(hops[0]).hop == Cell::kNoRoute);
-      if (!leaves) return pass_on(level, !hops.empty());
-      if (level + 1 < labels_.size()) continue;
-      // Like a bud node (RFC 6425), a transit egress names its next hops too.
-      end_here(labels_.size());
-      if (mapping_ != nullptr && reply_.echo.code == ReturnCode::kEgress)
-        add_mappings(request_, place, fec_place(level), tables_, fecs_, reply_.echo);
-      return;
+      if (level + 1 == labels_.size() && !hops.empty() && !route.has(Route::kInnerLabels) &&
+          std::ranges::all_of(hops, std::bind_front(&Responder::pops_to_customer, this)))
+        break;
+      // A transit egress that is asked about several flows says of each where it goes.
+      if (route.action != Action::kSplit ||
+          (!hops.empty() && ((mapping_ != nullptr && mapping_->multipath) ||
+                             forecast.by_hop(hops[0]).hop != Cell::kNoRoute)))
+        return pass_on(level, !hops.empty());
     }
     end_here(labels_.size());
+  }
+
+  /// So does a VPN label that stands for one site.
+  bool pops_to_customer(Cell cell) const {
+    const NextHop& hop = *tables_.at<NextHop>(cell);
+    return hop.label_count == 0 && tables_.leads_to_customer(link_under(hop.link, 0, tables_));
   }
 
   /// An initiator may give a flow label no FEC.
@@ -187,6 +195,8 @@ class Responder {
     if (std::ranges::any_of(reply_.echo.downstreams,
                             [](const Downstream& each) { return !each.changes.empty(); }))
       conclude(ReturnCode::kFecChange, 0);
+    if (!reply_.echo.downstreams.empty() && reply_.echo.downstreams[0].code != ReturnCode::kNone)
+      conclude(ReturnCode::kSeeMapping, 0);
   }
 
   const EchoRequest& request_;

@@ -68,7 +68,7 @@ Prober::Probe TraceHop::request(const Lsp& lsp, size_t carrier, bool with_offer)
 void TraceHop::forget_fecs(size_t count) {
   std::vector<Fec> stack = fec_stack_for(expected.labels, fecs);
   stack.erase(stack.begin(), stack.begin() + static_cast<ptrdiff_t>(std::min(count, stack.size())));
-  fecs = only_paired(stack);
+  if (!paired_fecs(stack).empty()) fecs = only_paired(stack);
 }
 
 TraceHop TraceHop::next_by(const Downstream& mapping) const {
@@ -86,7 +86,7 @@ TraceHop TraceHop::next_by(const Downstream& mapping) const {
     if (!change.pushes && !stack.empty()) stack.erase(stack.begin());
     pushed += change.pushes ? 1 : 0;
   }
-  hop.fecs = stack.empty() ? fecs : only_paired(stack);
+  hop.fecs = paired_fecs(stack).empty() ? fecs : only_paired(stack);
 
   // Under the pipe models a label counts only the hops at which it or one below it is switched.
   const size_t levels = paired_labels(hop.expected.labels).size();

@@ -47,7 +47,9 @@ struct TraceHop {
   Method method = Method::kAskMany;
   bool trusted = false;  // to answer for other flows than the request's own
   bool legacy = false;   // it does not know multipath type 10
-  bool reported_egress = false;
+  /// Its parent's reply, if that says that these flows end or fail there.
+  std::optional<Prober::Result> verdict;
+  bool reported_fault = false;
   std::deque<TracedFlow> waiting;
   std::list<TraceHop> next;
 

@@ -16,12 +16,25 @@ constexpr int kMaxDraws = 512;  // requests to find one flow for a hop
 constexpr uint32_t kMaxRequests = 50'000;
 constexpr size_t kObservedAtOnce = 32;
 constexpr int kMaxSilentHops = 3;
+constexpr size_t kMaxHops = 20'000;
+constexpr size_t kMaxNextHopsOfHop = 256;
+constexpr size_t kCrowdedReply = 12;  // mappings, beyond which some may not have fitted
 
 bool is_same_way(const Downstream& a, const Downstream& b) {
   const auto top = [](const Downstream& mapping) {
     return mapping.labels.empty() ? Label{} : mapping.labels[0].label();
   };
-  return a.to == b.to && top(a) == top(b);
+  return a.to == b.to && top(a) == top(b) && a.code == b.code;
+}
+
+bool names_flows(const Downstream& mapping) {
+  return mapping.multipath && !mapping.multipath->empty();
+}
+
+bool lacks_associated_labels(const Downstream& mapping) {
+  return mapping.has(Downstream::kPushesEntropy) && mapping.multipath &&
+         mapping.multipath->associated.size() !=
+             mapping.multipath->addresses.values.size() + mapping.multipath->labels.values.size();
 }
 
 class Tracer {
@@ -50,7 +63,9 @@ class Tracer {
   void visit_all(const std::vector<TraceHop*>& hops) {
     std::vector<TraceHop*> reached;
     for (TraceHop* hop : hops) {
-      if (hop->depth <= options_.max_hops && has_budget() && draw(*hop)) {
+      if (hop->verdict) {
+        conclude(*hop);
+      } else if (hop->depth <= options_.max_hops && has_budget() && draw(*hop)) {
         reached.push_back(hop);
       } else if (options_.multipath || !hop->waiting.empty()) {
         tell(*hop, std::nullopt,
@@ -65,7 +80,25 @@ class Tracer {
       visit(*reached[n], std::move(results[n]));
   }
 
-  bool has_budget() const { return prober_.sent() < kMaxRequests && !prober_.stopped(); }
+  bool has_budget() const {
+    return prober_.sent() < kMaxRequests && hops_ < kMaxHops && !prober_.stopped();
+  }
+
+  /// It is reported as its parent once more, with a flow of its own.
+  void conclude(TraceHop& hop) {
+    if (!draw(hop) && !options_.multipath) return;
+    const TraceHop& node = *hop.parent;
+    const TraceHop again{.parent = node.parent,
+                         .way = node.way,
+                         .depth = node.depth,
+                         .expected = node.expected,
+                         .fecs = node.fecs,
+                         .guess = node.guess,
+                         .waiting = hop.waiting};
+    tell(
+        again, hop.verdict,
+        hop.verdict && hop.verdict->reply.code == ReturnCode::kEgress ? End::kEgress : End::kFault);
+  }
 
   std::optional<Prober::Result> ask(const TraceHop& hop, size_t carrier = 0) {
     return std::move(prober_.ask(lsp_, {hop.request(lsp_, carrier, true)})[0]);
@@ -101,7 +134,7 @@ class Tracer {
     }
     // RFC 8029 §4.6: only a tunnel on the way may have ended.
     size_t ended = 0;
-    if (reply.code == ReturnCode::kEgress && reply.downstreams.empty() &&
+    if (reply.code == ReturnCode::kEgress &&
         (hop.fecs.size() > way.fecs.size() ||
          (hop.fecs[0].type == Fec::kNil && hop.fecs.size() > (way.has_flow_label ? 2U : 1U))))
       ended = paired_fecs(fec_stack_for(hop.expected.labels, hop.fecs))[1];
@@ -138,60 +171,75 @@ class Tracer {
     }
     const Echo& reply = result->reply;
     hop.responder = result->responder;
-    const bool is_egress = !result->drop && reply.code == ReturnCode::kEgress;
-    if (result->drop ||
-        (is_egress ? reply.downstreams.empty() || !options_.multipath : !is_transit(reply.code))) {
-      tell(hop, result, is_egress ? End::kEgress : End::kFault);
+    if (result->drop || !is_transit(reply.code)) {
+      tell(hop, result,
+           !result->drop && reply.code == ReturnCode::kEgress ? End::kEgress : End::kFault);
       return;
     }
     hop.id = tell(hop, result, End::kGoesOn);
-    const auto tells = [](const Downstream& mapping) {
-      return mapping.multipath && !mapping.multipath->empty();
-    };
     if (reply.downstreams.empty())
       return start_observing(hop, hop.expected, "the hop before names no next hop");
-    const bool renews = reply.downstreams[0].has(Downstream::kPushesEntropy);
-    if (std::ranges::none_of(reply.downstreams, tells) &&
-        (reply.downstreams.size() > 1 || renews) && !is_egress)
-      return start_observing(hop, reply.downstreams[0],
-                             "the hop before does not say which flows go where");
-    if (std::ranges::none_of(reply.downstreams, tells) && !is_egress) {
-      ways_for(hop, reply);
+    if (reply.downstreams.size() == 1 && !reply.downstreams[0].has(Downstream::kPushesEntropy)) {
+      ways_for(hop, *result);
       hop.method = Method::kPassAll;
-      return;
+    } else if (std::ranges::none_of(reply.downstreams, names_flows)) {
+      start_observing(hop, reply.downstreams[0],
+                      "the hop before does not say which flows go where");
+    } else if (std::ranges::any_of(reply.downstreams, lacks_associated_labels)) {
+      start_observing(hop, reply.downstreams[0],
+                      "the hop before does not say which entropy labels it pushes");
+    } else {
+      take_all(hop, *result);
     }
-    // A reply may leave out next hops that did not fit, and the flows that end there.
-    size_t left_over = take(hop, *result);
-    if (left_over == 0 && reply.downstreams.size() == 1 && !renews && !is_egress)
-      hop.method = Method::kPassAll;
-    for (int rounds = 0; rounds < 32 && left_over > 0 && !hop.waiting.empty(); ++rounds) {
-      result = ask(hop);
-      left_over = result && !result->drop ? take(hop, *result) : 0;
+  }
+
+  /// A reply may leave out next hops that did not fit.
+  void take_all(TraceHop& hop, const Prober::Result& first) {
+    const bool crowded = options_.multipath && first.reply.downstreams.size() >= kCrowdedReply;
+    size_t left_over = take(hop, first);
+    for (int rounds = 0;
+         rounds < 32 && options_.multipath && (left_over > 0 || crowded) && draw(hop); ++rounds) {
+      const std::optional<Prober::Result> result = ask(hop);
+      if (!result || result->drop) break;
+      left_over = take(hop, *result);
     }
   }
 
   TraceHop& adopt(TraceHop& hop, TraceHop next) {
+    if (hops_ >= kMaxHops || hop.next.size() >= kMaxNextHopsOfHop) {
+      hops_ = kMaxHops;  // so that what is left is reported as not probed
+      if (!hop.next.empty()) return hop.next.back();
+    }
+    ++hops_;
     next.parent = &hop;
     unvisited_.push_back(&hop.next.emplace_back(std::move(next)));
     return hop.next.back();
   }
 
   /// The hop of each mapping. Those that look alike are told apart by their order.
-  std::vector<TraceHop*> ways_for(TraceHop& hop, const Echo& reply) {
+  std::vector<TraceHop*> ways_for(TraceHop& hop, const Prober::Result& result) {
+    const Echo& reply = result.reply;
     std::vector<TraceHop*> ways;
     for (const Downstream& mapping : reply.downstreams) {
       const auto known = std::ranges::find_if(hop.next, [&](const TraceHop& next) {
         return is_same_way(next.expected, mapping) && std::ranges::count(ways, &next) == 0;
       });
       ways.push_back(known != hop.next.end() ? &*known : &adopt(hop, hop.next_by(mapping)));
+      if (reply.code != ReturnCode::kSeeMapping || is_transit(mapping.code) ||
+          mapping.code == ReturnCode::kNone)
+        continue;
+      Prober::Result& verdict = ways.back()->verdict.emplace(
+          Prober::Result{.responder = result.responder, .round_trip = result.round_trip});
+      verdict.reply.code = mapping.code;
+      verdict.reply.subcode = mapping.subcode;
     }
     return ways;
   }
 
   size_t take(TraceHop& hop, const Prober::Result& result) {
     const Echo& reply = result.reply;
-    if (reply.code == ReturnCode::kEgress && !std::exchange(hop.reported_egress, true))
-      tell(hop, result, End::kEgress);
+    if (!is_transit(reply.code) && !std::exchange(hop.reported_fault, true))
+      tell(hop, result, reply.code == ReturnCode::kEgress ? End::kEgress : End::kFault);
     if (reply.downstreams.empty()) return hop.waiting.pop_front(), 0;
 
     // A node that sorts by address may take the entropy label into account too.
@@ -203,7 +251,7 @@ class Tracer {
                                                  &Downstream::multipath, &Downstream::multipath);
       if (!hop.trusted) hop.method = Method::kAskEach;
     }
-    return hop.distribute(reply, ways_for(hop, reply), !hop.trusted);
+    return hop.distribute(reply, ways_for(hop, result), !hop.trusted);
   }
 
   void start_observing(TraceHop& hop, const Downstream& like, std::string_view why) {
@@ -275,7 +323,7 @@ class Tracer {
     for (uint32_t n = 0; n < (options_.multipath ? kSetSize : 1); ++n) {
       const uint32_t step = sets * kSetSize + n;
       FlowValues flow = options_.flow;
-      flow.address = 0x7F000000 | ((flow.address.value_or(0) + step) & 0xFFFFFF);
+      flow.address = 0x7F000000 | ((flow.address.value_or(1) + step) & 0xFFFFFF);
       flow.entropy = lsp_.fixed_entropy.value_or(kFirstOrdinaryLabel +
                                                  (flow.entropy - kFirstOrdinaryLabel + step) %
                                                      (kLabelCount - kFirstOrdinaryLabel));
@@ -295,6 +343,7 @@ class Tracer {
   std::vector<TraceHop*> unvisited_;
   std::map<const TraceHop*, TraceHop> models_;  // of the hops after one that is observed
   uint32_t reports_ = 0;
+  size_t hops_ = 0;
 };
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include "dataplane/tables/link_store.h"
 
+#include "pipelines/esp/association.h"
 #include "pipelines/tables/tunnel.h"
 
 namespace braid {
@@ -170,15 +171,21 @@ Adjacency LinkStore::resolve(const PassageSpec& passage) const {
   Adjacency adjacency{.exits = kPassageExit, .header_size = kEthernetSize};
   store(&adjacency.header[kMacsSize], ethertype::kMpls);
   if (passage->wire == Wire::kMplsInUdp) adjacency.unlabelled_overhead = kEntrySize;
-  if (adjacencies_[raw(passage->under)].up() && (passage->outbound || !passage->is_protected))
-    adjacency.max_frame = kEthernetSize + passage->inner_mtu(mtu_of(passage->under));
+  const bool has_key = passage->outbound && !passage->outbound->sequences().is_spent();
+  if (adjacencies_[raw(passage->under)].up() && (has_key || !passage->is_protected))
+    adjacency.max_frame = kEthernetSize + mtu_of(*passage);
   adjacency.max_untagged_frame = adjacency.max_frame;
   return adjacency;
 }
 
+uint16_t LinkStore::mtu_of(const Encapsulation& passage) const {
+  const int null =
+      passage.labels.empty() ? adjacencies_[raw(passage.under)].unlabelled_overhead : 0;
+  return passage.inner_mtu(static_cast<uint16_t>(std::max(mtu_of(passage.under) - null, 0)));
+}
+
 uint16_t LinkStore::mtu_of(LinkId id) const {
-  if (const auto* passage = std::get_if<PassageSpec>(&spec(id)))
-    return (*passage)->inner_mtu(mtu_of((*passage)->under));
+  if (const auto* passage = std::get_if<PassageSpec>(&spec(id))) return mtu_of(**passage);
   const auto* bundle = std::get_if<BundleSpec>(&spec(id));
   if (bundle == nullptr) return port(adjacencies_[raw(id)].port).mtu;
   uint16_t least = UINT16_MAX;

@@ -23,6 +23,8 @@ class LinkStore {
   LinkId add(const AnyLinkSpec& spec);
   void change(LinkId id, const AnyLinkSpec& spec);
   void erase(LinkId id);
+  /// After a key has been spent, or can be used again.
+  void follow_keys() { any_written_ = true; }
   const AnyLinkSpec& spec(LinkId id) const { return links_[raw(id)]; }
 
   void set_neighbor(const NeighborKey& key, std::optional<Mac> mac);
@@ -58,6 +60,7 @@ class LinkStore {
   Adjacency resolve(const CircuitSpec& circuit) const;
   Adjacency resolve(const PassageSpec& passage) const;
   uint16_t mtu_of(LinkId id) const;
+  uint16_t mtu_of(const Encapsulation& passage) const;
   void write_passages();
   Adjacency on_port(PortId id, uint8_t header_size, bool usable) const;
 

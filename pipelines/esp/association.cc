@@ -66,18 +66,16 @@ void Association::crypt(bool encrypts, uint8_t* header, size_t size, uint64_t nu
       reinterpret_cast<const uint8_t*>(&signed_too), extended_ ? 12 : 8, icv, kIcvSize);
 }
 
-uint8_t* Association::seal(uint8_t* begin, uint8_t* end, uint8_t protocol) const {
-  const std::optional<uint64_t> number = sequences_->next();
-  if (!number) return nullptr;
+uint8_t* Association::seal(uint64_t number, uint8_t* begin, uint8_t* end, uint8_t protocol) const {
   const auto padding = static_cast<uint8_t>(-(end - begin + 2) & 3);
   store(end, std::array<uint8_t, 4>{1, 2, 3});  // RFC 4303 §2.4
   end += padding;
   *end++ = padding;
   *end++ = protocol;
   uint8_t* header = begin - kHeaderSize;
-  store(header, std::array{Be32(spi_), Be32(static_cast<uint32_t>(*number))});
-  store(header + 8, __builtin_bswap64(sequences_->iv(*number)));
-  crypt(true, header, end - begin, *number, end);
+  store(header, std::array{Be32(spi_), Be32(static_cast<uint32_t>(number))});
+  store(header + 8, __builtin_bswap64(sequences_->iv(number)));
+  crypt(true, header, end - begin, number, end);
   return end + kIcvSize;
 }
 

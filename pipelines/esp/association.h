@@ -3,6 +3,7 @@
 
 #include <array>
 #include <memory>
+#include <optional>
 
 #include "pipelines/drop.h"
 #include "pipelines/esp/sequences.h"
@@ -31,8 +32,9 @@ class Association {
   uint32_t spi() const { return spi_; }
 
   /// Encrypts what lies from `begin` to `end`, writes the header in front and the trailer behind,
-  /// and returns the new end; or null if no sequence number is left.
-  uint8_t* seal(uint8_t* begin, uint8_t* end, uint8_t protocol) const;
+  /// and returns the new end. Each `number` must come from `sequences`, and be used once.
+  uint8_t* seal(uint64_t number, uint8_t* begin, uint8_t* end, uint8_t protocol) const;
+  Sequences& sequences() const { return *sequences_; }
 
   struct Opened {
     std::optional<Drop> problem;

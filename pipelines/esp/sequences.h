@@ -1,8 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
-#include <optional>
+
 #include <vector>
 
 namespace braid {
@@ -24,16 +25,25 @@ class Sequences {
     if (window_.empty()) window_ = std::vector<std::atomic<uint64_t>>(kWindow / kBlock + 1);
   }
   void set_limit(uint64_t limit) { limit_ = limit; }
+  /// Whether the limit is reached and will not rise.
+  void set_spent(bool spent) { spent_ = spent; }
+  bool is_spent() const { return spent_; }
   uint64_t top() const { return top_.load(std::memory_order_relaxed); }
   uint64_t floor() const { return floor_; }
   /// The highest that a genuine packet has had, be it over the limit.
   uint64_t wanted() const { return std::max(top(), refused_.load(std::memory_order_relaxed)); }
 
-  std::optional<uint64_t> next() {
+  /// The numbers after `last_used`, up to `last`.
+  struct Range {
+    uint64_t last_used = 0;
+    uint64_t last = 0;
+  };
+  /// Fewer, or none, at the limit.
+  Range take(uint64_t count) {
     const uint64_t limit = limit_.load(std::memory_order_relaxed);
-    if (top() >= limit) return std::nullopt;
-    const uint64_t number = top_.fetch_add(1, std::memory_order_relaxed) + 1;
-    return number <= limit ? std::optional(number) : std::nullopt;
+    count = std::min(count, limit - std::min(limit, top()));
+    const uint64_t before = count == 0 ? 0 : top_.fetch_add(count, std::memory_order_relaxed);
+    return {before, std::min(before + count, limit)};
   }
 
   /// The offset is random, so that nonces differ even if the record of a key is lost.
@@ -92,6 +102,7 @@ class Sequences {
   std::atomic<uint64_t> top_;
   std::atomic<uint64_t> limit_{0};
   std::atomic<uint64_t> refused_{0};
+  std::atomic<bool> spent_{false};
   uint64_t floor_;
   uint64_t iv_offset_;
   mutable std::vector<std::atomic<uint64_t>> window_;

@@ -23,6 +23,24 @@ size_t esp_header_size(const Encapsulation& tunnel) {
          (tunnel.esp_in_udp ? sizeof(UdpHeader) : 0);
 }
 
+/// Sequence numbers for a run of frames on one link, since taking them is a locked instruction.
+class NumberRun {
+ public:
+  std::optional<uint64_t> next(const Association& association, const Burst& burst, size_t i) {
+    if (&association != association_ || range_.last_used >= range_.last) {
+      size_t end = i + 1;
+      while (end < burst.size && burst.link[end] == burst.link[i]) ++end;
+      association_ = &association;
+      range_ = association.sequences().take(end - i);
+    }
+    return range_.last_used < range_.last ? std::optional(++range_.last_used) : std::nullopt;
+  }
+
+ private:
+  const Association* association_ = nullptr;
+  Sequences::Range range_;
+};
+
 /// A packet that grows at both ends.
 class Wrapping {
  public:
@@ -37,9 +55,28 @@ class Wrapping {
         hash_(burst.hash[i]),
         tc_(burst.top[i].tc()) {}
 
-  Exits leave_by(LinkId link, Counters& counters) {
+  /// Labels in MPLS-in-UDP over IPv4 on a plain link, or 0 if it takes more.
+  Exits leave_plainly(LinkId link, const Encapsulation& tunnel, Counters& counters) {
+    const Adjacency& adjacency = tables_.adjacency(tunnel.under);
+    if (!tunnel.is_plain || type_ != ethertype::kMpls || adjacency.max_untagged_frame == 0 ||
+        adjacency.is_passage() || front_ - start_ < tunnel.headroom + int{kEthernetSize})
+        [[unlikely]]
+      return 0;
+    const Exits exits = adjacency.exits;
+    const auto macs = load<std::array<Mac, 2>>(adjacency.header.data());
+    burst_.link[i_] = tunnel.under;
+    prepend_udp(udp_port::kMpls);
+    add_ipv4(tunnel, protocol::kUdp, tables_.node->classes.dscp_by_tc[tc_] << 2);
+    counters.links[raw(link)][i_ % 4].add(1, size());
+    prepend(ethertype::kIpv4);
+    prepend(macs);
+    burst_.resize(i_, front_, end_);
+    return exits;
+  }
+
+  Exits leave_by(LinkId link, Counters& counters, NumberRun& numbers) {
     while (const Encapsulation* tunnel = tables_.detail(link).encapsulation) {
-      if (const std::optional<Drop> problem = enter(*tunnel)) [[unlikely]]
+      if (const std::optional<Drop> problem = enter(*tunnel, numbers)) [[unlikely]]
         return drop(*problem);
       counters.links[raw(link)][i_ % 4].add(1, end_ - front_);
       link = tunnel->under;
@@ -69,9 +106,21 @@ class Wrapping {
     return kMixedExits;
   }
 
-  std::optional<Drop> enter(const Encapsulation& tunnel) {
+  /// Tunnels in tunnels can need more than a buffer has in front.
+  bool make_room(ptrdiff_t wanted) {
+    const ptrdiff_t lacking = wanted - (front_ - start_);
+    if (lacking <= 0) [[likely]]
+      return true;
+    if (end_ - start_ + lacking > burst_.mbuf[i_]->buf_len) return false;
+    std::memmove(front_ + lacking, front_, size());
+    front_ += lacking;
+    end_ += lacking;
+    return true;
+  }
+
+  std::optional<Drop> enter(const Encapsulation& tunnel, NumberRun& numbers) {
     const bool labelled = type_ == ethertype::kMpls;
-    if (front_ - start_ < tunnel.headroom) return Drop::kNoHeadroom;
+    if (!make_room(tunnel.headroom + kEthernetSize + kVlanTagSize)) return Drop::kNoHeadroom;
     // RFC 6040 §4.1. A label has no ECN bits, so its packet goes as one that is not capable.
     const uint8_t tos = labelled ? tables_.node->classes.dscp_by_tc[tc_] << 2 : tos_of(front_);
     if (!labelled && tunnel.wire == Wire::kMplsInUdp) [[unlikely]] {
@@ -81,10 +130,10 @@ class Wrapping {
     }
     uint8_t number = add_tunnel_header(tunnel);
     if (tunnel.is_protected) {
-      if (const std::optional<Drop> problem = protect(tunnel, number)) return problem;
+      if (const std::optional<Drop> problem = protect(tunnel, number, numbers)) return problem;
       number = tunnel.esp_in_udp ? add_udp(tunnel, udp_port::kEsp) : protocol::kEsp;
     }
-    add_ip(tunnel, number, tos);
+    tunnel.source.v6 ? add_ipv6(tunnel, number, tos) : add_ipv4(tunnel, number, tos);
     for (size_t n = tunnel.labels.size(); n > 0; --n) {
       prepend(Be32(
           Entry(Label{tunnel.labels[n - 1]}, tc_, n == tunnel.labels.size(), tunnel.ttl).word()));
@@ -102,40 +151,44 @@ class Wrapping {
     return tunnel.wire == Wire::kGre ? protocol::kGre : add_udp(tunnel, udp_port::kGre);
   }
 
-  uint8_t add_udp(const Encapsulation& tunnel, uint16_t port) {
+  void prepend_udp(uint16_t port) {
     const auto entropy = static_cast<uint16_t>(udp_port::kFirstDynamic | hash_);  // RFC 7510 §3
     prepend(uint64_t{Be16(entropy).wire()} | uint64_t{Be16(port).wire()} << 16 |
             uint64_t{Be16(size() + sizeof(UdpHeader)).wire()} << 32);
+  }
+
+  uint8_t add_udp(const Encapsulation& tunnel, uint16_t port) {
+    prepend_udp(port);
     if (tunnel.udp_checksum) fill_udp_checksum(tunnel.address_sum, front_, size());
     return protocol::kUdp;
   }
 
-  std::optional<Drop> protect(const Encapsulation& tunnel, uint8_t number) {
+  std::optional<Drop> protect(const Encapsulation& tunnel, uint8_t protocol, NumberRun& numbers) {
     if (end_ + Association::kLongestTrailer > start_ + burst_.mbuf[i_]->buf_len)
       return Drop::kNoHeadroom;
-    uint8_t* end = tunnel.outbound ? tunnel.outbound->seal(front_, end_, number) : nullptr;
-    if (end == nullptr) return Drop::kEspNoKey;
+    const std::optional<uint64_t> number =
+        tunnel.outbound ? numbers.next(*tunnel.outbound, burst_, i_) : std::nullopt;
+    if (!number) return Drop::kEspNoKey;
+    end_ = tunnel.outbound->seal(*number, front_, end_, protocol);
     front_ -= Association::kHeaderSize;
-    end_ = end;
     return std::nullopt;
   }
 
-  void add_ip(const Encapsulation& tunnel, uint8_t number, uint8_t tos) {
-    if (tunnel.source.v6) {
-      const uint32_t flow = tunnel.entropy_in_flow_label ? label_from_hash(hash_) : 0;
-      prepend(Ipv6Header{Be32(6U << 28 | uint32_t{tos} << 20 | flow), Be16(size()), number,
-                         tunnel.ttl, tunnel.source.octets, tunnel.destination.octets});
-      type_ = ethertype::kIpv6;
-      return;
-    }
+  void add_ipv6(const Encapsulation& tunnel, uint8_t number, uint8_t tos) {
+    const uint32_t flow = tunnel.entropy_in_flow_label ? label_from_hash(hash_) : 0;
+    prepend(Ipv6Header{Be32(6U << 28 | uint32_t{tos} << 20 | flow), Be16(size()), number,
+                       tunnel.ttl, tunnel.source.octets, tunnel.destination.octets});
+    type_ = ethertype::kIpv6;
+  }
+
+  void add_ipv4(const Encapsulation& tunnel, uint8_t number, uint8_t tos) {
     // It is never fragmented, so its ID can be 0 (RFC 6864 §4.1).
     const uint32_t first = Be32(0x45000000 | tos << 16 | (size() + sizeof(Ipv4Header))).wire();
     constexpr uint32_t kDontFragment = Be32(0x4000).wire();
     const uint32_t third = tunnel.ttl | number << 8;
     const uint16_t sum =
         ones_complement_sum({}, uint64_t{first} + kDontFragment + third + tunnel.address_sum);
-    prepend(load<Ipv4Address>(tunnel.destination.octets.data()));
-    prepend(load<Ipv4Address>(tunnel.source.octets.data()));
+    prepend(tunnel.ipv4_addresses);
     prepend(third | (sum ^ 0xFFFFU) << 16);
     prepend(uint64_t{kDontFragment} << 32 | first);
     type_ = ethertype::kIpv4;
@@ -152,9 +205,16 @@ class Wrapping {
   uint8_t tc_;
 };
 
+[[gnu::noinline, gnu::flatten]] Exits wrap_any(Burst& burst, size_t i, const Tables& tables,
+                                               Counters& counters, NumberRun& numbers) {
+  return Wrapping(burst, i, tables).leave_by(burst.link[i], counters, numbers);
+}
+
 }  // namespace
 
 void Encapsulation::prepare() {
+  is_plain = wire == Wire::kMplsInUdp && !source.v6 && !is_protected && labels.empty();
+  ipv4_addresses = load<uint64_t>(TunnelKey::of(source, destination, wire).addresses.data());
   address_sum = ones_complement_sum(destination.bytes(), ones_complement_sum(source.bytes()));
   const size_t entries = labels.size() + (wire == Wire::kMplsInUdp ? 1 : 0);
   headroom = static_cast<uint16_t>(entries * kEntrySize + ip_header_size(*this) +
@@ -172,9 +232,13 @@ uint16_t Encapsulation::inner_mtu(uint16_t room) const {
 [[gnu::flatten]] void encapsulate(Burst& burst, const Tables& shared, Counters& counters) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   Exits exits = burst.exits & ~kPassageExit;
+  NumberRun numbers;
   for (size_t i = 0, size = burst.size; i < size; ++i) {
-    if (tables.detail(burst.link[i]).encapsulation != nullptr)
-      exits |= Wrapping(burst, i, tables).leave_by(burst.link[i], counters);
+    const LinkId link = burst.link[i];
+    const Encapsulation* tunnel = tables.detail(link).encapsulation;
+    if (tunnel == nullptr) continue;
+    const Exits plain = Wrapping(burst, i, tables).leave_plainly(link, *tunnel, counters);
+    exits |= plain != 0 ? plain : wrap_any(burst, i, shared, counters, numbers);
   }
   burst.exits = exits;
 }
@@ -183,7 +247,9 @@ void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counter
   if (!tables.adjacency(link).up()) return burst.drop(0, Drop::kNoNextHop);
   if (burst.length[0] > kEthernetSize + tables.detail(link).mtu)
     return burst.drop(0, Drop::kMtuExceeded);
-  burst.exits = Wrapping(burst, 0, tables).leave_by(link, counters);
+  NumberRun numbers;
+  burst.link[0] = link;
+  burst.exits = wrap_any(burst, 0, tables, counters, numbers);
 }
 
 LinkId link_under(LinkId link, uint32_t hash, const Tables& tables) {

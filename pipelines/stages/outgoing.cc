@@ -57,8 +57,9 @@ void report_too_big(Burst& burst, size_t i, size_t excess, const uint8_t* end) {
   const std::optional<Bytes> packet = ip_packet_in(burst, i);
   if (!packet) return burst.drop(i, Drop::kMtuExceeded);
   burst.mtu[i] = static_cast<uint16_t>(std::max<ptrdiff_t>(end - packet->data() - excess, 0));
-  const bool may_fragment =
-      ip_version(*packet) == 4 && !load<Ipv4Header>(packet->data()).dont_fragment();
+  // A tunnel's end would not reassemble.
+  const bool may_fragment = burst.ip[i] != Burst::Ip::kMatched && ip_version(*packet) == 4 &&
+                            !load<Ipv4Header>(packet->data()).dont_fragment();
   burst.drop(i, Drop::kMtuExceeded, may_fragment ? Punt::kFragment : Punt::kTooBig);
 }
 

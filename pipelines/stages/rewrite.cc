@@ -2,6 +2,7 @@
 
 #include "pipelines/pipeline.h"
 #include "pipelines/stages/outgoing.h"
+#include "pipelines/wire/echo.h"
 
 namespace braid {
 namespace {
@@ -43,6 +44,10 @@ Exits expose_ip(Outgoing& out) {
   if (length == 0) return out.drop(Drop::kBadPayload);
   if (length > packet.size()) return out.drop(Drop::kTruncated);
   out.end = out.kept + length;  // the last link's padding is not part of the packet
+  if (out.tables.leads_to_customer(out.link) && is_echo_request(packet)) [[unlikely]] {
+    out.burst.hand_over(out.i, Punt::kLspPing);
+    return kMixedExits;
+  }
   if (!out.fits(out.adjacency().unlabelled_overhead)) return kMixedExits;
 
   if (!out.route.has(Route::kPipeTtl)) set_ip_ttl(out.kept, out.outgoing_ttl());

@@ -120,6 +120,14 @@ struct Tables {
     return own.role != Attachment::Role::kUnset || port(id).faces_customers ? own : untagged;
   }
 
+  bool leads_to_customer(LinkId id) const {
+    const Adjacency& link = adjacency(id);
+    if (!port(link.port).faces_customers || link.is_passage()) [[likely]]
+      return false;
+    return attachment(link.port, load<Be16>(&link.header[kEthernetSize]).value()).role ==
+           Attachment::Role::kCustomer;
+  }
+
   template <class T>
   const T* at(Cell cell) const {
     return reinterpret_cast<const T*>(arena + size_t{raw(cell)} * kCellSize);

@@ -33,6 +33,8 @@ struct Encapsulation {
   // These follow from the rest.
   uint16_t address_sum = 0;
   uint16_t headroom = 0;
+  bool is_plain = false;
+  uint64_t ipv4_addresses = 0;
   void prepare();
 
   /// The largest packet that can go in, where `room` is the MTU of the link under it.

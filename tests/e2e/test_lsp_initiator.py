@@ -167,7 +167,18 @@ def test_tunnels_stitches_a_vpn_and_a_transit_egress_are_traced_through(mesh):
     junctions["C"]["egress_share"] = 1
     with net.controller():
         net.provision(junctions)
-    assert set(trace(net, "--multipath", "--junction", "t")) == {"BC", "BCDE"}
+    ends = trace(net, "--multipath", "--junction", "t")
+    assert set(ends) == {"BC", "BCDE"}
+    for path, end in ends.items():
+        assert set(trace(net, "--junction", "t", "--dst", end["destination"])) == {path}
+
+
+def test_64_next_hops_are_all_found_although_no_reply_holds_them(mesh):
+    net = mesh("AS SB")
+    label_routes(net, S={"next_hops": [{"link": "SB", "labels": [200 + n]} for n in range(64)]})
+    net["B"].put(label_routes=[{"label": 200 + n, "pop": {}, "fec": FEC} for n in range(64)])
+    status, (found,) = ask(net, "trace", "--multipath", "--label", 100, "--entropy-label")
+    assert (status, found["reached"]) == (0, 64)
 
 
 @pytest.mark.parametrize("control_word, flow_label", [(True, True), (True, False), (False, True)])

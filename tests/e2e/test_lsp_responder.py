@@ -42,7 +42,7 @@ def ask(replay):
 def test_real_requests_get_the_code_that_the_real_router_gave(replay, folder, name, label, fec):
     def codes(path):
         return tshark(path, "mpls_echo.sequence", "mpls_echo.return_code", "udp.dstport",
-                      options=["-Y", "mpls_echo.msg_type == 2"])
+                      options=["-Y", "mpls_echo.msg_type == 2 && !icmp"])
 
     capture = CAPTURES / f"tcpdump-lspping-fec-{name}.pcap"
     replay.capture(capture, {"label": label, "pop": {}, "fec": fec}, node=NODE)
@@ -59,7 +59,7 @@ def test_tshark_reads_a_transit_reply(ask, folder):
               "mpls_echo.tlv.type": "7,20,3", "mpls_echo.tlv.ilso_ipv4.label": "100",
               "mpls_echo.subtlv.label": "300,200", "mpls_echo.lspping.tlv.dd_map.mtu": "1500",
               "mpls_echo.tlv.ddstlv_map.op_type": "1",
-              "mpls_echo.tlv.ddstlv_map_mp.mask": "ffffffff", "_ws.malformed": ""}
+              "mpls_echo.subtlv.dd_map.multipath_type": "8", "_ws.malformed": ""}
     (row,) = tshark(folder / "out/west.pcap", *fields, options=["-o", "udp.check_checksum:TRUE"])
     assert dict(zip(fields, row)) == fields
 
@@ -122,6 +122,7 @@ OTHER = {"label": 101, "pop": {}, "fec": {"ldp": "203.0.113.1/32"}}
     ([100], [ldp(FAR)], [e.mapping(multipath=e.combined(e.section()))], [EGRESS], (1, 0)),
     ([100], [ldp(FAR)], [e.mapping(multipath=e.combined(associated=b"abc"))], [EGRESS], (1, 0)),
     ([100], [ldp(FAR)], [e.tlv(40000, b"x"), e.tlv(5, bytes(4))], [EGRESS], (3, 1)),
+    ([100], [ldp(FAR), e.tlv(40000, b"x")], [], [EGRESS], (3, 1)),
 ])
 def test_return_codes(ask, stack, fecs, more, routes, wanted):
     reply = ask(stack, e.message(fecs, *more), *routes)
@@ -155,6 +156,13 @@ def test_requests_that_get_no_answer(ask, data, node, drops):
 def test_a_customer_gets_no_answer(ask):
     assert ask([], e.message([OWN]), vrfs=[{"name": "red"}],
                interfaces=[{"name": "i", "port": "west", "vrf": "red"}]) == {"martian": 1}
+
+
+@pytest.mark.parametrize("ttl", [1, 255])
+def test_a_label_that_is_popped_towards_a_customer_is_the_egress(ask, ttl):
+    site = {"vrfs": [{"name": "red"}], "interfaces": [{"name": "i", "port": "east", "vrf": "red"}]}
+    for fec, code in (ldp(FAR), 3), (OWN, 10):
+        assert ask([Entry(100, ttl)], e.message([fec]), route(labels=[], **FEC), **site).code == code
 
 
 def wire(**fields):
@@ -281,6 +289,12 @@ def test_a_reply_is_small_whatever_is_offered(ask, count):
     reply = ask([EXPIRING], e.message([nil()], e.mapping(multipath=everything)),
                 route(*[1] * count, entropy_label=True))
     assert len(reply.data) <= 1200 and any(out.addresses for out in reply.mappings)
+
+
+def test_a_mask_that_is_not_aligned_is_answered(ask):
+    reply = ask([EXPIRING, *PAIR], e.message([nil()], e.mapping(multipath=e.label_mask(131068, 32))),
+                route(1, 1))
+    assert sorted(n for out in reply.mappings for n in out.entropies) == [*range(131068, 131100)]
 
 
 def test_damaged_requests_are_answered_or_counted(replay):

@@ -242,6 +242,22 @@ def test_a_junction_steps_over_a_node_by_an_lsp_or_a_tunnel(replay):
             (0, (900,), "192.0.2.88", 28), (1, (), FAR[4], 48)}
 
 
+def test_a_tunnel_in_a_tunnel_fits_the_link_and_the_buffer(replay):
+    nested = junction("gre_in_udp", 6, phops=[], nhops=[{"link": "l0", "tunnel": "wan"}],
+                      source="2001:db8::77")
+    wan = tunnel("mpls_in_udp", 6, esp={"udp": True, "outbound": {"spi": 256, "key": "ab" * 20}})
+    frames = [unlabelled(flow4(size=size, fragment=DONT_FRAGMENT)) for size in range(1300, 1360)]
+    result = replay(frames, junctions=[nested], tunnels=[wan], links=[{**links(1)[0], "vlan": 5}],
+                    ip_routes=[{"prefix": "198.51.100.0/24", "junction": "t"}])
+    assert max(len(out.payload) for out in result.sent) == 1500
+    assert set(result.drops) == {"mtu_exceeded"}
+
+
+def test_a_transit_junction_does_not_fragment(replay):
+    result = replay([arriving("gre", 4, flow4(size=1200))], junctions=[junction("gre", 4)], mtu=999)
+    assert result.drops == {"mtu_exceeded": 1}
+
+
 def test_daemons_deliver_to_an_anycast_address_and_repair_a_cut(connect, folder):
     net = Mesh(connect, folder, "AB AE BC BD")
     junctions = net.junctions({"AB": 1, "AE": 1, "BC": 1, "BD": 2}, source="10.0.0.1",
