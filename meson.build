@@ -26,11 +26,14 @@ pcap = dependency('libpcap', include_type: 'system')
 subdir('pipelines')
 subdir('dataplane')
 subdir('control-shim')
+subdir('controller')
 
 # Here, so that they land at the top of the build folder.
 braid = executable('braid', braid_sources, dependencies: [daemon, cli11], install: true)
 braidctl = executable('braidctl', braidctl_sources, dependencies: [model, cli11], install: true,
   override_options: ['optimization=1'])
+executable('braid-controller', controller_sources, dependencies: [controller, cli11], install: true,
+  override_options: ['optimization=0'])
 
 subdir('perf')
 subdir('tests')

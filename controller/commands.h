@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace braid::controller {
+
+struct PlanOptions {
+  std::string file;
+  std::string svg;
+  bool json = false;
+  bool ask = false;
+};
+
+struct RunOptions {
+  std::string file;
+  uint64_t election_id = 0;  // 0: the time, so that the latest controller wins
+  uint32_t drain_ms = 1000;
+};
+
+struct LabOptions {
+  std::string file;
+  std::string svg;
+  std::vector<std::string> cuts;
+  uint32_t flows = 50'000;
+  bool json = false;
+  bool trace = false;
+  bool stay = false;
+};
+
+void plan_command(const PlanOptions& options);
+void run_command(const RunOptions& options);
+void lab_command(const LabOptions& options);
+
+}  // namespace braid::controller

@@ -1,0 +1,18 @@
+// What a lab's daemons start with.
+#pragma once
+
+#include "braid/v1/config.pb.h"
+#include "controller/plan/intent.h"
+
+namespace braid::controller {
+
+/// The socket of the port through which the lab sends to the node, and receives from it.
+std::string host_socket(const std::string& folder, NodeId node);
+bool has_host(const Topology& topology, NodeId node);
+
+v1::Config lab_config(const Topology& topology, NodeId node, const std::string& folder);
+
+/// By node: a route to each other node over links that are up, for the replies to LSP ping.
+std::vector<v1::Config> routes_between_nodes(const Network& network);
+
+}  // namespace braid::controller

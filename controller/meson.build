@@ -1,0 +1,51 @@
+# Path computation on plain structs: no protobuf, so that its tests compile quickly.
+planner = declare_dependency(
+  link_with: static_library('planner',
+    'plan/backups.cc',
+    'plan/constraints.cc',
+    'plan/dag.cc',
+    'plan/graph.cc',
+    'plan/grow.cc',
+    'plan/loose_path.cc',
+    'plan/max_flow.cc',
+    'plan/multipath.cc',
+    'plan/planner.cc',
+    'plan/shares.cc',
+    'plan/sub_lsps.cc',
+    dependencies: dependency('boost', include_type: 'system'), include_directories: root,
+    override_options: ['unity=on', 'unity_size=16']),
+  include_directories: root)
+
+subdir('proto')
+
+# Always in few units, since the headers of gRPC and protobuf take most of the time.
+controller_deps = [planner, topology_proto, model, dependency('threads')]
+controller = declare_dependency(
+  link_with: static_library('controller',
+    'commands.cc',
+    'file/multipath_messages.cc',
+    'file/read_intents.cc',
+    'file/read_network.cc',
+    'file/topology_file.cc',
+    'lab/flows.cc',
+    'lab/host_port.cc',
+    'lab/lab.cc',
+    'lab/lab_command.cc',
+    'lab/node_config.cc',
+    'lab/testbed.cc',
+    'output/json.cc',
+    'output/picture.cc',
+    'output/tables.cc',
+    'run/controller.cc',
+    'run/fleet.cc',
+    'run/messages.cc',
+    'run/node_client.cc',
+    'run/peer.cc',
+    'run/rollout.cc',
+    'run/session.cc',
+    'system/process.cc',
+    dependencies: controller_deps,
+    override_options: ['unity=on', 'unity_size=12', 'optimization=1']),
+  dependencies: controller_deps)
+
+controller_sources = files('main.cc')

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "controller/plan/dag.h"
+
+namespace braid::controller {
+
+/// Gives each junction with one next hop a bypass over `graph`, to a junction from which no path
+/// meets the failure. Where the protection asked for is impossible, the link alone is protected.
+void add_backups(Dag& dag, const Network& network, const Graph& graph, const Intent& intent);
+
+}  // namespace braid::controller

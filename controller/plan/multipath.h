@@ -1,0 +1,33 @@
+// draft-villamizar-mpls-multipath-extn-00: an LSP's attributes, and the links that can carry it.
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "controller/plan/intent.h"
+
+namespace braid::controller {
+
+/// The LSP Multipath Attributes TLV.
+struct Attributes {
+  bool ip_allowed = false;
+  bool may_contain_ipv4 = false;
+  bool may_contain_ipv6 = false;
+  bool entropy_label_required = false;
+  bool entropy_label_used = false;
+  uint32_t oa_depth = 0;
+  uint32_t min_depth = 0;
+  uint32_t ip_depth = 0;
+  std::vector<double> largest_microflows_mbps;
+};
+
+/// Its own, and those that follow from the LSPs that it carries.
+Attributes attributes_of(const Traffic& traffic);
+
+/// The rule that keeps the LSP off a link, or nothing.
+std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link);
+
+/// What to advertise for an LSP over these links when it serves as a link itself.
+Capabilities forwarding_adjacency(std::span<const Capabilities> links, bool needs_ip_keys);
+
+}  // namespace braid::controller

@@ -1,0 +1,139 @@
+// The only file that includes gRPC, which is slow to compile.
+#include "controller/run/node_client.h"
+
+#include <grpcpp/create_channel.h>
+
+#include <mutex>
+#include <set>
+
+#include "braid/v1/braid.grpc.pb.h"
+#include "control-shim/model/api.h"
+#include "controller/file/multipath_messages.h"
+
+namespace braid::controller {
+namespace {
+
+void require_ok(const grpc::Status& status) {
+  switch (status.error_code()) {
+    case grpc::OK:
+      return;
+    case grpc::PERMISSION_DENIED:
+      throw CallError(CallError::Kind::kDeposed, status.error_message());
+    case grpc::UNAVAILABLE:
+    case grpc::DEADLINE_EXCEEDED:
+    case grpc::CANCELLED:
+      throw CallError(CallError::Kind::kUnreachable, "it does not answer");
+    default:
+      throw CallError(CallError::Kind::kRefused, status.error_message());
+  }
+}
+
+}  // namespace
+
+struct NodeClient::Connection {
+  std::unique_ptr<v1::Braid::Stub> stub;
+  std::mutex mutex;
+  std::set<grpc::ClientContext*> calls;
+  bool cancelled = false;
+};
+
+/// A call's context, which `cancel` can find.
+class NodeClient::Call {
+ public:
+  explicit Call(Connection& connection, bool has_deadline = true) : connection_(connection) {
+    if (has_deadline) context_.set_deadline(std::chrono::system_clock::now() + kPatience);
+    const std::lock_guard lock(connection.mutex);
+    if (connection.cancelled) require_ok(grpc::Status::CANCELLED);
+    connection.calls.insert(&context_);
+  }
+  ~Call() {
+    const std::lock_guard lock(connection_.mutex);
+    connection_.calls.erase(&context_);
+  }
+
+  grpc::ClientContext* context() { return &context_; }
+
+  template <class Request, class Response>
+  Response make(grpc::Status (v1::Braid::Stub::*method)(grpc::ClientContext*, const Request&,
+                                                        Response*),
+                const Request& request = {}) {
+    Response response;
+    require_ok((*connection_.stub.*method)(&context_, request, &response));
+    return response;
+  }
+
+ private:
+  static constexpr std::chrono::seconds kPatience{5};
+
+  Connection& connection_;
+  grpc::ClientContext context_;
+};
+
+NodeClient::NodeClient(const std::string& address) : connection_(std::make_unique<Connection>()) {
+  keep_grpc_up();
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(-1);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  // Or a new connection would inherit gRPC's back-off from the last one.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  connection_->stub = v1::Braid::NewStub(
+      grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
+}
+
+NodeClient::~NodeClient() = default;
+
+void NodeClient::apply(const v1::ApplyRequest& request) {
+  Call(*connection_).make(&v1::Braid::Stub::Apply, request);
+}
+
+void NodeClient::resynchronize(const v1::ApplyRequest& request) {
+  v1::OpenResyncRequest open;
+  v1::CloseResyncRequest close;
+  *open.mutable_election_id() = *close.mutable_election_id() = request.election_id();
+  close.set_resync_id(Call(*connection_).make(&v1::Braid::Stub::OpenResync, open).resync_id());
+  apply(request);
+  Call(*connection_).make(&v1::Braid::Stub::CloseResync, close);
+}
+
+v1::Config NodeClient::read(const v1::Keys& keys) {
+  v1::ReadRequest request;
+  *request.mutable_only() = keys;
+  Call call(*connection_);
+  const auto stream = connection_->stub->Read(call.context(), request);
+  v1::Config config;
+  for (v1::ReadResponse part; stream->Read(&part);) config.MergeFrom(part.config());
+  require_ok(stream->Finish());
+  return config;
+}
+
+v1::Counters NodeClient::counters() {
+  return Call(*connection_).make(&v1::Braid::Stub::GetCounters);
+}
+
+Advertised NodeClient::capabilities() {
+  const v1::Capabilities all = Call(*connection_).make(&v1::Braid::Stub::GetCapabilities);
+  Advertised advertised{overlaid({}, all.node().multipath())};
+  for (const v1::Capability& link : all.links())
+    advertised.links[link.link()] = overlaid({}, link.multipath());
+  return advertised;
+}
+
+void NodeClient::probe() { Call(*connection_).make(&v1::Braid::Stub::GetStatus); }
+
+void NodeClient::watch(const std::function<void(const v1::Event&)>& take) {
+  v1::WatchRequest request;
+  request.set_catch_up(true);
+  Call call(*connection_, false);
+  const auto stream = connection_->stub->Watch(call.context(), request);
+  for (v1::Event event; stream->Read(&event);) take(event);
+  require_ok(stream->Finish());
+  throw CallError(CallError::Kind::kUnreachable, "it has stopped");
+}
+
+void NodeClient::cancel() {
+  const std::lock_guard lock(connection_->mutex);
+  connection_->cancelled = true;
+  for (grpc::ClientContext* call : connection_->calls) call->TryCancel();
+}
+
+}  // namespace braid::controller

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <stdexcept>
+
+#include "braid/v1/braid.pb.h"
+#include "controller/file/topology_file.h"
+
+namespace braid::controller {
+
+struct CallError : std::runtime_error {
+  enum class Kind : uint8_t { kUnreachable, kRefused, kDeposed };
+
+  CallError(Kind kind, const std::string& reason) : std::runtime_error(reason), kind(kind) {}
+
+  Kind kind;
+};
+
+/// One connection to a node's API. A call that fails throws CallError.
+class NodeClient {
+ public:
+  explicit NodeClient(const std::string& address);
+  ~NodeClient();
+
+  void apply(const v1::ApplyRequest& request);
+  /// Deletes all that neither `request` nor the node's own file has.
+  void resynchronize(const v1::ApplyRequest& request);
+  v1::Config read(const v1::Keys& keys);
+  v1::Counters counters();
+  Advertised capabilities();
+  void probe();
+  /// Catches up, and hands over events until the connection ends.
+  [[noreturn]] void watch(const std::function<void(const v1::Event&)>& take);
+
+  /// Ends every call, now and later. Any thread may.
+  void cancel();
+
+ private:
+  struct Connection;
+  class Call;
+
+  std::unique_ptr<Connection> connection_;
+};
+
+}  // namespace braid::controller

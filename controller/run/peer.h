@@ -1,0 +1,60 @@
+#pragma once
+
+#include "controller/run/session.h"
+
+namespace braid::controller {
+
+using Clock = std::chrono::steady_clock;
+/// By tunnel and link.
+using Bindings = std::map<std::pair<std::string, std::string>, v1::LabelBinding>;
+
+/// What a node is known to have.
+struct Holdings {
+  std::map<std::string, v1::Junction> junctions;
+  std::map<std::string, v1::JunctionStatus> statuses;
+  Bindings bindings;
+  std::map<std::string, v1::IpRoute> routes;  // by prefix
+  std::map<uint32_t, std::string> link_labels;
+
+  /// The node has acknowledged it.
+  void note(const v1::ApplyRequest& request);
+  void forget(const std::string& tunnel);
+  bool forwards_by(const std::string& tunnel, uint32_t version) const;
+};
+
+/// A node as the controller sees it.
+struct Peer {
+  enum class State : uint8_t { kUntried, kLost, kConnected, kSynchronized };
+  struct Refusal {
+    std::string reason;
+    Clock::time_point retry;
+  };
+
+  bool is_reachable() const { return state >= State::kConnected; }
+
+  State state = State::kUntried;
+  uint64_t serial = 0;  // of the session, whose news can outlive it
+  uint64_t connection = 0;
+  size_t unanswered = 0;
+  Survey survey;
+  Holdings has;
+  /// The LABEL messages for it. They outlast a connection, since it may restart without them.
+  Bindings offered;
+  std::map<uint32_t, std::string> wanted_link_labels;
+  std::map<std::string, Refusal> refusals;  // by tunnel
+  std::unique_ptr<Session> session;
+};
+
+using Peers = std::map<std::string, Peer>;
+
+inline bool same(const google::protobuf::Message& one, const google::protobuf::Message& other) {
+  return one.SerializeAsString() == other.SerializeAsString();
+}
+
+template <class Map>
+const Map::mapped_type* find(const Map& map, const typename Map::key_type& key) {
+  const auto found = map.find(key);
+  return found == map.end() ? nullptr : &found->second;
+}
+
+}  // namespace braid::controller

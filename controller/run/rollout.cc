@@ -1,0 +1,157 @@
+#include "controller/run/rollout.h"
+
+#include "controller/run/messages.h"
+
+namespace braid::controller {
+namespace {
+
+bool has_shape_of(v1::Junction held, const v1::Junction& planned) {
+  held.clear_version();
+  held.clear_release_old_labels();
+  return same(held, planned);
+}
+
+bool takes_traffic(const v1::JunctionStatus* status) {
+  return status != nullptr && status->has_forwarding_version() &&
+         (status->role() == v1::JUNCTION_ROLE_INGRESS ||
+          status->role() == v1::JUNCTION_ROLE_TRANSIT_INGRESS);
+}
+
+}  // namespace
+
+void Rollout::follow(const Network& network, const Tunnel& tunnel,
+                     std::span<const uint32_t> labels) {
+  withdraw();
+  withdrawn_ = false;
+  junctions_ = junction_messages(network, tunnel, labels);
+  for (const NodeId node : tunnel.intent.ingresses) ingresses_.push_back(network.name(node));
+  for (const std::string& prefix : tunnel.intent.prefixes)
+    routes_[prefix] = steering_route(tunnel.intent, prefix);
+  for (const Junction& junction : tunnel.dag.junctions) {
+    for (const NextHop& hop : junction.next_hops) {
+      for (const Way way : std::span(hop.ways).subspan(1))
+        bridge_labels_.emplace_back(network.name(network.from(way)), labels[way]);
+    }
+  }
+}
+
+void Rollout::withdraw() {
+  withdrawn_ = true;
+  junctions_.clear();
+  ingresses_.clear();
+  routes_.clear();
+  bridge_labels_.clear();
+}
+
+bool Rollout::steers(const std::string& node, const std::string& prefix) const {
+  return routes_.contains(prefix) && std::ranges::count(ingresses_, node) > 0;
+}
+
+/// The highest version on any node will do, unless some node has it in another shape.
+void Rollout::pick_version(const Peers& peers) {
+  uint32_t version = version_;
+  for (const auto& [node, peer] : peers) {
+    const v1::Junction* held = find(peer.has.junctions, name_);
+    if (held == nullptr) continue;
+    const v1::Junction* planned = find(junctions_, node);
+    const bool fits = planned != nullptr && has_shape_of(*held, *planned);
+    version = std::max(version, held->version() + (fits ? 0 : 1));
+  }
+  if (std::exchange(version_, version) != version) stage_ = Stage::kMaking;
+}
+
+bool Rollout::is_made(const Peers& peers) const {
+  return std::ranges::all_of(junctions_, [&](const auto& each) {
+    const Holdings& has = peers.at(each.first).has;
+    return has.junctions.contains(name_) && has.forwards_by(name_, version_);
+  });
+}
+
+void Rollout::advance(const Peers& peers, Clock::duration drain,
+                      const std::function<bool(const std::string&, const std::string&)>& claimed) {
+  if (junctions_.empty() && !withdrawn_) {
+    stage_ = Stage::kStranded;
+    return;
+  }
+  pick_version(peers);
+  bridges_stand_ = std::ranges::all_of(bridge_labels_, [&](const auto& each) {
+    return peers.at(each.first).has.link_labels.contains(each.second);
+  });
+  if (!is_made(peers)) {
+    stage_ = Stage::kMaking;
+    return;
+  }
+
+  // An ingress that is out of reach still sends along the old paths, and so does a route that
+  // another tunnel is yet to take over.
+  bool old_paths_in_use = std::ranges::any_of(
+      ingresses_, [&](const std::string& node) { return !peers.at(node).is_reachable(); });
+  for (const auto& [node, peer] : peers) {
+    for (const auto& [prefix, route] : peer.has.routes)
+      old_paths_in_use |=
+          route.junction() == name_ && !steers(node, prefix) && claimed(node, prefix);
+  }
+  if (stage_ < Stage::kDraining || old_paths_in_use) drained_ = Clock::now() + drain;
+  stage_ = old_paths_in_use || Clock::now() < drained_ ? Stage::kDraining : Stage::kBreaking;
+}
+
+v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer) const {
+  v1::ApplyRequest request;
+  const v1::Junction* held = find(peer.has.junctions, name_);
+  const v1::Junction* planned = find(junctions_, node);
+  if (planned != nullptr && bridges_stand_) {
+    const v1::JunctionStatus* status = find(peer.has.statuses, name_);
+    const bool is_new = held == nullptr || held->version() != version_;
+    if (is_new || (stage_ == Stage::kBreaking && !held->release_old_labels() && status != nullptr &&
+                   !status->old_labels().empty())) {
+      v1::Junction& junction = *request.mutable_put()->add_junctions() = *planned;
+      junction.set_version(version_);
+      junction.set_release_old_labels(!is_new);
+      held = &junction;
+    }
+  }
+  add_routes(node, peer, request);
+  if (held == nullptr) return request;
+  if (planned == nullptr && stage_ == Stage::kBreaking) {
+    request.mutable_delete_()->add_junctions(name_);
+    return request;
+  }
+  for (auto each = peer.offered.lower_bound({name_, ""});
+       each != peer.offered.end() && each->first.first == name_; ++each) {
+    const v1::LabelBinding* bound = find(peer.has.bindings, each->first);
+    if (each->second.version() == held->version() &&
+        (bound == nullptr || !same(*bound, each->second)))
+      *request.mutable_put()->add_label_bindings() = each->second;
+  }
+  return request;
+}
+
+void Rollout::add_routes(const std::string& node, const Peer& peer,
+                         v1::ApplyRequest& request) const {
+  const bool is_planned = junctions_.contains(node);
+  const bool is_ingress = std::ranges::count(ingresses_, node) > 0;
+  // A junction that becomes a mere transit can have no route, even for a moment.
+  if (stage_ == Stage::kBreaking || (is_planned && !is_ingress)) {
+    for (const auto& [prefix, route] : peer.has.routes) {
+      if (route.junction() == name_ && !(is_planned && steers(node, prefix)))
+        request.mutable_delete_()->add_ip_routes()->set_prefix(prefix);
+    }
+  }
+  if (!is_planned || !is_ingress || !peer.has.forwards_by(name_, version_)) return;
+  for (const auto& [prefix, route] : routes_) {
+    const v1::IpRoute* held = find(peer.has.routes, prefix);
+    if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_ip_routes() = route;
+  }
+}
+
+void Rollout::replay(const std::string& node, const Peer& peer, v1::Config& put) const {
+  const v1::Junction* held = find(peer.has.junctions, name_);
+  if (held == nullptr || withdrawn_) return;
+  *put.add_junctions() = *held;
+  if (!takes_traffic(find(peer.has.statuses, name_))) return;
+  for (const auto& [prefix, route] : routes_) {
+    if (steers(node, prefix)) *put.add_ip_routes() = route;
+  }
+}
+
+}  // namespace braid::controller

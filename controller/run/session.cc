@@ -1,0 +1,122 @@
+#include "controller/run/session.h"
+
+namespace braid::controller {
+namespace {
+
+constexpr std::chrono::milliseconds kFirstRetry{100};
+constexpr std::chrono::milliseconds kLongestRetry{5000};
+constexpr std::chrono::seconds kProbeInterval{1};
+
+Survey survey_of(NodeClient& client) {
+  Survey survey{client.capabilities()};
+  const v1::Counters counters = client.counters();
+  for (const v1::LinkCounters& link : counters.links()) survey.links_up[link.name()] = link.up();
+  return survey;
+}
+
+}  // namespace
+
+Session::Session(std::string address, std::function<void(News)> tell)
+    : address_(std::move(address)),
+      tell_(std::move(tell)),
+      thread_([this] { keep_connecting(); }) {}
+
+Session::~Session() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  end_connection("");
+  thread_.join();
+}
+
+void Session::send(uint64_t connection, Batch batch) {
+  const std::lock_guard lock(mutex_);
+  if (connection != connection_) return;
+  batches_.push_back(std::move(batch));
+  changed_.notify_all();
+}
+
+void Session::end_connection(const std::string& reason) {
+  const std::lock_guard lock(mutex_);
+  if (!ended_) ended_ = reason;
+  if (client_ != nullptr) client_->cancel();
+  changed_.notify_all();
+}
+
+void Session::keep_connecting() {
+  const auto until_it_fails = [this](void (Session::*job)(NodeClient&), NodeClient* client) {
+    try {
+      (this->*job)(*client);
+    } catch (const CallError& error) {
+      end_connection(error.what());
+    }
+  };
+  std::unique_lock lock(mutex_);
+  for (auto pause = kFirstRetry; !stopping_; pause = std::min(2 * pause, kLongestRetry)) {
+    const auto began = std::chrono::steady_clock::now();
+    NodeClient client(address_);
+    client_ = &client;
+    ++connection_;
+    batches_.clear();
+    ended_.reset();
+    lock.unlock();
+    std::thread listener(until_it_fails, &Session::listen, &client);
+    until_it_fails(&Session::write, &client);
+    listener.join();
+
+    lock.lock();
+    client_ = nullptr;
+    tell_(Lost{ended_.value_or("")});
+    if (std::chrono::steady_clock::now() - began > 2 * kLongestRetry) pause = kFirstRetry;
+    changed_.wait_for(lock, pause, [&] { return stopping_; });
+  }
+}
+
+void Session::listen(NodeClient& client) {
+  Connected first{connection_};
+  v1::Keys junctions;
+  bool caught_up = false;
+  client.watch([&](const v1::Event& event) {
+    if (event.has_caught_up()) {
+      // A second one means that events were missed, so what is known may be stale.
+      if (std::exchange(caught_up, true)) return end_connection("its events came too fast");
+      first.survey = survey_of(client);
+      if (!junctions.junctions().empty()) first.junctions = client.read(junctions);
+      tell_(first);
+    } else if (!caught_up) {
+      if (event.has_notify()) junctions.add_junctions(event.notify().tunnel_id());
+      first.events.push_back(event);
+    } else if (event.has_link() || event.has_batch()) {
+      tell_(survey_of(client));
+    } else {
+      tell_(event);
+    }
+  });
+}
+
+void Session::write(NodeClient& client) {
+  while (true) {
+    std::unique_lock lock(mutex_);
+    changed_.wait_for(lock, kProbeInterval, [&] { return ended_ || !batches_.empty(); });
+    if (ended_) return;
+    if (batches_.empty()) {
+      lock.unlock();
+      client.probe();  // a node that hangs closes no connection
+      continue;
+    }
+    Answered answer{std::move(batches_.front())};
+    batches_.pop_front();
+    lock.unlock();
+    try {
+      const Batch& batch = answer.batch;
+      batch.resynchronizes ? client.resynchronize(batch.request) : client.apply(batch.request);
+    } catch (const CallError& error) {
+      if (error.kind == CallError::Kind::kUnreachable) throw;
+      answer.error = error;
+    }
+    tell_(std::move(answer));
+  }
+}
+
+}  // namespace braid::controller
