@@ -3,4 +3,5 @@ if google_benchmark.found()
   foreach name : ['cipher', 'repair', 'stages']
     executable(name, name + '.cc', dependencies: [dataplane, google_benchmark])
   endforeach
+  executable('planning', 'planning.cc', dependencies: [planner, google_benchmark])
 endif

@@ -11,4 +11,11 @@ if test_deps[0].found() and test_deps[1].found()
     'unit/repair_test.cc',
     'unit/table_store_test.cc',
     dependencies: [dataplane, test_deps], override_options: ['optimization=1']))
+  test('controller', executable('controller_tests',
+    'controller/dag_test.cc',
+    'controller/loose_path_test.cc',
+    'controller/multipath_test.cc',
+    'controller/shares_test.cc',
+    dependencies: [planner, test_deps[0], dependency('gmock')],
+    override_options: ['optimization=0', 'unity=on']))
 endif

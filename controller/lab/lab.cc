@@ -33,7 +33,9 @@ std::vector<bool> liveness(const Network& network) {
 
 }  // namespace
 
-Lab::Lab(Topology topology) : testbed_(std::move(topology)), controller_({.election_id = 1}) {
+Lab::Lab(Topology topology)
+    : testbed_(std::move(topology)),
+      controller_({.election_id = 1, .longest_retry = milliseconds(100)}) {
   // The tunnels wait until all links are up, or each link would bring them a new version.
   controller_.load([&](const auto&) { return Topology{testbed_.topology().network}; });
   settle();

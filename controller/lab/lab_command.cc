@@ -9,6 +9,7 @@
 #include "control-shim/model/table.h"
 #include "controller/commands.h"
 #include "controller/lab/lab.h"
+#include "controller/lab/node_config.h"
 #include "controller/output/picture.h"
 #include "controller/proto/topology.pb.h"
 #include "controller/system/process.h"
@@ -57,7 +58,14 @@ std::string as_text(const topology::Measurement& result) {
 class Experiment {
  public:
   Experiment(const LabOptions& options, Topology topology)
-      : options_(options), lab_(std::move(topology)) {}
+      : options_(options), lab_(std::move(topology)) {
+    if (!options.trace) return;
+    const Network& network = lab_.plan().network;
+    Table table({"NODE", "ADDRESS"});
+    for (NodeId node = 0; node < network.nodes.size(); ++node)
+      table.add({network.name(node), address_of(node)});
+    fmt::print("\n{}", table.text());
+  }
 
   void measure() {
     const Plan& plan = lab_.plan();

@@ -11,8 +11,6 @@
 namespace braid::controller {
 namespace {
 
-std::string address_of(NodeId node) { return fmt::format("192.0.2.{}", node + 1); }
-
 /// The nodes take the CPUs in turn.
 uint32_t cpu_for(NodeId node) {
   cpu_set_t allowed;
@@ -52,6 +50,8 @@ void add_host(const Topology& topology, NodeId node, const std::string& folder,
 }
 
 }  // namespace
+
+std::string address_of(NodeId node) { return fmt::format("192.0.2.{}", node + 1); }
 
 std::string host_socket(const std::string& folder, NodeId node) {
   return fmt::format("{}/host-{}", folder, node);

@@ -14,8 +14,9 @@ namespace {
 std::string escaped(std::string_view text) {
   std::string result;
   for (const char letter : text) {
-    const bool is_special = std::string_view("<>&\"\\").find(letter) != std::string_view::npos;
+    const bool is_special = std::string_view("<>&\"").find(letter) != std::string_view::npos;
     result += is_special ? fmt::format("&#{};", int{letter}) : std::string(1, letter);
+    if (letter == '\\') result += letter;
   }
   return result;
 }
@@ -69,7 +70,7 @@ void Picture::add(const std::string& title, const Network& network, const Tunnel
 
 void Picture::save_as_svg(const std::string& path) const {
   const std::string graph = R"(digraph {
-graph [rankdir=LR fontname=Helvetica fontsize=13 labeljust=l color="#d8dde5" nodesep=0.2 ranksep=0.35]
+graph [rankdir=LR fontname=Helvetica fontsize=13 labeljust=l color="#d8dde5" nodesep=0.35 ranksep=0.4]
 node [shape=circle style=filled fillcolor="#e8eff9" color="#1f4e8c" fontname=Helvetica width=0.4 margin=0.03]
 edge [color="#4a7ab8" arrowsize=0.6 fontname=Helvetica fontsize=10]
 )" + clusters_ + "}\n";

@@ -85,6 +85,9 @@ class Controller::State {
       if (peer.survey.links_up.contains(network.link(way).name))
         peer.wanted_link_labels[labels[way]] = network.link(way).name;
     }
+    for (const auto& [node, peer] : fleet.peers()) {
+      for (const auto& [name, junction] : peer.has.junctions) rollouts_.try_emplace(name, name);
+    }
     for (auto& [name, rollout] : rollouts_) rollout.withdraw();
     for (const Tunnel& tunnel : plan.tunnels) {
       const std::string& name = tunnel.intent.name;
@@ -118,7 +121,7 @@ class Controller::State {
   /// Each tunnel has a batch of its own, so that a refusal holds up no other.
   void update(const std::string& node, Peer& peer, bool old_paths_are_idle) {
     const auto send = [&](Batch batch) {
-      if (!batch.resynchronizes && batch.request.ByteSizeLong() == 0) {
+      if (peer.state == Peer::State::kClaimed && batch.request.ByteSizeLong() == 0) {
         peer.refusals.erase(batch.tunnel);
         return;
       }
@@ -126,14 +129,9 @@ class Controller::State {
       const Peer::Refusal* refusal = find(peer.refusals, batch.tunnel);
       if (refusal == nullptr || refusal->retry <= Clock::now()) fleet.send(peer, std::move(batch));
     };
-    Batch first{.request = link_label_changes(peer, old_paths_are_idle)};
-    if (peer.state == Peer::State::kConnected) {
-      first.resynchronizes = true;
-      for (const auto& [name, rollout] : rollouts_)
-        rollout.replay(node, peer, *first.request.mutable_put());
-      return send(std::move(first));
-    }
-    send(std::move(first));
+    // The first batch goes even if it is empty, since its election ID deposes earlier controllers.
+    send({.request = link_label_changes(peer, old_paths_are_idle)});
+    if (peer.state != Peer::State::kClaimed) return;
     for (const auto& [name, rollout] : rollouts_) send({name, rollout.changes_for(node, peer)});
   }
 

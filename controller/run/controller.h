@@ -16,6 +16,8 @@ class Controller {
     /// Between making a tunnel's new version and breaking the old.
     std::chrono::milliseconds drain{1000};
     std::function<void(const std::string&)> log = [](const std::string&) {};
+    /// The most that a node which does not answer is left alone.
+    std::chrono::milliseconds longest_retry{5000};
   };
   /// Gives the topology for what the nodes advertise.
   using Source = std::function<Topology(const std::map<std::string, Advertised>&)>;

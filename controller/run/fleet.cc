@@ -13,12 +13,13 @@ void Fleet::enlist(const Network& network) {
     peer.state = Peer::State::kUntried;
     peer.has = {};
     peer.serial = ++serials_;
-    peer.session = std::make_unique<Session>(
-        node.api, [this, name = node.name, serial = peer.serial](News news) {
-          const std::lock_guard lock(mutex_);
-          letters_.push_back({name, serial, std::move(news)});
-          arrived_.notify_one();
-        });
+    peer.session =
+        std::make_unique<Session>(node.api, options_.longest_retry,
+                                  [this, name = node.name, serial = peer.serial](News news) {
+                                    const std::lock_guard lock(mutex_);
+                                    letters_.push_back({name, serial, std::move(news)});
+                                    arrived_.notify_one();
+                                  });
   }
   std::ranges::sort(enlisted_);
   changed_ = true;
@@ -55,8 +56,7 @@ void Fleet::take(const std::string& node, Peer& peer, const Connected& news) {
   peer.unanswered = 0;
   peer.survey = news.survey;
   changed_ = true;
-  for (const v1::Junction& junction : news.junctions.junctions())
-    peer.has.junctions[junction.tunnel_id()] = junction;
+  peer.has.add(news.owned);
   for (const v1::Event& event : news.events) take(node, peer, event);
 }
 
@@ -103,10 +103,7 @@ void Fleet::take(const std::string& node, Peer& peer, const Answered& news) {
   const Batch& batch = news.batch;
   if (!news.error) {
     peer.refusals.erase(batch.tunnel);
-    if (batch.resynchronizes) {
-      peer.state = Peer::State::kSynchronized;
-      peer.has.junctions.clear();
-    }
+    peer.state = Peer::State::kClaimed;
     return peer.has.note(batch.request);
   }
   if (news.error->kind == CallError::Kind::kDeposed)

@@ -99,9 +99,29 @@ v1::IpRoute steering_route(const Intent& intent, const std::string& prefix) {
   route.set_prefix(prefix);
   route.set_junction(intent.name);
   route.set_entropy_label(!intent.traffic || intent.traffic->entropy_label);
-  if (intent.traffic && intent.traffic->ordered)
-    route.mutable_entropy()->set_mode(v1::ENTROPY_MODE_FIXED);
+  // Under all of a next hop's labels, or a bridge would expose the pair on its way.
+  if (route.entropy_label()) route.mutable_entropy()->set_below(kMaxTunnelLinks);
+  if (intent.traffic) write(attributes_of(*intent.traffic), *route.mutable_multipath());
   return route;
+}
+
+void add_owned(const v1::Config& state, v1::Config& owned) {
+  owned.mutable_junctions()->MergeFrom(state.junctions());
+  owned.mutable_label_bindings()->MergeFrom(state.label_bindings());
+  for (const v1::LabelRoute& route : state.label_routes()) {
+    if (route.label() - kFirstLinkLabel < kLinkLabels && route.next_hops_size() == 1)
+      *owned.add_label_routes() = route;
+  }
+  for (const v1::IpRoute& route : state.ip_routes()) {
+    if (route.junction().empty()) continue;
+    v1::IpRoute rest = route;
+    rest.clear_prefix();
+    rest.clear_junction();
+    rest.clear_entropy_label();
+    rest.clear_entropy();
+    rest.clear_multipath();
+    if (rest.ByteSizeLong() == 0) *owned.add_ip_routes() = route;
+  }
 }
 
 }  // namespace braid::controller

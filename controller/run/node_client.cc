@@ -86,24 +86,11 @@ void NodeClient::apply(const v1::ApplyRequest& request) {
   Call(*connection_).make(&v1::Braid::Stub::Apply, request);
 }
 
-void NodeClient::resynchronize(const v1::ApplyRequest& request) {
-  v1::OpenResyncRequest open;
-  v1::CloseResyncRequest close;
-  *open.mutable_election_id() = *close.mutable_election_id() = request.election_id();
-  close.set_resync_id(Call(*connection_).make(&v1::Braid::Stub::OpenResync, open).resync_id());
-  apply(request);
-  Call(*connection_).make(&v1::Braid::Stub::CloseResync, close);
-}
-
-v1::Config NodeClient::read(const v1::Keys& keys) {
-  v1::ReadRequest request;
-  *request.mutable_only() = keys;
-  Call call(*connection_);
-  const auto stream = connection_->stub->Read(call.context(), request);
-  v1::Config config;
-  for (v1::ReadResponse part; stream->Read(&part);) config.MergeFrom(part.config());
+void NodeClient::read(const std::function<void(const v1::Config&)>& take) {
+  Call call(*connection_, false);
+  const auto stream = connection_->stub->Read(call.context(), {});
+  for (v1::ReadResponse part; stream->Read(&part);) take(part.config());
   require_ok(stream->Finish());
-  return config;
 }
 
 v1::Counters NodeClient::counters() {

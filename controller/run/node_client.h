@@ -24,9 +24,8 @@ class NodeClient {
   ~NodeClient();
 
   void apply(const v1::ApplyRequest& request);
-  /// Deletes all that neither `request` nor the node's own file has.
-  void resynchronize(const v1::ApplyRequest& request);
-  v1::Config read(const v1::Keys& keys);
+  /// One revision of the state, in parts, however long that takes.
+  void read(const std::function<void(const v1::Config&)>& take);
   v1::Counters counters();
   Advertised capabilities();
   void probe();

@@ -7,8 +7,10 @@ void Holdings::note(const v1::ApplyRequest& request) {
   for (const std::string& tunnel : gone.junctions()) forget(tunnel);
   for (const v1::IpRouteKey& route : gone.ip_routes()) routes.erase(route.prefix());
   for (const uint32_t label : gone.label_routes()) link_labels.erase(label);
+  add(request.put());
+}
 
-  const v1::Config& put = request.put();
+void Holdings::add(const v1::Config& put) {
   for (const v1::Junction& junction : put.junctions()) junctions[junction.tunnel_id()] = junction;
   for (const v1::LabelBinding& binding : put.label_bindings())
     bindings[{binding.tunnel_id(), binding.link()}] = binding;

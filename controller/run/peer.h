@@ -18,13 +18,14 @@ struct Holdings {
 
   /// The node has acknowledged it.
   void note(const v1::ApplyRequest& request);
+  void add(const v1::Config& put);
   void forget(const std::string& tunnel);
   bool forwards_by(const std::string& tunnel, uint32_t version) const;
 };
 
 /// A node as the controller sees it.
 struct Peer {
-  enum class State : uint8_t { kUntried, kLost, kConnected, kSynchronized };
+  enum class State : uint8_t { kUntried, kLost, kConnected, kClaimed };
   struct Refusal {
     std::string reason;
     Clock::time_point retry;

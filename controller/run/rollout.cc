@@ -11,12 +11,6 @@ bool has_shape_of(v1::Junction held, const v1::Junction& planned) {
   return same(held, planned);
 }
 
-bool takes_traffic(const v1::JunctionStatus* status) {
-  return status != nullptr && status->has_forwarding_version() &&
-         (status->role() == v1::JUNCTION_ROLE_INGRESS ||
-          status->role() == v1::JUNCTION_ROLE_TRANSIT_INGRESS);
-}
-
 }  // namespace
 
 void Rollout::follow(const Network& network, const Tunnel& tunnel,
@@ -141,16 +135,6 @@ void Rollout::add_routes(const std::string& node, const Peer& peer,
   for (const auto& [prefix, route] : routes_) {
     const v1::IpRoute* held = find(peer.has.routes, prefix);
     if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_ip_routes() = route;
-  }
-}
-
-void Rollout::replay(const std::string& node, const Peer& peer, v1::Config& put) const {
-  const v1::Junction* held = find(peer.has.junctions, name_);
-  if (held == nullptr || withdrawn_) return;
-  *put.add_junctions() = *held;
-  if (!takes_traffic(find(peer.has.statuses, name_))) return;
-  for (const auto& [prefix, route] : routes_) {
-    if (steers(node, prefix)) *put.add_ip_routes() = route;
   }
 }
 

@@ -28,8 +28,6 @@ class Rollout {
       const std::function<bool(const std::string& node, const std::string& prefix)>& claimed);
   /// What that node needs next, which may be nothing.
   v1::ApplyRequest changes_for(const std::string& node, const Peer& peer) const;
-  /// Adds what a resynchronisation must not sweep away.
-  void replay(const std::string& node, const Peer& peer, v1::Config& put) const;
 
   bool steers(const std::string& node, const std::string& prefix) const;
   bool is_withdrawn() const { return withdrawn_; }
@@ -47,7 +45,7 @@ class Rollout {
   std::map<std::string, v1::IpRoute> routes_;  // by prefix
   std::vector<std::pair<std::string, uint32_t>> bridge_labels_;
   bool bridges_stand_ = false;
-  bool withdrawn_ = false;
+  bool withdrawn_ = true;
   uint32_t version_ = 0;
   Stage stage_ = Stage::kStranded;
   Clock::time_point drained_;

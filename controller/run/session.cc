@@ -1,10 +1,11 @@
 #include "controller/run/session.h"
 
+#include "controller/run/messages.h"
+
 namespace braid::controller {
 namespace {
 
 constexpr std::chrono::milliseconds kFirstRetry{100};
-constexpr std::chrono::milliseconds kLongestRetry{5000};
 constexpr std::chrono::seconds kProbeInterval{1};
 
 Survey survey_of(NodeClient& client) {
@@ -16,8 +17,10 @@ Survey survey_of(NodeClient& client) {
 
 }  // namespace
 
-Session::Session(std::string address, std::function<void(News)> tell)
+Session::Session(std::string address, std::chrono::milliseconds longest_retry,
+                 std::function<void(News)> tell)
     : address_(std::move(address)),
+      longest_retry_(longest_retry),
       tell_(std::move(tell)),
       thread_([this] { keep_connecting(); }) {}
 
@@ -53,7 +56,7 @@ void Session::keep_connecting() {
     }
   };
   std::unique_lock lock(mutex_);
-  for (auto pause = kFirstRetry; !stopping_; pause = std::min(2 * pause, kLongestRetry)) {
+  for (auto pause = kFirstRetry; !stopping_; pause = std::min(2 * pause, longest_retry_)) {
     const auto began = std::chrono::steady_clock::now();
     NodeClient client(address_);
     client_ = &client;
@@ -68,24 +71,22 @@ void Session::keep_connecting() {
     lock.lock();
     client_ = nullptr;
     tell_(Lost{ended_.value_or("")});
-    if (std::chrono::steady_clock::now() - began > 2 * kLongestRetry) pause = kFirstRetry;
+    if (std::chrono::steady_clock::now() - began > 2 * longest_retry_) pause = kFirstRetry;
     changed_.wait_for(lock, pause, [&] { return stopping_; });
   }
 }
 
 void Session::listen(NodeClient& client) {
   Connected first{connection_};
-  v1::Keys junctions;
   bool caught_up = false;
   client.watch([&](const v1::Event& event) {
     if (event.has_caught_up()) {
       // A second one means that events were missed, so what is known may be stale.
       if (std::exchange(caught_up, true)) return end_connection("its events came too fast");
       first.survey = survey_of(client);
-      if (!junctions.junctions().empty()) first.junctions = client.read(junctions);
+      client.read([&](const v1::Config& part) { add_owned(part, first.owned); });
       tell_(first);
     } else if (!caught_up) {
-      if (event.has_notify()) junctions.add_junctions(event.notify().tunnel_id());
       first.events.push_back(event);
     } else if (event.has_link() || event.has_batch()) {
       tell_(survey_of(client));
@@ -109,8 +110,7 @@ void Session::write(NodeClient& client) {
     batches_.pop_front();
     lock.unlock();
     try {
-      const Batch& batch = answer.batch;
-      batch.resynchronizes ? client.resynchronize(batch.request) : client.apply(batch.request);
+      client.apply(answer.batch.request);
     } catch (const CallError& error) {
       if (error.kind == CallError::Kind::kUnreachable) throw;
       answer.error = error;

@@ -19,16 +19,15 @@ struct Survey {
 };
 
 struct Batch {
-  std::string tunnel;  // empty for the link labels, and for a resynchronisation
+  std::string tunnel;  // empty for the link labels
   v1::ApplyRequest request;
-  bool resynchronizes = false;
 };
 
 struct Connected {
   uint64_t connection;
   Survey survey;
-  v1::Config junctions;
-  std::vector<v1::Event> events;  // the present LABEL and NOTIFY of each
+  v1::Config owned;
+  std::vector<v1::Event> events;  // the present LABEL and NOTIFY of each junction
 };
 
 struct Lost {
@@ -46,7 +45,8 @@ using News = std::variant<Connected, Lost, Survey, v1::Event, Answered>;
 /// news come in order: Connected, then any others, then Lost.
 class Session {
  public:
-  Session(std::string address, std::function<void(News)> tell);
+  Session(std::string address, std::chrono::milliseconds longest_retry,
+          std::function<void(News)> tell);
   ~Session();
 
   const std::string& address() const { return address_; }
@@ -60,6 +60,7 @@ class Session {
   void end_connection(const std::string& reason);
 
   std::string address_;
+  std::chrono::milliseconds longest_retry_;
   std::function<void(News)> tell_;
   std::mutex mutex_;
   std::condition_variable changed_;

@@ -1,4 +1,4 @@
-"""Builds and takes apart Ethernet frames and pcap files, for the demo, the tests and perf/."""
+"""Builds and takes apart Ethernet frames and pcap files, for the tests and perf/."""
 
 import ipaddress
 import itertools

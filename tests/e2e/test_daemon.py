@@ -2,16 +2,14 @@
 
 import json
 import os
-import shutil
 import signal
 import socket
 import stat
-import subprocess
 from pathlib import Path
 
 import pytest
 
-from daemon import BUILD, ROOT, wait_for
+from daemon import wait_for
 from replaying import braid
 from running import CPUS, IDLE_NODE
 
@@ -97,16 +95,3 @@ def test_an_idle_worker_sleeps_unless_told_to_spin(start):
     spinner, sleeper = start({**IDLE_NODE, "runtime": {"busy_poll": True}}), start(IDLE_NODE)
     wait_for(lambda: sleeps(sleeper) > 200, "a worker to sleep 200 times")
     assert sleeps(spinner) < 50
-
-
-@pytest.mark.skipif(os.geteuid() != 0, reason="needs root to become another user")
-def test_the_demo_needs_no_root(folder):
-    shutil.copytree(ROOT / "scripts", folder / "scripts")
-    (folder / "build").mkdir()
-    for program in "braid", "braidctl":
-        shutil.copy(BUILD / program, folder / "build")
-    folder.chmod(0o755)
-    run = subprocess.run(["/usr/bin/python3", "-B", folder / "scripts/lib/demo.py"], user=65534,
-                         group=65534, env={"ASAN_OPTIONS": "detect_leaks=0"}, cwd=folder,
-                         capture_output=True, text=True, timeout=120)
-    assert run.returncode == 0 and "120,000 of 120,000 frames arrived" in run.stdout, run.stderr

@@ -1,0 +1,92 @@
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from controlling import CONTROLLER, TOPOLOGIES, controller, dag, links
+from daemon import BUILD, wait_for
+
+DEMO = TOPOLOGIES / "mlsp-figure-1.yaml"
+
+
+def lab(*arguments, **options):
+    result = controller("lab", "--json", *arguments, **options)
+    assert result.returncode == 0, result.stderr
+    return [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def measured(result):
+    return {each["link"]: each["measured"] for each in result["links"]}
+
+
+@pytest.mark.parametrize("file", sorted(set(TOPOLOGIES.iterdir()) - {DEMO}),
+                         ids=lambda file: file.stem)
+def test_an_example_forwards_as_planned(file):
+    plan = json.loads(controller("plan", "--json", file).stdout)
+    for tunnel, result in zip(plan["dags"] + plan["lsps"], lab(file), strict=True):
+        planned = {link: hop["part"] for junction in tunnel["junctions"]
+                   for hop in junction["next_hops"] for link in [hop["link"], *hop["via"]]}
+        assert (result["sent"], result["lost"], result["reordered"]) == (100_000, 0, 0)
+        assert measured(result) == pytest.approx(planned, abs=0.01)
+
+
+def test_the_demo_splits_as_the_draft_does_and_needs_no_root(folder):
+    for file in BUILD / "braid", BUILD / "braidctl", CONTROLLER, DEMO:
+        shutil.copy(file, folder)
+    folder.chmod(0o755)
+    nobody = {"user": 65534, "group": 65534} if os.geteuid() == 0 else {}
+    run = subprocess.run([folder / CONTROLLER.name, "lab", DEMO.name, "--trace", "--cut", "Q-T"],
+                         env={"ASAN_OPTIONS": "detect_leaks=0:detect_container_overflow=0"},
+                         cwd=folder, capture_output=True, text=True, timeout=300, **nobody)
+    assert run.returncode == 0, run.stderr
+    assert re.findall(r"(\d) of \1 paths reach", run.stdout) == ["5", "4"]
+    parts = [float(part) for part in re.findall(r"^[MSR]-B .* ([\d.]+)%$", run.stdout, re.M)]
+    assert parts == pytest.approx([50, 25, 100 / 12, 50, 25, 12.5], abs=1)
+
+
+def test_tunnels_recover_from_a_cut(folder):
+    topology = {"links": links("AB BD AC CD"), "dags": [
+        dag("A", "D"), dag("A", "D", name="m", sub_lsps="weighted", bandwidth_mbps=10)]}
+    results = lab("-", "--flows", 2000, "--cut", "BD", "--svg", folder / "t.svg", stdin=topology)
+    assert [(each["tunnel"], each["cut"], "replanned_ms" in each) for each in results] == [
+        (name, *stage) for stage in [([], False), (["BD"], True), (["BD"], False)] for name in "tm"]
+    assert results[2]["lost"] <= 64, "B's backup leaves only what was under way to be lost"
+    for after in results[4:]:
+        assert measured(after) == pytest.approx({"AC": 1, "CD": 1}, abs=0.01)
+    assert "m without BD" in (folder / "t.svg").read_text()
+
+
+def test_a_cut_that_leaves_no_path_is_explained():
+    result = controller("lab", "-", "--flows", 100, "--cut", "AB",
+                        stdin={"links": links("AB"), "dags": [dag("A", "B")]})
+    assert result.returncode == 1 and "down removed AB" in result.stderr
+
+
+@pytest.mark.parametrize("moment", ["Starting", "Ctrl-C"])
+def test_the_lab_stays_for_braidctl_and_leaves_nothing_behind(folder, moment):
+    (folder / "tmp").mkdir()
+    (folder / "t.json").write_text(json.dumps({"links": links("AB"), "dags": [dag("A", "B")]}))
+    log = folder / "log"
+    with log.open("w") as out, subprocess.Popen(
+            [CONTROLLER, "lab", folder / "t.json", "--flows", "100", "--stay"], stdout=out,
+            stderr=out, env={**os.environ, "TMPDIR": str(folder / "tmp")}) as process:
+        try:
+            children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+            wait_for(lambda: moment in log.read_text() and len(children.read_text().split()) == 2,
+                     "the lab")
+            daemons = children.read_text().split()
+            if moment == "Ctrl-C":
+                target = re.search(r"unix:\S+/B.sock", log.read_text())[0]
+                shown = subprocess.check_output([BUILD / "braidctl", "--target", target, "--json",
+                                                 "show", "junctions"])
+                assert json.loads(shown)["junctions"][0]["packets"] == 200
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0 or "interrupted" in log.read_text()
+    assert not any(Path(f"/proc/{daemon}").exists() for daemon in daemons)
+    assert list((folder / "tmp").iterdir()) == []

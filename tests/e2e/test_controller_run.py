@@ -1,0 +1,188 @@
+"""`braid-controller run` against real daemons. A sends, and D is the egress."""
+
+import json
+import signal
+import subprocess
+
+import pytest
+
+from controlling import CONTROLLER, dag, links
+from daemon import wait_for
+from mesh import Mesh
+
+SQUARE = "AB BD AC CD"
+PREFIX = "198.51.100.0/24"
+
+
+class Run:
+    def __init__(self, folder, mesh):
+        self.mesh, self.file, self.log = mesh, folder / "topology.json", folder / "controller.log"
+        self.apis = {name: node.daemon.target for name, node in mesh.nodes.items()}
+        self.processes = []
+
+    def write(self, *dags):
+        draft = self.file.with_suffix(".new")
+        draft.write_text(json.dumps({
+            "nodes": [{"name": name, "api": api} for name, api in self.apis.items()],
+            "links": [{**link, "colors": [link["name"]]}
+                      for link in links(" ".join(self.mesh.links))],
+            "dags": dags}))
+        draft.rename(self.file)
+
+    def start(self, *flags):
+        with self.log.open("w") as log:
+            self.processes.append(
+                subprocess.Popen([CONTROLLER, "run", self.file, *flags], stderr=log))
+        return self.processes[-1]
+
+    def stop(self):
+        process = self.processes.pop()
+        process.terminate()
+        assert process.wait(60) == 0, self.log.read_text()
+
+    def await_log(self, text):
+        wait_for(lambda: text in self.log.read_text(), text)
+
+    def statuses(self, name):
+        node = self.mesh[name]
+        return node.stub.GetCounters(node.pb.CountersRequest(from_junction="")).junctions
+
+    def await_dag(self, wanted, nodes="ABCD"):
+        """Until these links, by way, and nothing of any other version is on the nodes."""
+        def is_there():
+            found = [(name, status) for name in nodes for status in self.statuses(name)]
+            used = {hop.link for _, status in found for hop in status.next_hops}
+            return (used == set(wanted.split())
+                    and [name for name, _ in found] == sorted(set(wanted) & set(nodes))
+                    and len({status.version for _, status in found}) == 1
+                    and not any(status.reason or status.old_labels for _, status in found))
+
+        wait_for(is_there, f"the DAG {wanted}")
+
+    def routes(self):
+        return {route["prefix"]: route["junction"] for route in self.mesh["A"].state()["ip_routes"]
+                if "junction" in route}
+
+    def revisions(self):
+        return [node.stub.GetStatus(node.pb.StatusRequest()).revision
+                for node in self.mesh.nodes.values()]
+
+
+@pytest.fixture
+def run(connect, folder):
+    """Lists `connect` so that the controllers end before the daemons."""
+    runs = []
+
+    def prepare(*dags, **options):
+        runs.append(Run(folder, Mesh(connect, folder, SQUARE, **options)))
+        runs[-1].write(*dags)
+        return runs[-1]
+
+    yield prepare
+    for each in runs:
+        while each.processes:
+            each.stop()
+
+
+def test_changes_of_the_file_and_restarts_lose_no_packet(run):
+    control = run(dag("A", "D", exclude=["AC"]), endless=True)
+    mesh = control.mesh
+    control.start()
+    control.await_dag("AB BD")
+    mesh.steer()  # an operator's route, which the controller must leave alone
+    mesh.send()
+    mesh.await_traffic()
+
+    control.write(dag("A", "D", exclude=["AB"]))
+    control.await_dag("AC CD")
+    control.stop()
+    before = control.revisions()
+    control.start()
+    control.await_log("t forwards by version 1")
+    mesh.await_traffic()
+    assert control.revisions() == before
+
+    control.file.write_text("links: [")
+    control.await_log("stays in force")
+    control.stop()
+    control.write(dag("A", "D", sub_lsps="equi_bandwidth"))
+    control.start()
+    control.await_dag(SQUARE)
+    mesh.await_traffic()
+    mesh.require_no_loss()
+
+
+def test_a_failed_link_is_bypassed_and_then_planned_around(run):
+    control = run(dag("A", "D", prefixes=[PREFIX]))
+    mesh = control.mesh
+    control.start()
+    control.await_dag(SQUARE)
+    wait_for(lambda: control.routes() and mesh["B"].junction().backup_next_hops, "the backup")
+    control.stop()
+    mesh["B"].put(ports=[{"name": "BD", "shutdown": True}])
+    mesh.await_state("B", "JUNCTION_STATE_DEGRADED")
+    counts = mesh.run()
+    assert counts["BA"] == counts["AB"] > 0
+
+    control.start()
+    control.await_dag("AC CD")
+    mesh["B"].put(ports=[{"name": "BD"}])
+    control.await_dag(SQUARE)
+    control.await_log("link BD is up at B")
+
+
+def test_a_node_that_restarts_is_provisioned_again(run, connect):
+    control = run(dag("A", "D", prefixes=[PREFIX]))
+    mesh = control.mesh
+    control.start()
+    control.await_dag(SQUARE)
+    for name in "DA":
+        mesh[name].daemon.stop()
+        control.await_log(f"node {name} is unreachable")
+        config = mesh.config(name)
+        config["runtime"]["listen"] = control.apis[name]
+        config["node"]["signalled_labels"]["first"] += 500
+        mesh.nodes[name] = connect(config)
+        mesh.await_links()
+        control.await_dag(SQUARE)
+    wait_for(control.routes, "the route")
+    assert set(mesh.run()) == {"AB", "BD", "AC", "CD", "D"}
+
+
+def test_a_node_that_is_absent_or_hangs_holds_up_no_other(run, folder):
+    control = run()
+    control.apis["B"] = f"unix:{folder}/later.sock"
+    control.write(dag("A", "D"))
+    control.start("--drain-ms", "0")
+    control.await_dag("AC CD")
+    (folder / "later.sock").symlink_to(control.mesh["B"].daemon.target.removeprefix("unix:"))
+    control.await_dag(SQUARE)
+
+    hanging = control.mesh["C"].daemon.process
+    hanging.send_signal(signal.SIGSTOP)
+    try:
+        control.await_dag("AB BD", nodes="ABD")
+    finally:
+        hanging.send_signal(signal.SIGCONT)
+    control.await_dag(SQUARE)
+
+
+def test_tunnels_and_prefixes_go_with_the_file_and_the_latest_controller_wins(run):
+    control = run(dag("A", "D", prefixes=[PREFIX, "2001:DB8::/32"]))
+    first = control.start("--drain-ms", "0")
+    wait_for(lambda: control.routes() == {PREFIX: "t", "2001:db8::/32": "t"}, "the routes")
+    control.mesh["C"].apply(delete={"junctions": ["t"]})
+    control.await_dag(SQUARE)
+
+    first.send_signal(signal.SIGSTOP)
+    try:
+        control.write(dag("A", "D", name="u", prefixes=[PREFIX], exclude=["AB"]))
+        control.start("--drain-ms", "0")
+        control.await_dag("AC CD")
+        assert control.routes() == {PREFIX: "u"}
+        control.stop()
+        control.write(dag("A", "D"))
+    finally:
+        first.send_signal(signal.SIGCONT)
+    assert control.processes.pop().wait(60) == 1
+    assert control.routes() == {PREFIX: "u"}
