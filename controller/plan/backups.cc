@@ -38,13 +38,14 @@ class Protector {
         search_(graph),
         distance_(graph.distances_to(intent.egresses)),
         inside_(network.nodes.size()) {
-    for (auto junction = dag.junctions.rbegin(); junction != dag.junctions.rend(); ++junction) {
-      inside_[junction->node] = 1;
-      for (const NextHop& hop : junction->next_hops) {
+    for (const Junction& junction : dag.junctions) {
+      inside_[junction.node] = 1;
+      for (const NextHop& hop : junction.next_hops) {
         for (const Way way : hop.ways)
-          crossings_.push_back({junction->node, hop.to, way / 2, network.to(way)});
+          crossings_.push_back({junction.node, hop.to, way / 2, network.to(way)});
       }
     }
+    std::ranges::reverse(crossings_);
   }
 
   std::optional<NextHop> bypass(const Junction& junction, const Failure& failure) {

@@ -3,6 +3,8 @@
 #include "controller/plan/shares.h"
 
 #include <cmath>
+#include <numeric>
+#include <utility>
 
 #include "controller/plan/max_flow.h"
 
@@ -33,6 +35,8 @@ struct Channel {
 };
 
 using Channels = std::vector<Channel*>;
+/// Their numbers within one part of the problem.
+using Vertices = std::unordered_map<size_t, size_t>;
 
 /// The lowest at which the channels carry `amount` together.
 double utilization_for(const Channels& cut, double amount) {
@@ -68,7 +72,7 @@ class Leveller {
  private:
   /// Raises the utilisation to what each cut in the way needs, until none is left.
   void divide(const Channels& part) {
-    std::unordered_map<size_t, size_t> vertices;
+    Vertices vertices;
     for (const Channel* channel : part) {
       for (const size_t end : {channel->from, channel->to}) vertices.emplace(end, vertices.size());
     }
@@ -77,18 +81,7 @@ class Leveller {
     MaxFlow flow;
     while (true) {
       flow = push(part, vertices, utilization);
-      Channels cut;
-      double amount = 0;
-      for (const auto& [vertex, own] : vertices)
-        amount += flow.on_source_side[own] ? supply_[vertex] : 0;
-      for (Channel* channel : part) {
-        if (flow.on_source_side[vertices[channel->from]] &&
-            !flow.on_source_side[vertices[channel->to]])
-          cut.push_back(channel);
-      }
-      double room = kNegligible;
-      for (const Channel* channel : cut) room += channel->room_at(utilization);
-      const double needed = amount > room ? utilization_for(cut, amount) : 0;
+      const double needed = needed_by_cut(part, vertices, flow.on_source_side, utilization);
       if (needed <= utilization) break;
       utilization = needed;
       before_cut = flow.on_source_side;
@@ -109,8 +102,21 @@ class Leveller {
     for (Channels& side : sides) pending_.push_back(std::move(side));
   }
 
-  MaxFlow push(const Channels& part, const std::unordered_map<size_t, size_t>& vertices,
-               double utilization) const {
+  double needed_by_cut(const Channels& part, const Vertices& vertices,
+                       const std::vector<bool>& before_cut, double utilization) const {
+    double amount = 0;
+    for (const auto& [vertex, own] : vertices) amount += before_cut[own] ? supply_[vertex] : 0;
+    Channels cut;
+    double room = kNegligible;
+    for (Channel* channel : part) {
+      if (!before_cut[vertices.at(channel->from)] || before_cut[vertices.at(channel->to)]) continue;
+      cut.push_back(channel);
+      room += channel->room_at(utilization);
+    }
+    return amount > room ? utilization_for(cut, amount) : utilization;
+  }
+
+  MaxFlow push(const Channels& part, const Vertices& vertices, double utilization) const {
     const size_t source = vertices.size();
     const size_t sink = source + 1;
     std::vector<Pipe> pipes;
@@ -155,16 +161,30 @@ std::vector<Channel> channels_of(const Dag& dag, const Network& network,
   return channels;
 }
 
+/// The smallest for a fraction that is as good as `ratio`, by its continued fraction.
+int64_t denominator_of(double ratio) {
+  double before = 0;
+  double now = 1;
+  double rest = ratio;
+  while (now < UINT16_MAX && std::abs(std::remainder(ratio * now, 1)) > 1e-8 * now) {
+    rest = 1 / (rest - std::floor(rest));
+    before = std::exchange(now, std::floor(rest) * now + before);
+  }
+  return std::llround(std::min<double>(now, UINT16_MAX));
+}
+
 }  // namespace
 
 void minimize_utilization(Dag& dag, const Network& network, const Reservations& reserved,
                           double bandwidth_mbps) {
   std::vector<Channel> channels = channels_of(dag, network, reserved, bandwidth_mbps);
   std::vector<double> supply;
+  supply.reserve(dag.junctions.size() + 1);
   const double entering = dag.part_of_each_ingress();
   for (const Junction& junction : dag.junctions) supply.push_back(junction.ingress ? entering : 0);
   supply.push_back(-1);
   Channels all;
+  all.reserve(channels.size());
   for (Channel& channel : channels) all.push_back(&channel);
   Leveller(std::move(supply)).level(std::move(all));
 
@@ -186,14 +206,11 @@ std::vector<uint32_t> whole_shares(std::span<const double> weights) {
   std::vector<uint32_t> shares(weights.size(), 1);
   const double largest = std::ranges::max(weights);
   if (largest == 0) return shares;
-  const auto is_exact = [&](double top) {
-    return std::ranges::all_of(weights, [&](double weight) {
-      return std::abs(std::remainder(weight / largest * top, 1)) < 1e-8 * top;
-    });
-  };
-  uint32_t top = 1;
-  while (top < UINT16_MAX && !is_exact(top)) ++top;
-  for (size_t n = 0; n < weights.size(); ++n) shares[n] = std::lround(weights[n] / largest * top);
+  int64_t top = 1;
+  for (const double weight : weights)
+    top = std::min<int64_t>(std::lcm(top, denominator_of(weight / largest)), UINT16_MAX);
+  for (size_t n = 0; n < weights.size(); ++n)
+    shares[n] = std::lround(weights[n] / largest * static_cast<double>(top));
   return shares;
 }
 

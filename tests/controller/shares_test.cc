@@ -175,6 +175,7 @@ TEST(SubLsps, OfEqualBandwidthAreAsFewAsCoverEveryLink) {
     std::set<NodeId> ends;
     for (const Path& path : paths) ends.insert(plan.network.to(path.back()));
     std::vector<Path> chosen;
+    chosen.reserve(tunnel.sub_lsps.size());
     for (const SubLsp& sub_lsp : tunnel.sub_lsps) chosen.push_back(sub_lsp.ways);
     ASSERT_TRUE(can_cover(plan.network, chosen, ways_of(tunnel), ends, chosen.size())) << seed;
     ASSERT_FALSE(can_cover(plan.network, paths, ways_of(tunnel), ends, chosen.size() - 1)) << seed;
