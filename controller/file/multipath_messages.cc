@@ -3,14 +3,18 @@
 #include "braid/v1/config.pb.h"
 
 // The fields that both forms have under one name.
-#define BRAID_CAPABILITIES(X)                                                                   \
-  X(ordered_aggregate)                                                                          \
-  X(enabled)                                                                                    \
-  X(ipv4)                                                                                       \
-  X(ipv6)                                                                                       \
-  X(udp_ipv4)                                                                                   \
-  X(udp_ipv6) X(tcp_ipv4) X(tcp_ipv6) X(default_to_multipath) X(default_to_ip) X(entropy_label) \
-      X(ip_optional) X(max_depth) X(ip_depth) X(largest_microflow_mbps)
+#define BRAID_CAPABILITIES(X) \
+  X(ordered_aggregate)        \
+  X(enabled)                  \
+  X(ipv4)                     \
+  X(ipv6)                     \
+  X(udp_ipv4)                 \
+  X(udp_ipv6)                 \
+  X(tcp_ipv4)                 \
+  X(tcp_ipv6)                 \
+  X(default_to_multipath)     \
+  X(default_to_ip)            \
+  X(entropy_label) X(ip_optional) X(max_depth) X(ip_depth) X(largest_microflow_mbps)
 
 namespace braid::controller {
 
