@@ -3,7 +3,9 @@ project('braid', 'cpp',
   license: 'BSD-3-Clause',
   meson_version: '>=1.0.0',
   default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'b_ndebug=true',
-                    'warning_level=2', 'werror=true'])
+                    'warning_level=2', 'werror=true',
+                    # Many files to a unit, since reading the headers takes most of the time.
+                    'unity=on', 'unity_size=16'])
 
 cxx = meson.get_compiler('cpp')
 root = include_directories('.')
@@ -16,6 +18,8 @@ add_project_arguments('-march=x86-64-v2', '-Wno-missing-field-initializers',
 # GCC 12 raises these falsely inside Abseil's containers and std::string.
 add_project_arguments(cxx.get_supported_arguments('-Wno-maybe-uninitialized', '-Wno-restrict'),
   language: 'cpp')
+
+add_project_link_arguments('-Wl,-z,relro,-z,now', language: 'cpp')
 
 dpdk = dependency('libdpdk', version: '>=22.11', include_type: 'system')
 abseil = [dependency('absl_flat_hash_map'), dependency('absl_btree'), dependency('absl_strings')]
@@ -32,8 +36,9 @@ subdir('controller')
 braid = executable('braid', braid_sources, dependencies: [daemon, cli11], install: true)
 braidctl = executable('braidctl', braidctl_sources, dependencies: [model, cli11], install: true,
   override_options: ['optimization=1'])
-executable('braid-controller', controller_sources, dependencies: [controller, cli11], install: true,
-  override_options: ['optimization=0'])
+braid_controller = executable('braid-controller', controller_sources,
+  dependencies: [controller, cli11], install: true, override_options: ['optimization=0'])
 
+subdir('install')
 subdir('perf')
 subdir('tests')

@@ -1,24 +1,30 @@
 subdir('proto')
 
 # Files, text and errors, for every program. No DPDK.
-model_deps = [proto, abseil, fmt, dependency('yaml-0.1')]
+model_deps = [proto, abseil, fmt, cli11, dependency('yaml-0.1'), dependency('libcrypto')]
 model = declare_dependency(
   link_with: static_library('model',
     'model/addresses.cc',
+    'model/channel.cc',
     'model/config_file.cc',
+    'model/manual.cc',
     'model/message_reader.cc',
     'model/message_writer.cc',
     'model/nearest.cc',
     'model/problem.cc',
+    'model/program.cc',
+    'model/rates.cc',
     'model/scalars.cc',
     'model/table.cc',
     'model/text_file.cc',
+    'model/tls_files.cc',
     'model/yaml_events.cc',
     dependencies: model_deps, include_directories: root),
   dependencies: model_deps, include_directories: root)
 
 daemon_deps = [model, dataplane, dependency('spdlog'), cxx.find_library('grpc++_reflection'),
-               dependency('sqlite3'), dependency('zlib')]
+               dependency('sqlite3'), dependency('zlib'), dependency('prometheus-cpp-pull'),
+               dependency('libsystemd')]
 daemon = declare_dependency(
   link_with: static_library('daemon',
     'braid/offline.cc',
@@ -34,6 +40,10 @@ daemon = declare_dependency(
     'lsp_ping/fecs.cc',
     'lsp_ping/probing.cc',
     'lsp_ping/target.cc',
+    'service/capturing.cc',
+    'service/certificates.cc',
+    'service/clients.cc',
+    'service/metrics.cc',
     'service/server.cc',
     'service/service.cc',
     'service/socket_claim.cc',
@@ -56,6 +66,7 @@ daemon = declare_dependency(
     'state/resync.cc',
     'state/route_rules.cc',
     'state/route_specs.cc',
+    'state/runtime_rules.cc',
     'state/tlv.cc',
     'store/journal.cc',
     'store/store.cc',
@@ -64,19 +75,22 @@ daemon = declare_dependency(
     'tunnels/report_tunnels.cc',
     'tunnels/secrets.cc',
     'tunnels/tunnel_rules.cc',
-    dependencies: daemon_deps, cpp_pch: 'pch/libraries.h'),
+    dependencies: daemon_deps),
   dependencies: daemon_deps)
 
 braid_sources = files('braid/main.cc')
 braidctl_sources = files(
+  'braidctl/capture.cc',
   'braidctl/change.cc',
   'braidctl/client.cc',
   'braidctl/explain.cc',
   'braidctl/main.cc',
   'braidctl/paths.cc',
+  'braidctl/pcapng.cc',
   'braidctl/probe.cc',
   'braidctl/show.cc',
   'braidctl/show_junctions.cc',
   'braidctl/streams.cc',
   'braidctl/tlv.cc',
+  'braidctl/top.cc',
 )

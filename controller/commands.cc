@@ -52,7 +52,7 @@ class FileWatch {
 void plan_command(const PlanOptions& options) {
   const TopologyFile file(options.file);
   Topology topology = file.topology();
-  if (options.ask) topology = file.topology(ask_nodes(topology.network));
+  if (options.ask) topology = file.topology(ask_nodes(topology.network, options.security));
   const Plan plan = make_plan(std::move(topology));
   fmt::print("{}", options.json ? plan_as_json(plan) + "\n" : plan_as_table(plan));
   std::fflush(stdout);
@@ -71,7 +71,7 @@ void run_command(const RunOptions& options) {
   const auto now = std::chrono::duration_cast<std::chrono::microseconds>(
       std::chrono::system_clock::now().time_since_epoch());
   Controller controller({options.election_id != 0 ? options.election_id : now.count(),
-                         std::chrono::milliseconds(options.drain_ms), log_line});
+                         std::chrono::milliseconds(options.drain_ms), log_line, options.security});
   const auto load = [&] {
     controller.load([file = TopologyFile(options.file, true)](const auto& advertised) {
       return file.topology(advertised);

@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "control-shim/model/channel.h"
+
 namespace braid::controller {
 
 struct PlanOptions {
@@ -11,12 +13,14 @@ struct PlanOptions {
   std::string svg;
   bool json = false;
   bool ask = false;
+  Security security;
 };
 
 struct RunOptions {
   std::string file;
   uint64_t election_id = 0;  // 0: the time, so that the latest controller wins
   uint32_t drain_ms = 1000;
+  Security security;
 };
 
 struct LabOptions {

@@ -15,6 +15,7 @@ void add_plan(CLI::App& app, PlanOptions& options) {
   command->add_flag("--json", options.json, "Print JSON");
   command->add_option("--svg", options.svg, "Draw the tunnels into this file");
   command->add_flag("--ask", options.ask, "Ask the nodes for their multipath capabilities");
+  add_security_options(*command, options.security);
   command->callback([&] { plan_command(options); });
 }
 
@@ -25,6 +26,7 @@ void add_run(CLI::App& app, RunOptions& options) {
                       "The highest controls a node; by default the time in microseconds");
   command->add_option("--drain-ms", options.drain_ms, "How long old paths outlast their traffic")
       ->capture_default_str();
+  add_security_options(*command, options.security);
   command->callback([&] { run_command(options); });
 }
 

@@ -12,13 +12,11 @@ planner = declare_dependency(
     'plan/planner.cc',
     'plan/shares.cc',
     'plan/sub_lsps.cc',
-    dependencies: dependency('boost', include_type: 'system'), include_directories: root,
-    override_options: ['unity=on', 'unity_size=16']),
+    dependencies: dependency('boost', include_type: 'system'), include_directories: root),
   include_directories: root)
 
 subdir('proto')
 
-# Always in few units, since the headers of gRPC and protobuf take most of the time.
 controller_deps = [planner, topology_proto, model, dependency('threads')]
 controller = declare_dependency(
   link_with: static_library('controller',
@@ -45,7 +43,7 @@ controller = declare_dependency(
     'run/session.cc',
     'system/process.cc',
     dependencies: controller_deps,
-    override_options: ['unity=on', 'unity_size=12', 'optimization=1']),
+    override_options: [ 'optimization=1']),
   dependencies: controller_deps)
 
 controller_sources = files('main.cc')

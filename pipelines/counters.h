@@ -42,6 +42,7 @@ struct alignas(64) Counters {
   std::array<TrafficCounter, kMaxPorts> sent;
   std::array<Counter, kDropTexts.size()> drops;
   Counter router_alerts;
+  Counter idle_ns;
   Counter consumed;   // frames that the slow path took
   Counter generated;  // and that it made
   std::array<Counter, kPuntClasses.size()> punted;

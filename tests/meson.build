@@ -17,5 +17,5 @@ if test_deps[0].found() and test_deps[1].found()
     'controller/multipath_test.cc',
     'controller/shares_test.cc',
     dependencies: [planner, test_deps[0], dependency('gmock')],
-    override_options: ['optimization=0', 'unity=on']))
+    override_options: ['optimization=0']))
 endif

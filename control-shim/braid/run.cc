@@ -1,12 +1,14 @@
 #include <malloc.h>
 #include <spdlog/sinks/stdout_color_sinks.h>
 #include <spdlog/spdlog.h>
+#include <systemd/sd-daemon.h>
 
 #include <csignal>
 
 #include "control-shim/braid/commands.h"
 #include "control-shim/braid/startup_file.h"
 #include "control-shim/model/addresses.h"
+#include "control-shim/service/metrics.h"
 #include "control-shim/service/server.h"
 #include "control-shim/state/node_state.h"
 #include "control-shim/state/rules.h"
@@ -64,23 +66,45 @@ std::unique_ptr<Dataplane> open_dataplane(const DataplaneSettings& settings, Tab
 struct Daemon {
   Daemon(Batch batch, const v1::Runtime& runtime)
       : settings(settings_of(runtime, batch.ports)),
-        socket(runtime.listen().empty() ? default_socket()
-                                        : parse_socket("listen", runtime.listen())),
-        store(runtime.state_dir().empty() ? nullptr : std::make_unique<Store>(runtime.state_dir())),
+        listeners(runtime),
+store(runtime.state_dir().empty() ? nullptr : std::make_unique<Store>(runtime.state_dir())),
         ledger(store ? store->path().parent_path() / "keys" : ""),
         tables(settings.worker_cpus.size()),
         dataplane(open_dataplane(settings, tables)),
         state(std::move(batch), tables, ledger, dataplane.get(), store.get()),
-        server(state, socket) {}
+        server(state, listeners, runtime) {
+    if (!runtime.metrics().empty()) metrics.emplace(state, runtime.metrics());
+  }
 
   DataplaneSettings settings;
-  SocketClaim socket;
+  Listeners listeners;
   std::unique_ptr<Store> store;
   KeyLedger ledger;  // which closes its keys once the workers have stopped
   TableStore tables;
   std::unique_ptr<Dataplane> dataplane;
   NodeState state;
   Server server;
+  std::optional<MetricsServer> metrics;
+};
+
+/// Tells systemd, if it asks, that the control thread, the workers and the slow path all move.
+class Watchdog {
+ public:
+  Watchdog() {
+    uint64_t timeout_us = 0;
+    if (sd_watchdog_enabled(0, &timeout_us) > 0) interval_ = std::chrono::microseconds(timeout_us / 4);
+  }
+
+  void poll(Readers& readers) {
+    const auto now = std::chrono::steady_clock::now();
+    if (!interval_ || now < told_ + *interval_ || !readers.all_move()) return;
+    told_ = now;
+    sd_notify(0, "WATCHDOG=1");
+  }
+
+ private:
+  std::optional<std::chrono::microseconds> interval_;
+  std::chrono::steady_clock::time_point told_;
 };
 
 /// Before any thread starts, so that all inherit the mask and only the main loop takes the signals.
@@ -111,11 +135,19 @@ void run_daemon(const std::string& file) {
   });
   malloc_trim(0);
   daemon->dataplane->start_workers();
-  spdlog::info("forwarding on CPU {} {} hugepages; the API is at unix:{}",
+  spdlog::info("forwarding on CPU {} {} hugepages; the API is at {}",
                fmt::join(daemon->settings.worker_cpus, ", "),
-               Eal::has_hugepages() ? "with" : "without", daemon->socket.path().string());
+               Eal::has_hugepages() ? "with" : "without", daemon->listeners.text());
 
-  while (sigtimedwait(&stop_signals, nullptr, &kPollInterval) < 0) daemon->state.poll();
+  sd_notify(0, "READY=1");
+
+  Watchdog watchdog;
+  while (sigtimedwait(&stop_signals, nullptr, &kPollInterval) < 0) {
+    daemon->state.poll();
+    daemon->server.poll();
+    watchdog.poll(daemon->tables.readers());
+  }
+  sd_notify(0, "STOPPING=1");
   spdlog::info("stopping");
 }
 

@@ -1,5 +1,9 @@
 // apply and delete.
+#include <absl/cleanup/cleanup.h>
 #include <fmt/format.h>
+#include <unistd.h>
+
+#include <iostream>
 
 #include "control-shim/braidctl/client.h"
 #include "control-shim/model/api.h"
@@ -25,6 +29,32 @@ void print_outcome(const Common& common, const v1::ApplyResponse& response, bool
              response.created(), response.updated(), response.deleted(), response.unchanged());
 }
 
+/// A line on standard error for a file of many parts. A terminal gets it rewritten, and wiped at the end.
+class Progress {
+ public:
+  explicit Progress(bool asked_for) : on_terminal_(isatty(STDERR_FILENO) != 0), wanted_(asked_for || on_terminal_) {}
+
+  void sending(double done) {
+    const auto percent = static_cast<int>(100 * done);
+    if (wanted_ && percent != std::exchange(percent_, percent)) show(fmt::format("sending: {}%", percent));
+  }
+  void applying() const {
+    if (percent_ >= 0) show("checking and applying");
+  }
+  void wipe() const {
+    if (percent_ >= 0 && on_terminal_) show("");
+  }
+
+ private:
+  void show(std::string_view text) const {
+    std::cerr << (on_terminal_ ? "\r\033[K" : "") << text << (on_terminal_ ? "" : "\n");
+  }
+
+  bool on_terminal_;
+  bool wanted_;
+  int percent_ = -1;
+};
+
 std::optional<v1::Problem> problem_in(const grpc::ClientContext& context) {
   const auto& metadata = context.GetServerTrailingMetadata();
   const auto found = metadata.find(kProblemKey);
@@ -48,11 +78,15 @@ void apply(const Common& common, const ApplyOptions& options) {
   // A mistake in the file ends the stream without a commit, which changes nothing.
   struct StreamClosed : std::exception {};
   v1::ApplyStreamRequest message;
+  Progress progress(options.progress);
+  absl::Cleanup wipe = [&] { progress.wipe(); };
   try {
-    file.read([&](v1::Config& part) {
+    const auto send = [&](v1::Config& part) {
       message.mutable_part()->mutable_put()->Swap(&part);
       if (!writer->Write(message)) throw StreamClosed();
-    });
+    };
+    file.read(send, [&](double done) { progress.sending(done); });
+    progress.applying();
     message.Clear();
     message.mutable_part()->set_replace(options.replace);
     message.mutable_part()->set_dry_run(options.dry_run);
@@ -62,6 +96,7 @@ void apply(const Common& common, const ApplyOptions& options) {
   }
 
   const grpc::Status status = writer->Finish();
+  std::move(wipe).Invoke();
   if (const auto problem = problem_in(context))
     throw file.error_at(problem->path(), status.error_message());
   client.require(status);

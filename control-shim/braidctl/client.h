@@ -28,7 +28,7 @@ class Client {
   }
 
  private:
-  std::string socket_;
+  Endpoint node_;
   std::unique_ptr<v1::Braid::Stub> stub_;
 };
 

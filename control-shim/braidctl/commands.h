@@ -6,16 +6,20 @@
 #include <string>
 #include <vector>
 
+#include "control-shim/model/channel.h"
+
 namespace braid::ctl {
 
 struct Common {
   std::string target;  // empty: the default socket
+  Security security;
   bool json = false;
 };
 
 struct ApplyOptions {
   std::string file;
   bool replace = false;
+  bool progress = false;
   bool dry_run = false;
 };
 void apply(const Common& common, const ApplyOptions& options);
@@ -80,6 +84,24 @@ struct ProbeOptions {
 };
 void ping(const Common& common, const ProbeOptions& options);
 void trace(const Common& common, const ProbeOptions& options);
+
+struct TopOptions {
+  double interval = 1;
+  uint32_t count = 0;
+};
+void top(const Common& common, const TopOptions& options);
+
+struct CaptureOptions {
+  std::vector<std::string> ports;
+  std::string direction;
+  bool drops = false;
+  std::vector<std::string> reasons;
+  std::string filter;
+  uint32_t snap_length = 0;
+  uint64_t count = 0;
+  std::string file = "-";
+};
+void capture(const Common& common, const CaptureOptions& options);
 
 struct WatchOptions {
   std::optional<uint64_t> after;

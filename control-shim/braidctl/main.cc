@@ -7,11 +7,13 @@ namespace {
 struct Options {
   Common common;
   ApplyOptions apply;
+  CaptureOptions capture;
   DeleteOptions remove;
   ExplainOptions explain;
   ProbeOptions probe;
   ShowOptions show;
   std::string tlv;
+  TopOptions top;
   WatchOptions watch;
 };
 
@@ -23,6 +25,7 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->add_option("FILE", options.apply.file, "YAML or JSON; - for standard input")->required();
   command->add_flag("--replace", options.apply.replace, "Also delete what the file does not hold");
   command->add_flag("--dry-run", options.apply.dry_run, dry_run);
+  command->add_flag("--progress", options.apply.progress, "Report on a large file, as a terminal gets by itself");
   command->callback([&] { apply(options.common, options.apply); });
 
   command = app.add_subcommand("delete", "Delete objects of one kind");
@@ -51,6 +54,29 @@ void add_reading_commands(CLI::App& app, Options& options) {
   command->add_flag("--catch-up", options.watch.catch_up,
                     "Start with every junction's labels and state");
   command->callback([&] { watch(options.common, options.watch); });
+}
+
+void add_traffic_commands(CLI::App& app, Options& options) {
+  CLI::App* command = app.add_subcommand("top", "Show rates, drops, load and shares as they change");
+  command->add_option("-i,--interval", options.top.interval, "Seconds between screens")
+      ->check(CLI::Range(0.05, 3600.0))
+      ->capture_default_str();
+  command->add_option("-c,--count", options.top.count, "Stop after this many; by default at Ctrl-C");
+  command->callback([&] { top(options.common, options.top); });
+
+  CaptureOptions& own = options.capture;
+  command = app.add_subcommand("capture", "Write ports' frames, or dropped ones, as pcapng");
+  command->add_option("PORT", own.ports, "All by default");
+  command->add_option("--direction", own.direction, "Both by default, and neither with --drops")
+      ->check(CLI::IsMember({"in", "out", "both"}));
+  command->add_flag("--drops", own.drops, "Dropped frames, with the reason as a comment");
+  command->add_option("--reason", own.reasons, "Only drops for this reason; may be repeated")
+      ->allow_extra_args(false);
+  command->add_option("-f,--filter", own.filter, "As for tcpdump, such as 'mpls 100'");
+  command->add_option("-s,--snap-length", own.snap_length, "Bytes to keep of each frame; all by default");
+  command->add_option("-c,--count", own.count, "Stop after this many; by default at Ctrl-C");
+  command->add_option("-w,--write", own.file, "In place of standard output")->type_name("FILE");
+  command->callback([&] { capture(options.common, options.capture); });
 }
 
 void add_tlv_commands(CLI::App& app, Options& options) {
@@ -135,12 +161,14 @@ int main(int argc, char** argv) {
   CLI::App app("Program and inspect a Braid node.", "braidctl");
   braid::ctl::Options options;
   app.fallthrough();
-  app.add_option("--target", options.common.target, "The daemon's socket, as unix:PATH")
+  app.add_option("--target", options.common.target, "The daemon, as unix:PATH or HOST:PORT")
       ->type_name("ADDRESS")
       ->envname("BRAID_TARGET");
   app.add_flag("--json", options.common.json, "Print JSON");
+  add_security_options(app, options.common.security);
   add_changing_commands(app, options);
   add_reading_commands(app, options);
+  add_traffic_commands(app, options);
   add_explain(app, options);
   add_probing_commands(app, options);
   add_tlv_commands(app, options);

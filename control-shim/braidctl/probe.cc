@@ -2,12 +2,10 @@
 #include <fmt/format.h>
 
 #include <cmath>
-#include <csignal>
 #include <fstream>
 #include <numeric>
-#include <thread>
 
-#include "control-shim/braidctl/client.h"
+#include "control-shim/braidctl/follow.h"
 #include "control-shim/braidctl/paths.h"
 #include "control-shim/model/message_writer.h"
 
@@ -33,31 +31,6 @@ v1::Probe probe_of(const ProbeOptions& options) {
   probe.set_tc(options.tc);
   probe.set_timeout_ms(in_ms(options.timeout));
   return probe;
-}
-
-/// Reads a stream until it ends or Ctrl-C comes. False in that case.
-template <class Request, class Message, class Take>
-bool follow(const Common& common,
-            std::unique_ptr<grpc::ClientReader<Message>> (v1::Braid::Stub::*method)(
-                grpc::ClientContext*, const Request&),
-            const Request& request, Take take) {
-  sigset_t signals{};
-  sigemptyset(&signals);
-  sigaddset(&signals, SIGINT);
-  pthread_sigmask(SIG_BLOCK, &signals, nullptr);  // before gRPC starts its threads
-  Client client(common);
-  grpc::ClientContext context;
-  const auto reader = (client.stub().*method)(&context, request);
-  const std::jthread listener([&](const std::stop_token& stop) {
-    constexpr timespec kGlance{.tv_sec = 0, .tv_nsec = 10'000'000};
-    while (!stop.stop_requested()) {
-      if (sigtimedwait(&signals, nullptr, &kGlance) >= 0) context.TryCancel();
-    }
-  });
-  for (Message message; reader->Read(&message); std::ignore = std::fflush(stdout)) take(message);
-  const grpc::Status status = reader->Finish();
-  if (status.error_code() != grpc::CANCELLED) client.require(status);
-  return status.ok();
 }
 
 void print_echo(const v1::Echo& echo) {

@@ -113,7 +113,7 @@ class LspFinder {
     fecs_.push_back(binding.next.value_or(binding.own.value_or(Fec{})));
     inner_.assign(route.labels().begin(), route.labels().end());
     pushes_pair_ = route.entropy_label();
-    pair_below_ = route.entropy().has_below() ? route.entropy().below() : 1;
+    pair_below_ = pair_below_of(route);
     lsp_.ends_at_vpn = route.fec().has_vpn();
     if (installed.has(Route::kFixedHash)) lsp_.fixed_entropy = uint32_t{installed.operand};
     if (!route.junction().empty()) return take_junction(route.junction());

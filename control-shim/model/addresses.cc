@@ -113,24 +113,41 @@ std::vector<uint8_t> parse_hex(std::string_view field, std::string_view text) {
   return bytes;
 }
 
-std::string parse_socket(std::string_view field, std::string_view text) {
+std::string parse_host_and_port(std::string_view field, std::string_view text) {
+  const size_t colon = text.rfind(':');
+  const std::string_view host = text.substr(0, colon);
+  const std::string_view digits = colon == std::string_view::npos ? "" : text.substr(colon + 1);
+  uint16_t port = 0;
+  const auto [end, error] = std::from_chars(digits.begin(), digits.end(), port);
+  const bool is_ipv6 = host.starts_with('[') && host.ends_with(']');
+  const auto fits_name = [](unsigned char byte) {
+    return std::isalnum(byte) != 0 || byte == '.' || byte == '-' || byte == '_';
+  };
+  if (port == 0 || end != digits.end() || !(is_ipv6 || std::ranges::all_of(host, fits_name)))
+    throw Problem(std::string(field), quote(text) + " is not HOST:PORT, like 127.0.0.1:9464 or [::1]:9464");
+  if (is_ipv6) parse_ip(field, host.substr(1, host.size() - 2));
+  return fmt::format("{}:{}", host.empty() ? "0.0.0.0" : host, port);
+}
+
+Endpoint parse_endpoint(std::string_view field, std::string_view text) {
   std::string_view path = text;
   if (text.starts_with("unix://")) {
     path.remove_prefix(7);
   } else if (text.starts_with("unix:")) {
     path.remove_prefix(5);
   } else if (!text.starts_with('/')) {
+    if (text.find(':') != std::string_view::npos) return {true, parse_host_and_port(field, text)};
     path = {};
   }
   if (path.empty()) {
     throw Problem(std::string(field),
-                  quote(text) + " is not a Unix socket like unix:/run/braid/api.sock");
+                  quote(text) + " is neither a Unix socket like unix:/run/braid/api.sock nor HOST:PORT");
   }
   if (path.size() >= sizeof(sockaddr_un::sun_path)) {
     throw Problem(std::string(field), fmt::format("a socket's path has at most {} bytes",
                                                   sizeof(sockaddr_un::sun_path) - 1));
   }
-  return std::string(path);
+  return {false, std::string(path)};
 }
 
 std::string default_socket() {

@@ -29,8 +29,17 @@ std::string format_prefix(const IpPrefix& prefix);
 /// Pairs of digits. The problem does not repeat the text.
 std::vector<uint8_t> parse_hex(std::string_view field, std::string_view text);
 
-/// The path in `unix:PATH` or `unix://PATH`. A bare absolute path counts as well.
-std::string parse_socket(std::string_view field, std::string_view text);
+/// Such as 127.0.0.1:9464, [::1]:9464 or node1:9464. Without a host it stands for all of IPv4.
+std::string parse_host_and_port(std::string_view field, std::string_view text);
+
+struct Endpoint {
+  bool is_tcp = false;
+  std::string address;  // a socket's path, or HOST:PORT
+
+  std::string text() const { return is_tcp ? address : "unix:" + address; }
+};
+/// HOST:PORT, `unix:PATH` or `unix://PATH`. A bare absolute path counts as well.
+Endpoint parse_endpoint(std::string_view field, std::string_view text);
 
 /// Under /run for root, and in a folder of the user's own for others.
 std::string default_socket();

@@ -7,6 +7,8 @@ namespace braid {
 
 inline constexpr const char* kProblemKey = "braid-problem-bin";
 inline constexpr int kMaxMessageSize = 64 << 20;
+/// How often each end of a quiet TCP connection checks that the other is still there.
+inline constexpr int kKeepAliveMs = 20'000;
 
 /// Keeps gRPC initialised until the process ends. Tearing it down waits up to ten seconds for a
 /// poller thread once any write has had to block.

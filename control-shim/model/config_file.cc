@@ -10,10 +10,13 @@ namespace braid {
 
 ConfigFile::ConfigFile(std::string path) : path_(std::move(path)), text_(read_text_file(path_)) {}
 
-void ConfigFile::read(const std::function<void(v1::Config&)>& take) const {
+void ConfigFile::read(const std::function<void(v1::Config&)>& take, const std::function<void(double)>& progress) const {
   v1::Config part;
   try {
-    read_message(text_, part, [&] { take(part); });
+    read_message(text_, part, [&](double done) {
+      take(part);
+      if (progress) progress(done);
+    });
   } catch (const SyntaxError& error) {
     throw error_on(error.line, error.what());
   }

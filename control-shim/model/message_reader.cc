@@ -54,7 +54,7 @@ std::string describe(const YamlEvent& event) {
 
 class Reader {
  public:
-  Reader(std::string_view text, Message& root, std::function<void()> drain)
+  Reader(std::string_view text, Message& root, std::function<void(double)> drain)
       : events_(text), root_(root), drain_(std::move(drain)) {}
 
   void read() {
@@ -142,7 +142,7 @@ class Reader {
         note(element);
         read_value(element, message, field);
         if (&message == &root_ && drain_ && ++elements_ % kElementsPerDrain == 0) {
-          drain_();
+          drain_(events_.progress());
           root_.Clear();
         }
       });
@@ -205,7 +205,7 @@ class Reader {
 
   YamlEvents events_;
   Message& root_;
-  std::function<void()> drain_;
+  std::function<void(double)> drain_;
   size_t elements_ = 0;
   std::vector<Step> path_;
 
@@ -217,14 +217,14 @@ class Reader {
 
 }  // namespace
 
-void read_message(std::string_view text, Message& message, const std::function<void()>& drain) {
+void read_message(std::string_view text, Message& message, const std::function<void(double)>& drain) {
   Reader(text, message, drain).read();
 }
 
 size_t find_line(std::string_view text, const Message& type, std::string_view path) {
   if (path.empty()) return 0;
   const std::unique_ptr<Message> scratch(type.New());
-  return Reader(text, *scratch, [] {}).find(path);
+  return Reader(text, *scratch, [](double) {}).find(path);
 }
 
 }  // namespace braid

@@ -15,7 +15,7 @@ namespace braid {
 /// If `drain` is given, it is called after every few thousand elements of the top-level lists, and
 /// the message is cleared after each call. What is left at the end stays in the message.
 void read_message(std::string_view text, google::protobuf::Message& message,
-                  const std::function<void()>& drain = {});
+                  const std::function<void(double progress)>& drain = {});
 
 /// The line of a field such as `links[2].mac`, or of the closest thing around it; 0 if there is
 /// none.

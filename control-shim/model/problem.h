@@ -18,6 +18,7 @@ class Problem : public std::exception {
     kNotFound,
     kTooLarge,
     kDeposed,    // a controller with a higher election ID has written
+    kForbidden,
     kNotStored,  // the store failed
   };
 

@@ -52,6 +52,10 @@ YamlEvents::YamlEvents(std::string_view text)
 
 YamlEvents::~YamlEvents() { yaml_parser_delete(parser_.get()); }
 
+double YamlEvents::progress() const {
+  return static_cast<double>(parser_->offset) / static_cast<double>(text_.size());
+}
+
 YamlEvent YamlEvents::parse(std::string& anchor) {
   while (true) {
     yaml_event_t native;

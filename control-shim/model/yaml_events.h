@@ -43,6 +43,8 @@ class YamlEvents {
 
   /// Never an alias. Throws SyntaxError.
   YamlEvent next();
+  /// How much of the text has been read, 0 to 1.
+  double progress() const;
 
  private:
   struct Span {

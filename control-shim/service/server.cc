@@ -6,17 +6,42 @@
 #include <sys/stat.h>
 
 #include "control-shim/model/api.h"
+#include "control-shim/service/certificates.h"
 #include "control-shim/service/service.h"
 
 namespace braid {
 
-Server::Server(NodeState& state, const SocketClaim& socket)
-    : service_(std::make_unique<Service>(state)) {
+Listeners::Listeners(const v1::Runtime& runtime) {
   keep_grpc_up();
+  for (const std::string& text : runtime.listen()) endpoints.push_back(parse_endpoint("listen", text));
+  if (endpoints.empty()) endpoints.push_back({.address = default_socket()});
+  for (const Endpoint& endpoint : endpoints) {
+    if (!endpoint.is_tcp) claims.emplace_back(endpoint.address);
+    credentials.push_back(endpoint.is_tcp && !runtime.insecure() ? credentials_from(runtime.tls())
+                                                                 : grpc::InsecureServerCredentials());
+  }
+}
+
+std::string Listeners::text() const {
+  std::string all;
+  for (const Endpoint& endpoint : endpoints) all += (all.empty() ? "" : ", ") + endpoint.text();
+  return all;
+}
+
+Server::Server(NodeState& state, const Listeners& listeners, const v1::Runtime& runtime)
+    : clients_(runtime), service_(std::make_unique<Service>(state, clients_)) {
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
-  builder.AddListeningPort("unix:" + socket.path().string(), grpc::InsecureServerCredentials());
+  for (size_t n = 0; n < listeners.endpoints.size(); ++n)
+    builder.AddListeningPort(listeners.endpoints[n].text(), listeners.credentials[n]);
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);  // or two daemons could share a port
+  if (runtime.insecure() || runtime.has_tls()) {
+    builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepAliveMs);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, kKeepAliveMs / 4);
+    builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, kKeepAliveMs);
+  }
   builder.SetMaxReceiveMessageSize(kMaxMessageSize);
   builder.RegisterService(service_.get());
 
@@ -25,7 +50,7 @@ Server::Server(NodeState& state, const SocketClaim& socket)
   server_ = builder.BuildAndStart();
   umask(usual);
   if (!server_)
-    throw Problem("listen", "cannot listen at " + socket.path().string()).of("runtime", "runtime");
+    throw Problem("listen", "cannot listen at " + listeners.text() + "; is it in use, or another host's?").of("runtime", "runtime");
   server_->GetHealthCheckService()->SetServingStatus(v1::Braid::service_full_name(), true);
 }
 

@@ -1,11 +1,15 @@
 #pragma once
 
+#include <deque>
 #include <memory>
 
+#include "control-shim/model/addresses.h"
+#include "control-shim/service/clients.h"
 #include "control-shim/service/socket_claim.h"
 
 namespace grpc {
 class Server;
+class ServerCredentials;
 }
 
 namespace braid {
@@ -13,15 +17,30 @@ namespace braid {
 class NodeState;
 class Service;
 
+/// Where the API will be served. What can be wrong with that shows here, before a device is opened.
+struct Listeners {
+  /// Throws a Problem.
+  explicit Listeners(const v1::Runtime& runtime);
+
+  std::string text() const;
+
+  std::vector<Endpoint> endpoints;
+  std::vector<std::shared_ptr<grpc::ServerCredentials>> credentials;
+  std::deque<SocketClaim> claims;
+};
+
 /// Serves the API, with health checks and reflection, for as long as it lives.
 class Server {
  public:
-  Server(NodeState& state, const SocketClaim& socket);
+  Server(NodeState& state, const Listeners& listeners, const v1::Runtime& runtime);
   ~Server();
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
 
+  void poll() { clients_.cancel_stalled(); }
+
  private:
+  Clients clients_;
   std::unique_ptr<Service> service_;
   std::unique_ptr<grpc::Server> server_;
 };

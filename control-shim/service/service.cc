@@ -4,6 +4,7 @@
 
 #include "control-shim/lsp_ping/probing.h"
 #include "control-shim/model/api.h"
+#include "control-shim/service/capturing.h"
 #include "control-shim/state/tlv.h"
 
 namespace braid {
@@ -16,6 +17,7 @@ grpc::StatusCode code_of(Problem::Kind kind) {
     case Problem::Kind::kNotFound:
       return grpc::NOT_FOUND;
     case Problem::Kind::kDeposed:
+    case Problem::Kind::kForbidden:
       return grpc::PERMISSION_DENIED;
     case Problem::Kind::kTooLarge:
     case Problem::Kind::kNotStored:
@@ -26,14 +28,16 @@ grpc::StatusCode code_of(Problem::Kind kind) {
   return grpc::INVALID_ARGUMENT;
 }
 
+grpc::Status daemon_stops() { return {grpc::UNAVAILABLE, "the daemon is stopping"}; }
+
 /// A batch is a great many small objects. On the heap they would cost more than applying them does.
-template <class Message, class Stream, class Take>
-bool read_one(Stream& stream, Take take) {
+template <class Message, class Reader, class Take>
+bool read_one(Clients::Stream& stream, Reader& reader, Take take) {
   google::protobuf::ArenaOptions options;
   options.max_block_size = size_t{1} << 20;
   google::protobuf::Arena arena(options);
   auto* message = google::protobuf::Arena::CreateMessage<Message>(&arena);
-  if (!stream.Read(message)) return false;
+  if (!stream.read(reader, message)) return false;
   take(*message);
   return true;
 }
@@ -41,8 +45,7 @@ bool read_one(Stream& stream, Take take) {
 template <class Call>
 grpc::Status answer(grpc::ServerContext& context, Call call) {
   try {
-    call();
-    return grpc::Status::OK;
+    return call();
   } catch (const Problem& problem) {
     v1::Problem details;
     details.set_object(problem.object());
@@ -57,24 +60,53 @@ grpc::Status answer(grpc::ServerContext& context, Call call) {
 
 }  // namespace
 
+template <class Call>
+grpc::Status Service::unary(grpc::ServerContext* context, Right needed, Call call) {
+  return answer(*context, [&] {
+    clients_.admit(*context, needed);
+    call();
+    return grpc::Status::OK;
+  });
+}
+
+template <class Call>
+grpc::Status Service::streaming(grpc::ServerContext* context, Right needed, Call call) {
+  return answer(*context, [&] {
+    Clients::Stream stream(clients_, *context, needed);
+    return call(stream);
+  });
+}
+
+template <class Run, class Request, class Writer>
+grpc::Status Service::follow(Run run, grpc::ServerContext* context, Right needed,
+                             const Request& request, Writer& writer) {
+  return streaming(context, needed, [&](Clients::Stream& stream) {
+    run(
+        state_, request, [&] { return context->IsCancelled() || stopping_; },
+        [&](const auto& message) { stream.write(writer, message); });
+    return stopping_ ? daemon_stops() : grpc::Status::OK;
+  });
+}
+
 grpc::Status Service::StreamedApply(
     grpc::ServerContext* context,
-    grpc::ServerUnaryStreamer<v1::ApplyRequest, v1::ApplyResponse>* stream) {
-  return answer(*context, [&] {
+    grpc::ServerUnaryStreamer<v1::ApplyRequest, v1::ApplyResponse>* both) {
+  return streaming(context, Right::kWrite, [&](Clients::Stream& stream) {
     Batch batch;
-    if (!read_one<v1::ApplyRequest>(*stream, [&](const auto& request) { batch.add(request); })) {
+    if (!read_one<v1::ApplyRequest>(stream, *both, [&](const auto& request) { batch.add(request); })) {
       throw Problem(
           "", fmt::format("the request is malformed or larger than {} MiB; ApplyStream takes more",
                           kMaxMessageSize >> 20));
     }
-    stream->Write(state_.apply(std::move(batch)));
+    stream.write(*both, state_.apply(std::move(batch)));
+    return grpc::Status::OK;
   });
 }
 
 grpc::Status Service::ApplyStream(grpc::ServerContext* context,
                                   grpc::ServerReader<v1::ApplyStreamRequest>* reader,
                                   v1::ApplyResponse* response) {
-  return answer(*context, [&] {
+  return streaming(context, Right::kWrite, [&](Clients::Stream& stream) {
     Batch batch;
     // A client that died looks like one that finished, hence the explicit commit.
     bool committed = false;
@@ -83,109 +115,106 @@ grpc::Status Service::ApplyStream(grpc::ServerContext* context,
       batch.add(message.part());
       committed = message.commit();
     };
-    while (read_one<v1::ApplyStreamRequest>(*reader, take)) {
+    while (read_one<v1::ApplyStreamRequest>(stream, *reader, take)) {
     }
     if (!committed) throw Problem("commit", "the stream ended without it");
     *response = state_.apply(std::move(batch));
+    return grpc::Status::OK;
   });
 }
 
 grpc::Status Service::OpenResync(grpc::ServerContext* context, const v1::OpenResyncRequest* request,
                                  v1::OpenResyncResponse* response) {
-  return answer(*context, [&] { *response = state_.open_resync(*request); });
+  return unary(context, Right::kWrite, [&] { *response = state_.open_resync(*request); });
 }
 
 grpc::Status Service::CloseResync(grpc::ServerContext* context,
                                   const v1::CloseResyncRequest* request,
                                   v1::ApplyResponse* response) {
-  return answer(*context, [&] { *response = state_.close_resync(*request); });
+  return unary(context, Right::kWrite, [&] { *response = state_.close_resync(*request); });
 }
 
-grpc::Status Service::Read(grpc::ServerContext*, const v1::ReadRequest* request,
+grpc::Status Service::Read(grpc::ServerContext* context, const v1::ReadRequest* request,
                            grpc::ServerWriter<v1::ReadResponse>* writer) {
-  NodeState::Snapshot snapshot = state_.read(*request);
-  v1::ReadResponse response;
-  response.set_revision(snapshot.revision);
-  for (std::string& part : snapshot.parts) {
-    response.mutable_config()->ParseFromString(std::exchange(part, {}));
-    if (!writer->Write(response)) return grpc::Status::CANCELLED;
-  }
-  return grpc::Status::OK;
+  return streaming(context, Right::kRead, [&](Clients::Stream& stream) {
+    NodeState::Snapshot snapshot = state_.read(*request);
+    v1::ReadResponse response;
+    response.set_revision(snapshot.revision);
+    for (std::string& part : snapshot.parts) {
+      response.mutable_config()->ParseFromString(std::exchange(part, {}));
+      if (!stream.write(*writer, response)) return grpc::Status::CANCELLED;
+    }
+    return grpc::Status::OK;
+  });
 }
 
 grpc::Status Service::Watch(grpc::ServerContext* context, const v1::WatchRequest* request,
                             grpc::ServerWriter<v1::Event>* writer) {
-  const EventLog& log = state_.events();
-  const bool restarted = !request->boot_id().empty() && request->boot_id() != log.boot_id();
-  if (restarted && !request->catch_up())
-    return {grpc::OUT_OF_RANGE, "boot_id: the daemon has restarted; read its state afresh"};
-  uint64_t seen = request->has_after() ? request->after() : log.latest();
-  if (request->catch_up() && (restarted || !request->has_after())) seen = UINT64_MAX;  // never kept
-  writer->SendInitialMetadata();
-  while (!context->IsCancelled() && !stopping_) {
-    auto events = log.after(seen, std::chrono::milliseconds(100));
-    if (!events && request->catch_up()) events = state_.catch_up();
-    if (!events)
-      return {grpc::OUT_OF_RANGE, "after: those events are not kept; read the state afresh"};
-    for (const v1::Event& event : *events) {
-      if (!writer->Write(event)) return grpc::Status::CANCELLED;
-      seen = event.sequence();
+  return streaming(context, Right::kRead, [&](Clients::Stream& stream) -> grpc::Status {
+    const EventLog& log = state_.events();
+    const bool restarted = !request->boot_id().empty() && request->boot_id() != log.boot_id();
+    if (restarted && !request->catch_up())
+      return {grpc::OUT_OF_RANGE, "boot_id: the daemon has restarted; read its state afresh"};
+    uint64_t seen = request->has_after() ? request->after() : log.latest();
+    if (request->catch_up() && (restarted || !request->has_after())) seen = UINT64_MAX;  // never kept
+    writer->SendInitialMetadata();
+    while (!context->IsCancelled() && !stopping_) {
+      auto events = log.after(seen, std::chrono::milliseconds(100));
+      if (!events && request->catch_up()) events = state_.catch_up();
+      if (!events)
+        return {grpc::OUT_OF_RANGE, "after: those events are not kept; read the state afresh"};
+      if (!std::ranges::all_of(*events, [&](const v1::Event& event) { return stream.write(*writer, event); }))
+        return grpc::Status::CANCELLED;
+      if (!events->empty()) seen = events->back().sequence();
     }
-  }
-  return {grpc::UNAVAILABLE, "the daemon is stopping"};
+    return daemon_stops();
+  });
 }
 
 grpc::Status Service::GetCounters(grpc::ServerContext* context, const v1::CountersRequest* request,
                                   v1::Counters* response) {
-  return answer(*context, [&] { *response = state_.counters(*request); });
+  return unary(context, Right::kRead, [&] { *response = state_.counters(*request); });
 }
 
-grpc::Status Service::GetStatus(grpc::ServerContext*, const v1::StatusRequest*,
+grpc::Status Service::GetStatus(grpc::ServerContext* context, const v1::StatusRequest*,
                                 v1::Status* response) {
-  *response = state_.status();
-  return grpc::Status::OK;
+  return unary(context, Right::kRead, [&] { *response = state_.status(); });
 }
 
 grpc::Status Service::Explain(grpc::ServerContext* context, const v1::ExplainRequest* request,
                               v1::Explanation* response) {
-  return answer(*context, [&] { *response = state_.explain(*request); });
+  return unary(context, Right::kRead, [&] { *response = state_.explain(*request); });
 }
 
-grpc::Status Service::GetCapabilities(grpc::ServerContext*, const v1::CapabilitiesRequest*,
+grpc::Status Service::GetCapabilities(grpc::ServerContext* context, const v1::CapabilitiesRequest*,
                                       v1::Capabilities* response) {
-  *response = state_.capabilities();
-  return grpc::Status::OK;
+  return unary(context, Right::kRead, [&] { *response = state_.capabilities(); });
 }
 
 grpc::Status Service::EncodeTlv(grpc::ServerContext* context, const v1::Tlv* request,
                                 v1::TlvBytes* response) {
-  return answer(*context, [&] { response->set_data(encode_tlv(state_.node(), *request)); });
+  return unary(context, Right::kRead, [&] { response->set_data(encode_tlv(state_.node(), *request)); });
 }
 
 grpc::Status Service::DecodeTlv(grpc::ServerContext* context, const v1::TlvBytes* request,
                                 v1::Tlv* response) {
-  return answer(*context, [&] { *response = decode_tlv(state_.node(), request->data()); });
-}
-
-template <class Run, class Request, class Writer>
-grpc::Status Service::probe(Run run, grpc::ServerContext& context, const Request& request,
-                            Writer& writer) {
-  const grpc::Status status = answer(context, [&] {
-    run(
-        state_, request, [&] { return context.IsCancelled() || stopping_; },
-        [&](const auto& message) { writer.Write(message); });
-  });
-  return stopping_ ? grpc::Status(grpc::UNAVAILABLE, "the daemon is stopping") : status;
+  return unary(context, Right::kRead, [&] { *response = decode_tlv(state_.node(), request->data()); });
 }
 
 grpc::Status Service::Ping(grpc::ServerContext* context, const v1::PingRequest* request,
                            grpc::ServerWriter<v1::Echo>* writer) {
-  return probe(run_ping, *context, *request, *writer);
+  return follow(run_ping, context, Right::kRead, *request, *writer);
 }
 
 grpc::Status Service::Trace(grpc::ServerContext* context, const v1::TraceRequest* request,
                             grpc::ServerWriter<v1::TraceHop>* writer) {
-  return probe(run_trace, *context, *request, *writer);
+  return follow(run_trace, context, Right::kRead, *request, *writer);
+}
+
+/// It shows customers' traffic and slows the workers, so it is not for those who only read.
+grpc::Status Service::Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+                              grpc::ServerWriter<v1::CaptureResponse>* writer) {
+  return follow(run_capture, context, Right::kWrite, *request, *writer);
 }
 
 }  // namespace braid

@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "braid/v1/braid.grpc.pb.h"
+#include "control-shim/service/clients.h"
 #include "control-shim/state/node_state.h"
 
 namespace braid {
@@ -10,9 +11,9 @@ namespace braid {
 /// Carries calls to the node's state, and its problems back as gRPC errors.
 class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid::Service> {
  public:
-  explicit Service(NodeState& state) : state_(state) {}
+  Service(NodeState& state, Clients& clients) : state_(state), clients_(clients) {}
 
-  /// Ends the watches and pings, which would otherwise hold up the server's shutdown.
+  /// Ends the watches, pings and captures, which would otherwise hold up the server's shutdown.
   void stop() { stopping_ = true; }
 
   /// Unary to the client. This form lets the request be parsed into an arena.
@@ -48,11 +49,23 @@ class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid:
   grpc::Status Trace(grpc::ServerContext* context, const v1::TraceRequest* request,
                      grpc::ServerWriter<v1::TraceHop>* writer) override;
 
+   grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+                       grpc::ServerWriter<v1::CaptureResponse>* writer) override;
+
  private:
+  // Every call goes through one of these two, which check the client's right.
+  template <class Call>
+  grpc::Status unary(grpc::ServerContext* context, Right needed, Call call);
+  template <class Call>
+  grpc::Status streaming(grpc::ServerContext* context, Right needed, Call call);
+
+  /// For a call that writes until it is done or cancelled.
   template <class Run, class Request, class Writer>
-  grpc::Status probe(Run run, grpc::ServerContext& context, const Request& request, Writer& writer);
+  grpc::Status follow(Run run, grpc::ServerContext* context, Right needed, const Request& request,
+                      Writer& writer);
 
   NodeState& state_;
+  Clients& clients_;
   std::atomic<bool> stopping_{false};
 };
 

@@ -14,7 +14,7 @@ class SocketClaim {
   SocketClaim(const SocketClaim&) = delete;
   SocketClaim& operator=(const SocketClaim&) = delete;
 
-  const std::filesystem::path& path() const { return socket_; }
+  
 
  private:
   std::filesystem::path socket_;

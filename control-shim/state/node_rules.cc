@@ -1,6 +1,6 @@
-// The rules for the node, its runtime and its ports.
+// The rules for the node and its ports.
 #include <fmt/core.h>
-#include <sched.h>
+
 
 #include <algorithm>
 #include <set>
@@ -17,7 +17,7 @@ namespace braid {
 namespace {
 
 constexpr size_t kMaxNameSize = 128;
-constexpr int kMaxWorkers = 64;
+
 
 void check_classes(const v1::Node& node) {
   std::set<uint32_t> classes;
@@ -70,17 +70,6 @@ void check_alone(v1::Node& node) {
   if (node.has_neighbor_retry_ms())
     require_range("neighbor_retry_ms", node.neighbor_retry_ms(), 10, 60'000);
   check_inside("tlv_types", [&] { check_tlv_types(node.tlv_types()); });
-}
-
-void check_alone(v1::Runtime& runtime) {
-  if (runtime.workers_size() > kMaxWorkers) {
-    throw Problem("workers", fmt::format("there are more than {}", kMaxWorkers));
-  }
-  check_each("workers", runtime.workers(),
-             [](uint32_t cpu) { require_range("", cpu, 0, CPU_SETSIZE - 1); });
-  if (runtime.has_buffers()) require_range("buffers", runtime.buffers(), 1023, 1U << 24);
-  if (runtime.has_max_sleep_us()) require_range("max_sleep_us", runtime.max_sleep_us(), 1, 100'000);
-  if (!runtime.listen().empty()) parse_socket("listen", runtime.listen());
 }
 
 void check_alone(v1::Port& port) {

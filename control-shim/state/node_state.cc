@@ -11,6 +11,7 @@
 #include "control-shim/store/store.h"
 #include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/dataplane.h"
+#include "dataplane/workers/tap.h"
 #include "pipelines/entropy/entropy.h"
 
 namespace braid {
@@ -193,7 +194,10 @@ NodeState::Snapshot NodeState::read(const v1::ReadRequest& request) const {
 
 v1::Counters NodeState::counters(const v1::CountersRequest& request) const {
   const std::scoped_lock lock(mutex_);
-  return report_counters(parts(), request);
+  if (request.shares()) shares_.update(tables_);
+  v1::Counters report = report_counters(parts(), request, shares_);
+  report.set_uptime_ns(Time(std::chrono::steady_clock::now() - started_).count());
+  return report;
 }
 
 v1::Explanation NodeState::explain(const v1::ExplainRequest& request) const {
@@ -214,6 +218,31 @@ Lsp NodeState::lsp_for(const v1::Probe& probe) const {
 v1::Node NodeState::node() const {
   const std::scoped_lock lock(mutex_);
   return objects_.node;
+}
+
+std::vector<v1::Port> NodeState::ports() const {
+  const std::scoped_lock lock(mutex_);
+  return objects_.ports;
+}
+
+void NodeState::add_tap(const std::shared_ptr<Tap>& tap) {
+  constexpr size_t kMaxTaps = 4;
+  const std::scoped_lock lock(mutex_);
+  if (taps_.size() == kMaxTaps)
+    throw Problem("", fmt::format("{} captures are running already", kMaxTaps), Problem::Kind::kTooLarge);
+  taps_.push_back(tap);
+  publish_taps();
+}
+
+void NodeState::remove_tap(const std::shared_ptr<Tap>& tap) {
+  const std::scoped_lock lock(mutex_);
+  std::erase(taps_, tap);
+  publish_taps();
+}
+
+void NodeState::publish_taps() {
+  tables_.set_taps(taps_.empty() ? nullptr : std::make_shared<const Taps>(Taps{taps_}));
+  tables_.commit();
 }
 
 v1::Status NodeState::status() const {

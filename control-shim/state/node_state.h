@@ -5,10 +5,12 @@
 
 #include "control-shim/state/announcer.h"
 #include "control-shim/state/resync.h"
+#include "dataplane/tables/share_meter.h"
 
 namespace braid {
 
 class Store;
+class Tap;
 struct Lsp;
 
 /// A node's objects and the tables made from them. Any thread may call it.
@@ -39,6 +41,10 @@ class NodeState {
   v1::Explanation explain(const v1::ExplainRequest& request) const;
   v1::Capabilities capabilities() const;
   v1::Node node() const;
+  std::vector<v1::Port> ports() const;
+  /// Both return once the workers follow.
+  void add_tap(const std::shared_ptr<Tap>& tap);
+  void remove_tap(const std::shared_ptr<Tap>& tap);
   Lsp lsp_for(const v1::Probe& probe) const;
   EchoExchange& echoes() { return tables_.mailbox().echoes(); }
   const EventLog& events() const { return events_; }
@@ -50,6 +56,7 @@ class NodeState {
   v1::ApplyResponse apply_locked(Batch batch);
   void carry_out(Plan& plan);
   void set_device_modes() const;
+  void publish_taps();
   StateParts parts() const { return {objects_, installer_, tables_, dataplane_}; }
 
   mutable std::mutex mutex_;
@@ -62,6 +69,8 @@ class NodeState {
   EventLog events_;
   Announcer announcer_{parts(), events_};
   std::optional<Resync> resync_;
+  std::vector<std::shared_ptr<Tap>> taps_;
+  mutable ShareMeter shares_;
   uint64_t resyncs_ = 0;
   uint64_t key_revision_ = 0;
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();

@@ -1,6 +1,7 @@
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/reports.h"
 #include "dataplane/dataplane.h"
+#include "dataplane/tables/share_meter.h"
 
 namespace braid {
 namespace {
@@ -72,16 +73,27 @@ void add_links(const StateParts& state, v1::Counters& report) {
   }
 }
 
+void add_shares(const StateParts& state, const ShareMeter& shares, v1::Counters& report) {
+  for (v1::LinkCounters& link : *report.mutable_links()) {
+    const Installer::InstalledLink& installed = state.installer.link(link.name());
+    link.set_wanted_packets(link.components().empty() ? shares.wanted(installed.id) : 0);
+    for (v1::LinkCounters& component : *link.mutable_components()) {
+      component.set_wanted_packets(shares.wanted(installed.components.at(component.name())));
+      link.set_wanted_packets(link.wanted_packets() + component.wanted_packets());
+    }
+  }
+}
+
 void add_workers(const StateParts& state, v1::Counters& report) {
   if (state.dataplane == nullptr) return;
   for (const unsigned cpu : state.dataplane->settings().worker_cpus) {
+    const Counters& own = state.store.counters().of_worker(report.workers_size());
     Traffic traffic;
-    for (const auto& port : state.store.counters().of_worker(report.workers_size()).received) {
-      traffic.add(port);
-    }
+    for (const TrafficCounter& port : own.received) traffic.add(port);
     v1::WorkerCounters& worker = *report.add_workers();
     worker.set_cpu(cpu);
     worker.set_packets(traffic.packets);
+    worker.set_idle_ns(own.idle_ns.read());
   }
 }
 
@@ -138,11 +150,12 @@ v1::BfdSession describe_session(const StateParts& state, const NeighborKey& key,
   return session;
 }
 
-v1::Counters report_counters(const StateParts& state, const v1::CountersRequest& request) {
+v1::Counters report_counters(const StateParts& state, const v1::CountersRequest& request, const ShareMeter& shares) {
   v1::Counters report;
   add_ports(state, report);
   add_totals(state.store.counters(), report);
   add_links(state, report);
+  if (request.shares()) add_shares(state, shares, report);
   add_workers(state, report);
   if (request.neighbors()) add_neighbors(state, report);
   for (const auto& [key, status] : state.store.links().sessions()) {

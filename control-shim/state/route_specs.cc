@@ -34,7 +34,7 @@ RouteSpec common_spec(const Object& route, std::string_view key) {
   const v1::Entropy& entropy = route.entropy();
   RouteSpec spec{.features = feature_if(route.entropy_label(), Route::kPushPair),
                  .lsp = demand_of(route).attributes(),
-                 .pair_below = static_cast<uint8_t>(entropy.has_below() ? entropy.below() : 1),
+                 .pair_below = static_cast<uint8_t>(pair_below_of(route)),
                  .operand = entropy.has_value() ? entropy.value() : label_standing_for(key)};
   spec.inner_labels.assign(route.labels().begin(), route.labels().end());
   if (route.has_bandwidth()) spec.policer = policer_of(route.bandwidth());

@@ -10,6 +10,8 @@ namespace braid {
 
 class View;
 
+inline constexpr int kMaxWorkers = 64;
+
 void check_name(std::string_view field, const std::string& name);
 void check_own_addresses(google::protobuf::RepeatedPtrField<std::string>& addresses);
 
@@ -113,6 +115,13 @@ Demand demand_of(const Route& route) {
   return {.lsp = route.has_multipath() ? &route.multipath() : nullptr,
           .bandwidth_mbps = route.bandwidth().mbps(),
           .pushes_entropy_label = route.entropy_label()};
+}
+
+/// A junction's own label is each next hop's last, and the pair must outlast any via labels above.
+template <class Route>
+uint32_t pair_below_of(const Route& route) {
+  if (route.entropy().has_below()) return route.entropy().below();
+  return route.junction().empty() ? 1 : kMaxPushedLabels;
 }
 
 template <class Weighted>

@@ -78,7 +78,7 @@ v1::Config lab_config(const Topology& topology, NodeId node, const std::string& 
     write(own.multipath, *config.mutable_node()->mutable_multipath());
 
   v1::Runtime& runtime = *config.mutable_runtime();
-  runtime.set_listen(own.api);
+  runtime.add_listen(own.api);
   runtime.add_workers(cpu_for(node));
   runtime.set_buffers(8191);
   runtime.add_eal("--no-huge");

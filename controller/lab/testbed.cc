@@ -36,7 +36,7 @@ struct Testbed::Daemon {
   Daemon(const v1::Config& config, const std::string& folder)
       : process({sibling_program("braid"), "run", "-"}, as_yaml(config),
                 {"RUNTIME_DIRECTORY=" + folder}),
-        client(config.runtime().listen()) {}
+        client(config.runtime().listen(0)) {}
 
   Process process;
   NodeClient client;

@@ -163,11 +163,11 @@ std::string Controller::refusal() const {
   return "";
 }
 
-std::map<std::string, Advertised> ask_nodes(const Network& network) {
+std::map<std::string, Advertised> ask_nodes(const Network& network, const Security& security) {
   std::map<std::string, Advertised> advertised;
   for (const Node& node : network.nodes) {
     try {
-      if (!node.api.empty()) advertised[node.name] = NodeClient(node.api).capabilities();
+      if (!node.api.empty()) advertised[node.name] = NodeClient(node.api, security).capabilities();
     } catch (const CallError& error) {
       throw std::runtime_error(fmt::format("node {} at {}: {}", node.name, node.api, error.what()));
     }

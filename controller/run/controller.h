@@ -2,6 +2,7 @@
 
 #include <chrono>
 
+#include "control-shim/model/channel.h"
 #include "controller/file/topology_file.h"
 #include "controller/plan/planner.h"
 
@@ -16,6 +17,7 @@ class Controller {
     /// Between making a tunnel's new version and breaking the old.
     std::chrono::milliseconds drain{1000};
     std::function<void(const std::string&)> log = [](const std::string&) {};
+    Security security;
     /// The most that a node which does not answer is left alone.
     std::chrono::milliseconds longest_retry{5000};
   };
@@ -42,6 +44,6 @@ class Controller {
 };
 
 /// Asks each node that has an `api`. Throws if one does not answer.
-std::map<std::string, Advertised> ask_nodes(const Network& network);
+std::map<std::string, Advertised> ask_nodes(const Network& network, const Security& security);
 
 }  // namespace braid::controller

@@ -14,7 +14,7 @@ void Fleet::enlist(const Network& network) {
     peer.has = {};
     peer.serial = ++serials_;
     peer.session =
-        std::make_unique<Session>(node.api, options_.longest_retry,
+        std::make_unique<Session>(node.api, options_.security, options_.longest_retry,
                                   [this, name = node.name, serial = peer.serial](News news) {
                                     const std::lock_guard lock(mutex_);
                                     letters_.push_back({name, serial, std::move(news)});

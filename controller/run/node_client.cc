@@ -1,13 +1,13 @@
 // The only file that includes gRPC, which is slow to compile.
 #include "controller/run/node_client.h"
 
-#include <grpcpp/create_channel.h>
+#include <grpcpp/channel.h>
 
 #include <mutex>
 #include <set>
 
 #include "braid/v1/braid.grpc.pb.h"
-#include "control-shim/model/api.h"
+
 #include "controller/file/multipath_messages.h"
 
 namespace braid::controller {
@@ -18,8 +18,13 @@ void require_ok(const grpc::Status& status) {
     case grpc::OK:
       return;
     case grpc::PERMISSION_DENIED:
-      throw CallError(CallError::Kind::kDeposed, status.error_message());
+      // Otherwise it is the certificate that has no right.
+      throw CallError(status.error_message().starts_with("election_id") ? CallError::Kind::kDeposed : CallError::Kind::kRefused,
+                      status.error_message());
     case grpc::UNAVAILABLE:
+      if (status.error_message().find("handshake") != std::string::npos)
+        throw CallError(CallError::Kind::kUnreachable, "the TLS handshake fails");
+      [[fallthrough]];
     case grpc::DEADLINE_EXCEEDED:
     case grpc::CANCELLED:
       throw CallError(CallError::Kind::kUnreachable, "it does not answer");
@@ -32,6 +37,7 @@ void require_ok(const grpc::Status& status) {
 
 struct NodeClient::Connection {
   std::unique_ptr<v1::Braid::Stub> stub;
+  std::string problem;  // why there is no stub
   std::mutex mutex;
   std::set<grpc::ClientContext*> calls;
   bool cancelled = false;
@@ -41,6 +47,7 @@ struct NodeClient::Connection {
 class NodeClient::Call {
  public:
   explicit Call(Connection& connection, bool has_deadline = true) : connection_(connection) {
+    if (!connection.stub) throw CallError(CallError::Kind::kUnreachable, connection.problem);
     if (has_deadline) context_.set_deadline(std::chrono::system_clock::now() + kPatience);
     const std::lock_guard lock(connection.mutex);
     if (connection.cancelled) require_ok(grpc::Status::CANCELLED);
@@ -69,15 +76,13 @@ class NodeClient::Call {
   grpc::ClientContext context_;
 };
 
-NodeClient::NodeClient(const std::string& address) : connection_(std::make_unique<Connection>()) {
-  keep_grpc_up();
-  grpc::ChannelArguments arguments;
-  arguments.SetMaxReceiveMessageSize(-1);
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  // Or a new connection would inherit gRPC's back-off from the last one.
-  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
-  connection_->stub = v1::Braid::NewStub(
-      grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
+NodeClient::NodeClient(const std::string& address, const Security& security)
+    : connection_(std::make_unique<Connection>()) {
+  try {
+    connection_->stub = v1::Braid::NewStub(open_channel(parse_endpoint("api", address), security));
+  } catch (const std::exception& error) {
+    connection_->problem = error.what();
+  }
 }
 
 NodeClient::~NodeClient() = default;

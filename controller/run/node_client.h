@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "braid/v1/braid.pb.h"
+#include "control-shim/model/channel.h"
 #include "controller/file/topology_file.h"
 
 namespace braid::controller {
@@ -20,7 +21,7 @@ struct CallError : std::runtime_error {
 /// One connection to a node's API. A call that fails throws CallError.
 class NodeClient {
  public:
-  explicit NodeClient(const std::string& address);
+  explicit NodeClient(const std::string& address, const Security& security = {});
   ~NodeClient();
 
   void apply(const v1::ApplyRequest& request);

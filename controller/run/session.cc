@@ -17,9 +17,10 @@ Survey survey_of(NodeClient& client) {
 
 }  // namespace
 
-Session::Session(std::string address, std::chrono::milliseconds longest_retry,
+Session::Session(std::string address, Security security, std::chrono::milliseconds longest_retry,
                  std::function<void(News)> tell)
     : address_(std::move(address)),
+security_(std::move(security)),
       longest_retry_(longest_retry),
       tell_(std::move(tell)),
       thread_([this] { keep_connecting(); }) {}
@@ -58,7 +59,7 @@ void Session::keep_connecting() {
   std::unique_lock lock(mutex_);
   for (auto pause = kFirstRetry; !stopping_; pause = std::min(2 * pause, longest_retry_)) {
     const auto began = std::chrono::steady_clock::now();
-    NodeClient client(address_);
+    NodeClient client(address_, security_);
     client_ = &client;
     ++connection_;
     batches_.clear();

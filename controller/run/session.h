@@ -45,7 +45,7 @@ using News = std::variant<Connected, Lost, Survey, v1::Event, Answered>;
 /// news come in order: Connected, then any others, then Lost.
 class Session {
  public:
-  Session(std::string address, std::chrono::milliseconds longest_retry,
+  Session(std::string address, Security security, std::chrono::milliseconds longest_retry,
           std::function<void(News)> tell);
   ~Session();
 
@@ -60,6 +60,7 @@ class Session {
   void end_connection(const std::string& reason);
 
   std::string address_;
+  Security security_;
   std::chrono::milliseconds longest_retry_;
   std::function<void(News)> tell_;
   std::mutex mutex_;

@@ -1,6 +1,9 @@
 #include "dataplane/slow_path/slow_path.h"
 
+#include <absl/cleanup/cleanup.h>
+
 #include "dataplane/slow_path/arrival.h"
+#include "dataplane/workers/tap.h"
 #include "pipelines/pipeline.h"
 #include "pipelines/plain_frame.h"
 
@@ -19,6 +22,11 @@ Buffer with_fresh_ttls(Bytes stack) {
     if (!after_eli) Entry::read(&fresh[at]).with_ttl(255).write(&fresh[at]);
   }
   return fresh;
+}
+
+/// Until the result goes out of scope.
+auto take_in_hand(const Parcel*& hand, const Parcel& parcel) {
+  return absl::Cleanup([&hand, before = std::exchange(hand, &parcel)] { hand = before; });
 }
 
 }  // namespace
@@ -50,6 +58,7 @@ void SlowPath::advance(const Tables& tables, Time now, Time clock_start) {
   }
   for (const NeighborKey& key : neighbors_.take_due(now)) ask(key);
   for (const Parcel& parcel : neighbors_.take_failed()) {
+    const auto held = take_in_hand(in_hand_, parcel);
     drop(Drop::kUnresolved);
     report(Arrival(parcel), IcmpError::kNoHost);
   }
@@ -72,6 +81,7 @@ void SlowPath::take(const Punted& punted, Bytes frame) {
 }
 
 void SlowPath::handle(Parcel parcel) {
+  const auto held = take_in_hand(in_hand_, parcel);
   const Arrival arrival(parcel);
   const auto drop_and_report = [&](IcmpError error) {
     drop(arrival.punted.reason);
@@ -274,6 +284,7 @@ void SlowPath::answer(const Arrival& arrival, VrfId vrf, Buffer packet) {
 }
 
 bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
+  const auto held = take_in_hand(in_hand_, parcel);
   PlainFrame frame(parcel.frame, *tables_);
   burst_.mbuf[0] = frame.mbuf();
   burst_.port = parcel.punted.port;
@@ -307,6 +318,12 @@ bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
     --depth_;
   }
   return true;
+}
+
+void SlowPath::drop(Drop reason) {
+  counters_.drops[raw(reason)].add(1);
+  if (tables_->taps != nullptr && in_hand_ != nullptr)
+    tables_->taps->offer({in_hand_->punted.port, Passing::kDropped, reason}, in_hand_->frame);
 }
 
 void SlowPath::send_directly(PortId port, Bytes frame) {

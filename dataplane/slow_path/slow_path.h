@@ -72,7 +72,7 @@ class SlowPath {
   /// `may_lack_route`.
   bool forward_parcel(Parcel parcel, bool may_lack_route = false);
   void send_directly(PortId port, Bytes frame);
-  void drop(Drop reason) { counters_.drops[raw(reason)].add(1); }
+  void drop(Drop reason);
   const EdgeSpec& edge() const { return *view_->edge; }
 
   Burst burst_;
@@ -83,6 +83,7 @@ class SlowPath {
   BfdTable sessions_;
   std::shared_ptr<const SlowPathView> view_;
   const Tables* tables_ = nullptr;
+  const Parcel* in_hand_ = nullptr;  // what `drop` shows to the taps
   uint64_t generation_ = 0;
   std::bitset<kMaxPorts> ports_up_;
   Time now_{};

@@ -16,6 +16,8 @@ class IdPool {
     return id;
   }
 
+  uint32_t highest() const { return highest_; }
+
   /// Workers may still use the ID, so it is not handed out again before `reclaim`.
   void retire(Id id) { retired_.push_back(id); }
 

@@ -30,6 +30,7 @@ class PrefixStore {
   void set_own(const PrefixKey& key, Cell route);
   /// Whichever of the two forwards.
   Cell in_force(const PrefixKey& key) const;
+  PrefixId highest_id() const { return PrefixId{ids_.highest()}; }
 
   void finish_draft(Tables& tables);
   void turn();

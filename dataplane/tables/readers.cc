@@ -28,4 +28,10 @@ void Readers::publish(const Tables* tables) {
   }
 }
 
+bool Readers::all_move() {
+  if (rte_rcu_qsbr_check(qsbr_.get(), watched_token_, false) == 0) return false;
+  watched_token_ = rte_rcu_qsbr_start(qsbr_.get());
+  return true;
+}
+
 }  // namespace braid

@@ -19,6 +19,8 @@ class Readers {
   void publish(const Tables* tables);
   const Tables& current() const { return *current_.load(std::memory_order_acquire); }
   rte_rcu_qsbr* qsbr() { return qsbr_.get(); }
+  /// Whether every reader has been between two rounds since the last call that said so.
+  bool all_move();
 
   /// One thread's hold on the tables. It starts online.
   class Reader {
@@ -44,6 +46,7 @@ class Readers {
  private:
   std::unique_ptr<rte_rcu_qsbr, decltype(&std::free)> qsbr_;
   std::atomic<const Tables*> current_{nullptr};
+  uint64_t watched_token_ = 0;
 };
 
 }  // namespace braid

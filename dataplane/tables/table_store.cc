@@ -108,6 +108,7 @@ void TableStore::commit() {
   tables.vlans = edge_.draft();
   tables.node = node_.draft();
   tables.tunnels = tunnels_.get();
+  tables.taps = taps_.get();
   tables.arena = arena_.base();
   tables.punt_limits = arena_.at<PuntLimits>(punt_limits_);
   tables.outages = &outages();
@@ -115,6 +116,7 @@ void TableStore::commit() {
   tables.generation = generation_;
   readers_.publish(&tables);
   published_tunnels_ = tunnels_;
+  published_taps_ = taps_;
 
   const auto view = mailbox_.view();
   if (links_.take_watch_change() || !view || view->edge != edge_.spec())

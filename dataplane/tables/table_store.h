@@ -26,6 +26,7 @@ class TableStore {
   const EdgeSpec& edge() const { return *edge_.spec(); }
   /// Null if there is none.
   void set_tunnels(std::shared_ptr<const TunnelIndex> index) { tunnels_ = std::move(index); }
+  void set_taps(std::shared_ptr<const Taps> taps) { taps_ = std::move(taps); }
 
   LinkStore& links() { return links_; }
   const LinkStore& links() const { return links_; }
@@ -78,6 +79,8 @@ class TableStore {
 
   std::shared_ptr<const TunnelIndex> tunnels_;
   std::shared_ptr<const TunnelIndex> published_tunnels_;
+  std::shared_ptr<const Taps> taps_;
+  std::shared_ptr<const Taps> published_taps_;
   PuntRates punt_rates_{};
   Cell punt_limits_{};
   std::array<std::vector<SharedMeter>, kPuntClasses.size()> reserves_;

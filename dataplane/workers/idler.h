@@ -4,9 +4,11 @@
 
 #include <algorithm>
 #include <chrono>
+#include <utility>
 
 #include "dataplane/tables/readers.h"
 #include "dataplane/workers/doorbell.h"
+#include "pipelines/counters.h"
 
 namespace braid {
 
@@ -19,16 +21,18 @@ struct IdleSettings {
 /// What a worker does between rounds: nothing while frames come, then ever longer sleeps.
 class Idler {
  public:
-  Idler(IdleSettings settings, Readers::Reader& reader, Doorbell& doorbell)
-      : settings_(settings), reader_(reader), doorbell_(doorbell) {}
+  Idler(IdleSettings settings, Readers::Reader& reader, Doorbell& doorbell, Counter& idle_ns)
+      : settings_(settings), reader_(reader), doorbell_(doorbell), idle_ns_(idle_ns) {}
 
   void after_round(bool found_frames) {
     if (found_frames) {
       quiet_since_ = {};
-    } else if (!settings_.busy_poll && back_off()) {
-      return;
+      return yield_if_shared();
     }
-    if (settings_.shares_cpu) offline([] { sched_yield(); });
+    if (quiet_since_ == Clock::time_point{}) counted_until_ = quiet_since_ = Clock::now();
+    if (settings_.busy_poll || !back_off(counted_until_ - quiet_since_)) yield_if_shared();
+    const Clock::time_point before = std::exchange(counted_until_, Clock::now());
+    idle_ns_.add(std::chrono::nanoseconds(counted_until_ - before).count());
   }
 
  private:
@@ -36,13 +40,14 @@ class Idler {
   static constexpr std::chrono::microseconds kSpin{100};
 
   /// Sleeps for half the quiet time so far, so a short gap in the traffic adds a shorter delay.
-  bool back_off() {
-    const Clock::time_point now = Clock::now();
-    if (quiet_since_ == Clock::time_point{}) quiet_since_ = now;
-    const Clock::duration quiet = now - quiet_since_;
-    if (quiet < kSpin) return false;
+  bool back_off(Clock::duration quiet) {
+if (quiet < kSpin) return false;
     offline([&] { doorbell_.sleep(std::min<Clock::duration>(quiet / 2, settings_.max_sleep)); });
     return true;
+  }
+
+  void yield_if_shared() {
+    if (settings_.shares_cpu) offline([] { sched_yield(); });
   }
 
   /// A worker that is not running must not hold up a table change.
@@ -56,7 +61,9 @@ class Idler {
   IdleSettings settings_;
   Readers::Reader& reader_;
   Doorbell& doorbell_;
+  Counter& idle_ns_;
   Clock::time_point quiet_since_;
+  Clock::time_point counted_until_;
 };
 
 }  // namespace braid

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "dataplane/slow_path/punted.h"
+#include "dataplane/workers/tap.h"
 #include "pipelines/pipeline.h"
 
 namespace braid {
@@ -30,6 +31,7 @@ Transmitter::Transmitter(const WorkerWiring& wiring, Counters& counters)
 }
 
 void Transmitter::send(Burst& burst, const Tables& tables) {
+  taps_ = tables.taps;
   if (std::has_single_bit(burst.exits) && burst.exits != kMixedExits) {
     emit(outlets_[first_outlet_[std::countr_zero(burst.exits)]].queue,
          {burst.mbuf.data(), burst.link.data(), burst.length.data(), burst.size});
@@ -61,6 +63,8 @@ void Transmitter::settle(const Burst& burst, const Tables& tables) {
   for_each_bit(burst.settled, [&](size_t i) {
     if (gate.admits(i) && to_slow_path(burst, i)) return;
     counters_.drops[raw(burst.reason[i])].add(1);
+    if (taps_ != nullptr) [[unlikely]]
+      taps_->offer({burst.port, Passing::kDropped, burst.reason[i]}, {&burst.mbuf[i], 1});
     dropped[count++] = burst.mbuf[i];
   });
   rte_pktmbuf_free_bulk(dropped.data(), count);
@@ -75,6 +79,8 @@ bool Transmitter::to_slow_path(const Burst& burst, size_t i) {
 void Transmitter::emit(const TxQueue& queue, Frames frames) {
   uint32_t taken = 0;
   if (queue.via == nullptr) {
+    if (taps_ != nullptr) [[unlikely]]
+      taps_->offer({queue.port, Passing::kSent}, {frames.mbuf, frames.count});
     taken = to_device(queue, frames);
   } else {
     // The owner counts the frames once the device has them, and needs their links for that.
@@ -83,6 +89,10 @@ void Transmitter::emit(const TxQueue& queue, Frames frames) {
   }
   if (taken < frames.count) [[unlikely]] {
     counters_.drops[raw(Drop::kTxQueueFull)].add(frames.count - taken);
+    if (taps_ != nullptr) {
+      taps_->offer({queue.port, Passing::kDropped, Drop::kTxQueueFull},
+                   {frames.mbuf + taken, frames.count - taken});
+    }
     rte_pktmbuf_free_bulk(frames.mbuf + taken, frames.count - taken);
   }
 }
@@ -107,7 +117,8 @@ uint32_t Transmitter::to_device(const DeviceQueue& queue, Frames frames) {
   return sent;
 }
 
-uint32_t Transmitter::serve_outboxes() {
+uint32_t Transmitter::serve_outboxes(const Tables& tables) {
+  taps_ = tables.taps;
   uint32_t total = 0;
   for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
     if (outbox.frames->is_empty()) continue;

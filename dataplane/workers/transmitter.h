@@ -18,7 +18,7 @@ class Transmitter {
   void send(Burst& burst, const Tables& tables);
 
   /// Sends what other workers left for this one's queues, and returns how many frames that was.
-  uint32_t serve_outboxes();
+  uint32_t serve_outboxes(const Tables& tables);
 
  private:
   struct Frames {
@@ -51,6 +51,7 @@ class Transmitter {
   std::vector<Outlet> outlets_;
   std::array<uint16_t, kMaxPorts> first_outlet_{};
   Outlet for_others_;
+  const Taps* taps_ = nullptr;  // of the tables in hand
 };
 
 }  // namespace braid

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <random>
 
+#include "dataplane/workers/tap.h"
 #include "pipelines/pipeline.h"
 
 namespace braid {
@@ -19,13 +20,13 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters)
 }
 
 void Worker::run(Readers::Reader& reader, IdleSettings idle, const std::stop_token& stop) {
-  Idler idler(idle, reader, wiring_.doorbell);
+  Idler idler(idle, reader, wiring_.doorbell, counters_.idle_ns);
   while (!stop.stop_requested()) {
     const Tables& tables = reader.next();
     uint32_t frames = 0;
     for (const RxQueue& rx : wiring_.rx) frames += receive(rx, tables);
     for (const WorkerWiring::Inbox& inbox : wiring_.inboxes) frames += receive(inbox, tables);
-    frames += transmitter_.serve_outboxes();
+    frames += transmitter_.serve_outboxes(tables);
     idler.after_round(frames != 0);
   }
 }
@@ -75,6 +76,8 @@ void Worker::spread(const RxQueue& rx, const Tables& tables) {
 
 void Worker::forward_burst(const Tables& tables) {
   if (burst_.size == 0) return;
+  if (tables.taps != nullptr) [[unlikely]]
+    tables.taps->offer({burst_.port, Passing::kReceived}, std::span(burst_.mbuf).first(burst_.size));
   forward(burst_, tables, counters_);
   counters_.received[raw(burst_.port)].add(burst_.size, burst_.received_bytes);
   transmitter_.send(burst_, tables);

@@ -25,6 +25,7 @@ using Exits = uint64_t;
 inline constexpr Exits kMixedExits = Exits{1} << kMaxPorts;
 inline constexpr Exits kPassageExit = kMixedExits << 1;  // the frame has still to be encapsulated
 
+struct Taps;
 struct TunnelIndex;
 
 /// A link, resolved.
@@ -100,6 +101,7 @@ struct Tables {
   uint64_t outages_seen;  // the revision that the adjacencies and spreads allow for
   uint64_t generation;
   const TunnelIndex* tunnels;  // null if none can arrive
+  const Taps* taps;  // null unless frames are being captured
   bool links_need_hash;        // there are bundles or passages
 
   bool lag_outages() const { return outages->revision() != outages_seen; }

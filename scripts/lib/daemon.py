@@ -26,7 +26,8 @@ class Daemon:
 
     def __init__(self, folder: Path, config: Json, prefix: Sequence[str] = ()) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.target = config.get("runtime", {}).get("listen", f"unix:{folder}/api.sock")
+        listen = config.get("runtime", {}).get("listen", f"unix:{folder}/api.sock")
+        self.target = listen if isinstance(listen, str) else listen[0]
         self.file = folder / "braid.json"
         self.log = folder / "braid.log"
         self.killed = False

@@ -144,14 +144,16 @@ def test_a_watcher_gets_every_event_in_order_and_can_catch_up(client, pb):
     client.apply(put={"label_routes": [route()]})
     client.apply(put={"label_routes": [route()]})  # changes nothing, and so is no event
     client.apply(put={"ports": [{"name": "east", "shutdown": True}]})
-    events = [next(live) for _ in range(3)]
-    assert [event.sequence - events[0].sequence for event in events] == [0, 1, 2]
-    assert events[0].batch.created == 1 and events[2].batch.updated == 1
+    events = [next(live) for _ in range(7)]
+    assert [event.sequence - events[0].sequence for event in events] == list(range(7))
+    assert events[0].batch.created == 1 and events[6].batch.updated == 1
+    assert {(event.link.name, event.link.up) for event in events[2:6]} == {
+        (f"l{n}", False) for n in range(4)}
     assert (events[1].port.name, events[1].port.up) == ("east", False)
 
     first = events[0]
     late = client.stub.Watch(pb.WatchRequest(after=first.sequence, boot_id=first.boot_id))
-    assert [next(late), next(late)] == events[1:]
+    assert [next(late), next(late)] == events[1:3]
     for lost in {"after": 1000}, {"after": 1, "boot_id": "another"}:
         with pytest.raises(grpc.RpcError) as caught:
             next(client.stub.Watch(pb.WatchRequest(**lost)))

@@ -156,7 +156,7 @@ def test_explain_lists_keys_next_hop_and_stack(start):
         ("label", "100"), ("source", "2001:db8::1"), ("destination", "2001:db8::2"),
         ("protocol", "6"), ("flow_label", "5"), ("source_port", "7"), ("destination_port", "443")]
     assert answer["forwarded"] == {
-        "next_hop": 0, "link": "l0", "port": "east", "queue": 0, "ethertype": "mpls",
+        "next_hop": 0, "link": "l0", "port": "east", "queue": 0, "ethertype": "mpls", "tunnel": "",
         "stack": [{"label": 300, "tc": 5, "ttl": 8}, {"label": 200, "tc": 5, "ttl": 8}]}
     assert "label 100, entropy_label 5000\n" in node.ctl("explain", "100,eli,5000", *flow)
     assert "ttl_expired: the outgoing TTL would be 0" in node.ctl("explain", "100:0:1")
@@ -195,3 +195,18 @@ def test_a_daemon_that_is_gone_and_a_wrong_command_have_their_own_exit_status(no
 def test_braidctl_links_no_dpdk():
     libraries = subprocess.run(["ldd", BUILD / "braidctl"], capture_output=True, text=True).stdout
     assert "libgrpc" in libraries and "librte" not in libraries
+
+
+def test_apply_reports_progress_on_a_large_file_only(start):
+    node = start(IDLE_NODE)
+
+    def progress(count, *flags):
+        routes = [route(label=label) for label in range(100, 100 + count)]
+        result = node.try_ctl("apply", "-", *flags, stdin=json.dumps({"label_routes": routes}))
+        assert result.returncode == 0
+        return result.stderr.splitlines()
+
+    *sending, last = progress(20000, "--progress")
+    percents = [int(line.removeprefix("sending: ").removesuffix("%")) for line in sending]
+    assert percents == pytest.approx([20, 41, 61, 82], abs=3) and last == "checking and applying"
+    assert progress(20000) == progress(10, "--progress") == []

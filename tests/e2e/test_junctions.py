@@ -278,12 +278,11 @@ def test_a_vpn_route_and_a_pseudowire_enter_a_junction_with_their_labels_below_t
     nhop = {"link": "l0", "label": 200, "via_labels": [90]}
     config = {"junctions": [junction(phops=[], nhops=[nhop], type="static_label")]}
     frame = unlabelled(flow4())
-    ip = replay([frame], ip_routes=[{"prefix": "0.0.0.0/0", **steered, "entropy": {"below": 9}}],
-                **config).only
+    ip = replay([frame], ip_routes=[{"prefix": "0.0.0.0/0", **steered}], **config).only
     assert ip.stack == [Entry(90, 63), Entry(200, 63), Entry(ELI, 63), Entry(ip.stack[3].label, 0),
                         Entry(77, 63)]
     wire = replay([frame], pseudowires=[{"name": "p", "port": "west", **steered}], **config).only
-    assert [entry.label for entry in wire.stack if entry.ttl] == [90, ELI, 200, 77]
+    assert [entry.label for entry in wire.stack if entry.ttl] == [90, 200, ELI, 77]
     assert wire.payload == frame
 
 

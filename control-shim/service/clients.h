@@ -1,0 +1,76 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <list>
+#include <map>
+#include <mutex>
+#include <string>
+
+#include "braid/v1/config.pb.h"
+
+namespace grpc {
+class ServerContext;
+}
+
+namespace braid {
+
+enum class Right : uint8_t { kRead, kWrite };
+
+/// Who may do what, and how much of the daemon each may keep busy.
+class Clients {
+ public:
+  static constexpr size_t kMaxStreams = 64;  // for each client, so that none can crowd another out
+
+  explicit Clients(const v1::Runtime& runtime);
+
+  /// The client's name. Throws a Problem if it lacks the right.
+  std::string admit(const grpc::ServerContext& call, Right needed) const;
+
+  void cancel_stalled();
+
+  /// A call that can wait for its client.
+  class Stream {
+   public:
+    /// Throws a Problem if the client lacks the right, or has too many.
+    Stream(Clients& clients, grpc::ServerContext& call, Right needed);
+    ~Stream();
+    Stream(const Stream&) = delete;
+    Stream& operator=(const Stream&) = delete;
+
+    template <class Reader, class Message>
+    bool read(Reader& reader, Message* message) {
+      return wait([&] { return reader.Read(message); });
+    }
+    template <class Writer, class Message>
+    bool write(Writer& writer, const Message& message) {
+      return wait([&] { return writer.Write(message); });
+    }
+
+   private:
+    friend Clients;
+    using Clock = std::chrono::steady_clock;
+
+    template <class Step>
+    bool wait(Step step) {
+      waits_since_ = Clock::now();
+      const bool done = step();
+      waits_since_ = Clock::time_point::max();
+      return done;
+    }
+
+    Clients& clients_;
+    grpc::ServerContext& call_;
+    std::string client_;
+    std::atomic<Clock::time_point> waits_since_{Clock::time_point::max()};
+  };
+
+ private:
+  bool insecure_;
+  std::map<std::string, Right, std::less<>> rights_;
+  std::chrono::milliseconds stall_timeout_;
+  std::mutex mutex_;
+  std::list<Stream*> streams_;
+};
+
+}  // namespace braid

@@ -1,0 +1,75 @@
+#include "dataplane/tables/share_meter.h"
+
+#include "pipelines/tables/tunnel.h"
+
+namespace braid {
+
+void ShareMeter::update(const TableStore& store) {
+  const Tables& tables = store.tables();
+  wanted_.resize(kLinkIds);
+  for (const Cell route : std::span(tables.labels, kLabelCount)) add_route(store, route);
+  for (const Cell route : std::span(tables.prefixes, raw(store.prefixes().highest_id()) + 1))
+    add_route(store, route);
+  for (const auto& [place, route] : store.edge().pseudowires) add_route(store, route);
+  if (tables.tunnels != nullptr) {
+    for (const auto& [key, match] : *tables.tunnels) add_route(store, match.route);
+  }
+  outside_counts_.clear();
+}
+
+uint64_t ShareMeter::new_frames(const TableStore& store, CounterId counter) {
+  const uint64_t now = store.counters().route(counter).packets;
+  if (raw(counter) >= seen_.size()) {
+    if (now == 0) return 0;
+    seen_.resize(raw(counter) + 1);
+  }
+  const uint64_t before = std::exchange(seen_[raw(counter)], now);
+  return now >= before ? now - before : now;  // else the counter has gone to another route
+}
+
+void ShareMeter::add_route(const TableStore& store, Cell cell) {
+  const Tables& tables = store.tables();
+  const Route& route = tables.route(cell);
+  if (route.action != Action::kForward && route.action != Action::kSplit) return;
+  uint64_t frames = new_frames(store, route.counter);
+  if (route.has(Route::kPoliced)) {
+    const Policer& policer = *tables.at<Policer>(route.policer);
+    const uint64_t excess = new_frames(store, policer.excess_counter);
+    if (policer.excess == Excess::kDrop) frames -= std::min(frames, excess);
+  }
+  if (frames > 0)
+    split(tables, tables.spread(route.spread), tables.first_hop(cell), static_cast<double>(frames));
+}
+
+void ShareMeter::split(const Tables& tables, const Spread& spread, Cell first_hop, double frames) {
+  const auto give = [&](uint32_t hop, int buckets) {
+    if (buckets > 0) add_to(tables, tables.at<NextHop>(first_hop)[hop].link, frames * buckets / kBuckets);
+  };
+  if (spread.outside == Cell{}) {
+    for (size_t run = 0; run < Spread::kMaxRuns; ++run)
+      give(spread.run_hop[run], spread.run_end[run] - (run == 0 ? 0 : spread.run_end[run - 1]));
+  } else if (spread.outside_runs() != 0) {
+    int start = 0;
+    for (const Run& run : std::span(tables.at<Run>(spread.outside), spread.outside_runs()))
+      give(run.hop, run.end - std::exchange(start, run.end));
+  } else {
+    const auto [known, is_new] = outside_counts_.try_emplace(spread.outside);
+    for (uint32_t bucket = 0; is_new && bucket < kBuckets; ++bucket)
+      ++known->second[tables.hop_number(spread, bucket)];
+    const BucketCounts counts = known->second;  // a bundle below may move the map
+    for (uint32_t hop = 0; hop < counts.size(); ++hop) give(hop, counts[hop]);
+  }
+}
+
+void ShareMeter::add_to(const Tables& tables, LinkId link, double frames) {
+  if (link == LinkId::kHere || link == LinkId::kNone) return;
+  const LinkDetail& detail = tables.detail(link);
+  if (detail.encapsulation != nullptr) return add_to(tables, detail.encapsulation->under, frames);
+  if (tables.adjacency(link).is_bundle) {
+    const Spread& components = tables.spread(detail.components);
+    return split(tables, components, components.hops, frames);
+  }
+  wanted_[raw(link)] += frames;
+}
+
+}  // namespace braid

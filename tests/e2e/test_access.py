@@ -1,0 +1,230 @@
+"""Who may use the API, and how much of it."""
+
+import json
+import socket
+import ssl
+import subprocess
+import threading
+
+import grpc
+import pytest
+
+from certificates import Identity, free_address
+from client import Code
+from controlling import CONTROLLER, controller
+from daemon import BUILD, wait_for
+from replaying import braid, route
+from running import IDLE_NODE
+
+ROUTE = json.dumps({"label_routes": [route()]})
+
+
+def ctl(address, *arguments):
+    return subprocess.run([BUILD / "braidctl", "--target", address, *arguments], input=ROUTE,
+                          capture_output=True, text=True, timeout=60)
+
+
+class Secured:
+    def __init__(self, folder, connect, **runtime):
+        self.ca = Identity(folder, "ca")
+        self.own = Identity(folder, "node", self.ca, other_names=["localhost"])
+        self.writer = Identity(folder, "writer", self.ca)
+        self.reader = Identity(folder, "someone", self.ca, other_names=["noc.example"])
+        self.address = free_address()
+        tls = self.own.settings(read_only=["noc.example"], read_write=["writer"])
+        self.local = connect({**IDLE_NODE, "runtime": {
+            "listen": [f"unix:{folder}/api.sock", self.address], "tls": tls, **runtime}})
+
+    def channel(self, client):
+        files = (self.ca.certificate, client.key, client.certificate)
+        return grpc.secure_channel(
+            self.address, grpc.ssl_channel_credentials(*(path.read_bytes() for path in files)),
+            [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)])
+
+
+@pytest.fixture
+def node(folder, connect):
+    return Secured(folder, connect)
+
+
+def test_a_certificate_s_name_gives_its_rights(node, folder):
+    assert "1 created" in ctl(node.address, *node.writer.flags(), "apply", "-").stdout
+    assert "label: 100" in ctl(node.address, *node.reader.flags(), "dump").stdout
+    refused = ctl(node.address, *node.reader.flags(), "delete", "route", "100")
+    assert refused.returncode == 1 and '"noc.example" is read-only' in refused.stderr
+    stranger = ctl(node.address, *Identity(folder, "stranger", node.ca).flags(), "show")
+    assert stranger.returncode == 1 and "neither read_only nor read_write" in stranger.stderr
+    assert node.local.out(100) == [200]
+
+
+def test_every_call_checks_the_client(node, folder, pb):
+    def denied(client):
+        names = set()
+        with node.channel(client) as channel:
+            for method in pb.DESCRIPTOR.services_by_name["Braid"].methods:
+                call = channel.stream_stream(f"/braid.v1.Braid/{method.name}")
+                # Both would go on for ever, but for a `boot_id` and a port that are wrong.
+                request = {"Watch": b"\x12\x01x", "Capture": b"\x0a\x01x"}.get(method.name, b"")
+                try:
+                    list(call(iter([request]), timeout=60))
+                except grpc.RpcError as error:
+                    if error.code() == Code.PERMISSION_DENIED:
+                        names.add(method.name)
+        return names
+
+    assert denied(node.writer) == set()
+    assert denied(node.reader) == {"Apply", "ApplyStream", "OpenResync", "CloseResync", "Capture"}
+    assert denied(Identity(folder, "stranger", node.ca)) == set(
+        pb.DESCRIPTOR.services_by_name["Braid"].methods_by_name)
+
+
+def test_tcp_is_closed_without_a_valid_certificate(node, folder):
+    other = Identity(folder, "other-ca")
+    (folder / "forged").mkdir()
+    (folder / "expired").mkdir()
+    for flags in (Identity(folder / "forged", "writer", other).flags(trusting=node.ca),
+                  Identity(folder / "expired", "writer", node.ca, days=-1).flags(),
+                  node.writer.flags(trusting=other),
+                  [*node.writer.flags(), "--tls-name", "elsewhere"], ["--insecure"]):
+        result = ctl(node.address, *flags, "apply", "-")
+        assert result.returncode == 1 and "trusts the other's certificate" in result.stderr
+    assert "needs --tls-ca" in ctl(node.address, "apply", "-").stderr
+    anonymous = grpc.ssl_channel_credentials(node.ca.certificate.read_bytes())
+    with grpc.secure_channel(node.address, anonymous, [("grpc.enable_http_proxy", 0)]) as channel:
+        with pytest.raises(grpc.RpcError) as caught:
+            channel.unary_unary("/braid.v1.Braid/GetStatus")(b"", timeout=60)
+    assert caught.value.code() == Code.UNAVAILABLE
+    assert node.local.out(100) == "unknown_label"
+
+
+def test_renewed_files_are_taken_up_and_broken_ones_are_not(node, folder, pb):
+    def served():
+        context = ssl.create_default_context(cafile=node.ca.certificate)
+        context.load_cert_chain(node.writer.certificate, node.writer.key)
+        context.set_alpn_protocols(["h2"])
+        with socket.create_connection(node.address.split(":")) as plain:
+            with context.wrap_socket(plain, server_hostname="localhost") as secured:
+                return secured.getpeercert()["serialNumber"]
+
+    with node.channel(node.reader) as channel:
+        events = pb.BraidStub(channel).Watch(pb.WatchRequest(), timeout=120)
+        events.initial_metadata()
+        first = served()
+        node.own.key.write_bytes(node.writer.key.read_bytes())
+        assert served() == first
+        assert "is not the key of" in node.local.daemon.log.read_text()
+        node.own.certificate.unlink()
+        assert served() == first
+        Identity(folder, "node", node.ca, other_names=["localhost"])
+        assert served() != first
+
+        (folder / "old").mkdir()
+        old = Identity(folder / "old", "writer", node.ca)
+        new_ca = Identity(folder, "ca")
+        Identity(folder, "node", new_ca, other_names=["localhost"])
+        assert ctl(node.address, *old.flags(), "show").returncode == 1
+        assert ctl(node.address, *Identity(folder, "writer", new_ca).flags(), "apply",
+                   "-").returncode == 0
+        assert next(events).batch.created == 1
+
+
+def test_the_controller_speaks_tls_and_says_what_its_certificate_may_not_do(node, folder, start):
+    (folder / "topology.json").write_text(json.dumps({
+        "nodes": [{"name": "A", "api": node.address}, {"name": "B", "api": start(IDLE_NODE).target}],
+        "links": [{"name": "l0", "a": "A", "b": "B"}],
+        "dags": [{"name": "t", "ingresses": ["A"], "egresses": ["B"]}]}))
+    ask = ("plan", "--ask", folder / "topology.json")
+    assert controller(*ask, *node.reader.flags()).returncode == 0
+    assert "needs --tls-ca" in controller(*ask).stderr
+
+    def run_until(client, condition):
+        with subprocess.Popen([CONTROLLER, "run", folder / "topology.json", *client.flags()],
+                              stderr=(folder / "log").open("w")) as process:
+            try:
+                wait_for(condition, "the controller")
+            finally:
+                process.terminate()
+        assert process.returncode == 0
+
+    run_until(node.reader, lambda: "is read-only" in (folder / "log").read_text())
+    run_until(node.writer, lambda: "junctions" in node.local.state())
+
+
+def test_insecure_must_be_asked_for_and_a_port_is_not_shared(start, folder):
+    address = free_address().replace("localhost", "127.0.0.1")
+    start({**IDLE_NODE, "runtime": {"listen": address, "insecure": True}})
+    assert "1 created" in ctl(address, "--insecure", "apply", "-").stdout
+    with pytest.raises(RuntimeError, match="runtime: listen: cannot listen at " + address):
+        start({**IDLE_NODE, "runtime": {"listen": address, "insecure": True}})
+    with pytest.raises(RuntimeError, match="runtime: metrics: cannot listen at " + address):
+        start({**IDLE_NODE, "runtime": {"metrics": address}})
+    wrong = {**Identity(folder, "ca").settings(read_only=["a"]), "key": f"{folder}/ca.pem"}
+    with pytest.raises(RuntimeError, match="runtime: tls: .*ca.pem: it holds no private key"):
+        start({**IDLE_NODE, "runtime": {"listen": free_address(), "tls": wrong}})
+
+
+TLS = {"certificate": "a", "key": "b", "client_ca": "c", "read_only": ["x"]}
+
+
+@pytest.mark.parametrize("runtime, message", [
+    ({"listen": "[::1]:9559"}, "listen[0]: a TCP listener needs runtime.tls"),
+    ({"listen": "host:99999", "insecure": True}, "is not HOST:PORT"),
+    ({"listen": "::1:9559", "insecure": True}, "is not HOST:PORT"),
+    ({"listen": ["unix:/a", "/a"]}, "listen[1]: it is given twice"),
+    ({"tls": TLS, "insecure": True}, "insecure: it cannot stand beside tls"),
+    ({"tls": {**TLS, "client_ca": ""}}, "tls.client_ca: it is missing"),
+    ({"tls": {**TLS, "read_only": []}}, "no client could do anything"),
+    ({"tls": {**TLS, "read_write": ["x"]}}, "tls.read_write[0]: it is given twice"),
+    ({"metrics": "9464"}, "metrics: \"9464\" is not HOST:PORT"),
+])
+def test_wrong_access_settings_are_named(folder, runtime, message):
+    (folder / "node.json").write_text(json.dumps({"runtime": runtime}))
+    result = braid("check", folder / "node.json")
+    assert result.returncode == 1 and message in result.stderr
+
+
+def test_a_client_s_streams_are_limited_and_crowd_out_no_other_s(node, pb):
+    with node.channel(node.reader) as channel:
+        stub = pb.BraidStub(channel)
+        watches = [stub.Watch(pb.WatchRequest(), timeout=120) for _ in range(64)]
+        for watch in watches:
+            watch.initial_metadata()
+        with pytest.raises(grpc.RpcError, match="has 64 streams open") as caught:
+            list(stub.Read(pb.ReadRequest()))
+        assert caught.value.code() == Code.RESOURCE_EXHAUSTED
+        assert ctl(node.address, *node.writer.flags(), "apply", "-").returncode == 0
+        assert all(next(watch).batch.created == 1 for watch in watches)
+        watches[0].cancel()
+        wait_for(lambda: ctl(node.address, *node.reader.flags(), "dump").returncode == 0, "room")
+
+
+def test_a_message_over_64_mib_is_refused(connect):
+    node = connect(IDLE_NODE)
+    error = node.refusal(put={"node": {"name": "x" * (64 << 20)}})
+    assert error.code() == Code.RESOURCE_EXHAUSTED and str(64 << 20) in error.details()
+
+
+def test_stalled_clients_hold_up_nobody_and_are_cancelled(folder, connect, pb):
+    node = Secured(folder, connect, stall_timeout_ms=1500)
+    local, done = node.local, threading.Event()
+    local.put(label_routes=[route(1, 1, 1, 1, label=label, labels=[label] * 16)
+                            for label in range(1000, 41000)])
+    quiet = local.watch()
+
+    def half_a_batch():
+        yield pb.ApplyStreamRequest(part={"put": {"label_routes": [route(label=101)]}})
+        done.wait(120)
+
+    narrow = [("grpc.http2.bdp_probe", 0), ("grpc.use_local_subchannel_pool", 1)]
+    with grpc.insecure_channel(local.daemon.target, narrow) as channel, \
+            socket.create_connection(node.address.split(":")):
+        sender = local.stub.ApplyStream.future(half_a_batch())
+        reader = pb.BraidStub(channel).Read(pb.ReadRequest())
+        assert ctl(node.address, *node.writer.flags(), "apply", "-").returncode == 0
+        wait_for(lambda: local.daemon.log.read_text().count("cancelled a stalled") == 2, "both")
+        assert sender.code() == Code.CANCELLED
+        with pytest.raises(grpc.RpcError):
+            list(reader)
+    done.set()
+    assert local.out(101) == "unknown_label"
+    assert next(quiet).batch.created == 1
