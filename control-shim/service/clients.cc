@@ -23,7 +23,7 @@ std::string Clients::admit(const grpc::ServerContext& call, Right needed) const 
   std::string reason = "this certificate is in neither read_only nor read_write";
   const auto certificate = call.auth_context();
   for (const char* property : {GRPC_X509_CN_PROPERTY_NAME, GRPC_X509_SAN_PROPERTY_NAME}) {
-    for (const grpc::string_ref name : certificate->FindPropertyValues(property)) {
+    for (const grpc::string_ref& name : certificate->FindPropertyValues(property)) {
       const auto known = rights_.find(std::string_view(name.data(), name.size()));
       if (known == rights_.end()) continue;
       if (known->second >= needed) return quote(known->first);

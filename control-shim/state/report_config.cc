@@ -13,7 +13,7 @@ namespace {
 constexpr size_t kPartSize = size_t{256} << 10;
 
 /// Adds an element to a serialised `Config` without parsing either.
-void append(std::vector<std::string>& parts, int list_number, const Packed& object) {
+void add_to_parts(std::vector<std::string>& parts, int list_number, const Packed& object) {
   const std::string_view bytes = object.bytes();
   using google::protobuf::internal::WireFormatLite;
   using google::protobuf::io::CodedOutputStream;
@@ -41,13 +41,13 @@ std::vector<std::string> serialise(const Objects& objects, const v1::ReadRequest
     const Shelf<Kind>& shelf = objects.of<Kind>();
     constexpr int number = Kind::kNumber;
     if (!request.has_only()) {
-      for (const auto& [key, packed] : shelf) append(parts, number, packed);
+      for (const auto& [key, packed] : shelf) add_to_parts(parts, number, packed);
     }
     std::set<typename Kind::Key> wanted;
     for (const auto& given : Kind::list(request.only())) wanted.insert(key_from(given));
     for (const auto& key : wanted) {
       if (const auto found = shelf.find(key); found != shelf.end()) {
-        append(parts, number, found->second);
+        add_to_parts(parts, number, found->second);
       }
     }
   });
