@@ -23,7 +23,7 @@ groups:
         annotations: {summary: "Junction {{ $labels.junction }} forwards nothing"}
       - alert: BraidDrops
         expr: >
-          rate(braid_dropped_packets_total[5m]) > ignoring (reason) group_left
+          rate(braid_dropped_packets_total[5m]) > ignoring (reason) group_left ()
           (1 + 0.001 * sum without (port) (rate(braid_port_received_packets_total[5m])))
         for: 5m
         labels: {severity: warning}

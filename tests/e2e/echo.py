@@ -131,7 +131,8 @@ class Reply:
     def mapping(self, value):
         mtu, kind, flags = struct.unpack_from("!HBB", value)
         found = Mapping(mtu, flags, str(ipaddress.ip_address(value[4:20 if kind > 2 else 8])))
-        for part, body in tlvs(value[{3: 40, 4: 28}.get(kind, 16):]):
+        start = {3: 40, 4: 28}.get(kind, 16)
+        for part, body in tlvs(value[start:]):
             if part == 1:
                 found.take_multipath(body, 4 if self.ip.version == 4 else 16)
             elif part == 2:

@@ -130,7 +130,8 @@ def test_renewed_files_are_taken_up_and_broken_ones_are_not(node, folder, pb):
 
 def test_the_controller_speaks_tls_and_says_what_its_certificate_may_not_do(node, folder, start):
     (folder / "topology.json").write_text(json.dumps({
-        "nodes": [{"name": "A", "api": node.address}, {"name": "B", "api": start(IDLE_NODE).target}],
+        "nodes": [{"name": "A", "api": node.address},
+                  {"name": "B", "api": start(IDLE_NODE).target}],
         "links": [{"name": "l0", "a": "A", "b": "B"}],
         "dags": [{"name": "t", "ingresses": ["A"], "egresses": ["B"]}]}))
     ask = ("plan", "--ask", folder / "topology.json")

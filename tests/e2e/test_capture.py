@@ -32,7 +32,8 @@ def test_frames_are_seen_as_they_arrive_leave_and_are_dropped(start, folder):
     captures = [begin(node.daemon, "-c", 6, "-w", folder / "all"),
                 begin(node.daemon, "--drops", "-c", 2, "-w", folder / "drops"),
                 begin(node.daemon, "--reason", "ttl_expired", "-c", 1, "-w", folder / "expired"),
-                begin(node.daemon, "east", "-f", "mpls 201", "-s", 30, "-c", 1, "-w", folder / "one")]
+                begin(node.daemon, "east", "-f", "mpls 201", "-s", 30, "-c", 1,
+                      "-w", folder / "one")]
     assert "4 captures are running" in node.daemon.try_ctl("capture").stderr
     counters, _ = node.run()
     assert [end(capture) for capture in captures] == [

@@ -34,7 +34,8 @@ def test_the_packages_pass_lintian_and_work_away_from_the_checkout(folder):
 
     f.write_pcap(folder / "in.pcap", [f.labelled([100], flow4())])
     (folder / "node.json").write_text(json.dumps(
-        {"ports": [{"name": "west"}, {"name": "east"}], "links": links(1), "label_routes": [route()]}))
+        {"ports": [{"name": "west"}, {"name": "east"}], "links": links(1),
+         "label_routes": [route()]}))
     run(programs / "braid", "replay", "node.json", "--in=west=in.pcap", "--out=out", cwd=folder)
     assert [f.parse(frame).stack for frame in f.read_pcap(folder / "out/east.pcap")] == [
         [f.Entry(200, 63)]]

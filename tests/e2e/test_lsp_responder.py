@@ -49,17 +49,23 @@ def test_real_requests_get_the_code_that_the_real_router_gave(replay, folder, na
     assert len(codes(capture)) == 5 and codes(folder / "out/west.pcap") == codes(capture)
 
 
-def test_tshark_reads_a_transit_reply(ask, folder):
+@pytest.mark.parametrize("outer, last_read", [
+    ([], {"mpls_echo.return_code": "8", "mpls_echo.subtlv.label": "200",
+          "mpls_echo.subtlv.dd_map.multipath_type": "8"}),
+    # tshark 4.0 loses its place after a change that has a FEC.
+    ([300], {"mpls_echo.return_code": "15", "mpls_echo.subtlv.label": "300,200",
+             "mpls_echo.tlv.ddstlv_map.op_type": "1"}),
+])
+def test_tshark_reads_a_transit_reply(ask, folder, outer, last_read):
     request = e.message([ldp(FAR)], e.mapping([100], e.address_mask(size=32), flags=e.I_FLAG),
                         e.tlv(10, bytes([0xB9, 0, 0, 0])), e.tlv(3, b"\x02abc"))
-    ask([EXPIRING], request, route(labels=[300, 200], outer_fecs=[{"bgp": "10.0.0.0/8"}], **FEC))
+    ask([EXPIRING], request, route(labels=[*outer, 200], **FEC,
+                                   outer_fecs=[{"bgp": "10.0.0.0/8"}] * len(outer)))
     fields = {"ip.src": "192.0.2.1", "ip.dst": "192.0.2.7", "ip.dsfield": "0xb9", "ip.ttl": "255",
               "udp.srcport": "3503", "udp.dstport": "4000", "udp.checksum.status": "1",
-              "mpls_echo.return_code": "15", "mpls_echo.sender_handle": "0x0000abcd",
+              "mpls_echo.sender_handle": "0x0000abcd",
               "mpls_echo.tlv.type": "7,20,3", "mpls_echo.tlv.ilso_ipv4.label": "100",
-              "mpls_echo.subtlv.label": "300,200", "mpls_echo.lspping.tlv.dd_map.mtu": "1500",
-              "mpls_echo.tlv.ddstlv_map.op_type": "1",
-              "mpls_echo.subtlv.dd_map.multipath_type": "8", "_ws.malformed": ""}
+              "mpls_echo.lspping.tlv.dd_map.mtu": "1500", "_ws.malformed": "", **last_read}
     (row,) = tshark(folder / "out/west.pcap", *fields, options=["-o", "udp.check_checksum:TRUE"])
     assert dict(zip(fields, row)) == fields
 
@@ -162,7 +168,8 @@ def test_a_customer_gets_no_answer(ask):
 def test_a_label_that_is_popped_towards_a_customer_is_the_egress(ask, ttl):
     site = {"vrfs": [{"name": "red"}], "interfaces": [{"name": "i", "port": "east", "vrf": "red"}]}
     for fec, code in (ldp(FAR), 3), (OWN, 10):
-        assert ask([Entry(100, ttl)], e.message([fec]), route(labels=[], **FEC), **site).code == code
+        reply = ask([Entry(100, ttl)], e.message([fec]), route(labels=[], **FEC), **site)
+        assert reply.code == code
 
 
 def wire(**fields):
@@ -292,8 +299,8 @@ def test_a_reply_is_small_whatever_is_offered(ask, count):
 
 
 def test_a_mask_that_is_not_aligned_is_answered(ask):
-    reply = ask([EXPIRING, *PAIR], e.message([nil()], e.mapping(multipath=e.label_mask(131068, 32))),
-                route(1, 1))
+    offer = e.mapping(multipath=e.label_mask(131068, 32))
+    reply = ask([EXPIRING, *PAIR], e.message([nil()], offer), route(1, 1))
     assert sorted(n for out in reply.mappings for n in out.entropies) == [*range(131068, 131100)]
 
 

@@ -42,9 +42,10 @@ def address():
     return free_address().replace("localhost", "127.0.0.1")
 
 
-def test_wanted_shares_follow_each_route_s_traffic_and_measured_ones_the_wire(start, folder, address):
+def test_wanted_shares_follow_the_routes_and_measured_ones_the_wire(start, folder, address):
     """Label 101 carries one large flow, so it cannot be split as its shares say."""
-    frames = [f.labelled([100], flow4(n)) for n in range(4000)] + [f.labelled([101], flow4())] * 2000
+    frames = [f.labelled([100], flow4(n)) for n in range(4000)]
+    frames += [f.labelled([101], flow4())] * 2000
     bundle = {"name": "l3", "mac": link_mac(3), "components": [{"port": "east"}]}
     tunnel = {"name": "t", "type": "gre", "source": "192.0.2.1", "destination": "192.0.2.2"}
     second = [{"link": "l2", "labels": [9999], "tunnel": "t"}, {"link": "l3", "labels": [9999]}]
@@ -84,7 +85,8 @@ def test_series_are_bounded_escaped_and_all_that_the_examples_and_the_manual_use
     many = [{"name": f"m{n}", "port": "east", "mac": link_mac(1)} for n in range(1200)]
     node = start({**IDLE_NODE, "node": {"name": ODD, "addresses": ["192.0.2.1"]},
                   "runtime": {"metrics": address},
-                  "links": [{"name": ODD, "port": "east", "neighbor": "192.0.2.9", "bfd": {}}, *many],
+                  "links": [{"name": ODD, "port": "east", "neighbor": "192.0.2.9", "bfd": {}},
+                            *many],
                   "tunnels": [{"name": "t", "type": "gre", "source": "192.0.2.1",
                                "destination": "192.0.2.2"}],
                   "junctions": [{"tunnel_id": f"j{n}", "nhops": [{"link": "m1"}]}
