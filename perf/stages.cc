@@ -83,9 +83,10 @@ struct Fixture {
 };
 
 template <class Stage>
-void add(const std::string& name, std::span<const Shape> shapes, Stage stage) {
+void add(const std::string& name, std::span<const Shape> shapes, const Kernels& kernels, Stage stage) {
   benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
     Fixture fixture(shapes);
+    fixture.burst.kernels = &kernels;
     const Tables& tables = fixture.store.tables();
     while (state.KeepRunningBatch(kBurstSize)) {
       stage(fixture, tables);
@@ -95,21 +96,20 @@ void add(const std::string& name, std::span<const Shape> shapes, Stage stage) {
 }
 
 void add_stages(const std::string& name, std::span<const Shape> shapes) {
-  add("parse/" + name, shapes, [](Fixture& on, const Tables& tables) { parse(on.burst, tables); });
-  add("look_up/" + name, shapes, [](Fixture& on, const Tables& tables) {
-    look_up(on.burst, tables, on.store.counters().of_worker(0));
-  });
-  for (const EntropyKernel& kernel : entropy_kernels()) {
-    add("entropy/" + name + "/" + std::string(kernel.name), shapes,
-        [&](Fixture& on, const Tables& tables) { kernel.run(on.burst, tables.node->seed); });
+  for (const Kernels* kernels : usable_kernels()) {
+    const auto timed = [&](const char* stage_name, auto stage) {
+      add(stage_name + ("/" + name) + "/" + std::string(kernels->name), shapes, *kernels, stage);
+    };
+    timed("parse", [](Fixture& on, const Tables& tables) { parse(on.burst, tables); });
+    timed("look_up", [](Fixture& on, const Tables& tables) { look_up(on.burst, tables, on.store.counters().of_worker(0)); });
+    timed("entropy", [](Fixture& on, const Tables& tables) { entropy(on.burst, tables); });
+    timed("balance", [](Fixture& on, const Tables& tables) { balance(on.burst, tables); });
+    timed("rewrite", [](Fixture& on, const Tables& tables) {
+      const auto lengths = on.burst.length;  // rewrite both changes and reads them
+      rewrite(on.burst, tables);
+      on.burst.length = lengths;
+    });
   }
-  add("balance/" + name, shapes,
-      [](Fixture& on, const Tables& tables) { balance(on.burst, tables); });
-  add("rewrite/" + name, shapes, [](Fixture& on, const Tables& tables) {
-    const auto lengths = on.burst.length;  // all that rewrite both changes and reads
-    rewrite(on.burst, tables);
-    on.burst.length = lengths;
-  });
 }
 
 }  // namespace

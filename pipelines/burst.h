@@ -9,6 +9,7 @@
 
 #include "pipelines/drop.h"
 #include "pipelines/tables/tables.h"
+#include "pipelines/vector/kernels.h"
 
 namespace braid {
 
@@ -17,6 +18,15 @@ inline constexpr uint32_t kBurstSize = 64;
 template <class Visit>
 [[gnu::always_inline]] inline void for_each_bit(uint64_t bits, Visit visit) {
   for (; bits != 0; bits &= bits - 1) visit(static_cast<size_t>(__builtin_ctzll(bits)));
+}
+
+/// The same, but by counting if the bits are a burst's first ones, as they mostly are.
+template <class Visit>
+[[gnu::always_inline]] inline void for_each_frame(uint64_t bits, Visit visit) {
+  if ((bits & (bits + 1)) != 0) return for_each_bit(bits, visit);
+  const auto count = static_cast<size_t>(__builtin_popcountll(bits));
+#pragma GCC unroll 4
+  for (size_t i = 0; i < count; ++i) visit(i);
 }
 
 /// Frames from one port and what the stages have found out about them, a column per fact so that
@@ -62,6 +72,7 @@ struct Burst {
   // From look_up.
   Column<Cell> route{};
   Column<KeyPolicy> keys{};
+  Column<CounterId> counter{};
 
   // From entropy, balance and rewrite.
   Column<uint32_t> hash{};
@@ -76,6 +87,7 @@ struct Burst {
   Column<Alert> alerts{};
   uint32_t alert_count = 0;
 
+  const Kernels* kernels = usable_kernels().back();
   uint32_t size = 0;
   PortId port{};
   const Time* times = nullptr;  // when each frame arrived; null: now
@@ -84,6 +96,7 @@ struct Burst {
   bool only_plain_ipv4 = false;
   RouteTraits traits{};  // the union over the frames' routes
   bool has_one_spread = false;
+  bool has_one_kind_of_route = false;  // all have the features in `traits`
   uint64_t marked = 0;   // a bit for each frame whose class a policer changed
   uint64_t settled = 0;  // and for each of that kind
   uint64_t opened = 0;   // and for each that has come out of a tunnel
@@ -100,21 +113,19 @@ struct Burst {
     top[i] = Entry{};
     route[i] = Cell::kNoRoute;
     keys[i] = {};
+    counter[i] = CounterId::kNone;
     link[i] = LinkId::kNone;
     reason[i] = why;
     punt[i] = tell;
   }
 
-  /// Calls `visit(i)` for the frames from `begin` to `end` that are not settled yet. Going by the
-  /// bits spares a flood among the traffic a mispredicted branch in each stage.
-  template <class Visit>
-  [[gnu::always_inline]] void for_each_unsettled(size_t begin, size_t end, Visit visit) const {
-    if (settled == 0) [[likely]] {
-#pragma GCC unroll 4
-      for (size_t i = begin; i < end; ++i) visit(i);
-    } else if (begin < end) {
-      for_each_bit(~settled & ~uint64_t{0} >> (64 - end) & ~uint64_t{0} << begin, visit);
-    }
+  /// A bit for each frame.
+  uint64_t all() const { return size == kBurstSize ? ~uint64_t{0} : (uint64_t{1} << size) - 1; }
+
+  /// Once `route[i]` is one that forwards.
+  void take_up(size_t i, const Route& found) {
+    keys[i] = found.keys;
+    counter[i] = found.counter;
   }
 
   void mark(size_t i, uint8_t tc) {

@@ -1,13 +1,14 @@
 pipelines_deps = [dpdk, abseil, cxx.find_library('IPSec_MB')]
 
-# Each kernel is built for its own instruction set and chosen at start.
+# The kernels are built once for each instruction set, and chosen at start.
 kernels = []
 foreach name, flags : {
-  'avx2': ['-mavx2'],
+  'sse4': [],
+  'avx2': ['-mavx2', '-mbmi', '-mbmi2'],
   # GCC 12 takes the deliberately undefined inputs inside its own AVX-512 intrinsics for faults.
-  'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-Wno-uninitialized'],
+  'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mbmi', '-mbmi2', '-Wno-uninitialized'],
 }
-  kernels += static_library(name, 'entropy' / name + '.cc',
+  kernels += static_library(name, 'vector' / name + '.cc',
     cpp_args: flags, dependencies: pipelines_deps, include_directories: root)
 endforeach
 
@@ -28,5 +29,6 @@ pipelines = declare_dependency(
     'stages/repair.cc',
     'stages/rewrite.cc',
     'tables/layout.cc',
+    'vector/kernels.cc',
     link_whole: kernels, dependencies: pipelines_deps, include_directories: root),
   dependencies: pipelines_deps, include_directories: root)

@@ -33,7 +33,7 @@ void repair(Burst& burst, const Tables& tables);
 
 /// Counts each frame on the route that forwards it. look_up has asked for the counters, and by now
 /// they are in the cache.
-void count_routes(const Burst& burst, const Tables& tables, Counters& counters);
+void count_routes(const Burst& burst, Counters& counters);
 
 /// Writes the outgoing labels and Ethernet header.
 void rewrite(Burst& burst, const Tables& tables);
@@ -64,7 +64,7 @@ inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
   look_up(burst, tables, counters);
   if (burst.traits.has(Route::kPoliced)) police(burst, tables, counters);
   choose(burst, tables);
-  count_routes(burst, tables, counters);
+  count_routes(burst, counters);
   rewrite(burst, tables);
   if ((burst.exits & kPassageExit) != 0) encapsulate(burst, tables, counters);
 }

@@ -12,7 +12,7 @@
 #include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/dataplane.h"
 #include "dataplane/workers/tap.h"
-#include "pipelines/entropy/entropy.h"
+#include "pipelines/vector/kernels.h"
 
 namespace braid {
 namespace {
@@ -256,7 +256,7 @@ v1::Status NodeState::status() const {
   status.set_revision(objects_.revision);
   if (objects_.election != Election()) *status.mutable_election_id() = describe(objects_.election);
   if (resync_) status.set_resync_id(resync_->id());
-  status.set_hash_kernel(std::string(entropy_kernels().back().name));
+  status.set_hash_kernel(std::string(usable_kernels().back()->name));
   if (dataplane_ != nullptr) {
     const Dataplane::BufferUse buffers = dataplane_->buffers();
     status.set_hugepages(Eal::has_hugepages());

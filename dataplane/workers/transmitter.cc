@@ -45,7 +45,7 @@ void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   size_t used_count = 0;
   if (burst.settled != 0) [[unlikely]]
     settle(burst, tables);
-  burst.for_each_unsettled(0, burst.size, [&](size_t i) {
+  for_each_frame(burst.all() & ~burst.settled, [&](size_t i) {
     const Adjacency& adjacency = tables.adjacency(burst.link[i]);
     const size_t queue = (adjacency.exits & kMixedExits) != 0 ? queue_of(burst, i, tables) : 0;
     Outlet& outlet = outlets_[first_outlet_[raw(adjacency.port)] + queue];
@@ -99,21 +99,8 @@ void Transmitter::emit(const TxQueue& queue, Frames frames) {
 
 uint32_t Transmitter::to_device(const DeviceQueue& queue, Frames frames) {
   const uint32_t sent = rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.mbuf, frames.count);
-  LinkCounter* links = counters_.links;
-  uint32_t bytes = 0;
-  const auto count = [&](size_t i, size_t part) {
-    const uint32_t length = frames.length[i];
-    links[raw(frames.link[i])][part].add(1, length);
-    bytes += length;
-  };
-  constexpr size_t kParts = std::tuple_size_v<LinkCounter>;
-  size_t i = 0;
-  for (; i + kParts <= sent; i += kParts) {
-#pragma GCC unroll 4
-    for (size_t part = 0; part < kParts; ++part) count(i + part, part);
-  }
-  for (; i < sent; ++i) count(i, 0);
-  counters_.sent[raw(queue.port)].add(sent, bytes);
+  const uint32_t bytes = kernels_.count_links({frames.link, frames.length, sent}, counters_.links);
+counters_.sent[raw(queue.port)].add(sent, bytes);
   return sent;
 }
 

@@ -48,6 +48,7 @@ class Transmitter {
 
   const WorkerWiring& wiring_;
   Counters& counters_;
+  const Kernels& kernels_ = *usable_kernels().back();
   std::vector<Outlet> outlets_;
   std::array<uint16_t, kMaxPorts> first_outlet_{};
   Outlet for_others_;

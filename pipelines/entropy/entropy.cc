@@ -1,6 +1,6 @@
 #include "pipelines/entropy/entropy.h"
 
-#include <array>
+
 
 #include "pipelines/entropy/keys.h"
 
@@ -32,25 +32,6 @@ struct Hasher {
   void gre_key(Bytes key) { ports(key); }
 };
 
-void entropy_scalar(Burst& burst, HashSeed seed) {
-  for (size_t i = 0; i < burst.size; ++i) burst.hash[i] = hash_one(burst, i, seed);
-}
-
-constexpr std::array kKernels = {EntropyKernel{.name = "scalar", .run = entropy_scalar},
-                                 EntropyKernel{.name = "avx2", .run = entropy_avx2},
-                                 EntropyKernel{.name = "avx512", .run = entropy_avx512}};
-
-size_t count_usable_kernels() noexcept {
-  __builtin_cpu_init();
-  if (!__builtin_cpu_supports("avx2")) return 1;
-  return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-                 __builtin_cpu_supports("avx512dq")
-             ? 3
-             : 2;
-}
-
-const size_t kUsableKernels = count_usable_kernels();
-
 }  // namespace
 
 [[gnu::flatten]] uint32_t hash_by(KeyPolicy keys, Bytes packet, HashSeed seed) {
@@ -64,13 +45,9 @@ uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed) {
   return hash_by(burst.keys[i], burst.from(i, burst.stack[i]), seed);
 }
 
-std::span<const EntropyKernel> entropy_kernels() {
-  return std::span(kKernels).first(kUsableKernels);
-}
-
 void entropy(Burst& burst, const Tables& tables) {
   const HashSeed seed = tables.node->seed;
-  entropy_kernels().back().run(burst, seed);
+  burst.kernels->hash(burst, seed);
   if (!burst.traits.has(Route::kFixedHash | Route::kRandomHash)) return;
   for (size_t i = 0; i < burst.size; ++i) {
     const Route& route = tables.route(burst.route[i]);

@@ -122,7 +122,6 @@ class Matcher {
       }
     }
     if (burst_.settled != 0) traits_.add(tables_.route(Cell::kNoRoute));
-    std::ranges::sort(std::span(burst_.alerts).first(burst_.alert_count), {}, &Burst::Alert::index);
     return traits_;
   }
 

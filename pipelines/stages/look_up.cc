@@ -125,7 +125,8 @@ class Descent {
     burst_.stack[i_] += popped_ * kEntrySize;
     burst_.top[i_] = top_;
 
-    burst_.keys[i_] = tables_.route(route).keys.after_pops(popped_, tables_.node->max_depth);
+    burst_.take_up(i_, tables_.route(route));
+    burst_.keys[i_] = burst_.keys[i_].after_pops(popped_, tables_.node->max_depth);
 
     if (alert_tc_) {
       burst_.alerts[burst_.alert_count++] = {.index = static_cast<uint8_t>(i_), .tc = *alert_tc_};
@@ -146,45 +147,32 @@ class Descent {
 };
 
 /// Frames that are not labelled have label 0 in `top`, which has no route.
-template <bool Counted>
-[[gnu::flatten]] TraitsSummary look_up_labels(Burst& burst, const Tables& shared,
-                                              Counters* counters) {
-  const Tables tables = shared;  // a copy that no store can alias stays in registers
-  TrafficCounter* route_counters = Counted ? counters->routes : nullptr;
+TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* counters) {
+  const Cell* labels = tables.labels;
+#pragma GCC unroll 8
+  for (size_t i = 0, size = burst.size; i < size; ++i) burst.route[i] = labels[raw(burst.top[i].label())];
+
   TraitsSummary traits;
-  const size_t size = burst.size;
-#pragma GCC unroll 4
-  for (size_t i = 0; i < size; ++i) {
-    const Cell cell = tables.find(burst.top[i].label());
-    burst.route[i] = cell;
-    __builtin_prefetch(&tables.route(cell));
-  }
+  const uint64_t left = burst.kernels->read_routes(burst, tables, counters == nullptr ? nullptr : counters->routes, traits);
   if (burst.settled != 0) traits.add(tables.route(Cell::kNoRoute));
-  burst.for_each_unsettled(0, size, [&](size_t i) __attribute__((always_inline)) {
-    const Route& route = tables.route(burst.route[i]);
-    if (route.action == Action::kForward) [[likely]] {
-      traits.add(route);
-      burst.keys[i] = route.keys;
-      if constexpr (Counted) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
-    } else {
-      look_up_one(burst, i, shared, counters);
-      if (burst.kind[i] != Burst::Kind::kIp) traits.add(tables.route(burst.route[i]));
-    }
+  for_each_bit(left & ~burst.settled, [&](size_t i) {
+    look_up_one(burst, i, tables, counters);
+    if (burst.kind[i] != Burst::Kind::kIp) traits.add(tables.route(burst.route[i]));
   });
   return traits;
 }
 
-template <bool Counted>
 void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool peeks = false) {
   burst.alert_count = 0;
   burst.marked = 0;
   TraitsSummary traits;
-  if (!burst.only_plain_ipv4) traits.add(look_up_labels<Counted>(burst, tables, counters));
+  if (!burst.only_plain_ipv4) traits.add(look_up_labels(burst, tables, counters));
   if (tables.tunnels != nullptr && burst.has_ip) [[unlikely]]
     traits.add(match_tunnels(burst, tables, counters, peeks));
-  if (burst.has_ip) traits.add(look_up_ip(burst, tables, Counted ? counters->routes : nullptr));
+  if (burst.has_ip) traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
   burst.traits = load<RouteTraits>(&traits.any);
   burst.has_one_spread = load<RouteTraits>(&traits.all).spread == burst.traits.spread;
+  burst.has_one_kind_of_route = load<RouteTraits>(&traits.all).features == burst.traits.features;
   if (!burst.traits.has(Route::kFixedTc)) return;
   for (size_t i = 0; i < burst.size; ++i) {
     const Route& route = tables.route(burst.route[i]);
@@ -199,7 +187,7 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
   if (burst.kind[i] == Burst::Kind::kEthernet) {
     const uint16_t vlan = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).vlan;
     burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
-    burst.keys[i] = tables.route(burst.route[i]).keys;
+    burst.take_up(i, tables.route(burst.route[i]));
   } else if (burst.kind[i] == Burst::Kind::kLabelled) {
     Descent descent(burst, i, tables, counters);
     const std::optional<Drop> drop = descent.run();
@@ -214,24 +202,21 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
 }
 
 void look_at(Burst& burst, const Tables& tables) {
-  look_up_all<false>(burst, tables, nullptr, true);
+  look_up_all(burst, tables, nullptr, true);
 }
 
 void look_up(Burst& burst, const Tables& tables, Counters& counters) {
-  look_up_all<true>(burst, tables, &counters);
+  look_up_all(burst, tables, &counters);
 }
 
 void look_up_uncounted(Burst& burst, const Tables& tables) {
-  look_up_all<false>(burst, tables, nullptr);
+  look_up_all(burst, tables, nullptr);
 }
 
-void count_routes(const Burst& burst, const Tables& shared, Counters& counters) {
-  const Tables tables = shared;  // a copy that no store can alias stays in registers
+void count_routes(const Burst& burst, Counters& counters) {
   TrafficCounter* routes = counters.routes;
-  const size_t size = burst.size;
-#pragma GCC unroll 4
-  for (size_t i = 0; i < size; ++i)
-    routes[raw(tables.route(burst.route[i]).counter)].add(1, burst.length[i]);
+#pragma GCC unroll 8
+  for (size_t i = 0, size = burst.size; i < size; ++i) routes[raw(burst.counter[i])].add(1, burst.length[i]);
 }
 
 }  // namespace braid

@@ -110,33 +110,55 @@ bool awaits_prefix(const Burst& burst, size_t i) {
 
 /// By rte_lpm. Returns a bit for each packet that got no route this way, which is no proof that it
 /// has none: while a batch is applied, rte_lpm may name a prefix that these tables lack.
-template <bool OnlyPlain>
 uint64_t find_directly(Burst& burst, const Tables& tables) {
-  const size_t size = burst.size;
   // Two short loops, since each read depends on the one before and is likely to miss the cache.
   Burst::Column<uint32_t> ids;  // NOLINT(*-member-init)
-#pragma GCC unroll 2
-  for (size_t i = 0; i < size; ++i) {
-    if (!OnlyPlain && !awaits_prefix(burst, i)) continue;
-    const VrfTable& vrf = tables.vrf(burst.vrf[OnlyPlain ? 0 : i]);
-    uint32_t id = 0;
-    if (vrf.direct != nullptr && (OnlyPlain || burst.ip[i] == Ip::kPlainIpv4 ||
-                                  check_plain_ipv4(burst, i, tables.node->classes))) [[likely]] {
-      if (rte_lpm_lookup(vrf.direct, burst.destination[i], &id) != 0)
-        id = raw(vrf.default_route[0]);
-    }
-    ids[i] = id;
+  uint64_t waiting = 0;
+  for (size_t i = 0; i < burst.size; ++i) {
+    if (!awaits_prefix(burst, i)) continue;
+    waiting |= uint64_t{1} << i;
+    const VrfTable& vrf = tables.vrf(burst.vrf[i]);
+    ids[i] = 0;
+    if (vrf.direct != nullptr &&
+        (burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes)) &&
+        rte_lpm_lookup(vrf.direct, burst.destination[i], &ids[i]) != 0)
+      ids[i] = raw(vrf.default_route[0]);
   }
   uint64_t left = 0;
-#pragma GCC unroll 4
-  for (size_t i = 0; i < size; ++i) {
-    if (!OnlyPlain && !awaits_prefix(burst, i)) continue;
+  for_each_frame(waiting, [&](size_t i) {
     const Cell route = burst.route[i] = tables.prefix(PrefixId{ids[i]});
     __builtin_prefetch(&tables.route(route));
     if (route == Cell::kNoRoute) [[unlikely]]
       left |= uint64_t{1} << i;
-  }
+  });
   return left;
+}
+
+/// The same for a burst of plain IPv4 in one VRF, which leaves kNoRoute in place of the bits. Each
+/// level of rte_lpm has a loop of its own with no branch, so that all its misses overlap.
+void find_all_directly(Burst& burst, const VrfTable& vrf, const Cell* prefixes) {
+  const size_t size = burst.size;
+  const auto* first = reinterpret_cast<const uint32_t*>(vrf.direct->tbl24);
+  const auto* second = reinterpret_cast<const uint32_t*>(vrf.direct->tbl8);
+  const auto read = [](const uint32_t* entry) { return __atomic_load_n(entry, __ATOMIC_ACQUIRE); };
+  constexpr uint32_t kValue = 0xFFFFFF;
+  constexpr uint32_t kLonger = RTE_LPM_VALID_EXT_ENTRY_BITMASK;
+
+  Burst::Column<uint32_t> entries;  // NOLINT(*-member-init)
+  uint32_t any = 0;
+#pragma GCC unroll 8
+  for (size_t i = 0; i < size; ++i) any |= entries[i] = read(&first[burst.destination[i] >> 8]);
+  if ((any & kLonger) == kLonger) {
+#pragma GCC unroll 4
+    for (size_t i = 0; i < size; ++i) {
+      const uint32_t* below = &second[(entries[i] & kValue) << 8 | (burst.destination[i] & 0xFF)];
+      entries[i] = read((~entries[i] & kLonger) == 0 ? below : &entries[i]);
+    }
+  }
+  const uint32_t otherwise = raw(vrf.default_route[0]);
+#pragma GCC unroll 4
+  for (size_t i = 0; i < size; ++i)
+    burst.route[i] = prefixes[(entries[i] & RTE_LPM_LOOKUP_SUCCESS) != 0 ? entries[i] & kValue : otherwise];
 }
 
 [[gnu::noinline]] void find_by_probing(Burst& burst, uint64_t which, const Tables& tables) {
@@ -158,28 +180,39 @@ uint64_t find_directly(Burst& burst, const Tables& tables) {
   }
 }
 
-template <bool OnlyPlain>
-[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& shared,
-                                               const TrafficCounter* route_counters) {
-  const Tables tables = shared;  // a copy that no store can alias stays in registers
-  if (const uint64_t left = find_directly<OnlyPlain>(burst, tables); left != 0)
-    find_by_probing(burst, left, shared);
+/// Once the packet has its route, or none.
+void take_or_settle(Burst& burst, size_t i, const Tables& tables, const TrafficCounter* route_counters,
+                    TraitsSummary& traits) {
+  const Route& route = tables.route(burst.route[i]);
+  if (route.action == Action::kForward || burst.ip[i] == Ip::kMatched) [[likely]] {
+    traits.add(route);
+    burst.take_up(i, route);
+    if (route_counters != nullptr) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
+  } else {
+    settle(burst, i, route.action);
+    traits.add(tables.route(Cell::kNoRoute));
+  }
+}
 
+TraitsSummary look_up_plain(Burst& burst, const Tables& tables, const TrafficCounter* route_counters) {
+  find_all_directly(burst, tables.vrf(burst.vrf[0]), tables.prefixes);
   TraitsSummary traits;
-  const size_t size = burst.size;
-#pragma GCC unroll 4
-  for (size_t i = 0; i < size; ++i) {
-    if (!OnlyPlain && burst.ip[i] == Ip::kNoLookup) continue;
-    const Route& route = tables.route(burst.route[i]);
-    if (route.action == Action::kForward || (!OnlyPlain && burst.ip[i] == Ip::kMatched))
-        [[likely]] {
-      traits.add(route);
-      burst.keys[i] = route.keys;
-      if (route_counters != nullptr) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
-    } else {
-      settle(burst, i, route.action);
-      traits.add(tables.route(Cell::kNoRoute));
-    }
+  const uint64_t left = burst.kernels->read_routes(burst, tables, route_counters, traits);
+  if (left == 0) [[likely]]
+    return traits;
+  uint64_t unrouted = 0;
+  for_each_bit(left, [&](size_t i) { unrouted |= uint64_t{burst.route[i] == Cell::kNoRoute ? 1U : 0U} << i; });
+  if (unrouted != 0) find_by_probing(burst, unrouted, tables);
+  for_each_bit(left, [&](size_t i) { take_or_settle(burst, i, tables, route_counters, traits); });
+  return traits;
+}
+
+[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& shared, const TrafficCounter* route_counters) {
+  const Tables tables = shared;  // a copy that no store can alias stays in registers
+  if (const uint64_t left = find_directly(burst, tables); left != 0) find_by_probing(burst, left, shared);
+  TraitsSummary traits;
+  for (size_t i = 0, size = burst.size; i < size; ++i) {
+    if (burst.ip[i] != Ip::kNoLookup) take_or_settle(burst, i, tables, route_counters, traits);
   }
   return traits;
 }
@@ -192,8 +225,8 @@ bool take_ip_header(Burst& burst, size_t i, const Tables& tables) {
 }
 
 TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* route_counters) {
-  return (burst.only_plain_ipv4 ? look_up_packets<true> : look_up_packets<false>)(burst, tables,
-                                                                                  route_counters);
+  const bool plain = burst.only_plain_ipv4 && tables.vrf(burst.vrf[0]).direct != nullptr;
+  return (plain ? look_up_plain : look_up_packets)(burst, tables, route_counters);
 }
 
 }  // namespace braid

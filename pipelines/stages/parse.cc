@@ -1,4 +1,4 @@
-#include <smmintrin.h>
+
 
 #include "pipelines/pipeline.h"
 #include "pipelines/stages/ip_header.h"
@@ -7,8 +7,7 @@
 namespace braid {
 namespace {
 
-/// Long enough for an IPv4 header, and so for two label stack entries.
-constexpr uint32_t kUsualMinimum = kEthernetSize + sizeof(Ipv4Header);
+constexpr ClassMap kUsualClasses = ClassMap::by_precedence();
 
 void take_for_pseudowire(Burst& burst, size_t i, const LinkHeader& header) {
   if (header.type == ethertype::kMacControl)
@@ -88,87 +87,33 @@ void presume(Burst& burst, bool ipv4) {
   burst.settled = burst.opened = 0;
 }
 
-/// Picks out the untagged frames of one ethertype that are addressed to the port.
-struct UsualFrames {
-  /// `start` holds the two bytes after the ethertype that `start_mask` selects.
-  UsualFrames(const PortTable& port, bool any, Be16 type, uint16_t start, uint16_t start_mask)
-      : header(_mm_insert_epi32(load<__m128i>(port.usual_header.data()), start << 16 | type.wire(),
-                                3)),
-        mask(_mm_insert_epi32(load<__m128i>(port.usual_mask.data()), start_mask << 16 | 0xFFFF, 3)),
-        lengths(any && !port.shutdown ? port.max_received + 1 - kUsualMinimum : 0) {}
-
-  bool has(const rte_mbuf& mbuf, const uint8_t* frame, uint32_t length) const {
-    return length == mbuf.data_len && length - kUsualMinimum < lengths &&
-           _mm_testz_si128(load<__m128i>(frame) ^ header, mask) != 0;
-  }
-
-  __m128i header;
-  __m128i mask;
-  uint32_t lengths;
-};
-
-/// `take(i, frame, length)` deals with a usual frame, or returns false if it needs a closer look.
-template <class Take>
-[[gnu::flatten]] void parse_all(Burst& burst, const Tables& tables, const UsualFrames usual,
-                                Take take) {
-  uint32_t bytes = 0;
-  const size_t size = burst.size;
-#pragma GCC unroll 4
-  for (size_t i = 0; i < size; ++i) {
-    const rte_mbuf& mbuf = *burst.mbuf[i];
-    uint8_t* frame = first_byte(mbuf);
-    const uint32_t length = mbuf.pkt_len;
-    burst.frame[i] = frame;
-    burst.length[i] = length;
-    bytes += length;
-    if (!usual.has(mbuf, frame, length) || !take(i, frame, length)) [[unlikely]]
-      parse_unusual(burst, i, tables);
-  }
-  burst.received_bytes = bytes;
-}
-
-void parse_mostly_labelled(Burst& burst, const Tables& tables, const PortTable& port) {
-  const UsualFrames usual(port, port.untagged.role == Attachment::Role::kCore, ethertype::kMpls, 0,
-                          0);
-  parse_all(burst, tables, usual,
-            [&burst, labels = tables.labels](size_t i, const uint8_t* frame, uint32_t) {
-              const Entry top = Entry::read(frame + kEthernetSize);
-              burst.top[i] = top;
-              __builtin_prefetch(&labels[raw(top.label())]);
-              return true;
-            });
-}
-
-void parse_mostly_ipv4(Burst& burst, const Tables& tables, const PortTable& port) {
-  burst.vrf.fill(port.untagged.vrf);
+/// Returns the frames that need a closer look.
+uint64_t parse_usual(Burst& burst, const Tables& tables, bool ipv4) {
+  const PortTable& port = tables.port(burst.port);
   const Attachment::Role role = port.untagged.role;
-  const UsualFrames usual(port,
-                          role == Attachment::Role::kCore || role == Attachment::Role::kCustomer,
-                          ethertype::kIpv4, kPlainIpv4, 0xFF);
-  parse_all(burst, tables, usual,
-            [&burst, &classes = tables.node->classes](size_t i, const uint8_t* frame,
-                                                      uint32_t available) {
-              const uint8_t* header = frame + kEthernetSize;
-              const uint32_t length = plain_ipv4_length(header, available - kEthernetSize);
-              if (length == 0) return false;
-              burst.destination[i] = ipv4_destination(header);
-              burst.top[i] = top_for_ip(header[offsetof(Ipv4Header, tos)] >> 2,
-                                        header[offsetof(Ipv4Header, ttl)], classes);
-              burst.length[i] = kEthernetSize + length;  // the padding stays behind
+  const bool takes_any = !port.shutdown && (role == Attachment::Role::kCore || (ipv4 && role == Attachment::Role::kCustomer));
+  // The other kernel leaves the lengths as they are, also for a port that takes nothing usual.
+  if (!ipv4 || !takes_any) return burst.kernels->parse_labelled(burst, port) | (takes_any ? 0 : burst.all());
 
-              return true;
-            });
+  const uint64_t left = burst.kernels->parse_ipv4(burst, port);
+  burst.vrf.fill(port.untagged.vrf);
+  if (const ClassMap& classes = tables.node->classes; classes.tc_by_dscp != kUsualClasses.tc_by_dscp) {
+    for_each_frame(burst.all() & ~left, [&](size_t i) {
+      burst.top[i] = top_for_ip(dscp_of(burst.frame[i] + kEthernetSize), burst.top[i].ttl(), classes);
+    });
+  }
+  return left;
 }
 
 }  // namespace
 
 void parse(Burst& burst, const Tables& tables) {
-  // Most ports carry one or the other, so the first frame says which loop suits the burst.
+  // Most ports carry one or the other, so the first frame says which kernel suits the burst.
   const rte_mbuf* first = burst.mbuf[0];
   const bool ipv4 = burst.size > 0 && first->data_len >= kEthernetSize &&
                     load<EthernetHeader>(first_byte(*first)).type == ethertype::kIpv4;
   presume(burst, ipv4);
-  (ipv4 ? parse_mostly_ipv4 : parse_mostly_labelled)(burst, tables, tables.port(burst.port));
+  for_each_bit(parse_usual(burst, tables, ipv4), [&](size_t i) { parse_unusual(burst, i, tables); });
 }
 
 void take_labelled(Burst& burst, size_t i, uint32_t offset) {

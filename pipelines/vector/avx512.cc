@@ -1,7 +1,7 @@
 // Compiled for AVX-512 and called only where the CPU has it.
 #include <immintrin.h>
 
-#include "pipelines/entropy/kernel.h"
+#include "pipelines/vector/all.h"
 
 namespace braid {
 namespace {
@@ -53,10 +53,13 @@ struct Avx512 {
         native(value), _mm512_set4_epi32(0x0C0D0E0F, 0x08090A0B, 0x04050607, 0x00010203)));
   }
 
+  static Words widen(const LinkId* from) { return words(_mm512_cvtepu16_epi32(load<__m256i>(from))); }
+  static void narrow(LinkId* to, Words value) { store(to, _mm512_cvtepi32_epi16(native(value))); }
+
   static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m512i idle = _mm512_set1_epi64(reinterpret_cast<int64_t>(kIdleLane.data()));
     const auto add_half = [&](size_t first, __mmask8 mask, __m256i offsets) {
-      _mm512_store_si512(&at[first],
+      _mm512_storeu_si512(&at[first],
                          _mm512_mask_add_epi64(idle, mask, _mm512_loadu_si512(start + first),
                                                _mm512_cvtepu32_epi64(offsets)));
     };
@@ -65,13 +68,13 @@ struct Avx512 {
              _mm512_extracti64x4_epi64(native(offset), 1));
   }
 
-  /// Sixteen plain loads and a transpose, in place of four gathers.
-  static Chunk gather(const uint8_t* const* at, size_t offset) {
-    const auto row = [&](size_t lane) {
-      __m512i result = _mm512_castsi128_si512(load<__m128i>(at[lane] + offset));
-      result = _mm512_inserti32x4(result, load<__m128i>(at[lane + 4] + offset), 1);
-      result = _mm512_inserti32x4(result, load<__m128i>(at[lane + 8] + offset), 2);
-      return _mm512_inserti32x4(result, load<__m128i>(at[lane + 12] + offset), 3);
+  template <class Address>
+  static Chunk gather(Address address) {
+const auto row = [&](size_t lane) {
+      __m512i result = _mm512_castsi128_si512(load<__m128i>(address(lane)));
+      result = _mm512_inserti32x4(result, load<__m128i>(address(lane + 4)), 1);
+      result = _mm512_inserti32x4(result, load<__m128i>(address(lane + 8)), 2);
+      return _mm512_inserti32x4(result, load<__m128i>(address(lane + 12)), 3);
     };
     const __m512i a = row(0);
     const __m512i b = row(1);
@@ -90,6 +93,6 @@ struct Avx512 {
 
 }  // namespace
 
-void entropy_avx512(Burst& burst, HashSeed seed) { VectorEntropy<Avx512>(burst, seed).run(); }
+constinit const Kernels kAvx512Kernels = kernels_for<Avx512>("avx512");
 
 }  // namespace braid

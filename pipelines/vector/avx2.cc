@@ -1,7 +1,7 @@
 // Compiled for AVX2 and called only where the CPU has it.
 #include <immintrin.h>
 
-#include "pipelines/entropy/kernel.h"
+#include "pipelines/vector/all.h"
 
 namespace braid {
 namespace {
@@ -43,6 +43,11 @@ struct Avx2 {
     return words(_mm256_shuffle_epi8(native(value), native(order)));
   }
 
+  static Words widen(const LinkId* from) { return words(_mm256_cvtepu16_epi32(load<__m128i>(from))); }
+  static void narrow(LinkId* to, Words value) {
+    store(to, _mm_packus_epi32(_mm256_castsi256_si128(native(value)), _mm256_extracti128_si256(native(value), 1)));
+  }
+
   static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m256i idle = _mm256_set1_epi64x(reinterpret_cast<int64_t>(kIdleLane.data()));
     const auto add_half = [&](size_t first, __m128i mask, __m128i offsets) {
@@ -54,11 +59,10 @@ struct Avx2 {
              _mm256_extracti128_si256(native(offset), 1));
   }
 
-  /// Eight plain loads and a transpose, in place of four gathers.
-  static Chunk gather(const uint8_t* const* at, size_t offset) {
+  template <class Address>
+  static Chunk gather(Address address) {
     const auto row = [&](size_t lane) {
-      return _mm256_set_m128i(load<__m128i>(at[lane + 4] + offset),
-                              load<__m128i>(at[lane] + offset));
+      return _mm256_set_m128i(load<__m128i>(address(lane + 4)), load<__m128i>(address(lane)));
     };
     const __m256i a = row(0);
     const __m256i b = row(1);
@@ -77,6 +81,6 @@ struct Avx2 {
 
 }  // namespace
 
-void entropy_avx2(Burst& burst, HashSeed seed) { VectorEntropy<Avx2>(burst, seed).run(); }
+constinit const Kernels kAvx2Kernels = kernels_for<Avx2>("avx2");
 
 }  // namespace braid

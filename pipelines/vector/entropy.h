@@ -4,22 +4,18 @@
 //
 // Each step goes over the whole burst before the next begins. The steps are long chains of
 // dependent instructions, and this way the processor overlaps those of several groups.
-//
-// `Simd` gives a vector of 32-bit `Words`, a `Mask` over its lanes, and a few operations on them.
 #pragma once
 
 #include <array>
 
 #include "pipelines/entropy/entropy.h"
-#include "pipelines/wire/ip.h"
+#include "pipelines/vector/lanes.h"
 
 namespace braid {
 
-/// What the lanes read whose frames are too short or absent.
-inline constexpr std::array<uint8_t, 32> kIdleLane{};
-
 template <class Simd>
 class VectorEntropy {
+  using L = Lanes<Simd>;
   using Words = Simd::Words;
   using Mask = Simd::Mask;
   using Chunk = Simd::Chunk;
@@ -27,11 +23,14 @@ class VectorEntropy {
   static constexpr uint32_t kChunkSize = 16;
 
  public:
+  [[gnu::flatten]] static void hash(Burst& burst, HashSeed seed) { VectorEntropy(burst, seed).run(); }
+
+ private:
   // NOLINTNEXTLINE(*-member-init): every step writes what the next one reads
   VectorEntropy(Burst& burst, HashSeed seed)
       : burst_(burst), seed_(seed), count_((burst.size + Simd::kLanes - 1) / Simd::kLanes) {}
 
-  [[gnu::flatten]] void run() {
+  void run() {
     bool scanning = start();
     for (uint32_t above = 0; scanning; above += kChunkWords) scanning = scan_stacks(above);
     if (aim_at_payloads()) {
@@ -40,8 +39,7 @@ class VectorEntropy {
     finish();
   }
 
- private:
-  using Pointers = std::array<const uint8_t*, Simd::kLanes>;
+ using Pointers = L::Pointers;
 
   /// One vector's worth of the burst.
   struct alignas(64) Group {
@@ -57,7 +55,7 @@ class VectorEntropy {
     Mask rare;
   };
 
-  static Words all(uint32_t value) { return Words{} + value; }
+  static Words all(uint32_t value) { return L::all(value); }
   static void add(Words& state, Mask where, Words key) {
     state = Simd::select(where, hash_add(state, key), state);
   }
@@ -121,7 +119,7 @@ class VectorEntropy {
     const Words key_depth = max_depth(n);
     const Mask honours_eli = Simd::any_bit(scanning, flags(n), all(KeyPolicy::kEntropyLabel));
 
-    const Chunk chunk = Simd::gather(group.near.data(), 0);
+    const Chunk chunk = L::gather_at(group.near, 0);
 #pragma GCC unroll 4
     for (const Words wire : chunk.words) {
       const Words label = Simd::swap_bytes(wire) >> Entry::kLabelShift;
@@ -171,8 +169,8 @@ class VectorEntropy {
   void add_payload(size_t n) {
     Group& group = groups_[n];
     const Words allowed = flags(n);
-    const Chunk head = Simd::gather(group.near.data(), 0);
-    const Chunk middle = Simd::gather(group.near.data(), kChunkSize);
+    const Chunk head = L::gather_at(group.near, 0);
+    const Chunk middle = L::gather_at(group.near, kChunkSize);
     const Words word0 = Simd::swap_bytes(head.words[0]);
     const Words word1 = Simd::swap_bytes(head.words[1]);
     const auto family = [&](uint32_t version, KeyPolicy::Flag flag) {
@@ -194,7 +192,7 @@ class VectorEntropy {
     plain = Simd::less(plain, all(sizeof(Ipv4Header) + 3), claimed);
 
     if (Simd::any(v6)) {
-      const Chunk tail = Simd::gather(group.far.data(), 0);
+      const Chunk tail = L::gather_at(group.far, 0);
       add(state, v6, head.words[2]);
       add(side, v6, middle.words[2]);
       add(state, v6, head.words[3]);

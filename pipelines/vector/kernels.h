@@ -1,0 +1,50 @@
+// The stages' common cases, for a vector of frames at a time. Each kernel is written once and built
+// for every instruction set. Most return a bit for each frame that they have left to the stage's
+// code for one frame, which is also their definition.
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "pipelines/counters.h"
+#include "pipelines/entropy/hash.h"
+
+namespace braid {
+
+struct Burst;
+struct PortTable;
+struct Spread;
+struct Tables;
+struct TraitsSummary;
+
+/// What a queue has taken.
+struct SentFrames {
+  const LinkId* link;  // both are whole columns of a burst
+  const uint32_t* length;
+  uint32_t count;
+};
+
+struct Kernels {
+  std::string_view name;
+  /// Untagged frames for the port's MAC. Both set every frame's place and length.
+  uint64_t (*parse_labelled)(Burst&, const PortTable&);
+  uint64_t (*parse_ipv4)(Burst&, const PortTable&);
+  /// Takes up the routes in `burst.route` that forward.
+  uint64_t (*read_routes)(Burst&, const Tables&, const TrafficCounter* to_prefetch, TraitsSummary&);
+  void (*hash)(Burst&, HashSeed);
+  /// For a burst whose routes all have this spread, with its runs inside it.
+  void (*balance_alike)(Burst&, const Spread&);
+  /// One label swapped, popped or pushed, from and to an untagged link. It sets `burst.exits`.
+  uint64_t (*rewrite)(Burst&, const Tables&);
+  /// Returns the frames' bytes.
+  uint32_t (*count_links)(SentFrames, LinkCounter*);
+};
+
+/// Those that this CPU can run, the widest last. All give the same results.
+std::span<const Kernels* const> usable_kernels();
+
+extern const Kernels kSse4Kernels;
+extern const Kernels kAvx2Kernels;
+extern const Kernels kAvx512Kernels;
+
+}  // namespace braid
