@@ -22,3 +22,15 @@ def test_every_link_leads_to_a_file():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_every_test_that_the_conformance_page_names_exists():
+    def defined(pattern, glob):
+        return [(path, found) for path in (ROOT / "tests").glob(glob)
+                for found in re.findall(pattern, path.read_text(), re.M)]
+
+    tests = {f"{path.name}::{name}" for path, name in defined(r"^def (test_\w+)", "e2e/*.py")}
+    tests |= {".".join(name) for _, name in defined(r"^TEST(?:_F)?\((\w+),\s+(\w+)\)", "*/*.cc")}
+    page = (ROOT / "docs/conformance.md").read_text()
+    named = set(re.findall(r"`([^`\s]*test_\w[^`\s]*|[A-Z]\w*\.\w+)`", page))
+    assert named and named - tests == set()
