@@ -3,7 +3,7 @@
 import ipaddress
 import random
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import frames as f
 from daemon import Json
@@ -30,6 +30,7 @@ class Kind:
     ipv6: bool = False
     vlan: bool = False
     ttl: int = 64
+    size: int = 46  # of an IPv4 packet
 
 
 KINDS = {
@@ -47,8 +48,8 @@ def any_label(rng: random.Random) -> int:
     return rng.randrange(16, 1 << 20)
 
 
-def packet(rng: random.Random, ipv6: bool) -> bytes:
-    segment = f.segment(rng.randrange(1024, 65536), 443)
+def packet(rng: random.Random, ipv6: bool, size: int = 46) -> bytes:
+    segment = f.segment(rng.randrange(1024, 65536), 443, bytes(size - 28))
     if ipv6:
         return f.ipv6(0x20010DB8 << 96 | rng.getrandbits(96), "2001:db8::9", segment)
     return f.ipv4(0xC6120000 | rng.getrandbits(16), 0xC6130000 | rng.getrandbits(16), segment)
@@ -70,12 +71,12 @@ def transit(kinds: list[Kind], routes: int, frames: int) -> Workload:
             {"link": f"{'tagged-' * kind.vlan}l{n}", "share": share,
              "labels": [any_label(rng) for _ in range(kind.labels_out)]}
             for n, share in enumerate(kind.shares)]})
-        for _ in range(frames // routes):
+        for _ in range(frames // routes or int(number % (routes // frames) == 0)):
             below: list[int | f.Entry] = [any_label(rng) for _ in range(kind.labels_below)]
             if kind.entropy_label:
                 below += [f.ELI, f.Entry(any_label(rng), ttl=0)]
             load.frames.append(f.labelled([f.Entry(label, kind.ttl), *below],
-                                          packet(rng, kind.ipv6),
+                                          packet(rng, kind.ipv6, kind.size),
                                           tags=[(f.VLAN, 10)] * kind.vlan))
     rng.shuffle(load.frames)
     return load
@@ -156,6 +157,9 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     **{name: single(kind) for name, kind in KINDS.items()},
     "mixed": lambda: transit(list(KINDS.values()), 4000, 16000),
     "scale": lambda: transit([KINDS["entropy"]], 60000, 60000),
+    "scale-x10": lambda: transit([KINDS["entropy"]], 600000, 60000),
+    "imix": lambda: transit([replace(KINDS["entropy"], size=size)
+                             for size in [46] * 7 + [576] * 4 + [1488]], 1200, 3600),
     "ingress": lambda: edge(False, 0, 1),
     "vpn": lambda: edge(False, 0, 2),
     "ingress-6": lambda: edge(True, 0, 1),
@@ -168,3 +172,5 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "ttl-flood": lambda: flood(arp=False),
     "arp-flood": lambda: flood(arp=True),
 }
+
+FOR_VPP = ["swap", "pop", "push", "entropy", "five-tuple", "deep", "scale", "imix", "ingress"]

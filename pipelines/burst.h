@@ -97,11 +97,16 @@ struct Burst {
   RouteTraits traits{};  // the union over the frames' routes
   bool has_one_spread = false;
   bool has_one_kind_of_route = false;  // all have the features in `traits`
-  uint64_t marked = 0;   // a bit for each frame whose class a policer changed
-  uint64_t settled = 0;  // and for each of that kind
-  uint64_t opened = 0;   // and for each that has come out of a tunnel
+  uint64_t marked = 0;                 // a bit for each frame whose class a policer changed
+  uint64_t settled = 0;                // for each that is Kind::kSettled
+  uint64_t opened = 0;                 // and for each that has come out of a tunnel
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst
+
+  /// Of a frame that `parse` has passed.
+  LinkHeader link_header(size_t i) const {
+    return read_link_header(from(i, 0)).value_or(LinkHeader{});
+  }
 
   /// The frame from `offset` to its end.
   Bytes from(size_t i, uint32_t offset) const { return {frame[i] + offset, length[i] - offset}; }
@@ -140,6 +145,7 @@ struct Burst {
     buffer.pkt_len = length[i] = buffer.data_len = static_cast<uint16_t>(end - begin);
   }
 
+  /// If the slow path does not take it, that is because its class is over its rate.
   void hand_over(size_t i, Punt to) { drop(i, Drop::kRateLimited, to); }
 
   void await_ip_lookup(size_t i, uint32_t offset, VrfId in, Ip state) {

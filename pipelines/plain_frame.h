@@ -27,7 +27,8 @@ class PlainFrame {
   }
   /// For a frame that may be encapsulated.
   PlainFrame(Bytes frame, const Tables& tables)
-      : PlainFrame(frame, RTE_PKTMBUF_HEADROOM, tables.links_need_hash ? kTrailerRoom : 0) {}
+      : PlainFrame(frame, RTE_PKTMBUF_HEADROOM, tables.has_bundles_or_passages ? kTrailerRoom : 0) {
+  }
   PlainFrame(PlainFrame&&) = default;
   PlainFrame& operator=(PlainFrame&&) = default;
 

@@ -6,7 +6,6 @@
 #include <iostream>
 
 #include "control-shim/braidctl/client.h"
-#include "control-shim/model/api.h"
 #include "control-shim/model/config_file.h"
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/scalars.h"
@@ -29,14 +28,17 @@ void print_outcome(const Common& common, const v1::ApplyResponse& response, bool
              response.created(), response.updated(), response.deleted(), response.unchanged());
 }
 
-/// A line on standard error for a file of many parts. A terminal gets it rewritten, and wiped at the end.
+/// A line on standard error for a file of many parts. A terminal gets it rewritten, and wiped at
+/// the end.
 class Progress {
  public:
-  explicit Progress(bool asked_for) : on_terminal_(isatty(STDERR_FILENO) != 0), wanted_(asked_for || on_terminal_) {}
+  explicit Progress(bool asked_for)
+      : on_terminal_(isatty(STDERR_FILENO) != 0), wanted_(asked_for || on_terminal_) {}
 
   void sending(double done) {
     const auto percent = static_cast<int>(100 * done);
-    if (wanted_ && percent != std::exchange(percent_, percent)) show(fmt::format("sending: {}%", percent));
+    if (wanted_ && percent != std::exchange(percent_, percent))
+      show(fmt::format("sending: {}%", percent));
   }
   void applying() const {
     if (percent_ >= 0) show("checking and applying");
@@ -54,17 +56,6 @@ class Progress {
   bool wanted_;
   int percent_ = -1;
 };
-
-std::optional<v1::Problem> problem_in(const grpc::ClientContext& context) {
-  const auto& metadata = context.GetServerTrailingMetadata();
-  const auto found = metadata.find(kProblemKey);
-  v1::Problem problem;
-  if (found == metadata.end() ||
-      !problem.ParseFromArray(found->second.data(), static_cast<int>(found->second.size()))) {
-    return std::nullopt;
-  }
-  return problem;
-}
 
 }  // namespace
 
@@ -106,11 +97,11 @@ void apply(const Common& common, const ApplyOptions& options) {
 void remove(const Common& common, const DeleteOptions& options) {
   v1::ApplyRequest request;
   request.set_dry_run(options.dry_run);
-  v1::Keys& keys = *request.mutable_delete_();
+  v1::ObjectKeys& keys = *request.mutable_delete_();
   std::string list = options.kind.starts_with("route") ? "label_routes" : options.kind;
   if (!list.ends_with('s')) list += 's';
-  const google::protobuf::FieldDescriptor& field = find_field(*v1::Keys::descriptor(), list);
-  if (field.number() == v1::Keys::kLabelBindingsFieldNumber)
+  const google::protobuf::FieldDescriptor& field = find_field(*v1::ObjectKeys::descriptor(), list);
+  if (field.number() == v1::ObjectKeys::kLabelBindingsFieldNumber)
     throw std::runtime_error("label bindings go with their junction, or through the API");
   for (const std::string& key : options.keys) {
     if (field.message_type() != nullptr) {
@@ -118,9 +109,9 @@ void remove(const Common& common, const DeleteOptions& options) {
       route.set_prefix(key);
       route.set_vrf(options.vrf);
     } else if (field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_STRING) {
-      v1::Keys::GetReflection()->AddString(&keys, &field, key);
+      v1::ObjectKeys::GetReflection()->AddString(&keys, &field, key);
     } else {
-      v1::Keys::GetReflection()->AddUInt32(&keys, &field, parse_unsigned(key, UINT32_MAX));
+      v1::ObjectKeys::GetReflection()->AddUInt32(&keys, &field, parse_unsigned(key, UINT32_MAX));
     }
   }
   v1::ApplyResponse response = Client(common).call(&v1::Braid::Stub::Apply, request);

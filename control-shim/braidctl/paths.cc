@@ -33,7 +33,9 @@ std::string Paths::line(const v1::TraceHop& hop) {
     text += fmt::format("  {:.3f} ms", static_cast<double>(echo.round_trip_us()) / 1000);
   if (!hop.labels().empty()) text += fmt::format("  [{}]", fmt::join(hop.labels(), " "));
   text += "  " + outcome_of(hop);
-  return hop.best_effort().empty() ? text : text + " (best effort: " + hop.best_effort() + ")";
+  return hop.best_effort_reason().empty()
+             ? text
+             : text + " (best effort: " + hop.best_effort_reason() + ")";
 }
 
 Paths::Path Paths::ends() const {
@@ -80,9 +82,9 @@ std::vector<std::pair<Paths::Edge, size_t>> Paths::edges() const {
 std::string Paths::best_effort_notes() const {
   std::set<std::string> notes;
   for (const auto& [id, hop] : hops_) {
-    if (!hop.best_effort().empty())
+    if (!hop.best_effort_reason().empty())
       notes.insert(fmt::format("best effort after {}: {}, so paths may be missing\n",
-                               name_of_hop(hops_.at(hop.parent())), hop.best_effort()));
+                               name_of_hop(hops_.at(hop.parent())), hop.best_effort_reason()));
   }
   return fmt::format("{}", fmt::join(notes, ""));
 }

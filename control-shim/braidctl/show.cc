@@ -26,7 +26,7 @@ Table node_table(const v1::Status& status) {
     table.add({"election ID", fmt::format("{}", __uint128_t{status.election_id().high()} << 64 |
                                                     status.election_id().low())});
   if (!status.resync_id().empty()) table.add({"resynchronising", status.resync_id()});
-  table.add({"hash kernel", status.hash_kernel()});
+  table.add({"instruction set", status.instruction_set()});
   table.add({"hugepages", status.hugepages() ? "yes" : "no"});
   table.add({"buffers", fmt::format("{} of {} in use", status.buffers_in_use(), status.buffers())});
   for (const auto& [kind, count] : std::map(status.objects().begin(), status.objects().end())) {
@@ -131,14 +131,15 @@ Table groups_table(const v1::Counters& counters) {
   Table table = next_hop_table({"GROUP"});
   for (const v1::GroupState& group : counters.groups())
     add_next_hops(table,
-                  {group.name() +
-                   (group.on_backup().empty() ? "" : " (on backup " + group.on_backup() + ")")},
+                  {group.name() + (group.active_backup_group().empty()
+                                       ? ""
+                                       : " (on backup " + group.active_backup_group() + ")")},
                   group);
   return table;
 }
 
 std::string action_of(const v1::RouteCounters& route) {
-  if (!route.on_backup().empty()) return "on backup group " + route.on_backup();
+  if (!route.active_backup_group().empty()) return "on backup group " + route.active_backup_group();
   if (!route.junction().empty()) return "junction " + route.junction();
   if (!route.has_pop()) return route.group().empty() ? "forward" : "group " + route.group();
   if (!route.pop().pseudowire().empty()) return "pop to pseudowire " + route.pop().pseudowire();

@@ -26,7 +26,8 @@ std::string describe(const v1::Event& event) {
                          event.label().binding().label(), event.label().node(),
                          event.label().binding().link());
     case v1::Event::kNotify:
-      return fmt::format("junction {} is {}", event.notify().tunnel_id(), state_of(event.notify()));
+      return fmt::format("junction {} is {}", event.notify().tunnel_id(),
+                         event.notify().deleted() ? "deleted" : state_of(event.notify()));
     case v1::Event::kLink:
       return fmt::format("link {} is {}", event.link().name(), event.link().up() ? "up" : "down");
     case v1::Event::kBfd:

@@ -9,11 +9,6 @@
 namespace braid {
 namespace {
 
-void require_at_most(const char* field, size_t count, size_t limit) {
-  if (count > limit)
-    throw Problem(field, fmt::format("there are {}, and the limit is {}", count, limit));
-}
-
 void check_phop(const v1::Phop& phop) {
   check_name("node", phop.node());
   check_name("link", phop.link());

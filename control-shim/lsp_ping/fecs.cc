@@ -110,8 +110,7 @@ Fec fec_of(const v1::Fec& fec) {
 }
 
 std::set<Fec> null_fecs_of(const v1::Node& node) {
-  if (node.lsp_ping().null_fecs_size() > kMaxListed)
-    throw Problem("null_fecs", "there are more than 256");
+  require_at_most("null_fecs", node.lsp_ping().null_fecs_size(), kMaxListed);
   std::set<Fec> fecs;
   check_each("null_fecs", node.lsp_ping().null_fecs(),
              [&](const v1::Fec& fec) { fecs.insert(fec_of(fec)); });
@@ -123,8 +122,7 @@ std::set<Fec> null_fecs_of(const v1::Node& node) {
 }
 
 std::vector<IpPrefix> echo_sources_of(const v1::Node& node) {
-  if (node.lsp_ping().allowed_sources_size() > kMaxListed)
-    throw Problem("allowed_sources", "there are more than 256");
+  require_at_most("allowed_sources", node.lsp_ping().allowed_sources_size(), kMaxListed);
   std::vector<IpPrefix> prefixes;
   check_each("allowed_sources", node.lsp_ping().allowed_sources(),
              [&](const std::string& text) { prefixes.push_back(parse_network("", text)); });

@@ -75,7 +75,7 @@ v1::TraceHop describe_hop(const Lsp& lsp, const HopReport& report) {
   hop.set_depth(report.depth);
   hop.set_link(way.name);
   hop.set_end(static_cast<v1::PathEnd>(report.end));
-  hop.set_best_effort(std::string(report.best_effort));
+  hop.set_best_effort_reason(std::string(report.best_effort));
   if (report.expected) {
     if (report.expected->to.router.is_unicast())
       hop.set_expected_address(format_ip(report.expected->to.router));

@@ -1,9 +1,11 @@
 #include "control-shim/model/channel.h"
 
+#include <grpcpp/client_context.h>
 #include <grpcpp/create_channel.h>
 
 #include <CLI/CLI.hpp>
 
+#include "braid/v1/braid.pb.h"
 #include "control-shim/model/api.h"
 
 namespace braid {
@@ -14,7 +16,8 @@ std::shared_ptr<grpc::ChannelCredentials> credentials_for(const Endpoint& node,
   if (!node.is_tcp || security.insecure) return grpc::InsecureChannelCredentials();
   const TlsFiles& paths = security.tls;
   if (paths.ca.empty() || paths.certificate.empty() || paths.key.empty())
-    throw std::runtime_error(node.address + " needs --tls-ca, --tls-cert and --tls-key, or else --insecure");
+    throw std::runtime_error(node.address +
+                             " needs --tls-ca, --tls-cert and --tls-key, or else --insecure");
   const TlsFiles pem = read_tls_files(paths);
   check_tls_files(paths, pem);
   return grpc::SslCredentials({pem.ca, pem.key, pem.certificate});
@@ -27,7 +30,8 @@ void add_security_options(CLI::App& app, Security& security) {
                             const char* description) {
     app.add_option(name, path, description)->type_name("FILE")->envname(variable);
   };
-  add_file("--tls-ca", "BRAID_TLS_CA", security.tls.ca, "The authority that signs nodes' certificates");
+  add_file("--tls-ca", "BRAID_TLS_CA", security.tls.ca,
+           "The authority that signs nodes' certificates");
   add_file("--tls-cert", "BRAID_TLS_CERT", security.tls.certificate, "This client's certificate");
   add_file("--tls-key", "BRAID_TLS_KEY", security.tls.key, "Its private key");
   app.add_option("--tls-name", security.server_name,
@@ -51,6 +55,17 @@ std::shared_ptr<grpc::Channel> open_channel(const Endpoint& node, const Security
   if (!security.server_name.empty()) arguments.SetSslTargetNameOverride(security.server_name);
   return grpc::CreateCustomChannel(node.is_tcp ? "dns:///" + node.address : node.text(),
                                    credentials_for(node, security), arguments);
+}
+
+std::optional<v1::Problem> problem_in(const grpc::ClientContext& context) {
+  const auto& metadata = context.GetServerTrailingMetadata();
+  const auto found = metadata.find(kProblemKey);
+  v1::Problem problem;
+  if (found == metadata.end() ||
+      !problem.ParseFromArray(found->second.data(), static_cast<int>(found->second.size()))) {
+    return std::nullopt;
+  }
+  return problem;
 }
 
 }  // namespace braid

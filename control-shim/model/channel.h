@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "control-shim/model/addresses.h"
 #include "control-shim/model/tls_files.h"
@@ -11,9 +12,13 @@ class App;
 }
 namespace grpc {
 class Channel;
-}
+class ClientContext;
+}  // namespace grpc
 
 namespace braid {
+namespace v1 {
+class Problem;
+}
 
 /// For TCP. A Unix socket needs none of it.
 struct Security {
@@ -26,5 +31,8 @@ void add_security_options(CLI::App& app, Security& security);
 
 /// Reads the files afresh. Throws std::runtime_error if they are missing or wrong.
 std::shared_ptr<grpc::Channel> open_channel(const Endpoint& node, const Security& security);
+
+/// Of a call that has ended.
+std::optional<v1::Problem> problem_in(const grpc::ClientContext& context);
 
 }  // namespace braid

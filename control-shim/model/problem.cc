@@ -40,6 +40,12 @@ void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_
   throw Problem(std::string(field), fmt::format("{} is not between {} and {}", value, low, high));
 }
 
+void require_at_most(std::string_view field, size_t count, size_t limit) {
+  if (count > limit)
+    throw Problem(std::string(field),
+                  fmt::format("there are {}, and the limit is {}", count, limit));
+}
+
 void require_rate(std::string_view field, double mbps) {
   if (!(mbps >= 0 && mbps <= 2.7e33))
     throw Problem(std::string(field), fmt::format("{} is no rate", mbps));

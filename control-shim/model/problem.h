@@ -12,12 +12,13 @@ namespace braid {
 /// and each caller adds where that field lies.
 class Problem : public std::exception {
  public:
+  /// With the numbers of the API's ProblemKind.
   enum class Kind : uint8_t {
-    kInvalid,   // wrong whatever the node's state
-    kConflict,  // wrong given that state
+    kInvalid = 1,  // wrong whatever the node's state
+    kConflict,     // wrong given that state
     kNotFound,
     kTooLarge,
-    kDeposed,    // a controller with a higher election ID has written
+    kDeposed,  // a controller with a higher election ID has written
     kForbidden,
     kNotStored,  // the store failed
   };
@@ -81,6 +82,7 @@ auto check_inside(std::string_view name, Check check) {
 }
 
 void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high);
+void require_at_most(std::string_view field, size_t count, size_t limit);
 /// Not negative, and small enough for the 32-bit floats of the routing protocols.
 void require_rate(std::string_view field, double mbps);
 /// The same for what is reserved, and added up in bits a second.

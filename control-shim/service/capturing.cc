@@ -21,14 +21,15 @@ size_t find_drop_reason(const std::string& name) {
   throw Problem("reasons", fmt::format("there is no reason {}{}", quote(name), nearest.hint()));
 }
 
-std::shared_ptr<Tap> tap_for(const v1::CaptureRequest& request, const std::vector<v1::Port>& ports) {
-  refuse_unknown(request);
+std::shared_ptr<Tap> tap_for(const v1::CaptureRequest& request,
+                             const std::vector<v1::Port>& ports) {
   TapSpec spec{.filter = request.filter(), .snap_length = request.snap_length()};
-  for (const std::string& name : request.ports()) spec.ports.set(raw(find_port(ports, "ports", name)));
+  for (const std::string& name : request.ports())
+    spec.ports.set(raw(find_port(ports, "ports", name)));
   for (const std::string& name : request.reasons()) spec.reasons.set(find_drop_reason(name));
   for (const int passing : request.passings()) {
-    require_range("passings", passing, v1::Passing_MIN, v1::Passing_MAX);
-    spec.passings.set(passing);
+    require_range("passings", passing, v1::PASSING_RECEIVED, v1::Passing_MAX);
+    spec.passings.set(passing - v1::PASSING_RECEIVED);
   }
   if (spec.passings.none() && spec.reasons.any()) spec.passings.set(raw(Passing::kDropped));
   if (spec.passings.none()) spec.passings.set(raw(Passing::kReceived)).set(raw(Passing::kSent));
@@ -71,7 +72,8 @@ void run_capture(NodeState& state, const v1::CaptureRequest& request,
     v1::CapturedFrame& frame = *response.add_frames();
     frame.set_unix_time_ns(record.unix_time_ns);
     frame.set_port(ports[raw(record.sighting.port)].name());
-    frame.set_passing(static_cast<v1::Passing>(record.sighting.passing));
+    frame.set_passing(
+        static_cast<v1::Passing>(v1::PASSING_RECEIVED + raw(record.sighting.passing)));
     if (record.sighting.passing == Passing::kDropped)
       frame.set_reason(std::string(describe(record.sighting.reason).name));
     frame.set_length(record.length);

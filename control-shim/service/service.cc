@@ -52,6 +52,7 @@ grpc::Status answer(grpc::ServerContext& context, Call call) {
     details.set_field(problem.field());
     details.set_reason(problem.reason());
     details.set_path(problem.path());
+    details.set_kind(static_cast<v1::ProblemKind>(problem.kind()));
     details.mutable_sub_lsps()->Add(problem.sub_lsps().begin(), problem.sub_lsps().end());
     context.AddTrailingMetadata(kProblemKey, details.SerializeAsString());
     return {code_of(problem.kind()), problem.what()};
@@ -61,9 +62,11 @@ grpc::Status answer(grpc::ServerContext& context, Call call) {
 }  // namespace
 
 template <class Call>
-grpc::Status Service::unary(grpc::ServerContext* context, Right needed, Call call) {
+grpc::Status Service::unary(grpc::ServerContext* context, Right needed,
+                            const google::protobuf::Message& request, Call call) {
   return answer(*context, [&] {
     clients_.admit(*context, needed);
+    refuse_unknown(request);
     call();
     return grpc::Status::OK;
   });
@@ -81,6 +84,7 @@ template <class Run, class Request, class Writer>
 grpc::Status Service::follow(Run run, grpc::ServerContext* context, Right needed,
                              const Request& request, Writer& writer) {
   return streaming(context, needed, [&](Clients::Stream& stream) {
+    refuse_unknown(request);
     run(
         state_, request, [&] { return context->IsCancelled() || stopping_; },
         [&](const auto& message) { stream.write(writer, message); });
@@ -93,7 +97,8 @@ grpc::Status Service::StreamedApply(
     grpc::ServerUnaryStreamer<v1::ApplyRequest, v1::ApplyResponse>* both) {
   return streaming(context, Right::kWrite, [&](Clients::Stream& stream) {
     Batch batch;
-    if (!read_one<v1::ApplyRequest>(stream, *both, [&](const auto& request) { batch.add(request); })) {
+    if (!read_one<v1::ApplyRequest>(stream, *both,
+                                    [&](const auto& request) { batch.add(request); })) {
       throw Problem(
           "", fmt::format("the request is malformed or larger than {} MiB; ApplyStream takes more",
                           kMaxMessageSize >> 20));
@@ -111,6 +116,7 @@ grpc::Status Service::ApplyStream(grpc::ServerContext* context,
     // A client that died looks like one that finished, hence the explicit commit.
     bool committed = false;
     const auto take = [&](const v1::ApplyStreamRequest& message) {
+      refuse_unknown_here(message);
       if (committed) throw Problem("commit", "the stream goes on after it");
       batch.add(message.part());
       committed = message.commit();
@@ -125,18 +131,20 @@ grpc::Status Service::ApplyStream(grpc::ServerContext* context,
 
 grpc::Status Service::OpenResync(grpc::ServerContext* context, const v1::OpenResyncRequest* request,
                                  v1::OpenResyncResponse* response) {
-  return unary(context, Right::kWrite, [&] { *response = state_.open_resync(*request); });
+  return unary(context, Right::kWrite, *request, [&] { *response = state_.open_resync(*request); });
 }
 
 grpc::Status Service::CloseResync(grpc::ServerContext* context,
                                   const v1::CloseResyncRequest* request,
                                   v1::ApplyResponse* response) {
-  return unary(context, Right::kWrite, [&] { *response = state_.close_resync(*request); });
+  return unary(context, Right::kWrite, *request,
+               [&] { *response = state_.close_resync(*request); });
 }
 
 grpc::Status Service::Read(grpc::ServerContext* context, const v1::ReadRequest* request,
                            grpc::ServerWriter<v1::ReadResponse>* writer) {
   return streaming(context, Right::kRead, [&](Clients::Stream& stream) {
+    refuse_unknown(*request);
     NodeState::Snapshot snapshot = state_.read(*request);
     v1::ReadResponse response;
     response.set_revision(snapshot.revision);
@@ -151,19 +159,22 @@ grpc::Status Service::Read(grpc::ServerContext* context, const v1::ReadRequest* 
 grpc::Status Service::Watch(grpc::ServerContext* context, const v1::WatchRequest* request,
                             grpc::ServerWriter<v1::Event>* writer) {
   return streaming(context, Right::kRead, [&](Clients::Stream& stream) -> grpc::Status {
+    refuse_unknown(*request);
     const EventLog& log = state_.events();
     const bool restarted = !request->boot_id().empty() && request->boot_id() != log.boot_id();
     if (restarted && !request->catch_up())
       return {grpc::OUT_OF_RANGE, "boot_id: the daemon has restarted; read its state afresh"};
     uint64_t seen = request->has_after() ? request->after() : log.latest();
-    if (request->catch_up() && (restarted || !request->has_after())) seen = UINT64_MAX;  // never kept
+    if (request->catch_up() && (restarted || !request->has_after()))
+      seen = UINT64_MAX;  // never kept
     writer->SendInitialMetadata();
     while (!context->IsCancelled() && !stopping_) {
       auto events = log.after(seen, std::chrono::milliseconds(100));
       if (!events && request->catch_up()) events = state_.catch_up();
       if (!events)
         return {grpc::OUT_OF_RANGE, "after: those events are not kept; read the state afresh"};
-      if (!std::ranges::all_of(*events, [&](const v1::Event& event) { return stream.write(*writer, event); }))
+      if (!std::ranges::all_of(
+              *events, [&](const v1::Event& event) { return stream.write(*writer, event); }))
         return grpc::Status::CANCELLED;
       if (!events->empty()) seen = events->back().sequence();
     }
@@ -173,32 +184,35 @@ grpc::Status Service::Watch(grpc::ServerContext* context, const v1::WatchRequest
 
 grpc::Status Service::GetCounters(grpc::ServerContext* context, const v1::CountersRequest* request,
                                   v1::Counters* response) {
-  return unary(context, Right::kRead, [&] { *response = state_.counters(*request); });
+  return unary(context, Right::kRead, *request, [&] { *response = state_.counters(*request); });
 }
 
-grpc::Status Service::GetStatus(grpc::ServerContext* context, const v1::StatusRequest*,
+grpc::Status Service::GetStatus(grpc::ServerContext* context, const v1::StatusRequest* request,
                                 v1::Status* response) {
-  return unary(context, Right::kRead, [&] { *response = state_.status(); });
+  return unary(context, Right::kRead, *request, [&] { *response = state_.status(); });
 }
 
 grpc::Status Service::Explain(grpc::ServerContext* context, const v1::ExplainRequest* request,
                               v1::Explanation* response) {
-  return unary(context, Right::kRead, [&] { *response = state_.explain(*request); });
+  return unary(context, Right::kRead, *request, [&] { *response = state_.explain(*request); });
 }
 
-grpc::Status Service::GetCapabilities(grpc::ServerContext* context, const v1::CapabilitiesRequest*,
+grpc::Status Service::GetCapabilities(grpc::ServerContext* context,
+                                      const v1::CapabilitiesRequest* request,
                                       v1::Capabilities* response) {
-  return unary(context, Right::kRead, [&] { *response = state_.capabilities(); });
+  return unary(context, Right::kRead, *request, [&] { *response = state_.capabilities(); });
 }
 
 grpc::Status Service::EncodeTlv(grpc::ServerContext* context, const v1::Tlv* request,
                                 v1::TlvBytes* response) {
-  return unary(context, Right::kRead, [&] { response->set_data(encode_tlv(state_.node(), *request)); });
+  return unary(context, Right::kRead, *request,
+               [&] { response->set_data(encode_tlv(state_.node(), *request)); });
 }
 
 grpc::Status Service::DecodeTlv(grpc::ServerContext* context, const v1::TlvBytes* request,
                                 v1::Tlv* response) {
-  return unary(context, Right::kRead, [&] { *response = decode_tlv(state_.node(), request->data()); });
+  return unary(context, Right::kRead, *request,
+               [&] { *response = decode_tlv(state_.node(), request->data()); });
 }
 
 grpc::Status Service::Ping(grpc::ServerContext* context, const v1::PingRequest* request,

@@ -49,13 +49,14 @@ class Service final : public v1::Braid::WithStreamedUnaryMethod_Apply<v1::Braid:
   grpc::Status Trace(grpc::ServerContext* context, const v1::TraceRequest* request,
                      grpc::ServerWriter<v1::TraceHop>* writer) override;
 
-   grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+  grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
                        grpc::ServerWriter<v1::CaptureResponse>* writer) override;
 
  private:
   // Every call goes through one of these two, which check the client's right.
   template <class Call>
-  grpc::Status unary(grpc::ServerContext* context, Right needed, Call call);
+  grpc::Status unary(grpc::ServerContext* context, Right needed,
+                     const google::protobuf::Message& request, Call call);
   template <class Call>
   grpc::Status streaming(grpc::ServerContext* context, Right needed, Call call);
 

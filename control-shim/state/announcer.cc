@@ -114,7 +114,7 @@ void Announcer::follow_junction(const std::string& tunnel_id) {
   if (!state_.objects.of<JunctionKind>().contains(tunnel_id)) {
     v1::JunctionStatus gone;
     gone.set_tunnel_id(tunnel_id);
-    gone.set_reason("deleted");
+    gone.set_deleted(true);
     if (junctions_.erase(tunnel_id) > 0) log_.add(event_of(gone));
     return;
   }

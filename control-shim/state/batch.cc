@@ -11,13 +11,6 @@ namespace {
 using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;
 
-void refuse_unknown_here(const Message& message) {
-  const auto& unknown = message.GetReflection()->GetUnknownFields(message);
-  if (unknown.empty()) return;
-  throw Problem("", fmt::format("this version of braid has no field number {} in {}",
-                                unknown.field(0).number(), message.GetDescriptor()->name()));
-}
-
 template <class Object>
 void admit(Object& object) {
   refuse_unknown(object);
@@ -62,6 +55,13 @@ void put_port(std::vector<v1::Port>& ports, v1::Port port) {
 }
 
 }  // namespace
+
+void refuse_unknown_here(const Message& message) {
+  const auto& unknown = message.GetReflection()->GetUnknownFields(message);
+  if (unknown.empty()) return;
+  throw Problem("", fmt::format("this version of braid has no field number {} in {}",
+                                unknown.field(0).number(), message.GetDescriptor()->name()));
+}
 
 void refuse_unknown(const Message& message) {
   refuse_unknown_here(message);
@@ -113,7 +113,8 @@ void Batch::put(const v1::Config& config) {
 
 void Batch::add(const v1::ApplyRequest& request) {
   refuse_unknown_here(request);
-  refuse_unknown_here(request.delete_());
+  check_inside("delete", [&] { refuse_unknown(request.delete_()); });
+  refuse_unknown(request.election_id());
   replace |= request.replace();
   dry_run |= request.dry_run();
   if (request.has_election_id()) election = election_of(request.election_id());

@@ -69,6 +69,8 @@ struct Batch {
 
 /// A newer version's field or enum value must not be taken and then ignored. Throws a Problem.
 void refuse_unknown(const google::protobuf::Message& message);
+/// The same without the messages in it.
+void refuse_unknown_here(const google::protobuf::Message& message);
 
 /// Runs a check and names the object in any problem. `index` is its place in the batch.
 template <class Kind, class Check>

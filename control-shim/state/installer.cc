@@ -134,6 +134,7 @@ void Installer::put(const v1::Node& node) {
                    .pipe_ttl = static_cast<uint8_t>(node.has_pipe_ttl() ? node.pipe_ttl() : 255),
                    .pop_top_eli = node.pop_top_eli(),
                    .explicit_null_is_pipe = node.explicit_null_ttl_model() != v1::TTL_MODEL_UNIFORM,
+                   .propagates_tc = node.propagate_tc(),
                    .classes = class_map_of(node)});
   store_.set_punt_rates(punt_rates_of(node.slow_path_rates()));
 

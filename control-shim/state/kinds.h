@@ -26,7 +26,7 @@ struct NamedKind {
 struct VrfKind : NamedKind<v1::Vrf> {
   static constexpr std::string_view kName = "vrf";
   static constexpr std::string_view kList = "vrfs";
-  static constexpr uint32_t kNumber = 4;
+  static constexpr uint32_t kNumber = v1::Config::kVrfsFieldNumber;
   static constexpr size_t kLimit = kMaxVrfs;
   static const auto& list(const auto& config_or_keys) { return config_or_keys.vrfs(); }
 };
@@ -34,7 +34,7 @@ struct VrfKind : NamedKind<v1::Vrf> {
 struct InterfaceKind : NamedKind<v1::Interface> {
   static constexpr std::string_view kName = "interface";
   static constexpr std::string_view kList = "interfaces";
-  static constexpr uint32_t kNumber = 5;
+  static constexpr uint32_t kNumber = v1::Config::kInterfacesFieldNumber;
   static constexpr size_t kLimit = kMaxInterfaces;
   static const auto& list(const auto& config_or_keys) { return config_or_keys.interfaces(); }
 };
@@ -42,7 +42,7 @@ struct InterfaceKind : NamedKind<v1::Interface> {
 struct LinkKind : NamedKind<v1::Link> {
   static constexpr std::string_view kName = "link";
   static constexpr std::string_view kList = "links";
-  static constexpr uint32_t kNumber = 6;
+  static constexpr uint32_t kNumber = v1::Config::kLinksFieldNumber;
   static constexpr size_t kLimit = kMaxLinks;
   static const auto& list(const auto& config_or_keys) { return config_or_keys.links(); }
 };
@@ -50,7 +50,7 @@ struct LinkKind : NamedKind<v1::Link> {
 struct TunnelKind : NamedKind<v1::Tunnel> {
   static constexpr std::string_view kName = "tunnel";
   static constexpr std::string_view kList = "tunnels";
-  static constexpr uint32_t kNumber = 13;
+  static constexpr uint32_t kNumber = v1::Config::kTunnelsFieldNumber;
   static constexpr size_t kLimit = kMaxTunnels;
   static const auto& list(const auto& config_or_keys) { return config_or_keys.tunnels(); }
 };
@@ -58,7 +58,7 @@ struct TunnelKind : NamedKind<v1::Tunnel> {
 struct GroupKind : NamedKind<v1::Group> {
   static constexpr std::string_view kName = "group";
   static constexpr std::string_view kList = "groups";
-  static constexpr uint32_t kNumber = 7;
+  static constexpr uint32_t kNumber = v1::Config::kGroupsFieldNumber;
   static constexpr size_t kLimit = kMaxGroups;
   static const auto& list(const auto& config_or_keys) { return config_or_keys.groups(); }
 };
@@ -68,7 +68,7 @@ struct JunctionKind {
   using Key = std::string;
   static constexpr std::string_view kName = "junction";
   static constexpr std::string_view kList = "junctions";
-  static constexpr uint32_t kNumber = 11;
+  static constexpr uint32_t kNumber = v1::Config::kJunctionsFieldNumber;
   static constexpr std::string_view kKeyField = "tunnel_id";
   static constexpr size_t kLimit = kMaxJunctions;
   static Key key(const Message& object) { return object.tunnel_id(); }
@@ -80,7 +80,7 @@ struct LabelBindingKind {
   using Key = std::tuple<std::string, uint32_t, std::string>;
   static constexpr std::string_view kName = "label_binding";
   static constexpr std::string_view kList = "label_bindings";
-  static constexpr uint32_t kNumber = 12;
+  static constexpr uint32_t kNumber = v1::Config::kLabelBindingsFieldNumber;
   static constexpr std::string_view kKeyField = "link";
   static constexpr size_t kLimit = kLabelCount;
   static Key key(const Message& object) {
@@ -115,7 +115,7 @@ concept Public = Kind::kNumber < 1000;
 struct PseudowireKind : NamedKind<v1::Pseudowire> {
   static constexpr std::string_view kName = "pseudowire";
   static constexpr std::string_view kList = "pseudowires";
-  static constexpr uint32_t kNumber = 8;
+  static constexpr uint32_t kNumber = v1::Config::kPseudowiresFieldNumber;
   static constexpr size_t kLimit = kMaxPseudowires;
   static const auto& list(const auto& config_or_keys) { return config_or_keys.pseudowires(); }
 };
@@ -125,7 +125,7 @@ struct LabelRouteKind {
   using Key = uint32_t;
   static constexpr std::string_view kName = "label_route";
   static constexpr std::string_view kList = "label_routes";
-  static constexpr uint32_t kNumber = 9;
+  static constexpr uint32_t kNumber = v1::Config::kLabelRoutesFieldNumber;
   static constexpr std::string_view kKeyField = "label";
   static constexpr size_t kLimit = kLabelCount;
   static Key key(const Message& object) { return object.label(); }
@@ -137,7 +137,7 @@ struct IpRouteKind {
   using Key = IpRouteKey;
   static constexpr std::string_view kName = "ip_route";
   static constexpr std::string_view kList = "ip_routes";
-  static constexpr uint32_t kNumber = 10;
+  static constexpr uint32_t kNumber = v1::Config::kIpRoutesFieldNumber;
   static constexpr std::string_view kKeyField = "prefix";
   static constexpr size_t kLimit = kMaxIpRoutes;
   static Key key(const Message& object) { return {object.vrf(), object.prefix()}; }

@@ -9,10 +9,7 @@ void check_next_hop(const v1::NextHop& hop) {
   check_name("link", hop.link());
   require_range("share", share_of(hop), 0, UINT16_MAX);
   int left = hop.labels_size();
-  if (left > static_cast<int>(kMaxPushedLabels)) {
-    throw Problem("labels",
-                  fmt::format("there are {}, and the limit is {}", left, kMaxPushedLabels));
-  }
+  require_at_most("labels", left, kMaxPushedLabels);
   check_each("labels", hop.labels(), [&](uint32_t label) {
     check_outgoing_label(label, hop.labels_size() == 1, --left == 0);
   });
@@ -50,10 +47,7 @@ void check_outgoing_label(uint32_t value, bool alone, bool last) {
 
 void check_next_hops(const NextHops& hops) {
   if (hops.empty()) throw Problem("next_hops", "there are none");
-  if (hops.size() > static_cast<int>(kMaxNextHops)) {
-    throw Problem("next_hops",
-                  fmt::format("there are {}, and the limit is {}", hops.size(), kMaxNextHops));
-  }
+  require_at_most("next_hops", hops.size(), kMaxNextHops);
   check_each("next_hops", hops, check_next_hop);
 }
 
@@ -80,7 +74,7 @@ void check_next_hop_in(const View& view, const v1::NextHop& hop) {
 void admit(const View& view, const Demand& demand, const NextHops& hops) {
   admit_on(view.node().multipath(), demand, "this node");
   for (const v1::NextHop& hop : hops) {
-    const v1::Link link = unpack<LinkKind>(view.require<LinkKind>("group", hop.link()));
+    const v1::Link link = unpack<LinkKind>(view.require<LinkKind>("link", hop.link()));
     if (!link.has_multipath()) continue;
     v1::Multipath settings = settings_of_link(view.node().multipath(), link);
     if (!hop.component().empty()) {  // the bundle spreads nothing for this next hop

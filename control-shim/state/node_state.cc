@@ -30,7 +30,6 @@ uint64_t random_seed() {
 
 template <class Request>
 std::optional<Election> election_in(const Request& request) {
-  refuse_unknown(request);
   return request.has_election_id() ? std::optional(election_of(request.election_id()))
                                    : std::nullopt;
 }
@@ -229,7 +228,8 @@ void NodeState::add_tap(const std::shared_ptr<Tap>& tap) {
   constexpr size_t kMaxTaps = 4;
   const std::scoped_lock lock(mutex_);
   if (taps_.size() == kMaxTaps)
-    throw Problem("", fmt::format("{} captures are running already", kMaxTaps), Problem::Kind::kTooLarge);
+    throw Problem("", fmt::format("{} captures are running already", kMaxTaps),
+                  Problem::Kind::kTooLarge);
   taps_.push_back(tap);
   publish_taps();
 }
@@ -256,7 +256,7 @@ v1::Status NodeState::status() const {
   status.set_revision(objects_.revision);
   if (objects_.election != Election()) *status.mutable_election_id() = describe(objects_.election);
   if (resync_) status.set_resync_id(resync_->id());
-  status.set_hash_kernel(std::string(usable_kernels().back()->name));
+  status.set_instruction_set(std::string(usable_kernels().back()->name));
   if (dataplane_ != nullptr) {
     const Dataplane::BufferUse buffers = dataplane_->buffers();
     status.set_hugepages(Eal::has_hugepages());

@@ -6,6 +6,10 @@
 namespace braid {
 namespace {
 
+v1::BfdState in_api(BfdState state) {
+  return static_cast<v1::BfdState>(v1::BFD_STATE_ADMIN_DOWN + raw(state));
+}
+
 void add_ports(const StateParts& state, v1::Counters& report) {
   for (size_t n = 0; n < state.objects.ports.size(); ++n) {
     const auto id = static_cast<PortId>(n);
@@ -139,8 +143,8 @@ v1::BfdSession describe_session(const StateParts& state, const NeighborKey& key,
   v1::BfdSession session;
   *session.mutable_neighbor() = describe_neighbor(
       state.objects, key, known.contains(key) ? std::optional(known.at(key)) : std::nullopt);
-  session.set_state(static_cast<v1::BfdState>(status.state));
-  session.set_remote_state(static_cast<v1::BfdState>(status.remote_state));
+  session.set_state(in_api(status.state));
+  session.set_remote_state(in_api(status.remote_state));
   if (status.diagnostic == BfdDiagnostic::kExpired)
     session.set_diagnostic("detection_time_expired");
   if (status.diagnostic == BfdDiagnostic::kNeighborDown) session.set_diagnostic("neighbor_down");
@@ -150,7 +154,8 @@ v1::BfdSession describe_session(const StateParts& state, const NeighborKey& key,
   return session;
 }
 
-v1::Counters report_counters(const StateParts& state, const v1::CountersRequest& request, const ShareMeter& shares) {
+v1::Counters report_counters(const StateParts& state, const v1::CountersRequest& request,
+                             const ShareMeter& shares) {
   v1::Counters report;
   add_ports(state, report);
   add_totals(state.store.counters(), report);

@@ -9,7 +9,7 @@ constexpr int kRoutesPerPage = 1000;
 template <class Holder, class Report>
 void add_next_hops(const StateParts& state, const Holder& holder, SpreadId spread, Report& report) {
   describe_next_hops(state, holder.next_hops(), spread, *report.mutable_next_hops());
-  if (state.store.is_on_backup(spread)) report.set_on_backup(holder.backup_group());
+  if (state.store.is_on_backup(spread)) report.set_active_backup_group(holder.backup_group());
 }
 
 template <class Object>

@@ -49,9 +49,7 @@ void check_forwarding(const Route& route, bool pushes_flow_label) {
                   "it belongs beside the next hops");
   }
   int left = route.labels_size();
-  if (left > int{kMaxInnerLabels})
-    throw Problem("labels",
-                  fmt::format("there are {}, and the limit is {}", left, kMaxInnerLabels));
+  require_at_most("labels", left, kMaxInnerLabels);
   check_each("labels", route.labels(),
              [&](uint32_t label) { check_outgoing_label(label, false, --left == 0); });
   const bool may_be_tunnelled =

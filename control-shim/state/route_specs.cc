@@ -110,7 +110,8 @@ RouteSpec spec_of(const v1::Pseudowire& pseudowire, const Capabilities& node) {
 RouteSpec spec_of(const v1::Junction& junction, const Capabilities& node) {
   const LspAttributes lsp =
       Demand{.lsp = junction.has_multipath() ? &junction.multipath() : nullptr}.attributes();
-  return {.features = feature_if(junction.ttl_model() != v1::TTL_MODEL_UNIFORM, Route::kPipeTtl),
+  return {.features = feature_if(junction.ttl_model() != v1::TTL_MODEL_UNIFORM, Route::kPipeTtl) |
+                      feature_if(junction.propagate_tc(), Route::kPropagateTc),
           .keys = node.keys_for(lsp),
           .lsp = lsp};
 }

@@ -131,7 +131,9 @@ uint32_t share_of(const Weighted& member) {
 inline uint32_t mtu_of(const v1::Port& port) { return port.has_mtu() ? port.mtu() : 1500; }
 inline uint32_t tx_queues_of(const v1::Port& port) { return std::max(port.tx_queues(), 1U); }
 
-inline bool is_ip_tunnel(v1::TunnelType type) { return type >= v1::TUNNEL_TYPE_IP_IN_IP; }
+inline bool is_ip_tunnel(v1::TunnelType type) {
+  return type != v1::TUNNEL_TYPE_SIGNALLED_LABEL && type != v1::TUNNEL_TYPE_STATIC_LABEL;
+}
 
 inline bool pops(const v1::NextHop& hop) {
   return hop.labels().empty() || hop.labels(0) == raw(Label::kImplicitNull);

@@ -9,11 +9,6 @@
 namespace braid {
 namespace {
 
-template <class List>
-void require_at_most(const char* field, const List& list, int limit) {
-  if (list.size() > limit) throw Problem(field, fmt::format("there are more than {}", limit));
-}
-
 void check_tls(const v1::Tls& tls) {
   if (tls.certificate().empty()) throw Problem("certificate", "it is missing");
   if (tls.key().empty()) throw Problem("key", "it is missing");
@@ -22,7 +17,7 @@ void check_tls(const v1::Tls& tls) {
     throw Problem("read_write", "it and read_only are empty, so no client could do anything");
   std::set<std::string> names;
   const auto check_clients = [&](const char* field, const auto& list) {
-    require_at_most(field, list, 256);
+    require_at_most(field, list.size(), 256);
     check_each(field, list, [&](const std::string& name) {
       if (name.empty()) throw Problem("", "it is empty");
       if (!names.insert(name).second) throw Problem("", "it is given twice");
@@ -33,7 +28,7 @@ void check_tls(const v1::Tls& tls) {
 }
 
 void check_listeners(const v1::Runtime& runtime) {
-  require_at_most("listen", runtime.listen(), 8);
+  require_at_most("listen", runtime.listen_size(), 8);
   std::set<std::string> addresses;
   check_each("listen", runtime.listen(), [&](const std::string& text) {
     const Endpoint endpoint = parse_endpoint("", text);
@@ -49,7 +44,7 @@ void check_listeners(const v1::Runtime& runtime) {
 }  // namespace
 
 void check_alone(v1::Runtime& runtime) {
-  require_at_most("workers", runtime.workers(), kMaxWorkers);
+  require_at_most("workers", runtime.workers_size(), kMaxWorkers);
   check_each("workers", runtime.workers(),
              [](uint32_t cpu) { require_range("", cpu, 0, CPU_SETSIZE - 1); });
   if (runtime.has_buffers()) require_range("buffers", runtime.buffers(), 1023, 1U << 24);

@@ -86,7 +86,7 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& news) {
   }
   if (!news.has_notify()) return;
   const v1::JunctionStatus& status = news.notify();
-  if (status.reason() == "deleted") return peer.has.forget(status.tunnel_id());
+  if (status.deleted()) return peer.has.forget(status.tunnel_id());
   v1::JunctionStatus& known = peer.has.statuses[status.tunnel_id()];
   // Waiting for labels is part of every change, and no news.
   if (status.waiting_for().empty() && !status.reason().empty() &&

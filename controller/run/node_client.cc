@@ -17,10 +17,6 @@ void require_ok(const grpc::Status& status) {
   switch (status.error_code()) {
     case grpc::OK:
       return;
-    case grpc::PERMISSION_DENIED:
-      // Otherwise it is the certificate that has no right.
-      throw CallError(status.error_message().starts_with("election_id") ? CallError::Kind::kDeposed : CallError::Kind::kRefused,
-                      status.error_message());
     case grpc::UNAVAILABLE:
       if (status.error_message().find("handshake") != std::string::npos)
         throw CallError(CallError::Kind::kUnreachable, "the TLS handshake fails");
@@ -65,7 +61,10 @@ class NodeClient::Call {
                                                         Response*),
                 const Request& request = {}) {
     Response response;
-    require_ok((*connection_.stub.*method)(&context_, request, &response));
+    const grpc::Status status = (*connection_.stub.*method)(&context_, request, &response);
+    if (problem_in(context_).value_or(v1::Problem()).kind() == v1::PROBLEM_KIND_DEPOSED)
+      throw CallError(CallError::Kind::kDeposed, status.error_message());
+    require_ok(status);
     return response;
   }
 

@@ -3,7 +3,7 @@
 namespace braid::controller {
 
 void Holdings::note(const v1::ApplyRequest& request) {
-  const v1::Keys& gone = request.delete_();
+  const v1::ObjectKeys& gone = request.delete_();
   for (const std::string& tunnel : gone.junctions()) forget(tunnel);
   for (const v1::IpRouteKey& route : gone.ip_routes()) routes.erase(route.prefix());
   for (const uint32_t label : gone.label_routes()) link_labels.erase(label);

@@ -7,9 +7,24 @@ namespace {
 
 /// The length of each type; of FEC 129, that before its three identifiers.
 const std::map<uint16_t, size_t>& fec_sizes() {
-  static const std::map<uint16_t, size_t> kSizes = {
-      {1, 5},   {2, 17}, {3, 20},  {4, 56}, {6, 13},  {7, 25}, {8, 14},  {9, 10},  {10, 14},
-      {11, 10}, {12, 5}, {13, 17}, {14, 5}, {15, 17}, {16, 4}, {24, 38}, {25, 34}, {33, 4}};
+  static const std::map<uint16_t, size_t> kSizes = {{Fec::kLdp, 5},
+                                                    {Fec::kLdp + 1, 17},
+                                                    {Fec::kRsvp, 20},
+                                                    {Fec::kRsvp + 1, 56},
+                                                    {Fec::kVpn, 13},
+                                                    {Fec::kVpn + 1, 25},
+                                                    {Fec::kBgp, 5},
+                                                    {Fec::kBgp + 1, 17},
+                                                    {Fec::kGeneric, 5},
+                                                    {Fec::kGeneric + 1, 17},
+                                                    {Fec::kL2vpn, 14},
+                                                    {Fec::kOldPseudowire128, 10},
+                                                    {Fec::kPseudowire128, 14},
+                                                    {Fec::kPseudowire128v6, 38},
+                                                    {Fec::kPseudowire129, 10},
+                                                    {Fec::kPseudowire129v6, 34},
+                                                    {Fec::kNil, 4},
+                                                    {Fec::kEntropyLabel, 4}};
   return kSizes;
 }
 

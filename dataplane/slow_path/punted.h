@@ -55,7 +55,7 @@ class PuntGate {
   bool takes_reserve(size_t i) {
     const SharedMeter* reserves = tables_.punt_limits[raw(burst_.punt[i])].reserves;
     if (reserves == nullptr) return false;
-    const uint16_t vlan = read_link_header(burst_.from(i, 0)).value_or(LinkHeader{}).vlan;
+    const uint16_t vlan = burst_.link_header(i).vlan;
     const SharedMeter* own = &reserves[reserve_of(burst_.port, vlan)];
     if (own == exhausted_reserve_) return false;
     const bool taken = own->take(1, clock_.of(i));

@@ -236,7 +236,7 @@ void LinkStore::finish_draft(Tables& tables) {
   }
   tables.adjacencies = adjacencies_.draft();
   tables.link_details = details_.draft();
-  tables.links_need_hash = !bundles_.empty() || !passages_.empty();
+  tables.has_bundles_or_passages = !bundles_.empty() || !passages_.empty();
 }
 
 void LinkStore::turn() {

@@ -94,7 +94,7 @@ class Unwrapping {
 
   /// Returns the size of the link header, which moves up to the inner packet.
   uint32_t strip(const Typed& inner) {
-    const uint32_t size = read_link_header(burst_.from(i_, 0)).value_or(LinkHeader{}).size;
+    const uint32_t size = burst_.link_header(i_).size;
     uint8_t* frame = writable(inner.bytes) - size;
     std::memmove(frame, burst_.frame[i_], size);
     store(frame + size - sizeof(Be16), inner.type);

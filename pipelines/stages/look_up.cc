@@ -56,6 +56,7 @@ class Descent {
         if (top_.bottom() && ip_version(below()) != (top_.label() == Label::kIpv4Null ? 4 : 6)) {
           return Drop::kBadPayload;
         }
+        keep_class_if(tables_.node->propagates_tc);
         return end_tunnel(tables_.node->explicit_null_is_pipe);
       case Label::kRouterAlert:  // RFC 3032 §2.1: the label below decides, and the alert goes back
         if (top_.bottom()) return Drop::kRouterAlertAtBottom;
@@ -75,9 +76,13 @@ class Descent {
     }
   }
 
+  void keep_class_if(bool propagates) {
+    if (propagates && !class_) class_ = top_.tc();
+  }
+
   std::optional<Drop> end_lsp(const Route& route) {
     vrf_ = static_cast<VrfId>(route.operand);
-    if (route.has(Route::kPropagateTc) && !class_) class_ = top_.tc();
+    keep_class_if(route.has(Route::kPropagateTc));
     return end_tunnel(route.has(Route::kPipeTtl));
   }
 
@@ -90,6 +95,7 @@ class Descent {
   std::optional<Drop> pop_entropy_pair() {
     if (!ended_tunnel_is_pipe_ && !tables_.node->pop_top_eli) return Drop::kUnexpectedEli;
     if (top_.bottom()) return Drop::kEliAtBottom;
+    keep_class_if(!ended_tunnel_is_pipe_ && tables_.node->propagates_tc);
     if (const auto drop = pop(true)) return drop;
     return pop(!std::exchange(ended_tunnel_is_pipe_, std::nullopt).value_or(false));
   }
@@ -150,10 +156,12 @@ class Descent {
 TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* counters) {
   const Cell* labels = tables.labels;
 #pragma GCC unroll 8
-  for (size_t i = 0, size = burst.size; i < size; ++i) burst.route[i] = labels[raw(burst.top[i].label())];
+  for (size_t i = 0, size = burst.size; i < size; ++i)
+    burst.route[i] = labels[raw(burst.top[i].label())];
 
   TraitsSummary traits;
-  const uint64_t left = burst.kernels->read_routes(burst, tables, counters == nullptr ? nullptr : counters->routes, traits);
+  const uint64_t left = burst.kernels->read_routes(
+      burst, tables, counters == nullptr ? nullptr : counters->routes, traits);
   if (burst.settled != 0) traits.add(tables.route(Cell::kNoRoute));
   for_each_bit(left & ~burst.settled, [&](size_t i) {
     look_up_one(burst, i, tables, counters);
@@ -169,7 +177,8 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
   if (!burst.only_plain_ipv4) traits.add(look_up_labels(burst, tables, counters));
   if (tables.tunnels != nullptr && burst.has_ip) [[unlikely]]
     traits.add(match_tunnels(burst, tables, counters, peeks));
-  if (burst.has_ip) traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
+  if (burst.has_ip)
+    traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
   burst.traits = load<RouteTraits>(&traits.any);
   burst.has_one_spread = load<RouteTraits>(&traits.all).spread == burst.traits.spread;
   burst.has_one_kind_of_route = load<RouteTraits>(&traits.all).features == burst.traits.features;
@@ -185,7 +194,7 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
 [[gnu::noinline]] void look_up_one(Burst& burst, size_t i, const Tables& tables,
                                    Counters* counters) {
   if (burst.kind[i] == Burst::Kind::kEthernet) {
-    const uint16_t vlan = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).vlan;
+    const uint16_t vlan = burst.link_header(i).vlan;
     burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
     burst.take_up(i, tables.route(burst.route[i]));
   } else if (burst.kind[i] == Burst::Kind::kLabelled) {
@@ -201,22 +210,19 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
   }
 }
 
-void look_at(Burst& burst, const Tables& tables) {
-  look_up_all(burst, tables, nullptr, true);
-}
+void look_at(Burst& burst, const Tables& tables) { look_up_all(burst, tables, nullptr, true); }
 
 void look_up(Burst& burst, const Tables& tables, Counters& counters) {
   look_up_all(burst, tables, &counters);
 }
 
-void look_up_uncounted(Burst& burst, const Tables& tables) {
-  look_up_all(burst, tables, nullptr);
-}
+void look_up_uncounted(Burst& burst, const Tables& tables) { look_up_all(burst, tables, nullptr); }
 
 void count_routes(const Burst& burst, Counters& counters) {
   TrafficCounter* routes = counters.routes;
 #pragma GCC unroll 8
-  for (size_t i = 0, size = burst.size; i < size; ++i) routes[raw(burst.counter[i])].add(1, burst.length[i]);
+  for (size_t i = 0, size = burst.size; i < size; ++i)
+    routes[raw(burst.counter[i])].add(1, burst.length[i]);
 }
 
 }  // namespace braid

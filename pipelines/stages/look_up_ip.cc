@@ -31,9 +31,7 @@ void deliver_here(Burst& burst, size_t i) {
   const Bytes packet = burst.from(i, burst.stack[i]);
   if (const Punt punt = neighbors_class(packet); punt != Punt::kNone) {
     // RFC 4861 §7.1, RFC 5881 §5. What comes from afar must not use up the neighbours' rate.
-    const bool direct =
-        (burst.opened >> i & 1) == 0 &&
-        read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).size == burst.stack[i];
+    const bool direct = (burst.opened >> i & 1) == 0 && burst.link_header(i).size == burst.stack[i];
     if (!direct || ttl_of(packet) != kOnLinkTtl) return burst.drop(i, Drop::kBadControlPacket);
     return burst.hand_over(i, punt);
   }
@@ -49,8 +47,7 @@ void deliver_here(Burst& burst, size_t i) {
 /// Customers cannot send labels, so what they send is unlabelled and in a named VRF.
 bool has_echo_request_from_core(const Burst& burst, size_t i) {
   return is_echo_request(burst.from(i, burst.stack[i])) &&
-         (burst.vrf[i] == VrfId::kDefault ||
-          read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).type == ethertype::kMpls);
+         (burst.vrf[i] == VrfId::kDefault || burst.link_header(i).type == ethertype::kMpls);
 }
 
 void take_header(Burst& burst, size_t i, size_t length, uint8_t ttl, uint8_t dscp,
@@ -158,7 +155,8 @@ void find_all_directly(Burst& burst, const VrfTable& vrf, const Cell* prefixes) 
   const uint32_t otherwise = raw(vrf.default_route[0]);
 #pragma GCC unroll 4
   for (size_t i = 0; i < size; ++i)
-    burst.route[i] = prefixes[(entries[i] & RTE_LPM_LOOKUP_SUCCESS) != 0 ? entries[i] & kValue : otherwise];
+    burst.route[i] =
+        prefixes[(entries[i] & RTE_LPM_LOOKUP_SUCCESS) != 0 ? entries[i] & kValue : otherwise];
 }
 
 [[gnu::noinline]] void find_by_probing(Burst& burst, uint64_t which, const Tables& tables) {
@@ -181,8 +179,8 @@ void find_all_directly(Burst& burst, const VrfTable& vrf, const Cell* prefixes) 
 }
 
 /// Once the packet has its route, or none.
-void take_or_settle(Burst& burst, size_t i, const Tables& tables, const TrafficCounter* route_counters,
-                    TraitsSummary& traits) {
+void take_or_settle(Burst& burst, size_t i, const Tables& tables,
+                    const TrafficCounter* route_counters, TraitsSummary& traits) {
   const Route& route = tables.route(burst.route[i]);
   if (route.action == Action::kForward || burst.ip[i] == Ip::kMatched) [[likely]] {
     traits.add(route);
@@ -194,22 +192,27 @@ void take_or_settle(Burst& burst, size_t i, const Tables& tables, const TrafficC
   }
 }
 
-TraitsSummary look_up_plain(Burst& burst, const Tables& tables, const TrafficCounter* route_counters) {
+TraitsSummary look_up_plain(Burst& burst, const Tables& tables,
+                            const TrafficCounter* route_counters) {
   find_all_directly(burst, tables.vrf(burst.vrf[0]), tables.prefixes);
   TraitsSummary traits;
   const uint64_t left = burst.kernels->read_routes(burst, tables, route_counters, traits);
   if (left == 0) [[likely]]
     return traits;
   uint64_t unrouted = 0;
-  for_each_bit(left, [&](size_t i) { unrouted |= uint64_t{burst.route[i] == Cell::kNoRoute ? 1U : 0U} << i; });
+  for_each_bit(left, [&](size_t i) {
+    unrouted |= uint64_t{burst.route[i] == Cell::kNoRoute ? 1U : 0U} << i;
+  });
   if (unrouted != 0) find_by_probing(burst, unrouted, tables);
   for_each_bit(left, [&](size_t i) { take_or_settle(burst, i, tables, route_counters, traits); });
   return traits;
 }
 
-[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& shared, const TrafficCounter* route_counters) {
+[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& shared,
+                                               const TrafficCounter* route_counters) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
-  if (const uint64_t left = find_directly(burst, tables); left != 0) find_by_probing(burst, left, shared);
+  if (const uint64_t left = find_directly(burst, tables); left != 0)
+    find_by_probing(burst, left, shared);
   TraitsSummary traits;
   for (size_t i = 0, size = burst.size; i < size; ++i) {
     if (burst.ip[i] != Ip::kNoLookup) take_or_settle(burst, i, tables, route_counters, traits);

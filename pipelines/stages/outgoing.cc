@@ -30,7 +30,7 @@ uint32_t hash_for(const Capabilities& bundle, const Burst& burst, size_t i, cons
   KeyPolicy keys = bundle.keys_for(route.lsp());
   if (route.has(Route::kStitch)) keys.ip_depth = 0;
   if (labelled) {
-    const uint32_t arrived_at = read_link_header(burst.from(i, 0)).value_or(LinkHeader{}).size;
+    const uint32_t arrived_at = burst.link_header(i).size;
     keys = keys.after_pops((burst.stack[i] - arrived_at) / kEntrySize, bundle.widest.max_depth);
   } else {
     keys = {.flags = keys.flags, .start = KeyPolicy::Start::kIp};

@@ -91,15 +91,19 @@ void presume(Burst& burst, bool ipv4) {
 uint64_t parse_usual(Burst& burst, const Tables& tables, bool ipv4) {
   const PortTable& port = tables.port(burst.port);
   const Attachment::Role role = port.untagged.role;
-  const bool takes_any = !port.shutdown && (role == Attachment::Role::kCore || (ipv4 && role == Attachment::Role::kCustomer));
+  const bool takes_any = !port.shutdown && (role == Attachment::Role::kCore ||
+                                            (ipv4 && role == Attachment::Role::kCustomer));
   // The other kernel leaves the lengths as they are, also for a port that takes nothing usual.
-  if (!ipv4 || !takes_any) return burst.kernels->parse_labelled(burst, port) | (takes_any ? 0 : burst.all());
+  if (!ipv4 || !takes_any)
+    return burst.kernels->parse_labelled(burst, port) | (takes_any ? 0 : burst.all());
 
   const uint64_t left = burst.kernels->parse_ipv4(burst, port);
   burst.vrf.fill(port.untagged.vrf);
-  if (const ClassMap& classes = tables.node->classes; classes.tc_by_dscp != kUsualClasses.tc_by_dscp) {
+  if (const ClassMap& classes = tables.node->classes;
+      classes.tc_by_dscp != kUsualClasses.tc_by_dscp) {
     for_each_frame(burst.all() & ~left, [&](size_t i) {
-      burst.top[i] = top_for_ip(dscp_of(burst.frame[i] + kEthernetSize), burst.top[i].ttl(), classes);
+      burst.top[i] =
+          top_for_ip(dscp_of(burst.frame[i] + kEthernetSize), burst.top[i].ttl(), classes);
     });
   }
   return left;
@@ -113,7 +117,8 @@ void parse(Burst& burst, const Tables& tables) {
   const bool ipv4 = burst.size > 0 && first->data_len >= kEthernetSize &&
                     load<EthernetHeader>(first_byte(*first)).type == ethertype::kIpv4;
   presume(burst, ipv4);
-  for_each_bit(parse_usual(burst, tables, ipv4), [&](size_t i) { parse_unusual(burst, i, tables); });
+  for_each_bit(parse_usual(burst, tables, ipv4),
+               [&](size_t i) { parse_unusual(burst, i, tables); });
 }
 
 void take_labelled(Burst& burst, size_t i, uint32_t offset) {
@@ -130,7 +135,7 @@ void parse_own(Burst& burst, VrfId vrf) {
   for (size_t i = 0; i < burst.size; ++i) {
     burst.frame[i] = first_byte(*burst.mbuf[i]);
     burst.length[i] = burst.mbuf[i]->pkt_len;
-    const LinkHeader header = read_link_header(burst.from(i, 0)).value_or(LinkHeader{});
+    const LinkHeader header = burst.link_header(i);
     take_routed(burst, i, header, {.role = Attachment::Role::kCore, .vrf = vrf});
   }
 }

@@ -75,6 +75,7 @@ struct NodeTable {
   uint8_t pipe_ttl = 0;  // of labels pushed under the pipe models (RFC 3443 §3.6)
   bool pop_top_eli = false;
   bool explicit_null_is_pipe = false;
+  bool propagates_tc = false;  // from explicit null, and an ELI on top
   ClassMap classes = ClassMap::by_precedence();
 };
 
@@ -101,8 +102,8 @@ struct Tables {
   uint64_t outages_seen;  // the revision that the adjacencies and spreads allow for
   uint64_t generation;
   const TunnelIndex* tunnels;  // null if none can arrive
-  const Taps* taps;  // null unless frames are being captured
-  bool links_need_hash;        // there are bundles or passages
+  const Taps* taps;            // null unless frames are being captured
+  bool has_bundles_or_passages;
 
   bool lag_outages() const { return outages->revision() != outages_seen; }
 

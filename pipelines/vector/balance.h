@@ -20,8 +20,9 @@ class VectorBalance : Lanes<Simd> {
       const Words bucket = L::at(burst.hash, first) >> (32 - kBucketBits);
       Words number = L::all(spread.run_hop.back());
 #pragma GCC unroll 8
-      for (size_t run = Spread::kMaxRuns - 1; run-- > 0;)
-        number = L::select(L::less(every, bucket, L::all(spread.run_end[run])), L::all(spread.run_hop[run]), number);
+      for (int run = Spread::kMaxRuns - 2; run >= 0; --run)
+        number = L::select(L::less(every, bucket, L::all(spread.run_end[run])),
+                           L::all(spread.run_hop[run]), number);
       store(&burst.hop[first], (L::at(burst.route, first) & route_bits) + first_hop + number);
     }
   }

@@ -83,7 +83,7 @@ def test_the_label_goes_out_once_after_the_last_message_whatever_their_order(nod
             node.apply(put=messages[index])
         assert node.out(2000 + 2 * number) == node.out(2001 + 2 * number) == [200]
         node.apply(delete={"junctions": ["t"]})
-        seen = list(itertools.takewhile(lambda event: event.notify.reason != "deleted", events))
+        seen = list(itertools.takewhile(lambda event: not event.notify.deleted, events))
         events.cancel()
         assert [(event.label.node, event.label.binding.link, event.label.binding.label)
                 for event in seen if event.HasField("label")] == [

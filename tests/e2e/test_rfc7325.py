@@ -117,3 +117,15 @@ def test_a_class_that_a_swap_changed_passes_the_pair_only_when_told(replay, endi
     tc = 1 if propagates else 5
     assert [(entry.label, entry.tc) for entry in over_label.stack] == [(33, tc)]
     assert (over_ip.stack, over_ip.payload[1]) == ([], tc << 5)
+
+
+@pytest.mark.parametrize("propagates", [False, True])
+@pytest.mark.parametrize("top", [[0], [ELI, 5000], [500]])
+def test_explicit_null_a_top_eli_and_a_junction_pass_their_class_down_when_told(replay, top,
+                                                                                propagates):
+    egress = {"tunnel_id": "t", "type": "static_label", "label": 500,
+              "phops": [{"node": "p", "link": "x"}], "propagate_tc": propagates}
+    frame = labelled([*(Entry(label, tc=1) for label in top), Entry(100, tc=5)], flow4())
+    out = replay([frame], route(), junctions=[egress],
+                 node={"pop_top_eli": True, "propagate_tc": propagates and top != [500]}).only
+    assert out.stack == [Entry(200, 63, 1 if propagates else 5)]

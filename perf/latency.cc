@@ -1,0 +1,120 @@
+// A frame's time in the node: from entering a receive queue until the worker hands it to a driver.
+// This thread feeds the queue, which is a DPDK ring, from the other CPU.
+#include <fmt/core.h>
+#include <rte_ethdev.h>
+#include <rte_ring.h>
+
+#include <iostream>
+#include <random>
+
+#include "dataplane/cpus.h"
+#include "dataplane/dataplane.h"
+#include "dataplane/offline/probe.h"
+#include "pipelines/wire/mpls.h"
+
+namespace braid {
+namespace {
+
+constexpr uint32_t kRoutes = 1000;
+constexpr auto kSpan = std::chrono::seconds(2);
+
+/// Each frame ends in the time at which it was queued.
+struct Stopwatch {
+  static uint16_t note(uint16_t, uint16_t, rte_mbuf** frames, uint16_t count, void* own) {
+    auto& self = *static_cast<Stopwatch*>(own);
+    const uint64_t now = rte_rdtsc();
+    size_t done = self.done.load(std::memory_order_relaxed);
+    for (const rte_mbuf* frame : std::span(frames, count))
+      self.cycles[done++] = now - load<uint64_t>(stamp_of(frame));
+    self.done.store(done, std::memory_order_release);
+    return count;
+  }
+  static uint8_t* stamp_of(const rte_mbuf* frame) {
+    return rte_pktmbuf_mtod_offset(frame, uint8_t*, frame->data_len - sizeof(uint64_t));
+  }
+
+  std::vector<uint64_t> cycles;
+  std::atomic<size_t> done = 0;
+};
+
+/// Routes over four links, and a frame with an entropy label for each.
+std::vector<Buffer> program(TableStore& store) {
+  for (const PortId port : {PortId{0}, PortId{1}})
+    store.set_port(port, {.mtu = 1500, .promiscuous = true});
+  RouteSpec route{.keys = {.max_depth = 16, .ip_depth = 16, .flags = 0x7F}};
+  for (uint32_t n = 0; n < 4; ++n)
+    route.next_hops.hops.push_back(
+        {.link = store.links().add(LinkSpec{.port = PortId{1}}), .labels = {200 + n}});
+  std::mt19937 random(1);
+  std::vector<Buffer> frames;
+  while (frames.size() < kRoutes) {
+    const auto any = [&] { return static_cast<Label>(kFirstOrdinaryLabel + random() % 1'000'000); };
+    const std::array stack = {Entry(any(), 0, false, 64),
+                              Entry(Label::kEntropyIndicator, 0, false, 64),
+                              Entry(any(), 0, true, 0)};
+    store.set_route(stack[0].label(), route);
+    frames.push_back(build_probe({}, 0, stack, std::nullopt));
+  }
+  store.commit();
+  return frames;
+}
+
+/// A frame that meets a full queue waits, and its waiting counts.
+void feed(const std::vector<Buffer>& frames, int numa_node, size_t count, uint64_t cycles_apart) {
+  rte_ring* queue = rte_ring_lookup("ETH_RXTX0_net_ring0");
+  rte_mempool* buffers = rte_mempool_lookup(fmt::format("buffers{}", numa_node).c_str());
+  if (queue == nullptr || buffers == nullptr)
+    throw std::runtime_error("the ring port or its buffers are missing");
+  uint64_t due = 0;
+  for (size_t n = 0; n < count; ++n) {
+    rte_mbuf* mbuf = nullptr;
+    while (mbuf == nullptr) mbuf = rte_pktmbuf_alloc(buffers);
+    const Buffer& frame = frames[n % frames.size()];
+    std::ranges::copy(frame, rte_pktmbuf_append(mbuf, frame.size()));
+    uint64_t now = rte_rdtsc();
+    while (now < due) now = rte_rdtsc();
+    due = now + cycles_apart;
+    store(Stopwatch::stamp_of(mbuf), now);
+    while (rte_ring_enqueue(queue, mbuf) != 0) rte_pause();
+  }
+}
+
+void measure(const std::vector<Buffer>& frames, int numa_node, Stopwatch& watch, uint64_t rate) {
+  const size_t count = rate * kSpan.count();
+  watch.cycles.assign(count, 0);
+  watch.done = 0;
+  const auto start = std::chrono::steady_clock::now();
+  feed(frames, numa_node, count, rte_get_tsc_hz() / rate);
+  const std::chrono::duration<double> took = std::chrono::steady_clock::now() - start;
+  std::this_thread::sleep_for(std::chrono::milliseconds(100));
+  if (watch.done != count) throw std::runtime_error("frames were lost");
+  std::ranges::sort(watch.cycles);
+  const auto micros = [&](size_t n) {
+    return 1e6 * static_cast<double>(watch.cycles[n]) / static_cast<double>(rte_get_tsc_hz());
+  };
+  fmt::print("{:10.0f} frames a second: median {:.2f} µs, 99.9th percentile {:.1f} µs\n",
+             static_cast<double>(count) / took.count(), micros(count / 2),
+             micros(count - count / 1000 - 1));
+}
+
+void measure_all() {
+  Stopwatch watch;
+  TableStore store(1);
+  const std::vector<Buffer> frames = program(store);
+  Dataplane node({.worker_cpus = {allowed_cpus().back()},
+                  .eal_arguments = {"--no-telemetry"},
+                  .devices = {{.device = "net_ring0"}, {.device = "net_null0,no-rx=1"}}},
+                 store);
+  rte_eth_add_tx_callback(node.ports()[1].dpdk_id(), 0, Stopwatch::note, &watch);
+  node.start_workers();
+  for (const uint64_t rate : {1'000, 100'000, 3'000'000})
+    measure(frames, numa_node_of(node.settings().worker_cpus[0]), watch, rate);
+}
+
+}  // namespace
+}  // namespace braid
+
+int main() try { braid::measure_all(); } catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}

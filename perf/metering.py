@@ -1,0 +1,41 @@
+"""The rate of whichever DPDK program is running."""
+
+import json
+import os
+import socket
+import sys
+import time
+
+from daemon import wait_for
+from programs import PREFIX
+
+
+def frame_counts() -> tuple[int, int]:
+    """Received and sent, by the drivers' own counters over DPDK telemetry."""
+    runtime = "/var/run" if os.geteuid() == 0 else os.environ.get("XDG_RUNTIME_DIR", "/tmp")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as telemetry:
+        telemetry.connect(f"{runtime}/dpdk/{PREFIX}/dpdk_telemetry.v2")
+        telemetry.recv(1024)
+        stats = []
+        for port in 0, 1:
+            telemetry.send(f"/ethdev/stats,{port}".encode())
+            stats.append(json.loads(telemetry.recv(65536))["/ethdev/stats"])
+    return stats[0]["ipackets"], stats[1]["opackets"]
+
+
+def is_warm() -> bool:
+    try:
+        return frame_counts()[1] > 5_000_000
+    except (OSError, KeyError, TypeError):
+        return False
+
+
+def measure(seconds: float, forwarded: float = 1) -> float:
+    wait_for(is_warm, "traffic")
+    before, start = frame_counts(), time.monotonic()
+    time.sleep(seconds)
+    after, elapsed = frame_counts(), time.monotonic() - start
+    received, sent = after[0] - before[0], after[1] - before[1]
+    if sent < 0.99 * forwarded * received:
+        sys.exit(f"only {sent} of {received} frames were sent")
+    return sent / elapsed / 1e6
