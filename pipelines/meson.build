@@ -1,6 +1,8 @@
 pipelines_deps = [dpdk, abseil, cxx.find_library('IPSec_MB')]
 
 # The kernels are built once for each instruction set, and chosen at start.
+# The compiler would gather their scalar stores and masks into vectors, which is slower.
+by_hand = '-fno-tree-vectorize'
 kernels = []
 foreach name, flags : {
   'sse4': [],
@@ -9,7 +11,7 @@ foreach name, flags : {
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mbmi', '-mbmi2', '-Wno-uninitialized'],
 }
   kernels += static_library(name, 'vector' / name + '.cc',
-    cpp_args: flags, dependencies: pipelines_deps, include_directories: root)
+    cpp_args: flags + [by_hand], dependencies: pipelines_deps, include_directories: root)
 endforeach
 
 pipelines = declare_dependency(
