@@ -59,7 +59,8 @@ std::pair<std::string, std::string> obstacle_to_order(const Capabilities& capabi
   }
   if (lsp.entropy_label_required() && !honours_pairs)
     return {"multipath.entropy_label_required", "entropy_label is off"};
-  if (demand.attributes().ip_forbidden &&
+  // The search for keys ends at an entropy label that is honoured, and never gets to IP.
+  if (demand.attributes().ip_forbidden && !(has_pair && honours_pairs) &&
       capabilities.keys_for(demand.attributes()).ip_depth != 0) {
     return {"multipath.ip_allowed", "IP keys are in use, and ip_optional is off"};
   }
