@@ -48,6 +48,7 @@ Link read_link(const topology::Link& given, NodeNames& names) {
 void read_node(const topology::Node& given, Node& node) {
   node.api = given.api().starts_with('/') ? "unix:" + given.api() : given.api();
   node.capable = !given.incapable();
+  node.legacy = given.legacy() != topology::LEGACY_NONE;
   node.risks = {given.risks().begin(), given.risks().end()};
   node.tie_breaking = static_cast<TieBreaking>(given.tie_breaking());
   for (const int method : given.lacks()) node.lacks.push_back(static_cast<TieBreaking>(method));

@@ -36,8 +36,7 @@ std::string junction_table(const Plan& plan, const Tunnel& tunnel) {
         fill = std::max(fill, plan.reserved[way] / network.link(way).bandwidth_mbps);
       }
       table.add({node, links, network.name(hop.to), std::to_string(hop.share), percent(hop.part),
-                 mbps(hop.part), fill > 0 ? percent(fill) : "-",
-                 hop.share > 0 ? backup_of(network, junction) : ""});
+                 mbps(hop.part), fill > 0 ? percent(fill) : "-", backup_of(network, junction)});
     }
     if (!junction.egress) continue;
     table.add({node, "-", "(leaves)", std::to_string(junction.egress_share),

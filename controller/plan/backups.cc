@@ -33,10 +33,13 @@ Failure failure_of(const Network& network, const Junction& junction, const NextH
 
 class Protector {
  public:
-  Protector(const Dag& dag, const Network& network, const Graph& graph, const Intent& intent)
-      : graph_(graph),
-        search_(graph),
-        distance_(graph.distances_to(intent.egresses)),
+  Protector(const Dag& dag, const Network& network, const Constraints& constraints,
+            const Intent& intent)
+      : constraints_(constraints),
+        graph_(constraints.links()),
+        search_(graph_),
+        distance_(graph_.distances_to(intent.egresses)),
+        room_(network.nodes.size()),
         inside_(network.nodes.size()) {
     for (const Junction& junction : dag.junctions) {
       inside_[junction.node] = 1;
@@ -54,13 +57,15 @@ class Protector {
       if (safe[each.next] == 0 || failure.links[each.link] || failure.nodes[each.far_end])
         safe[each.junction] = 0;
     }
-    const auto may_take = [&](const Arc& arc) {
-      // A junction has each link once, even one whose share is 0.
-      const auto begins_so = [&](const NextHop& hop) { return hop.ways[0] == arc.way; };
-      return !failure.links[arc.way / 2] && !failure.nodes[arc.to] &&
-             (arc.from != junction.node || std::ranges::none_of(junction.next_hops, begins_so));
+    const auto room_after = [&](const Arc& arc) {
+      return arc.from == junction.node ? constraints_.room_after(arc.way)
+                                       : constraints_.room_after(arc.way, room_[arc.from]);
     };
-    const auto visit = [&](NodeId node, Length) {
+    const auto may_take = [&](const Arc& arc) {
+      return !failure.links[arc.way / 2] && !failure.nodes[arc.to] && room_after(arc) >= 0;
+    };
+    const auto visit = [&](NodeId node, Length length) {
+      if (length > 0) room_[node] = room_after(search_.arc_to(node));
       return safe[node] != 0 ? Search::Step::kStop : Search::Step::kGoOn;
     };
     const auto end =
@@ -68,7 +73,6 @@ class Protector {
     if (!end) return std::nullopt;
     NextHop backup{.to = *end};
     for (const ArcId id : search_.path_to(*end)) backup.ways.push_back(graph_[id].way);
-    if (backup.ways.size() > kMaxTunnelLinks) return std::nullopt;
     return backup;
   }
 
@@ -80,23 +84,24 @@ class Protector {
     NodeId far_end;
   };
 
-  const Graph& graph_;
+  const Constraints& constraints_;
+  Graph graph_;
   Search search_;
   std::vector<Length> distance_;
+  std::vector<int> room_;  // for more links, by the node that the search has reached
   std::vector<uint8_t> inside_;
   std::vector<Crossing> crossings_;  // downstream first
 };
 
 }  // namespace
 
-void add_backups(Dag& dag, const Network& network, const Graph& graph, const Intent& intent) {
+void add_backups(Dag& dag, const Network& network, const Constraints& constraints,
+                 const Intent& intent) {
   if (intent.protection == Protection::kNone) return;
-  Protector protector(dag, network, graph, intent);
-  const auto is_used = [](const NextHop& hop) { return hop.share > 0; };
+  Protector protector(dag, network, constraints, intent);
   for (Junction& junction : dag.junctions) {
-    if (junction.egress_share > 0 || std::ranges::count_if(junction.next_hops, is_used) != 1)
-      continue;
-    const NextHop& hop = *std::ranges::find_if(junction.next_hops, is_used);
+    if (junction.egress_share > 0 || junction.next_hops.size() != 1) continue;
+    const NextHop& hop = junction.next_hops[0];
     for (const Protection protection : {intent.protection, Protection::kLink}) {
       junction.backup = protector.bypass(junction, failure_of(network, junction, hop, protection));
       if (junction.backup) junction.protection = protection;

@@ -1,11 +1,13 @@
 #pragma once
 
+#include "controller/plan/constraints.h"
 #include "controller/plan/dag.h"
 
 namespace braid::controller {
 
-/// Gives each junction with one next hop a bypass over `graph`, to a junction from which no path
+/// Gives each junction with one next hop a bypass, to a junction from which no path
 /// meets the failure. Where the protection asked for is impossible, the link alone is protected.
-void add_backups(Dag& dag, const Network& network, const Graph& graph, const Intent& intent);
+void add_backups(Dag& dag, const Network& network, const Constraints& constraints,
+                 const Intent& intent);
 
 }  // namespace braid::controller

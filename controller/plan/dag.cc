@@ -1,5 +1,8 @@
 #include "controller/plan/dag.h"
 
+#include <unordered_set>
+#include <utility>
+
 namespace braid::controller {
 
 Dag::Dag(const Graph& graph, std::span<const ArcId> arcs, const Intent& intent) {
@@ -45,6 +48,18 @@ void Dag::pour() {
       hop.part = junction.part * hop.share / shares;
       junctions[place(hop.to)].part += hop.part;
     }
+  }
+}
+
+void Dag::prune() {
+  std::unordered_set<NodeId> reached;
+  places_.clear();
+  for (Junction& junction : std::exchange(junctions, {})) {
+    if (!junction.ingress && !reached.contains(junction.node)) continue;
+    std::erase_if(junction.next_hops, [](const NextHop& hop) { return hop.share == 0; });
+    for (const NextHop& hop : junction.next_hops) reached.insert(hop.to);
+    places_[junction.node] = junctions.size();
+    junctions.push_back(std::move(junction));
   }
 }
 

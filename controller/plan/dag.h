@@ -43,6 +43,8 @@ class Dag {
   double part_of_each_ingress() const;
   /// Sets every `part` from the shares.
   void pour();
+  /// Drops the next hops whose share is 0, and the junctions that only they lead to.
+  void prune();
 
   /// Every junction comes before its next hops.
   std::vector<Junction> junctions;

@@ -62,6 +62,8 @@ class Search {
   std::optional<NodeId> run(NodeId start, const Rules& rules);
   /// To a node that the last run visited.
   std::vector<ArcId> path_to(NodeId node) const;
+  /// The last of that path, which must have one.
+  const Arc& arc_to(NodeId node) const { return graph_[marks_[node].by]; }
 
  private:
   struct Mark {

@@ -6,6 +6,8 @@
 #include <deque>
 #include <utility>
 
+#include "controller/plan/multipath.h"
+
 namespace braid::controller {
 namespace {
 
@@ -16,6 +18,13 @@ struct Goal {
   std::vector<Length> head;      // the longest path from an ingress, less that ingress's distance
   std::vector<Length> tail;      // the longest path to the goal
 };
+
+/// Whether the node would share the tunnel's flows out among several next hops, and do no harm.
+bool spreads(const Node& node, const Intent& intent, const Attributes& lsp) {
+  if (!node.multipath.enabled) return false;
+  return intent.traffic ? obstacle(*intent.traffic, lsp, node.multipath, node).empty()
+                        : node.multipath.default_to_multipath;
+}
 
 class Grower {
  public:
@@ -30,6 +39,9 @@ class Grower {
       if (intent.loose) add_goal({&egress, 1});
     }
     if (!intent.loose) add_goal(intent.egresses);
+    const Attributes lsp = intent.traffic ? attributes_of(*intent.traffic) : Attributes();
+    for (NodeId node = 0; node < places_.size(); ++node)
+      places_[node].splits = spreads(network.nodes[node], intent, lsp);
   }
 
   std::vector<ArcId> grow() {
@@ -50,6 +62,7 @@ class Grower {
   struct Place {
     bool inside = false;
     bool egress = false;
+    bool splits = true;
     bool queued = false;
     uint64_t seen = 0;
     std::vector<Step> next;
@@ -71,7 +84,10 @@ class Grower {
       if (distance[node] < kFar && !std::exchange(places_[node].inside, true))
         pending.push_back(node);
     };
-    for (const NodeId ingress : intent_.ingresses) reach(ingress);
+    for (const NodeId ingress : intent_.ingresses) {
+      reach(ingress);
+      if (makes_one_flow(ingress)) keep_whole(ingress, distance);
+    }
     while (!pending.empty()) {
       const NodeId node = pending.back();
       pending.pop_back();
@@ -84,11 +100,32 @@ class Grower {
     }
   }
 
-  /// A junction has each link once, and a node that spreads nothing has one next hop.
+  /// An ingress that spreads nothing gives all packets one entropy label.
+  bool makes_one_flow(NodeId ingress) const {
+    const Capabilities& own = network_.nodes[ingress].multipath;
+    return intent_.traffic ? intent_.traffic->entropy_label && !own.enabled
+                           : !own.enabled || !own.default_to_multipath;
+  }
+
+  /// Along the first of the shortest paths, which is the one that such junctions then take.
+  void keep_whole(NodeId node, const std::vector<Length>& distance) {
+    while (true) {
+      places_[node].splits = false;
+      const auto arcs = graph_.leaving(node);
+      const auto first = std::ranges::find_if(arcs, [&](ArcId id) {
+        return graph_[id].length + distance[graph_[id].to] == distance[node];
+      });
+      if (first == arcs.end()) return;
+      node = graph_[*first].to;
+    }
+  }
+
+  /// A junction has each link once. One that does not split has one way on, or one way out.
   bool has_room_for(const Arc& arc) const {
-    const std::vector<Step>& next = places_[arc.from].next;
-    return next.size() < (network_.nodes[arc.from].multipath.enabled ? kMaxNextHops : 1) &&
-           std::ranges::count(next, arc.way, &Step::way) == 0;
+    const Place& place = places_[arc.from];
+    if (!place.splits) return place.next.empty() && !place.egress;
+    return place.next.size() < kMaxNextHops &&
+           std::ranges::count(place.next, arc.way, &Step::way) == 0;
   }
 
   /// The least slack, less the way between them, of a path through `from` and then `to`.

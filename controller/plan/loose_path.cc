@@ -36,6 +36,13 @@ Ties find_ties(const Graph& graph, NodeId start, NodeId end,
   return ties;
 }
 
+/// The best so far of some paths of one length.
+struct Choice {
+  std::vector<ArcId> arcs;
+  std::vector<double> fills;  // that its links would have, the fullest first
+  double paths = 0;           // that it was chosen from
+};
+
 class Expander {
  public:
   Expander(const Network& network, const Graph& graph, const Intent& intent,
@@ -64,12 +71,12 @@ class Expander {
           return {
               .error = {{here, 2, 103, "Policy Control Failure / Inter-domain policy failure"}}};
       }
-      const Ties ties = best_area(here, next);
-      if (ties.length == kFar) {
+      const Choice choice = choose_in_any_area(here, next, method);
+      if (choice.paths == 0) {
         return {.error = {{here, 24, 5,
                            "Routing Problem / No route available toward " + network_.name(next)}}};
       }
-      for (const ArcId id : choose(ties, method)) {
+      for (const ArcId id : choice.arcs) {
         path.arcs.push_back(id);
         closed_.insert(graph_[id].to);
       }
@@ -86,47 +93,49 @@ class Expander {
     return std::mt19937_64(seeds);
   }
 
-  Ties best_area(NodeId here, NodeId next) const {
+  Choice choose_in_any_area(NodeId here, NodeId next, TieBreaking method) {
     std::set<std::string> areas;
     for (const ArcId id : graph_.leaving(here)) areas.insert(network_.link(graph_[id].way).area);
-    Ties best;
+    Choice best;
+    Length shortest = kFar;
     for (const std::string& area : areas) {
-      Ties ties = find_ties(graph_, here, next, [&](const Arc& arc) {
+      const Ties ties = find_ties(graph_, here, next, [&](const Arc& arc) {
         return network_.link(arc.way).area == area && (arc.to == next || !closed_.contains(arc.to));
       });
-      if (ties.length < best.length) best = std::move(ties);
+      if (ties.length == kFar || ties.length > shortest) continue;
+      if (ties.length < shortest) best = {};
+      shortest = ties.length;
+      consider(choose(ties, method), method, best);
     }
     return best;
   }
 
-  /// A path is as full as its fullest link would be. A random choice makes every path as likely.
-  std::vector<ArcId> choose(const Ties& ties, TieBreaking method) {
-    struct Best {
-      double fill = 0;
-      double paths = 0;
-      ArcId by = 0;
-    };
-    std::map<NodeId, Best> best = {{ties.order[0], {.paths = 1}}};
+  Choice choose(const Ties& ties, TieBreaking method) {
+    std::map<NodeId, Choice> best = {{ties.order[0], {.paths = 1}}};
     for (const NodeId node : std::span(ties.order).subspan(1)) {
-      Best& own = best[node];
       for (const ArcId id : ties.arcs.at(node)) {
         const Way way = graph_[id].way;
-        const Best& before = best[graph_[id].from];
-        const double fill = std::max(before.fill, (reserved_[way] + intent_.bandwidth_mbps) /
-                                                      network_.link(way).bandwidth_mbps);
-        const bool is_first = own.paths == 0;
-        own.paths += before.paths;
-        bool wins = method == TieBreaking::kLeastFill ? fill < own.fill : fill > own.fill;
-        if (method == TieBreaking::kRandom)
-          wins = static_cast<double>(random_() >> 11) * 0x1p-53 * own.paths < before.paths;
-        if (is_first || wins) own = {fill, own.paths, id};
+        const double fill =
+            (reserved_[way] + intent_.bandwidth_mbps) / network_.link(way).bandwidth_mbps;
+        Choice longer = best[graph_[id].from];
+        longer.arcs.push_back(id);
+        longer.fills.insert(std::ranges::lower_bound(longer.fills, fill, std::greater()), fill);
+        consider(std::move(longer), method, best[node]);
       }
     }
-    std::vector<ArcId> path;
-    for (NodeId node = ties.order.back(); node != ties.order[0]; node = graph_[path.back()].from)
-      path.push_back(best[node].by);
-    std::ranges::reverse(path);
-    return path;
+    return best[ties.order.back()];
+  }
+
+  /// Paths are compared by their fullest links, then the next fullest, and so on. A random choice
+  /// makes every path as likely.
+  void consider(Choice rival, TieBreaking method, Choice& best) {
+    const double paths = best.paths + rival.paths;
+    bool wins =
+        method == TieBreaking::kLeastFill ? rival.fills < best.fills : rival.fills > best.fills;
+    if (method == TieBreaking::kRandom)
+      wins = static_cast<double>(random_() >> 11) * 0x1p-53 * paths < rival.paths;
+    if (best.paths == 0 || wins) best = std::move(rival);
+    best.paths = paths;
   }
 
   const Network& network_;

@@ -76,8 +76,12 @@ std::vector<double> microflows_of(const Traffic& traffic, std::span<const Client
   return largest;
 }
 
+uint32_t ip_depth_of(const Capabilities& link) {
+  return link.ipv4 || link.ipv6 ? link.ip_depth : 0;
+}
+
 bool hashes_ip(const Attributes& lsp, const Capabilities& link) {
-  return (link.ipv4 || link.ipv6) && (link.ip_optional ? lsp.ip_allowed : link.default_to_ip);
+  return ip_depth_of(link) > 0 && (link.ip_optional ? lsp.ip_allowed : link.default_to_ip);
 }
 
 bool knows_versions_of(const Attributes& lsp, const Capabilities& link) {
@@ -85,24 +89,29 @@ bool knows_versions_of(const Attributes& lsp, const Capabilities& link) {
 }
 
 Keys keys_of(const Attributes& lsp, const Capabilities& link) {
-  if (!hashes_ip(lsp, link) || !knows_versions_of(lsp, link)) return kLabels;
-  const bool ports = (!lsp.may_contain_ipv4 || (link.udp_ipv4 && link.tcp_ipv4)) &&
+  if (lsp.oa_depth > 0 || !hashes_ip(lsp, link) || !knows_versions_of(lsp, link)) return kLabels;
+  const bool ports = (link.udp_ipv4 || link.tcp_ipv4 || link.udp_ipv6 || link.tcp_ipv6) &&
+                     (!lsp.may_contain_ipv4 || (link.udp_ipv4 && link.tcp_ipv4)) &&
                      (!lsp.may_contain_ipv6 || (link.udp_ipv6 && link.tcp_ipv6));
   return ports ? kPorts : kAddresses;
 }
 
 std::string_view threat_to_order(const Traffic& traffic, const Attributes& lsp,
-                                 const Capabilities& link) {
+                                 const Capabilities& link, const Node& node) {
   if (lsp.entropy_label_required && !link.entropy_label) return "entropy_label";
   if (lsp.oa_depth == 1) {
     if (link.ordered_aggregate || lsp.entropy_label_required) return {};
-    // With nothing but IP under its label, it stays whole where IP is no key.
+    // With nothing but IP under its label, it stays whole where IP is no key. The attributes cannot
+    // say "nothing but", so a node that checks them refuses it.
     const bool only_ip = may_contain_ip(lsp) && !traffic.pseudowires && traffic.carries.empty();
-    return only_ip && !hashes_ip(lsp, link) ? "" : "ordered";
+    return only_ip && !hashes_ip(lsp, link) && !node.checks_junctions() ? "" : "ordered";
   }
-  if (lsp.oa_depth > 1 &&
-      (!link.ordered_aggregate || traffic.bandwidth_mbps > link.largest_microflow_mbps))
-    return "carries_ordered";
+  if (lsp.oa_depth > 1) {
+    return link.ordered_aggregate && traffic.bandwidth_mbps <= link.largest_microflow_mbps
+               ? ""
+               : "carries_ordered";
+  }
+  if (traffic.entropy_label && link.entropy_label) return {};  // where the search for keys ends
   return !lsp.ip_allowed && hashes_ip(lsp, link) ? "ip_forbidden" : "";
 }
 
@@ -138,21 +147,37 @@ Attributes attributes_of(const Traffic& traffic) {
   return lsp;
 }
 
-std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link) {
+std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link,
+                          const Node& node) {
   // A link that spreads nothing keeps every order, and its depths mean nothing.
   if (link.enabled) {
-    if (const auto threat = threat_to_order(traffic, lsp, link); !threat.empty()) return threat;
+    if (const auto threat = threat_to_order(traffic, lsp, link, node); !threat.empty())
+      return threat;
     if (traffic.needs_ip_keys && keys_of(lsp, link) == kLabels) return "needs_ip_keys";
     if (lsp.min_depth > link.max_depth) return "min_depth";
-    if (lsp.ip_depth > (link.ipv4 || link.ipv6 ? link.ip_depth : 0)) return "ip_depth";
+    if (lsp.ip_depth > ip_depth_of(link)) return "ip_depth";
   }
   const bool stays_whole = !link.enabled || lsp.oa_depth == 1;
-  const double largest =
-      microflow(lsp.largest_microflows_mbps, stays_whole ? kLabels : keys_of(lsp, link),
-                traffic.bandwidth_mbps);
-  return std::max(largest, stays_whole ? traffic.bandwidth_mbps : 0) > link.largest_microflow_mbps
-             ? "largest_microflow"
-             : "";
+  double largest = stays_whole ? traffic.bandwidth_mbps : 0;
+  // Fewer keys make no microflow smaller, whatever is signalled.
+  for (size_t keys = stays_whole ? kLabels : keys_of(lsp, link); keys <= kPorts; ++keys)
+    largest =
+        std::max(largest, microflow(lsp.largest_microflows_mbps, keys, traffic.bandwidth_mbps));
+  return largest > link.largest_microflow_mbps ? "largest_microflow" : "";
+}
+
+int spare_depth(const Attributes& lsp, const Capabilities& link) {
+  const auto spare = [&](uint32_t needed, uint32_t depth) {
+    return link.enabled && needed > 0 ? static_cast<int>(depth) - static_cast<int>(needed)
+                                      : UINT8_MAX;
+  };
+  return std::min(spare(lsp.min_depth, link.max_depth), spare(lsp.ip_depth, ip_depth_of(link)));
+}
+
+Capabilities under_labels(Capabilities link, uint32_t labels) {
+  link.max_depth -= std::min(link.max_depth, labels);
+  link.ip_depth -= std::min(link.ip_depth, labels);
+  return link;
 }
 
 Capabilities forwarding_adjacency(std::span<const Capabilities> links, bool needs_ip_keys) {

@@ -24,10 +24,18 @@ struct Attributes {
 /// Its own, and those that follow from the LSPs that it carries.
 Attributes attributes_of(const Traffic& traffic);
 
-/// The rule that keeps the LSP off a link, or nothing.
-std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link);
+/// The rule that keeps the LSP off one of the node's links, or off the node itself, or nothing.
+std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link,
+                          const Node& node);
 
-/// What to advertise for an LSP over these links when it serves as a link itself.
+/// How many more labels the link can find above the LSP's, and still look as deep as the LSP needs.
+int spare_depth(const Attributes& lsp, const Capabilities& link);
+
+/// The link as an LSP sees it from under that many more labels.
+Capabilities under_labels(Capabilities link, uint32_t labels);
+
+/// What to advertise for an LSP over these links and splitting nodes when it serves as a link
+/// itself.
 Capabilities forwarding_adjacency(std::span<const Capabilities> links, bool needs_ip_keys);
 
 }  // namespace braid::controller

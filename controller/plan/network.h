@@ -54,6 +54,10 @@ struct Node {
   Capabilities multipath;
   TieBreaking tie_breaking = TieBreaking::kRandom;
   std::vector<TieBreaking> lacks;
+  bool legacy = false;
+
+  /// Whether it refuses a junction that its capabilities or a link's cannot honour.
+  bool checks_junctions() const { return capable && !legacy; }
 };
 
 struct Link {

@@ -43,7 +43,7 @@ void route_dag(Tunnel& tunnel, Constraints& constraints, const Plan& plan) {
   }
 }
 
-void route_path(Tunnel& tunnel, const Constraints& constraints, const Plan& plan) {
+void route_path(Tunnel& tunnel, Constraints& constraints, const Plan& plan) {
   const Graph graph = constraints.between_junctions();
   const LoosePath path = expand_loose_hops(plan.network, graph, tunnel.intent, plan.reserved);
   tunnel.dag = Dag(graph, path.arcs, tunnel.intent);
@@ -60,6 +60,23 @@ std::string problem_of(const Tunnel& tunnel, const Network& network) {
     if (!tunnel.dag.has(ingress)) unserved.push_back(network.name(ingress));
   }
   return unserved.empty() ? "" : "no path leads from " + listed(unserved) + " to an egress";
+}
+
+/// A junction that splits spreads a client's packets as a bundle does.
+Capabilities adjacency_of(const Tunnel& tunnel, const Network& network) {
+  std::vector<Capabilities> spreaders;
+  for (const Junction& junction : tunnel.dag.junctions) {
+    if (junction.next_hops.size() + (junction.egress_share > 0 ? 1 : 0) > 1)
+      spreaders.push_back(network.nodes[junction.node].multipath);
+    for (const NextHop& hop : junction.next_hops) {
+      for (size_t n = 0; n < hop.ways.size(); ++n) {
+        const size_t bridge_labels = hop.ways.size() - std::max<size_t>(n, 1);
+        spreaders.push_back(under_labels(network.multipath(hop.ways[n]), bridge_labels));
+      }
+    }
+  }
+  const std::optional<Traffic>& traffic = tunnel.intent.traffic;
+  return forwarding_adjacency(spreaders, traffic && traffic->needs_ip_keys);
 }
 
 void add_tunnel(Intent wanted, Plan& plan) {
@@ -80,14 +97,10 @@ void add_tunnel(Intent wanted, Plan& plan) {
   } else if (intent.form == Form::kEquiBandwidthSubLsps) {
     tunnel.sub_lsps = equi_bandwidth_sub_lsps(tunnel.dag, intent.bandwidth_mbps);
   } else {
-    add_backups(tunnel.dag, plan.network, constraints.links(), intent);
+    add_backups(tunnel.dag, plan.network, constraints, intent);
   }
-  std::vector<Capabilities> links;
-  for (const auto& [way, part] : tunnel.parts()) {
-    plan.reserved[way] += part * intent.bandwidth_mbps;
-    links.push_back(plan.network.multipath(way));
-  }
-  tunnel.adjacency = forwarding_adjacency(links, intent.traffic && intent.traffic->needs_ip_keys);
+  for (const auto& [way, part] : tunnel.parts()) plan.reserved[way] += part * intent.bandwidth_mbps;
+  tunnel.adjacency = adjacency_of(tunnel, plan.network);
 }
 
 }  // namespace

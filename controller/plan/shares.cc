@@ -3,6 +3,7 @@
 #include "controller/plan/shares.h"
 
 #include <cmath>
+#include <map>
 #include <numeric>
 #include <utility>
 
@@ -19,6 +20,8 @@ struct Channel {
   struct Span {
     double capacity;
     double reserved;
+    Way way;
+    double portion = 1;  // of the way, where bridges share it
   };
 
   size_t from;
@@ -29,7 +32,7 @@ struct Channel {
   double room_at(double utilization) const {
     double room = 2;  // more than there is
     for (const Span& span : spans)
-      room = std::clamp(utilization * span.capacity - span.reserved, 0.0, room);
+      room = std::clamp((utilization * span.capacity - span.reserved) * span.portion, 0.0, room);
     return room;
   }
 };
@@ -44,7 +47,7 @@ double utilization_for(const Channels& cut, double amount) {
   double high = 0;
   for (const Channel* channel : cut) {
     for (const Channel::Span& span : channel->spans)
-      high = std::max(high, (amount + span.reserved) / span.capacity);
+      high = std::max(high, (amount / span.portion + span.reserved) / span.capacity);
   }
   for (int step = 0; step < 80; ++step) {
     const double middle = (low + high) / 2;
@@ -147,8 +150,8 @@ std::vector<Channel> channels_of(const Dag& dag, const Network& network,
     double capacity = network.link(way).bandwidth_mbps;
     if (capacity == kUnlimited) capacity = std::max(widest, reserved[way] + bandwidth_mbps);
     // Traffic of unknown size is shared out by the capacities alone.
-    if (bandwidth_mbps == 0) return {capacity / widest, 0};
-    return {capacity / bandwidth_mbps, reserved[way] / bandwidth_mbps};
+    if (bandwidth_mbps == 0) return {capacity / widest, 0, way};
+    return {capacity / bandwidth_mbps, reserved[way] / bandwidth_mbps, way};
   };
   std::vector<Channel> channels;
   for (size_t place = 0; place < dag.junctions.size(); ++place) {
@@ -159,6 +162,39 @@ std::vector<Channel> channels_of(const Dag& dag, const Network& network,
     if (dag.junctions[place].egress) channels.push_back({place, dag.junctions.size()});
   }
   return channels;
+}
+
+/// Divides each way among its channels as their flows are. True if that changes anything.
+bool divide_ways(std::vector<Channel>& channels) {
+  // No portion is 0, so that a channel without flow can get some again.
+  const auto claim = [](const Channel& channel) { return std::max(channel.flow, kNegligible); };
+  std::map<Way, double> claims;
+  for (const Channel& channel : channels) {
+    for (const Channel::Span& span : channel.spans) claims[span.way] += claim(channel);
+  }
+  bool changed = false;
+  for (Channel& channel : channels) {
+    for (Channel::Span& span : channel.spans) {
+      const double before = std::exchange(span.portion, claim(channel) / claims[span.way]);
+      changed |= std::abs(span.portion - before) > kNegligible;
+    }
+  }
+  return changed;
+}
+
+/// A flow cannot express a limit on several channels together, so bridges get portions of a way
+/// that they share. Each round moves these to where they are wanted, and makes no link fuller than
+/// the fullest before.
+void level_channels(std::vector<Channel>& channels, const std::vector<double>& supply) {
+  constexpr int kRounds = 64;
+  Channels all;
+  all.reserve(channels.size());
+  for (Channel& channel : channels) all.push_back(&channel);
+  divide_ways(channels);
+  for (int round = 0; round < kRounds; ++round) {
+    Leveller(supply).level(all);
+    if (!divide_ways(channels)) return;
+  }
 }
 
 /// The smallest for a fraction that is as good as `ratio`, by its continued fraction.
@@ -183,10 +219,7 @@ void minimize_utilization(Dag& dag, const Network& network, const Reservations& 
   const double entering = dag.part_of_each_ingress();
   for (const Junction& junction : dag.junctions) supply.push_back(junction.ingress ? entering : 0);
   supply.push_back(-1);
-  Channels all;
-  all.reserve(channels.size());
-  for (Channel& channel : channels) all.push_back(&channel);
-  Leveller(std::move(supply)).level(std::move(all));
+  level_channels(channels, supply);
 
   auto channel = channels.begin();
   for (Junction& junction : dag.junctions) {
@@ -199,6 +232,7 @@ void minimize_utilization(Dag& dag, const Network& network, const Reservations& 
     for (size_t n = 0; n < junction.next_hops.size(); ++n) junction.next_hops[n].share = shares[n];
     if (junction.egress) junction.egress_share = shares.back();
   }
+  dag.prune();
   dag.pour();
 }
 

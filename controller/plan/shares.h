@@ -5,7 +5,7 @@
 namespace braid::controller {
 
 /// Sets the shares that make the fullest link as empty as it can be, then the next fullest, and so
-/// on.
+/// on. What gets no share is dropped, which leaves its link free for a backup.
 void minimize_utilization(Dag& dag, const Network& network, const Reservations& reserved,
                           double bandwidth_mbps);
 

@@ -170,6 +170,41 @@ TEST(Dag, GivesAJunctionOnlyNextHopsThatItCanHave) {
   EXPECT_EQ(net.paths(net.plan(intent)).size(), 1);
 }
 
+TEST(Dag, SplitsOnlyWhereItsTrafficIsSpread) {
+  Sketch net("AB BZ BZ2");
+  Intent intent = net.intent("A", "Z");
+  for (const char name : {'A', 'B'}) {  // A would give every packet the same entropy label
+    net.node(name).multipath.default_to_multipath = false;
+    intent.traffic.reset();
+    EXPECT_EQ(net.paths(net.plan(intent)).size(), 1) << name;
+    intent.traffic = {.entropy_label = true};
+    EXPECT_EQ(net.paths(net.plan(intent)).size(), 2) << name;
+    net.node(name).multipath = {};
+  }
+}
+
+TEST(Dag, EndsAtAnEgressThatSpreadsNothing) {
+  Sketch net("AB BC");
+  const Intent intent = net.intent("A", "BC", 1);
+  EXPECT_THAT(net.paths(net.plan(intent)), ElementsAre("AB", "ABC"));
+  net.node('B').multipath.enabled = false;
+  EXPECT_THAT(net.paths(net.plan(intent)), ElementsAre("AB"));
+}
+
+TEST(Backup, TakesALinkThatGotNoShare) {
+  Sketch net("AB BZ AC CZ", 100);
+  Intent first = net.intent("B", "Z");
+  first.bandwidth_mbps = 50;
+  Intent second = net.intent("A", "Z");
+  second.bandwidth_mbps = 10;
+  second.sharing = Sharing::kLeastUtilization;
+  const Tunnel tunnel = make_plan({net.network, {first, second}}).tunnels[1];
+  EXPECT_THAT(net.paths(tunnel), ElementsAre("ACZ"));
+  EXPECT_FALSE(tunnel.dag.has(net.id('B')));
+  const auto& backup = tunnel.dag.junctions.at(0).backup;
+  EXPECT_EQ(backup ? net.spell(backup->ways) : "", "ABZ");
+}
+
 /// The ways that are left when `hop` fails in that manner.
 std::set<Way> survivors(const Network& network, Way hop, Protection protection) {
   std::set<Way> ways = all_ways(network);

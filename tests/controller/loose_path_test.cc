@@ -78,5 +78,43 @@ TEST_F(LooseHops, ANodeSeesNoFurtherThanItsArea) {
             "PathErr 24/5 from 3: Routing Problem / No route available toward B");
 }
 
+/// The link that an LSP ends with, after another has put its bandwidth on `filled`.
+std::string last_link(Sketch net, const std::string& filled, TieBreaking method) {
+  net.link(filled).colors = {"filled"};
+  Intent before = net.intent("M", "B");
+  before.include = {"filled"};
+  before.bandwidth_mbps = 10;
+  Intent lsp = net.intent(net.network.name(0), "B");
+  lsp.form = Form::kSinglePath;
+  lsp.bandwidth_mbps = 10;
+  lsp.tie_breaking = method;
+  const Tunnel tunnel = make_plan({net.network, {before, lsp}}).tunnels[1];
+  return net.network.link(*ways_of(tunnel).rbegin()).name;
+}
+
+TEST(Fill, DecidesBehindAFullerLinkAndBetweenAreas) {
+  Sketch behind("AM MB MB2", 100);
+  behind.link("AM").bandwidth_mbps = 10;
+  Sketch areas("MB MB2", 100);
+  areas.link("MB2").area = "1";
+  for (const Sketch& net : {behind, areas}) {
+    for (const auto& [filled, empty] : {std::pair("MB", "MB2"), {"MB2", "MB"}}) {
+      EXPECT_EQ(last_link(net, filled, TieBreaking::kLeastFill), empty);
+      EXPECT_EQ(last_link(net, filled, TieBreaking::kMostFill), filled);
+    }
+  }
+}
+
+TEST(Random, ChoosesBetweenAreas) {
+  Sketch net("AB AC CB");
+  net.link("AB").metric = 2;
+  net.link("AB").area = "1";
+  Intent lsp = net.intent("A", "B");
+  lsp.form = Form::kSinglePath;
+  std::set<std::string> found;
+  for (lsp.seed = 0; lsp.seed < 20; ++lsp.seed) found.insert(net.paths(net.plan(lsp)).at(0));
+  EXPECT_THAT(found, ElementsAre("AB", "ACB"));
+}
+
 }  // namespace
 }  // namespace braid::controller

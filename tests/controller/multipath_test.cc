@@ -8,8 +8,9 @@ namespace {
 using testing::ElementsAre;
 
 /// The constraint that removes the only link, if one does.
-std::string verdict(const Traffic& traffic, const Capabilities& link) {
+std::string verdict(const Traffic& traffic, const Capabilities& link, bool legacy = false) {
   Sketch net("AB");
+  net.node('A').legacy = legacy;
   net.link("AB").multipath[0] = link;
   Intent intent = net.intent("A", "B");
   intent.traffic = traffic;
@@ -33,16 +34,18 @@ TEST(Ordering, NeedsOrderedAggregatesOrAFixedEntropyLabel) {
 TEST(Ordering, OfIpAloneHoldsWhereIpCanBeLeftOutOfTheKeys) {
   const Traffic only_ip{.ordered = true, .ipv4 = true};
   Capabilities link{.ordered_aggregate = false, .entropy_label = false, .ip_optional = false};
-  EXPECT_EQ(verdict(only_ip, link), "ordered");
+  EXPECT_EQ(verdict(only_ip, link, true), "ordered");
   for (const auto flag : {&Capabilities::ip_optional, &Capabilities::default_to_ip}) {
     Capabilities changed = link;
     changed.*flag = !(link.*flag);
-    EXPECT_EQ(verdict(only_ip, changed), "");
-    EXPECT_EQ(verdict({.ordered = true, .ipv4 = true, .pseudowires = true}, changed), "ordered");
-    EXPECT_EQ(verdict({.ordered = true, .ipv4 = true, .carries = {kIp}}, changed), "ordered");
+    EXPECT_EQ(verdict(only_ip, changed, true), "");
+    EXPECT_EQ(verdict(only_ip, changed), "ordered") << "a Braid node refuses it";
+    EXPECT_EQ(verdict({.ordered = true, .ipv4 = true, .pseudowires = true}, changed, true),
+              "ordered");
+    EXPECT_EQ(verdict({.ordered = true, .ipv4 = true, .carries = {kIp}}, changed, true), "ordered");
   }
   link.ipv4 = link.ipv6 = false;
-  EXPECT_EQ(verdict(only_ip, link), "");
+  EXPECT_EQ(verdict(only_ip, link, true), "");
 }
 
 TEST(Ordering, OfCarriedLspsNeedsTheEntropyLabelHonoured) {
@@ -67,6 +70,20 @@ TEST(Microflow, IsTheOneForTheKeysThatTheLinkUses) {
   EXPECT_EQ(verdict(kIp, {.ipv4 = false, .largest_microflow_mbps = 99}), "largest_microflow");
 }
 
+TEST(Microflow, IsNeverTheOneWithPortsWhereNoneAreKeys) {
+  const Traffic unnamed{.largest_microflows_mbps = {100, 20, 5}};
+  Capabilities link{.largest_microflow_mbps = 5};
+  EXPECT_EQ(verdict(unnamed, link), "");
+  link.udp_ipv4 = link.udp_ipv6 = link.tcp_ipv4 = link.tcp_ipv6 = false;
+  EXPECT_EQ(verdict(unnamed, link), "largest_microflow");
+}
+
+TEST(Microflow, IsNoSmallerWithFewerKeys) {
+  EXPECT_EQ(
+      verdict({.largest_microflows_mbps = {100}}, {.ip_depth = 0, .largest_microflow_mbps = 20}),
+      "largest_microflow");
+}
+
 TEST(Microflow, IsTheWholeLspWhereItIsNotSpread) {
   EXPECT_EQ(verdict(kOrdered, {.largest_microflow_mbps = 9}), "largest_microflow");
   EXPECT_EQ(verdict(kIp, {.enabled = false, .largest_microflow_mbps = 99}), "largest_microflow");
@@ -85,6 +102,66 @@ TEST(IpKeys, MustBeOffForPseudowiresWithoutControlWord) {
   const Traffic bare{.pseudowires = true, .without_control_word = true};
   EXPECT_EQ(verdict(bare, {}), "");
   EXPECT_EQ(verdict(bare, {.ip_optional = false}), "ip_forbidden");
+}
+
+TEST(IpKeys, AreNeverReadBelowAnEntropyLabelOrTheOaDepth) {
+  const Traffic labelled{.entropy_label = true, .pseudowires = true, .without_control_word = true};
+  EXPECT_EQ(verdict(labelled, {.ip_optional = false}), "");
+  EXPECT_EQ(verdict(labelled, {.entropy_label = false, .ip_optional = false}), "ip_forbidden");
+  EXPECT_EQ(verdict({.carries = {kOrdered}}, {.ip_optional = false}), "");
+}
+
+TEST(Nodes, MustSuitTheirJunctionsWhateverTheLinksCan) {
+  for (const char name : {'A', 'M', 'B'}) {
+    Sketch net("AM MB");
+    net.node(name).multipath.max_depth = 2;
+    Intent intent = net.intent("A", "B");
+    intent.traffic = {.entropy_label = true};
+    EXPECT_THAT(net.plan(intent).explanation(), testing::HasSubstr("min_depth removed")) << name;
+  }
+}
+
+TEST(Nodes, ThatCheckNothingSplitOnlyWhatTheyKeepInOrder) {
+  Sketch net("AB AB2");
+  net.node('A').legacy = true;
+  net.node('A').multipath.entropy_label = false;
+  Intent intent = net.intent("A", "B");
+  intent.traffic = {.entropy_label = true};
+  EXPECT_EQ(net.paths(net.plan(intent)).size(), 2);
+  intent.traffic->carries = {kOrdered};
+  EXPECT_EQ(net.paths(net.plan(intent)).size(), 1);
+}
+
+TEST(Depths, CountTheLabelsOfABridge) {
+  // AX sends two more labels, X receives both, and Y one.
+  for (const auto& [name, depth] : {std::pair("AX", 5U), {"XY", 5U}, {"YB", 4U}}) {
+    Sketch net("AX XY YB");
+    net.node('X').capable = net.node('Y').capable = false;
+    Intent intent = net.intent("A", "B");
+    intent.bridge = true;
+    intent.traffic = {.entropy_label = true, .ipv4 = true};
+    for (const auto limit : {&Capabilities::max_depth, &Capabilities::ip_depth}) {
+      Capabilities& link = net.link(name).multipath[0] = {};
+      link.*limit = depth;
+      EXPECT_EQ(net.plan(intent).adjacency.*limit, 2) << name;
+      link.*limit = depth - 1;
+      EXPECT_THAT(net.plan(intent).explanation(), testing::EndsWith("bridge_depth removed AX"));
+    }
+  }
+}
+
+TEST(Depths, CountTheLabelsOfABackup) {
+  Sketch net("AB AX XY YB XB:9");
+  Intent intent = net.intent("A", "B");
+  intent.traffic = {.entropy_label = true};
+  const auto backup_under = [&](uint32_t depth) {
+    net.link("AX").multipath[0].max_depth = depth;
+    const auto backup = net.plan(intent).dag.junctions.at(0).backup;
+    return backup ? net.spell(backup->ways) : "";
+  };
+  EXPECT_EQ(backup_under(5), "AXYB");
+  EXPECT_EQ(backup_under(4), "AXB");
+  EXPECT_EQ(backup_under(3), "");
 }
 
 TEST(Depths, OfTheLinkMustReachThoseOfTheLsp) {
@@ -136,6 +213,16 @@ TEST(Attributes, HaveTheLargestMicroflowsOfWhatIsCarried) {
   EXPECT_THAT(attributes_of(server).largest_microflows_mbps, ElementsAre(100, 20, 10));
   server.entropy_label = true;
   EXPECT_THAT(attributes_of(server).largest_microflows_mbps, ElementsAre(20));
+}
+
+TEST(ForwardingAdjacency, SpreadsAsItsJunctionsDoOverPlainLinks) {
+  Sketch net("AB AB2");
+  for (Link& link : net.network.links) link.multipath[0].enabled = false;
+  net.node('A').multipath = {.entropy_label = false, .max_depth = 4};
+  EXPECT_EQ(net.plan(net.intent("A", "B")).adjacency,
+            (Capabilities{.entropy_label = false, .max_depth = 3, .ip_depth = 15}));
+  net.link("AB2").up = false;
+  EXPECT_FALSE(net.plan(net.intent("A", "B")).adjacency.enabled);
 }
 
 TEST(ForwardingAdjacency, HasTheLeastOfItsLinksAndOneLabelLess) {

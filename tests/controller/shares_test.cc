@@ -62,12 +62,28 @@ TEST(Shares, MinimizeTheHighestUtilization) {
   for (unsigned seed = 0; seed < 500; ++seed) {
     Topology topology = random_topology(seed);
     topology.intents[0].bandwidth_mbps = 70;
+    const Tunnel with_every_link = make_plan(topology).tunnels[0];
     topology.intents[0].sharing = Sharing::kLeastUtilization;
     const Plan plan = make_plan(topology);
     double peak = 0;
     for (const Way way : all_ways(plan.network))
       peak = std::max(peak, plan.reserved[way] / plan.network.link(way).bandwidth_mbps);
-    ASSERT_NEAR(peak, least_peak(plan.network, plan.tunnels[0]), 1e-4) << seed;
+    ASSERT_NEAR(peak, least_peak(plan.network, with_every_link), 1e-4) << seed;
+  }
+}
+
+TEST(Shares, CountALinkOnceForAllTheBridgesOverIt) {
+  for (const double first_mbps : {100, 20}) {
+    Sketch net("AX AX2 XB AB:2", 100);
+    net.node('X').capable = false;
+    net.link("AX").bandwidth_mbps = first_mbps;
+    Intent intent = net.intent("A", "B");
+    intent.bridge = intent.split_bandwidth = true;
+    intent.bandwidth_mbps = 180;
+    intent.sharing = Sharing::kLeastUtilization;
+    std::map<std::string, double> loads = net.loads(net.plan(intent));
+    EXPECT_NEAR(loads["XB"], 90, 0.01) << first_mbps;
+    EXPECT_NEAR(loads["AB"], 90, 0.01) << first_mbps;
   }
 }
 

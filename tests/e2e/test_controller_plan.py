@@ -70,14 +70,14 @@ def test_legacy_nodes_have_the_drafts_defaults():
 
 
 def test_capabilities_come_from_the_nodes_unless_the_file_has_them(start):
-    node = start({"node": {"multipath": {"max_depth": 2}},
+    node = start({"node": {"multipath": {"max_depth": 8}},
                   "ports": [{"name": "p", "device": "net_null0,no-rx=1"}],
                   "links": [{"name": "AC", "port": "p", "mac": "02:00:00:00:00:01",
-                             "multipath": {"max_depth": 8}}]})
+                             "multipath": {"max_depth": 2}}]})
     topology = {"nodes": [{"name": "A", "api": node.target}], "links": links("AB AC CB"),
                 "dags": [dag("A", "B", traffic={})]}
     assert removed(topology) == {}
-    assert removed(topology, "--ask") == {"min_depth": ["AB"]}
+    assert removed(topology, "--ask") == {"min_depth": ["AC"]}
     assert plan(topology, "--ask")["dags"][0]["forwarding_adjacency"]["max_depth"] == 7
     topology["nodes"][0]["multipath"] = {"max_depth": 3}
     assert removed(topology, "--ask") == {}
