@@ -41,6 +41,7 @@ controller = declare_dependency(
     'run/peer.cc',
     'run/rollout.cc',
     'run/session.cc',
+    'run/stopgaps.cc',
     'system/process.cc',
     dependencies: controller_deps,
     override_options: [ 'optimization=1']),

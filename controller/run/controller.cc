@@ -9,6 +9,9 @@
 namespace braid::controller {
 namespace {
 
+/// How long the first plan waits for one more node to answer or fail.
+constexpr std::chrono::seconds kRollCall{1};
+
 /// An end that does not have the link counts as one that has it down.
 void add_liveness(const Peers& peers, Network& network) {
   for (Node& node : network.nodes) node.reachable = peers.at(node.name).is_reachable();
@@ -47,10 +50,7 @@ class Controller::State {
     if (!fleet.take_news(patience) && Clock::now() < next_look) return;
     next_look = Clock::now() + std::chrono::milliseconds(50);
     settled = false;
-    // Planning around a node that is merely slower to answer would move traffic at each restart.
-    for (const auto& [node, peer] : fleet.peers()) {
-      if (peer.state == Peer::State::kUntried) return;
-    }
+    if (!has_planned_ && is_calling_roll()) return;
     if (fleet.take_change()) replan();
     settled = true;
     const bool old_paths_are_idle = advance();
@@ -68,7 +68,15 @@ class Controller::State {
   Clock::time_point next_look;
 
  private:
+  /// Planning around a node that is merely slower to answer would move traffic at each restart.
+  bool is_calling_roll() {
+    const size_t untried = count_untried(fleet.peers());
+    if (std::exchange(untried_, untried) != untried) roll_call_ends_ = Clock::now() + kRollCall;
+    return untried == fleet.peers().size() || (untried > 0 && Clock::now() < roll_call_ends_);
+  }
+
   void replan() {
+    has_planned_ = true;
     std::map<std::string, Advertised> advertised;
     for (auto& [node, peer] : fleet.peers()) {
       advertised[node] = peer.survey.advertised;
@@ -132,9 +140,31 @@ class Controller::State {
     // The first batch goes even if it is empty, since its election ID deposes earlier controllers.
     send({.request = link_label_changes(peer, old_paths_are_idle)});
     if (peer.state != Peer::State::kClaimed) return;
+    if (make_room(node, peer)) return;
     for (const auto& [name, rollout] : rollouts_) send({name, rollout.changes_for(node, peer)});
   }
 
+  /// The plan fits the links, so what is in a refused tunnel's way is left over from earlier plans.
+  bool make_room(const std::string& node, Peer& peer) {
+    bool is_making = false;
+    for (auto& [refused, refusal] : peer.refusals) {
+      if (refusal.crowded.empty()) continue;
+      for (auto& [name, rollout] : rollouts_) {
+        if (name == refused) continue;
+        auto request = rollout.give_way(fleet.peers(), node, refusal.crowded);
+        if (!request) continue;
+        options.log(fmt::format("{} gives up its bandwidth at {} for {}", name, node, refused));
+        fleet.send(peer, {name, std::move(*request)});
+        refusal.retry = {};
+        is_making = true;
+      }
+    }
+    return is_making;
+  }
+
+  size_t untried_ = 0;
+  Clock::time_point roll_call_ends_;
+  bool has_planned_ = false;
   /// A withdrawn one stays, so that its name goes on from its last version.
   std::map<std::string, Rollout> rollouts_;
 };
@@ -158,7 +188,9 @@ bool Controller::is_settled() const { return state_->settled; }
 
 std::string Controller::refusal() const {
   for (const auto& [node, peer] : state_->fleet.peers()) {
-    if (!peer.refusals.empty()) return peer.refusals.begin()->second.reason;
+    for (const auto& [tunnel, refusal] : peer.refusals) {
+      if (refusal.crowded.empty()) return refusal.reason;
+    }
   }
   return "";
 }

@@ -34,7 +34,7 @@ class Controller {
   const Plan& plan() const;
   /// Whether every tunnel that has a plan forwards by it.
   bool is_settled() const;
-  /// What some node refuses at present, or nothing.
+  /// What some node refuses at present, or nothing. A want of bandwidth, which passes, is left out.
   std::string refusal() const;
 
  private:

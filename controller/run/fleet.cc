@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "controller/run/stopgaps.h"
+
 namespace braid::controller {
 
 void Fleet::enlist(const Network& network) {
@@ -12,6 +14,8 @@ void Fleet::enlist(const Network& network) {
     if (peer.session && peer.session->address() == node.api) continue;
     peer.state = Peer::State::kUntried;
     peer.has = {};
+    peer.refusals.clear();
+    peer.unanswered = 0;
     peer.serial = ++serials_;
     peer.session =
         std::make_unique<Session>(node.api, options_.security, options_.longest_retry,
@@ -112,6 +116,10 @@ void Fleet::take(const std::string& node, Peer& peer, const Answered& news) {
   const std::string reason = fmt::format("node {} refuses: {}", node, news.error->what());
   if (std::exchange(refusal.reason, reason) != reason) options_.log(reason);
   refusal.retry = Clock::now() + std::chrono::seconds(1);
+  refusal.crowded.clear();
+  if (news.error->kind != CallError::Kind::kNoRoom) return;
+  for (const v1::Junction& junction : batch.request.put().junctions())
+    refusal.crowded.merge(links_of(junction));
 }
 
 }  // namespace braid::controller

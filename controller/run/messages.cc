@@ -48,7 +48,7 @@ void add_hops(const Network& network, const Tunnel& tunnel, std::span<const uint
 
 void add_sub_lsps(const Network& network, const Tunnel& tunnel, Junctions& all) {
   const bool equal = tunnel.intent.form == Form::kEquiBandwidthSubLsps;
-  uint32_t id = equal ? 0x4001 : 1;  // since an ID cannot change its E bit
+  uint32_t id = equal ? kFirstEqualSubLsp : kFirstWeightedSubLsp;
   for (const auto& [ways, mbps] : tunnel.sub_lsps) {
     for (size_t hop = 0; hop <= ways.size(); ++hop) {
       const NodeId node = hop == 0 ? network.from(ways[0]) : network.to(ways[hop - 1]);
@@ -99,8 +99,6 @@ v1::IpRoute steering_route(const Intent& intent, const std::string& prefix) {
   route.set_prefix(prefix);
   route.set_junction(intent.name);
   route.set_entropy_label(!intent.traffic || intent.traffic->entropy_label);
-  // Under all of a next hop's labels, or a bridge would expose the pair on its way.
-  if (route.entropy_label()) route.mutable_entropy()->set_below(kMaxTunnelLinks);
   if (intent.traffic) write(attributes_of(*intent.traffic), *route.mutable_multipath());
   return route;
 }
@@ -118,7 +116,6 @@ void add_owned(const v1::Config& state, v1::Config& owned) {
     rest.clear_prefix();
     rest.clear_junction();
     rest.clear_entropy_label();
-    rest.clear_entropy();
     rest.clear_multipath();
     if (rest.ByteSizeLong() == 0) *owned.add_ip_routes() = route;
   }

@@ -6,6 +6,10 @@
 
 namespace braid::controller {
 
+/// The IDs differ, since one cannot change its E bit. The ID before each is kept free.
+inline constexpr uint32_t kFirstWeightedSubLsp = 1;
+inline constexpr uint32_t kFirstEqualSubLsp = 0x4001;
+
 /// By way: the static label that the node pops to send a packet that way. Bridges and backups are
 /// stacks of these, so they need no state of their own. A link keeps its labels when others come
 /// and go, unless two names hash alike.

@@ -11,7 +11,7 @@
 namespace braid::controller {
 
 struct CallError : std::runtime_error {
-  enum class Kind : uint8_t { kUnreachable, kRefused, kDeposed };
+  enum class Kind : uint8_t { kUnreachable, kRefused, kNoRoom, kDeposed };
 
   CallError(Kind kind, const std::string& reason) : std::runtime_error(reason), kind(kind) {}
 

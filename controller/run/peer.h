@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "controller/run/session.h"
 
 namespace braid::controller {
@@ -29,6 +31,8 @@ struct Peer {
   struct Refusal {
     std::string reason;
     Clock::time_point retry;
+    /// If it was for want of bandwidth: the links of the refused junction.
+    std::set<std::string> crowded;
   };
 
   bool is_reachable() const { return state >= State::kConnected; }
@@ -47,6 +51,11 @@ struct Peer {
 };
 
 using Peers = std::map<std::string, Peer>;
+
+inline size_t count_untried(const Peers& peers) {
+  return std::ranges::count_if(
+      peers, [](const auto& each) { return each.second.state == Peer::State::kUntried; });
+}
 
 inline bool same(const google::protobuf::Message& one, const google::protobuf::Message& other) {
   return one.SerializeAsString() == other.SerializeAsString();

@@ -1,9 +1,13 @@
 #include "controller/run/rollout.h"
 
 #include "controller/run/messages.h"
+#include "controller/run/stopgaps.h"
 
 namespace braid::controller {
 namespace {
+
+/// Two tunnels that swap their ends and prefixes would wait for each other.
+constexpr std::chrono::seconds kPatienceWithHeirs{5};
 
 bool has_shape_of(v1::Junction held, const v1::Junction& planned) {
   held.clear_version();
@@ -17,6 +21,7 @@ void Rollout::follow(const Network& network, const Tunnel& tunnel,
                      std::span<const uint32_t> labels) {
   withdraw();
   withdrawn_ = false;
+  heirs_due_ = Clock::now() + kPatienceWithHeirs;
   junctions_ = junction_messages(network, tunnel, labels);
   for (const NodeId node : tunnel.intent.ingresses) ingresses_.push_back(network.name(node));
   for (const std::string& prefix : tunnel.intent.prefixes)
@@ -35,10 +40,40 @@ void Rollout::withdraw() {
   ingresses_.clear();
   routes_.clear();
   bridge_labels_.clear();
+  bequests_.clear();
+  stand_ins_.clear();
+  gave_way_.clear();
 }
 
 bool Rollout::steers(const std::string& node, const std::string& prefix) const {
   return routes_.contains(prefix) && std::ranges::count(ingresses_, node) > 0;
+}
+
+const v1::Junction* Rollout::wanted_at(const std::string& node) const {
+  const auto* stand_in = find(stand_ins_, node);
+  if (stand_in == nullptr) return find(junctions_, node);
+  return stand_in->has_value() ? &**stand_in : nullptr;
+}
+
+/// A node refuses a route into a junction that is no ingress, even for a moment.
+void Rollout::keep_routes_for_heirs(const Peers& peers, const Claimed& claimed) {
+  bequests_.clear();
+  stand_ins_.clear();
+  for (const auto& [node, peer] : peers) {
+    std::set<std::string> prefixes;
+    for (const auto& [prefix, route] : peer.has.routes) {
+      if (route.junction() == name_ && !steers(node, prefix) && claimed(node, prefix))
+        prefixes.insert(prefix);
+    }
+    if (prefixes.empty()) continue;
+    const v1::Junction* planned = find(junctions_, node);
+    if (planned != nullptr && !takes_routes(*planned)) {
+      std::optional<v1::Junction> stand_in = with_ingress(*planned);
+      if (!stand_in && Clock::now() > heirs_due_) continue;
+      stand_ins_[node] = std::move(stand_in);
+    }
+    bequests_[node] = std::move(prefixes);
+  }
 }
 
 /// The highest version on any node will do, unless some node has it in another shape.
@@ -47,7 +82,7 @@ void Rollout::pick_version(const Peers& peers) {
   for (const auto& [node, peer] : peers) {
     const v1::Junction* held = find(peer.has.junctions, name_);
     if (held == nullptr) continue;
-    const v1::Junction* planned = find(junctions_, node);
+    const v1::Junction* planned = wanted_at(node);
     const bool fits = planned != nullptr && has_shape_of(*held, *planned);
     version = std::max(version, held->version() + (fits ? 0 : 1));
   }
@@ -61,12 +96,24 @@ bool Rollout::is_made(const Peers& peers) const {
   });
 }
 
-void Rollout::advance(const Peers& peers, Clock::duration drain,
-                      const std::function<bool(const std::string&, const std::string&)>& claimed) {
+/// An ingress that is out of reach or has no new path still sends along the old ones. So does a
+/// route that another tunnel is yet to take over, and so may a node that is yet to be heard.
+bool Rollout::are_old_paths_in_use(const Peers& peers) const {
+  return !bequests_.empty() || count_untried(peers) > 0 ||
+         std::ranges::any_of(ingresses_, [&](const std::string& node) {
+           const Peer& peer = peers.at(node);
+           const v1::Junction* held = find(peer.has.junctions, name_);
+           return !peer.is_reachable() ||
+                  (!junctions_.contains(node) && held != nullptr && takes_routes(*held));
+         });
+}
+
+void Rollout::advance(const Peers& peers, Clock::duration drain, const Claimed& claimed) {
   if (junctions_.empty() && !withdrawn_) {
     stage_ = Stage::kStranded;
     return;
   }
+  keep_routes_for_heirs(peers, claimed);
   pick_version(peers);
   bridges_stand_ = std::ranges::all_of(bridge_labels_, [&](const auto& each) {
     return peers.at(each.first).has.link_labels.contains(each.second);
@@ -76,15 +123,7 @@ void Rollout::advance(const Peers& peers, Clock::duration drain,
     return;
   }
 
-  // An ingress that is out of reach still sends along the old paths, and so does a route that
-  // another tunnel is yet to take over.
-  bool old_paths_in_use = std::ranges::any_of(
-      ingresses_, [&](const std::string& node) { return !peers.at(node).is_reachable(); });
-  for (const auto& [node, peer] : peers) {
-    for (const auto& [prefix, route] : peer.has.routes)
-      old_paths_in_use |=
-          route.junction() == name_ && !steers(node, prefix) && claimed(node, prefix);
-  }
+  const bool old_paths_in_use = are_old_paths_in_use(peers);
   if (stage_ < Stage::kDraining || old_paths_in_use) drained_ = Clock::now() + drain;
   stage_ = old_paths_in_use || Clock::now() < drained_ ? Stage::kDraining : Stage::kBreaking;
 }
@@ -92,7 +131,7 @@ void Rollout::advance(const Peers& peers, Clock::duration drain,
 v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer) const {
   v1::ApplyRequest request;
   const v1::Junction* held = find(peer.has.junctions, name_);
-  const v1::Junction* planned = find(junctions_, node);
+  const v1::Junction* planned = wanted_at(node);
   if (planned != nullptr && bridges_stand_) {
     const v1::JunctionStatus* status = find(peer.has.statuses, name_);
     const bool is_new = held == nullptr || held->version() != version_;
@@ -120,13 +159,38 @@ v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer)
   return request;
 }
 
+std::optional<v1::ApplyRequest> Rollout::give_way(const Peers& peers, const std::string& node,
+                                                  const std::set<std::string>& links) {
+  const Holdings& has = peers.at(node).has;
+  const bool is_as_planned = stage_ != Stage::kStranded && has.forwards_by(name_, version_);
+  if (is_as_planned || stage_ == Stage::kBreaking || gave_way_.contains(node)) return std::nullopt;
+  std::optional<v1::Config> config = without_bandwidth(has, name_);
+  if (!config) return std::nullopt;
+  std::set<std::string> own = links_of(config->junctions(0));
+  own.merge(links_of(has.junctions.at(name_)));
+  if (std::ranges::find_first_of(own, links) == own.end()) return std::nullopt;
+
+  // A version that no other node gets, or its LABEL would put the plan in force upstream too soon.
+  pick_version(peers);
+  config->mutable_junctions(0)->set_version(version_ + 1);
+  for (v1::LabelBinding& binding : *config->mutable_label_bindings())
+    binding.set_version(version_ + 1);
+  version_ += 2;
+  stage_ = Stage::kMaking;
+  gave_way_.insert(node);
+  v1::ApplyRequest request;
+  *request.mutable_put() = std::move(*config);
+  return request;
+}
+
 void Rollout::add_routes(const std::string& node, const Peer& peer,
                          v1::ApplyRequest& request) const {
   const bool is_planned = junctions_.contains(node);
   const bool is_ingress = std::ranges::count(ingresses_, node) > 0;
-  // A junction that becomes a mere transit can have no route, even for a moment.
   if (stage_ == Stage::kBreaking || (is_planned && !is_ingress)) {
+    const std::set<std::string>* bequest = find(bequests_, node);
     for (const auto& [prefix, route] : peer.has.routes) {
+      if (bequest != nullptr && bequest->contains(prefix)) continue;
       if (route.junction() == name_ && !(is_planned && steers(node, prefix)))
         request.mutable_delete_()->add_ip_routes()->set_prefix(prefix);
     }

@@ -20,7 +20,7 @@ Survey survey_of(NodeClient& client) {
 Session::Session(std::string address, Security security, std::chrono::milliseconds longest_retry,
                  std::function<void(News)> tell)
     : address_(std::move(address)),
-security_(std::move(security)),
+      security_(std::move(security)),
       longest_retry_(longest_retry),
       tell_(std::move(tell)),
       thread_([this] { keep_connecting(); }) {}

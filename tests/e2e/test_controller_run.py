@@ -8,6 +8,7 @@ import pytest
 
 from controlling import CONTROLLER, dag, links
 from daemon import wait_for
+from frames import PORT_MAC
 from mesh import Mesh
 
 SQUARE = "AB BD AC CD"
@@ -18,13 +19,13 @@ class Run:
     def __init__(self, folder, mesh):
         self.mesh, self.file, self.log = mesh, folder / "topology.json", folder / "controller.log"
         self.apis = {name: node.daemon.target for name, node in mesh.nodes.items()}
-        self.processes = []
+        self.processes, self.link_settings = [], {}
 
     def write(self, *dags):
         draft = self.file.with_suffix(".new")
         draft.write_text(json.dumps({
             "nodes": [{"name": name, "api": api} for name, api in self.apis.items()],
-            "links": [{**link, "colors": [link["name"]]}
+            "links": [{**link, "colors": [link["name"]], **self.link_settings.get(link["name"], {})}
                       for link in links(" ".join(self.mesh.links))],
             "dags": dags}))
         draft.rename(self.file)
@@ -47,10 +48,11 @@ class Run:
         node = self.mesh[name]
         return node.stub.GetCounters(node.pb.CountersRequest(from_junction="")).junctions
 
-    def await_dag(self, wanted, nodes="ABCD"):
+    def await_dag(self, wanted, nodes="ABCD", tunnel=None):
         """Until these links, by way, and nothing of any other version is on the nodes."""
         def is_there():
-            found = [(name, status) for name in nodes for status in self.statuses(name)]
+            found = [(name, status) for name in nodes for status in self.statuses(name)
+                     if tunnel in (None, status.tunnel_id)]
             used = {hop.link for _, status in found for hop in status.next_hops}
             return (used == set(wanted.split())
                     and [name for name, _ in found] == sorted(set(wanted) & set(nodes))
@@ -165,6 +167,84 @@ def test_a_node_that_is_absent_or_hangs_holds_up_no_other(run, folder):
     finally:
         hanging.send_signal(signal.SIGCONT)
     control.await_dag(SQUARE)
+
+
+def test_the_first_plan_is_made_before_a_silent_node_is_given_up(run):
+    control = run(dag("A", "D"))
+    silent = control.mesh["C"].daemon.process
+    silent.send_signal(signal.SIGSTOP)
+    try:
+        control.start()
+        control.await_log("t forwards")
+        assert "unreachable" not in control.log.read_text().split("t forwards")[0]
+    finally:
+        silent.send_signal(signal.SIGCONT)
+    control.await_dag(SQUARE)
+
+
+def test_reservations_against_the_plan_give_way_and_lose_no_packet(run):
+    control = run(endless=True)
+    mesh = control.mesh
+    for link in mesh.links:
+        control.link_settings[link] = {"bandwidth_mbps": 100, "metric": 2 if "C" in link else 1}
+        for end in link:
+            mesh[end].put(links=[{"name": link, "port": link, "mac": PORT_MAC,
+                                  "bandwidth_mbps": 100}])
+    both = [dag("A", "D", name="u", bandwidth_mbps=80),
+            dag("A", "D", bandwidth_mbps=80, sub_lsps="weighted")]
+    control.write(*both[::-1])
+    control.start()
+    control.await_dag("AB BD", tunnel="t")
+    control.await_dag("AC CD", tunnel="u")
+    mesh.steer()
+    mesh.send()
+    mesh.await_traffic()
+
+    control.write(*both)  # each needs the other's links
+    control.await_dag("AC CD", tunnel="t")
+    control.await_dag("AB BD", tunnel="u")
+    mesh["A"].put(ports=[{"name": "AB", "shutdown": True}])  # which leaves t without a plan
+    control.await_dag("AC CD", tunnel="u")
+    mesh.await_traffic()
+    mesh.require_no_loss()
+
+
+def test_an_ingress_with_no_new_path_keeps_its_old_one(run, folder):
+    tunnel = dag("AC", "D", exclude=["AC"], prefixes=[PREFIX])
+    control = run(tunnel)
+    control.start("--drain-ms", "0")
+    control.await_dag("AB BD CD")
+    wait_for(control.routes, "the route")
+    control.apis["B"] = f"unix:{folder}/away.sock"
+    control.write(tunnel)
+    control.await_log("t forwards by version 1")
+    control.await_log("node B is unreachable")
+    control.write(tunnel, dag("A", "D", name="later"))  # by which time t would have been broken
+    control.await_dag("AC CD", nodes="ACD", tunnel="later")
+    assert control.routes() == {PREFIX: "t"}
+    assert set(control.mesh.run()) == {"AB", "BD", "D"}
+
+
+@pytest.mark.parametrize("form", ["none", "equi_bandwidth"])
+def test_a_prefix_stays_in_its_tunnel_until_the_next_one_forwards(run, form):
+    control = run(dag("A", "D", prefixes=[PREFIX]))
+    node = control.mesh["A"]
+    transit, egress = map(node.pb.JunctionRole.Value,
+                          ["JUNCTION_ROLE_TRANSIT", "JUNCTION_ROLE_EGRESS"])
+    control.start("--drain-ms", "0")
+    wait_for(control.routes, "the route")
+    through_a = dag("C", "D", exclude=["CD"], sub_lsps=form)
+    control.write(through_a, dag("A", "D", name="u", prefixes=[PREFIX], include=["no link"]))
+    control.await_log("t forwards by version 1")
+    assert control.routes() == {PREFIX: "t"}
+    assert set(control.mesh.run()) == {"AB", "BD", "D"}
+
+    control.write(through_a, dag("A", "D", name="u", prefixes=[PREFIX]))
+    wait_for(lambda: node.junction().role == transit, "A to be a mere transit")
+    assert control.routes() == {PREFIX: "u"}
+    control.write(dag("D", "A", name="u"), dag("A", "D", name="v", prefixes=[PREFIX]))
+    wait_for(lambda: node.junction("u").role == egress, "A to be an egress")
+    assert control.routes() == {PREFIX: "v"}
 
 
 def test_tunnels_and_prefixes_go_with_the_file_and_the_latest_controller_wins(run):
