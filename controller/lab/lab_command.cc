@@ -26,6 +26,14 @@ Link link_named(const Network& network, const std::string& name) {
   throw std::runtime_error("--cut: there is no link " + quote(name) + nearest.hint());
 }
 
+/// Whether the nodes may use nothing in the lab's plain IP packets as a key.
+bool is_one_flow(const Intent& intent) {
+  if (!intent.traffic || intent.traffic->entropy_label || intent.form == Form::kSinglePath)
+    return false;
+  const Attributes lsp = attributes_of(*intent.traffic);
+  return lsp.oa_depth > 0 || !lsp.ip_allowed;
+}
+
 void add_parts(const Network& network, const Tunnel& tunnel, std::map<Way, double> measured,
                topology::Measurement& out) {
   std::map<Way, double> planned = tunnel.parts();
@@ -45,6 +53,7 @@ std::string as_text(const topology::Measurement& result) {
                                  result.sent(), result.lost(), result.reordered());
   if (result.has_replanned_ms())
     return text + fmt::format(" across the cut; replanned in {:.0f} ms", result.replanned_ms());
+  if (result.one_flow()) text += "; as plain IP they are one flow, so the shares are not judged";
   Table table({"LINK", "FROM", "TO", ">PLANNED", ">MEASURED"});
   for (const topology::Measurement::Part& line : result.links()) {
     table.add({line.link(), line.from(), line.to(), fmt::format("{:.2f}%", 100 * line.planned()),
@@ -123,6 +132,7 @@ class Experiment {
     topology::Measurement result;
     result.set_tunnel(tunnel.intent.name);
     for (const std::string& link : cut_) result.add_cut(link);
+    result.set_one_flow(is_one_flow(tunnel.intent));
     result.set_sent(measured.sent);
     result.set_lost(measured.lost);
     result.set_reordered(measured.reordered);
@@ -136,6 +146,7 @@ class Experiment {
     if (result.lost() + result.reordered() > 0)
       failures_.push_back(result.tunnel() + ": packets were lost or reordered");
     for (const topology::Measurement::Part& line : result.links()) {
+      if (result.one_flow() && line.planned() > 0) continue;
       if (std::abs(line.measured() - line.planned()) > tolerance)
         failures_.push_back(fmt::format("{}: {} is off the plan", result.tunnel(), line.link()));
     }
@@ -167,6 +178,8 @@ class Experiment {
 
 void lab_command(const LabOptions& options) {
   Topology topology = TopologyFile(options.file).topology();
+  // A Braid node plays each legacy one, and checks junctions against the capabilities that it gets.
+  for (Node& node : topology.network.nodes) node.legacy = false;
   std::vector<Link> cuts;
   cuts.reserve(options.cuts.size());
   for (const std::string& name : options.cuts) cuts.push_back(link_named(topology.network, name));

@@ -21,7 +21,12 @@ uint32_t cpu_for(NodeId node) {
   return cpu;
 }
 
-/// The port and its link share the name.
+std::string unlike_any_link(const Network& network, std::string name) {
+  while (std::ranges::count(network.links, name, &Link::name) > 0) name += '_';
+  return name;
+}
+
+/// A port, and a link of the same name.
 v1::Link& add_memif(v1::Config& config, const std::string& name, const std::string& socket,
                     bool is_server) {
   v1::Port& port = *config.add_ports();
@@ -38,8 +43,7 @@ v1::Link& add_memif(v1::Config& config, const std::string& name, const std::stri
 
 void add_host(const Topology& topology, NodeId node, const std::string& folder,
               v1::Config& config) {
-  std::string name = "host";
-  while (std::ranges::count(topology.network.links, name, &Link::name) > 0) name += '_';
+  const std::string name = unlike_any_link(topology.network, "host");
   add_memif(config, name, host_socket(folder, node), true).set_mac(kLabMac);
   for (const Intent& intent : topology.intents) {
     if (std::ranges::count(intent.egresses, node) == 0) continue;
@@ -52,6 +56,12 @@ void add_host(const Topology& topology, NodeId node, const std::string& folder,
 }  // namespace
 
 std::string address_of(NodeId node) { return fmt::format("192.0.2.{}", node + 1); }
+
+std::string port_name(const Network& network, const Link& link) {
+  if (link.name.find_first_of("/=") == std::string::npos) return link.name;
+  const auto place = std::ranges::find(network.links, link.name, &Link::name);
+  return unlike_any_link(network, fmt::format("port{}", place - network.links.begin()));
+}
 
 std::string host_socket(const std::string& folder, NodeId node) {
   return fmt::format("{}/host-{}", folder, node);
@@ -87,8 +97,10 @@ v1::Config lab_config(const Topology& topology, NodeId node, const std::string& 
   for (Way way = 0; way < network.way_count(); ++way) {
     if (network.from(way) != node) continue;
     const Link& planned = network.link(way);
-    v1::Link& link =
-        add_memif(config, planned.name, fmt::format("{}/link-{}", folder, way / 2), way % 2 == 0);
+    v1::Link& link = add_memif(config, port_name(network, planned),
+                               fmt::format("{}/link-{}", folder, way / 2), way % 2 == 0);
+    link.set_name(planned.name);
+    if (planned.bandwidth_mbps != kUnlimited) link.set_bandwidth_mbps(planned.bandwidth_mbps);
     link.set_neighbor(address_of(network.to(way)));
     if (network.multipath(way) != own.multipath)
       write(network.multipath(way), *link.mutable_multipath());

@@ -100,7 +100,7 @@ bool Testbed::are_hosts_up() {
 void Testbed::cut(const Link& link) {
   v1::ApplyRequest request;
   v1::Port& port = *request.mutable_put()->add_ports();
-  port.set_name(link.name);
+  port.set_name(port_name(topology_.network, link));
   port.set_shutdown(true);
   for (const NodeId end : link.ends) daemons_[end]->client.apply(request);
 }

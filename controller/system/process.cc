@@ -90,7 +90,7 @@ std::string sibling_program(const std::string& name) {
 }
 
 void catch_interruptions() {
-  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGPIPE})
+  for (const int number : {SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGPIPE, SIGALRM, SIGUSR1, SIGUSR2})
     std::signal(number, [](int) { signal_came = true; });
 }
 

@@ -40,7 +40,7 @@ class Process {
 /// The program of that name beside this one if there is one, or else just the name.
 std::string sibling_program(const std::string& name);
 
-/// From now on SIGINT, SIGTERM, SIGHUP and SIGPIPE only make `interrupted` true.
+/// From now on the signals that ask a process to end only make `interrupted` true.
 void catch_interruptions();
 bool interrupted();
 

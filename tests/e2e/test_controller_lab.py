@@ -61,14 +61,37 @@ def test_tunnels_recover_from_a_cut(folder):
     assert "m without BD" in (folder / "t.svg").read_text()
 
 
+def test_any_link_name_will_do_and_a_cut_frees_bandwidth():
+    topology = {"links": [{"name": name, "a": "A", "b": "B", "metric": n, "bandwidth_mbps": 100}
+                          for name, n in [("ge-0/0/1", 1), ("x=1", 2)]],
+                "dags": [dag("A", "B", name=name, bandwidth_mbps=80) for name in "tu"]}
+    run = controller("lab", "-", "--json", "--flows", 100, "--cut", "ge-0/0/1", stdin=topology)
+    last = json.loads(run.stdout.splitlines()[-1])
+    assert (last["tunnel"], measured(last)) == ("t", pytest.approx({"x=1": 1}, abs=0.1))
+    assert run.returncode == 1 and "u: no path leads from A" in run.stderr
+
+
+def test_the_nodes_take_what_is_planned_and_spread_it_as_planned():
+    carried = {"carries": [{"ordered": True, "pseudowires": True}]}
+    topology = {"nodes": [{"name": "A",
+                           "multipath": {"default_to_multipath": False, "ip_optional": False}}],
+                "links": links("AB AB2"),
+                "dags": [dag("A", "B"), dag("A", "B", name="labelled", traffic=carried),
+                         dag("A", "B", name="bare", traffic={**carried, "entropy_label": False})]}
+    assert [(len(each["links"]), each["one_flow"])
+            for each in lab("-", "--flows", 2000, stdin=topology)] == [
+                (1, False), (2, False), (2, True)]
+
+
 def test_a_cut_that_leaves_no_path_is_explained():
     result = controller("lab", "-", "--flows", 100, "--cut", "AB",
                         stdin={"links": links("AB"), "dags": [dag("A", "B")]})
     assert result.returncode == 1 and "down removed AB" in result.stderr
 
 
-@pytest.mark.parametrize("moment", ["Starting", "Ctrl-C"])
-def test_the_lab_stays_for_braidctl_and_leaves_nothing_behind(folder, moment):
+@pytest.mark.parametrize("moment, ending",
+                         [("Starting", signal.SIGQUIT), ("Ctrl-C", signal.SIGINT)])
+def test_the_lab_stays_for_braidctl_and_leaves_nothing_behind(folder, moment, ending):
     (folder / "tmp").mkdir()
     (folder / "t.json").write_text(json.dumps({"links": links("AB"), "dags": [dag("A", "B")]}))
     log = folder / "log"
@@ -86,7 +109,7 @@ def test_the_lab_stays_for_braidctl_and_leaves_nothing_behind(folder, moment):
                                                  "show", "junctions"])
                 assert json.loads(shown)["junctions"][0]["packets"] == 200
         finally:
-            process.send_signal(signal.SIGINT)
+            process.send_signal(ending)
     assert process.returncode == 0 or "interrupted" in log.read_text()
     assert not any(Path(f"/proc/{daemon}").exists() for daemon in daemons)
     assert list((folder / "tmp").iterdir()) == []
