@@ -65,7 +65,8 @@ class NodeClient::Call {
     const v1::Problem problem = problem_in(context_).value_or(v1::Problem());
     if (problem.kind() == v1::PROBLEM_KIND_DEPOSED)
       throw CallError(CallError::Kind::kDeposed, status.error_message());
-    if (problem.kind() == v1::PROBLEM_KIND_CONFLICT && problem.field() == "bandwidth_mbps" || problem.field() == "sub_lsps"))
+    if (problem.kind() == v1::PROBLEM_KIND_CONFLICT &&
+        (problem.field() == "bandwidth_mbps" || problem.field() == "sub_lsps"))
       throw CallError(CallError::Kind::kNoRoom, status.error_message());
     require_ok(status);
     return response;
