@@ -27,8 +27,12 @@ daemon_deps = [model, dataplane, dependency('spdlog'), cxx.find_library('grpc++_
                dependency('libsystemd')]
 daemon = declare_dependency(
   link_with: static_library('daemon',
+    'braid/doctor.cc',
     'braid/offline.cc',
     'braid/run.cc',
+    'doctor/findings.cc',
+    'doctor/machine.cc',
+    'doctor/report.cc',
     'junctions/install_junction.cc',
     'junctions/junction_rules.cc',
     'junctions/labels.cc',

@@ -8,38 +8,21 @@
 #include <set>
 
 #include "dataplane/cpus.h"
+#include "dataplane/ports/buffer_budget.h"
 #include "dataplane/ports/buffer_pool.h"
 #include "dataplane/slow_path/runner.h"
 #include "dataplane/workers/worker.h"
+#include "dataplane/xdp/kernel_neighbors.h"
+#include "dataplane/xdp/shared_interface.h"
 
 namespace braid {
 namespace {
 
+/// Also where a link interrupt ends the wait: ixgbe knows of a loss seconds before it reports it.
 constexpr std::chrono::milliseconds kCarrierInterval{10};
 
-/// For queues, rings and drivers.
-constexpr size_t kMemoryBesideBuffers = size_t{48} << 20;
-
-/// Enough to fill every queue and ring at once, so that one jammed port cannot starve the others.
-uint32_t buffer_count(const DataplaneSettings& settings) {
-  if (settings.buffers != 0) return settings.buffers;
-  const size_t workers = settings.worker_cpus.size();
-  size_t count =
-      kPuntClasses.size() * kPuntBurst + workers * (2 * BufferPool::kCacheSize + kBurstSize);
-  for (const DeviceSettings& device : settings.devices) {
-    count +=
-        workers * (1 + device.tx_queues) * std::max<size_t>(device.descriptors, Handover::kSize);
-    if (device.spread) count += workers * (workers - 1) * Handover::kSize;
-  }
-  return static_cast<uint32_t>(count);
-}
-
-uint16_t data_room(const DataplaneSettings& settings) {
-  uint16_t room = RTE_MBUF_DEFAULT_DATAROOM;
-  for (const DeviceSettings& device : settings.devices)
-    room = std::max(room, data_room_for(device));
-  return room;
-}
+// The drivers' vector code receives in groups of four or eight, and gives nothing to less.
+static_assert(kBurstSize % 8 == 0);
 
 /// Everything but the workers runs on the CPUs that they leave, or beside them if they leave none.
 std::vector<unsigned> move_to_control_cpus(const std::vector<unsigned>& worker_cpus) {
@@ -84,9 +67,13 @@ Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
     places.push_back({.numa_node = node, .buffers = pool->get()});
   }
   close_misnumbered_pci_ports(settings_.devices);
+  std::map<PortId, unsigned> shared;
   for (const DeviceSettings& device : settings_.devices) {
-    ports_.emplace_back(ports_.size(), device, places);
+    const size_t index = ports_.size();
+    const Port& port = ports_.emplace_back(index, device, places, link_change_);
+    if (port.shared() != nullptr) shared[static_cast<PortId>(index)] = port.shared()->index();
   }
+  if (!shared.empty()) kernel_neighbors_ = std::make_unique<KernelNeighbors>(std::move(shared));
   wiring_ = std::make_unique<Wiring>(ports_, places.size());
   poll_carriers();
 }
@@ -101,12 +88,34 @@ void Dataplane::start_workers() {
   }
   threads_.emplace_back([this](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "slow-path");
-    run_slow_path(wiring_->of_slow_path(), store_, pools_.begin()->second->get(), stop);
+    run_slow_path(wiring_->of_slow_path(), store_, pools_.begin()->second->get(),
+                  kernel_neighbors_.get(), stop);
   });
   threads_.emplace_back([this](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "carriers");
-    for (; !stop.stop_requested(); std::this_thread::sleep_for(kCarrierInterval)) poll_carriers();
+    for (; !stop.stop_requested(); link_change_.sleep(kCarrierInterval)) poll_carriers();
   });
+  if (!kernel_neighbors_) return;
+  threads_.emplace_back([this](const std::stop_token& stop) {
+    pthread_setname_np(pthread_self(), "neighbors");
+    kernel_neighbors_->run(stop);
+  });
+}
+
+std::error_code Dataplane::steer_tunnels() const {
+  if (!kernel_neighbors_) return {};
+  // A new index is made while the old one is still in use, so it never has the same address.
+  const TunnelIndex* tunnels = store_.tables().tunnels;
+  const std::shared_ptr<const EdgeSpec> edge = store_.mailbox().view()->edge;
+  if (tunnels == steered_tunnels_ && edge == steered_edge_) return {};
+  const Steering wanted = steering_for(tunnels, *edge);
+  int result = 0;
+  for (const Port& port : ports_) {
+    if (port.shared() != nullptr) result = std::min(result, port.shared()->steer(wanted));
+  }
+  steered_tunnels_ = tunnels;
+  steered_edge_ = result == 0 ? edge : nullptr;
+  return {-result, std::generic_category()};
 }
 
 void Dataplane::redial_lost_peers() const {

@@ -3,16 +3,19 @@
 #include <deque>
 #include <map>
 #include <memory>
+#include <system_error>
 #include <thread>
 #include <vector>
 
 #include "dataplane/eal.h"
 #include "dataplane/ports/port.h"
 #include "dataplane/tables/table_store.h"
+#include "dataplane/workers/doorbell.h"
 
 namespace braid {
 
 class BufferPool;
+class KernelNeighbors;
 class Wiring;
 
 /// DPDK, the ports and the workers, started and stopped in the right order.
@@ -27,6 +30,8 @@ class Dataplane {
   void start_workers();
   /// From the control thread, so that the tables keep the workers off the ports that it restarts.
   void redial_lost_peers() const;
+  /// After a commit: has the XDP programs take the tunnels that the tables hold now.
+  std::error_code steer_tunnels() const;
 
   const DataplaneSettings& settings() const { return settings_; }
   const std::deque<Port>& ports() const { return ports_; }
@@ -45,7 +50,11 @@ class Dataplane {
   TableStore& store_;
   Eal eal_;
   std::map<int, std::unique_ptr<BufferPool>> pools_;  // by NUMA node
+  Doorbell link_change_;
   std::deque<Port> ports_;
+  std::unique_ptr<KernelNeighbors> kernel_neighbors_;  // null if no port is shared with Linux
+  mutable const TunnelIndex* steered_tunnels_ = nullptr;
+  mutable std::shared_ptr<const EdgeSpec> steered_edge_;
   std::unique_ptr<Wiring> wiring_;
   std::vector<std::jthread> threads_;
 };

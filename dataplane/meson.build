@@ -1,4 +1,6 @@
-dataplane_deps = [pipelines, dpdk, fmt, pcap, dependency('threads')]
+subdir('xdp')
+
+dataplane_deps = [pipelines, dpdk, xdp, fmt, pcap, dependency('threads')]
 
 dataplane = declare_dependency(
   link_with: static_library('dataplane',
@@ -19,9 +21,11 @@ dataplane = declare_dependency(
     'offline/explain.cc',
     'offline/probe.cc',
     'offline/replay.cc',
+    'ports/buffer_budget.cc',
     'ports/buffer_pool.cc',
     'ports/drivers.cc',
     'ports/kernel_interface.cc',
+    'ports/nic_features.cc',
     'ports/port.cc',
     'ports/queue_plan.cc',
     'slow_path/bfd_session.cc',
@@ -51,5 +55,11 @@ dataplane = declare_dependency(
     'workers/transmitter.cc',
     'workers/wiring.cc',
     'workers/worker.cc',
+    'xdp/driver_hooks.cc',
+    'xdp/kernel_neighbors.cc',
+    'xdp/netlink.cc',
+    'xdp/shared_interface.cc',
+    'xdp/steering.cc',
+    steer_bytes,
     dependencies: dataplane_deps),
   dependencies: dataplane_deps)

@@ -5,6 +5,7 @@ if test_deps[0].found() and test_deps[1].found()
     'unit/bfd_session_test.cc',
     'unit/kernels_test.cc',
     'unit/layout_test.cc',
+    'unit/nic_features_test.cc',
     'unit/pipeline_test.cc',
     'unit/prefix_test.cc',
     'unit/queue_plan_test.cc',

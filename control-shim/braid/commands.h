@@ -9,6 +9,13 @@ namespace braid {
 void run_daemon(const std::string& file);
 void check_file(const std::string& file);
 
+struct DoctorOptions {
+  std::string file;  // may be empty
+  std::string root = "/";
+  bool json = false;
+};
+void examine_machine(const DoctorOptions& options);
+
 struct ReplayOptions {
   std::string file;
   std::vector<std::string> inputs;  // PORT=CAPTURE

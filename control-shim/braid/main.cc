@@ -29,5 +29,14 @@ int main(int argc, char** argv) {
   replay->add_flag("--json", options.json, "Print the counters as JSON");
   replay->callback([&] { braid::replay_captures(options); });
 
+  braid::DoctorOptions patient;
+  CLI::App* doctor =
+      app.add_subcommand("doctor", "List NICs, memory and CPUs, and say what to mend");
+  doctor->add_option("FILE", patient.file, "A configuration to check the machine against");
+  doctor->add_option("--root", patient.root, "Holds a copy of another machine's sys and proc")
+      ->type_name("DIR");
+  doctor->add_flag("--json", patient.json, "Print the report as JSON");
+  doctor->callback([&] { braid::examine_machine(patient); });
+
   return braid::run_program(app, argc, argv);
 }

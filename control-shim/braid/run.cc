@@ -119,6 +119,11 @@ sigset_t block_stop_signals() {
 
 }  // namespace
 
+DataplaneSettings dataplane_settings(const v1::Runtime& runtime,
+                                     const std::vector<v1::Port>& ports) {
+  return settings_of(runtime, ports);
+}
+
 void run_daemon(const std::string& file) {
   spdlog::set_default_logger(spdlog::stderr_color_mt("braid"));
   spdlog::set_pattern("%Y-%m-%d %H:%M:%S.%e %^%l%$: %v");
@@ -134,6 +139,10 @@ void run_daemon(const std::string& file) {
     daemon = std::make_unique<Daemon>(std::move(batch), runtime);
   });
   malloc_trim(0);
+  for (const Port& port : daemon->dataplane->ports()) {
+    if (!port.features().empty())
+      spdlog::info("port {} uses {}", port.settings().port_name, fmt::join(port.features(), ", "));
+  }
   daemon->dataplane->start_workers();
   spdlog::info("forwarding on CPU {} {} hugepages; the API is at {}",
                fmt::join(daemon->settings.worker_cpus, ", "),

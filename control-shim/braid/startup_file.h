@@ -2,8 +2,12 @@
 
 #include "control-shim/model/config_file.h"
 #include "control-shim/state/batch.h"
+#include "dataplane/settings.h"
 
 namespace braid {
+
+DataplaneSettings dataplane_settings(const v1::Runtime& runtime,
+                                     const std::vector<v1::Port>& ports);
 
 /// Calls `use(Batch)` with the file's content, and gives any Problem its file and line.
 template <class Use>

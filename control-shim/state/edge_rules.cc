@@ -4,6 +4,7 @@
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
+#include "dataplane/ports/drivers.h"
 
 namespace braid {
 namespace {
@@ -11,6 +12,16 @@ namespace {
 void check_address_count(int count) {
   if (count > static_cast<int>(kMaxAddresses))
     throw Problem("addresses", fmt::format("there are more than {}", kMaxAddresses));
+}
+
+/// On a shared port Braid gets only labelled frames and tunnels.
+void refuse_on_shared_port(const View& view, const std::string& port, const char* field,
+                           std::string_view what) {
+  const auto found = std::ranges::find(view.ports(), port, &v1::Port::name);
+  if (found == view.ports().end() || !shared_interface_of(found->device())) return;
+  throw Problem(field,
+                fmt::format("port {} is shared with Linux, which gets {}", quote(port), what),
+                Problem::Kind::kConflict);
 }
 
 /// Who has each port and VLAN.
@@ -137,7 +148,9 @@ void check_alone(v1::Interface& interface) {
 
 void check_in(const View& view, const v1::Interface& interface) {
   find_port(view.ports(), "port", interface.port());
-  if (!interface.vrf().empty()) view.require<VrfKind>("vrf", interface.vrf());
+  if (interface.vrf().empty()) return;
+  view.require<VrfKind>("vrf", interface.vrf());
+  refuse_on_shared_port(view, interface.port(), "vrf", "a customer's IP packets");
 }
 
 void check_attachments(const View& view) {
@@ -151,14 +164,18 @@ void check_attachments(const View& view) {
         subnets.claim(interface, parse_prefix("", own).network());
       });
     });
-    view.for_each<PseudowireKind>(
-        part, [&](const v1::Pseudowire& pseudowire) { places.claim(pseudowire); });
+    view.for_each<PseudowireKind>(part, [&](const v1::Pseudowire& pseudowire) {
+      refuse_on_shared_port(view, pseudowire.port(), "port", "a customer's frames");
+      places.claim(pseudowire);
+    });
   }
   view.for_each<LinkKind>([&](const v1::Link& link) {
     if (link.neighbor().empty()) return;
     const auto check = [&](const std::string& port) {
       places.require_hearing(port, link.vlan());
-      if (link.has_bfd()) places.require_source(view, port, link);
+      if (!link.has_bfd()) return;
+      refuse_on_shared_port(view, port, "bfd", "BFD's packets; run BFD there");
+      places.require_source(view, port, link);
     };
     if (link.components().empty()) check(link.port());
     for (const v1::Component& component : link.components()) check(component.port());

@@ -33,13 +33,35 @@ void check_classes(const v1::Node& node) {
   });
 }
 
-void check_device(const std::string& device) {
+void check_shared(const v1::Port& port, const std::string& interface) {
+  constexpr size_t kLongestName = 15;
+  // DPDK would read the last four as part of its arguments.
+  if (interface.empty() || interface.size() > kLongestName ||
+      interface.find_first_of("/: \t\n,=[]") != std::string::npos)
+    throw Problem("device",
+                  quote(interface) + " is no interface's name; write xdp:eth0 or the like");
+  if (!port.mac().empty())
+    throw Problem("mac", "a port that is shared with Linux has its interface's address");
+}
+
+/// All ports share their buffers, which are as large as the largest MTU needs.
+void check_mtu_beside(const v1::Port& port, const v1::Port& other) {
+  const uint16_t limit = largest_mtu_beside_xdp(port.device());
+  if (!shared_interface_of(other.device()) || mtu_of(port) <= limit) return;
+  throw Problem("mtu", fmt::format("AF_XDP's buffers must fit a page, so with {} port {} can have "
+                                   "at most {}",
+                                   other.device(), quote(port.name()), limit));
+}
+
+void check_device(const v1::Port& port) {
+  const std::string& device = port.device();
   if (device.empty() || is_pci_address(device)) return;
+  if (const auto interface = shared_interface_of(device)) return check_shared(port, *interface);
   const std::string name = device_name(device);
   if (name.find('_') == std::string::npos || name.find(':') != std::string::npos) {
     throw Problem("device", quote(device) +
                                 " is neither a PCI address like 0000:3b:00.0 nor a DPDK vdev like "
-                                "net_af_packet0,iface=eth0");
+                                "net_af_packet0,iface=eth0, nor xdp:INTERFACE");
   }
 }
 
@@ -77,13 +99,14 @@ void check_alone(v1::Port& port) {
   if (port.name().find_first_of("/=") != std::string::npos) {
     throw Problem("name", "a port's name has no / or =, since replay names files after it");
   }
-  check_device(port.device());
+  check_device(port);
   if (!port.mac().empty()) {
     const Mac mac = parse_mac("mac", port.mac());
     if ((mac[0] & 1) != 0 || mac == Mac{}) throw Problem("mac", "it must be a unicast address");
     port.set_mac(format_mac(mac));
   }
   require_range("mtu", mtu_of(port), 68, 16000);
+  check_mtu_beside(port, port);
   if (port.has_tx_queues()) require_range("tx_queues", port.tx_queues(), 1, kMaxQueues);
   if (port.has_queue_sets()) require_range("queue_sets", port.queue_sets(), 1, kMaxWorkers);
   if (port.has_descriptors()) require_range("descriptors", port.descriptors(), 64, 32768);
@@ -107,6 +130,8 @@ void check_distinct(const v1::Port& port, const std::vector<v1::Port>& earlier) 
       throw Problem("device", fmt::format("port {} has {} already", quote(other.name()),
                                           device_name(port.device())));
     }
+    check_mtu_beside(port, other);
+    check_mtu_beside(other, port);
   }
 }
 

@@ -166,6 +166,8 @@ void NodeState::set_device_modes() const {
     const bool has_pseudowire = first != pseudowires.end() && raw(first->first.port) == n;
     dataplane_->ports()[n].set_promiscuous(objects_.ports[n].promiscuous() || has_pseudowire);
   }
+  if (const std::error_code error = dataplane_->steer_tunnels())
+    spdlog::error("Linux gets the packets of some tunnels, as XDP refuses: {}", error.message());
 }
 
 void NodeState::poll() {

@@ -10,8 +10,10 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <bit>
 #include <filesystem>
-#include <optional>
+
+#include "dataplane/ports/kernel_interface.h"
 
 namespace braid {
 namespace {
@@ -36,6 +38,7 @@ std::optional<rte_pci_addr> pci_address(std::string_view device) {
 
 /// Vdevs are called net_DRIVER or, by an old alias, eth_DRIVER, with any suffix.
 bool uses(std::string_view device, std::string_view driver) {
+  if (shared_interface_of(device)) return driver == "af_xdp";
   return (device.starts_with("net_") || device.starts_with("eth_")) &&
          device.substr(4).starts_with(driver);
 }
@@ -46,9 +49,23 @@ bool needs_larger_slots(const DeviceSettings& settings) {
          settings.mtu + kFrameOverhead + kPacketSocketOverhead > RTE_MBUF_DEFAULT_DATAROOM;
 }
 
+/// What a buffer must hold beyond the MTU.
+uint32_t overhead_of(std::string_view device) {
+  constexpr uint32_t kXdpHeadroom = 256;
+  constexpr uint32_t kNicMargin = 16;  // for tags that a driver counts twice, and virtio's header
+  if (uses(device, "af_xdp")) return kFrameOverhead + kXdpHeadroom;
+  return kFrameOverhead + (is_pci_address(device) ? kNicMargin : 0);
+}
+
 }  // namespace
 
 bool is_pci_address(std::string_view device) { return pci_address(device).has_value(); }
+
+std::optional<std::string> shared_interface_of(std::string_view device) {
+  constexpr std::string_view kPrefix = "xdp:";
+  if (!device.starts_with(kPrefix)) return std::nullopt;
+  return std::string(device.substr(kPrefix.size()));
+}
 
 std::string device_name(std::string_view device) {
   const auto pci = pci_address(device);
@@ -73,10 +90,32 @@ DriverHabits habits_of(std::string_view device) {
 }
 
 uint16_t data_room_for(const DeviceSettings& settings) {
-  const uint32_t frame = settings.mtu + kFrameOverhead;
+  const uint32_t frame = settings.mtu + overhead_of(settings.device);
   if (needs_larger_slots(settings)) return round_up(frame + kPacketSocketOverhead, 4096);
   // Some NICs take their buffer size in whole KiB.
   return std::max<uint32_t>(RTE_MBUF_DEFAULT_DATAROOM, round_up(frame, 1024));
+}
+
+uint16_t largest_mtu_beside_xdp(std::string_view device) {
+  // The slots of af_packet grow straight to 4,096 bytes.
+  if (uses(device, "af_packet"))
+    return RTE_MBUF_DEFAULT_DATAROOM - kFrameOverhead - kPacketSocketOverhead;
+  return static_cast<uint16_t>(kMaxXdpDataRoom - overhead_of(device));
+}
+
+/// AF_XDP takes only a power of two, and with any other size ixgbe and i40e give up their vector
+/// code. That of ice refills a queue only once more than 64 descriptors are used.
+uint16_t descriptors_for(const DeviceSettings& settings) {
+  if (!is_pci_address(settings.device) && !uses(settings.device, "af_xdp"))
+    return settings.descriptors;
+  return std::max<uint16_t>(128, std::bit_ceil(settings.descriptors));
+}
+
+size_t extra_buffers_for(const DeviceSettings& settings) {
+  constexpr size_t kFillRing = 2048;  // the driver lends the kernel that many for each queue
+  if (const auto interface = shared_interface_of(settings.device))
+    return kFillRing * channels_of(*interface).rx;
+  return uses(settings.device, "af_xdp") ? kFillRing : 0;
 }
 
 uint16_t max_received_for(const DeviceSettings& settings) {

@@ -1,6 +1,7 @@
 // What differs between DPDK's drivers and cannot be asked of them.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -9,6 +10,9 @@
 namespace braid {
 
 bool is_pci_address(std::string_view device);
+
+/// The INTERFACE of `xdp:INTERFACE`.
+std::optional<std::string> shared_interface_of(std::string_view device);
 
 /// The device without its arguments, as DPDK names the port.
 std::string device_name(std::string_view device);
@@ -27,6 +31,16 @@ DriverHabits habits_of(std::string_view device);
 
 /// Bytes after the headroom that hold the device's largest frame in one piece.
 uint16_t data_room_for(const DeviceSettings& settings);
+
+/// AF_XDP takes only buffers that fit a page, with their headers.
+inline constexpr uint16_t kMaxXdpDataRoom = 3072;
+uint16_t largest_mtu_beside_xdp(std::string_view device);
+
+/// The size of each queue, before the device's own limits.
+uint16_t descriptors_for(const DeviceSettings& settings);
+
+/// Buffers that the device holds beyond its descriptors.
+size_t extra_buffers_for(const DeviceSettings& settings);
 
 /// Frames above this length may have been cut short.
 uint16_t max_received_for(const DeviceSettings& settings);

@@ -1,9 +1,12 @@
 #include "dataplane/ports/kernel_interface.h"
 
+#include <linux/ethtool.h>
 #include <linux/if_packet.h>
+#include <linux/sockios.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
-#include <unistd.h>
+
+#include <algorithm>
 
 namespace braid {
 
@@ -21,13 +24,24 @@ bool kernel_has_flag(unsigned interface, int flag) {
   return answer && (answer->ifr_flags & flag) != 0;
 }
 
-AllMulticast::AllMulticast(unsigned interface)
-    : socket_(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0)) {
-  const packet_mreq request{.mr_ifindex = static_cast<int>(interface),
-                            .mr_type = PACKET_MR_ALLMULTI};
-  setsockopt(socket_, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request);
+Channels channels_of(const std::string& interface) {
+  ethtool_channels answer{.cmd = ETHTOOL_GCHANNELS};
+  ifreq request{};
+  interface.copy(request.ifr_name, sizeof request.ifr_name - 1);
+  request.ifr_data = reinterpret_cast<char*>(&answer);
+  const Descriptor asking(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  if (ioctl(asking.get(), SIOCETHTOOL, &request) != 0) return {};
+  const auto with_combined = [&](uint32_t count) {
+    return static_cast<uint16_t>(std::max(1U, answer.combined_count + count));
+  };
+  return {.rx = with_combined(answer.rx_count), .tx = with_combined(answer.tx_count)};
 }
 
-AllMulticast::~AllMulticast() { close(socket_); }
+Membership::Membership(unsigned interface, Kind kind)
+    : socket_(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0)) {
+  packet_mreq request{.mr_ifindex = static_cast<int>(interface), .mr_type = PACKET_MR_ALLMULTI};
+  if (kind == kEverything) request.mr_type = PACKET_MR_PROMISC;
+  setsockopt(socket_.get(), SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request);
+}
 
 }  // namespace braid

@@ -3,7 +3,11 @@
 
 #include <net/if.h>
 
+#include <cstdint>
 #include <optional>
+#include <string>
+
+#include "dataplane/ports/descriptor.h"
 
 namespace braid {
 
@@ -11,17 +15,23 @@ namespace braid {
 std::optional<ifreq> ask_kernel(unsigned interface, unsigned long question);
 bool kernel_has_flag(unsigned interface, int flag);
 
-/// Makes an interface take every group address, as neighbour discovery needs. The kernel ends that
-/// with the socket, also after a crash.
-class AllMulticast {
+/// The queues that an interface uses at present.
+struct Channels {
+  uint16_t rx = 1;
+  uint16_t tx = 1;
+};
+Channels channels_of(const std::string& interface);
+
+/// Makes an interface take more than its own address. The kernel ends that with the socket, also
+/// after a crash.
+class Membership {
  public:
-  explicit AllMulticast(unsigned interface);
-  ~AllMulticast();
-  AllMulticast(const AllMulticast&) = delete;
-  AllMulticast& operator=(const AllMulticast&) = delete;
+  enum Kind : uint8_t { kEveryGroup, kEverything };
+
+  Membership(unsigned interface, Kind kind);
 
  private:
-  int socket_;
+  Descriptor socket_;
 };
 
 }  // namespace braid

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <mutex>
 #include <span>
 #include <string>
@@ -8,9 +9,13 @@
 #include "dataplane/ports/queue_plan.h"
 #include "dataplane/tables/specs.h"
 
+struct rte_eth_conf;
 struct rte_mempool;
 
 namespace braid {
+
+class Doorbell;
+class SharedInterface;
 
 /// Frames that the device lost before or after Braid saw them.
 struct DeviceLosses {
@@ -28,8 +33,9 @@ class Port {
     rte_mempool* buffers;
   };
 
-  /// `index` is its place in the configuration.
-  Port(size_t index, DeviceSettings settings, std::span<const WorkerPlace> workers);
+  /// `index` is its place in the configuration. A link interrupt rings `on_link_change`.
+  Port(size_t index, const DeviceSettings& settings, std::span<const WorkerPlace> workers,
+       Doorbell& on_link_change);
 
   ~Port();
   Port(const Port&) = delete;
@@ -40,6 +46,10 @@ class Port {
   uint16_t dpdk_id() const { return device_.id; }
   PortFacts facts() const { return {.mac = mac_, .max_received = max_received_for(settings_)}; }
   const std::string& driver() const { return driver_; }
+  /// What it uses of the device, in words.
+  const std::vector<std::string>& features() const { return features_; }
+  /// Null unless the device is xdp:INTERFACE.
+  SharedInterface* shared() const { return shared_.get(); }
 
   bool has_carrier() const;
   DeviceLosses losses() const;
@@ -58,9 +68,14 @@ class Port {
     bool stays_open;
   };
 
-  uint16_t probe() const;
-  void configure(std::span<const WorkerPlace> workers);
-  void set_up_queues(std::span<const WorkerPlace> workers);
+  Port(size_t index, DeviceSettings settings, std::unique_ptr<SharedInterface> shared);
+
+  uint16_t probe(SharedInterface* shared) const;
+  std::vector<rte_eth_conf> plan_for(std::span<const WorkerPlace> workers);
+  void start(const rte_eth_conf& config, std::span<const WorkerPlace> workers);
+  void set_up_queues(std::span<const WorkerPlace> workers, bool drops_when_full);
+  uint16_t device_tx_queues() const;
+  void take_every_group();
   void check_mtu(uint16_t device_limit) const;
   void adopt_mac();
   void require(int result, const char* field, std::string_view what) const;
@@ -68,12 +83,15 @@ class Port {
   size_t index_;
   DeviceSettings settings_;
   Probed device_;
+  // It goes first, since the driver takes whatever program it finds off the interface as it closes.
+  std::unique_ptr<SharedInterface> shared_;
   QueuePlan plan_;
   Mac mac_{};
-  bool mac_needs_promiscuous_ = false;
+  bool filters_in_software_ = false;  // so the device must take everything
   std::string driver_;
+  std::vector<std::string> features_;
   unsigned kernel_index_ = 0;  // of a borrowed interface
-  std::optional<AllMulticast> all_multicast_;
+  std::optional<Membership> all_multicast_;
 
   mutable std::mutex control_;  // DPDK leaves it to us to make one control call at a time
   mutable bool made_promiscuous_ = false;

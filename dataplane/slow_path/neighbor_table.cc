@@ -66,6 +66,12 @@ void NeighborTable::hear(const NeighborKey& key, const Discovery& message, bool 
   }
 }
 
+void NeighborTable::doubt(const NeighborKey& key, Time now) {
+  const auto found = entries_.find(key);
+  if (found != entries_.end() && found->second.mac && found->second.unanswered == 0)
+    schedule(found->second, now);
+}
+
 bool NeighborTable::hold(const NeighborKey& key, Parcel& parcel, Time now) {
   if (!held_.contains(key)) {
     const size_t own = std::ranges::count(

@@ -28,6 +28,9 @@ class NeighborTable {
   /// A message from `key`. It makes a new entry only if `learns` and the sender is on a subnet.
   void hear(const NeighborKey& key, const Discovery& message, bool learns, Time now);
 
+  /// Brings the next question forward, if the neighbour is known and none is open.
+  void doubt(const NeighborKey& key, Time now);
+
   std::optional<Mac> mac_of(const NeighborKey& key) const {
     const auto found = entries_.find(key);
     return found == entries_.end() ? std::nullopt : found->second.mac;

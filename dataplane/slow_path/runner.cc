@@ -30,7 +30,7 @@ std::optional<Drop> hand_to_worker(const TxQueue& queue, rte_mempool* buffers, L
 }  // namespace
 
 void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers,
-                   const std::stop_token& stop) {
+                   NeighborSource* neighbors, const std::stop_token& stop) {
   Counters& counters = store.counters().of_worker(store.slow_path_number());
   SlowPath slow_path(store.mailbox(), counters, [&](const SlowPath::Exit& exit, Bytes frame) {
     if (const auto drop =
@@ -39,6 +39,7 @@ void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers
     }
   });
 
+  slow_path.leave_neighbors_to(neighbors);
   store.mailbox().echoes().on_request([&] { wiring.doorbell.ring(); });
   Readers::Reader reader(store.readers(), store.slow_path_number());
   std::array<rte_mbuf*, Handover::kSize> frames{};

@@ -2,13 +2,15 @@
 
 #include <stop_token>
 
+#include "dataplane/slow_path/neighbor_source.h"
 #include "dataplane/tables/table_store.h"
 #include "dataplane/workers/wiring.h"
 
 namespace braid {
 
 /// The slow path's thread. It takes the classes in turn, and sends through the workers' queues.
+/// `neighbors` may be null.
 void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers,
-                   const std::stop_token& stop);
+                   NeighborSource* neighbors, const std::stop_token& stop);
 
 }  // namespace braid

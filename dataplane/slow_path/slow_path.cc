@@ -56,6 +56,7 @@ void SlowPath::advance(const Tables& tables, Time now, Time clock_start) {
     if (up && !ports_up_[port]) neighbors_.wake(PortId{port}, now);
     ports_up_[port] = up;
   }
+  if (source_ != nullptr) hear_source();
   for (const NeighborKey& key : neighbors_.take_due(now)) ask(key);
   for (const Parcel& parcel : neighbors_.take_failed()) {
     const auto held = take_in_hand(in_hand_, parcel);
@@ -134,8 +135,20 @@ void SlowPath::discover(const Arrival& arrival) {
   if (!was_known && neighbors_.mac_of(sender)) sessions_.hurry(sender, now_);
 }
 
+void SlowPath::hear_source() {
+  for (const auto& [key, mac] : source_->take_news()) {
+    if (mac) {
+      neighbors_.hear(key, {.sender = key.address, .sender_mac = mac, .solicited = true}, false,
+                      now_);
+    } else {
+      neighbors_.doubt(key, now_);
+    }
+  }
+}
+
 void SlowPath::ask(const NeighborKey& key) {
   if (!tables_->port(key.place.port).up) return;
+  if (source_ != nullptr && source_->serves(key.place.port)) return source_->ask(key);
   const OwnAddresses own(edge(), *tables_, key.place);
   // With no IPv4 address the question is a probe from 0.0.0.0 (RFC 5227), which hosts answer too.
   const IpAddress fallback = key.address.v6 ? link_local_address(own.mac()) : IpAddress{};

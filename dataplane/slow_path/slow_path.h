@@ -5,6 +5,7 @@
 
 #include "dataplane/slow_path/bfd_table.h"
 #include "dataplane/slow_path/icmp.h"
+#include "dataplane/slow_path/neighbor_source.h"
 #include "dataplane/slow_path/neighbor_table.h"
 #include "dataplane/slow_path/own_addresses.h"
 
@@ -23,6 +24,9 @@ class SlowPath {
   using Send = std::function<void(const Exit&, Bytes frame)>;
 
   SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send);
+
+  /// For the ports that it serves.
+  void leave_neighbors_to(NeighborSource* source) { source_ = source; }
 
   /// Gives the tables and the time for the calls that follow, and does what has become due.
   /// `clock_start` is the time since 1970 at which `now` was 0.
@@ -64,6 +68,7 @@ class SlowPath {
   /// For an untagged frame that is complete but for its MACs.
   std::optional<Drop> send_on(LinkId link, uint8_t tc, Bytes frame);
 
+  void hear_source();
   void ask(const NeighborKey& key);
   void hear_bfd(const Arrival& arrival);
   void send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet);
@@ -80,6 +85,7 @@ class SlowPath {
   Counters& counters_;
   Send send_;
   NeighborTable neighbors_;
+  NeighborSource* source_ = nullptr;
   BfdTable sessions_;
   std::shared_ptr<const SlowPathView> view_;
   const Tables* tables_ = nullptr;

@@ -1,4 +1,6 @@
 // A frame that comes out of a tunnel is made to look as if it had arrived without one.
+#include <rte_mbuf_ptype.h>
+
 #include "pipelines/entropy/entropy.h"
 #include "pipelines/esp/association.h"
 #include "pipelines/stages/repair.h"
@@ -51,7 +53,21 @@ class Unwrapping {
 
   std::optional<Bytes> without_udp() const {
     if (outer_.protocol != protocol::kUdp) return outer_.segment;
+    if (nic_has_checked_udp()) return outer_.segment.subspan(sizeof(UdpHeader));
     return udp_data_of(packet_, outer_.segment, match_.takes_zero_checksum);
+  }
+
+  /// A NIC's verdict is on the first UDP header of a frame, unless it has seen a tunnel there.
+  bool nic_has_checked_udp() const {
+    const rte_mbuf& mbuf = *burst_.mbuf[i_];
+    if ((mbuf.ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) != RTE_MBUF_F_RX_L4_CKSUM_GOOD ||
+        (mbuf.packet_type & (RTE_PTYPE_L4_MASK | RTE_PTYPE_TUNNEL_MASK)) != RTE_PTYPE_L4_UDP ||
+        match_.is_protected || (burst_.opened >> i_ & 1) != 0 ||
+        outer_.segment.size() < sizeof(UdpHeader))
+      return false;
+    const auto header = load<UdpHeader>(outer_.segment.data());
+    return header.checksum.value() != 0 && header.length.value() == outer_.segment.size() &&
+           read_link_header(burst_.from(i_, 0)).value_or(LinkHeader{}).size == burst_.stack[i_];
   }
 
   std::optional<Drop> decrypt() {

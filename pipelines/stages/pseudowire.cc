@@ -85,6 +85,19 @@ Exits end_channel(const Outgoing& out) {
   return kMixedExits;
 }
 
+/// NICs pad short frames themselves, but Intel's stop their queue at one of under 17 bytes. The
+/// frame moves into the place of its label, since the buffer may end with it.
+void pad_runt(Outgoing& out) {
+  constexpr size_t kShortestForNics = 17;
+  const size_t size = out.rest().size();
+  if (size >= kShortestForNics) [[likely]]
+    return;
+  uint8_t* start = out.kept - (kShortestForNics - size);
+  std::memmove(start, out.kept, size);
+  std::memset(start + size, 0, kShortestForNics - size);
+  out.kept = start;
+}
+
 Exits leave_pseudowire(Outgoing& out) {
   if (out.alert_tc) return end_channel(out);  // RFC 5085 §5.1.2
   const LinkDetail& circuit = out.tables.detail(out.link);
@@ -108,6 +121,7 @@ Exits leave_pseudowire(Outgoing& out) {
     store(control,
           Be16(static_cast<uint16_t>((load<Be16>(control).value() & 0xF000) | circuit.vlan)));
   }
+  pad_runt(out);
   return out.send_as_it_is();
 }
 

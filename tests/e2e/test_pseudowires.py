@@ -40,6 +40,13 @@ def test_tagged_mode_rewrites_the_vlan_and_keeps_the_priority(replay):
     assert result.frames["west"] == [customer(tags=[0xA000 | 7])]
 
 
+def test_a_frame_too_short_for_intels_nics_is_padded_to_17_bytes(replay):
+    frames = [f.ethernet(0x88B5, b"abcd"[:size]) for size in range(5)]
+    result = replay.story([("east", labelled([500], frame)) for frame in frames], END,
+                          pseudowires=wire())
+    assert result.frames["west"] == [frame.ljust(17, b"\0") for frame in frames]
+
+
 def test_a_port_carries_everything_but_pause_frames(replay):
     frames = [labelled([100], flow4()), f.ethernet(f.ARP, bytes(46), to="ff:ff:ff:ff:ff:ff"),
               f.ethernet(0x8808, bytes(46), to="01:80:c2:00:00:01"), customer(ttl=1)]

@@ -1,10 +1,12 @@
 #include <gtest/gtest.h>
+#include <rte_mbuf_ptype.h>
 
 #include <set>
 
 #include "dataplane/offline/explain.h"
 #include "dataplane/offline/probe.h"
 #include "dataplane/slow_path/slow_path.h"
+#include "pipelines/tables/tunnel.h"
 #include "tests/unit/random_node.h"
 
 namespace braid {
@@ -88,6 +90,50 @@ TEST(Pipeline, LabelsThatDoNotFitTheHeadroomDropTheFrame) {
     forward(burst, store.tables(), store.counters().of_worker(0));
     EXPECT_EQ(burst.link[0] == LinkId::kNone && burst.reason[0] == Drop::kNoHeadroom, headroom < 8);
   }
+}
+
+TEST(Pipeline, ANicsVerdictOnAChecksumCountsOnlyForTheTunnelsOwnUdpHeader) {
+  const IpAddress near{{192, 0, 2, 1}};
+  const IpAddress far{{203, 0, 113, 7}};
+  TableStore store(1);
+  store.set_port(PortId{0}, {.mtu = 1500});
+  store.set_route(Label{100},
+                  {.next_hops = {.hops = {{.link = store.links().add({}), .labels = {200}}}}});
+  auto tunnels = std::make_shared<TunnelIndex>();
+  (*tunnels)[TunnelKey::of(far, near, Wire::kMplsInUdp)] = {
+      .route = store.routes().replace(Cell::kNoRoute, {.action = Action::kPop}),
+      .wire = Wire::kMplsInUdp};
+  store.set_tunnels(tunnels);
+  store.commit();
+
+  Buffer inner(40);
+  Entry(Label{100}, 0, true, 64).write(inner.data());
+  const auto in_tunnel = [&](Bytes labelled) {
+    return make_udp_packet({.source = far, .destination = near}, 50000, udp_port::kMpls, labelled);
+  };
+  Buffer damaged = in_tunnel(inner);
+  damaged.back() ^= 1;
+  Buffer under_null(kEntrySize);
+  Entry(Label::kIpv4Null, 0, true, 64).write(under_null.data());
+  append_bytes(under_null, damaged);
+
+  const auto passes = [&](Be16 type, Bytes packet, uint64_t flags, uint32_t seen = 0) {
+    PlainFrame frame(make_frame({}, {}, 0, type, packet));
+    frame.mbuf()->ol_flags = flags;
+    frame.mbuf()->packet_type = RTE_PTYPE_L4_UDP | seen;
+    Burst burst;
+    burst.mbuf[0] = frame.mbuf();
+    burst.size = 1;
+    forward(burst, store.tables(), store.counters().of_worker(0));
+    return burst.link[0] != LinkId::kNone;
+  };
+  constexpr uint64_t kGood = RTE_MBUF_F_RX_L4_CKSUM_GOOD;
+  EXPECT_TRUE(passes(ethertype::kIpv4, damaged, kGood));
+  EXPECT_TRUE(passes(ethertype::kIpv4, in_tunnel(inner), RTE_MBUF_F_RX_L4_CKSUM_BAD));
+  EXPECT_FALSE(passes(ethertype::kIpv4, damaged, 0));
+  EXPECT_FALSE(passes(ethertype::kIpv4, damaged, kGood, RTE_PTYPE_TUNNEL_MPLS_IN_UDP));
+  EXPECT_FALSE(passes(ethertype::kIpv4, in_tunnel(under_null), kGood));
+  EXPECT_FALSE(passes(ethertype::kMpls, under_null, kGood));
 }
 
 /// RFC 1071.

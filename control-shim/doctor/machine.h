@@ -1,0 +1,67 @@
+// What sysfs and procfs say about a server.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <set>
+#include <string>
+#include <vector>
+
+namespace braid::doctor {
+
+using Cpus = std::set<unsigned>;
+inline constexpr int kNoNode = -1;
+
+struct KernelInterface {
+  bool up = false;
+  bool is_in_use = false;  // up, or part of a bridge, a bond or a VLAN
+  int mtu = 0;
+  int numa_node = kNoNode;
+};
+
+struct Nic {
+  std::string address;
+  std::string id;      // vendor:device
+  std::string driver;  // empty: none
+  std::vector<std::string> interfaces;
+  int numa_node = kNoNode;
+  std::string iommu_group;                      // empty: none
+  std::map<std::string, std::string> blockers;  // of that group, with the drivers that keep them
+  int lanes = 0;
+  int most_lanes = 0;
+
+  /// DPDK drives Mellanox NICs through their kernel driver.
+  bool is_bifurcated() const { return id.starts_with("15b3:"); }
+};
+
+struct NumaNode {
+  Cpus cpus;
+  uint64_t huge_mb = 0;  // in pages of any size
+  uint64_t free_huge_mb = 0;
+  uint64_t huge_mb_in_small_pages = 0;
+};
+
+struct Machine {
+  /// `root` holds sys and proc. Throws std::runtime_error if it names no CPUs.
+  static Machine read(const std::filesystem::path& root);
+
+  int node_of(unsigned cpu) const;
+
+  std::vector<Nic> nics;
+  std::map<std::string, KernelInterface> interfaces;
+  std::map<int, NumaNode> nodes;
+  Cpus online;
+  Cpus isolated;
+  std::map<unsigned, Cpus> siblings;
+  std::map<unsigned, std::string> governors;
+  bool has_iommu = false;
+  bool firmware_offers_iommu = false;
+  bool is_amd = false;
+  bool has_strict_overcommit = false;
+};
+
+/// Like 0-3,8.
+std::string format_cpus(const Cpus& cpus);
+
+}  // namespace braid::doctor

@@ -1,0 +1,133 @@
+#include "dataplane/xdp/kernel_neighbors.h"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+
+namespace braid {
+namespace {
+
+template <class Fixed>
+Bytes fixed_part(const Fixed& fixed) {
+  return {reinterpret_cast<const uint8_t*>(&fixed), sizeof fixed};
+}
+
+constexpr std::array<uint8_t, 5> kVlanKind{'v', 'l', 'a', 'n', 0};
+
+}  // namespace
+
+struct KernelNeighbors::Row {
+  NeighborKey key;
+  std::optional<Mac> mac;
+  uint16_t state = 0;
+  bool is_kept_by_others = false;  // and a request to use it would take it from them
+};
+
+KernelNeighbors::KernelNeighbors(std::map<PortId, unsigned> interfaces)
+    : ports_(std::move(interfaces)),
+      notifications_(RTMGRP_NEIGH | RTMGRP_LINK),
+      wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {}
+
+void KernelNeighbors::ask(const NeighborKey& key) {
+  const std::scoped_lock lock(mutex_);
+  if (asked_.empty()) eventfd_write(wake_.get(), 1);
+  asked_.insert(key);
+}
+
+NeighborSource::News KernelNeighbors::take_news() {
+  const std::scoped_lock lock(mutex_);
+  return std::exchange(news_, {});
+}
+
+void KernelNeighbors::post(const NeighborKey& key, std::optional<Mac> mac) {
+  const std::scoped_lock lock(mutex_);
+  news_[key] = mac;
+}
+
+void KernelNeighbors::run(const std::stop_token& stop) {
+  const std::stop_callback on_stop(stop, [&] { eventfd_write(wake_.get(), 1); });
+  while (!stop.stop_requested()) {
+    std::array<pollfd, 2> waiting{{{wake_.get(), POLLIN}, {notifications_.descriptor(), POLLIN}}};
+    poll(waiting.data(), waiting.size(), -1);
+    eventfd_t ignored = 0;
+    eventfd_read(wake_.get(), &ignored);
+    // Lost news of a neighbour is made up for when the slow path refreshes it.
+    if (!notifications_.listen(std::bind_front(&KernelNeighbors::hear, this)))
+      places_are_stale_ = true;
+    if (std::exchange(places_are_stale_, false)) find_places();
+
+    std::unique_lock lock(mutex_);
+    const std::set<NeighborKey> asked = std::exchange(asked_, {});
+    lock.unlock();
+    for (const NeighborKey& key : asked) look_up(key);
+  }
+}
+
+void KernelNeighbors::find_places() {
+  places_.clear();
+  for (const auto& [port, index] : ports_) places_[index] = {port, 0};
+  const auto take = [&](uint16_t, Bytes message) {
+    if (message.size() < sizeof(ifinfomsg)) return;
+    const Bytes attributes = message.subspan(sizeof(ifinfomsg));
+    const Bytes info = netlink_attribute(attributes, IFLA_LINKINFO);
+    if (!std::ranges::equal(netlink_attribute(info, IFLA_INFO_KIND), kVlanKind) ||
+        !netlink_attribute(attributes, IFLA_LINK_NETNSID).empty())
+      return;
+    const auto parent = netlink_value<uint32_t>(attributes, IFLA_LINK);
+    const auto id = netlink_value<uint16_t>(netlink_attribute(info, IFLA_INFO_DATA), IFLA_VLAN_ID);
+    for (const auto& [port, index] : ports_) {
+      if (parent == index && id && *id != 0)
+        places_.try_emplace(load<ifinfomsg>(message.data()).ifi_index, Place{port, *id});
+    }
+  };
+  questions_.ask(RTM_GETLINK, NLM_F_DUMP, fixed_part(ifinfomsg{}), IFLA_EXT_MASK,
+                 fixed_part(uint32_t{RTEXT_FILTER_SKIP_STATS}), take);
+}
+
+std::optional<KernelNeighbors::Row> KernelNeighbors::read_row(Bytes message) const {
+  if (message.size() < sizeof(ndmsg)) return std::nullopt;
+  const auto fixed = load<ndmsg>(message.data());
+  const Bytes attributes = message.subspan(sizeof fixed);
+  const Bytes address = netlink_attribute(attributes, NDA_DST);
+  const auto place = places_.find(fixed.ndm_ifindex);
+  const bool is_ip = fixed.ndm_family == (address.size() == 4 ? AF_INET : AF_INET6) &&
+                     (address.size() == 4 || address.size() == 16);
+  if (place == places_.end() || !is_ip || (fixed.ndm_flags & NTF_PROXY) != 0) return std::nullopt;
+  const uint32_t more_flags = netlink_value<uint32_t>(attributes, NDA_FLAGS_EXT).value_or(0);
+  std::optional<Mac> mac = netlink_value<Mac>(attributes, NDA_LLADDR);  // only if it is valid
+  if (mac && ((*mac)[0] & 1) != 0) mac.reset();
+  return Row{.key = {place->second, IpAddress::from(address)},
+             .mac = mac,
+             .state = fixed.ndm_state,
+             .is_kept_by_others = (fixed.ndm_state & (NUD_PERMANENT | NUD_NOARP)) != 0 ||
+                                  (fixed.ndm_flags & NTF_EXT_LEARNED) != 0 ||
+                                  (more_flags & NTF_EXT_MANAGED) != 0};
+}
+
+/// Braid's frames pass the kernel by, so it must be told that the neighbour is in use. It then
+/// finds one that it lacks, and probes one that is stale.
+void KernelNeighbors::look_up(const NeighborKey& key) {
+  const auto place =
+      std::ranges::find(places_, key.place, [](const auto& each) { return each.second; });
+  if (place == places_.end()) return;
+  ndmsg fixed{.ndm_family = static_cast<uint8_t>(key.address.v6 ? AF_INET6 : AF_INET),
+              .ndm_ifindex = static_cast<int>(place->first)};
+  Row row;
+  const auto take = [&](uint16_t, Bytes message) { row = read_row(message).value_or(Row{}); };
+  questions_.ask(RTM_GETNEIGH, 0, fixed_part(fixed), NDA_DST, key.address.bytes(), take);
+  if (row.mac) post(key, row.mac);
+  if (row.is_kept_by_others) return;
+  fixed.ndm_flags = NTF_USE;
+  questions_.ask(RTM_NEWNEIGH, NLM_F_CREATE, fixed_part(fixed), NDA_DST, key.address.bytes(), take);
+}
+
+void KernelNeighbors::hear(uint16_t type, Bytes message) {
+  if (type == RTM_NEWLINK || type == RTM_DELLINK) places_are_stale_ = true;
+  const auto row = type == RTM_NEWNEIGH || type == RTM_DELNEIGH ? read_row(message) : std::nullopt;
+  if (!row) return;
+  // The kernel also calls an entry failed when it flushes it, so a loss is a reason to ask again.
+  if (type == RTM_DELNEIGH || row->state == NUD_FAILED) return post(row->key, std::nullopt);
+  if (row->mac) post(row->key, row->mac);
+}
+
+}  // namespace braid

@@ -1,0 +1,45 @@
+// Just enough of rtnetlink for the kernel's neighbours and VLAN interfaces.
+#pragma once
+
+#include <linux/rtnetlink.h>
+
+#include <functional>
+#include <optional>
+
+#include "dataplane/ports/descriptor.h"
+#include "pipelines/wire/bytes.h"
+
+namespace braid {
+
+/// The value of the attribute of this type in a list of them; empty if there is none.
+Bytes netlink_attribute(Bytes attributes, uint16_t type);
+
+template <class Value>
+std::optional<Value> netlink_value(Bytes attributes, uint16_t type) {
+  const Bytes value = netlink_attribute(attributes, type);
+  return value.size() == sizeof(Value) ? std::optional(load<Value>(value.data())) : std::nullopt;
+}
+
+class Netlink {
+ public:
+  using Take = std::function<void(uint16_t type, Bytes message)>;
+
+  /// `groups` are the notifications that it gets. Throws std::system_error.
+  explicit Netlink(uint32_t groups = 0);
+
+  int descriptor() const { return socket_.get(); }
+
+  /// Sends a fixed part and one attribute, and passes on each answer.
+  void ask(uint16_t type, uint16_t flags, Bytes fixed, uint16_t attribute, Bytes value,
+           const Take& take) const;
+  /// Passes on the notifications that wait. False if the kernel has had to leave some out.
+  bool listen(const Take& take) const;
+
+ private:
+  /// 0 if more may come, -1 after an answer's last message, and otherwise an errno.
+  int receive(int flags, const Take& take) const;
+
+  Descriptor socket_;
+};
+
+}  // namespace braid
