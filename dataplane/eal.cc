@@ -53,7 +53,8 @@ std::vector<std::string> arguments_for(const Eal::Needs& needs) {
     all.emplace_back("--no-shconf");
   } else if (user_gave({"--no-huge"}) || !can_map_hugepages(needs.memory)) {
     all.insert(all.end(), {"--no-huge", "--no-shconf"});
-    if (!user_gave({"-m"})) all.push_back(fmt::format("-m{}", (needs.memory >> 20) + 1));
+    if (!user_gave({"-m"}))
+      all.push_back(fmt::format("-m{}", (needs.memory_in_small_pages >> 20) + 1));
   } else {
     all.emplace_back("--in-memory");
   }

@@ -10,6 +10,7 @@ class Eal {
  public:
   struct Needs {
     size_t memory = 0;  // bytes
+    size_t memory_in_small_pages = memory;
     std::vector<std::string> pci_devices;
     std::vector<unsigned> control_cpus;
     std::vector<std::string> arguments;  // the user's, which win over ours

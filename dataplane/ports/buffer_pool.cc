@@ -7,6 +7,11 @@
 #include "dataplane/settings.h"
 
 namespace braid {
+namespace {
+
+constexpr size_t kBesideData = sizeof(rte_mbuf) + RTE_PKTMBUF_HEADROOM + 256;
+
+}  // namespace
 
 BufferPool::BufferPool(int numa_node, uint32_t count, uint16_t data_room)
     : pool_(nullptr, &rte_mempool_free) {
@@ -23,8 +28,12 @@ BufferPool::BufferPool(int numa_node, uint32_t count, uint16_t data_room)
 }
 
 size_t BufferPool::memory_for(uint32_t count, uint16_t data_room) {
-  constexpr size_t kPerBuffer = sizeof(rte_mbuf) + RTE_PKTMBUF_HEADROOM + 256;
-  return count * (kPerBuffer + data_room) * 33 / 32;
+  return count * (kBesideData + data_room) * 33 / 32;
+}
+
+size_t BufferPool::small_pages_for(uint32_t count, uint16_t data_room) {
+  constexpr size_t kPage = 4096;
+  return count * ((kBesideData + data_room + kPage - 1) / kPage * kPage) * 33 / 32;
 }
 
 }  // namespace braid

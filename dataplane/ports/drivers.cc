@@ -61,6 +61,12 @@ uint32_t overhead_of(std::string_view device) {
 
 bool is_pci_address(std::string_view device) { return pci_address(device).has_value(); }
 
+bool has_interrupt_vectors(std::string_view device) {
+  std::error_code absent;
+  const std::string folder = fmt::format("/sys/bus/pci/devices/{}/msi_irqs", device_name(device));
+  return !std::filesystem::is_empty(folder, absent) && !absent;
+}
+
 std::optional<std::string> shared_interface_of(std::string_view device) {
   constexpr std::string_view kPrefix = "xdp:";
   if (!device.starts_with(kPrefix)) return std::nullopt;

@@ -11,6 +11,9 @@ namespace braid {
 
 bool is_pci_address(std::string_view device);
 
+/// Whether the kernel has given this PCI device MSI or MSI-X interrupts.
+bool has_interrupt_vectors(std::string_view device);
+
 /// The INTERFACE of `xdp:INTERFACE`.
 std::optional<std::string> shared_interface_of(std::string_view device);
 

@@ -45,18 +45,21 @@ std::vector<rte_eth_conf> configurations_for(const rte_eth_dev_info& info, const
     hashing.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     hashing.rx_adv_conf.rss_conf.rss_hf = types;
   }
-  if (!use.is_pci) return {hashing, plain};
+  if (!use.is_pci)
+    return features_in(hashing).empty() ? std::vector{plain} : std::vector{hashing, plain};
 
   rte_eth_conf full = hashing;
   full.rxmode.mtu = std::clamp(mtu_with_tags(info, use.mtu), info.min_mtu, largest_mtu(info));
-  full.intr_conf.lsc = use.has_link_interrupt ? 1 : 0;
   if (checks_sums_on_the_wire(info.driver_name))
     full.rxmode.offloads = info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_UDP_CKSUM;
   // Its other condition always holds: every frame is one buffer with one owner. Any further
   // transmit offload would take Intel's drivers off their fastest path, for labelled frames too.
   if (use.has_one_pool)
     full.txmode.offloads = info.tx_offload_capa & RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
-  return {full, hashing, plain};
+  if (!use.has_link_interrupt) return {full, hashing, plain};
+  rte_eth_conf interrupting = full;
+  interrupting.intr_conf.lsc = 1;
+  return {interrupting, full, hashing, plain};
 }
 
 std::vector<std::string> features_in(const rte_eth_conf& config) {

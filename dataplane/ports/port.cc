@@ -64,7 +64,7 @@ Port::Port(size_t index, const DeviceSettings& settings, std::span<const WorkerP
       start(config, workers);
       break;
     } catch (const StartError&) {
-      if (&config == &configurations.back() || features_in(config).empty()) throw;
+      if (&config == &configurations.back()) throw;
     }
   }
   adopt_mac();
@@ -144,6 +144,11 @@ void Port::start(const rte_eth_conf& config, std::span<const WorkerPlace> worker
     redial();
   } else {
     require(rte_eth_dev_start(dpdk_id()), "device", "the device does not start");
+  }
+  // With the interrupt on, DPDK no longer asks the NIC, even if it has failed to wire it up.
+  if (config.intr_conf.lsc != 0 && !has_interrupt_vectors(settings_.device)) {
+    rte_eth_dev_stop(dpdk_id());
+    require(-ENOTSUP, "device", "it has no link interrupt");
   }
   features_ = features_in(config);
   if (!shared_) return;
