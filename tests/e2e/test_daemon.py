@@ -95,3 +95,8 @@ def test_an_idle_worker_sleeps_unless_told_to_spin(start):
     spinner, sleeper = start({**IDLE_NODE, "runtime": {"busy_poll": True}}), start(IDLE_NODE)
     wait_for(lambda: sleeps(sleeper) > 200, "a worker to sleep 200 times")
     assert sleeps(spinner) < 50
+
+
+def test_a_large_pool_fits_without_hugepages(start):
+    node = start({**IDLE_NODE, "runtime": {"buffers": 65535}})
+    assert node.json("show", "node")["buffers"] == 65535
