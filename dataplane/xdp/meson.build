@@ -1,12 +1,11 @@
 # The XDP program is compiled for the kernel, and then goes into the daemon as a list of bytes.
 libbpf = dependency('libbpf', version: '>=1.0', include_type: 'system')
-multiarch = run_command(cxx.cmd_array(), '-print-multiarch', check: false).stdout().strip()
 steer_object = custom_target(input: 'steer.bpf.c', output: 'steer.bpf.o',
   depend_files: 'steering_key.h',
   command: [find_program('clang-19', 'clang'), '-target', 'bpf', '-O2', '-Wall', '-Werror',
             '-g', '-fdebug-compilation-dir=.',  # libbpf reads the maps' types from there
             '-idirafter', libbpf.get_variable('includedir'),
-            '-idirafter', '/usr/include' / multiarch, '-c', '@INPUT@', '-o', '@OUTPUT@'])
+            '-idirafter', '/usr/include/x86_64-linux-gnu', '-c', '@INPUT@', '-o', '@OUTPUT@'])
 steer_bytes = custom_target(input: steer_object, output: 'steer.bpf.inc', feed: true, capture: true,
   command: [find_program('python3'), '-c', 'import sys; print(*sys.stdin.buffer.read(), sep=",")'])
 
