@@ -48,6 +48,7 @@ daemon = declare_dependency(
     'service/certificates.cc',
     'service/clients.cc',
     'service/metrics.cc',
+    'service/reflection.cc',
     'service/server.cc',
     'service/service.cc',
     'service/socket_claim.cc',

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <csignal>
 #include <thread>
 
@@ -21,15 +22,23 @@ bool follow(const Common& common,
   Client client(common);
   grpc::ClientContext context;
   const auto reader = (client.stub().*method)(&context, request);
+  std::atomic<bool> interrupted = false;
   const std::jthread listener([&](const std::stop_token& stop) {
     constexpr timespec kGlance{.tv_sec = 0, .tv_nsec = 10'000'000};
-    while (!stop.stop_requested()) {
-      if (sigtimedwait(&signals, nullptr, &kGlance) >= 0) context.TryCancel();
+    for (int glances_since = 0; !stop.stop_requested(); glances_since += interrupted ? 1 : 0) {
+      if (sigtimedwait(&signals, nullptr, &kGlance) >= 0 && !interrupted.exchange(true))
+        context.TryCancel();
+      if (glances_since == 300) std::_Exit(1);  // it is stuck in writing to a full pipe
     }
   });
   for (Message message; reader->Read(&message); std::ignore = std::fflush(stdout)) take(message);
   const grpc::Status status = reader->Finish();
-  if (status.error_code() != grpc::CANCELLED) client.require(status);
+  if (status.error_code() != grpc::CANCELLED) {
+    client.require(status);
+  } else if (!interrupted) {
+    throw std::runtime_error(
+        "the daemon has cut this short, since the output was not read in time");
+  }
   return status.ok();
 }
 

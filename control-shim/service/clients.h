@@ -38,6 +38,8 @@ class Clients {
     Stream(const Stream&) = delete;
     Stream& operator=(const Stream&) = delete;
 
+    /// For a call whose reads and writes are out of sight: it all counts as waiting.
+    void wait_until_the_end() { waits_since_ = Clock::now(); }
     template <class Reader, class Message>
     bool read(Reader& reader, Message* message) {
       return wait([&] { return reader.Read(message); });

@@ -117,7 +117,8 @@ void scrape_tunnel(Scrape& out, const v1::TunnelCounters& tunnel) {
 void scrape_junction(Scrape& out, const v1::JunctionStatus& junction) {
   const Scrape::Labels labels = {{"junction", junction.tunnel_id()}};
   out.add("junction_state", "0 down, 1 degraded, 2 up", labels, junction.state());
-  out.add("junction_packets_total", "Frames that arrived with its labels", labels, junction.packets());
+  out.add("junction_packets_total", "Frames that arrived with its labels", labels,
+          junction.packets());
 }
 
 class Collector : public prometheus::Collectable {
@@ -137,16 +138,23 @@ class Collector : public prometheus::Collectable {
     for (const v1::PortCounters& port : now.ports()) scrape_port(out, port);
     for (int n = 0; n < now.workers_size(); ++n) {
       const v1::WorkerCounters& worker = now.workers(n);
-      const Scrape::Labels labels = {{"worker", std::to_string(n)}, {"cpu", std::to_string(worker.cpu())}};
-      out.add("worker_packets_total", "Frames taken through the pipeline", labels, worker.packets());
+      const Scrape::Labels labels = {{"worker", std::to_string(n)},
+                                     {"cpu", std::to_string(worker.cpu())}};
+      out.add("worker_packets_total", "Frames taken through the pipeline", labels,
+              worker.packets());
       out.add("worker_idle_seconds_total", "Time asleep or polling in vain", labels,
               static_cast<double>(worker.idle_ns()) / 1e9);
-      out.add("worker_load", "The busy part of the time since the last scrape", labels, interval.load_of(n));
+      out.add("worker_load", "The busy part of the time since the last scrape", labels,
+              interval.load_of(n));
     }
-    out.add_first("links", now.links_size(), [&](int n) { scrape_link(out, now.links(n), rates[n]); });
-    out.add_first("bfd_sessions", now.bfd_sessions_size(), [&](int n) { scrape_session(out, now.bfd_sessions(n)); });
-    out.add_first("tunnels", now.tunnels_size(), [&](int n) { scrape_tunnel(out, now.tunnels(n)); });
-    out.add_first("junctions", now.has_next_junction() ? status.objects().at("junctions") : now.junctions_size(),
+    out.add_first("links", now.links_size(),
+                  [&](int n) { scrape_link(out, now.links(n), rates[n]); });
+    out.add_first("bfd_sessions", now.bfd_sessions_size(),
+                  [&](int n) { scrape_session(out, now.bfd_sessions(n)); });
+    out.add_first("tunnels", now.tunnels_size(),
+                  [&](int n) { scrape_tunnel(out, now.tunnels(n)); });
+    out.add_first("junctions",
+                  now.has_next_junction() ? status.objects().at("junctions") : now.junctions_size(),
                   [&](int n) { scrape_junction(out, now.junctions(n)); });
     return out.take();
   }
@@ -171,9 +179,9 @@ class Collector : public prometheus::Collectable {
 MetricsServer::MetricsServer(const NodeState& state, const std::string& address)
     : collector_(std::make_shared<Collector>(state)) {
   try {
-    exposer_ = std::make_unique<prometheus::Exposer>(std::vector<std::string>{
-        "listening_ports", parse_host_and_port("metrics", address), "num_threads", "16",
-        "request_timeout_ms", "5000"});
+    exposer_ = std::make_unique<prometheus::Exposer>(
+        std::vector<std::string>{"listening_ports", parse_host_and_port("metrics", address),
+                                 "num_threads", "16", "request_timeout_ms", "1000"});
   } catch (const std::runtime_error&) {
     throw Problem("metrics", "cannot listen at " + address + "; is it in use, or another host's?")
         .of("runtime", "runtime");

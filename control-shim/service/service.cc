@@ -123,6 +123,7 @@ grpc::Status Service::ApplyStream(grpc::ServerContext* context,
     };
     while (read_one<v1::ApplyStreamRequest>(stream, *reader, take)) {
     }
+    if (context->IsCancelled()) return grpc::Status::CANCELLED;
     if (!committed) throw Problem("commit", "the stream ended without it");
     *response = state_.apply(std::move(batch));
     return grpc::Status::OK;

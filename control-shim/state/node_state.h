@@ -70,7 +70,7 @@ class NodeState {
   Announcer announcer_{parts(), events_};
   std::optional<Resync> resync_;
   std::vector<std::shared_ptr<Tap>> taps_;
-  mutable ShareMeter shares_;
+  mutable ShareMeter shares_{tables_.counters()};
   uint64_t resyncs_ = 0;
   uint64_t key_revision_ = 0;
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();

@@ -52,7 +52,9 @@ void check_alone(v1::Runtime& runtime) {
   if (runtime.has_stall_timeout_ms())
     require_range("stall_timeout_ms", runtime.stall_timeout_ms(), 100, 3'600'000);
   check_listeners(runtime);
-  if (!runtime.metrics().empty()) parse_host_and_port("metrics", runtime.metrics());
+  if (!runtime.metrics().empty() &&
+      parse_host_and_port("metrics", runtime.metrics()).starts_with('['))
+    throw Problem("metrics", "its HTTP server takes IPv4 only");
 }
 
 }  // namespace braid

@@ -2,6 +2,7 @@
 
 #include "dataplane/lsp_ping/exchange.h"
 #include "dataplane/slow_path/slow_path.h"
+#include "dataplane/workers/tap.h"
 
 namespace braid {
 namespace {
@@ -36,6 +37,8 @@ void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers
     if (const auto drop =
             hand_to_worker(wiring.tx[raw(exit.port)][exit.queue], buffers, exit.link, frame)) {
       counters.drops[raw(*drop)].add(1);
+      if (const Taps* taps = store.tables().taps)
+        taps->offer({exit.port, Passing::kDropped, *drop}, frame);
     }
   });
 

@@ -36,10 +36,12 @@ Traffic CounterBank::sent(PortId port) const {
 }
 
 void CounterBank::clear(CounterId id) {
+  observer_.route_cleared(id);
   for (const auto& worker : workers_) worker->routes[raw(id)] = {};
 }
 
 void CounterBank::clear(LinkId id) {
+  observer_.link_cleared(id);
   for (const auto& worker : workers_) worker->links[raw(id)] = {};
 }
 

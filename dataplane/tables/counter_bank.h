@@ -49,6 +49,13 @@ class CounterBank {
   void clear(CounterId id);
   void clear(LinkId id);
 
+  /// For whoever keeps figures that follow from these.
+  struct Observer {
+    std::function<void(CounterId)> route_cleared = [](CounterId) {};
+    std::function<void(LinkId)> link_cleared = [](LinkId) {};
+  };
+  void set_observer(Observer observer) { observer_ = std::move(observer); }
+
  private:
   struct Worker {
     Worker(size_t route_count, size_t link_count);
@@ -62,6 +69,7 @@ class CounterBank {
   Traffic sum(Select select) const;
 
   std::vector<std::unique_ptr<Worker>> workers_;
+  Observer observer_;
 };
 
 }  // namespace braid

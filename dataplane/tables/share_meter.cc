@@ -4,37 +4,43 @@
 
 namespace braid {
 
+ShareMeter::ShareMeter(CounterBank& counters) : counters_(counters) {
+  const auto forget = [](auto& figures, auto id) {
+    if (raw(id) < figures.size()) figures[raw(id)] = 0;
+  };
+  counters.set_observer({[=, this](CounterId id) { forget(seen_, id); },
+                         [=, this](LinkId id) { forget(wanted_, id); }});
+}
+
 void ShareMeter::update(const TableStore& store) {
   const Tables& tables = store.tables();
   wanted_.resize(kLinkIds);
-  for (const Cell route : std::span(tables.labels, kLabelCount)) add_route(store, route);
+  for (const Cell route : std::span(tables.labels, kLabelCount)) add_route(tables, route);
   for (const Cell route : std::span(tables.prefixes, raw(store.prefixes().highest_id()) + 1))
-    add_route(store, route);
-  for (const auto& [place, route] : store.edge().pseudowires) add_route(store, route);
+    add_route(tables, route);
+  for (const auto& [place, route] : store.edge().pseudowires) add_route(tables, route);
   if (tables.tunnels != nullptr) {
-    for (const auto& [key, match] : *tables.tunnels) add_route(store, match.route);
+    for (const auto& [key, match] : *tables.tunnels) add_route(tables, match.route);
   }
   outside_counts_.clear();
 }
 
-uint64_t ShareMeter::new_frames(const TableStore& store, CounterId counter) {
-  const uint64_t now = store.counters().route(counter).packets;
+uint64_t ShareMeter::new_frames(CounterId counter) {
+  const uint64_t now = counters_.route(counter).packets;
   if (raw(counter) >= seen_.size()) {
     if (now == 0) return 0;
     seen_.resize(raw(counter) + 1);
   }
-  const uint64_t before = std::exchange(seen_[raw(counter)], now);
-  return now >= before ? now - before : now;  // else the counter has gone to another route
+  return now - std::exchange(seen_[raw(counter)], now);
 }
 
-void ShareMeter::add_route(const TableStore& store, Cell cell) {
-  const Tables& tables = store.tables();
+void ShareMeter::add_route(const Tables& tables, Cell cell) {
   const Route& route = tables.route(cell);
   if (route.action != Action::kForward && route.action != Action::kSplit) return;
-  uint64_t frames = new_frames(store, route.counter);
+  uint64_t frames = new_frames(route.counter);
   if (route.has(Route::kPoliced)) {
     const Policer& policer = *tables.at<Policer>(route.policer);
-    const uint64_t excess = new_frames(store, policer.excess_counter);
+    const uint64_t excess = new_frames(policer.excess_counter);
     if (policer.excess == Excess::kDrop) frames -= std::min(frames, excess);
   }
   if (frames > 0)
@@ -43,7 +49,8 @@ void ShareMeter::add_route(const TableStore& store, Cell cell) {
 
 void ShareMeter::split(const Tables& tables, const Spread& spread, Cell first_hop, double frames) {
   const auto give = [&](uint32_t hop, int buckets) {
-    if (buckets > 0) add_to(tables, tables.at<NextHop>(first_hop)[hop].link, frames * buckets / kBuckets);
+    if (buckets > 0)
+      add_to(tables, tables.at<NextHop>(first_hop)[hop].link, frames * buckets / kBuckets);
   };
   if (spread.outside == Cell{}) {
     for (size_t run = 0; run < Spread::kMaxRuns; ++run)

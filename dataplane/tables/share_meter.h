@@ -11,17 +11,23 @@ namespace braid {
 /// by the shares that are in force at each update.
 class ShareMeter {
  public:
+  explicit ShareMeter(CounterBank& counters);
+  ~ShareMeter() { counters_.set_observer({}); }
+  ShareMeter(const ShareMeter&) = delete;
+  ShareMeter& operator=(const ShareMeter&) = delete;
+
   void update(const TableStore& store);
   double wanted(LinkId link) const { return raw(link) < wanted_.size() ? wanted_[raw(link)] : 0; }
 
  private:
-  void add_route(const TableStore& store, Cell cell);
-  uint64_t new_frames(const TableStore& store, CounterId counter);
+  void add_route(const Tables& tables, Cell cell);
+  uint64_t new_frames(CounterId counter);
   void split(const Tables& tables, const Spread& spread, Cell first_hop, double frames);
   void add_to(const Tables& tables, LinkId link, double frames);
 
-  std::vector<uint64_t> seen_;  // by CounterId
-  std::vector<double> wanted_;  // by LinkId
+  CounterBank& counters_;
+  std::vector<uint64_t> seen_;                              // by CounterId
+  std::vector<double> wanted_;                              // by LinkId
   absl::flat_hash_map<Cell, BucketCounts> outside_counts_;  // during an update
 };
 

@@ -177,6 +177,7 @@ TLS = {"certificate": "a", "key": "b", "client_ca": "c", "read_only": ["x"]}
     ({"tls": {**TLS, "read_only": []}}, "no client could do anything"),
     ({"tls": {**TLS, "read_write": ["x"]}}, "tls.read_write[0]: it is given twice"),
     ({"metrics": "9464"}, "metrics: \"9464\" is not HOST:PORT"),
+    ({"metrics": "[::1]:9464"}, "metrics: its HTTP server takes IPv4 only"),
 ])
 def test_wrong_access_settings_are_named(folder, runtime, message):
     (folder / "node.json").write_text(json.dumps({"runtime": runtime}))
@@ -212,18 +213,22 @@ def test_stalled_clients_hold_up_nobody_and_are_cancelled(folder, connect, pb):
                             for label in range(1000, 41000)])
     quiet = local.watch()
 
-    def half_a_batch():
-        yield pb.ApplyStreamRequest(part={"put": {"label_routes": [route(label=101)]}})
+    def never_closed():
+        yield pb.ApplyStreamRequest(part={"put": {"label_routes": [route(label=101)]}},
+                                    commit=True)
         done.wait(120)
 
     narrow = [("grpc.http2.bdp_probe", 0), ("grpc.use_local_subchannel_pool", 1)]
     with grpc.insecure_channel(local.daemon.target, narrow) as channel, \
             socket.create_connection(node.address.split(":")):
-        sender = local.stub.ApplyStream.future(half_a_batch())
+        sender = local.stub.ApplyStream.future(never_closed())
         reader = pb.BraidStub(channel).Read(pb.ReadRequest())
+        reflection = channel.stream_stream(
+            "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo")(
+                iter(lambda: done.wait(120), True))
         assert ctl(node.address, *node.writer.flags(), "apply", "-").returncode == 0
-        wait_for(lambda: local.daemon.log.read_text().count("cancelled a stalled") == 2, "both")
-        assert sender.code() == Code.CANCELLED
+        wait_for(lambda: local.daemon.log.read_text().count("cancelled a stalled") == 3, "all")
+        assert sender.code() == reflection.code() == Code.CANCELLED
         with pytest.raises(grpc.RpcError):
             list(reader)
     done.set()

@@ -81,6 +81,16 @@ def test_a_reader_that_is_behind_misses_frames_and_the_node_does_not(start, fold
     assert kept + response.missed == 60000 and 0 < kept < 60000
 
 
+def test_a_capture_that_nobody_reads_fails_when_cancelled_and_ends_when_told(start):
+    node = start({"ports": [{"name": "west", "device": "net_null0"}],
+                  "runtime": {"stall_timeout_ms": 300}})
+    late, stuck = (begin(node, stdout=subprocess.PIPE) for _ in range(2))
+    wait_for(lambda: node.log.read_text().count("cancelled a stalled") == 2, "the stalls")
+    stuck.terminate()
+    assert b"was not read in time" in late.communicate(timeout=60)[1]
+    assert late.returncode == stuck.wait(60) == 1
+
+
 @pytest.mark.parametrize("arguments, message", [
     (["wets"], 'there is no port "wets"; the nearest is "west"'),
     (["--reason", "ttl_expird"], 'the nearest is "ttl_expired"'),

@@ -71,6 +71,21 @@ def test_wanted_shares_follow_the_routes_and_measured_ones_the_wire(start, folde
     assert later[idle] > samples[idle]
 
 
+def test_a_new_route_or_link_inherits_no_counts_from_a_deleted_one(start, folder, address):
+    f.write_pcap(folder / "later.pcap", [f.labelled([101], flow4())] * 15)
+    north = {"name": "north", "device": f"net_pcap2,rx_pcap={folder}/later.pcap",
+             "mac": f.PORT_MAC, "shutdown": True}
+    node = FileNode(start, folder, [f.labelled([100], flow4())] * 10, ports=[north],
+                    runtime={"metrics": address}, links=links(1), label_routes=[route()])
+    node.run()
+    assert by_link(scrape(address), "wanted_packets_total", 1) == [10]
+    node.daemon.apply({"links": []}, "--replace")
+    node.daemon.apply({"links": links(1), "label_routes": [route(label=101)],
+                       "ports": [{"name": "north"}]})
+    node.daemon.drain(25)
+    assert by_link(scrape(address), "wanted_packets_total", 1) == [15]
+
+
 @pytest.mark.parametrize("count", [2, 16])
 def test_wanted_counts_hold_for_prefixes_and_wide_groups(start, folder, address, count):
     frames = [f.ethernet(f.IPV4, flow4(n)) for n in range(1600)]
