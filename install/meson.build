@@ -8,6 +8,7 @@ foreach name, program : {'braid': braid, 'braidctl': braidctl, 'braid-controller
     install: true, install_dir: share / 'bash-completion/completions', install_mode: 'rw-r--r--')
 endforeach
 
+install_data('../scripts/braid-setup', install_dir: get_option('sbindir'), install_mode: 'rwxr-xr-x')
 install_data('braid.service', install_dir: 'lib/systemd/system')
 install_data('braid.yaml', install_dir: share / 'braid')
 install_data('../README.md', install_dir: share / 'doc/braid')

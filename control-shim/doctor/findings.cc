@@ -71,10 +71,22 @@ class Examination {
     return found == machine_.nics.end() ? nullptr : &*found;
   }
 
-  bool is_in_use(const Nic& nic) const {
+  bool any_interface(const Nic& nic, bool KernelInterface::* has) const {
     return std::ranges::any_of(nic.interfaces, [&](const std::string& name) {
-      return machine_.interfaces.contains(name) && machine_.interfaces.at(name).is_in_use;
+      return machine_.interfaces.contains(name) && machine_.interfaces.at(name).*has;
     });
+  }
+  bool is_in_use(const Nic& nic) const {
+    return any_interface(nic, &KernelInterface::up) ||
+           any_interface(nic, &KernelInterface::has_upper);
+  }
+
+  /// A command that failed half way could leave an interface down.
+  bool can_be_bound(const Nic& nic) const {
+    return machine_.has_iommu && !any_interface(nic, &KernelInterface::has_upper) &&
+           std::ranges::all_of(nic.blockers, [&](const auto& other) {
+             return std::ranges::count(machine_.nics, other.first, &Nic::address) > 0;
+           });
   }
 
   void check_iommu(bool is_needed) {
@@ -162,9 +174,16 @@ class Examination {
 
   void check_driver(const Nic& nic, bool is_needed) {
     const auto report = [&](std::string text, std::string command) {
-      findings_.push_back({is_needed, nic.address, std::move(text), std::move(command)});
+      const bool works = nic.is_bifurcated() || can_be_bound(nic);
+      findings_.push_back(
+          {is_needed, nic.address, std::move(text), works ? std::move(command) : ""});
     };
     if (nic.is_bifurcated()) {
+      if (is_in_use(nic))
+        advise(nic.address,
+               fmt::format(
+                   "Braid would take all the traffic of {0}. Share it as xdp:{0} if Linux needs it",
+                   nic.interfaces[0]));
       if (nic.driver.starts_with("mlx")) return;
       return report("DPDK drives this NIC through its kernel driver",
                     nic.driver.empty() ? "modprobe mlx5_ib" : "braid-setup unbind " + nic.address);

@@ -84,7 +84,7 @@ KernelInterface read_interface(const fs::path& folder) {
   const bool up = (std::strtoul(first_line(folder / "flags").c_str(), nullptr, 16) & 1) != 0;
   const auto is_upper = [](const std::string& name) { return name.starts_with("upper_"); };
   return {.up = up,
-          .is_in_use = up || std::ranges::any_of(names_in(folder), is_upper),
+          .has_upper = std::ranges::any_of(names_in(folder), is_upper),
           .mtu = number_in(folder / "mtu"),
           .numa_node = number_in(folder / "device/numa_node", kNoNode)};
 }

@@ -15,7 +15,7 @@ inline constexpr int kNoNode = -1;
 
 struct KernelInterface {
   bool up = false;
-  bool is_in_use = false;  // up, or part of a bridge, a bond or a VLAN
+  bool has_upper = false;  // it is part of a bridge, a bond or a VLAN
   int mtu = 0;
   int numa_node = kNoNode;
 };

@@ -20,6 +20,7 @@ namespace {
 
 constexpr uint32_t kFrameOverhead = kEthernetSize + kMaxVlanTags * kVlanTagSize + 4;  // and CRC
 constexpr uint32_t kPacketSocketOverhead = 128;
+constexpr uint32_t kXdpHeadroom = 256;
 
 constexpr uint32_t round_up(uint32_t size, uint32_t unit) {
   return (size + unit - 1) / unit * unit;
@@ -51,7 +52,6 @@ bool needs_larger_slots(const DeviceSettings& settings) {
 
 /// What a buffer must hold beyond the MTU.
 uint32_t overhead_of(std::string_view device) {
-  constexpr uint32_t kXdpHeadroom = 256;
   constexpr uint32_t kNicMargin = 16;  // for tags that a driver counts twice, and virtio's header
   if (uses(device, "af_xdp")) return kFrameOverhead + kXdpHeadroom;
   return kFrameOverhead + (is_pci_address(device) ? kNicMargin : 0);
@@ -99,7 +99,13 @@ uint16_t data_room_for(const DeviceSettings& settings) {
   const uint32_t frame = settings.mtu + overhead_of(settings.device);
   if (needs_larger_slots(settings)) return round_up(frame + kPacketSocketOverhead, 4096);
   // Some NICs take their buffer size in whole KiB.
-  return std::max<uint32_t>(RTE_MBUF_DEFAULT_DATAROOM, round_up(frame, 1024));
+  const uint32_t least =
+      RTE_MBUF_DEFAULT_DATAROOM + (uses(settings.device, "af_xdp") ? kXdpHeadroom : 0);
+  return std::max(least, round_up(frame, 1024));
+}
+
+bool suits_zero_copy(uint32_t room, uint32_t mtu) {
+  return round_up(mtu + kFrameOverhead, 1024) + kXdpHeadroom <= room;
 }
 
 uint16_t largest_mtu_beside_xdp(std::string_view device) {

@@ -38,6 +38,9 @@ uint16_t data_room_for(const DeviceSettings& settings);
 /// AF_XDP takes only buffers that fit a page, with their headers.
 inline constexpr uint16_t kMaxXdpDataRoom = 3072;
 uint16_t largest_mtu_beside_xdp(std::string_view device);
+/// Without a copy, the host's frames land in these buffers too, of which some NICs use whole KiB
+/// only.
+bool suits_zero_copy(uint32_t room, uint32_t mtu);
 
 /// The size of each queue, before the device's own limits.
 uint16_t descriptors_for(const DeviceSettings& settings);

@@ -14,12 +14,15 @@
 #include <cstdarg>
 #include <thread>
 
+#include "dataplane/ports/drivers.h"
+#include "dataplane/ports/kernel_interface.h"
 #include "dataplane/xdp/shared_interface.h"
 
 namespace braid {
 namespace {
 
 thread_local SharedInterface* being_opened = nullptr;
+thread_local uint32_t buffer_room = 0;
 
 template <class Function>
 Function* in_libxdp(const char* name) {
@@ -72,6 +75,7 @@ extern "C" int ioctl(int descriptor, unsigned long request, ...) noexcept {
 extern "C" int xsk_umem__create(xsk_umem** umem, void* area, __u64 size, xsk_ring_prod* fill,
                                 xsk_ring_cons* completion, const xsk_umem_config* config) {
   braid::PoolExtent extent{reinterpret_cast<uintptr_t>(area), size};
+  if (config != nullptr) braid::buffer_room = config->frame_size - config->frame_headroom;
   rte_mempool_walk(braid::widen_to_pool, &extent);
   return braid::in_libxdp<decltype(xsk_umem__create)>("xsk_umem__create")(umem, area, extent.size,
                                                                           fill, completion, config);
@@ -88,7 +92,9 @@ extern "C" int xsk_socket__create(xsk_socket** socket, const char* name, __u32 q
   xsk_socket_config ours = *config;
   ours.libbpf_flags |= XSK_LIBBPF_FLAGS__INHIBIT_PROG_LOAD;
   // Without XDP_USE_NEED_WAKEUP, under which an empty queue can hold a worker for a second.
-  ours.bind_flags = shared->is_native() ? 0 : XDP_COPY;
+  const auto kernel = braid::ask_kernel(if_nametoindex(name), SIOCGIFMTU);
+  const bool fits = kernel && braid::suits_zero_copy(braid::buffer_room, kernel->ifr_mtu);
+  ours.bind_flags = shared->is_native() && fits ? 0 : XDP_COPY;
   int result = create(socket, name, queue, umem, rx, tx, &ours);
   // The kernel frees the queues of a process some time after it has ended.
   for (int tries = 0; result == -EBUSY && tries < 500; ++tries) {

@@ -71,14 +71,14 @@ class Generator:
         raise GeneratorError(f"ports 0 and 1 must both be up, and are {states}")
 
     def trial(self, rate: float, seconds: float) -> Trial:
-        count = max(1, round(rate * seconds))
-        if count >= 1 << 32:
-            raise GeneratorError(f"Pktgen cannot count {count:,} frames; shorten the trials")
         before = [int(number) for number in self._ask("counts").split()]
-        self._ask(f"send {100 * rate / self.line_rate:.6f} {count}")
-        started = time.monotonic()
-        self._hear(60 + 100 * seconds)
-        took = time.monotonic() - started
+        left, took = max(1, round(rate * seconds)), 0.0
+        while left > 0:
+            count = min(left, (1 << 32) - 1)  # the most that Pktgen can be asked for
+            self._ask(f"send {100 * rate / self.line_rate:.6f} {count}")
+            started = time.monotonic()
+            self._hear(60 + 100 * seconds)
+            left, took = left - count, took + time.monotonic() - started
         time.sleep(2)  # RFC 2544 §23; Pktgen reads its counters once a second
         after = [int(number) for number in self._ask("counts").split()]
         return Trial(rate, after[0] - before[0], after[1] - before[1], took)

@@ -66,6 +66,8 @@ def without_iommu(server, *tables):
      f"braid-setup bind {WEST} 0000:3b:00.2"),
     (lambda s: s.add_nic(MELLANOX, "vfio-pci", group=30, vendor="0x15b3"),
      {"devices": [MELLANOX]}, "problem", f"braid-setup unbind {MELLANOX}"),
+    (lambda s: s.add_nic(MELLANOX, "mlx5_core", group=30, vendor="0x15b3", interface="ens5",
+                         up=True), {"devices": [MELLANOX]}, "advice", "Share it as xdp:ens5"),
     (None, {"devices": ["0000:00:17.0"]}, "problem", "there is no such NIC"),
     (None, {"devices": ["xdp:eth9"]}, "problem", "there is no such interface"),
     (None, {"devices": ["xdp:ens5"]}, "problem", "ip link set ens5 up"),
@@ -88,6 +90,13 @@ def test_each_fault_is_found_alone_and_with_its_remedy(server, spoil, file, seve
     assert finding["severity"] == severity and remedy in finding["text"] + finding["command"]
 
 
+def test_no_command_is_offered_that_braid_setup_would_refuse(server):
+    server.write("sys/class/net/eno1/upper_bond0", "")
+    server.add_nic("0000:3b:00.2", "ahci", group=20)
+    server.write(server.devices / "0000:3b:00.2/class", "0x010601")
+    assert [finding["command"] for finding in doctor(server, [MANAGEMENT, WEST])] == ["", ""]
+
+
 def test_the_advised_hugepages_are_enough_and_undo_gives_them_back(server):
     server.set_pages(0, 100, 0)
     (finding,) = doctor(server, mtu=9000)
@@ -100,6 +109,7 @@ def test_the_advised_hugepages_are_enough_and_undo_gives_them_back(server):
     for megabytes, expected in (2001, [1001, 1001]), (64, [1001, 1001]):
         braid_setup(server, "hugepages", megabytes)
         assert [int(file.read_text()) for file in pages] == expected
+    server.write("run/braid-setup/nic-0000:99:00.0", "")  # a NIC that has gone since
     braid_setup(server, "undo")
     assert [int(file.read_text()) for file in pages] == [100, 512]
 
@@ -118,6 +128,8 @@ def test_a_folder_that_is_no_machine_is_refused(folder):
     (["bind", "0000:99:00.0"], 1, "there is no PCI device"),
     (["bind", "../.."], 1, "neither a PCI address nor the interface"),
     (["bind", "ens4"], 1, "behind no IOMMU"),
+    (["bind", "ens6"], 1, "has virtual functions"),
+    (["bind", "ens7"], 1, "another program may be using it"),
     (["unbind", EAST], 1, "in use by process 77"),
     (["hugepages", "64", "2"], 1, "there is no NUMA node 2"),
     (["hugepages", "1G"], 2, "is no number of megabytes"),
@@ -126,9 +138,11 @@ def test_a_folder_that_is_no_machine_is_refused(folder):
 ])
 def test_what_setup_refuses_changes_nothing(server, arguments, status, message):
     server.add_nic("0000:3b:00.2", "i40e", group=20)
-    for number in 1, 2, 4:
+    for number in 1, 2, 4, 6, 7:
         server.add_nic(f"0000:5e:00.{number}", "i40e", group=number, interface=f"ens{number}")
     server.write("sys/class/net/ens2/upper_bond0", "")
+    server.write(server.devices / "0000:5e:00.6/sriov_numvfs", 2)
+    server.write(server.devices / "0000:5e:00.7/uio/uio0", "")
     (server.devices / "0000:5e:00.4/iommu_group").unlink()
     (server.root / "proc/77/fd").mkdir(parents=True)
     (server.root / "proc/77/fd/9").symlink_to("/dev/vfio/21")
