@@ -7,19 +7,18 @@
 #include <mutex>
 
 #include "control-shim/model/problem.h"
-#include "control-shim/model/tls_files.h"
 
 namespace braid {
 namespace {
+
+TlsFiles paths_of(const v1::Tls& tls) { return {tls.certificate(), tls.key(), tls.client_ca()}; }
 
 /// gRPC's own file watcher locks every client out while the files are wrong, so this uses the
 /// callback of its C interface. That serves one listener.
 class RenewedCredentials : public grpc::ServerCredentials {
  public:
-  explicit RenewedCredentials(TlsFiles paths)
-      : paths_(std::move(paths)), good_(read_tls_files(paths_)) {
-    check_tls_files(paths_, good_);
-  }
+  explicit RenewedCredentials(const v1::Tls& tls)
+      : paths_(paths_of(tls)), good_(checked_files_of(tls)) {}
 
   void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {
     throw std::logic_error("clients are known by their certificates alone");
@@ -72,12 +71,18 @@ class RenewedCredentials : public grpc::ServerCredentials {
 
 }  // namespace
 
-std::shared_ptr<grpc::ServerCredentials> credentials_from(const v1::Tls& tls) {
+TlsFiles checked_files_of(const v1::Tls& tls) {
   try {
-    return std::make_shared<RenewedCredentials>(TlsFiles{tls.certificate(), tls.key(), tls.client_ca()});
+    TlsFiles content = read_tls_files(paths_of(tls));
+    check_tls_files(paths_of(tls), content);
+    return content;
   } catch (const std::runtime_error& error) {
     throw Problem("tls", error.what()).of("runtime", "runtime");
   }
+}
+
+std::shared_ptr<grpc::ServerCredentials> credentials_from(const v1::Tls& tls) {
+  return std::make_shared<RenewedCredentials>(tls);
 }
 
 }  // namespace braid

@@ -13,15 +13,12 @@
 namespace braid {
 
 Listeners::Listeners(const v1::Runtime& runtime) {
-  keep_grpc_up();
+  if (runtime.has_tls()) checked_files_of(runtime.tls());
   for (const std::string& text : runtime.listen())
     endpoints.push_back(parse_endpoint("listen", text));
   if (endpoints.empty()) endpoints.push_back({.address = default_socket()});
   for (const Endpoint& endpoint : endpoints) {
     if (!endpoint.is_tcp) claims.emplace_back(endpoint.address);
-    credentials.push_back(endpoint.is_tcp && !runtime.insecure()
-                              ? credentials_from(runtime.tls())
-                              : grpc::InsecureServerCredentials());
   }
 }
 
@@ -33,11 +30,16 @@ std::string Listeners::text() const {
 
 Server::Server(NodeState& state, const Listeners& listeners, const v1::Runtime& runtime)
     : clients_(runtime), service_(std::make_unique<Service>(state, clients_)) {
+  keep_grpc_up();
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
-  for (size_t n = 0; n < listeners.endpoints.size(); ++n)
-    builder.AddListeningPort(listeners.endpoints[n].text(), listeners.credentials[n]);
+  for (const Endpoint& endpoint : listeners.endpoints) {
+    credentials_.push_back(endpoint.is_tcp && !runtime.insecure()
+                               ? credentials_from(runtime.tls())
+                               : grpc::InsecureServerCredentials());
+    builder.AddListeningPort(endpoint.text(), credentials_.back());
+  }
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);  // or two daemons could share a port
   if (runtime.insecure() || runtime.has_tls()) {
     builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepAliveMs);

@@ -8,9 +8,10 @@
 #include "control-shim/service/socket_claim.h"
 
 namespace grpc {
-class Server;
 class ServerCredentials;
-}
+class Server;
+
+}  // namespace grpc
 
 namespace braid {
 
@@ -18,6 +19,7 @@ class NodeState;
 class Service;
 
 /// Where the API will be served. What can be wrong with that shows here, before a device is opened.
+/// It does not start gRPC, whose threads must wait until the workers have their CPUs to themselves.
 struct Listeners {
   /// Throws a Problem.
   explicit Listeners(const v1::Runtime& runtime);
@@ -25,7 +27,7 @@ struct Listeners {
   std::string text() const;
 
   std::vector<Endpoint> endpoints;
-  std::vector<std::shared_ptr<grpc::ServerCredentials>> credentials;
+
   std::deque<SocketClaim> claims;
 };
 
@@ -41,6 +43,7 @@ class Server {
 
  private:
   Clients clients_;
+  std::vector<std::shared_ptr<grpc::ServerCredentials>> credentials_;
   std::unique_ptr<Service> service_;
   std::unique_ptr<grpc::Server> server_;
 };
