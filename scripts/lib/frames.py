@@ -109,10 +109,15 @@ def write_pcap(path: Path, frames: Iterable[bytes], *, link_type: int = 1, start
     write_timed_pcap(path, zip(itertools.count(start_us, step_us), frames), link_type)
 
 
-def read_pcap(path: Path) -> Iterator[bytes]:
-    """Reads what this machine wrote, so the byte order is known."""
+def read_timed_pcap(path: Path) -> Iterator[tuple[int, bytes]]:
+    """Reads what this machine wrote, so the byte order is known. Times are in microseconds."""
     data, at = path.read_bytes(), 24
+    per_microsecond = 1000 if data.startswith(struct.pack("<I", 0xA1B23C4D)) else 1
     while at < len(data):
-        (length,) = struct.unpack_from("<I", data, at + 8)
-        yield data[at + 16:at + 16 + length]
+        seconds, rest, length = struct.unpack_from("<III", data, at)
+        yield seconds * 10**6 + rest // per_microsecond, data[at + 16:at + 16 + length]
         at += 16 + length
+
+
+def read_pcap(path: Path) -> Iterator[bytes]:
+    return (frame for _, frame in read_timed_pcap(path))
