@@ -18,6 +18,9 @@ add_project_arguments('-march=x86-64-v2', '-Wno-missing-field-initializers',
 # GCC 12 raises these falsely inside Abseil's containers and std::string.
 add_project_arguments(cxx.get_supported_arguments('-Wno-maybe-uninitialized', '-Wno-restrict'),
   language: 'cpp')
+if cxx.get_id() == 'clang'  # which blames us for what libstdc++ 12's stable_sort uses
+  add_project_arguments('-Wno-deprecated-declarations', language: 'cpp')
+endif
 
 add_project_link_arguments('-Wl,-z,relro,-z,now', language: 'cpp')
 

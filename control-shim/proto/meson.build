@@ -3,6 +3,10 @@ proto_build_root = meson.current_build_dir()
 subdir('braid')
 
 proto_deps = [dependency('protobuf'), dependency('grpc++')]
+if get_option('fuzz')
+  # Optimising all that uses protobuf under the sanitisers would take longer than its tests do.
+  proto_deps += declare_dependency(compile_args: '-O0')
+endif
 proto_include = include_directories('.', is_system: true)
 proto = declare_dependency(
   link_with: static_library('proto', messages, internal_messages,

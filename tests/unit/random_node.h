@@ -11,7 +11,7 @@ namespace braid {
 struct RandomNode {
   static constexpr uint16_t kMtu = 120;
 
-  explicit RandomNode(uint32_t seed) : random(seed) {
+  explicit RandomNode(uint32_t seed, unsigned workers = 1) : store(workers), random(seed) {
     store.set_node({.seed = HashSeed::from(seed),
                     .max_depth = 255,
                     .pipe_ttl = 255,
@@ -109,7 +109,7 @@ struct RandomNode {
   }
 
   Burst burst;
-  TableStore store{1};
+  TableStore store;
   RandomFrames random;
   std::vector<LinkId> links;
   std::vector<PlainFrame> frames;
