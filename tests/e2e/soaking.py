@@ -35,17 +35,20 @@ def flood_frames():
 
 
 class SoakMesh(Mesh):
-    def __init__(self, connect, folder):
+    def __init__(self, connect, folder, state_folder):
+        self.state_folder = state_folder
         f.write_pcap(folder / "traffic.pcap", [unlabelled(packet(f"{stream}.{n}", n))
                                                for n in range(HOSTS)
                                                for stream in (STEERED, CHURNED, PROTECTED)])
         f.write_pcap(folder / "flood.pcap", flood_frames())
-        super().__init__(connect, folder, SQUARE, bfd={"multiplier": 10}, stored="BD",
+        super().__init__(connect, folder, SQUARE, bfd={"multiplier": 10},
                          node={"label_hold_ms": 5000})
 
     def config(self, name):
         config = super().config(name)
         config["runtime"].update(TWO_WORKERS, max_sleep_us=5000)
+        if name in "BD":
+            config["runtime"]["state_dir"] = f"{self.state_folder}/{name}"
         ports = config["ports"] = [port for port in config["ports"] if port["name"] != "in"]
         if name == self.source:
             ports += [{"name": port, "mac": f.PORT_MAC, "shutdown": True,

@@ -209,8 +209,9 @@ def test_a_message_over_64_mib_is_refused(connect):
 def test_stalled_clients_hold_up_nobody_and_are_cancelled(folder, connect, pb):
     node = Secured(folder, connect, stall_timeout_ms=1500)
     local, done = node.local, threading.Event()
-    local.put(label_routes=[route(1, 1, 1, 1, label=label, labels=[label] * 16)
-                            for label in range(1000, 41000)])
+    for first in range(1000, 41000, 2000):  # under the sanitisers, one batch would be a stall
+        local.put(label_routes=[route(1, 1, 1, 1, label=label, labels=[label] * 16)
+                                for label in range(first, first + 2000)])
     quiet = local.watch()
 
     def never_closed():

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import tempfile
 import time
 from collections import Counter
 from pathlib import Path
@@ -48,7 +49,7 @@ def audit(mesh, idle_buffers):
         wait_for(lambda: not unaccounted(mesh, idle_buffers), "the frames under way")
     except TimeoutError:
         pytest.fail(f"unaccounted for: {unaccounted(mesh, idle_buffers)}")
-    assert {reason for _, reason in mesh.drops()} <= EXPECTED_DROPS, mesh.drops()
+    assert {key: n for key, n in mesh.drops().items() if key[1] not in EXPECTED_DROPS} == {}
     memory = {name: resident_kb(node) for name, node in mesh.nodes.items()}
     print(f"{mesh.counters('D').links[-1].packets:12} delivered, kB: {memory}", flush=True)
     return memory
@@ -75,8 +76,15 @@ def streams_arrive(mesh):
 
 
 @pytest.fixture
-def disturbances(connect, folder):
-    control = Disturbances(folder, SoakMesh(connect, folder))
+def state_folder():
+    """In memory, since a disk that stalls stops ESP when its leased sequence numbers run out."""
+    with tempfile.TemporaryDirectory(prefix="braid-", dir="/dev/shm") as path:
+        yield path
+
+
+@pytest.fixture
+def disturbances(state_folder, connect, folder):
+    control = Disturbances(folder, SoakMesh(connect, folder, state_folder))
     if SECONDS > WARM_AFTER:
         control.mesh.fill_event_logs()
     control.start("--drain-ms", "200")

@@ -24,19 +24,23 @@ void MessageMutator::learn(const Message& example) {
   std::vector<const Field*> fields;
   in.ListFields(example, &fields);
   for (const Field* field : fields) {
-    const bool list = field->is_repeated();
-    for (int n = 0; n < (list ? in.FieldSize(example, field) : 1); ++n) {
-      if (field->cpp_type() == Field::CPPTYPE_MESSAGE)
-        learn(list ? in.GetRepeatedMessage(example, field, n) : in.GetMessage(example, field));
-      if (field->cpp_type() == Field::CPPTYPE_STRING) {
-        texts_[""].push_back(texts_[field->name()].emplace_back(
-            list ? in.GetRepeatedString(example, field, n) : in.GetString(example, field)));
-      }
-      if (field->cpp_type() == Field::CPPTYPE_UINT32) {
-        numbers_[""].push_back(numbers_[field->name()].emplace_back(
-            list ? in.GetRepeatedUInt32(example, field, n) : in.GetUInt32(example, field)));
-      }
-    }
+    const int count = field->is_repeated() ? in.FieldSize(example, field) : 1;
+    for (int n = 0; n < count; ++n) learn(example, field, n);
+  }
+}
+
+void MessageMutator::learn(const Message& example, const Field* field, int n) {
+  const auto& in = *example.GetReflection();
+  const bool list = field->is_repeated();
+  if (field->cpp_type() == Field::CPPTYPE_MESSAGE)
+    learn(list ? in.GetRepeatedMessage(example, field, n) : in.GetMessage(example, field));
+  if (field->cpp_type() == Field::CPPTYPE_STRING) {
+    texts_[""].push_back(texts_[field->name()].emplace_back(
+        list ? in.GetRepeatedString(example, field, n) : in.GetString(example, field)));
+  }
+  if (field->cpp_type() == Field::CPPTYPE_UINT32) {
+    numbers_[""].push_back(numbers_[field->name()].emplace_back(
+        list ? in.GetRepeatedUInt32(example, field, n) : in.GetUInt32(example, field)));
   }
 }
 

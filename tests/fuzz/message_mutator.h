@@ -20,6 +20,7 @@ class MessageMutator {
  private:
   using Field = google::protobuf::FieldDescriptor;
 
+  void learn(const Message& example, const Field* field, int n);
   void mutate_list(Message& message, const Field* field, std::minstd_rand& random) const;
   void give_value(Message& message, const Field* field, std::minstd_rand& random) const;
   std::string some_text(const Field* field, std::minstd_rand& random) const;

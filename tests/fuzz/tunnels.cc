@@ -51,7 +51,8 @@ Buffer outer_frame(const Step& step, uint8_t end) {
   IpFields fields{.source = ip(kFarEnds.at(end)),
                   .protocol = step.data.back(),
                   .ecn = static_cast<uint8_t>(step.has(kCongestion) ? 3 : step.options >> 7)};
-  fields.destination = ip(fields.source.v6 ? "2001:db8::1" : end == 7 ? "192.0.2.17" : "192.0.2.1");
+  fields.destination = ip(fields.source.v6 ? "2001:db8::1" : "192.0.2.1");
+  if (end == 7) fields.destination = ip("192.0.2.17");  // the junction's
   if (!step.has(kSealed)) {
     Buffer packet = make_ip_packet(fields, Bytes(step.data).first(step.data.size() - 1));
     mend_packet(packet);
