@@ -85,6 +85,8 @@ Eal::~Eal() {
 
 void Eal::forgo_cleanup() { cleans_up = false; }
 
+void Eal::abandon() { eal_is_running = cleans_up = false; }
+
 bool Eal::is_running() { return eal_is_running; }
 
 void Eal::start_unless_running() {

@@ -9,6 +9,7 @@
 #include "control-shim/model/table.h"
 #include "control-shim/state/node_state.h"
 #include "control-shim/tunnels/key_ledger.h"
+#include "dataplane/eal.h"
 #include "dataplane/offline/replay.h"
 
 namespace braid {
@@ -57,6 +58,7 @@ void check_file(const std::string& file) {
     KeyLedger ledger({});
     TableStore store(1);
     const v1::Status status = NodeState(std::move(batch), store, ledger).status();
+    Eal::abandon();
     std::vector<std::string> counts;
     for (const auto& [kind, count] : std::map(status.objects().begin(), status.objects().end())) {
       if (count > 0) counts.push_back(fmt::format(", {}: {}", kind, count));
@@ -89,6 +91,7 @@ void replay_captures(const ReplayOptions& options) {
     }
 
     const v1::Counters counters = state.counters({});
+    Eal::abandon();
     if (!options.json) return print_summary(counters);
     fmt::print("{}\n", to_json(counters, {"received", "sent", "drops", "router_alerts", "consumed",
                                           "generated", "slow_path", "ports", "links"}));

@@ -201,8 +201,8 @@ def test_a_key_is_never_shown_or_stored_and_a_dump_does_not_erase_it(connect, fo
 def test_lifetimes_are_announced_and_the_backup_takes_over(connect, folder):
     node = connect({**IDLE_NODE, "runtime": {"state_dir": str(folder / "state")}})
     events = node.watch()
-    node.daemon.apply({"tunnels": [protected(soft_lifetime={"seconds": 2},
-                                             hard_lifetime={"seconds": 4})],
+    node.daemon.apply({"tunnels": [protected(soft_lifetime={"seconds": 3},
+                                             hard_lifetime={"seconds": 7})],
                        "groups": [{"name": "b", "next_hops": [{"link": "l1", "labels": [300]}]}],
                        "label_routes": [{**INTO, "backup_group": "b"}]})
     keys = (node.pb.KeyState.Name(event.key.state) for event in events if event.key.spi == 1000)

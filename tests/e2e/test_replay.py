@@ -41,7 +41,8 @@ def test_tshark_agrees_with_what_leaves(replay, folder):
 
 
 @pytest.mark.skipif(not CAPTURES.exists(), reason="../shared/captures is not there")
-@pytest.mark.parametrize("capture", sorted(CAPTURES.glob("*.pcap")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("capture", sorted(CAPTURES.glob("*.pcap")),
+                         ids=lambda path: getattr(path, "stem", "none"))
 def test_real_routers_labelled_frames_are_swapped_and_the_rest_counted(replay, capture):
     frames = tshark(capture, "frame.protocols", "mpls.label", "mpls.ttl")
     tops = [(int(labels.split(",")[0]), int(ttls.split(",")[0]))
