@@ -83,7 +83,8 @@ struct Fixture {
 };
 
 template <class Stage>
-void add(const std::string& name, std::span<const Shape> shapes, const Kernels& kernels, Stage stage) {
+void add(const std::string& name, std::span<const Shape> shapes, const Kernels& kernels,
+         Stage stage) {
   benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
     Fixture fixture(shapes);
     fixture.burst.kernels = &kernels;
@@ -101,7 +102,9 @@ void add_stages(const std::string& name, std::span<const Shape> shapes) {
       add(stage_name + ("/" + name) + "/" + std::string(kernels->name), shapes, *kernels, stage);
     };
     timed("parse", [](Fixture& on, const Tables& tables) { parse(on.burst, tables); });
-    timed("look_up", [](Fixture& on, const Tables& tables) { look_up(on.burst, tables, on.store.counters().of_worker(0)); });
+    timed("look_up", [](Fixture& on, const Tables& tables) {
+      look_up(on.burst, tables, on.store.counters().of_worker(0));
+    });
     timed("entropy", [](Fixture& on, const Tables& tables) { entropy(on.burst, tables); });
     timed("balance", [](Fixture& on, const Tables& tables) { balance(on.burst, tables); });
     timed("rewrite", [](Fixture& on, const Tables& tables) {

@@ -67,7 +67,7 @@ struct Daemon {
   Daemon(Batch batch, const v1::Runtime& runtime)
       : settings(settings_of(runtime, batch.ports)),
         listeners(runtime),
-store(runtime.state_dir().empty() ? nullptr : std::make_unique<Store>(runtime.state_dir())),
+        store(runtime.state_dir().empty() ? nullptr : std::make_unique<Store>(runtime.state_dir())),
         ledger(store ? store->path().parent_path() / "keys" : ""),
         tables(settings.worker_cpus.size()),
         dataplane(open_dataplane(settings, tables)),
@@ -92,7 +92,8 @@ class Watchdog {
  public:
   Watchdog() {
     uint64_t timeout_us = 0;
-    if (sd_watchdog_enabled(0, &timeout_us) > 0) interval_ = std::chrono::microseconds(timeout_us / 4);
+    if (sd_watchdog_enabled(0, &timeout_us) > 0)
+      interval_ = std::chrono::microseconds(timeout_us / 4);
   }
 
   void poll(Readers& readers) {

@@ -21,7 +21,8 @@ Endpoint endpoint_for(const std::string& target) {
 
 std::string advice_for(const Endpoint& node, const std::string& error) {
   if (node.is_tcp)
-    return fmt::format("check the address, and that each end trusts the other's certificate ({})", error);
+    return fmt::format("check the address, and that each end trusts the other's certificate ({})",
+                       error);
   if (access(node.address.c_str(), W_OK) != 0 && errno == EACCES)
     return "the socket is closed to this user";
   return "start `braid run`, or name its socket with --target";

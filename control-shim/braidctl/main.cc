@@ -25,7 +25,8 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->add_option("FILE", options.apply.file, "YAML or JSON; - for standard input")->required();
   command->add_flag("--replace", options.apply.replace, "Also delete what the file does not hold");
   command->add_flag("--dry-run", options.apply.dry_run, dry_run);
-  command->add_flag("--progress", options.apply.progress, "Report on a large file, as a terminal gets by itself");
+  command->add_flag("--progress", options.apply.progress,
+                    "Report on a large file, as a terminal gets by itself");
   command->callback([&] { apply(options.common, options.apply); });
 
   command = app.add_subcommand("delete", "Delete objects of one kind");
@@ -57,11 +58,13 @@ void add_reading_commands(CLI::App& app, Options& options) {
 }
 
 void add_traffic_commands(CLI::App& app, Options& options) {
-  CLI::App* command = app.add_subcommand("top", "Show rates, drops, load and shares as they change");
+  CLI::App* command =
+      app.add_subcommand("top", "Show rates, drops, load and shares as they change");
   command->add_option("-i,--interval", options.top.interval, "Seconds between screens")
       ->check(CLI::Range(0.05, 3600.0))
       ->capture_default_str();
-  command->add_option("-c,--count", options.top.count, "Stop after this many; by default at Ctrl-C");
+  command->add_option("-c,--count", options.top.count,
+                      "Stop after this many; by default at Ctrl-C");
   command->callback([&] { top(options.common, options.top); });
 
   CaptureOptions& own = options.capture;
@@ -73,7 +76,8 @@ void add_traffic_commands(CLI::App& app, Options& options) {
   command->add_option("--reason", own.reasons, "Only drops for this reason; may be repeated")
       ->allow_extra_args(false);
   command->add_option("-f,--filter", own.filter, "As for tcpdump, such as 'mpls 100'");
-  command->add_option("-s,--snap-length", own.snap_length, "Bytes to keep of each frame; all by default");
+  command->add_option("-s,--snap-length", own.snap_length,
+                      "Bytes to keep of each frame; all by default");
   command->add_option("-c,--count", own.count, "Stop after this many; by default at Ctrl-C");
   command->add_option("-w,--write", own.file, "In place of standard output")->type_name("FILE");
   command->callback([&] { capture(options.common, options.capture); });

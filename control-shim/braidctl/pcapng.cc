@@ -14,7 +14,9 @@ std::string fields(Number... numbers) {
   return (std::string(reinterpret_cast<const char*>(&numbers), sizeof numbers) + ...);
 }
 
-std::string padded(const std::string& bytes) { return bytes + std::string(-bytes.size() % 4, '\0'); }
+std::string padded(const std::string& bytes) {
+  return bytes + std::string(-bytes.size() % 4, '\0');
+}
 
 std::string option(Option code, const std::string& value = "") {
   return fields(code, static_cast<uint16_t>(value.size())) + padded(value);
@@ -29,22 +31,23 @@ PcapngWriter::PcapngWriter(std::ostream& out, std::vector<std::string> ports)
   constexpr uint8_t kNanoseconds = 9;
   write_block(kSection, fields(kByteOrder, uint16_t{1}, uint16_t{0}, UINT64_MAX));
   for (const std::string& port : ports_) {
-    write_block(kInterface, fields(kEthernet, uint16_t{0}, uint32_t{UINT16_MAX}) + option(kName, port) +
-                                option(kResolution, fields(kNanoseconds)) + option(kEnd));
+    write_block(kInterface, fields(kEthernet, uint16_t{0}, uint32_t{UINT16_MAX}) +
+                                option(kName, port) + option(kResolution, fields(kNanoseconds)) +
+                                option(kEnd));
   }
 }
 
 void PcapngWriter::write(const v1::CapturedFrame& frame) {
   const auto port = static_cast<uint32_t>(std::ranges::find(ports_, frame.port()) - ports_.begin());
   const uint32_t direction = frame.passing() == v1::PASSING_RECEIVED ? 1 : 2;
-  write_block(kPacket,
-              fields(port, static_cast<uint32_t>(frame.unix_time_ns() >> 32),
-                     static_cast<uint32_t>(frame.unix_time_ns()),
-                     static_cast<uint32_t>(frame.data().size()), frame.length()) +
-                  padded(frame.data()) +
-                  (frame.passing() == v1::PASSING_DROPPED ? option(kComment, "dropped: " + frame.reason())
-                                                          : option(kFlags, fields(direction))) +
-                  option(kEnd));
+  write_block(kPacket, fields(port, static_cast<uint32_t>(frame.unix_time_ns() >> 32),
+                              static_cast<uint32_t>(frame.unix_time_ns()),
+                              static_cast<uint32_t>(frame.data().size()), frame.length()) +
+                           padded(frame.data()) +
+                           (frame.passing() == v1::PASSING_DROPPED
+                                ? option(kComment, "dropped: " + frame.reason())
+                                : option(kFlags, fields(direction))) +
+                           option(kEnd));
 }
 
 void PcapngWriter::write_block(uint32_t type, const std::string& body) {

@@ -35,16 +35,18 @@ struct Screen {
     for (int n = 0; n < std::min(before.ports_size(), after.ports_size()); ++n) {
       const v1::PortCounters& old = before.ports(n);
       const v1::PortCounters& now = after.ports(n);
-      ports.push_back({now.name(), now.up(), interval.per_second(old.rx_packets(), now.rx_packets()),
+      ports.push_back({now.name(), now.up(),
+                       interval.per_second(old.rx_packets(), now.rx_packets()),
                        8 * interval.per_second(old.rx_bytes(), now.rx_bytes()),
                        interval.per_second(old.tx_packets(), now.tx_packets()),
                        8 * interval.per_second(old.tx_bytes(), now.tx_bytes()),
                        interval.per_second(lost(old), lost(now))});
     }
     for (int n = 0; n < std::min(before.workers_size(), after.workers_size()); ++n) {
-      workers.push_back({after.workers(n).cpu(),
-                         interval.per_second(before.workers(n).packets(), after.workers(n).packets()),
-                         interval.load_of(n)});
+      workers.push_back(
+          {after.workers(n).cpu(),
+           interval.per_second(before.workers(n).packets(), after.workers(n).packets()),
+           interval.load_of(n)});
     }
     for (const auto& [reason, count] : after.drops()) {
       const auto old = before.drops().find(reason);
@@ -64,7 +66,8 @@ struct Screen {
 };
 
 std::string in_units(double rate) {
-  for (const auto& [unit, letter] : {std::pair(1e9, 'G'), std::pair(1e6, 'M'), std::pair(1e3, 'k')}) {
+  for (const auto& [unit, letter] :
+       {std::pair(1e9, 'G'), std::pair(1e6, 'M'), std::pair(1e3, 'k')}) {
     if (rate >= unit) return fmt::format("{:.2f}{}", rate / unit, letter);
   }
   return fmt::format("{:.0f}", rate);
@@ -80,13 +83,15 @@ std::string gauge(double part, double scale = 1) {
 std::string text_of(const Screen& screen) {
   Table ports({"PORT", "STATE", ">RX pps", ">RX b/s", ">TX pps", ">TX b/s", ">LOST IN DEVICE/s"});
   for (const Screen::Port& port : screen.ports) {
-    ports.add({port.name, port.up ? "up" : "down", in_units(port.rx_packets), in_units(port.rx_bits),
-               in_units(port.tx_packets), in_units(port.tx_bits), in_units(port.lost)});
+    ports.add({port.name, port.up ? "up" : "down", in_units(port.rx_packets),
+               in_units(port.rx_bits), in_units(port.tx_packets), in_units(port.tx_bits),
+               in_units(port.lost)});
   }
   Table workers({">WORKER", ">CPU", ">pps", "  LOAD"});
   for (size_t n = 0; n < screen.workers.size(); ++n) {
     const Screen::Worker& worker = screen.workers[n];
-    workers.add({std::to_string(n), std::to_string(worker.cpu), in_units(worker.packets), gauge(worker.load)});
+    workers.add({std::to_string(n), std::to_string(worker.cpu), in_units(worker.packets),
+                 gauge(worker.load)});
   }
   Table drops({"DROPPED", ">pps"});
   for (const auto& [reason, rate] : screen.drops) drops.add({reason, in_units(rate)});
@@ -106,7 +111,9 @@ std::string text_of(const Screen& screen) {
 
 std::string json_of(const Screen& screen) {
   google::protobuf::Struct all;
-  const auto list = [&](const char* name) { return (*all.mutable_fields())[name].mutable_list_value(); };
+  const auto list = [&](const char* name) {
+    return (*all.mutable_fields())[name].mutable_list_value();
+  };
   const auto add = [](google::protobuf::ListValue* to,
                       std::initializer_list<std::pair<const char*, double>> numbers) -> auto& {
     auto& fields = *to->add_values()->mutable_struct_value()->mutable_fields();
@@ -115,16 +122,21 @@ std::string json_of(const Screen& screen) {
   };
   for (const char* name : {"ports", "workers", "links"}) list(name);
   for (const Screen::Port& port : screen.ports) {
-    auto& fields = add(list("ports"), {{"rx_pps", port.rx_packets}, {"rx_bps", port.rx_bits},
-                        {"tx_pps", port.tx_packets}, {"tx_bps", port.tx_bits}, {"lost_pps", port.lost}});
+    auto& fields = add(list("ports"), {{"rx_pps", port.rx_packets},
+                                       {"rx_bps", port.rx_bits},
+                                       {"tx_pps", port.tx_packets},
+                                       {"tx_bps", port.tx_bits},
+                                       {"lost_pps", port.lost}});
     fields["name"].set_string_value(port.name);
     fields["up"].set_bool_value(port.up);
   }
   for (const Screen::Worker& worker : screen.workers)
     add(list("workers"), {{"cpu", worker.cpu}, {"pps", worker.packets}, {"load", worker.load}});
   for (const LinkRate& link : screen.links) {
-    auto& fields = add(list("links"), {{"pps", link.packets_per_second}, {"bps", link.bits_per_second},
-                        {"wanted_share", link.wanted_share}, {"measured_share", link.measured_share}});
+    auto& fields = add(list("links"), {{"pps", link.packets_per_second},
+                                       {"bps", link.bits_per_second},
+                                       {"wanted_share", link.wanted_share},
+                                       {"measured_share", link.measured_share}});
     fields["name"].set_string_value(link.name);
     fields["up"].set_bool_value(link.up);
   }
@@ -153,7 +165,8 @@ void top(const Common& common, const TopOptions& options) {
   v1::Counters last = client.call(&v1::Braid::Stub::GetCounters, request);
   for (uint32_t shown = 0; options.count == 0 || shown < options.count;) {
     std::this_thread::sleep_for(std::chrono::duration<double>(options.interval));
-    const v1::Counters before = std::exchange(last, client.call(&v1::Braid::Stub::GetCounters, request));
+    const v1::Counters before =
+        std::exchange(last, client.call(&v1::Braid::Stub::GetCounters, request));
     if (last.uptime_ns() < before.uptime_ns()) continue;  // the daemon has restarted
     const Screen screen(before, last);
     fmt::print("{}", common.json ? json_of(screen) + "\n" : for_output(text_of(screen)));

@@ -124,7 +124,8 @@ std::string parse_host_and_port(std::string_view field, std::string_view text) {
     return std::isalnum(byte) != 0 || byte == '.' || byte == '-' || byte == '_';
   };
   if (port == 0 || end != digits.end() || !(is_ipv6 || std::ranges::all_of(host, fits_name)))
-    throw Problem(std::string(field), quote(text) + " is not HOST:PORT, like 127.0.0.1:9464 or [::1]:9464");
+    throw Problem(std::string(field),
+                  quote(text) + " is not HOST:PORT, like 127.0.0.1:9464 or [::1]:9464");
   if (is_ipv6) parse_ip(field, host.substr(1, host.size() - 2));
   return fmt::format("{}:{}", host.empty() ? "0.0.0.0" : host, port);
 }
@@ -140,8 +141,9 @@ Endpoint parse_endpoint(std::string_view field, std::string_view text) {
     path = {};
   }
   if (path.empty()) {
-    throw Problem(std::string(field),
-                  quote(text) + " is neither a Unix socket like unix:/run/braid/api.sock nor HOST:PORT");
+    throw Problem(
+        std::string(field),
+        quote(text) + " is neither a Unix socket like unix:/run/braid/api.sock nor HOST:PORT");
   }
   if (path.size() >= sizeof(sockaddr_un::sun_path)) {
     throw Problem(std::string(field), fmt::format("a socket's path has at most {} bytes",

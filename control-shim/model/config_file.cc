@@ -10,7 +10,8 @@ namespace braid {
 
 ConfigFile::ConfigFile(std::string path) : path_(std::move(path)), text_(read_text_file(path_)) {}
 
-void ConfigFile::read(const std::function<void(v1::Config&)>& take, const std::function<void(double)>& progress) const {
+void ConfigFile::read(const std::function<void(v1::Config&)>& take,
+                      const std::function<void(double)>& progress) const {
   v1::Config part;
   try {
     read_message(text_, part, [&](double done) {

@@ -16,7 +16,7 @@ class ConfigFile {
   /// Hands over the content in parts that add up. Throws std::runtime_error with file and line.
   /// `progress` gets how much of the file, 0 to 1, each part but the last brings it to.
   void read(const std::function<void(v1::Config&)>& take,
- const std::function<void(double)>& progress = {}) const;
+            const std::function<void(double)>& progress = {}) const;
 
   /// `message` with the file's name, and the line of `field_path` if the file has it.
   std::runtime_error error_at(std::string_view field_path, std::string_view message) const;

@@ -45,8 +45,9 @@ std::string option_entry(const CLI::Option& option) {
   const std::string type = option.get_type_name();
   std::string head = fmt::format("\\fB{}\\fR", in_roff(fmt::format("{}", fmt::join(names, ", "))));
   if (option.get_items_expected_max() > 0) {
-    head += fmt::format("{}\\fI{}\\fR", names.empty() ? "" : " ",
-                        in_roff(names.empty() ? option.get_name() : type.substr(0, type.find(':'))));
+    head +=
+        fmt::format("{}\\fI{}\\fR", names.empty() ? "" : " ",
+                    in_roff(names.empty() ? option.get_name() : type.substr(0, type.find(':'))));
   }
   std::string text = option.get_description();
   const auto add = [&](const char* lead, const std::string& value) {
@@ -86,8 +87,9 @@ std::string completion_cases(const CLI::App& app, const std::string& path, std::
     flags += names;
     if (option->get_items_expected_max() > 0) valued += names;
   }
-  std::string cases = fmt::format("      '{}') commands='{} ' words='{}' flags='{}' valued='{} ' ;;\n",
-                                  path, commands, words, flags, valued);
+  std::string cases =
+      fmt::format("      '{}') commands='{} ' words='{}' flags='{}' valued='{} ' ;;\n", path,
+                  commands, words, flags, valued);
   for (const CLI::App* command : commands_of(app)) {
     const bool inherits = command->get_fallthrough();
     cases += completion_cases(*command, path + "/" + command->get_name(), inherits ? flags : "",
@@ -114,7 +116,8 @@ std::string manual_page_of(const CLI::App& program) {
 The manual in \fIshare/doc/braid\fR.)",
                      fmt::arg("title", absl::AsciiStrToUpper(program.get_name())),
                      fmt::arg("version", BRAID_VERSION), fmt::arg("name", program.get_name()),
-                     fmt::arg("description", program.get_description()), fmt::arg("options", options),
+                     fmt::arg("description", program.get_description()),
+                     fmt::arg("options", options),
                      fmt::arg("commands", command_entries(program, program.get_name())));
 }
 

@@ -217,7 +217,8 @@ class Reader {
 
 }  // namespace
 
-void read_message(std::string_view text, Message& message, const std::function<void(double)>& drain) {
+void read_message(std::string_view text, Message& message,
+                  const std::function<void(double)>& drain) {
   Reader(text, message, drain).read();
 }
 

@@ -22,8 +22,8 @@ auto first_in(const std::string& pem, Object* (*read)(BIO*, Object**, pem_passwo
   const std::unique_ptr<BIO, decltype(&BIO_free)> input(
       BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free);
   const auto no_passphrase = [](char*, int, int, void*) { return -1; };
-  return std::unique_ptr<Object, void (*)(Object*)>(read(input.get(), nullptr, no_passphrase, nullptr),
-                                                    release);
+  return std::unique_ptr<Object, void (*)(Object*)>(
+      read(input.get(), nullptr, no_passphrase, nullptr), release);
 }
 
 }  // namespace

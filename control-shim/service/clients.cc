@@ -48,7 +48,8 @@ Clients::Stream::Stream(Clients& clients, grpc::ServerContext& call, Right neede
     : clients_(clients), call_(call), client_(clients.admit(call, needed)) {
   const std::scoped_lock lock(clients.mutex_);
   if (std::ranges::count(clients.streams_, client_, &Stream::client_) == kMaxStreams) {
-    throw Problem("", fmt::format("{} has {} streams open, which is the limit", client_, kMaxStreams),
+    throw Problem("",
+                  fmt::format("{} has {} streams open, which is the limit", client_, kMaxStreams),
                   Problem::Kind::kTooLarge);
   }
   clients.streams_.push_back(this);

@@ -14,8 +14,6 @@ class SocketClaim {
   SocketClaim(const SocketClaim&) = delete;
   SocketClaim& operator=(const SocketClaim&) = delete;
 
-  
-
  private:
   std::filesystem::path socket_;
   std::filesystem::path lock_path_;

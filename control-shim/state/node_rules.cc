@@ -1,7 +1,6 @@
 // The rules for the node and its ports.
 #include <fmt/core.h>
 
-
 #include <algorithm>
 #include <set>
 
@@ -17,7 +16,6 @@ namespace braid {
 namespace {
 
 constexpr size_t kMaxNameSize = 128;
-
 
 void check_classes(const v1::Node& node) {
   std::set<uint32_t> classes;

@@ -18,7 +18,7 @@ struct StateParts {
 
 std::vector<std::string> serialise(const Objects& objects, const v1::ReadRequest& request);
 v1::Counters report_counters(const StateParts& state, const v1::CountersRequest& request,
- const ShareMeter& shares);
+                             const ShareMeter& shares);
 void report_routes(const StateParts& state, const v1::CountersRequest& request,
                    v1::Counters& report);
 v1::Neighbor describe_neighbor(const Objects& objects, const NeighborKey& key,

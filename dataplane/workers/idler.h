@@ -41,7 +41,7 @@ class Idler {
 
   /// Sleeps for half the quiet time so far, so a short gap in the traffic adds a shorter delay.
   bool back_off(Clock::duration quiet) {
-if (quiet < kSpin) return false;
+    if (quiet < kSpin) return false;
     offline([&] { doorbell_.sleep(std::min<Clock::duration>(quiet / 2, settings_.max_sleep)); });
     return true;
   }

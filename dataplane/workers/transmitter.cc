@@ -100,7 +100,7 @@ void Transmitter::emit(const TxQueue& queue, Frames frames) {
 uint32_t Transmitter::to_device(const DeviceQueue& queue, Frames frames) {
   const uint32_t sent = rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.mbuf, frames.count);
   const uint32_t bytes = kernels_.count_links({frames.link, frames.length, sent}, counters_.links);
-counters_.sent[raw(queue.port)].add(sent, bytes);
+  counters_.sent[raw(queue.port)].add(sent, bytes);
   return sent;
 }
 

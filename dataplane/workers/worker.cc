@@ -77,7 +77,8 @@ void Worker::spread(const RxQueue& rx, const Tables& tables) {
 void Worker::forward_burst(const Tables& tables) {
   if (burst_.size == 0) return;
   if (tables.taps != nullptr) [[unlikely]]
-    tables.taps->offer({burst_.port, Passing::kReceived}, std::span(burst_.mbuf).first(burst_.size));
+    tables.taps->offer({burst_.port, Passing::kReceived},
+                       std::span(burst_.mbuf).first(burst_.size));
   forward(burst_, tables, counters_);
   counters_.received[raw(burst_.port)].add(burst_.size, burst_.received_bytes);
   transmitter_.send(burst_, tables);

@@ -1,7 +1,5 @@
 #include "pipelines/entropy/entropy.h"
 
-
-
 #include "pipelines/entropy/keys.h"
 
 namespace braid {

@@ -1,7 +1,5 @@
 #pragma once
 
-
-
 #include "pipelines/burst.h"
 
 namespace braid {

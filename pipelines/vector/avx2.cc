@@ -43,9 +43,12 @@ struct Avx2 {
     return words(_mm256_shuffle_epi8(native(value), native(order)));
   }
 
-  static Words widen(const LinkId* from) { return words(_mm256_cvtepu16_epi32(load<__m128i>(from))); }
+  static Words widen(const LinkId* from) {
+    return words(_mm256_cvtepu16_epi32(load<__m128i>(from)));
+  }
   static void narrow(LinkId* to, Words value) {
-    store(to, _mm_packus_epi32(_mm256_castsi256_si128(native(value)), _mm256_extracti128_si256(native(value), 1)));
+    store(to, _mm_packus_epi32(_mm256_castsi256_si128(native(value)),
+                               _mm256_extracti128_si256(native(value), 1)));
   }
 
   static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {

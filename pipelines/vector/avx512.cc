@@ -53,15 +53,17 @@ struct Avx512 {
         native(value), _mm512_set4_epi32(0x0C0D0E0F, 0x08090A0B, 0x04050607, 0x00010203)));
   }
 
-  static Words widen(const LinkId* from) { return words(_mm512_cvtepu16_epi32(load<__m256i>(from))); }
+  static Words widen(const LinkId* from) {
+    return words(_mm512_cvtepu16_epi32(load<__m256i>(from)));
+  }
   static void narrow(LinkId* to, Words value) { store(to, _mm512_cvtepi32_epi16(native(value))); }
 
   static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m512i idle = _mm512_set1_epi64(reinterpret_cast<int64_t>(kIdleLane.data()));
     const auto add_half = [&](size_t first, __mmask8 mask, __m256i offsets) {
       _mm512_storeu_si512(&at[first],
-                         _mm512_mask_add_epi64(idle, mask, _mm512_loadu_si512(start + first),
-                                               _mm512_cvtepu32_epi64(offsets)));
+                          _mm512_mask_add_epi64(idle, mask, _mm512_loadu_si512(start + first),
+                                                _mm512_cvtepu32_epi64(offsets)));
     };
     add_half(0, static_cast<__mmask8>(wanted.k), _mm512_castsi512_si256(native(offset)));
     add_half(8, static_cast<__mmask8>(_kshiftri_mask16(wanted.k, 8)),
@@ -70,7 +72,7 @@ struct Avx512 {
 
   template <class Address>
   static Chunk gather(Address address) {
-const auto row = [&](size_t lane) {
+    const auto row = [&](size_t lane) {
       __m512i result = _mm512_castsi128_si512(load<__m128i>(address(lane)));
       result = _mm512_inserti32x4(result, load<__m128i>(address(lane + 4)), 1);
       result = _mm512_inserti32x4(result, load<__m128i>(address(lane + 8)), 2);

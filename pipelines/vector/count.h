@@ -31,7 +31,9 @@ class VectorCount : Lanes<Simd> {
  private:
   static void count_each(SentFrames sent, LinkCounter* counters) {
     constexpr size_t kParts = std::tuple_size_v<LinkCounter>;
-    const auto count = [&](size_t i, size_t part) { counters[raw(sent.link[i])][part].add(1, sent.length[i]); };
+    const auto count = [&](size_t i, size_t part) {
+      counters[raw(sent.link[i])][part].add(1, sent.length[i]);
+    };
     size_t i = 0;
     for (; i + kParts <= sent.count; i += kParts) {
 #pragma GCC unroll 4

@@ -23,7 +23,9 @@ class VectorEntropy {
   static constexpr uint32_t kChunkSize = 16;
 
  public:
-  [[gnu::flatten]] static void hash(Burst& burst, HashSeed seed) { VectorEntropy(burst, seed).run(); }
+  [[gnu::flatten]] static void hash(Burst& burst, HashSeed seed) {
+    VectorEntropy(burst, seed).run();
+  }
 
  private:
   // NOLINTNEXTLINE(*-member-init): every step writes what the next one reads
@@ -39,7 +41,7 @@ class VectorEntropy {
     finish();
   }
 
- using Pointers = L::Pointers;
+  using Pointers = L::Pointers;
 
   /// One vector's worth of the burst.
   struct alignas(64) Group {

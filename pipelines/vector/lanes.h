@@ -46,8 +46,12 @@ struct Lanes : Simd {
     four = combine(four, __builtin_shufflevector(four, four, 2, 3, 0, 1));
     return combine(four, __builtin_shufflevector(four, four, 1, 0, 3, 2))[0];
   }
-  static uint32_t sum_of(Words words) { return fold(words, [](auto a, auto b) { return a + b; }); }
-  static uint32_t union_of(Words words) { return fold(words, [](auto a, auto b) { return a | b; }); }
+  static uint32_t sum_of(Words words) {
+    return fold(words, [](auto a, auto b) { return a + b; });
+  }
+  static uint32_t union_of(Words words) {
+    return fold(words, [](auto a, auto b) { return a | b; });
+  }
 };
 
 /// Where these features lie in the second word of a route.

@@ -12,7 +12,8 @@ class VectorLookUp : Lanes<Simd> {
 
  public:
   [[gnu::flatten]] static uint64_t read_routes(Burst& burst, const Tables& tables,
-                                               const TrafficCounter* counters, TraitsSummary& summary) {
+                                               const TrafficCounter* counters,
+                                               TraitsSummary& summary) {
     const size_t size = burst.size;
     const std::byte* arena = tables.arena;
     L::pad(burst.route, size, Cell::kNoRoute);
@@ -25,8 +26,11 @@ class VectorLookUp : Lanes<Simd> {
     uint64_t taken = 0;
     for (size_t first = 0; first < size; first += Simd::kLanes) {
       const auto [spread, doings, counter, keys] =
-          L::gather([&](size_t lane) { return arena + size_t{raw(burst.route[first + lane])} * kCellSize; }).words;
-      const auto forwards = L::equal(L::first_lanes(Simd::kLanes), doings & 0xFF, L::all(raw(Action::kForward)));
+          L::gather([&](size_t lane) {
+            return arena + size_t{raw(burst.route[first + lane])} * kCellSize;
+          }).words;
+      const auto forwards =
+          L::equal(L::first_lanes(Simd::kLanes), doings & 0xFF, L::all(raw(Action::kForward)));
       store(&burst.counter[first], counter);
       store(&burst.keys[first], keys);
       set_low = L::select(forwards, set_low | spread, set_low);

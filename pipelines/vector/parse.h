@@ -13,34 +13,39 @@ class VectorParse : Lanes<Simd> {
 
  public:
   [[gnu::flatten]] static uint64_t labelled(Burst& burst, const PortTable& port) {
-    return each(burst, port, ethertype::kMpls, [&](size_t first, Mask usual, const auto& read, Words) {
-      const Words top = L::swap_bytes(read(kEthernetSize).words[0]);
-      store(&burst.top[first], L::select(usual, top, Words{}));
-      return usual;
-    });
+    return each(burst, port, ethertype::kMpls,
+                [&](size_t first, Mask usual, const auto& read, Words) {
+                  const Words top = L::swap_bytes(read(kEthernetSize).words[0]);
+                  store(&burst.top[first], L::select(usual, top, Words{}));
+                  return usual;
+                });
   }
 
   /// A sound header without options, between ordinary addresses. The class is by precedence.
   [[gnu::flatten]] static uint64_t ipv4(Burst& burst, const PortTable& port) {
-    return each(burst, port, ethertype::kIpv4, [&](size_t first, Mask usual, const auto& read, Words available) {
-      const Chunk head = read(kEthernetSize);
-      const Words last = read(kEthernetSize + 4).words[3];
-      Words sum = (last & 0xFFFF) + (last >> 16);
+    return each(burst, port, ethertype::kIpv4,
+                [&](size_t first, Mask usual, const auto& read, Words available) {
+                  const Chunk head = read(kEthernetSize);
+                  const Words last = read(kEthernetSize + 4).words[3];
+                  Words sum = (last & 0xFFFF) + (last >> 16);
 #pragma GCC unroll 4
-      for (const Words word : head.words) sum += (word & 0xFFFF) + (word >> 16);
-      const Words length = (L::swap_bytes(head.words[0]) & 0xFFFF) + kEthernetSize;
+                  for (const Words word : head.words) sum += (word & 0xFFFF) + (word >> 16);
+                  const Words length = (L::swap_bytes(head.words[0]) & 0xFFFF) + kEthernetSize;
 
-      Mask plain = L::equal(usual, head.words[0] & 0xFF, L::all(0x45));
-      plain = L::equal(plain, (sum & 0xFFFF) + (sum >> 16), L::all(0xFFFF));
-      plain = L::less(L::less(plain, L::all(kShortest - 1), length), length, available + 1);
-      plain = ordinary(ordinary(plain, head.words[3] & 0xFF), last & 0xFF);
+                  Mask plain = L::equal(usual, head.words[0] & 0xFF, L::all(0x45));
+                  plain = L::equal(plain, (sum & 0xFFFF) + (sum >> 16), L::all(0xFFFF));
+                  plain =
+                      L::less(L::less(plain, L::all(kShortest - 1), length), length, available + 1);
+                  plain = ordinary(ordinary(plain, head.words[3] & 0xFF), last & 0xFF);
 
-      const Words top = (head.words[0] >> 4 & 0xE00) | Entry::kBottomBit | (head.words[2] & 0xFF);
-      store(&burst.top[first], L::select(plain, top, Words{}));
-      store(&burst.destination[first], L::swap_bytes(last));
-      store(&burst.length[first], L::select(plain, length, available));  // the padding stays behind
-      return plain;
-    });
+                  const Words top =
+                      (head.words[0] >> 4 & 0xE00) | Entry::kBottomBit | (head.words[2] & 0xFF);
+                  store(&burst.top[first], L::select(plain, top, Words{}));
+                  store(&burst.destination[first], L::swap_bytes(last));
+                  store(&burst.length[first],
+                        L::select(plain, length, available));  // the padding stays behind
+                  return plain;
+                });
   }
 
  private:
@@ -86,9 +91,12 @@ class VectorParse : Lanes<Simd> {
         L::aim(start.data(), &burst.frame[first], Words{}, usual);
         from = start.data();
       }
-      const auto read = [&](size_t offset) { return L::gather([&](size_t lane) { return from[lane] + offset; }); };
+      const auto read = [&](size_t offset) {
+        return L::gather([&](size_t lane) { return from[lane] + offset; });
+      };
       const Chunk link = read(0);
-      usual = L::no_bit(L::no_bit(usual, link.words[0] ^ mac_head, head_bits), link.words[1] ^ mac_tail, tail_bits);
+      usual = L::no_bit(L::no_bit(usual, link.words[0] ^ mac_head, head_bits),
+                        link.words[1] ^ mac_tail, tail_bits);
       usual = L::equal(usual, link.words[3] & 0xFFFF, L::all(type.wire()));
       taken |= L::bits_at(take(first, usual, read, length), first);
     }

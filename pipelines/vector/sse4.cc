@@ -35,10 +35,13 @@ struct Sse4 {
     return words(_mm_blendv_epi8(native(no), native(yes), native(mask)));
   }
   static Words swap_bytes(Words value) {
-    return words(_mm_shuffle_epi8(native(value), _mm_set_epi32(0x0C0D0E0F, 0x08090A0B, 0x04050607, 0x00010203)));
+    return words(_mm_shuffle_epi8(native(value),
+                                  _mm_set_epi32(0x0C0D0E0F, 0x08090A0B, 0x04050607, 0x00010203)));
   }
   static Words widen(const LinkId* from) { return words(_mm_cvtepu16_epi32(_mm_loadu_si64(from))); }
-  static void narrow(LinkId* to, Words value) { _mm_storeu_si64(to, _mm_packus_epi32(native(value), native(value))); }
+  static void narrow(LinkId* to, Words value) {
+    _mm_storeu_si64(to, _mm_packus_epi32(native(value), native(value)));
+  }
 
   static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m128i idle = _mm_set1_epi64x(reinterpret_cast<int64_t>(kIdleLane.data()));
@@ -61,7 +64,8 @@ struct Sse4 {
     const __m128i high_ab = _mm_unpackhi_epi32(a, b);
     const __m128i high_cd = _mm_unpackhi_epi32(c, d);
     return {{words(_mm_unpacklo_epi64(low_ab, low_cd)), words(_mm_unpackhi_epi64(low_ab, low_cd)),
-             words(_mm_unpacklo_epi64(high_ab, high_cd)), words(_mm_unpackhi_epi64(high_ab, high_cd))}};
+             words(_mm_unpacklo_epi64(high_ab, high_cd)),
+             words(_mm_unpackhi_epi64(high_ab, high_cd))}};
   }
 };
 

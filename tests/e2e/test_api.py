@@ -107,7 +107,8 @@ def test_a_newer_clients_field_is_refused_and_not_ignored(client, pb):
     error = client.refusal(put={"label_routes": [pb.LabelRoute(label=100, next_hops=[hop])]})
     assert "next_hops[0]: this version of braid has no field number 111" in error.details()
     key = pb.IpRouteKey.FromString(b"\x0a\x090.0.0.0/0\xf8\x06\x01")
-    assert "delete.ip_routes[0]: " in client.refusal(delete=pb.ObjectKeys(ip_routes=[key])).details()
+    error = client.refusal(delete=pb.ObjectKeys(ip_routes=[key]))
+    assert "delete.ip_routes[0]: " in error.details()
     for method in pb.DESCRIPTOR.services_by_name["Braid"].methods:
         call = client.channel.stream_stream(f"/braid.v1.Braid/{method.name}")
         with pytest.raises(grpc.RpcError, match="has no field number 111"):

@@ -138,7 +138,8 @@ def test_show_gives_each_next_hop_its_part_within_a_tenth_of_a_point(node):
 
 
 @pytest.mark.parametrize("subject, key, word", [
-    ("node", "instruction_set", "p1"), ("ports", "ports", "net_null"), ("links", "links", link_mac(3)),
+    ("node", "instruction_set", "p1"), ("ports", "ports", "net_null"),
+    ("links", "links", link_mac(3)),
     ("groups", "groups", "100.00%"), ("counters", "drops", "received"),
     ("workers", "workers", "CPU"),
 ])

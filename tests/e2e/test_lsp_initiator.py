@@ -97,7 +97,8 @@ def test_every_path_is_found_whatever_each_node_balances_on(mesh):
         label_routes(net, **changes)
         ends = trace(net, "--multipath", "--label", 100, flag)
         assert set(ends) == all_paths(TWO_DIAMONDS), (flag, first, second, changes)
-        assert all(end["end"] == "egress" and not end["best_effort_reason"] for end in ends.values())
+        assert all(end["end"] == "egress" and not end["best_effort_reason"]
+                   for end in ends.values())
 
     rare = [{"link": "SP", "share": 2000, "labels": [100]}, {"link": "SQ", "labels": [100]}]
     label_routes(net, S={"next_hops": rare})
