@@ -32,19 +32,29 @@ Transmitter::Transmitter(const WorkerWiring& wiring, Counters& counters)
 
 void Transmitter::send(Burst& burst, const Tables& tables) {
   taps_ = tables.taps;
-  if (std::has_single_bit(burst.exits) && burst.exits != kMixedExits) {
-    emit(outlets_[first_outlet_[std::countr_zero(burst.exits)]].queue,
-         {burst.mbuf.data(), burst.link.data(), burst.length.data(), burst.size});
-  } else {
-    sort_and_send(burst, tables);
+  if (burst.settled != 0) [[unlikely]]
+    settle(burst, tables);
+  const Exits ports = burst.exits & ~kMixedExits;
+  const auto port = static_cast<size_t>(std::countr_zero(ports));
+  if (!std::has_single_bit(ports) || (ports != burst.exits && wiring_.tx[port].size() > 1))
+    return sort_and_send(burst, tables);
+
+  uint32_t count = burst.size;
+  if (burst.settled != 0) [[unlikely]] {
+    count = 0;
+    for_each_bit(burst.all() & ~burst.settled, [&](size_t i) {
+      burst.mbuf[count] = burst.mbuf[i];
+      burst.link[count] = burst.link[i];
+      burst.length[count++] = burst.length[i];
+    });
   }
+  emit(outlets_[first_outlet_[port]].queue,
+       {burst.mbuf.data(), burst.link.data(), burst.length.data(), count});
 }
 
 void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
   size_t used_count = 0;
-  if (burst.settled != 0) [[unlikely]]
-    settle(burst, tables);
   for_each_frame(burst.all() & ~burst.settled, [&](size_t i) {
     const Adjacency& adjacency = tables.adjacency(burst.link[i]);
     const size_t queue = (adjacency.exits & kMixedExits) != 0 ? queue_of(burst, i, tables) : 0;
