@@ -97,7 +97,7 @@ TEST(Updates, NoChangeRacesWithForwarding) {
     forwarders.emplace_back(node.store, number);
 
   const CounterBank& counters = node.store.counters();
-  ShareMeter shares;
+  ShareMeter shares(node.store.counters());
   for (uint64_t batch = 0; batch < kBatches; ++batch) {
     for (Forwarder& forwarder : forwarders) forwarder.order(2);
     for (int change = 0; change < 3; ++change) churn.draft_one();
