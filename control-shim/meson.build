@@ -1,21 +1,21 @@
 subdir('proto')
 
-# Files, text and errors, for every program. No DPDK.
+# For every program: files, text and errors in model/, and the command line in cli/. No DPDK.
 model_deps = [proto, abseil, fmt, cli11, dependency('yaml-0.1'), dependency('libcrypto')]
 model = declare_dependency(
   link_with: static_library('model',
+    'cli/channel.cc',
+    'cli/manual.cc',
+    'cli/program.cc',
+    'cli/rates.cc',
+    'cli/table.cc',
     'model/addresses.cc',
-    'model/channel.cc',
     'model/config_file.cc',
-    'model/manual.cc',
     'model/message_reader.cc',
     'model/message_writer.cc',
     'model/nearest.cc',
     'model/problem.cc',
-    'model/program.cc',
-    'model/rates.cc',
     'model/scalars.cc',
-    'model/table.cc',
     'model/text_file.cc',
     'model/tls_files.cc',
     'model/yaml_events.cc',
@@ -94,7 +94,7 @@ braidctl_sources = files(
   'braidctl/pcapng.cc',
   'braidctl/probe.cc',
   'braidctl/show.cc',
-  'braidctl/show_junctions.cc',
+  'braidctl/status_tables.cc',
   'braidctl/streams.cc',
   'braidctl/tlv.cc',
   'braidctl/top.cc',

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "control-shim/model/channel.h"
+#include "control-shim/cli/channel.h"
 
 namespace braid::controller {
 

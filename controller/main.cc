@@ -1,4 +1,4 @@
-#include "control-shim/model/program.h"
+#include "control-shim/cli/program.h"
 #include "controller/commands.h"
 
 namespace braid::controller {

@@ -19,7 +19,7 @@ dataplane = declare_dependency(
     'lsp_ping/tracer.cc',
     'offline/capture.cc',
     'offline/explain.cc',
-    'offline/probe.cc',
+    'offline/flow_frame.cc',
     'offline/replay.cc',
     'ports/buffer_budget.cc',
     'ports/buffer_pool.cc',

@@ -9,7 +9,7 @@
 
 #include "dataplane/cpus.h"
 #include "dataplane/dataplane.h"
-#include "dataplane/offline/probe.h"
+#include "dataplane/offline/flow_frame.h"
 #include "pipelines/wire/mpls.h"
 
 namespace braid {
@@ -53,7 +53,7 @@ std::vector<Buffer> program(TableStore& store) {
                               Entry(Label::kEntropyIndicator, 0, false, 64),
                               Entry(any(), 0, true, 0)};
     store.set_route(stack[0].label(), route);
-    frames.push_back(build_probe({}, 0, stack, std::nullopt));
+    frames.push_back(build_flow_frame({}, 0, stack, std::nullopt));
   }
   store.commit();
   return frames;

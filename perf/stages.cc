@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include "dataplane/offline/probe.h"
+#include "dataplane/offline/flow_frame.h"
 #include "dataplane/tables/table_store.h"
 #include "pipelines/pipeline.h"
 #include "pipelines/plain_frame.h"
@@ -70,9 +70,9 @@ struct Fixture {
       stack.emplace_back(label, 0, stack.size() + 1 == labels.size(), 64);
     IpAddress address{.v6 = shape.ipv6};
     address.octets.fill(static_cast<uint8_t>(random()));
-    return build_probe(
+    return build_flow_frame(
         {}, 0, stack,
-        ProbeFlow{.ip = {.source = address, .destination = address, .protocol = protocol::kUdp}});
+        FlowFields{.ip = {.source = address, .destination = address, .protocol = protocol::kUdp}});
   }
 
   Burst burst;

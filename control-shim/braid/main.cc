@@ -1,5 +1,5 @@
 #include "control-shim/braid/commands.h"
-#include "control-shim/model/program.h"
+#include "control-shim/cli/program.h"
 
 // NOLINTNEXTLINE(bugprone-exception-escape): only a wrong table of options throws
 int main(int argc, char** argv) {

@@ -5,8 +5,8 @@
 
 #include "control-shim/braid/commands.h"
 #include "control-shim/braid/startup_file.h"
+#include "control-shim/cli/table.h"
 #include "control-shim/model/message_writer.h"
-#include "control-shim/model/table.h"
 #include "control-shim/state/node_state.h"
 #include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/eal.h"

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "control-shim/model/channel.h"
+#include "control-shim/cli/channel.h"
 
 namespace braid::ctl {
 

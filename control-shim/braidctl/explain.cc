@@ -5,11 +5,11 @@
 #include <map>
 
 #include "control-shim/braidctl/client.h"
+#include "control-shim/cli/table.h"
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/nearest.h"
 #include "control-shim/model/problem.h"
 #include "control-shim/model/scalars.h"
-#include "control-shim/model/table.h"
 
 namespace braid::ctl {
 namespace {

@@ -1,5 +1,5 @@
 #include "control-shim/braidctl/commands.h"
-#include "control-shim/model/program.h"
+#include "control-shim/cli/program.h"
 
 namespace braid::ctl {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <set>
 
+#include "control-shim/cli/table.h"
 #include "control-shim/model/message_writer.h"
-#include "control-shim/model/table.h"
 
 namespace braid::ctl {
 namespace {

@@ -3,10 +3,10 @@
 #include <map>
 
 #include "control-shim/braidctl/client.h"
-#include "control-shim/braidctl/show_junctions.h"
+#include "control-shim/braidctl/status_tables.h"
+#include "control-shim/cli/table.h"
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/scalars.h"
-#include "control-shim/model/table.h"
 
 namespace braid::ctl {
 namespace {

@@ -2,7 +2,7 @@
 #include <fmt/chrono.h>
 
 #include "control-shim/braidctl/client.h"
-#include "control-shim/braidctl/show_junctions.h"
+#include "control-shim/braidctl/status_tables.h"
 #include "control-shim/model/message_writer.h"
 
 namespace braid::ctl {

@@ -3,11 +3,11 @@
 #include <fmt/format.h>
 
 #include "control-shim/braidctl/client.h"
+#include "control-shim/cli/table.h"
 #include "control-shim/model/addresses.h"
 #include "control-shim/model/message_reader.h"
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/problem.h"
-#include "control-shim/model/table.h"
 
 namespace braid::ctl {
 namespace {

@@ -9,8 +9,8 @@
 #include <thread>
 
 #include "control-shim/braidctl/client.h"
-#include "control-shim/model/rates.h"
-#include "control-shim/model/table.h"
+#include "control-shim/cli/rates.h"
+#include "control-shim/cli/table.h"
 
 namespace braid::ctl {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "control-shim/model/table.h"
+#include "control-shim/cli/table.h"
 
 namespace braid::doctor {
 namespace {

@@ -5,6 +5,7 @@
 #include "control-shim/junctions/labels.h"
 #include "control-shim/junctions/reservations.h"
 #include "control-shim/junctions/shape.h"
+#include "control-shim/state/references.h"
 
 namespace braid {
 namespace {

@@ -3,8 +3,8 @@
 #include <prometheus/exposer.h>
 #include <prometheus/metric_family.h>
 
+#include "control-shim/cli/rates.h"
 #include "control-shim/model/addresses.h"
-#include "control-shim/model/rates.h"
 #include "control-shim/state/node_state.h"
 
 namespace braid {

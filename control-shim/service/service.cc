@@ -30,6 +30,11 @@ grpc::StatusCode code_of(Problem::Kind kind) {
 
 grpc::Status daemon_stops() { return {grpc::UNAVAILABLE, "the daemon is stopping"}; }
 
+uint64_t last_seen(const v1::WatchRequest& request, const EventLog& log, bool restarted) {
+  if (request.catch_up() && (restarted || !request.has_after())) return UINT64_MAX;  // never kept
+  return request.has_after() ? request.after() : log.latest();
+}
+
 /// A batch is a great many small objects. On the heap they would cost more than applying them does.
 template <class Message, class Reader, class Take>
 bool read_one(Clients::Stream& stream, Reader& reader, Take take) {
@@ -165,9 +170,7 @@ grpc::Status Service::Watch(grpc::ServerContext* context, const v1::WatchRequest
     const bool restarted = !request->boot_id().empty() && request->boot_id() != log.boot_id();
     if (restarted && !request->catch_up())
       return {grpc::OUT_OF_RANGE, "boot_id: the daemon has restarted; read its state afresh"};
-    uint64_t seen = request->has_after() ? request->after() : log.latest();
-    if (request->catch_up() && (restarted || !request->has_after()))
-      seen = UINT64_MAX;  // never kept
+    uint64_t seen = last_seen(*request, log, restarted);
     writer->SendInitialMetadata();
     while (!context->IsCancelled() && !stopping_) {
       auto events = log.after(seen, std::chrono::milliseconds(100));

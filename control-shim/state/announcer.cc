@@ -51,7 +51,7 @@ void Announcer::after_batch(const Plan& plan) {
   if (plan.changes_anything()) log_.add(std::move(event));
 }
 
-void Announcer::after_changes(const NeighborMailbox::Changes& changes) {
+void Announcer::after_changes(const SlowPathMailbox::Changes& changes) {
   follow_ports();
   for (const auto& [key, mac] : changes.macs) {
     v1::Event event;

@@ -11,7 +11,7 @@ class Announcer {
   Announcer(StateParts state, EventLog& log) : state_(state), log_(log) {}
 
   void after_batch(const Plan& plan);
-  void after_changes(const NeighborMailbox::Changes& changes);
+  void after_changes(const SlowPathMailbox::Changes& changes);
 
   void follow_keys();
 

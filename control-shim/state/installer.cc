@@ -169,8 +169,8 @@ void Installer::put(const v1::Interface& interface) {
   InterfaceSpec spec{.vrf = vrf_id(interface.vrf())};
   for (const std::string& text : interface.addresses())
     spec.addresses.push_back(parse_prefix("addresses", text));
-  interfaces_[interface.name()] = {
-      {port_id(interface.port()), static_cast<uint16_t>(interface.vlan())}, std::move(spec)};
+  const Place place{port_id(interface.port()), static_cast<uint16_t>(interface.vlan())};
+  interfaces_[interface.name()] = std::pair(place, std::move(spec));
   edge_changed_ = true;
 }
 

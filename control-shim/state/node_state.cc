@@ -177,7 +177,7 @@ void NodeState::poll() {
   const bool keys_changed = std::exchange(key_revision_, key_revision) != key_revision;
   if (!tables_.lags() && !keys_changed) return;
   if (keys_changed) tables_.links().follow_keys();
-  const NeighborMailbox::Changes changes = tables_.follow_changes();
+  const SlowPathMailbox::Changes changes = tables_.follow_changes();
   tables_.commit();
   announcer_.after_changes(changes);
   if (keys_changed) announcer_.follow_keys();

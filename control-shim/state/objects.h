@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "control-shim/state/batch.h"
+#include "control-shim/state/references.h"
 
 namespace braid {
 

@@ -1,6 +1,7 @@
 #include "control-shim/state/plan.h"
 
 #include "control-shim/junctions/signalling.h"
+#include "control-shim/state/references.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
 

@@ -1,7 +1,7 @@
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/reports.h"
 #include "dataplane/offline/explain.h"
-#include "dataplane/offline/probe.h"
+#include "dataplane/offline/flow_frame.h"
 
 namespace braid {
 namespace {
@@ -23,18 +23,18 @@ std::vector<Entry> stack_of(const v1::ExplainRequest& request) {
   return stack;
 }
 
-ProbeFlow flow_of(const v1::Flow& flow) {
+FlowFields flow_of(const v1::Flow& flow) {
   require_range("protocol", flow.protocol(), 0, 255);
   require_range("source_port", flow.source_port(), 0, 65535);
   require_range("destination_port", flow.destination_port(), 0, 65535);
   require_range("dscp", flow.dscp(), 0, 63);
-  const ProbeFlow probe{.ip = {.source = parse_ip("source", flow.source()),
-                               .destination = parse_ip("destination", flow.destination()),
-                               .protocol = static_cast<uint8_t>(flow.protocol()),
-                               .dscp = static_cast<uint8_t>(flow.dscp()),
-                               .flow_label = flow.flow_label()},
-                        .source_port = static_cast<uint16_t>(flow.source_port()),
-                        .destination_port = static_cast<uint16_t>(flow.destination_port())};
+  const FlowFields probe{.ip = {.source = parse_ip("source", flow.source()),
+                                .destination = parse_ip("destination", flow.destination()),
+                                .protocol = static_cast<uint8_t>(flow.protocol()),
+                                .dscp = static_cast<uint8_t>(flow.dscp()),
+                                .flow_label = flow.flow_label()},
+                         .source_port = static_cast<uint16_t>(flow.source_port()),
+                         .destination_port = static_cast<uint16_t>(flow.destination_port())};
   if (probe.ip.source.v6 != probe.ip.destination.v6) {
     throw Problem("destination", "it is not of the source's IP version");
   }
@@ -63,7 +63,7 @@ void describe_outgoing(const StateParts& state, const Explanation& found,
 }
 
 std::string route_name(const StateParts& state, const Explanation& found,
-                       const std::optional<ProbeFlow>& flow) {
+                       const std::optional<FlowFields>& flow) {
   if (found.route == Cell::kNoRoute) return "";
   if (found.label) {
     const uint32_t label = raw(*found.label);
@@ -97,10 +97,10 @@ v1::Explanation report_explanation(const StateParts& state, const v1::ExplainReq
   const PortId port =
       request.port().empty() ? PortId{0} : find_port(state.objects.ports, "port", request.port());
   require_range("vlan", request.vlan(), 0, 4094);
-  std::optional<ProbeFlow> flow;
+  std::optional<FlowFields> flow;
   if (request.has_flow()) flow = check_inside("flow", [&] { return flow_of(request.flow()); });
-  const Explanation found = explain(build_probe(state.store.links().port(port).facts.mac,
-                                                request.vlan(), stack_of(request), flow),
+  const Explanation found = explain(build_flow_frame(state.store.links().port(port).facts.mac,
+                                                     request.vlan(), stack_of(request), flow),
                                     port, state.store.tables());
 
   v1::Explanation report;

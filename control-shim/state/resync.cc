@@ -1,5 +1,6 @@
 #include "control-shim/state/resync.h"
 
+#include "control-shim/state/references.h"
 #include "control-shim/state/rules.h"
 
 namespace braid {

@@ -6,6 +6,7 @@
 #include "control-shim/lsp_ping/fecs.h"
 #include "control-shim/model/addresses.h"
 #include "control-shim/state/next_hop_rules.h"
+#include "control-shim/state/references.h"
 #include "control-shim/state/view.h"
 
 namespace braid {

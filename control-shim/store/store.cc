@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "control-shim/state/references.h"
 #include "control-shim/state/rules.h"
 
 namespace braid {

@@ -3,10 +3,10 @@
 
 #include <cmath>
 
+#include "control-shim/cli/table.h"
 #include "control-shim/model/message_writer.h"
 #include "control-shim/model/nearest.h"
 #include "control-shim/model/problem.h"
-#include "control-shim/model/table.h"
 #include "controller/commands.h"
 #include "controller/lab/lab.h"
 #include "controller/lab/node_config.h"

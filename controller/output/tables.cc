@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "control-shim/model/table.h"
+#include "control-shim/cli/table.h"
 #include "controller/output/report.h"
 
 namespace braid::controller {

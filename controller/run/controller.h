@@ -2,7 +2,7 @@
 
 #include <chrono>
 
-#include "control-shim/model/channel.h"
+#include "control-shim/cli/channel.h"
 #include "controller/file/topology_file.h"
 #include "controller/plan/planner.h"
 

@@ -5,7 +5,7 @@
 #include <stdexcept>
 
 #include "braid/v1/braid.pb.h"
-#include "control-shim/model/channel.h"
+#include "control-shim/cli/channel.h"
 #include "controller/file/topology_file.h"
 
 namespace braid::controller {

@@ -103,12 +103,16 @@ void TraceHop::pass(TracedFlow flow, TraceHop& to, std::optional<uint32_t> pushe
   to.waiting.push_back(std::move(flow));
 }
 
-size_t TraceHop::distribute(const Echo& reply, std::span<TraceHop* const> ways, bool only_first) {
-  struct Placed {
-    TraceHop* to;
-    std::optional<uint32_t> pushed;
-  };
-  std::map<uint32_t, Placed> by_value;  // labels and addresses are far apart
+namespace {
+
+struct Placed {
+  TraceHop* to = nullptr;
+  std::optional<uint32_t> pushed;
+};
+
+/// Where the reply sends each offered value. Labels and addresses are far apart.
+std::map<uint32_t, Placed> places_in(const Echo& reply, std::span<TraceHop* const> ways) {
+  std::map<uint32_t, Placed> by_value;
   for (size_t n = 0; n < ways.size(); ++n) {
     const MultipathData data = reply.downstreams[n].multipath.value_or(MultipathData{});
     const std::vector<uint32_t>& values =
@@ -117,6 +121,13 @@ size_t TraceHop::distribute(const Echo& reply, std::span<TraceHop* const> ways, 
       by_value[values[at]] = {
           ways[n], at < data.associated.size() ? std::optional(data.associated[at]) : std::nullopt};
   }
+  return by_value;
+}
+
+}  // namespace
+
+size_t TraceHop::distribute(const Echo& reply, std::span<TraceHop* const> ways, bool only_first) {
+  const std::map<uint32_t, Placed> by_value = places_in(reply, ways);
   const size_t count = entropy_count();
   const MultipathData offered = offer();
   std::deque<TracedFlow> unplaced;

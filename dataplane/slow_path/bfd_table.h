@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "dataplane/tables/neighbor_mailbox.h"
+#include "dataplane/tables/slow_path_mailbox.h"
 
 namespace braid {
 
@@ -12,7 +12,7 @@ class BfdTable {
  public:
   using Send = std::function<void(const NeighborKey& to, uint16_t source_port, const BfdPacket&)>;
 
-  BfdTable(NeighborMailbox& mailbox, Send send) : mailbox_(mailbox), send_(std::move(send)) {}
+  BfdTable(SlowPathMailbox& mailbox, Send send) : mailbox_(mailbox), send_(std::move(send)) {}
 
   void configure(const std::map<NeighborKey, Guarded>& wanted, Time now);
 
@@ -41,7 +41,7 @@ class BfdTable {
   void step(Entries::iterator entry, Time now);
   void flag_links(const Entry& entry, bool down);
 
-  NeighborMailbox& mailbox_;
+  SlowPathMailbox& mailbox_;
   Send send_;
   Entries entries_;
   std::map<uint32_t, Entries::iterator> by_discriminator_;

@@ -4,7 +4,7 @@
 
 #include "dataplane/slow_path/discovery.h"
 #include "dataplane/slow_path/punted.h"
-#include "dataplane/tables/neighbor_mailbox.h"
+#include "dataplane/tables/slow_path_mailbox.h"
 
 namespace braid {
 
@@ -20,7 +20,7 @@ struct Parcel {
 /// on and on; any other is forgotten.
 class NeighborTable {
  public:
-  explicit NeighborTable(NeighborMailbox& mailbox) : mailbox_(mailbox) {}
+  explicit NeighborTable(SlowPathMailbox& mailbox) : mailbox_(mailbox) {}
 
   /// Also forgets the neighbours that are on no link and no subnet any more.
   void configure(std::shared_ptr<const SlowPathView> view);
@@ -63,7 +63,7 @@ class NeighborTable {
   void schedule(Neighbor& neighbor, Time due);
   void lose(Entries::value_type& entry);
 
-  NeighborMailbox& mailbox_;
+  SlowPathMailbox& mailbox_;
   std::shared_ptr<const SlowPathView> view_;
   Entries entries_;
   std::map<VrfId, size_t> entries_by_vrf_;

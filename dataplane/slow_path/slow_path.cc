@@ -31,7 +31,7 @@ auto take_in_hand(const Parcel*& hand, const Parcel& parcel) {
 
 }  // namespace
 
-SlowPath::SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send)
+SlowPath::SlowPath(SlowPathMailbox& mailbox, Counters& counters, Send send)
     : mailbox_(mailbox),
       counters_(counters),
       send_(std::move(send)),

@@ -23,7 +23,7 @@ class SlowPath {
   /// Counts the frame as sent or dropped.
   using Send = std::function<void(const Exit&, Bytes frame)>;
 
-  SlowPath(NeighborMailbox& mailbox, Counters& counters, Send send);
+  SlowPath(SlowPathMailbox& mailbox, Counters& counters, Send send);
 
   /// For the ports that it serves.
   void leave_neighbors_to(NeighborSource* source) { source_ = source; }
@@ -81,7 +81,7 @@ class SlowPath {
   const EdgeSpec& edge() const { return *view_->edge; }
 
   Burst burst_;
-  NeighborMailbox& mailbox_;
+  SlowPathMailbox& mailbox_;
   Counters& counters_;
   Send send_;
   NeighborTable neighbors_;

@@ -3,7 +3,7 @@
 #include <set>
 
 #include "dataplane/tables/counter_bank.h"
-#include "dataplane/tables/neighbor_mailbox.h"
+#include "dataplane/tables/slow_path_mailbox.h"
 #include "dataplane/tables/spread_store.h"
 
 namespace braid {

@@ -4,9 +4,9 @@
 
 namespace braid {
 
-NeighborMailbox::NeighborMailbox()
+SlowPathMailbox::SlowPathMailbox()
     : fecs_(std::make_unique<FecTable>()), echoes_(std::make_unique<EchoExchange>()) {}
-NeighborMailbox::~NeighborMailbox() = default;
+SlowPathMailbox::~SlowPathMailbox() = default;
 
 // A route can have a second counter for its policer.
 TableStore::TableStore(unsigned workers)
@@ -78,13 +78,13 @@ void TableStore::erase_route(const PrefixKey& prefix) {
   edge_.follow(prefix);
 }
 
-NeighborMailbox::Changes TableStore::follow_changes() {
+SlowPathMailbox::Changes TableStore::follow_changes() {
   if (const uint64_t revision = outages().revision();
       outages_seen_.exchange(revision) != revision) {
     for (uint8_t port = 0; port < kMaxPorts; ++port)
       set_carrier(PortId{port}, !outages().has(PortId{port}));
   }
-  NeighborMailbox::Changes changes = mailbox_.take_changes();
+  SlowPathMailbox::Changes changes = mailbox_.take_changes();
   for (const auto& [key, mac] : changes.macs) {
     links_.set_neighbor(key, mac);
     edge_.follow(key);

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "dataplane/tables/edge_store.h"
-#include "dataplane/tables/neighbor_mailbox.h"
 #include "dataplane/tables/readers.h"
+#include "dataplane/tables/slow_path_mailbox.h"
 
 namespace braid {
 
@@ -43,7 +43,7 @@ class TableStore {
   void erase_route(const PrefixKey& prefix);
 
   /// Drafts the outages, and what the slow path has learnt and lost, which it returns.
-  NeighborMailbox::Changes follow_changes();
+  SlowPathMailbox::Changes follow_changes();
 
   /// Returns when every worker forwards by the new tables.
   void commit();
@@ -55,7 +55,7 @@ class TableStore {
   // Other threads may use these.
   Readers& readers() { return readers_; }
   bool lags() { return mailbox_.has_changes() || outages().revision() != outages_seen_; }
-  NeighborMailbox& mailbox() { return mailbox_; }
+  SlowPathMailbox& mailbox() { return mailbox_; }
   Outages& outages() { return mailbox_.outages(); }
   CounterBank& counters() { return counters_; }
   const CounterBank& counters() const { return counters_; }
@@ -64,7 +64,7 @@ class TableStore {
  private:
   Readers readers_;
   CounterBank counters_;
-  NeighborMailbox mailbox_;
+  SlowPathMailbox mailbox_;
 
   Arena arena_;
   Mirrored<NodeTable> node_{1};

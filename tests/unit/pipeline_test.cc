@@ -4,7 +4,7 @@
 #include <set>
 
 #include "dataplane/offline/explain.h"
-#include "dataplane/offline/probe.h"
+#include "dataplane/offline/flow_frame.h"
 #include "dataplane/slow_path/slow_path.h"
 #include "pipelines/tables/tunnel.h"
 #include "tests/unit/random_node.h"
@@ -83,7 +83,7 @@ TEST(Pipeline, LabelsThatDoNotFitTheHeadroomDropTheFrame) {
   const std::array stack = {Entry(Label{100}, 0, true, 64)};
 
   for (const uint16_t headroom : {7, 8}) {
-    PlainFrame frame(build_probe({}, 0, stack, std::nullopt), headroom);
+    PlainFrame frame(build_flow_frame({}, 0, stack, std::nullopt), headroom);
     Burst burst;
     burst.mbuf[0] = frame.mbuf();
     burst.size = 1;

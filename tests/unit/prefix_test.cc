@@ -2,7 +2,7 @@
 
 #include <thread>
 
-#include "dataplane/offline/probe.h"
+#include "dataplane/offline/flow_frame.h"
 #include "dataplane/tables/table_store.h"
 #include "pipelines/pipeline.h"
 #include "pipelines/plain_frame.h"
@@ -24,8 +24,8 @@ class PrefixTest : public testing::Test {
 
   /// Through the stages; 0 if there is no route.
   static uint32_t find(const Tables& tables, VrfId vrf, const IpAddress& destination) {
-    PlainFrame frame(build_probe(
-        {}, 0, {}, ProbeFlow{.ip = {.source = destination, .destination = destination}}));
+    PlainFrame frame(build_flow_frame(
+        {}, 0, {}, FlowFields{.ip = {.source = destination, .destination = destination}}));
     Burst burst;
     burst.mbuf[0] = frame.mbuf();
     burst.size = 1;

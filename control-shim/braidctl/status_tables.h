@@ -1,7 +1,7 @@
 #pragma once
 
 #include "braid/v1/status.pb.h"
-#include "control-shim/model/table.h"
+#include "control-shim/cli/table.h"
 
 namespace braid::ctl {
 

@@ -1,4 +1,4 @@
-#include "control-shim/model/table.h"
+#include "control-shim/cli/table.h"
 
 #include <algorithm>
 

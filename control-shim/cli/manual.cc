@@ -1,4 +1,4 @@
-#include "control-shim/model/manual.h"
+#include "control-shim/cli/manual.h"
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_replace.h>

@@ -28,7 +28,7 @@ struct SlowPathView {
 };
 
 /// Between the control thread and the slow path, so that neither waits for the other's work.
-class NeighborMailbox {
+class SlowPathMailbox {
  public:
   struct Changes {
     std::map<NeighborKey, std::optional<Mac>> macs;  // none: the neighbour is gone
@@ -37,10 +37,10 @@ class NeighborMailbox {
     bool empty() const { return macs.empty() && sessions.empty(); }
   };
 
-  NeighborMailbox();
-  ~NeighborMailbox();
-  NeighborMailbox(const NeighborMailbox&) = delete;
-  NeighborMailbox& operator=(const NeighborMailbox&) = delete;
+  SlowPathMailbox();
+  ~SlowPathMailbox();
+  SlowPathMailbox(const SlowPathMailbox&) = delete;
+  SlowPathMailbox& operator=(const SlowPathMailbox&) = delete;
 
   void publish(SlowPathView view) {
     auto shared = std::make_shared<const SlowPathView>(std::move(view));

@@ -1,4 +1,4 @@
-#include "control-shim/braidctl/show_junctions.h"
+#include "control-shim/braidctl/status_tables.h"
 
 #include <fmt/format.h>
 

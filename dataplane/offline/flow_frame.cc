@@ -1,9 +1,9 @@
-#include "dataplane/offline/probe.h"
+#include "dataplane/offline/flow_frame.h"
 
 namespace braid {
 
-Buffer build_probe(const Mac& to, uint16_t vlan, std::span<const Entry> stack,
-                   const std::optional<ProbeFlow>& flow) {
+Buffer build_flow_frame(const Mac& to, uint16_t vlan, std::span<const Entry> stack,
+                        const std::optional<FlowFields>& flow) {
   Buffer payload(stack.size() * kEntrySize);
   for (size_t n = 0; n < stack.size(); ++n) stack[n].write(&payload[n * kEntrySize]);
 

@@ -1,4 +1,4 @@
-#include "control-shim/model/channel.h"
+#include "control-shim/cli/channel.h"
 
 #include <grpcpp/client_context.h>
 #include <grpcpp/create_channel.h>

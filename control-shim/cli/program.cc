@@ -1,8 +1,8 @@
-#include "control-shim/model/program.h"
+#include "control-shim/cli/program.h"
 
 #include <cstdio>
 
-#include "control-shim/model/manual.h"
+#include "control-shim/cli/manual.h"
 
 namespace braid {
 

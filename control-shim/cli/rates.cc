@@ -1,4 +1,4 @@
-#include "control-shim/model/rates.h"
+#include "control-shim/cli/rates.h"
 
 #include <algorithm>
 #include <map>
