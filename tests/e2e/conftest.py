@@ -19,14 +19,6 @@ os.environ.setdefault("UBSAN_OPTIONS", "print_stacktrace=1")
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 
 
-def pytest_addoption(parser):
-    parser.addoption("--every", type=int, default=1, metavar="N", help="run only every Nth test")
-
-
-def pytest_collection_modifyitems(config, items):
-    items[:] = items[::config.getoption("every")]
-
-
 @pytest.fixture
 def folder():
     """Short, because a socket's path has at most 107 bytes."""
