@@ -1,20 +1,18 @@
 """The rate of whichever DPDK program is running."""
 
 import json
-import os
 import socket
 import sys
 import time
 
-from daemon import wait_for
+from daemon import DPDK_FOLDER, wait_for
 from programs import PREFIX
 
 
 def frame_counts() -> tuple[int, int]:
     """Received and sent, by the drivers' own counters over DPDK telemetry."""
-    runtime = "/var/run" if os.geteuid() == 0 else os.environ.get("XDG_RUNTIME_DIR", "/tmp")
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as telemetry:
-        telemetry.connect(f"{runtime}/dpdk/{PREFIX}/dpdk_telemetry.v2")
+        telemetry.connect(f"{DPDK_FOLDER}/{PREFIX}/dpdk_telemetry.v2")
         telemetry.recv(1024)
         stats = []
         for port in 0, 1:

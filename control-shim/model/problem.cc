@@ -35,6 +35,16 @@ std::string indexed(std::string_view list, size_t index) {
   return fmt::format("{}[{}]", list, index);
 }
 
+void check_name(std::string_view field, const std::string& name) {
+  constexpr size_t kMaxNameSize = 128;
+  const auto fail = [&](const std::string& reason) { throw Problem(std::string(field), reason); };
+  if (name.empty()) fail("it is missing");
+  if (name.size() > kMaxNameSize) fail(fmt::format("a name has at most {} bytes", kMaxNameSize));
+  if (std::ranges::any_of(name, [](unsigned char byte) { return byte < ' ' || byte == 0x7F; })) {
+    fail("a name has no control characters");
+  }
+}
+
 void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high) {
   if (value >= low && value <= high) return;
   throw Problem(std::string(field), fmt::format("{} is not between {} and {}", value, low, high));

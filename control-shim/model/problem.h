@@ -14,8 +14,8 @@ class Problem : public std::exception {
  public:
   /// With the numbers of the API's ProblemKind.
   enum class Kind : uint8_t {
-    kInvalid = 1,  // wrong whatever the node's state
-    kConflict,     // wrong given that state
+    kInvalid = 1,  // wrong in itself, or names what does not exist
+    kConflict,     // at odds with the node's state
     kNotFound,
     kTooLarge,
     kDeposed,  // a controller with a higher election ID has written
@@ -81,6 +81,7 @@ auto check_inside(std::string_view name, Check check) {
   }
 }
 
+void check_name(std::string_view field, const std::string& name);
 void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high);
 void require_at_most(std::string_view field, size_t count, size_t limit);
 /// Not negative, and small enough for the 32-bit floats of the routing protocols.

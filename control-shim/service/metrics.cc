@@ -116,7 +116,8 @@ void scrape_tunnel(Scrape& out, const v1::TunnelCounters& tunnel) {
 
 void scrape_junction(Scrape& out, const v1::JunctionStatus& junction) {
   const Scrape::Labels labels = {{"junction", junction.tunnel_id()}};
-  out.add("junction_state", "0 down, 1 degraded, 2 up", labels, junction.state());
+  out.add("junction_state", "0 down, 1 degraded, 2 up", labels,
+          junction.state() - v1::JUNCTION_STATE_DOWN);
   out.add("junction_packets_total", "Frames that arrived with its labels", labels,
           junction.packets());
 }

@@ -15,8 +15,6 @@
 namespace braid {
 namespace {
 
-constexpr size_t kMaxNameSize = 128;
-
 void check_classes(const v1::Node& node) {
   std::set<uint32_t> classes;
   std::set<uint32_t> code_points;
@@ -64,15 +62,6 @@ void check_device(const v1::Port& port) {
 }
 
 }  // namespace
-
-void check_name(std::string_view field, const std::string& name) {
-  const auto fail = [&](const std::string& reason) { throw Problem(std::string(field), reason); };
-  if (name.empty()) fail("it is missing");
-  if (name.size() > kMaxNameSize) fail(fmt::format("a name has at most {} bytes", kMaxNameSize));
-  if (std::ranges::any_of(name, [](unsigned char byte) { return byte < ' ' || byte == 0x7F; })) {
-    fail("a name has no control characters");
-  }
-}
 
 void check_alone(v1::Node& node) {
   if (!node.name().empty()) check_name("name", node.name());

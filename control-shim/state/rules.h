@@ -12,7 +12,6 @@ class View;
 
 inline constexpr int kMaxWorkers = 64;
 
-void check_name(std::string_view field, const std::string& name);
 void check_own_addresses(google::protobuf::RepeatedPtrField<std::string>& addresses);
 
 // The rules that need no other object. They also bring addresses into their canonical form.

@@ -28,8 +28,8 @@ void check_multipath(const v1::Multipath& settings) {
 }
 
 Link read_link(const topology::Link& given, NodeNames& names) {
-  require_name("a", given.a());
-  require_name("b", given.b());
+  check_name("a", given.a());
+  check_name("b", given.b());
   if (given.a() == given.b()) throw Problem("b", "a link needs two nodes");
   Link link{.name = given.name().empty() ? given.a() + "-" + given.b() : given.name(),
             .ends = {names.add(given.a()), names.add(given.b())},
@@ -79,17 +79,8 @@ NodeId NodeNames::find(const std::string& field, const std::string& name) const 
   throw Problem(field, fmt::format("no link has the node {}{}", quote(name), nearest.hint()));
 }
 
-void require_name(const std::string& field, const std::string& name) {
-  constexpr size_t kLongest = 128;
-  if (name.empty()) throw Problem(field, "it is missing");
-  if (name.size() > kLongest)
-    throw Problem(field, fmt::format("a name has at most {} bytes", kLongest));
-  if (std::ranges::any_of(name, [](unsigned char byte) { return byte < ' ' || byte == 0x7F; }))
-    throw Problem(field, "a name has no control characters");
-}
-
 void require_new(std::set<std::string>& known, const std::string& field, const std::string& name) {
-  require_name(field, name);
+  check_name(field, name);
   if (!known.insert(name).second) throw Problem(field, quote(name) + " is given twice");
 }
 

@@ -20,7 +20,7 @@ class NodeNames {
 };
 
 /// One that a node would take.
-void require_name(const std::string& field, const std::string& name);
+
 void require_new(std::set<std::string>& known, const std::string& field, const std::string& name);
 
 Network read_network(const topology::File& file,

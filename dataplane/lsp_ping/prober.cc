@@ -1,13 +1,14 @@
 #include "dataplane/lsp_ping/prober.h"
 
 #include "dataplane/lsp_ping/stacks.h"
+#include "dataplane/xdp/steering_key.h"
 #include "pipelines/wire/echo.h"
 
 namespace braid {
 namespace {
 
 /// Always the same, so that an address takes the same path in a ping as in the trace that gave it.
-constexpr uint16_t kSourcePort = 53503;  // the XDP program knows it as kSteerProbePort
+constexpr uint16_t kSourcePort = kSteerProbePort;
 
 std::vector<Entry> outgoing_stack(const Lsp& lsp, const Prober::Probe& probe) {
   const Lsp::Way& way = lsp.ways[probe.way];

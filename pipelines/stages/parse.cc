@@ -98,7 +98,7 @@ uint64_t parse_usual(Burst& burst, const Tables& tables, bool ipv4) {
     return burst.kernels->parse_labelled(burst, port) | (takes_any ? 0 : burst.all());
 
   const uint64_t left = burst.kernels->parse_ipv4(burst, port);
-  burst.vrf.fill(port.untagged.vrf);
+  burst.vrf.fill(VrfId{port.untagged.vrf});  // a copy, which no store can alias
   if (const ClassMap& classes = tables.node->classes;
       classes.tc_by_dscp != kUsualClasses.tc_by_dscp) {
     for_each_frame(burst.all() & ~left, [&](size_t i) {

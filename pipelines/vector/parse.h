@@ -32,11 +32,11 @@ class VectorParse : Lanes<Simd> {
                   for (const Words word : head.words) sum += (word & 0xFFFF) + (word >> 16);
                   const Words length = (L::swap_bytes(head.words[0]) & 0xFFFF) + kEthernetSize;
 
-                  Mask plain = L::equal(usual, head.words[0] & 0xFF, L::all(0x45));
-                  plain = L::equal(plain, (sum & 0xFFFF) + (sum >> 16), L::all(0xFFFF));
-                  plain =
-                      L::less(L::less(plain, L::all(kShortest - 1), length), length, available + 1);
-                  plain = ordinary(ordinary(plain, head.words[3] & 0xFF), last & 0xFF);
+                  const Words faults = ((head.words[0] & 0xFF) ^ 0x45) |
+                                       (((sum & 0xFFFF) + (sum >> 16)) ^ 0xFFFF) |
+                                       outside(length, L::all(kShortest), available) |
+                                       special(head.words[3] & 0xFF) | special(last & 0xFF);
+                  const Mask plain = L::equal(usual, faults, Words{});
 
                   const Words top =
                       (head.words[0] >> 4 & 0xE00) | Entry::kBottomBit | (head.words[2] & 0xFF);
@@ -54,9 +54,13 @@ class VectorParse : Lanes<Simd> {
   static constexpr size_t kLengthsAt = offsetof(rte_mbuf, pkt_len) - 4;
   static_assert(offsetof(rte_mbuf, data_len) == kLengthsAt + 8);
 
-  static Mask ordinary(Mask among, Words first_byte) {
-    among = L::less(L::less(among, Words{}, first_byte), first_byte, L::all(224));
-    return L::without(among, L::equal(among, first_byte, L::all(127)));
+  // A check gives a word that is not zero where it fails. Words combine at once, but each of a row
+  // of comparisons would wait for the mask before it.
+  static Words outside(Words value, Words least, Words most) {
+    return ((value - least) | (most - value)) >> 31;
+  }
+  static Words special(Words first_byte) {
+    return outside(first_byte, L::all(1), L::all(223)) | ((first_byte ^ 127) - 1) >> 31;
   }
 
   /// `take(first, usual, read, lengths)` returns the lanes that it has dealt with.
@@ -67,7 +71,7 @@ class VectorParse : Lanes<Simd> {
     const Words mac_tail = L::all(load<uint32_t>(&port.usual_header[4]));
     const Words head_bits = L::all(load<uint32_t>(port.usual_mask.data()));
     const Words tail_bits = L::all(load<uint32_t>(&port.usual_mask[4]));
-    const Words beyond = L::all(port.max_received + 1);
+    const Words longest = L::all(port.max_received);
     L::pad(burst.mbuf, size, burst.mbuf[0]);
 
     Words bytes{};
@@ -84,8 +88,9 @@ class VectorParse : Lanes<Simd> {
       store(&burst.length[first], length);
       bytes += L::select(present, length, Words{});
 
-      Mask usual = L::equal(present, length, buffer.words[2] & 0xFFFF);
-      usual = L::less(L::less(usual, L::all(kShortest - 1), length), length, beyond);
+      const Words unfit =
+          (length ^ (buffer.words[2] & 0xFFFF)) | outside(length, L::all(kShortest), longest);
+      Mask usual = L::equal(present, unfit, Words{});
       const uint8_t* const* from = &burst.frame[first];
       if (L::any(~usual)) [[unlikely]] {
         L::aim(start.data(), &burst.frame[first], Words{}, usual);
@@ -95,9 +100,10 @@ class VectorParse : Lanes<Simd> {
         return L::gather([&](size_t lane) { return from[lane] + offset; });
       };
       const Chunk link = read(0);
-      usual = L::no_bit(L::no_bit(usual, link.words[0] ^ mac_head, head_bits),
-                        link.words[1] ^ mac_tail, tail_bits);
-      usual = L::equal(usual, link.words[3] & 0xFFFF, L::all(type.wire()));
+      const Words foreign = ((link.words[0] ^ mac_head) & head_bits) |
+                            ((link.words[1] ^ mac_tail) & tail_bits) |
+                            ((link.words[3] & 0xFFFF) ^ type.wire());
+      usual = L::equal(usual, foreign, Words{});
       taken |= L::bits_at(take(first, usual, read, length), first);
     }
     burst.received_bytes = L::sum_of(bytes);

@@ -47,10 +47,6 @@ class Entry {
 
   constexpr Entry with_ttl(uint8_t ttl) const { return Entry((word_ & ~0xFFU) | ttl); }
   constexpr Entry with_tc(uint8_t tc) const { return Entry((word_ & ~0xE00U) | uint32_t{tc} << 9); }
-  /// This entry one hop later. The TTL must not be 0.
-  constexpr Entry swapped(Label label) const {
-    return Entry((raw(label) << kLabelShift) + (word_ & 0xFFF) - 1);
-  }
 
  private:
   constexpr explicit Entry(uint32_t word) : word_(word) {}

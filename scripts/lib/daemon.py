@@ -10,6 +10,8 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BRAID_BUILD", "build")
+DPDK_FOLDER = Path("/var/run" if os.geteuid() == 0
+                   else os.environ.get("XDG_RUNTIME_DIR", "/tmp")) / "dpdk"
 Json = dict[str, Any]
 
 

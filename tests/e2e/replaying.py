@@ -6,12 +6,15 @@ import subprocess
 from collections import Counter
 from dataclasses import dataclass
 
+import pytest
+
 import frames as f
 from daemon import BUILD, ROOT
 
 EAST_MAC = "02:00:00:00:00:02"
 DONT_FRAGMENT = 0x4000
 CAPTURES = ROOT.parent / "shared/captures"
+needs_captures = pytest.mark.skipif(not CAPTURES.exists(), reason="../shared/captures is not there")
 
 
 def link_mac(number):

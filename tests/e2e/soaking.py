@@ -59,7 +59,7 @@ class SoakMesh(Mesh):
                                      "next_hops": [{"link": "AB", "labels": [TUNNEL_LABEL]}]}]
         for port in ports:
             port["spread"] = port["name"] != "out"
-            # memif must not chain its buffers: see docs/operations.md.
+            # memif must not chain its buffers: see docs/deployment.md.
             port["device"] = port["device"].replace("rsize=14,bsize=256", "rsize=12")
         return config
 

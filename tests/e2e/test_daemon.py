@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from daemon import wait_for
+from daemon import DPDK_FOLDER, wait_for
 from replaying import braid
 from running import CPUS, IDLE_NODE
 
@@ -59,9 +59,8 @@ def test_dpdk_numbers_the_ports_in_the_files_order_and_its_telemetry_is_on(start
     names, prefix = ["net_ring5", "net_null9", "net_null1"], f"braid-test-{os.getpid()}"
     start({"runtime": {"eal": [f"--file-prefix={prefix}"]},
            "ports": [{"name": name, "device": name} for name in names]})
-    runtime = "/var/run" if os.geteuid() == 0 else os.environ.get("XDG_RUNTIME_DIR", "/tmp")
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as telemetry:
-        telemetry.connect(f"{runtime}/dpdk/{prefix}/dpdk_telemetry.v2")
+        telemetry.connect(f"{DPDK_FOLDER}/{prefix}/dpdk_telemetry.v2")
         telemetry.recv(1024)
         for number, name in enumerate(names):
             telemetry.send(f"/ethdev/info,{number}".encode())

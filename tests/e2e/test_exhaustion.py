@@ -52,10 +52,11 @@ def test_a_node_without_buffers_counts_what_it_cannot_send_and_recovers(start, f
 
 @pytest.mark.parametrize("kind, room, fields", [
     ("vrfs", 4096, lambda n: {}),
+    ("groups", 65536, lambda n: {"next_hops": [{"link": "l0", "labels": [16 + n]}]}),
     ("links", 8192 - 4, lambda n: {"port": "east", "mac": link_mac(9)}),
     ("tunnels", 4096, lambda n: {"type": "TUNNEL_TYPE_GRE", "source": "192.0.2.1",
                                  "destination": f"10.0.{n >> 8}.{n & 255}"}),
-], ids=["vrfs", "links", "tunnels"])
+], ids=["vrfs", "groups", "links", "tunnels"])
 def test_a_full_table_refuses_one_more_and_takes_as_many_as_leave(connect, kind, room, fields):
     def objects(numbers):
         return {kind: [{"name": f"x{n}", **fields(n)} for n in numbers]}
@@ -70,3 +71,18 @@ def test_a_full_table_refuses_one_more_and_takes_as_many_as_leave(connect, kind,
         done = node.apply(delete={kind: gone}, put=objects(range(first, first + room)))
         assert (done.created, done.deleted) == (room, room)
     assert node.out(100) == [200]
+
+
+def test_tunnels_enter_no_more_links_than_there_is_room_for(connect):
+    def through(n):
+        return {"label": 1000 + n, "next_hops": [
+            {"link": f"l{link}", "tunnel": f"t{n}", "labels": [200]} for link in range(4)]}
+
+    room = 8192 // 4
+    node = connect(IDLE_NODE)
+    node.put(tunnels=[{"name": f"t{n}", "type": "TUNNEL_TYPE_GRE", "source": "192.0.2.1",
+                       "destination": f"10.0.{n >> 8}.{n & 255}"} for n in range(room + 1)],
+             label_routes=[through(n) for n in range(room)])
+    assert node.refusal(put={"label_routes": [through(room)]}).code() == Code.RESOURCE_EXHAUSTED
+    done = node.apply(delete={"label_routes": [1000]}, put={"label_routes": [through(room)]})
+    assert (done.created, done.deleted) == (1, 1)

@@ -10,7 +10,7 @@ import echo as e
 import frames as f
 from echo import E_FLAG, L_FLAG, entropy_fec, ldp, nil
 from frames import ELI, Entry, labelled
-from replaying import CAPTURES, hops, route, tshark, unlabelled
+from replaying import CAPTURES, hops, needs_captures, route, tshark, unlabelled
 
 NODE = {"addresses": ["192.0.2.1", "2001:db8::1"]}
 FAR = "203.0.113.9/32"
@@ -34,7 +34,7 @@ def ask(replay):
     return ask_one
 
 
-@pytest.mark.skipif(not CAPTURES.exists(), reason="needs the shared captures")
+@needs_captures
 @pytest.mark.parametrize("name, label, fec", [
     ("ldp", 100688, {"ldp": "12.1.1.1/32"}),
     ("rsvp", 100704, {"rsvp": {"endpoint": "12.1.1.1", "tunnel_id": 21362, "sender": "12.4.4.4",

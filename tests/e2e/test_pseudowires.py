@@ -4,7 +4,7 @@ import pytest
 
 import frames as f
 from frames import ELI, GAL, Entry, labelled
-from replaying import CAPTURES, flow4, flow6, hops, route, tshark, unlabelled
+from replaying import CAPTURES, flow4, flow6, hops, needs_captures, route, tshark, unlabelled
 
 CONTROL_WORD = bytes(4)
 END = {"label": 500, "pop": {"pseudowire": "pw"}}
@@ -156,7 +156,7 @@ def test_a_stitch_does_not_take_gal_for_a_flow_label(replay):
     assert [entry.label for entry in out.stack] == [300, 601, GAL]
 
 
-@pytest.mark.skipif(not CAPTURES.exists(), reason="../shared/captures is not there")
+@needs_captures
 def test_a_real_routers_frame_decapsulates_to_what_tshark_shows_inside_it(replay):
     capture = CAPTURES / "pcapplusplus-MplsPackets.pcap"
     replay.capture(capture, {"label": 18, "pop": {}}, {"label": 16, "pop": {"pseudowire": "pw"}},

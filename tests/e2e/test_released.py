@@ -16,7 +16,7 @@ def test_the_contract_has_only_grown():
     now = set(subprocess.check_output([ROOT / "scripts/contract"], text=True).splitlines())
     released = set((RELEASED / "contract.txt").read_text().splitlines())
     assert sorted(released - now) == [], "these would break programs written against a release"
-    assert sorted(now - released) == [], "run scripts/contract > tests/released/contract.txt"
+    assert sorted(now - released) == [], "add these to tests/released/contract.txt"
 
 
 @pytest.mark.parametrize("name", ["store-1"])

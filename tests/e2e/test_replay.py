@@ -8,7 +8,7 @@ import pytest
 
 import frames as f
 from frames import Entry, labelled
-from replaying import CAPTURES, braid, flow4, flow6, number_of, route, tshark
+from replaying import CAPTURES, braid, flow4, flow6, needs_captures, number_of, route, tshark
 
 PACKET = f.label_stack([100]) + flow4()
 
@@ -40,7 +40,7 @@ def test_tshark_agrees_with_what_leaves(replay, folder):
         ["", "", "", "", "8", "1", "0.000010000"]]
 
 
-@pytest.mark.skipif(not CAPTURES.exists(), reason="../shared/captures is not there")
+@needs_captures
 @pytest.mark.parametrize("capture", sorted(CAPTURES.glob("*.pcap")),
                          ids=lambda path: getattr(path, "stem", "none"))
 def test_real_routers_labelled_frames_are_swapped_and_the_rest_counted(replay, capture):

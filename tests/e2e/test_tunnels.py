@@ -10,8 +10,8 @@ from scapy.layers.l2 import GRE
 import frames as f
 from frames import Entry, labelled
 from mesh import FLOWS, Mesh, split
-from replaying import (CAPTURES, DONT_FRAGMENT, flow4, flow6, hops, links, number_of, prefix_route,
-                       route, tshark, unlabelled)
+from replaying import (CAPTURES, DONT_FRAGMENT, flow4, flow6, hops, links, needs_captures,
+                       number_of, prefix_route, route, tshark, unlabelled)
 from running import IDLE_NODE, TWO_WORKERS, FileNode
 from tunnelling import FAR, NEAR, PLAIN, TYPES, ip_layer, through, tunnel, wrap
 
@@ -80,7 +80,7 @@ def test_the_entropy_follows_the_flow_or_is_random(replay, kind, version):
     assert len(set(entropies(entropy={"mode": "random"}))) > 380
 
 
-@pytest.mark.skipif(not CAPTURES.exists(), reason="needs the shared captures")
+@needs_captures
 def test_the_real_capture_decapsulates(replay):
     capture = CAPTURES / "tcpdump-mpls-over-udp.pcap"
     seen = tshark(capture, "ip.src", "ip.dst", "mpls.label")

@@ -10,11 +10,21 @@
 
 extern "C" size_t LLVMFuzzerMutate(uint8_t* data, size_t size, size_t max_size);
 
+// DPDK, gRPC and protobuf are not instrumented.
+extern "C" const char* __asan_default_options() {
+  return "detect_container_overflow=0:quarantine_size_mb=32";
+}
+extern "C" const char* __lsan_default_options() {
+  return "suppressions=tests/e2e/leaks.supp:print_suppressions=0";
+}
+extern "C" const char* __ubsan_default_options() { return "print_stacktrace=1"; }
+
 namespace braid::fuzz {
 namespace {
 
-constexpr std::array kTargets = {&kApi,         &kBfd,       &kConfig, &kFrames,   &kLspReplies,
-                                 &kLspRequests, &kNeighbors, &kTlvs,   &kTopology, &kTunnels};
+constexpr std::array kTargets = {&kApi,    &kBfd,        &kCaptures,    &kConfig,
+                                 &kFrames, &kLspReplies, &kLspRequests, &kNeighbors,
+                                 &kTlvs,   &kTopology,   &kTunnels};
 const Target* chosen_target = nullptr;
 
 /// The daemon gives up with a critical message and _Exit, which libFuzzer would not notice.

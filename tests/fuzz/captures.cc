@@ -1,0 +1,45 @@
+// Capture files, as `braid replay` reads them.
+#include <fmt/core.h>
+#include <sys/mman.h>
+
+#include "dataplane/offline/capture.h"
+#include "dataplane/ports/descriptor.h"
+#include "tests/fuzz/target.h"
+
+namespace braid::fuzz {
+namespace {
+
+constexpr uint32_t kSnapLength = 262144;
+
+void run_captures(Bytes input) {
+  const Descriptor file(memfd_create("capture", 0));
+  require(write(file.get(), input.data(), input.size()) == std::ssize(input), "it is written");
+  const std::string path = fmt::format("/proc/self/fd/{}", file.get());
+  try {
+    CaptureReader reader(path);
+    while (const std::optional<CapturedFrame> frame = reader.next())
+      require(frame->bytes.size() <= kSnapLength + kEthernetSize, "a frame's size is bounded");
+  } catch (const std::runtime_error& error) {
+    require(std::string_view(error.what()).starts_with(path), "a refusal names the file");
+  }
+}
+
+/// Ethernet, PPP, serial PPP, raw IP, and the two Linux cooked types.
+std::vector<Buffer> capture_seeds() {
+  std::vector<Buffer> seeds;
+  for (const uint32_t link_type : {1, 9, 50, 101, 113, 276}) {
+    Buffer packet = {0xFF, 0x03, 0x02, 0x81};
+    packet.resize(24);
+    const std::array<uint32_t, 10> headers = {0xA1B2C3D4, 0x40002, 0, 0,  kSnapLength,
+                                              link_type,  0,       0, 24, 24};
+    seeds.push_back(
+        joined({{reinterpret_cast<const uint8_t*>(headers.data()), sizeof headers}, packet}));
+  }
+  return seeds;
+}
+
+}  // namespace
+
+const Target kCaptures = {"captures", run_captures, capture_seeds};
+
+}  // namespace braid::fuzz
