@@ -13,6 +13,7 @@ from workloads import LINKS, Workload
 BUFFERS = 131071
 CPUS = sorted(os.sched_getaffinity(0))
 CONTROL_CPU, WORKER_CPU = CPUS[0], CPUS[-1]
+PCAP_MAC = "02:70:63:61:70:00"  # of the first pcap port, and the only one that VPP takes there
 PREFIX = f"braid-rates-{os.getpid()}"
 
 
@@ -76,6 +77,9 @@ def vpp_commands(load: Workload) -> list[str]:
 
 
 def vpp(program: str, load: Workload, folder: Path) -> contextlib.AbstractContextManager[None]:
+    folder /= "vpp"
+    folder.mkdir(exist_ok=True)
+    f.write_pcap(folder / "in.pcap", [f.mac(PCAP_MAC) + frame[6:] for frame in load.frames])
     west, east = devices(folder)
     (folder / "vpp.cli").write_text("".join(line + "\n" for line in vpp_commands(load)))
     (folder / "vpp.conf").write_text(f"""
