@@ -97,11 +97,12 @@ void measure(const std::vector<Buffer>& frames, int numa_node, Stopwatch& watch,
              micros(count - count / 1000 - 1));
 }
 
-void measure_all() {
+void measure_all(bool busy_poll) {
   Stopwatch watch;
   TableStore store(1);
   const std::vector<Buffer> frames = program(store);
   Dataplane node({.worker_cpus = {allowed_cpus().back()},
+                  .busy_poll = busy_poll,
                   .eal_arguments = {"--no-telemetry"},
                   .devices = {{.device = "net_ring0"}, {.device = "net_null0,no-rx=1"}}},
                  store);
@@ -114,7 +115,11 @@ void measure_all() {
 }  // namespace
 }  // namespace braid
 
-int main() try { braid::measure_all(); } catch (const std::exception& error) {
+int main(int argc, char** argv) try {
+  const bool busy_poll = argc == 2 && argv[1] == std::string_view("--busy-poll");
+  if (argc > 1 && !busy_poll) throw std::runtime_error("usage: latency [--busy-poll]");
+  braid::measure_all(busy_poll);
+} catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
   return 1;
 }

@@ -113,13 +113,13 @@ Exits rewrite_any(Burst& burst, size_t i, const Tables& tables, std::optional<ui
 
 void rewrite(Burst& burst, const Tables& tables) {
   uint64_t left = burst.kernels->rewrite(burst, tables) & ~burst.settled;
-  Exits exits = burst.exits | (burst.settled != 0 ? kMixedExits : 0);
-  for (const Burst::Alert alert : std::span(burst.alerts).first(burst.alert_count)) {
-    exits |= rewrite_any(burst, alert.index, tables, alert.tc);
-    left &= ~(uint64_t{1} << alert.index);
-  }
-  for_each_bit(left, [&](size_t i) { exits |= rewrite_unusual(burst, i, tables); });
-  burst.exits = exits;
+  if (burst.settled != 0) burst.exits |= kMixedExits;
+  const auto alerts = std::span(burst.alerts).first(burst.alert_count);
+  for (const Burst::Alert alert : alerts) left &= ~(uint64_t{1} << alert.index);
+  if (left != 0) left = burst.kernels->restack(burst, tables, left);
+  for (const Burst::Alert alert : alerts)
+    burst.exits |= rewrite_any(burst, alert.index, tables, alert.tc);
+  for_each_bit(left, [&](size_t i) { burst.exits |= rewrite_unusual(burst, i, tables); });
 }
 
 }  // namespace braid

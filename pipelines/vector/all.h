@@ -5,6 +5,7 @@
 #include "pipelines/vector/entropy.h"
 #include "pipelines/vector/look_up.h"
 #include "pipelines/vector/parse.h"
+#include "pipelines/vector/restack.h"
 #include "pipelines/vector/rewrite.h"
 
 namespace braid {
@@ -20,6 +21,7 @@ constexpr Kernels kernels_for(std::string_view name) {
           VectorEntropy<Simd>::hash,
           VectorBalance<Simd>::alike,
           VectorRewrite<Simd>::rewrite,
+          VectorRestack<Simd>::restack,
           VectorCount<Simd>::links};
 }
 

@@ -36,6 +36,8 @@ struct Kernels {
   void (*balance_alike)(Burst&, const Spread&);
   /// One label swapped, popped or pushed, from and to an untagged link. It sets `burst.exits`.
   uint64_t (*rewrite)(Burst&, const Tables&);
+  /// Of the frames that it leaves, those with several labels, VLAN tags, or IP in the open.
+  uint64_t (*restack)(Burst&, const Tables&, uint64_t which);
   /// Returns the frames' bytes.
   uint32_t (*count_links)(SentFrames, LinkCounter*);
 };

@@ -24,6 +24,12 @@ struct Lanes : Simd {
   static Words at(const auto& column, size_t first) { return load<Words>(&column[first]); }
   static uint64_t bits_at(Mask mask, size_t first) { return uint64_t{Simd::bits(mask)} << first; }
 
+  static Mask lanes_of(uint64_t bits) {
+    static constexpr std::array<uint32_t, 16> kBits = {
+        1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
+    return Simd::any_bit(Simd::first_lanes(Simd::kLanes), all(bits), at(kBits, 0));
+  }
+
   static Simd::Chunk gather_at(const Pointers& start, size_t offset) {
     return Simd::gather([&](size_t lane) { return start[lane] + offset; });
   }

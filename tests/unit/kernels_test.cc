@@ -30,7 +30,8 @@ constexpr Kernels kNoKernels = {
             burst.hop[i] = Cell{raw(first) + spread.hop_in_runs(bucket_of(burst.hash[i]))};
           }
         },
-    .rewrite = [](Burst& burst, const Tables&) { return burst.exits = 0, burst.all(); }};
+    .rewrite = [](Burst& burst, const Tables&) { return burst.exits = 0, burst.all(); },
+    .restack = [](Burst&, const Tables&, uint64_t which) { return which; }};
 
 class EachSet : public testing::TestWithParam<const char*> {
  protected:
