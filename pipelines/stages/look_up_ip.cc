@@ -108,19 +108,25 @@ bool awaits_prefix(const Burst& burst, size_t i) {
 /// By rte_lpm. Returns a bit for each packet that got no route this way, which is no proof that it
 /// has none: while a batch is applied, rte_lpm may name a prefix that these tables lack.
 uint64_t find_directly(Burst& burst, const Tables& tables) {
-  // Two short loops, since each read depends on the one before and is likely to miss the cache.
-  Burst::Column<uint32_t> ids;  // NOLINT(*-member-init)
+  // Short loops, since each read depends on the one before and is likely to miss the cache.
+  Burst::Column<uint32_t> ids{};
   uint64_t waiting = 0;
+  uint64_t direct = 0;
   for (size_t i = 0; i < burst.size; ++i) {
     if (!awaits_prefix(burst, i)) continue;
     waiting |= uint64_t{1} << i;
-    const VrfTable& vrf = tables.vrf(burst.vrf[i]);
-    ids[i] = 0;
-    if (vrf.direct != nullptr &&
-        (burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes)) &&
-        rte_lpm_lookup(vrf.direct, burst.destination[i], &ids[i]) != 0)
-      ids[i] = raw(vrf.default_route[0]);
+    const rte_lpm* table = tables.vrf(burst.vrf[i]).direct;
+    if (table != nullptr &&
+        (burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes))) {
+      direct |= uint64_t{1} << i;
+      __builtin_prefetch(&table->tbl24[burst.destination[i] >> 8]);
+    }
   }
+  for_each_frame(direct, [&](size_t i) {
+    const VrfTable& vrf = tables.vrf(burst.vrf[i]);
+    if (rte_lpm_lookup(vrf.direct, burst.destination[i], &ids[i]) != 0)
+      ids[i] = raw(vrf.default_route[0]);
+  });
   uint64_t left = 0;
   for_each_frame(waiting, [&](size_t i) {
     const Cell route = burst.route[i] = tables.prefix(PrefixId{ids[i]});

@@ -32,7 +32,8 @@ class VectorRestack : Lanes<Simd> {
     const size_t size = burst_.size;
     L::pad(burst_.mbuf, size, burst_.mbuf[0]);
     for (size_t first = 0; first < size; first += Simd::kLanes) {
-      const Mask wanted = L::lanes_of(which >> first);
+      const Mask wanted = L::any_bit(L::lanes_of(which >> first), L::at(burst_.top, first),
+                                     L::all(0xFE));  // TTL above 1
       if (L::any(wanted)) plan(first, wanted);
     }
     for_each_frame(keeps_ip_, [&](size_t i) { set_ip_ttl(kept(i), burst_.top[i].ttl() - 1); });
@@ -55,7 +56,7 @@ class VectorRestack : Lanes<Simd> {
       return L::any_bit(among, features, L::all(feature_bits(any_of)));
     };
     const Words top = L::at(burst_.top, first);
-    usual = L::any_bit(L::without(usual, has(usual, kUnusual)), top, L::all(0xFE));
+    usual = L::without(usual, has(usual, kUnusual));
     const Mask is_ip = has(usual, Route::kPlainPush);
     usual = is_ip | L::without(usual, has(usual, Route::kNoPlainSwap));
 

@@ -24,6 +24,8 @@ inline IpAddress echo_address(uint32_t ipv4, bool v6) {
 
 /// 127/8, its mapped form, or ::1 (RFC 9570 §3).
 inline bool is_echo_destination(const IpAddress& address) {
+  if (address.v6 && address.octets[0] != 0) [[likely]]
+    return false;
   return address.is_loopback() || address.masked(104) == echo_address(127 << 24, true);
 }
 
