@@ -1,9 +1,13 @@
 """Options. pytest looks no deeper than this for them."""
 
+import zlib
+
 
 def pytest_addoption(parser):
-    parser.addoption("--every", type=int, default=1, metavar="N", help="run only every Nth test")
+    parser.addoption("--every", type=int, default=1, metavar="N", help="run about one test in N")
 
 
 def pytest_collection_modifyitems(config, items):
-    items[:] = items[::config.getoption("every")]
+    # By name, so that a new test does not change which of the others run.
+    every = config.getoption("every")
+    items[:] = [item for item in items if zlib.crc32(item.nodeid.encode()) % every == 0]

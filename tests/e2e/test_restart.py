@@ -5,6 +5,7 @@ import resource
 import sqlite3
 import subprocess
 import threading
+import time
 
 import grpc
 import pytest
@@ -94,9 +95,10 @@ def test_100_kills_during_writes_lose_nothing_acknowledged_and_halve_no_batch(bo
     for _ in range(100):
         under_way = threading.Event()
         writer = threading.Thread(target=write, args=[node])
+        began = time.monotonic()
         writer.start()
         under_way.wait()
-        writer.join(rng.uniform(0, 0.03))
+        writer.join(rng.uniform(0, 3 * (time.monotonic() - began)))  # within the next few batches
         node.daemon.kill()
         writer.join()
         node = boot()
