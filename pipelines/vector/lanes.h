@@ -2,7 +2,8 @@
 //
 // `Simd` gives a vector of 32-bit `Words`, a `Mask` over its lanes, and the operations that the
 // compiler's own vectors lack. Its `gather(address)` reads 16 bytes at `address(lane)` for each
-// lane, with plain loads: the gather instructions are slower on most CPUs.
+// lane, with plain loads: the gather instructions are slower on most CPUs. Its `less` is for values
+// below 2^31.
 #pragma once
 
 #include <array>

@@ -115,8 +115,8 @@ class VectorRestack : Lanes<Simd> {
     Mask v4 = L::equal(fits, head.words[0] & 0xFF, L::all(0x45));
     v4 = L::any_bit(L::less(v4, L::all(sizeof(Ipv4Header) - 1), length4), addresses.words[1] ^ 127,
                     L::all(0xFF));
-    const Mask v6 =
-        L::less(L::equal(fits, head.words[0] & 0xF0, L::all(0x60)), Words{}, addresses.words[3]);
+    const Mask v6 = L::any_bit(L::equal(fits, head.words[0] & 0xF0, L::all(0x60)),
+                               addresses.words[3], ~Words{});
     const Words length = L::select(v4, length4, length6);
     return L::select(L::less(v4 | v6, length, available + 1), length, Words{});
   }
