@@ -2,6 +2,16 @@ subdir('xdp')
 
 dataplane_deps = [pipelines, dpdk, xdp, fmt, pcap, dependency('threads')]
 
+# A unit of its own, since the kernel's BPF header and libpcap's cannot be read together.
+xdp_ports = static_library('xdp',
+  'xdp/driver_hooks.cc',
+  'xdp/kernel_neighbors.cc',
+  'xdp/netlink.cc',
+  'xdp/shared_interface.cc',
+  'xdp/steering.cc',
+  steer_bytes,
+  dependencies: dataplane_deps)
+
 dataplane = declare_dependency(
   link_with: static_library('dataplane',
     'cpus.cc',
@@ -43,6 +53,7 @@ dataplane = declare_dependency(
     'tables/dpdk_heap.cc',
     'tables/edge_store.cc',
     'tables/hop_block.cc',
+    'tables/label_store.cc',
     'tables/link_store.cc',
     'tables/prefix_store.cc',
     'tables/prefix_tables.cc',
@@ -55,11 +66,5 @@ dataplane = declare_dependency(
     'workers/transmitter.cc',
     'workers/wiring.cc',
     'workers/worker.cc',
-    'xdp/driver_hooks.cc',
-    'xdp/kernel_neighbors.cc',
-    'xdp/netlink.cc',
-    'xdp/shared_interface.cc',
-    'xdp/steering.cc',
-    steer_bytes,
-    dependencies: dataplane_deps),
+    cpp_args: inlining, link_with: xdp_ports, dependencies: dataplane_deps),
   dependencies: dataplane_deps)

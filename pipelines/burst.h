@@ -14,6 +14,8 @@
 namespace braid {
 
 inline constexpr uint32_t kBurstSize = 64;
+/// Six label stack entries, or an IPv4 header and its ports.
+inline constexpr uint32_t kHeadWords = 6;
 
 template <class Visit>
 [[gnu::always_inline]] inline void for_each_bit(uint64_t bits, Visit visit) {
@@ -25,8 +27,12 @@ template <class Visit>
 [[gnu::always_inline]] inline void for_each_frame(uint64_t bits, Visit visit) {
   if ((bits & (bits + 1)) != 0) return for_each_bit(bits, visit);
   const auto count = static_cast<size_t>(__builtin_popcountll(bits));
-#pragma GCC unroll 4
-  for (size_t i = 0; i < count; ++i) visit(i);
+  if (count == kBurstSize) {
+#pragma GCC unroll 16
+    for (size_t i = 0; i < kBurstSize; ++i) visit(i);
+  } else {
+    for (size_t i = 0; i < count; ++i) visit(i);
+  }
 }
 
 /// Frames from one port and what the stages have found out about them, a column per fact so that
@@ -68,11 +74,16 @@ struct Burst {
   Column<Ip> ip{};  // these three, look_up sets too when it pops the last label
   Column<VrfId> vrf{};
   Column<uint32_t> destination{};
+  Column<uint32_t> headroom{};
+  /// The first words at `stack`, as on the wire, unless the frame is among the `strayed`.
+  std::array<Column<uint32_t>, kHeadWords> head{};
 
   // From look_up.
   Column<Cell> route{};
+  Column<SpreadId> spread{};
+  Column<uint32_t> doings{};  // RouteTraits::doings
   Column<KeyPolicy> keys{};
-  Column<CounterId> counter{};
+  Column<uint32_t> counter{};  // its offset in bytes
 
   // From entropy, balance and rewrite.
   Column<uint32_t> hash{};
@@ -96,10 +107,11 @@ struct Burst {
   bool only_plain_ipv4 = false;
   RouteTraits traits{};  // the union over the frames' routes
   bool has_one_spread = false;
-  bool has_one_kind_of_route = false;  // all have the features in `traits`
-  uint64_t marked = 0;                 // a bit for each frame whose class a policer changed
-  uint64_t settled = 0;                // for each that is Kind::kSettled
-  uint64_t opened = 0;                 // and for each that has come out of a tunnel
+
+  uint64_t marked = 0;   // a bit for each frame whose class a policer changed
+  uint64_t settled = 0;  // for each that is Kind::kSettled
+  uint64_t opened = 0;   // for each that has come out of a tunnel
+  uint64_t strayed = 0;  // and for each that the kernels have not followed
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst
 
@@ -117,8 +129,9 @@ struct Burst {
     settled |= uint64_t{1} << i;
     top[i] = Entry{};
     route[i] = Cell::kNoRoute;
+    spread[i] = SpreadId::kFirstHop;
     keys[i] = {};
-    counter[i] = CounterId::kNone;
+    counter[i] = 0;
     link[i] = LinkId::kNone;
     reason[i] = why;
     punt[i] = tell;
@@ -129,8 +142,10 @@ struct Burst {
 
   /// Once `route[i]` is one that forwards.
   void take_up(size_t i, const Route& found) {
+    spread[i] = found.spread;
+    doings[i] = found.doings();
     keys[i] = found.keys;
-    counter[i] = found.counter;
+    counter[i] = raw(found.counter) * sizeof(TrafficCounter);
   }
 
   void mark(size_t i, uint8_t tc) {

@@ -1,8 +1,12 @@
 pipelines_deps = [dpdk, abseil, cxx.find_library('IPSec_MB')]
 
+# Or no function with a name outside its file would be inlined.
+inlining = '-fno-semantic-interposition'
+
 # The kernels are built once for each instruction set, and chosen at start.
 # The compiler would gather their scalar stores and masks into vectors, which is slower.
-by_hand = '-fno-tree-vectorize'
+# DPDK's flags would tune them for Nehalem, and so split every 32-byte load and store in two.
+by_hand = ['-fno-tree-vectorize', '-mtune=generic']
 kernels = []
 foreach name, flags : {
   'sse4': [],
@@ -11,7 +15,7 @@ foreach name, flags : {
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mbmi', '-mbmi2', '-Wno-uninitialized'],
 }
   kernels += static_library(name, 'vector' / name + '.cc',
-    cpp_args: flags + [by_hand], dependencies: pipelines_deps, include_directories: root)
+    cpp_args: flags + by_hand, dependencies: pipelines_deps, include_directories: root)
 endforeach
 
 pipelines = declare_dependency(
@@ -32,5 +36,5 @@ pipelines = declare_dependency(
     'stages/rewrite.cc',
     'tables/layout.cc',
     'vector/kernels.cc',
-    link_whole: kernels, dependencies: pipelines_deps, include_directories: root),
+    cpp_args: inlining, link_whole: kernels, dependencies: pipelines_deps, include_directories: root),
   dependencies: pipelines_deps, include_directories: root)

@@ -235,6 +235,11 @@ void LinkStore::finish_draft(Tables& tables) {
     std::erase_if(sessions_, [&](const auto& session) { return !wanted.contains(session.first); });
   }
   tables.adjacencies = adjacencies_.draft();
+  for (size_t id = 0; id < FirstLinks::kCount; ++id) {
+    const Adjacency& link = adjacencies_[id];
+    tables.first_links.ports[id] = static_cast<uint32_t>(link.exits);
+    tables.first_links.rest[id] = uint32_t{link.max_untagged_frame} << 16 | link.exits >> 32;
+  }
   tables.link_details = details_.draft();
   tables.has_bundles_or_passages = !bundles_.empty() || !passages_.empty();
 }

@@ -15,6 +15,9 @@ class RouteStore {
   Cell replace(Cell old, const RouteSpec& spec);
   void erase(Cell route);
   Action action_of(Cell route) const { return arena_.at<Route>(route)->action; }
+  void finish_draft(Tables& tables) const {
+    tables.has_many_routes = counter_ids_.highest() > 8192;
+  }
   void turn() { counter_ids_.reclaim(); }
 
  private:

@@ -8,6 +8,8 @@ SlowPathMailbox::SlowPathMailbox()
     : fecs_(std::make_unique<FecTable>()), echoes_(std::make_unique<EchoExchange>()) {}
 SlowPathMailbox::~SlowPathMailbox() = default;
 
+static_assert(2 * kRouteIds * sizeof(TrafficCounter) <= UINT32_MAX, "for Burst::counter");
+
 // A route can have a second counter for its policer.
 TableStore::TableStore(unsigned workers)
     : readers_(workers + 1), counters_(workers + 1, 2 * kRouteIds, kLinkIds) {
@@ -59,12 +61,12 @@ void TableStore::set_carrier(PortId id, bool present) {
 }
 
 void TableStore::set_route(Label label, const RouteSpec& spec) {
-  labels_.set(raw(label), routes_.replace(labels_[raw(label)], spec));
+  labels_.set(label, routes_.replace(labels_.find(label), spec));
 }
 
 void TableStore::erase_route(Label label) {
-  routes_.erase(labels_[raw(label)]);
-  labels_.set(raw(label), Cell::kNoRoute);
+  routes_.erase(labels_.find(label));
+  labels_.set(label, Cell::kNoRoute);
 }
 
 void TableStore::set_route(const PrefixKey& prefix, const RouteSpec& spec) {
@@ -102,7 +104,8 @@ void TableStore::commit() {
   links_.finish_draft(tables);
   spreads_.finish_draft(tables);
   prefixes_.finish_draft(tables);
-  tables.labels = labels_.draft();
+  labels_.finish_draft(tables);
+  routes_.finish_draft(tables);
 
   tables.ports = ports_.draft();
   tables.vlans = edge_.draft();

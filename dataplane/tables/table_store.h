@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "dataplane/tables/edge_store.h"
+#include "dataplane/tables/label_store.h"
 #include "dataplane/tables/readers.h"
 #include "dataplane/tables/slow_path_mailbox.h"
 
@@ -70,7 +71,7 @@ class TableStore {
   Mirrored<NodeTable> node_{1};
   Mirrored<PortTable> ports_{kMaxPorts};
   Mirrored<Adjacency> adjacencies_{kLinkIds};
-  Mirrored<Cell> labels_{kLabelCount};
+  LabelStore labels_;
   SpreadStore spreads_{arena_, adjacencies_};
   LinkStore links_{adjacencies_, spreads_, counters_};
   RouteStore routes_{arena_, spreads_, counters_};

@@ -52,7 +52,7 @@ void Transmitter::send(Burst& burst, const Tables& tables) {
        {burst.mbuf.data(), burst.link.data(), burst.length.data(), count});
 }
 
-void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
+[[gnu::noinline]] void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
   size_t used_count = 0;
   for_each_frame(burst.all() & ~burst.settled, [&](size_t i) {
@@ -66,7 +66,7 @@ void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   for (Outlet* outlet : std::span(used).first(used_count)) emit(outlet->queue, outlet->take());
 }
 
-void Transmitter::settle(const Burst& burst, const Tables& tables) {
+[[gnu::noinline]] void Transmitter::settle(const Burst& burst, const Tables& tables) {
   Burst::Column<rte_mbuf*> dropped;  // NOLINT(*-member-init)
   unsigned count = 0;
   PuntGate gate(burst, tables, counters_);

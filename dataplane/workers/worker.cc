@@ -19,7 +19,8 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters)
   for (std::vector<rte_mbuf*>& frames : by_worker_) frames.reserve(kBurstSize);
 }
 
-void Worker::run(Readers::Reader& reader, IdleSettings idle, const std::stop_token& stop) {
+[[gnu::flatten]] void Worker::run(Readers::Reader& reader, IdleSettings idle,
+                                  const std::stop_token& stop) {
   Idler idler(idle, reader, wiring_.doorbell, counters_.idle_ns);
   while (!stop.stop_requested()) {
     const Tables& tables = reader.next();
@@ -33,8 +34,9 @@ void Worker::run(Readers::Reader& reader, IdleSettings idle, const std::stop_tok
 
 uint32_t Worker::receive(const RxQueue& rx, const Tables& tables) {
   // Frames that another worker has no room for wait in the device's queue, which is deeper.
-  const auto is_full = [](const Handover* to) { return to != nullptr && to->room() < kBurstSize; };
-  if (std::ranges::any_of(rx.spread_to, is_full)) return 0;
+  for (const Handover* to : rx.spread_to) {
+    if (to != nullptr && to->room() < kBurstSize) return 0;
+  }
   if (rx.pauses_when_shut_down && tables.port(rx.port).shutdown) return 0;
   if (rx.pauses_without_carrier && !tables.port(rx.port).carrier) return 0;
 
@@ -56,7 +58,7 @@ uint32_t Worker::receive(const WorkerWiring::Inbox& inbox, const Tables& tables)
 
 /// Leaves this worker's own part in the burst. The hash follows each route's rules for keys, so
 /// whatever must stay in order on the links stays on one worker.
-void Worker::spread(const RxQueue& rx, const Tables& tables) {
+[[gnu::noinline]] void Worker::spread(const RxQueue& rx, const Tables& tables) {
   classify(burst_, tables);
   const size_t workers = rx.spread_to.size();
   for (size_t i = 0; i < burst_.size; ++i) {

@@ -116,7 +116,9 @@ class Unwrapping {
     store(frame + size - sizeof(Be16), inner.type);
     burst_.frame[i_] = frame;
     burst_.resize(i_, frame, inner.bytes.data() + inner.bytes.size());
+    burst_.headroom[i_] = burst_.mbuf[i_]->data_off;
     burst_.opened |= uint64_t{1} << i_;
+    burst_.strayed |= uint64_t{1} << i_;
     return size;
   }
 

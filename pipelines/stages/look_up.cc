@@ -154,14 +154,11 @@ class Descent {
 
 /// Frames that are not labelled have label 0 in `top`, which has no route.
 TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* counters) {
-  const Cell* labels = tables.labels;
-#pragma GCC unroll 8
-  for (size_t i = 0, size = burst.size; i < size; ++i)
-    burst.route[i] = labels[raw(burst.top[i].label())];
-
+  burst.kernels->find_labels(burst, tables);
   TraitsSummary traits;
   const uint64_t left = burst.kernels->read_routes(
       burst, tables, counters == nullptr ? nullptr : counters->routes, traits);
+  burst.strayed |= left;
   if (burst.settled != 0) traits.add(tables.route(Cell::kNoRoute));
   for_each_bit(left & ~burst.settled, [&](size_t i) {
     look_up_one(burst, i, tables, counters);
@@ -180,8 +177,8 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
   if (burst.has_ip)
     traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
   burst.traits = load<RouteTraits>(&traits.any);
-  burst.has_one_spread = load<RouteTraits>(&traits.all).spread == burst.traits.spread;
-  burst.has_one_kind_of_route = load<RouteTraits>(&traits.all).features == burst.traits.features;
+  burst.has_one_spread = SpreadId{traits.all} == burst.traits.spread;
+
   if (!burst.traits.has(Route::kFixedTc)) return;
   for (size_t i = 0; i < burst.size; ++i) {
     const Route& route = tables.route(burst.route[i]);
@@ -219,10 +216,10 @@ void look_up(Burst& burst, const Tables& tables, Counters& counters) {
 void look_up_uncounted(Burst& burst, const Tables& tables) { look_up_all(burst, tables, nullptr); }
 
 void count_routes(const Burst& burst, Counters& counters) {
-  TrafficCounter* routes = counters.routes;
-#pragma GCC unroll 8
-  for (size_t i = 0, size = burst.size; i < size; ++i)
-    routes[raw(burst.counter[i])].add(1, burst.length[i]);
+  auto* routes = reinterpret_cast<std::byte*>(counters.routes);
+  for_each_frame(burst.all(), [&](size_t i) {
+    reinterpret_cast<TrafficCounter*>(routes + burst.counter[i])->add(1, burst.length[i]);
+  });
 }
 
 }  // namespace braid

@@ -137,34 +137,6 @@ uint64_t find_directly(Burst& burst, const Tables& tables) {
   return left;
 }
 
-/// The same for a burst of plain IPv4 in one VRF, which leaves kNoRoute in place of the bits. Each
-/// level of rte_lpm has a loop of its own with no branch, so that all its misses overlap.
-void find_all_directly(Burst& burst, const VrfTable& vrf, const Cell* prefixes) {
-  const size_t size = burst.size;
-  const auto* first = reinterpret_cast<const uint32_t*>(vrf.direct->tbl24);
-  const auto* second = reinterpret_cast<const uint32_t*>(vrf.direct->tbl8);
-  const auto read = [](const uint32_t* entry) { return __atomic_load_n(entry, __ATOMIC_ACQUIRE); };
-  constexpr uint32_t kValue = 0xFFFFFF;
-  constexpr uint32_t kLonger = RTE_LPM_VALID_EXT_ENTRY_BITMASK;
-
-  Burst::Column<uint32_t> entries;  // NOLINT(*-member-init)
-  uint32_t any = 0;
-#pragma GCC unroll 8
-  for (size_t i = 0; i < size; ++i) any |= entries[i] = read(&first[burst.destination[i] >> 8]);
-  if ((any & kLonger) == kLonger) {
-#pragma GCC unroll 4
-    for (size_t i = 0; i < size; ++i) {
-      const uint32_t* below = &second[(entries[i] & kValue) << 8 | (burst.destination[i] & 0xFF)];
-      entries[i] = read((~entries[i] & kLonger) == 0 ? below : &entries[i]);
-    }
-  }
-  const uint32_t otherwise = raw(vrf.default_route[0]);
-#pragma GCC unroll 4
-  for (size_t i = 0; i < size; ++i)
-    burst.route[i] =
-        prefixes[(entries[i] & RTE_LPM_LOOKUP_SUCCESS) != 0 ? entries[i] & kValue : otherwise];
-}
-
 [[gnu::noinline]] void find_by_probing(Burst& burst, uint64_t which, const Tables& tables) {
   PrefixProbes probes;
   uint64_t link_local = 0;
@@ -200,7 +172,7 @@ void take_or_settle(Burst& burst, size_t i, const Tables& tables,
 
 TraitsSummary look_up_plain(Burst& burst, const Tables& tables,
                             const TrafficCounter* route_counters) {
-  find_all_directly(burst, tables.vrf(burst.vrf[0]), tables.prefixes);
+  burst.kernels->find_ipv4(burst, tables.vrf(burst.vrf[0]), tables.prefixes);
   TraitsSummary traits;
   const uint64_t left = burst.kernels->read_routes(burst, tables, route_counters, traits);
   if (left == 0) [[likely]]
@@ -214,11 +186,10 @@ TraitsSummary look_up_plain(Burst& burst, const Tables& tables,
   return traits;
 }
 
-[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& shared,
+[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& tables,
                                                const TrafficCounter* route_counters) {
-  const Tables tables = shared;  // a copy that no store can alias stays in registers
   if (const uint64_t left = find_directly(burst, tables); left != 0)
-    find_by_probing(burst, left, shared);
+    find_by_probing(burst, left, tables);
   TraitsSummary traits;
   for (size_t i = 0, size = burst.size; i < size; ++i) {
     if (burst.ip[i] != Ip::kNoLookup) take_or_settle(burst, i, tables, route_counters, traits);

@@ -5,13 +5,13 @@
 
 namespace braid {
 
-/// The union and the intersection of some routes' traits.
+/// The union of some routes' traits, and the intersection of their spreads.
 struct TraitsSummary {
   uint64_t any = 0;
-  uint64_t all = ~uint64_t{0};
+  uint32_t all = UINT32_MAX;
 
   void add(const RouteTraits& route) {
-    add(TraitsSummary{load<uint64_t>(&route), load<uint64_t>(&route)});
+    add(TraitsSummary{load<uint64_t>(&route), raw(route.spread)});
   }
   void add(const TraitsSummary& others) {
     any |= others.any;

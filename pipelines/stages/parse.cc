@@ -1,5 +1,3 @@
-
-
 #include "pipelines/pipeline.h"
 #include "pipelines/stages/ip_header.h"
 #include "pipelines/stages/steps.h"
@@ -80,7 +78,6 @@ uint8_t* first_byte(const rte_mbuf& mbuf) {
 
 /// Says of every frame what the usual one is, so that only the others need correcting.
 void presume(Burst& burst, bool ipv4) {
-  burst.stack.fill(kEthernetSize);
   burst.kind.fill(ipv4 ? Burst::Kind::kIp : Burst::Kind::kLabelled);
   burst.ip.fill(ipv4 ? Burst::Ip::kPlainIpv4 : Burst::Ip::kNoLookup);
   burst.has_ip = burst.only_plain_ipv4 = ipv4;
@@ -117,8 +114,8 @@ void parse(Burst& burst, const Tables& tables) {
   const bool ipv4 = burst.size > 0 && first->data_len >= kEthernetSize &&
                     load<EthernetHeader>(first_byte(*first)).type == ethertype::kIpv4;
   presume(burst, ipv4);
-  for_each_bit(parse_usual(burst, tables, ipv4),
-               [&](size_t i) { parse_unusual(burst, i, tables); });
+  burst.strayed = parse_usual(burst, tables, ipv4);
+  for_each_bit(burst.strayed, [&](size_t i) { parse_unusual(burst, i, tables); });
 }
 
 void take_labelled(Burst& burst, size_t i, uint32_t offset) {
@@ -132,9 +129,12 @@ void take_labelled(Burst& burst, size_t i, uint32_t offset) {
 
 void parse_own(Burst& burst, VrfId vrf) {
   presume(burst, false);
+  burst.strayed = burst.all();
   for (size_t i = 0; i < burst.size; ++i) {
     burst.frame[i] = first_byte(*burst.mbuf[i]);
     burst.length[i] = burst.mbuf[i]->pkt_len;
+    burst.headroom[i] = burst.mbuf[i]->data_off;
+    burst.stack[i] = kEthernetSize;
     const LinkHeader header = burst.link_header(i);
     take_routed(burst, i, header, {.role = Attachment::Role::kCore, .vrf = vrf});
   }

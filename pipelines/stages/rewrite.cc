@@ -1,5 +1,3 @@
-
-
 #include "pipelines/pipeline.h"
 #include "pipelines/stages/outgoing.h"
 #include "pipelines/wire/echo.h"

@@ -51,6 +51,8 @@ struct RouteTraits {
   uint32_t features : 19;
 
   bool has(uint32_t any_of) const { return (features & any_of) != 0; }
+  /// All but the spread, as one word.
+  uint32_t doings() const { return load<uint64_t>(this) >> 32; }
 };
 static_assert(sizeof(RouteTraits) == 8);
 

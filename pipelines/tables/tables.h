@@ -10,6 +10,7 @@
 #include "pipelines/entropy/hash.h"
 #include "pipelines/punt.h"
 #include "pipelines/tables/edge.h"
+#include "pipelines/tables/label_index.h"
 #include "pipelines/tables/meter.h"
 #include "pipelines/tables/outages.h"
 #include "pipelines/tables/prefixes.h"
@@ -55,6 +56,14 @@ struct alignas(32) Adjacency {
 };
 static_assert(sizeof(Adjacency) == 32);
 
+/// What a plain swap needs of the links with the lowest IDs, which on most nodes are all. It fits
+/// in a few vectors.
+struct alignas(64) FirstLinks {
+  static constexpr uint32_t kCount = 32;
+  std::array<uint32_t, kCount> ports;  // the low half of Adjacency::exits
+  std::array<uint32_t, kCount> rest;   // max_untagged_frame over the high half
+};
+
 struct PortTable {
   // The start of an untagged MPLS frame for this port, and which of those bits must match.
   alignas(16) std::array<uint8_t, 16> usual_header;
@@ -86,6 +95,7 @@ struct alignas(64) PuntLimits {
 
 struct Tables {
   const Cell* labels;  // each label's route
+  LabelIndex label_index;
   const Spread* spreads;
   const SpreadId* backups;  // each spread's backup group, or kFirstHop
   const Adjacency* adjacencies;
@@ -104,6 +114,8 @@ struct Tables {
   const TunnelIndex* tunnels;  // null if none can arrive
   const Taps* taps;            // null unless frames are being captured
   bool has_bundles_or_passages;
+  bool has_many_routes;  // so that their counters are worth asking for early
+  FirstLinks first_links;
 
   bool lag_outages() const { return outages->revision() != outages_seen; }
 

@@ -17,9 +17,11 @@ constexpr Kernels kernels_for(std::string_view name) {
   return {name,
           VectorParse<Simd>::labelled,
           VectorParse<Simd>::ipv4,
+          VectorLookUp<Simd>::find_labels,
+          VectorLookUp<Simd>::find_ipv4,
           VectorLookUp<Simd>::read_routes,
           VectorEntropy<Simd>::hash,
-          VectorBalance<Simd>::alike,
+          VectorBalance<Simd>::balance,
           VectorRewrite<Simd>::rewrite,
           VectorRestack<Simd>::restack,
           VectorCount<Simd>::links};

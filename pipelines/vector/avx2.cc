@@ -8,10 +8,14 @@ namespace {
 
 struct Avx2 {
   static constexpr size_t kLanes = 8;
+  static constexpr bool kPicks = false;
   using Words = uint32_t __attribute__((vector_size(32)));
   using Mask = int32_t __attribute__((vector_size(32)));
   struct Chunk {
     Words words[4];  // NOLINT(*-avoid-c-arrays): std::array would drop the vector attribute
+  };
+  struct Wide {
+    Words words[8];  // NOLINT(*-avoid-c-arrays)
   };
 
   template <class Vector>
@@ -67,10 +71,23 @@ struct Avx2 {
     const auto row = [&](size_t lane) {
       return _mm256_set_m128i(load<__m128i>(address(lane + 4)), load<__m128i>(address(lane)));
     };
-    const __m256i a = row(0);
-    const __m256i b = row(1);
-    const __m256i c = row(2);
-    const __m256i d = row(3);
+    return transposed(row(0), row(1), row(2), row(3));
+  }
+
+  template <class Address>
+  static Wide gather_wide(Address address) {
+    const auto part = [&]<int Halves>() {
+      const auto row = [&](size_t lane) {
+        return _mm256_permute2x128_si256(load<__m256i>(address(lane)),
+                                         load<__m256i>(address(lane + 4)), Halves);
+      };
+      return transposed(row(0), row(1), row(2), row(3));
+    };
+    return joined<Wide>(part.template operator()<0x20>(), part.template operator()<0x31>());
+  }
+
+ private:
+  static Chunk transposed(__m256i a, __m256i b, __m256i c, __m256i d) {
     const __m256i low_ab = _mm256_unpacklo_epi32(a, b);
     const __m256i low_cd = _mm256_unpacklo_epi32(c, d);
     const __m256i high_ab = _mm256_unpackhi_epi32(a, b);

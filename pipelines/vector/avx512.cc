@@ -8,9 +8,13 @@ namespace {
 
 struct Avx512 {
   static constexpr size_t kLanes = 16;
+  static constexpr bool kPicks = true;
   using Words = uint32_t __attribute__((vector_size(64)));
   struct Chunk {
     Words words[4];  // NOLINT(*-avoid-c-arrays): std::array would drop the vector attribute
+  };
+  struct Wide {
+    Words words[8];  // NOLINT(*-avoid-c-arrays)
   };
 
   /// Plain operators on __mmask16 would send masks through the general registers.
@@ -78,10 +82,71 @@ struct Avx512 {
       result = _mm512_inserti32x4(result, load<__m128i>(address(lane + 8)), 2);
       return _mm512_inserti32x4(result, load<__m128i>(address(lane + 12)), 3);
     };
-    const __m512i a = row(0);
-    const __m512i b = row(1);
-    const __m512i c = row(2);
-    const __m512i d = row(3);
+    return transposed(row(0), row(1), row(2), row(3));
+  }
+
+  template <class Address>
+  static Wide gather_wide(Address address) {
+    return from_pairs([&](size_t lane) {
+      return _mm512_inserti64x4(_mm512_castsi256_si512(load<__m256i>(address(lane))),
+                                load<__m256i>(address(lane + 4)), 1);
+    });
+  }
+
+  /// Eight of the 32 shorts at each address.
+  template <class Address>
+  static Chunk gather_picked(std::array<uint16_t, 8> shorts, Address address) {
+    const __m512i wanted = _mm512_broadcast_i32x4(load<__m128i>(&shorts));
+    const auto row = [&](size_t lane) {
+      __m512i result = _mm512_permutexvar_epi16(wanted, load<__m512i>(address(lane)));
+#pragma GCC unroll 3
+      for (size_t n = 1; n < 4; ++n)
+        result = _mm512_mask_permutexvar_epi16(result, 0xFFU << 8 * n, wanted,
+                                               load<__m512i>(address(lane + 4 * n)));
+      return result;
+    };
+    return transposed(row(0), row(1), row(2), row(3));
+  }
+
+  /// As 64-bit numbers.
+  static Words add_pairs(Words a, Words b) { return words(_mm512_add_epi64(native(a), native(b))); }
+
+  static Words pick(const std::array<uint32_t, 32>& table, Words index) {
+    return words(_mm512_permutex2var_epi32(load<__m512i>(table.data()), native(index),
+                                           load<__m512i>(&table[kLanes])));
+  }
+
+  /// As Lanes has it, with one read.
+  template <class Address>
+  static Wide gather_frames(Address address) {
+    using Shorts = uint16_t __attribute__((vector_size(64)));
+    const Shorts wanted = {0,  1,  2,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15, 16, 17, 18,
+                           32, 33, 34, 38, 39, 40, 41, 42, 43, 44, 45, 46, 47, 48, 49, 50};
+    const auto frame = [&](size_t lane) {
+      return _mm512_maskz_loadu_epi16(0x7FFFF, address(lane));
+    };
+    return from_pairs([&](size_t lane) {
+      return _mm512_permutex2var_epi16(frame(lane), reinterpret_cast<__m512i>(wanted),
+                                       frame(lane + 4));
+    });
+  }
+
+ private:
+  /// `pair(lane)` has the 32 bytes of that lane and of the fourth after it.
+  template <class Pair>
+  static Wide from_pairs(Pair pair) {
+    const Wide pairs = {{words(pair(0)), words(pair(1)), words(pair(2)), words(pair(3)),
+                         words(pair(8)), words(pair(9)), words(pair(10)), words(pair(11))}};
+    const auto part = [&]<int Quarters>() {
+      const auto row = [&](size_t n) {
+        return _mm512_shuffle_i32x4(native(pairs.words[n]), native(pairs.words[n + 4]), Quarters);
+      };
+      return transposed(row(0), row(1), row(2), row(3));
+    };
+    return joined<Wide>(part.template operator()<0x88>(), part.template operator()<0xDD>());
+  }
+
+  static Chunk transposed(__m512i a, __m512i b, __m512i c, __m512i d) {
     const __m512i low_ab = _mm512_unpacklo_epi32(a, b);
     const __m512i low_cd = _mm512_unpacklo_epi32(c, d);
     const __m512i high_ab = _mm512_unpackhi_epi32(a, b);

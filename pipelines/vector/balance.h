@@ -10,12 +10,53 @@ class VectorBalance : Lanes<Simd> {
   using Words = Simd::Words;
 
  public:
-  [[gnu::flatten]] static void alike(Burst& burst, const Spread& shared) {
+  [[gnu::flatten]] static uint64_t balance(Burst& burst, const Tables& tables) {
+    if (burst.traits.spread == SpreadId::kFirstHop) {
+      for (size_t first = 0; first < kBurstSize; first += Simd::kLanes)
+        store(&burst.hop[first], L::at(burst.route, first) + raw(own_hops(Cell{})));
+      return 0;
+    }
+    if (!burst.has_one_spread) return each_by_its_own(burst, tables.spreads);
+    if (tables.spread(burst.traits.spread).outside != Cell{}) return burst.all();
+    all_by(burst, tables.spread(burst.traits.spread));
+    return 0;
+  }
+
+ private:
+  static uint64_t each_by_its_own(Burst& burst, const Spread* spreads) {
+    static_assert(offsetof(Spread, run_hop) == 16 && offsetof(Spread, outside) == 24);
+    const auto every = L::every();
+    const auto has = [&](Words words, uint32_t bits) {
+      return L::any_bit(every, words, L::all(bits));
+    };
+    uint64_t left = 0;
+    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
+      const auto [a, b, c, d, low_hops, high_hops, outside, group] =
+          L::gather_wide([&](size_t lane) {
+            return reinterpret_cast<const uint8_t*>(&spreads[raw(burst.spread[first + lane])]);
+          }).words;
+      // A word holds two runs' ends. Each half keeps its top bit if the bucket is past that end.
+      const Words bucket = L::at(burst.hash, first) >> (32 - kBucketBits);
+      const Words twice = bucket << 16 | bucket | 0x80008000;
+      const auto past = [&](Words ends) { return (twice - ends) >> 15 & 0x10001; };
+      const Words both = past(a) + past(b) + past(c) + past(d);
+      const Words run = both + (both >> 16);
+      Words number = L::select(has(run, 4), high_hops, low_hops);
+      number = L::select(has(run, 2), number >> 16, number);
+      number = L::select(has(run, 1), number >> 8, number) & 0xFF;
+      const Words own = L::at(burst.route, first) + raw(own_hops(Cell{}));
+      store(&burst.hop[first], L::select(has(group, UINT32_MAX), group, own) + number);
+      left |= L::bits_at(has(outside, UINT32_MAX), first);
+    }
+    return left & burst.all();
+  }
+
+  static void all_by(Burst& burst, const Spread& shared) {
     const Spread spread = shared;  // a copy that no store can alias
     const bool is_group = spread.hops != Cell{};
     const Words route_bits = L::all(is_group ? 0 : UINT32_MAX);
     const uint32_t first_hop = raw(is_group ? spread.hops : own_hops(Cell{}));
-    const auto every = L::first_lanes(Simd::kLanes);
+    const auto every = L::every();
     for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
       const Words bucket = L::at(burst.hash, first) >> (32 - kBucketBits);
       Words number = L::all(spread.run_hop.back());

@@ -13,9 +13,9 @@ namespace braid {
 
 struct Burst;
 struct PortTable;
-struct Spread;
 struct Tables;
 struct TraitsSummary;
+struct VrfTable;
 
 /// What a queue has taken.
 struct SentFrames {
@@ -26,14 +26,17 @@ struct SentFrames {
 
 struct Kernels {
   std::string_view name;
-  /// Untagged frames for the port's MAC. Both set every frame's place and length.
+  /// Untagged frames for the port's MAC. Both set every frame's place, length and headroom.
   uint64_t (*parse_labelled)(Burst&, const PortTable&);
   uint64_t (*parse_ipv4)(Burst&, const PortTable&);
+  /// These two set `burst.route`: by each frame's top label, or for plain IPv4 by a VRF's rte_lpm.
+  void (*find_labels)(Burst&, const Tables&);
+  void (*find_ipv4)(Burst&, const VrfTable&, const Cell* prefixes);
   /// Takes up the routes in `burst.route` that forward.
   uint64_t (*read_routes)(Burst&, const Tables&, const TrafficCounter* to_prefetch, TraitsSummary&);
   void (*hash)(Burst&, HashSeed);
-  /// For a burst whose routes all have this spread, with its runs inside it.
-  void (*balance_alike)(Burst&, const Spread&);
+  /// The frames whose spreads have their runs inside them.
+  uint64_t (*balance)(Burst&, const Tables&);
   /// One label swapped, popped or pushed, from and to an untagged link. It sets `burst.exits`.
   uint64_t (*rewrite)(Burst&, const Tables&);
   /// Of the frames that it leaves, those with several labels, VLAN tags, or IP in the open.

@@ -2,11 +2,14 @@
 //
 // `Simd` gives a vector of 32-bit `Words`, a `Mask` over its lanes, and the operations that the
 // compiler's own vectors lack. Its `gather(address)` reads 16 bytes at `address(lane)` for each
-// lane, with plain loads: the gather instructions are slower on most CPUs. Its `less` is for values
-// below 2^31.
+// lane, and `gather_wide` 32, with plain loads: the gather instructions are slower on most CPUs.
+// Loads and stores are what bounds a kernel, so one wide read beats two. Its `less` is for values
+// below 2^31. With `kPicks`, it can also pick any words out of two vectors at once, and has the
+// shortcuts that follow from that.
 #pragma once
 
 #include <array>
+#include <utility>
 
 #include "pipelines/burst.h"
 
@@ -15,6 +18,14 @@ namespace braid {
 /// What the lanes read whose frames are too short or absent.
 inline constexpr std::array<uint8_t, 48> kIdleLane{};
 
+/// Two chunks as one Simd::Wide.
+template <class Wide, class Chunk>
+Wide joined(const Chunk& low, const Chunk& high) {
+  const auto& [a, b, c, d] = low.words;
+  const auto& [e, f, g, h] = high.words;
+  return {{a, b, c, d, e, f, g, h}};
+}
+
 template <class Simd>
 struct Lanes : Simd {
   using Words = Simd::Words;
@@ -22,17 +33,70 @@ struct Lanes : Simd {
   using Pointers = std::array<const uint8_t*, Simd::kLanes>;
 
   static Words all(uint32_t value) { return Words{} + value; }
+  static Mask every() { return Simd::first_lanes(Simd::kLanes); }
+  static Words least(Words a, Words b) { return a < b ? a : b; }
   static Words at(const auto& column, size_t first) { return load<Words>(&column[first]); }
   static uint64_t bits_at(Mask mask, size_t first) { return uint64_t{Simd::bits(mask)} << first; }
+
+  /// A check gives a word that is not zero where it fails. Words combine at once, but each of a row
+  /// of comparisons would wait for the mask before it.
+  static Words outside(Words value, Words lowest, Words highest) {
+    return ((value - lowest) | (highest - value)) >> 31;
+  }
 
   static Mask lanes_of(uint64_t bits) {
     static constexpr std::array<uint32_t, 16> kBits = {
         1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
-    return Simd::any_bit(Simd::first_lanes(Simd::kLanes), all(bits), at(kBits, 0));
+    return Simd::any_bit(every(), all(bits), at(kBits, 0));
   }
 
   static Simd::Chunk gather_at(const Pointers& start, size_t offset) {
     return Simd::gather([&](size_t lane) { return start[lane] + offset; });
+  }
+
+  /// Of `table[index[first + lane]]`.
+  template <class T, class Index>
+  static Words gather_word(const T* table, const Burst::Column<Index>& index, size_t first) {
+    return [&]<size_t... Lane>(std::index_sequence<Lane...>) {
+      return Words{load<uint32_t>(&table[static_cast<uint32_t>(index[first + Lane])])...};
+    }(std::make_index_sequence<Simd::kLanes>());
+  }
+
+  /// A frame's first 38 bytes without the source address: the destination and the type in two
+  /// words, and then its head.
+  template <class Address>
+  static Simd::Wide gather_frames(Address address) {
+    if constexpr (Simd::kPicks) {
+      return Simd::gather_frames(address);
+    } else {
+      const typename Simd::Chunk link = Simd::gather(address);
+      typename Simd::Wide rest = Simd::gather_wide([&](size_t lane) { return address(lane) + 6; });
+      rest.words[0] = link.words[0];
+      rest.words[1] = (link.words[1] & 0xFFFF) | (rest.words[1] & 0xFFFF0000);
+      return rest;
+    }
+  }
+
+  /// The reverse of `gather`: each lane's four words, one lane after the other.
+  static void store_rows(void* to, const Simd::Chunk& chunk) {
+    const auto [a, b] = zip(chunk.words[0], chunk.words[2]);
+    const auto [c, d] = zip(chunk.words[1], chunk.words[3]);
+    const auto [first, second] = zip(a, c);
+    const auto [third, fourth] = zip(b, d);
+    for (auto* at = static_cast<std::byte*>(to); const Words row : {first, second, third, fourth})
+      store(std::exchange(at, at + sizeof row), row);
+  }
+
+  struct Pair {
+    Words low;
+    Words high;
+  };
+  static Pair zip(Words a, Words b) {
+    constexpr size_t kCount = Simd::kLanes;
+    return [&]<size_t... N>(std::index_sequence<N...>) {
+      return Pair{__builtin_shufflevector(a, b, (N % 2 * kCount + N / 2)...),
+                  __builtin_shufflevector(a, b, (N % 2 * kCount + N / 2 + kCount / 2)...)};
+    }(std::make_index_sequence<kCount>());
   }
 
   /// Fills the last vector's spare lanes, so that they lead to nothing stale.
@@ -56,16 +120,19 @@ struct Lanes : Simd {
   static uint32_t sum_of(Words words) {
     return fold(words, [](auto a, auto b) { return a + b; });
   }
+  static uint32_t least_of(Words words) {
+    return fold(words, [](auto a, auto b) { return a < b ? a : b; });
+  }
   static uint32_t union_of(Words words) {
     return fold(words, [](auto a, auto b) { return a | b; });
   }
 };
 
-/// Where these features lie in the second word of a route.
+/// Where these features lie in RouteTraits::doings.
 inline uint32_t feature_bits(uint32_t features) {
   RouteTraits traits{};
   traits.features = features;
-  return load<uint64_t>(&traits) >> 32;
+  return traits.doings();
 }
 
 }  // namespace braid

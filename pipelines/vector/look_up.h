@@ -1,5 +1,7 @@
 #pragma once
 
+#include <rte_lpm.h>
+
 #include "pipelines/stages/look_up_ip.h"
 #include "pipelines/vector/lanes.h"
 
@@ -11,6 +13,46 @@ class VectorLookUp : Lanes<Simd> {
   using Words = Simd::Words;
 
  public:
+  [[gnu::flatten]] static void find_labels(Burst& burst, const Tables& tables) {
+    if (tables.label_index.buckets != nullptr) return find_in_index(burst, tables);
+    alignas(64) Burst::Column<uint32_t> labels;  // NOLINT(*-member-init)
+    each(burst, [&](size_t first) { store(&labels[first], label_at(burst, first)); });
+    each(burst, [&, table = tables.labels](size_t first) {
+      store(&burst.route[first], L::gather_word(table, labels, first));
+    });
+  }
+
+  /// Each level has a loop of its own, so that all its misses overlap. An entry is read in one
+  /// piece and before the one that it leads to, which is all that rte_lpm asks of its readers.
+  [[gnu::flatten]] static void find_ipv4(Burst& burst, const VrfTable& vrf, const Cell* prefixes) {
+    constexpr uint32_t kValue = 0xFFFFFF;
+    constexpr uint32_t kLonger = RTE_LPM_VALID_EXT_ENTRY_BITMASK;
+    const auto every = L::every();
+    const auto is_longer = [&](Words entry) { return L::no_bit(every, ~entry, L::all(kLonger)); };
+    const rte_lpm& table = *vrf.direct;
+    alignas(64) Burst::Column<uint32_t> index;    // NOLINT(*-member-init)
+    alignas(64) Burst::Column<uint32_t> entries;  // NOLINT(*-member-init)
+
+    each(burst, [&](size_t first) { store(&index[first], L::at(burst.destination, first) >> 8); });
+    typename Simd::Mask any_longer{};
+    each(burst, [&](size_t first) {
+      const Words entry = L::gather_word(table.tbl24, index, first);
+      const Words below = entry << 8 | (L::at(burst.destination, first) & 0xFF);
+      store(&entries[first], entry);
+      store(&index[first], L::select(is_longer(entry), below, Words{}));
+      any_longer |= is_longer(entry);
+    });
+    each(burst, [&, deeper = L::any(any_longer), second = table.tbl8,
+                 otherwise = L::all(raw(vrf.default_route[0]))](size_t first) {
+      Words entry = L::at(entries, first);
+      if (deeper) entry = L::select(is_longer(entry), L::gather_word(second, index, first), entry);
+      store(&index[first], L::select(L::any_bit(every, entry, L::all(RTE_LPM_LOOKUP_SUCCESS)),
+                                     entry & kValue, otherwise));
+    });
+    each(burst,
+         [&](size_t first) { store(&burst.route[first], L::gather_word(prefixes, index, first)); });
+  }
+
   [[gnu::flatten]] static uint64_t read_routes(Burst& burst, const Tables& tables,
                                                const TrafficCounter* counters,
                                                TraitsSummary& summary) {
@@ -18,34 +60,68 @@ class VectorLookUp : Lanes<Simd> {
     const std::byte* arena = tables.arena;
     L::pad(burst.route, size, Cell::kNoRoute);
 
-    // The bits that are set in some route's traits, and those that are clear in some.
+    // The bits that are set in some route's traits, and those that are clear in some spread.
     Words set_low{};
     Words set_high{};
     Words clear_low{};
-    Words clear_high{};
+
     uint64_t taken = 0;
     for (size_t first = 0; first < size; first += Simd::kLanes) {
       const auto [spread, doings, counter, keys] =
           L::gather([&](size_t lane) {
             return arena + size_t{raw(burst.route[first + lane])} * kCellSize;
           }).words;
-      const auto forwards =
-          L::equal(L::first_lanes(Simd::kLanes), doings & 0xFF, L::all(raw(Action::kForward)));
-      store(&burst.counter[first], counter);
+      const auto forwards = L::equal(L::every(), doings & 0xFF, L::all(raw(Action::kForward)));
+      store(&burst.spread[first], spread);
+      store(&burst.doings[first], doings);
+      store(&burst.counter[first], counter * uint32_t{sizeof(TrafficCounter)});
       store(&burst.keys[first], keys);
       set_low = L::select(forwards, set_low | spread, set_low);
       set_high = L::select(forwards, set_high | doings, set_high);
       clear_low = L::select(forwards, clear_low | ~spread, clear_low);
-      clear_high = L::select(forwards, clear_high | ~doings, clear_high);
+
       taken |= L::bits_at(forwards, first);
     }
-    if (counters != nullptr) {
+    if (counters != nullptr && tables.has_many_routes) {
 #pragma GCC unroll 8
-      for (size_t i = 0; i < size; ++i) __builtin_prefetch(&counters[raw(burst.counter[i])], 1);
+      for (size_t i = 0; i < size; ++i)
+        __builtin_prefetch(reinterpret_cast<const std::byte*>(counters) + burst.counter[i], 1);
     }
-    summary.add({uint64_t{L::union_of(set_high)} << 32 | L::union_of(set_low),
-                 ~(uint64_t{L::union_of(clear_high)} << 32 | L::union_of(clear_low))});
+    summary.add(
+        {uint64_t{L::union_of(set_high)} << 32 | L::union_of(set_low), ~L::union_of(clear_low)});
     return burst.all() & ~taken;
+  }
+
+ private:
+  static void each(const Burst& burst, auto visit) {
+    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) visit(first);
+  }
+  static Words label_at(const Burst& burst, size_t first) {
+    return L::at(burst.top, first) >> Entry::kLabelShift;
+  }
+
+  static void find_in_index(Burst& burst, const Tables& tables) {
+    const LabelIndex index = tables.label_index;
+    const auto* buckets = reinterpret_cast<const uint64_t*>(index.buckets);
+    const Words limit = L::all(index.cell_limit());
+    alignas(64) Burst::Column<uint32_t> places;  // NOLINT(*-member-init)
+    each(burst,
+         [&](size_t first) { store(&places[first], index.bucket_of(label_at(burst, first)) * 2); });
+
+    uint64_t missing = 0;
+    each(burst, [&](size_t first) {
+      const auto [a, b, c, d] =
+          L::gather([&](size_t lane) { return &buckets[places[first + lane]]; }).words;
+      const Words label = label_at(burst, first);
+      const Words tag = index.tag_of(label);
+      const Words cell =
+          L::least(L::least(L::least(a ^ tag, b ^ tag), L::least(c ^ tag, d ^ tag)), limit);
+      const auto absent = L::equal(L::every(), cell, limit);
+      store(&burst.route[first], L::select(absent, Words{}, cell));
+      missing |= L::bits_at(L::any_bit(absent, label, label), first);
+    });
+    for_each_bit(missing & burst.all(),
+                 [&](size_t i) { burst.route[i] = tables.find(burst.top[i].label()); });
   }
 };
 

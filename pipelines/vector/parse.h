@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pipelines/vector/lanes.h"
+#include "pipelines/vector/ipv4.h"
 
 namespace braid {
 
@@ -9,104 +9,112 @@ class VectorParse : Lanes<Simd> {
   using L = Lanes<Simd>;
   using Words = Simd::Words;
   using Mask = Simd::Mask;
-  using Chunk = Simd::Chunk;
 
  public:
   [[gnu::flatten]] static uint64_t labelled(Burst& burst, const PortTable& port) {
-    return each(burst, port, ethertype::kMpls,
-                [&](size_t first, Mask usual, const auto& read, Words) {
-                  const Words top = L::swap_bytes(read(kEthernetSize).words[0]);
-                  store(&burst.top[first], L::select(usual, top, Words{}));
-                  return usual;
-                });
+    return each(burst, port, ethertype::kMpls, [&](size_t first, Mask usual, const Words* head) {
+      store(&burst.top[first], L::select(usual, L::swap_bytes(head[0]), Words{}));
+      return usual;
+    });
   }
 
-  /// A sound header without options, between ordinary addresses. The class is by precedence.
+  /// The class is by precedence.
   [[gnu::flatten]] static uint64_t ipv4(Burst& burst, const PortTable& port) {
-    return each(burst, port, ethertype::kIpv4,
-                [&](size_t first, Mask usual, const auto& read, Words available) {
-                  const Chunk head = read(kEthernetSize);
-                  const Words last = read(kEthernetSize + 4).words[3];
-                  Words sum = (last & 0xFFFF) + (last >> 16);
-#pragma GCC unroll 4
-                  for (const Words word : head.words) sum += (word & 0xFFFF) + (word >> 16);
-                  const Words length = (L::swap_bytes(head.words[0]) & 0xFFFF) + kEthernetSize;
-
-                  const Words faults = ((head.words[0] & 0xFF) ^ 0x45) |
-                                       (((sum & 0xFFFF) + (sum >> 16)) ^ 0xFFFF) |
-                                       outside(length, L::all(kShortest), available) |
-                                       special(head.words[3] & 0xFF) | special(last & 0xFF);
-                  const Mask plain = L::equal(usual, faults, Words{});
-
-                  const Words top =
-                      (head.words[0] >> 4 & 0xE00) | Entry::kBottomBit | (head.words[2] & 0xFF);
-                  store(&burst.top[first], L::select(plain, top, Words{}));
-                  store(&burst.destination[first], L::swap_bytes(last));
-                  store(&burst.length[first],
-                        L::select(plain, length, available));  // the padding stays behind
-                  return plain;
-                });
+    return each(burst, port, ethertype::kIpv4, [&](size_t first, Mask usual, const Words* head) {
+      const VectorIpv4<Simd> ip{head[0], head[1], head[2], head[3], head[4]};
+      const Words received = L::at(burst.length, first);
+      const Mask plain = L::equal(usual, ip.faults(received - kEthernetSize), Words{});
+      store(&burst.top[first], L::select(plain, ip.top() | ip.ttl(), Words{}));
+      store(&burst.destination[first], L::swap_bytes(ip.destination));
+      // The padding stays behind.
+      store(&burst.length[first], L::select(plain, ip.length() + kEthernetSize, received));
+      return plain;
+    });
   }
 
  private:
-  /// Long enough for an IPv4 header, and so for two label stack entries.
-  static constexpr uint32_t kShortest = kEthernetSize + sizeof(Ipv4Header);
-  static constexpr size_t kLengthsAt = offsetof(rte_mbuf, pkt_len) - 4;
-  static_assert(offsetof(rte_mbuf, data_len) == kLengthsAt + 8);
+  static constexpr uint32_t kShortest = kEthernetSize + kHeadWords * sizeof(uint32_t);
 
-  // A check gives a word that is not zero where it fails. Words combine at once, but each of a row
-  // of comparisons would wait for the mask before it.
-  static Words outside(Words value, Words least, Words most) {
-    return ((value - least) | (most - value)) >> 31;
-  }
-  static Words special(Words first_byte) {
-    return outside(first_byte, L::all(1), L::all(223)) | ((first_byte ^ 127) - 1) >> 31;
+  struct Sizes {
+    Words headroom;
+    Words length;
+    Words in_buffer;
+  };
+
+  /// Sets `burst.frame`.
+  static Sizes find_frames(Burst& burst, size_t first) {
+    static_assert(offsetof(rte_mbuf, buf_addr) == 0 && offsetof(rte_mbuf, data_off) == 16 &&
+                  offsetof(rte_mbuf, pkt_len) == 36 && offsetof(rte_mbuf, data_len) == 40);
+    if constexpr (Simd::kPicks) {
+      const auto [low, high, length, shorts] =
+          Simd::gather_picked({0, 1, 2, 3, 18, 19, 8, 20}, [&](size_t lane) {
+            return burst.mbuf[first + lane];
+          }).words;
+      const auto buffer = L::zip(low, high);
+      const auto offset = L::zip(shorts & 0xFFFF, Words{});
+      store(&burst.frame[first], Simd::add_pairs(buffer.low, offset.low));
+      store(&burst.frame[first + Simd::kLanes / 2], Simd::add_pairs(buffer.high, offset.high));
+      return {shorts & 0xFFFF, length, shorts >> 16};
+    } else {
+      const auto fields = L::gather_wide([&](size_t lane) {
+        const rte_mbuf* mbuf = burst.mbuf[first + lane];
+        burst.frame[first + lane] = static_cast<uint8_t*>(mbuf->buf_addr) + mbuf->data_off;
+        return reinterpret_cast<const uint8_t*>(&mbuf->data_off);
+      });
+      return {fields.words[0] & 0xFFFF, fields.words[5], fields.words[6] & 0xFFFF};
+    }
   }
 
-  /// `take(first, usual, read, lengths)` returns the lanes that it has dealt with.
-  template <class Take>
-  static uint64_t each(Burst& burst, const PortTable& port, Be16 type, Take take) {
+  /// Returns the frames that are whole in their buffers, and neither too short nor too long.
+  static uint64_t read_buffers(Burst& burst, const PortTable& port) {
     const size_t size = burst.size;
-    const Words mac_head = L::all(load<uint32_t>(port.usual_header.data()));
-    const Words mac_tail = L::all(load<uint32_t>(&port.usual_header[4]));
-    const Words head_bits = L::all(load<uint32_t>(port.usual_mask.data()));
-    const Words tail_bits = L::all(load<uint32_t>(&port.usual_mask[4]));
     const Words longest = L::all(port.max_received);
     L::pad(burst.mbuf, size, burst.mbuf[0]);
 
     Words bytes{};
-    uint64_t taken = 0;
+    uint64_t fit = 0;
     for (size_t first = 0; first < size; first += Simd::kLanes) {
-      typename L::Pointers start;  // NOLINT(*-member-init)
-      const Chunk buffer = L::gather([&](size_t lane) {
-        const rte_mbuf* mbuf = burst.mbuf[first + lane];
-        burst.frame[first + lane] = static_cast<uint8_t*>(mbuf->buf_addr) + mbuf->data_off;
-        return reinterpret_cast<const uint8_t*>(mbuf) + kLengthsAt;
-      });
+      const auto [headroom, length, in_buffer] = find_frames(burst, first);
       const Mask present = L::first_lanes(size - first);
-      const Words length = buffer.words[1];
+      store(&burst.stack[first], L::all(kEthernetSize));
+      store(&burst.headroom[first], headroom);
       store(&burst.length[first], length);
       bytes += L::select(present, length, Words{});
+      const Words unfit = (length ^ in_buffer) | L::outside(length, L::all(kShortest), longest);
+      fit |= L::bits_at(L::equal(present, unfit, Words{}), first);
+    }
+    burst.received_bytes = L::sum_of(bytes);
+    return fit;
+  }
 
-      const Words unfit =
-          (length ^ (buffer.words[2] & 0xFFFF)) | outside(length, L::all(kShortest), longest);
-      Mask usual = L::equal(present, unfit, Words{});
+  /// `take(first, usual, head)` returns the lanes that it has dealt with.
+  template <class Take>
+  static uint64_t each(Burst& burst, const PortTable& port, Be16 type, Take take) {
+    const uint64_t fit = read_buffers(burst, port);
+    const uint32_t type_word = uint32_t{type.wire()} << 16;
+    const Words mac_start = L::all(load<uint32_t>(port.usual_header.data()));
+    const Words mac_end_and_type = L::all(load<uint16_t>(&port.usual_header[4]) | type_word);
+    const Words start_bits = L::all(load<uint32_t>(port.usual_mask.data()));
+    const Words end_bits = L::all(load<uint16_t>(&port.usual_mask[4]) | 0xFFFF0000);
+
+    uint64_t taken = 0;
+    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
+      Mask usual = L::every();
+      typename L::Pointers start;  // NOLINT(*-member-init)
       const uint8_t* const* from = &burst.frame[first];
-      if (L::any(~usual)) [[unlikely]] {
+      if ((~fit >> first & L::bits(usual)) != 0) [[unlikely]] {
+        usual = L::lanes_of(fit >> first);
         L::aim(start.data(), &burst.frame[first], Words{}, usual);
         from = start.data();
       }
-      const auto read = [&](size_t offset) {
-        return L::gather([&](size_t lane) { return from[lane] + offset; });
-      };
-      const Chunk link = read(0);
-      const Words foreign = ((link.words[0] ^ mac_head) & head_bits) |
-                            ((link.words[1] ^ mac_tail) & tail_bits) |
-                            ((link.words[3] & 0xFFFF) ^ type.wire());
-      usual = L::equal(usual, foreign, Words{});
-      taken |= L::bits_at(take(first, usual, read, length), first);
+      const auto frame = L::gather_frames([&](size_t lane) { return from[lane]; });
+      const Words* head = &frame.words[2];
+#pragma GCC unroll 6
+      for (size_t n = 0; n < kHeadWords; ++n) store(&burst.head[n][first], head[n]);
+      const Words foreign = ((frame.words[0] ^ mac_start) & start_bits) |
+                            ((frame.words[1] ^ mac_end_and_type) & end_bits);
+      taken |= L::bits_at(take(first, L::equal(usual, foreign, Words{}), head), first);
     }
-    burst.received_bytes = L::sum_of(bytes);
     return burst.all() & ~taken;
   }
 };

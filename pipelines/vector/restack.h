@@ -30,7 +30,7 @@ class VectorRestack : Lanes<Simd> {
 
   uint64_t run(uint64_t which) {
     const size_t size = burst_.size;
-    L::pad(burst_.mbuf, size, burst_.mbuf[0]);
+
     for (size_t first = 0; first < size; first += Simd::kLanes) {
       const Mask wanted = L::any_bit(L::lanes_of(which >> first), L::at(burst_.top, first),
                                      L::all(0xFE));  // TTL above 1
@@ -50,7 +50,7 @@ class VectorRestack : Lanes<Simd> {
   }
 
   void plan(size_t first, Mask usual) {
-    const Words features = cells(burst_.route, first, 0).words[1];
+    const Words features = L::at(burst_.doings, first);
     const Words hop = cells(burst_.hop, first, 8).words[3];
     const auto has = [&](Mask among, uint32_t any_of) {
       return L::any_bit(among, features, L::all(feature_bits(any_of)));
@@ -78,11 +78,7 @@ class VectorRestack : Lanes<Simd> {
     const Chunk link = L::gather([&](size_t lane) {
       return reinterpret_cast<const uint8_t*>(&adjacency(first + lane).exits);
     });
-    const Words data_off =
-        L::gather([&](size_t lane) {
-          return reinterpret_cast<const uint8_t*>(&burst_.mbuf[first + lane]->data_off);
-        }).words[0] &
-        0xFFFF;
+    const Words data_off = L::at(burst_.headroom, first);
     const Words entries = count + L::select(L::less(paired, Words{}, pair), L::all(2), Words{});
     const Words added = (link.words[3] & 0xFF) + entries * kEntrySize;
     const Words needed = L::select(labelled, added, added + kMargin);

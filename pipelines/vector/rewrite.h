@@ -22,10 +22,14 @@ class VectorRewrite : Lanes<Simd> {
   static constexpr uint32_t kNoPlainPop = Route::kNoPlainSwap | Route::kPopPair | Route::kPipeTtl |
                                           Route::kPropagateTc | Route::kPoliced;
 
+  using Row = uint8_t __attribute__((vector_size(16)));
+  static constexpr uint32_t kPushRoom = sizeof(Row);
+
   /// A bit for each frame.
   struct Plan {
     Words exits_low{};
     Words exits_high{};
+    Mask other_links{};  // than the first frame's
     uint64_t swaps = 0;
     uint64_t pops = 0;
     uint64_t pushes = 0;
@@ -36,22 +40,29 @@ class VectorRewrite : Lanes<Simd> {
   VectorRewrite(Burst& burst, const Tables& tables)
       : burst_(burst),
         arena_(tables.arena),
-        adjacencies_(reinterpret_cast<const uint8_t*>(tables.adjacencies)) {}
+        adjacencies_(reinterpret_cast<const uint8_t*>(tables.adjacencies)),
+        first_links_(tables.first_links) {}
 
   uint64_t run() {
     const size_t size = burst_.size;
     L::pad(burst_.hop, size, Cell::kSettled);
-    L::pad(burst_.route, size, Cell::kNoRoute);
+
     for (size_t first = 0; first < size; first += Simd::kLanes) read_hops(first);
     const Plan plan = burst_.traits.has(kNoPlainPop) ? plan_all<true>() : plan_all<false>();
     burst_.exits = uint64_t{L::union_of(plan.exits_high)} << 32 | L::union_of(plan.exits_low);
 
-    uint64_t left = burst_.all() & ~(plan.swaps | plan.pops | plan.pushes);
-    for_each_frame(plan.swaps, [&](size_t i) { store_header(i, burst_.frame[i], entry_[i]); });
+    if (L::any(plan.other_links)) {
+      for_each_frame(plan.swaps,
+                     [&](size_t i) { store_header(header(i), burst_.frame[i], entry_[i]); });
+    } else {
+      for_each_frame(plan.swaps, [&, only = header(0)](size_t i) {
+        store_header(only, burst_.frame[i], entry_[i]);
+      });
+    }
     for_each_frame(plan.pops, [&](size_t i) { pop(i); });
-    for_each_frame(plan.pushes & ~plan.pairs, [&](size_t i) { push<false>(i, left); });
-    for_each_frame(plan.pushes & plan.pairs, [&](size_t i) { push<true>(i, left); });
-    return left;
+    for_each_frame(plan.pushes & ~plan.pairs, [&](size_t i) { push(i); });
+    for_each_frame(plan.pushes & plan.pairs, [&](size_t i) { push_pair(i); });
+    return burst_.all() & ~(plan.swaps | plan.pops | plan.pushes);
   }
 
   /// With the eight bytes before each, which are of its own block; those after it may not be.
@@ -65,12 +76,24 @@ class VectorRewrite : Lanes<Simd> {
     store(&adjacency_[first], (hop.words[3] & 0xFFFF) * uint32_t{sizeof(Adjacency)});
   }
 
-  Words features_at(size_t first) const {
-    if (burst_.has_one_kind_of_route) return L::all(load<uint64_t>(&burst_.traits) >> 32);
-    return L::gather([&](size_t lane) {
-             return arena_ + size_t{raw(burst_.route[first + lane])} * kCellSize;
-           })
-        .words[1];
+  struct Links {
+    Words ports;
+    Words other_exits;
+    Words longest;
+  };
+
+  Links links_of(size_t first, Words link) const {
+    if constexpr (Simd::kPicks) {
+      if (!L::any(L::any_bit(L::every(), link, L::all(-FirstLinks::kCount)))) [[likely]] {
+        const Words rest = Simd::pick(first_links_.rest, link);
+        return {Simd::pick(first_links_.ports, link), rest & 0xFFFF, rest >> 16};
+      }
+    }
+    static_assert(offsetof(Adjacency, exits) == 16 &&
+                  offsetof(Adjacency, max_untagged_frame) == 26);
+    const Chunk adjacency =
+        L::gather([&](size_t lane) { return adjacencies_ + adjacency_[first + lane] + 16; });
+    return {adjacency.words[0], adjacency.words[1], adjacency.words[2] >> 16};
   }
 
   /// Without `Features`, no route has one that matters here, and so none pushes.
@@ -85,12 +108,9 @@ class VectorRewrite : Lanes<Simd> {
   /// Settled frames have TTL 0, and those that were popped or tagged another offset.
   template <bool Features>
   void add_to(Plan& plan, size_t first, Mask present) {
-    static_assert(offsetof(Adjacency, exits) == 16 &&
-                  offsetof(Adjacency, max_untagged_frame) == 26);
-    const Chunk adjacency =
-        L::gather([&](size_t lane) { return adjacencies_ + adjacency_[first + lane] + 16; });
     const Words top = L::at(burst_.top, first);
     const Words hop = L::at(link_and_count_, first);
+    const auto [ports, other_exits, longest] = links_of(first, hop & 0xFFFF);
     const Mask usual = L::any_bit(
         L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top, L::all(0xFE));
     Mask swap = L::equal(usual, hop & 0xFF0000, L::all(1 << 16));
@@ -100,41 +120,60 @@ class VectorRewrite : Lanes<Simd> {
     length = L::select(pop, length - kEntrySize, length);
     Words rest = (top & 0xFFF) - 1;
     if constexpr (Features) {
-      const Words features = features_at(first);
-      push = L::any_bit(swap, features, L::all(feature_bits(Route::kPlainPush)));
+      const Words features = L::at(burst_.doings, first);
+      // With its head, a packet to push is plain IPv4.
+      push = L::less(swap & L::lanes_of(~burst_.strayed >> first), L::all(kPushRoom - 1),
+                     L::at(burst_.headroom, first));
+      push = L::any_bit(push, features, L::all(feature_bits(Route::kPlainPush)));
       swap = L::no_bit(swap, features, L::all(feature_bits(Route::kNoPlainSwap)));
       pop = L::no_bit(pop, features, L::all(feature_bits(kNoPlainPop)));
       const Mask pair = L::any_bit(push, features, L::all(feature_bits(Route::kPushPair)));
       length =
           L::select(pair, length + 3 * kEntrySize, L::select(push, length + kEntrySize, length));
-      plan_pair(first, pair, rest);
+      if (L::any(push)) plan_push(first, pair, rest);
       plan.pairs |= L::bits_at(pair, first);
-      rest = L::select(pair, rest & ~Entry::kBottomBit, rest);
     }
 
-    const Mask done = L::less(swap | pop | push, length, (adjacency.words[2] >> 16) + 1);
+    const Mask done = L::less(swap | pop | push, length, longest + 1);
     L::narrow(&burst_.link[first], L::select(done, hop & 0xFFFF, Words{}));
     store(&burst_.length[first], L::select(done, length, L::at(burst_.length, first)));
     store(&entry_[first], L::swap_bytes(L::at(entry_, first) << Entry::kLabelShift | rest));
-    plan.exits_low = L::select(done, plan.exits_low | adjacency.words[0], plan.exits_low);
-    plan.exits_high = L::select(done, plan.exits_high | adjacency.words[1], plan.exits_high);
+    plan.exits_low = L::select(done, plan.exits_low | ports, plan.exits_low);
+    plan.exits_high = L::select(done, plan.exits_high | other_exits, plan.exits_high);
+    plan.other_links |= L::any_bit(done, hop ^ link_and_count_[0], L::all(0xFFFF));
     plan.swaps |= L::bits_at(done & swap, first);
     plan.pops |= L::bits_at(done & pop, first);
     if constexpr (Features) plan.pushes |= L::bits_at(done & push, first);
   }
 
-  /// As Outgoing::push_labels has them.
-  void plan_pair(size_t first, Mask pair, Words rest) {
+  /// The entries are as Outgoing::push_labels has them.
+  void plan_push(size_t first, Mask pair, Words rest) {
+    // The TTL is this word's lowest byte, and the checksum its upper half, with an end-around
+    // carry.
+    const Words word = L::at(burst_.head[2], first);
+    const Mask carries = L::equal(L::first_lanes(Simd::kLanes), word | 0x1FFFF, ~Words{});
+    store(&ttl_word_[first], word + L::select(carries, L::all(0x1FFFF), L::all(0xFFFF)));
+    if (!L::any(pair)) return;
+
     const Words value = L::at(burst_.hash, first) % kLabelCount;
     const Words least = L::all(kFirstOrdinaryLabel);
     const Words label = L::select(L::less(pair, value, least), least, value);
-    store(&indicator_[first],
-          L::swap_bytes(raw(Label::kEntropyIndicator) << Entry::kLabelShift | (rest & 0xEFF)));
-    store(&entropy_[first], L::swap_bytes(label << Entry::kLabelShift | (rest & 0xF00)));
+    const Words top = L::at(entry_, first) << Entry::kLabelShift | (rest & 0xEFF);
+    const Words indicator = raw(Label::kEntropyIndicator) << Entry::kLabelShift | (rest & 0xEFF);
+    const Words entropy = label << Entry::kLabelShift | (rest & 0xF00);
+    const auto between = [](Words before, Words after) {
+      return L::swap_bytes(before << 16 | after >> 16);
+    };
+    L::store_rows(&stacks_[first],
+                  {{between(L::all(ethertype::kMpls.value()), top), between(top, indicator),
+                    between(indicator, entropy),
+                    between(entropy, L::swap_bytes(L::at(burst_.head[0], first)))}});
   }
 
-  void store_header(size_t i, uint8_t* frame, uint32_t entry) const {
-    store(frame, load<decltype(Adjacency::header)>(adjacencies_ + adjacency_[i]));
+  Row header(size_t i) const { return load<Row>(adjacencies_ + adjacency_[i]); }
+
+  static void store_header(Row header, uint8_t* frame, uint32_t entry) {
+    store(frame, header);
     store(frame + kEthernetSize, entry);
   }
 
@@ -146,43 +185,43 @@ class VectorRewrite : Lanes<Simd> {
     mbuf.data_off -= bytes;
     // Both lengths in one store. No driver is asked to insert the VLAN tag that it clears.
     static_assert(offsetof(rte_mbuf, vlan_tci) == offsetof(rte_mbuf, pkt_len) + 6);
-    store(&mbuf.pkt_len, length << 32 | length);
+    store(&mbuf.pkt_len, length * 0x100000001);
     return frame;
   }
 
   void pop(size_t i) const {
     const uint32_t ttl = burst_.top[i].ttl() - 1;
     uint8_t* frame = grow(i, -int{kEntrySize});
-    store_header(i, frame, (load<uint32_t>(frame + kEthernetSize) & 0xFFFFFF) | ttl << 24);
+    store_header(header(i), frame, (load<uint32_t>(frame + kEthernetSize) & 0xFFFFFF) | ttl << 24);
   }
 
-  template <bool Pair>
-  void push(size_t i, uint64_t& left) {
-    constexpr int kGrowth = (Pair ? 3 : 1) * kEntrySize;
-    if (burst_.mbuf[i]->data_off < kGrowth) [[unlikely]] {
-      left |= uint64_t{1} << i;
-      burst_.length[i] -= kGrowth;
-      return;
-    }
-    uint8_t* frame = grow(i, kGrowth);
-    store_header(i, frame, entry_[i]);
-    if constexpr (Pair) {
-      store(frame + kEthernetSize + kEntrySize, indicator_[i]);
-      store(frame + kEthernetSize + 2 * kEntrySize, entropy_[i]);
-    }
-    decrement_ip_ttl(frame + kEthernetSize + kGrowth);
+  void push(size_t i) const {
+    uint8_t* frame = grow(i, kEntrySize);
+    store_header(header(i), frame, entry_[i]);
+    store(frame + kEthernetSize + kEntrySize + offsetof(Ipv4Header, ttl), ttl_word_[i]);
+  }
+
+  /// The addresses end where the frame began, which is mostly at a cache line. No store straddles
+  /// that: the first has four bytes of no meaning in front.
+  void push_pair(size_t i) const {
+    uint8_t* type = grow(i, 3 * kEntrySize) + kMacsSize;
+    store(type - sizeof(Row), load<Row>(adjacencies_ + adjacency_[i] + kMacsSize - sizeof(Row)));
+    store(type, stacks_[i]);
+    store(type + kEthernetSize + offsetof(Ipv4Header, ttl), ttl_word_[i]);
   }
 
   alignas(
       64) Burst::Column<uint32_t> entry_;  // the next hop's label, then its entry as on the wire
-  Burst::Column<uint32_t> indicator_;
-  Burst::Column<uint32_t> entropy_;
+  Burst::Column<std::array<uint8_t, 16>>
+      stacks_;  // from the type, over a label and a pair, to the length of IPv4
+  Burst::Column<uint32_t> ttl_word_;
   Burst::Column<uint32_t> link_and_count_;
   Burst::Column<uint32_t> adjacency_;  // its offset
 
   Burst& burst_;
   const std::byte* arena_;
   const uint8_t* adjacencies_;
+  const FirstLinks& first_links_;
 };
 
 }  // namespace braid

@@ -7,10 +7,14 @@ namespace {
 
 struct Sse4 {
   static constexpr size_t kLanes = 4;
+  static constexpr bool kPicks = false;
   using Words = uint32_t __attribute__((vector_size(16)));
   using Mask = int32_t __attribute__((vector_size(16)));
   struct Chunk {
     Words words[4];  // NOLINT(*-avoid-c-arrays): std::array would drop the vector attribute
+  };
+  struct Wide {
+    Words words[8];  // NOLINT(*-avoid-c-arrays)
   };
 
   template <class Vector>
@@ -66,6 +70,11 @@ struct Sse4 {
     return {{words(_mm_unpacklo_epi64(low_ab, low_cd)), words(_mm_unpackhi_epi64(low_ab, low_cd)),
              words(_mm_unpacklo_epi64(high_ab, high_cd)),
              words(_mm_unpackhi_epi64(high_ab, high_cd))}};
+  }
+
+  template <class Address>
+  static Wide gather_wide(Address address) {
+    return joined<Wide>(gather(address), gather([&](size_t lane) { return address(lane) + 16; }));
   }
 };
 

@@ -83,18 +83,6 @@ inline void set_ip_ttl(uint8_t* header, uint8_t ttl) {
   }
 }
 
-/// What set_ip_ttl gives for one less, in fewer steps. The TTL must not be 0.
-inline void decrement_ip_ttl(uint8_t* header) {
-  if (header[0] < 6 << 4) [[likely]] {
-    // The TTL is this word's lowest byte, and the checksum its upper half, with an end-around
-    // carry.
-    const auto word = load<uint32_t>(header + offsetof(Ipv4Header, ttl));
-    store(header + offsetof(Ipv4Header, ttl), word + (word >= 0xFFFE0000 ? 0x1FFFF : 0xFFFF));
-  } else {
-    --header[offsetof(Ipv6Header, hop_limit)];
-  }
-}
-
 inline void set_tos(uint8_t* header, uint8_t tos) {
   if (header[0] >> 4 == 6) {
     store(header, Be16(static_cast<uint16_t>((load<Be16>(header).value() & 0xF00F) | tos << 4)));

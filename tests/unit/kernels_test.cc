@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "dataplane/offline/flow_frame.h"
 #include "tests/unit/random_node.h"
 
 namespace braid {
@@ -17,19 +18,18 @@ constexpr Kernels kNoKernels = {
         [](Burst& burst, const PortTable& port) {
           return kSse4Kernels.parse_labelled(burst, port) | burst.all();
         },
+    .find_labels =
+        [](Burst& burst, const Tables& tables) {
+          for (size_t i = 0; i < burst.size; ++i)
+            burst.route[i] = tables.find(burst.top[i].label());
+        },
     .read_routes = [](Burst& burst, const Tables&, const TrafficCounter*,
                       TraitsSummary&) { return burst.all(); },
     .hash =
         [](Burst& burst, HashSeed seed) {
           for (size_t i = 0; i < burst.size; ++i) burst.hash[i] = hash_one(burst, i, seed);
         },
-    .balance_alike =
-        [](Burst& burst, const Spread& spread) {
-          for (size_t i = 0; i < burst.size; ++i) {
-            const Cell first = spread.hops != Cell{} ? spread.hops : own_hops(burst.route[i]);
-            burst.hop[i] = Cell{raw(first) + spread.hop_in_runs(bucket_of(burst.hash[i]))};
-          }
-        },
+    .balance = [](Burst& burst, const Tables&) { return burst.all(); },
     .rewrite = [](Burst& burst, const Tables&) { return burst.exits = 0, burst.all(); },
     .restack = [](Burst&, const Tables&, uint64_t which) { return which; }};
 
@@ -46,7 +46,7 @@ class EachSet : public testing::TestWithParam<const char*> {
 
 void expect_same_hashes(RandomNode& node, std::set<uint32_t>& seen) {
   const Tables& tables = node.store.tables();
-  node.receive(1 + node.random.below(kBurstSize));
+  node.receive_any();
   parse(node.burst, tables);
   look_up_uncounted(node.burst, tables);
   node.burst.kernels->hash(node.burst, tables.node->seed);
@@ -62,7 +62,7 @@ TEST_P(EachSet, HashesRandomFramesAsTheScalarWalkDoes) {
   for (uint32_t seed = 0; seed < 30; ++seed) {
     RandomNode node(seed);
     node.burst.kernels = kernels_;
-    for (int burst = 0; burst < 200 && !HasFatalFailure(); ++burst) expect_same_hashes(node, seen);
+    for (int burst = 0; burst < 600 && !HasFatalFailure(); ++burst) expect_same_hashes(node, seen);
   }
   EXPECT_GT(seen.size(), 35'000U) << "too few of the frames had keys";
 }
@@ -86,22 +86,15 @@ auto outcome_of(RandomNode& node) {
   return std::pair(frames, bytes);
 }
 
-/// Half of the bursts hold copies of one frame, since some kernels serve only such uniform ones.
-void receive_some(RandomNode& node) {
-  node.receive(1 + node.random.below(kBurstSize));
-  if (node.random.one_in(2)) return;
-  for (size_t i = 1; i < node.burst.size; ++i) node.frames[i] = PlainFrame(node.frames[0].bytes());
-}
-
 TEST_P(EachSet, ForwardsRandomBurstsAsTheCodeForOneFrameDoes) {
   for (uint32_t seed = 0; seed < 30; ++seed) {
     RandomNode fast(seed);
     RandomNode plain(seed);
     fast.burst.kernels = kernels_;
     plain.burst.kernels = &kNoKernels;
-    for (int burst = 0; burst < 150; ++burst) {
-      receive_some(fast);
-      receive_some(plain);
+    for (int burst = 0; burst < 400; ++burst) {
+      fast.receive_any();
+      plain.receive_any();
       ASSERT_EQ(outcome_of(fast), outcome_of(plain)) << "seed " << seed << ", burst " << burst;
     }
   }
@@ -113,38 +106,67 @@ TEST_P(EachSet, CountsEachSentFrameOnItsLink) {
     Burst::Column<LinkId> links{};
     Burst::Column<uint32_t> lengths{};
     const uint32_t count = random.below(kBurstSize + 1);
-    std::array<std::pair<uint64_t, uint64_t>, 2> wanted{};
+    constexpr uint32_t kLinks = 24;
+    const uint32_t lowest = random.below(kLinks / 2);
+    const uint32_t range = 1 + random.below(kLinks / 2);
+    std::array<Traffic, kLinks> wanted{};
+    uint32_t total = 0;
     for (uint32_t i = 0; i < kBurstSize; ++i) {
-      links[i] = static_cast<LinkId>(random.one_in(40));
-      lengths[i] = random.below(16000);
-      if (i < count)
-        wanted[raw(links[i])] = {wanted[raw(links[i])].first + 1,
-                                 wanted[raw(links[i])].second + lengths[i]};
+      links[i] = static_cast<LinkId>(i < count ? lowest + random.below(range) : UINT16_MAX);
+      lengths[i] = random.one_in(2) ? UINT16_MAX : random.below(16000);
+      if (i >= count) continue;
+      ++wanted[raw(links[i])].packets;
+      wanted[raw(links[i])].bytes += lengths[i];
+      total += lengths[i];
     }
-    std::array<LinkCounter, 2> counters{};
-    ASSERT_EQ(kernels_->count_links({links.data(), lengths.data(), count}, counters.data()),
-              wanted[0].second + wanted[1].second);
-    Traffic second;
-    second.add(counters[1]);
-    ASSERT_EQ(std::pair(second.packets, second.bytes), wanted[1]);
+    std::array<LinkCounter, kLinks> counters{};
+    ASSERT_EQ(kernels_->count_links({links.data(), lengths.data(), count}, counters.data()), total);
+    for (size_t link = 0; link < kLinks; ++link) {
+      Traffic counted;
+      counted.add(counters[link]);
+      ASSERT_EQ(std::pair(counted.packets, counted.bytes),
+                std::pair(wanted[link].packets, wanted[link].bytes));
+    }
+  }
+}
+
+/// The identification goes through every value, and so the checksum does.
+TEST_P(EachSet, APushLeavesWhatSettingTheTtlDoesWhateverTheChecksum) {
+  RandomNode node(1);
+  node.burst.kernels = kernels_;
+  node.burst.size = kBurstSize;
+  RouteSpec route{.keys = {.start = KeyPolicy::Start::kIp}};
+  route.next_hops.hops = {{.link = node.links[0], .labels = {1000}}};
+  const IpAddress host{{198, 18, 0, 1}};
+  node.store.set_route(PrefixKey::of(VrfId::kDefault, host, 25), route);
+  node.store.commit();
+  std::vector<uint8_t> frame = build_flow_frame(
+      {}, 0, {},
+      FlowFields{.ip = {.source = host, .destination = host, .protocol = protocol::kUdp}});
+  uint8_t* header = &frame[kEthernetSize];
+  header[offsetof(Ipv4Header, ttl)] = 64;
+  for (uint32_t id = 0; id <= UINT16_MAX;) {
+    node.frames.clear();
+    node.frames.reserve(kBurstSize);
+    std::vector<std::array<uint8_t, sizeof(Ipv4Header)>> wanted;
+    for (rte_mbuf*& mbuf : node.burst.mbuf) {
+      store(header + 4, static_cast<uint16_t>(id++));
+      store(header + offsetof(Ipv4Header, checksum), uint16_t{0});
+      store(header + offsetof(Ipv4Header, checksum),
+            static_cast<uint16_t>(~ones_complement_sum({header, sizeof(Ipv4Header)})));
+      mbuf = node.frames.emplace_back(frame).mbuf();
+      set_ip_ttl(wanted.emplace_back(load<decltype(wanted)::value_type>(header)).data(), 63);
+    }
+    forward(node.burst, node.store.tables(), node.store.counters().of_worker(0));
+    for (size_t i = 0; i < kBurstSize; ++i)
+      ASSERT_EQ(
+          load<decltype(wanted)::value_type>(&node.frames[i].bytes()[kEthernetSize + kEntrySize]),
+          wanted[i]);
   }
 }
 
 INSTANTIATE_TEST_SUITE_P(Kernels, EachSet, testing::Values("sse4", "avx2", "avx512"),
                          [](const auto& info) { return info.param; });
-
-TEST(Ipv4, ADecrementGivesWhatSettingTheTtlDoesWhateverTheChecksum) {
-  for (uint32_t checksum = 0; checksum <= UINT16_MAX; ++checksum) {
-    std::array<uint8_t, sizeof(Ipv4Header)> quick = {0x45};
-    quick[offsetof(Ipv4Header, ttl)] = static_cast<uint8_t>(1 + checksum % 255);
-    quick[offsetof(Ipv4Header, protocol)] = static_cast<uint8_t>(checksum / 255);
-    store(&quick[offsetof(Ipv4Header, checksum)], static_cast<uint16_t>(checksum));
-    auto general = quick;
-    decrement_ip_ttl(quick.data());
-    set_ip_ttl(general.data(), checksum % 255);
-    ASSERT_EQ(quick, general);
-  }
-}
 
 }  // namespace
 }  // namespace braid

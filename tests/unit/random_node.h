@@ -19,6 +19,8 @@ struct RandomNode {
     store.set_port(PortId{0}, {.mtu = kMtu, .promiscuous = true});
     store.set_port(PortId{1}, {.mtu = kMtu, .shutdown = true});
     LinkStore& all = store.links();
+    for (uint32_t unused = random.pick({0U, 0U, 13U, FirstLinks::kCount - 3}); unused > 0; --unused)
+      all.add({});
     links = {all.add({}), all.add(LinkSpec{.vlan = 7}), all.add({}),
              all.add(LinkSpec{.port = PortId{1}})};
     links.push_back(all.add(
@@ -26,6 +28,9 @@ struct RandomNode {
                    .capabilities = {.widest = keys(), .default_to_multipath = random.one_in(2)}}));
     for (uint32_t n = 0; n < RandomFrames::kRoutes; ++n)
       store.set_route(Label{kFirstOrdinaryLabel + n}, label_route());
+    if (random.one_in(2)) {  // scattered labels call for the index
+      for (uint32_t n = 1; n < 8; ++n) store.set_route(Label{n << 17}, {.action = Action::kPop});
+    }
     add_edge();
     store.commit();
   }
@@ -106,6 +111,30 @@ struct RandomNode {
     frames.reserve(count);
     for (uint32_t i = 0; i < count; ++i) burst.mbuf[i] = frames.emplace_back(random.next()).mbuf();
     burst.size = count;
+  }
+
+  /// Copies of one frame, since some kernels serve only bursts of like frames. In a few a bit has
+  /// changed, the end is cut off, or the headroom is small.
+  void receive_alike(uint32_t count) {
+    const std::vector<uint8_t> model = random.next();
+    const auto odds = random.pick<uint32_t>({2, 20, 200});
+    frames.clear();
+    frames.reserve(count);
+    for (uint32_t i = 0; i < count; ++i) {
+      std::vector<uint8_t> frame = model;
+      if (!frame.empty() && random.one_in(odds))
+        frame[random.below(frame.size())] ^= 1U << random.below(8);
+      if (random.one_in(8 * odds)) frame.resize(random.below(frame.size() + 1));
+      const uint16_t headroom = random.one_in(odds) ? random.below(20) : RTE_PKTMBUF_HEADROOM;
+      burst.mbuf[i] = frames.emplace_back(frame, headroom).mbuf();
+    }
+    burst.size = count;
+  }
+
+  /// Either kind of burst, and often a full one.
+  void receive_any() {
+    const uint32_t count = random.one_in(3) ? kBurstSize : 1 + random.below(kBurstSize);
+    random.one_in(3) ? receive(count) : receive_alike(count);
   }
 
   Burst burst;

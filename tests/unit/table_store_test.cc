@@ -53,6 +53,7 @@ class TableStoreTest : public testing::Test {
     burst.size = kBurstSize;
     burst.traits.spread = spread_of(label);
     burst.route.fill(tables.find(Label{label}));
+    burst.spread.fill(burst.traits.spread);
     Paths all;
     while (all.size() < kBuckets) {
       for (size_t i = 0; i < kBurstSize; ++i)
@@ -218,6 +219,74 @@ TEST_F(TableStoreTest, AReaderSeesAllOfABatchOrNoneOfIt) {
     }
   });
   for (uint8_t version = 1; versions_seen < 2000 && !HasFailure(); ++version) write(version);
+}
+
+/// Every label must lead where the flat table says, whatever the index has or lacks.
+void expect_routes_as_in_flat_table(const Tables& tables, std::span<const uint32_t> labels) {
+  Burst burst;
+  for (const Kernels* kernels : usable_kernels()) {
+    for (size_t first = 0; first < labels.size(); first += kBurstSize) {
+      burst.size = std::min<size_t>(kBurstSize, labels.size() - first);
+      for (size_t i = 0; i < burst.size; ++i)
+        burst.top[i] = Entry(Label{labels[first + i]}, 0, true, 9);
+      kernels->find_labels(burst, tables);
+      for (size_t i = 0; i < burst.size; ++i)
+        ASSERT_EQ(burst.route[i], tables.find(burst.top[i].label())) << labels[first + i];
+    }
+  }
+}
+
+/// A LabelStore alone, with made-up cells.
+struct Labels {
+  void commit() {
+    store.finish_draft(tables);
+    store.turn();
+  }
+
+  LabelStore store;
+  Tables tables{};
+};
+
+TEST(LabelIndex, FollowsTheFlatTableAsItGrowsShrinksAndItsCellsRise) {
+  RandomFrames random(1);
+  Labels labels;
+  std::vector<uint32_t> asked = {0, kLabelCount - 1};
+  while (asked.size() < 6000) asked.push_back(16 + random.below(kLabelCount - 16));
+  std::set<uint32_t> sizes;
+  for (uint32_t round = 0; round < 80; ++round) {
+    const bool fills = round % 40 < 15;
+    for (int change = 0; change < (round % 2 == 0 ? 3 : 2500); ++change) {
+      const Cell cell{1 + random.below(round < 70 ? 1U << 19 : 1U << (round - 49))};
+      labels.store.set(Label{asked[1 + random.below(asked.size() - 1)]},
+                       fills && !random.one_in(5) ? cell : Cell::kNoRoute);
+    }
+    if (round >= 70) labels.store.set(Label{asked[1]}, Cell{(1U << (round - 49)) - 1});
+    labels.commit();
+    sizes.insert(
+        labels.tables.label_index.buckets == nullptr ? 0 : labels.tables.label_index.bucket_bits);
+    ASSERT_NO_FATAL_FAILURE(expect_routes_as_in_flat_table(labels.tables, asked)) << round;
+  }
+  EXPECT_GE(sizes.size(), 5U);
+  EXPECT_TRUE(sizes.contains(0));
+}
+
+TEST(LabelIndex, LabelsThatShareABucketAreAllFound) {
+  Labels labels;
+  std::vector<uint32_t> asked;
+  for (uint32_t n = 1; n < 100; ++n) asked.push_back(n << 8 | n);
+  for (const uint32_t label : asked) labels.store.set(Label{label}, Cell{label});
+  labels.commit();
+  const LabelIndex& index = labels.tables.label_index;
+  ASSERT_NE(index.buckets, nullptr);
+  ASSERT_EQ(index.bucket_of(asked.front()), index.bucket_of(asked.back()));
+  expect_routes_as_in_flat_table(labels.tables, asked);
+}
+
+TEST(LabelIndex, IsLeftOutForLabelsThatLieTogether) {
+  Labels labels;
+  for (uint32_t label = 16000; label < 24000; ++label) labels.store.set(Label{label}, Cell{label});
+  labels.commit();
+  EXPECT_EQ(labels.tables.label_index.buckets, nullptr);
 }
 
 }  // namespace

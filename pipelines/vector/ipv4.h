@@ -1,0 +1,41 @@
+// The check of an IPv4 header, which parse and look_up both make.
+#pragma once
+
+#include "pipelines/vector/lanes.h"
+
+namespace braid {
+
+/// A header as five words from the wire.
+template <class Simd>
+struct VectorIpv4 {
+  using L = Lanes<Simd>;
+  using Words = Simd::Words;
+
+  Words first;  // version, TOS and length
+  Words second;
+  Words third;  // TTL, protocol and checksum
+  Words source;
+  Words destination;
+
+  Words length() const { return L::swap_bytes(first) & 0xFFFF; }
+  Words ttl() const { return third & 0xFF; }
+  /// As top_for_ip with the class by precedence, but for the TTL.
+  Words top() const { return (first >> 4 & 0xE00) | Entry::kBottomBit; }
+
+  /// Zero for a sound header without options, between ordinary addresses.
+  Words faults(Words available) const {
+    const auto halves = [](Words word) { return (word & 0xFFFF) + (word >> 16); };
+    const Words sum =
+        halves(first) + halves(second) + halves(third) + halves(source) + halves(destination);
+    return ((first & 0xFF) ^ 0x45) | (halves(sum) ^ 0xFFFF) |
+           L::outside(length(), L::all(sizeof(Ipv4Header)), available) | special(source & 0xFF) |
+           special(destination & 0xFF);
+  }
+
+ private:
+  static Words special(Words first_byte) {
+    return L::outside(first_byte, L::all(1), L::all(223)) | ((first_byte ^ 127) - 1) >> 31;
+  }
+};
+
+}  // namespace braid
