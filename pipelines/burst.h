@@ -22,7 +22,8 @@ template <class Visit>
   for (; bits != 0; bits &= bits - 1) visit(static_cast<size_t>(__builtin_ctzll(bits)));
 }
 
-/// The same, but by counting if the bits are a burst's first ones, as they mostly are.
+/// The same for a few instructions: by counting if the bits are a burst's first ones, as they
+/// mostly are.
 template <class Visit>
 [[gnu::always_inline]] inline void for_each_frame(uint64_t bits, Visit visit) {
   if ((bits & (bits + 1)) != 0) return for_each_bit(bits, visit);
@@ -88,7 +89,8 @@ struct Burst {
   // From entropy, balance and rewrite.
   Column<uint32_t> hash{};
   Column<Cell> hop{};
-  Column<LinkId> link{};  // kNone: settled
+  Column<uint32_t> link_and_count{};  // the next hop's second word, from one kernel to the next
+  Column<LinkId> link{};              // kNone: settled
 
   // Of settled frames only.
   Column<Drop> reason{};  // what the frame counts as, unless the slow path consumes it
@@ -104,8 +106,8 @@ struct Burst {
   const Time* times = nullptr;  // when each frame arrived; null: now
   uint32_t received_bytes = 0;
   bool has_ip = false;
-  bool only_plain_ipv4 = false;
-  RouteTraits traits{};  // the union over the frames' routes
+  bool only_plain_ipv4 = false;  // and in one VRF
+  RouteTraits traits{};          // the union over the frames' routes
   bool has_one_spread = false;
 
   uint64_t marked = 0;   // a bit for each frame whose class a policer changed

@@ -55,7 +55,7 @@ void Transmitter::send(Burst& burst, const Tables& tables) {
 [[gnu::noinline]] void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
   size_t used_count = 0;
-  for_each_frame(burst.all() & ~burst.settled, [&](size_t i) {
+  for_each_bit(burst.all() & ~burst.settled, [&](size_t i) {
     const Adjacency& adjacency = tables.adjacency(burst.link[i]);
     const size_t queue = (adjacency.exits & kMixedExits) != 0 ? queue_of(burst, i, tables) : 0;
     Outlet& outlet = outlets_[first_outlet_[raw(adjacency.port)] + queue];

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "pipelines/pipeline.h"
+#include "pipelines/stages/ip_header.h"
 #include "pipelines/stages/repair.h"
 #include "pipelines/stages/steps.h"
 #include "pipelines/wire/echo.h"
@@ -156,9 +157,18 @@ class Descent {
 TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* counters) {
   burst.kernels->find_labels(burst, tables);
   TraitsSummary traits;
-  const uint64_t left = burst.kernels->read_routes(
-      burst, tables, counters == nullptr ? nullptr : counters->routes, traits);
-  burst.strayed |= left;
+  TrafficCounter* route_counters = counters == nullptr ? nullptr : counters->routes;
+  const uint64_t others = burst.kernels->read_routes(burst, tables, route_counters, traits);
+  if (others == 0) [[likely]]
+    return traits;
+
+  const uint64_t left = is_by_precedence(tables.node->classes)
+                            ? burst.kernels->pop_to_ipv4(burst, tables, others, route_counters)
+                            : others;
+  burst.strayed |= others;
+  const auto in_first_vrf = [&](VrfId vrf) { return vrf == burst.vrf[0]; };
+  burst.only_plain_ipv4 = others == burst.all() && left == 0 &&
+                          std::ranges::all_of(std::span(burst.vrf).first(burst.size), in_first_vrf);
   if (burst.settled != 0) traits.add(tables.route(Cell::kNoRoute));
   for_each_bit(left & ~burst.settled, [&](size_t i) {
     look_up_one(burst, i, tables, counters);

@@ -122,13 +122,13 @@ uint64_t find_directly(Burst& burst, const Tables& tables) {
       __builtin_prefetch(&table->tbl24[burst.destination[i] >> 8]);
     }
   }
-  for_each_frame(direct, [&](size_t i) {
+  for_each_bit(direct, [&](size_t i) {
     const VrfTable& vrf = tables.vrf(burst.vrf[i]);
     if (rte_lpm_lookup(vrf.direct, burst.destination[i], &ids[i]) != 0)
       ids[i] = raw(vrf.default_route[0]);
   });
   uint64_t left = 0;
-  for_each_frame(waiting, [&](size_t i) {
+  for_each_bit(waiting, [&](size_t i) {
     const Cell route = burst.route[i] = tables.prefix(PrefixId{ids[i]});
     __builtin_prefetch(&tables.route(route));
     if (route == Cell::kNoRoute) [[unlikely]]

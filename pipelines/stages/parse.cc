@@ -5,8 +5,6 @@
 namespace braid {
 namespace {
 
-constexpr ClassMap kUsualClasses = ClassMap::by_precedence();
-
 void take_for_pseudowire(Burst& burst, size_t i, const LinkHeader& header) {
   if (header.type == ethertype::kMacControl)
     return burst.drop(i, Drop::kPauseFrame);  // RFC 4448 §4.4.5
@@ -96,8 +94,7 @@ uint64_t parse_usual(Burst& burst, const Tables& tables, bool ipv4) {
 
   const uint64_t left = burst.kernels->parse_ipv4(burst, port);
   burst.vrf.fill(VrfId{port.untagged.vrf});  // a copy, which no store can alias
-  if (const ClassMap& classes = tables.node->classes;
-      classes.tc_by_dscp != kUsualClasses.tc_by_dscp) {
+  if (const ClassMap& classes = tables.node->classes; !is_by_precedence(classes)) {
     for_each_frame(burst.all() & ~left, [&](size_t i) {
       burst.top[i] =
           top_for_ip(dscp_of(burst.frame[i] + kEthernetSize), burst.top[i].ttl(), classes);
@@ -106,16 +103,37 @@ uint64_t parse_usual(Burst& burst, const Tables& tables, bool ipv4) {
   return left;
 }
 
+/// The same for a burst that starts with a tagged frame.
+uint64_t parse_tagged(Burst& burst, const Tables& tables) {
+  const PortTable& port = tables.port(burst.port);
+  uint64_t left = burst.kernels->parse_tagged(burst, port) | (port.shutdown ? burst.all() : 0);
+  uint32_t core_vlan = kVlans;  // the last that was found to face the core
+  for_each_frame(burst.all() & ~left, [&](size_t i) {
+    const uint32_t vlan = load<Be16>(&burst.head[0][i]).value() % kVlans;
+    if (vlan == core_vlan) return;
+    if (tables.attachment(burst.port, vlan).role == Attachment::Role::kCore) {
+      core_vlan = vlan;
+    } else {
+      left |= uint64_t{1} << i;
+    }
+  });
+  return left;
+}
+
 }  // namespace
 
 void parse(Burst& burst, const Tables& tables) {
-  // Most ports carry one or the other, so the first frame says which kernel suits the burst.
+  // Most ports carry one kind, so the first frame says which kernel suits the burst.
   const rte_mbuf* first = burst.mbuf[0];
-  const bool ipv4 = burst.size > 0 && first->data_len >= kEthernetSize &&
-                    load<EthernetHeader>(first_byte(*first)).type == ethertype::kIpv4;
-  presume(burst, ipv4);
-  burst.strayed = parse_usual(burst, tables, ipv4);
-  for_each_bit(burst.strayed, [&](size_t i) { parse_unusual(burst, i, tables); });
+  const Be16 type = burst.size > 0 && first->data_len >= kEthernetSize
+                        ? load<EthernetHeader>(first_byte(*first)).type
+                        : ethertype::kMpls;
+  presume(burst, type == ethertype::kIpv4);
+  const bool tagged = type == ethertype::kVlan;
+  const uint64_t left =
+      tagged ? parse_tagged(burst, tables) : parse_usual(burst, tables, type == ethertype::kIpv4);
+  burst.strayed = tagged ? burst.all() : left;
+  for_each_bit(left, [&](size_t i) { parse_unusual(burst, i, tables); });
 }
 
 void take_labelled(Burst& burst, size_t i, uint32_t offset) {

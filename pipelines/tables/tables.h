@@ -114,7 +114,7 @@ struct Tables {
   const TunnelIndex* tunnels;  // null if none can arrive
   const Taps* taps;            // null unless frames are being captured
   bool has_bundles_or_passages;
-  bool has_many_routes;  // so that their counters are worth asking for early
+  bool has_many_routes;  // too many to stay in the cache
   FirstLinks first_links;
 
   bool lag_outages() const { return outages->revision() != outages_seen; }

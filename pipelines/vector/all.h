@@ -2,6 +2,7 @@
 
 #include "pipelines/vector/balance.h"
 #include "pipelines/vector/count.h"
+#include "pipelines/vector/egress.h"
 #include "pipelines/vector/entropy.h"
 #include "pipelines/vector/look_up.h"
 #include "pipelines/vector/parse.h"
@@ -16,10 +17,12 @@ template <class Simd>
 constexpr Kernels kernels_for(std::string_view name) {
   return {name,
           VectorParse<Simd>::labelled,
+          VectorParse<Simd>::tagged,
           VectorParse<Simd>::ipv4,
           VectorLookUp<Simd>::find_labels,
           VectorLookUp<Simd>::find_ipv4,
           VectorLookUp<Simd>::read_routes,
+          VectorEgress<Simd>::pop_to_ipv4,
           VectorEntropy<Simd>::hash,
           VectorBalance<Simd>::balance,
           VectorRewrite<Simd>::rewrite,

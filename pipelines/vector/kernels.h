@@ -26,14 +26,19 @@ struct SentFrames {
 
 struct Kernels {
   std::string_view name;
-  /// Untagged frames for the port's MAC. Both set every frame's place, length and headroom.
+  /// Frames for the port's MAC. Each sets every frame's place, length and headroom.
   uint64_t (*parse_labelled)(Burst&, const PortTable&);
+  uint64_t (*parse_tagged)(Burst&, const PortTable&);  // labelled, whatever the VLAN
   uint64_t (*parse_ipv4)(Burst&, const PortTable&);
   /// These two set `burst.route`: by each frame's top label, or for plain IPv4 by a VRF's rte_lpm.
   void (*find_labels)(Burst&, const Tables&);
   void (*find_ipv4)(Burst&, const VrfTable&, const Cell* prefixes);
   /// Takes up the routes in `burst.route` that forward.
   uint64_t (*read_routes)(Burst&, const Tables&, const TrafficCounter* to_prefetch, TraitsSummary&);
+  /// Of the frames that it leaves, those whose only label ends here, over plain IPv4. The class is
+  /// by
+  /// precedence.
+  uint64_t (*pop_to_ipv4)(Burst&, const Tables&, uint64_t which, TrafficCounter*);
   void (*hash)(Burst&, HashSeed);
   /// The frames whose spreads have their runs inside them.
   uint64_t (*balance)(Burst&, const Tables&);

@@ -60,6 +60,8 @@ class VectorLookUp : Lanes<Simd> {
     const std::byte* arena = tables.arena;
     L::pad(burst.route, size, Cell::kNoRoute);
 
+    prefetch(burst, tables, [&](size_t i) { return &tables.route(burst.route[i]); });
+
     // The bits that are set in some route's traits, and those that are clear in some spread.
     Words set_low{};
     Words set_high{};
@@ -82,11 +84,10 @@ class VectorLookUp : Lanes<Simd> {
 
       taken |= L::bits_at(forwards, first);
     }
-    if (counters != nullptr && tables.has_many_routes) {
-#pragma GCC unroll 8
-      for (size_t i = 0; i < size; ++i)
-        __builtin_prefetch(reinterpret_cast<const std::byte*>(counters) + burst.counter[i], 1);
-    }
+    if (counters != nullptr)
+      prefetch(burst, tables, [&](size_t i) {
+        return reinterpret_cast<const std::byte*>(counters) + burst.counter[i];
+      });
     summary.add(
         {uint64_t{L::union_of(set_high)} << 32 | L::union_of(set_low), ~L::union_of(clear_low)});
     return burst.all() & ~taken;
@@ -96,6 +97,12 @@ class VectorLookUp : Lanes<Simd> {
   static void each(const Burst& burst, auto visit) {
     for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) visit(first);
   }
+  /// More misses overlap this way than the loads of a gather allow.
+  static void prefetch(const Burst& burst, const Tables& tables, auto address) {
+    if (tables.has_many_routes)
+      for_each_frame(burst.all(), [&](size_t i) { __builtin_prefetch(address(i)); });
+  }
+
   static Words label_at(const Burst& burst, size_t first) {
     return L::at(burst.top, first) >> Entry::kLabelShift;
   }
@@ -107,6 +114,8 @@ class VectorLookUp : Lanes<Simd> {
     alignas(64) Burst::Column<uint32_t> places;  // NOLINT(*-member-init)
     each(burst,
          [&](size_t first) { store(&places[first], index.bucket_of(label_at(burst, first)) * 2); });
+
+    prefetch(burst, tables, [&](size_t i) { return &buckets[places[i]]; });
 
     uint64_t missing = 0;
     each(burst, [&](size_t first) {

@@ -18,6 +18,16 @@ class VectorParse : Lanes<Simd> {
     });
   }
 
+  [[gnu::flatten]] static uint64_t tagged(Burst& burst, const PortTable& port) {
+    return each(burst, port, ethertype::kVlan, [&](size_t first, Mask usual, const Words* head) {
+      usual = L::equal(usual, head[0] >> 16, L::all(ethertype::kMpls.wire()));
+      store(&burst.stack[first],
+            L::select(usual, L::all(kEthernetSize + kVlanTagSize), L::all(kEthernetSize)));
+      store(&burst.top[first], L::select(usual, L::swap_bytes(head[1]), Words{}));
+      return usual;
+    });
+  }
+
   /// The class is by precedence.
   [[gnu::flatten]] static uint64_t ipv4(Burst& burst, const PortTable& port) {
     return each(burst, port, ethertype::kIpv4, [&](size_t first, Mask usual, const Words* head) {

@@ -2,13 +2,14 @@
 // them, so a burst that mixes the operations costs no mispredicted branches.
 #pragma once
 
-#include "pipelines/vector/lanes.h"
+#include "pipelines/vector/outgoing.h"
 
 namespace braid {
 
 template <class Simd>
-class VectorRewrite : Lanes<Simd> {
+class VectorRewrite : VectorOutgoing<Simd> {
   using L = Lanes<Simd>;
+  using Out = VectorOutgoing<Simd>;
   using Words = Simd::Words;
   using Mask = Simd::Mask;
   using Chunk = Simd::Chunk;
@@ -22,7 +23,9 @@ class VectorRewrite : Lanes<Simd> {
   static constexpr uint32_t kNoPlainPop = Route::kNoPlainSwap | Route::kPopPair | Route::kPipeTtl |
                                           Route::kPropagateTc | Route::kPoliced;
 
-  using Row = uint8_t __attribute__((vector_size(16)));
+  using Out::adjacencies_;
+  using Out::burst_;
+  using typename Out::Row;
   static constexpr uint32_t kPushRoom = sizeof(Row);
 
   /// A bit for each frame.
@@ -38,10 +41,7 @@ class VectorRewrite : Lanes<Simd> {
 
   // NOLINTNEXTLINE(*-member-init): planning writes the columns
   VectorRewrite(Burst& burst, const Tables& tables)
-      : burst_(burst),
-        arena_(tables.arena),
-        adjacencies_(reinterpret_cast<const uint8_t*>(tables.adjacencies)),
-        first_links_(tables.first_links) {}
+      : Out(burst, tables), first_links_(tables.first_links) {}
 
   uint64_t run() {
     const size_t size = burst_.size;
@@ -67,12 +67,9 @@ class VectorRewrite : Lanes<Simd> {
 
   /// With the eight bytes before each, which are of its own block; those after it may not be.
   void read_hops(size_t first) {
-    const Chunk hop = L::gather([&](size_t lane) {
-      return arena_ + size_t{raw(burst_.hop[first + lane])} * kCellSize - 8;
-    });
-    static_assert(offsetof(NextHop, link) == 4 && offsetof(NextHop, label_count) == 6);
+    const Chunk hop = L::gather([&](size_t lane) { return &Out::hop(first + lane) - 1; });
     store(&entry_[first], hop.words[2]);
-    store(&link_and_count_[first], hop.words[3]);
+    store(&burst_.link_and_count[first], hop.words[3]);
     store(&adjacency_[first], (hop.words[3] & 0xFFFF) * uint32_t{sizeof(Adjacency)});
   }
 
@@ -89,10 +86,7 @@ class VectorRewrite : Lanes<Simd> {
         return {Simd::pick(first_links_.ports, link), rest & 0xFFFF, rest >> 16};
       }
     }
-    static_assert(offsetof(Adjacency, exits) == 16 &&
-                  offsetof(Adjacency, max_untagged_frame) == 26);
-    const Chunk adjacency =
-        L::gather([&](size_t lane) { return adjacencies_ + adjacency_[first + lane] + 16; });
+    const Chunk adjacency = Out::gather_links(first);
     return {adjacency.words[0], adjacency.words[1], adjacency.words[2] >> 16};
   }
 
@@ -109,7 +103,7 @@ class VectorRewrite : Lanes<Simd> {
   template <bool Features>
   void add_to(Plan& plan, size_t first, Mask present) {
     const Words top = L::at(burst_.top, first);
-    const Words hop = L::at(link_and_count_, first);
+    const Words hop = L::at(burst_.link_and_count, first);
     const auto [ports, other_exits, longest] = links_of(first, hop & 0xFFFF);
     const Mask usual = L::any_bit(
         L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top, L::all(0xFE));
@@ -140,7 +134,7 @@ class VectorRewrite : Lanes<Simd> {
     store(&entry_[first], L::swap_bytes(L::at(entry_, first) << Entry::kLabelShift | rest));
     plan.exits_low = L::select(done, plan.exits_low | ports, plan.exits_low);
     plan.exits_high = L::select(done, plan.exits_high | other_exits, plan.exits_high);
-    plan.other_links |= L::any_bit(done, hop ^ link_and_count_[0], L::all(0xFFFF));
+    plan.other_links |= L::any_bit(done, hop ^ burst_.link_and_count[0], L::all(0xFFFF));
     plan.swaps |= L::bits_at(done & swap, first);
     plan.pops |= L::bits_at(done & pop, first);
     if constexpr (Features) plan.pushes |= L::bits_at(done & push, first);
@@ -148,11 +142,7 @@ class VectorRewrite : Lanes<Simd> {
 
   /// The entries are as Outgoing::push_labels has them.
   void plan_push(size_t first, Mask pair, Words rest) {
-    // The TTL is this word's lowest byte, and the checksum its upper half, with an end-around
-    // carry.
-    const Words word = L::at(burst_.head[2], first);
-    const Mask carries = L::equal(L::first_lanes(Simd::kLanes), word | 0x1FFFF, ~Words{});
-    store(&ttl_word_[first], word + L::select(carries, L::all(0x1FFFF), L::all(0xFFFF)));
+    store(&ttl_word_[first], Out::with_ipv4_ttl(L::at(burst_.head[2], first), rest & 0xFF));
     if (!L::any(pair)) return;
 
     const Words value = L::at(burst_.hash, first) % kLabelCount;
@@ -179,13 +169,8 @@ class VectorRewrite : Lanes<Simd> {
 
   /// Returns the frame's new start.
   uint8_t* grow(size_t i, int bytes) const {
-    rte_mbuf& mbuf = *burst_.mbuf[i];
-    const uint64_t length = burst_.length[i];
     uint8_t* frame = burst_.frame[i] - bytes;
-    mbuf.data_off -= bytes;
-    // Both lengths in one store. No driver is asked to insert the VLAN tag that it clears.
-    static_assert(offsetof(rte_mbuf, vlan_tci) == offsetof(rte_mbuf, pkt_len) + 6);
-    store(&mbuf.pkt_len, length * 0x100000001);
+    Out::resize(i, -bytes);
     return frame;
   }
 
@@ -215,12 +200,9 @@ class VectorRewrite : Lanes<Simd> {
   Burst::Column<std::array<uint8_t, 16>>
       stacks_;  // from the type, over a label and a pair, to the length of IPv4
   Burst::Column<uint32_t> ttl_word_;
-  Burst::Column<uint32_t> link_and_count_;
+
   Burst::Column<uint32_t> adjacency_;  // its offset
 
-  Burst& burst_;
-  const std::byte* arena_;
-  const uint8_t* adjacencies_;
   const FirstLinks& first_links_;
 };
 

@@ -8,16 +8,15 @@
 namespace braid {
 namespace {
 
+uint64_t parse_nothing(Burst& burst, const PortTable& port) {
+  return kSse4Kernels.parse_labelled(burst, port) | burst.all();
+}
+
 /// Kernels that leave every frame to the stages' code for one frame.
 constexpr Kernels kNoKernels = {
-    .parse_labelled =
-        [](Burst& burst, const PortTable& port) {
-          return kSse4Kernels.parse_labelled(burst, port) | burst.all();
-        },
-    .parse_ipv4 =
-        [](Burst& burst, const PortTable& port) {
-          return kSse4Kernels.parse_labelled(burst, port) | burst.all();
-        },
+    .parse_labelled = parse_nothing,
+    .parse_tagged = parse_nothing,
+    .parse_ipv4 = parse_nothing,
     .find_labels =
         [](Burst& burst, const Tables& tables) {
           for (size_t i = 0; i < burst.size; ++i)
@@ -25,6 +24,7 @@ constexpr Kernels kNoKernels = {
         },
     .read_routes = [](Burst& burst, const Tables&, const TrafficCounter*,
                       TraitsSummary&) { return burst.all(); },
+    .pop_to_ipv4 = [](Burst&, const Tables&, uint64_t which, TrafficCounter*) { return which; },
     .hash =
         [](Burst& burst, HashSeed seed) {
           for (size_t i = 0; i < burst.size; ++i) burst.hash[i] = hash_one(burst, i, seed);
