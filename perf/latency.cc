@@ -97,6 +97,30 @@ void measure(const std::vector<Buffer>& frames, int numa_node, Stopwatch& watch,
              micros(count - count / 1000 - 1));
 }
 
+/// What the machine adds: how late the worker's CPU is, when it does nothing but read the clock,
+/// for an appointment in each microsecond. The feeder's CPU is as busy as it will be.
+void measure_machine(unsigned cpu) {
+  using Clock = std::chrono::steady_clock;
+  constexpr auto kApart = std::chrono::microseconds(1);
+  std::vector<Clock::duration> late(kSpan / kApart);
+  std::atomic<bool> done = false;
+  const std::jthread reader([&] {
+    run_on({&cpu, 1});
+    Clock::time_point due = Clock::now();
+    for (Clock::duration& by : late) {
+      due += kApart;
+      do by = Clock::now() - due;
+      while (by.count() < 0);
+    }
+    done = true;
+  });
+  while (!done) rte_pause();
+  std::ranges::sort(late);
+  fmt::print("an empty loop in place of the worker: 99.9th percentile {:.1f} µs\n",
+             std::chrono::duration<double, std::micro>(late[late.size() - late.size() / 1000 - 1])
+                 .count());
+}
+
 void measure_all(bool busy_poll) {
   Stopwatch watch;
   TableStore store(1);
@@ -107,6 +131,7 @@ void measure_all(bool busy_poll) {
                   .devices = {{.device = "net_ring0"}, {.device = "net_null0,no-rx=1"}}},
                  store);
   rte_eth_add_tx_callback(node.ports()[1].dpdk_id(), 0, Stopwatch::note, &watch);
+  measure_machine(node.settings().worker_cpus[0]);
   node.start_workers();
   for (const uint64_t rate : {1'000, 100'000, 3'000'000})
     measure(frames, numa_node_of(node.settings().worker_cpus[0]), watch, rate);

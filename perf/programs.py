@@ -43,12 +43,15 @@ def braid(load: Workload, folder: Path, workers: int = 1) -> Daemon:
         **load.config})
 
 
-def testpmd(folder: Path, hugepages: bool) -> contextlib.AbstractContextManager[None]:
+def testpmd(folder: Path, hugepages: bool,
+            workers: int = 1) -> contextlib.AbstractContextManager[None]:
     memory = ["--in-memory"] if hugepages else ["--no-huge", "--no-shconf", "-m512"]
+    lcores = ",".join(f"{n}@{cpu}" for n, cpu in enumerate([CONTROL_CPU, *CPUS[-workers:]]))
     return running([
-        "dpdk-testpmd", f"--lcores=0@{CONTROL_CPU},1@{WORKER_CPU}", "--no-pci", *memory,
-        f"--file-prefix={PREFIX}", *(f"--vdev={device}" for device in devices(folder)), "--",
+        "dpdk-testpmd", f"--lcores={lcores}", "--no-pci", *memory, f"--file-prefix={PREFIX}",
+        *(f"--vdev={device}" for device in devices(folder, workers)), "--",
         "--forward-mode=io", "--no-flush-rx", "--no-mlockall", "--burst=64",
+        f"--nb-cores={workers}", f"--rxq={workers}", f"--txq={workers}",
         f"--total-num-mbufs={BUFFERS}", "--stats-period=600"])
 
 
@@ -78,8 +81,9 @@ def vpp_commands(load: Workload) -> list[str]:
 
 def vpp(program: str, load: Workload, folder: Path) -> contextlib.AbstractContextManager[None]:
     folder /= "vpp"
-    folder.mkdir(exist_ok=True)
-    f.write_pcap(folder / "in.pcap", [f.mac(PCAP_MAC) + frame[6:] for frame in load.frames])
+    if not folder.exists():
+        folder.mkdir()
+        f.write_pcap(folder / "in.pcap", [f.mac(PCAP_MAC) + frame[6:] for frame in load.frames])
     west, east = devices(folder)
     (folder / "vpp.cli").write_text("".join(line + "\n" for line in vpp_commands(load)))
     (folder / "vpp.conf").write_text(f"""

@@ -74,6 +74,8 @@ v1::TraceHop describe_hop(const Lsp& lsp, const HopReport& report) {
   hop.set_parent(report.parent);
   hop.set_depth(report.depth);
   hop.set_link(way.name);
+  static_assert(v1::PathEnd_MAX == raw(HopReport::End::kLimit) &&
+                v1::PATH_END_FAULT == raw(HopReport::End::kFault));
   hop.set_end(static_cast<v1::PathEnd>(report.end));
   hop.set_best_effort_reason(std::string(report.best_effort));
   if (report.expected) {

@@ -72,6 +72,7 @@ void run_capture(NodeState& state, const v1::CaptureRequest& request,
     v1::CapturedFrame& frame = *response.add_frames();
     frame.set_unix_time_ns(record.unix_time_ns);
     frame.set_port(ports[raw(record.sighting.port)].name());
+    static_assert(v1::PASSING_DROPPED == v1::PASSING_RECEIVED + raw(Passing::kDropped));
     frame.set_passing(
         static_cast<v1::Passing>(v1::PASSING_RECEIVED + raw(record.sighting.passing)));
     if (record.sighting.passing == Passing::kDropped)

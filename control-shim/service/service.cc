@@ -57,6 +57,7 @@ grpc::Status answer(grpc::ServerContext& context, Call call) {
     details.set_field(problem.field());
     details.set_reason(problem.reason());
     details.set_path(problem.path());
+    static_assert(v1::PROBLEM_KIND_NOT_STORED == raw(Problem::Kind::kNotStored));
     details.set_kind(static_cast<v1::ProblemKind>(problem.kind()));
     details.mutable_sub_lsps()->Add(problem.sub_lsps().begin(), problem.sub_lsps().end());
     context.AddTrailingMetadata(kProblemKey, details.SerializeAsString());

@@ -7,6 +7,7 @@ namespace braid {
 namespace {
 
 v1::BfdState in_api(BfdState state) {
+  static_assert(v1::BFD_STATE_UP == v1::BFD_STATE_ADMIN_DOWN + raw(BfdState::kUp));
   return static_cast<v1::BfdState>(v1::BFD_STATE_ADMIN_DOWN + raw(state));
 }
 

@@ -5,7 +5,7 @@
 #include <span>
 #include <string>
 
-#include "controller/system/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace braid::controller {
 

@@ -8,6 +8,8 @@
 #include "controller/lab/host_port.h"
 #include "controller/plan/graph.h"
 
+#include "controller/system/checked.h"
+
 namespace braid::controller {
 namespace {
 

@@ -10,6 +10,8 @@
 #include "controller/run/node_client.h"
 #include "controller/system/process.h"
 
+#include "controller/system/checked.h"
+
 namespace braid::controller {
 namespace {
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "controller/system/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace braid::controller {
 
