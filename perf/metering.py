@@ -4,6 +4,7 @@ import json
 import socket
 import sys
 import time
+from typing import Any
 
 from daemon import DPDK_FOLDER, wait_for
 from programs import PREFIX
@@ -14,17 +15,19 @@ def frame_counts() -> tuple[int, int]:
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as telemetry:
         telemetry.connect(f"{DPDK_FOLDER}/{PREFIX}/dpdk_telemetry.v2")
         telemetry.recv(1024)
-        stats = []
-        for port in 0, 1:
-            telemetry.send(f"/ethdev/stats,{port}".encode())
-            stats.append(json.loads(telemetry.recv(65536))["/ethdev/stats"])
-    return stats[0]["ipackets"], stats[1]["opackets"]
+
+        def ask(command: str, argument: str = "") -> Any:
+            telemetry.send(f"{command}{argument}".encode())
+            return json.loads(telemetry.recv(65536))[command]
+
+        stats = [ask("/ethdev/stats", f",{port}") for port in ask("/ethdev/list")]
+    return stats[0]["ipackets"], sum(port["opackets"] for port in stats[1:])
 
 
 def is_warm() -> bool:
     try:
         return frame_counts()[1] > 5_000_000
-    except (OSError, KeyError, TypeError):
+    except (OSError, LookupError, TypeError):
         return False
 
 

@@ -39,7 +39,7 @@ def braid(load: Workload, folder: Path, workers: int = 1) -> Daemon:
                     "eal": [f"--file-prefix={PREFIX}"],
                     "state_dir": str(folder / "state") if load.encrypts else ""},
         "ports": [{"name": "west", "device": west, "mac": f.PORT_MAC},
-                  {"name": "east", "device": east}],
+                  {"name": "east", "device": east}, *load.more_ports],
         **load.config})
 
 

@@ -16,6 +16,7 @@ class Workload:
     frames: list[bytes] = field(default_factory=list)
     config: Json = field(default_factory=dict)
     forwarded: float = 1  # the part of the frames that should leave
+    more_ports: list[Json] = field(default_factory=list)
     encrypts: bool = False
 
 
@@ -149,12 +150,22 @@ def flood(arp: bool) -> Workload:
     return load
 
 
+def over_ports() -> Workload:
+    """`entropy` with each next hop on a port of its own."""
+    load = transit([KINDS["entropy"]], 1000, 4000)
+    load.more_ports = [{"name": f"east{n}", "device": f"net_null{n},no-rx=1"} for n in (1, 2)]
+    for link, port in zip(load.config["links"][1:], load.more_ports):
+        link["port"] = port["name"]
+    return load
+
+
 def single(kind: Kind) -> Callable[[], Workload]:
     return lambda: transit([kind], 1000, 4000)
 
 
 WORKLOADS: dict[str, Callable[[], Workload]] = {
     **{name: single(kind) for name, kind in KINDS.items()},
+    "ports": over_ports,
     "mixed": lambda: transit(list(KINDS.values()), 4000, 16000),
     "scale": lambda: transit([KINDS["entropy"]], 60000, 60000),
     "scale-x10": lambda: transit([KINDS["entropy"]], 600000, 60000),

@@ -82,9 +82,9 @@ struct Burst {
   // From look_up.
   Column<Cell> route{};
   Column<SpreadId> spread{};
-  Column<uint32_t> doings{};  // RouteTraits::doings
+  Column<uint32_t> doings{};  // the route's action and features
   Column<KeyPolicy> keys{};
-  Column<uint32_t> counter{};  // its offset in bytes
+  Column<uint32_t> counter_offset{};  // in bytes
 
   // From entropy, balance and rewrite.
   Column<uint32_t> hash{};
@@ -112,8 +112,10 @@ struct Burst {
 
   uint64_t marked = 0;   // a bit for each frame whose class a policer changed
   uint64_t settled = 0;  // for each that is Kind::kSettled
-  uint64_t opened = 0;   // for each that has come out of a tunnel
-  uint64_t strayed = 0;  // and for each that the kernels have not followed
+  uint64_t opened = 0;   // and for each that has come out of a tunnel
+  /// A bit for each frame whose `head` does not hold. A stage that moves `stack` or changes the
+  /// bytes there before rewrite must set it.
+  uint64_t strayed = 0;
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst
 
@@ -133,7 +135,7 @@ struct Burst {
     route[i] = Cell::kNoRoute;
     spread[i] = SpreadId::kFirstHop;
     keys[i] = {};
-    counter[i] = 0;
+    counter_offset[i] = 0;
     link[i] = LinkId::kNone;
     reason[i] = why;
     punt[i] = tell;
@@ -147,7 +149,7 @@ struct Burst {
     spread[i] = found.spread;
     doings[i] = found.doings();
     keys[i] = found.keys;
-    counter[i] = raw(found.counter) * sizeof(TrafficCounter);
+    counter_offset[i] = raw(found.counter) * sizeof(TrafficCounter);
   }
 
   void mark(size_t i, uint8_t tc) {

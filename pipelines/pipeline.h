@@ -31,8 +31,8 @@ void balance(Burst& burst, const Tables& tables);
 /// Moves the frames whose next hop has failed since the tables were made.
 void repair(Burst& burst, const Tables& tables);
 
-/// Counts each frame on the route that forwards it. look_up has asked for the counters, and by now
-/// they are in the cache.
+/// Counts each frame on the route that forwards it. If there are many, look_up has asked for the
+/// counters, and by now they are in the cache.
 void count_routes(const Burst& burst, Counters& counters);
 
 /// Writes the outgoing labels and Ethernet header.

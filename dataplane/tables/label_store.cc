@@ -18,13 +18,14 @@ void LabelStore::set(Label label, Cell route) {
   highest_cell_ = std::max(highest_cell_, raw(route));
   routes_.set(raw(label), route);
 
-  if (bits_ < bits_needed()) bits_ = 0;
+  if (raw(route) >= shape().cell_limit()) bits_ = 0;
   if (bits_ != 0) put_in_index(raw(label), route);
 }
 
 /// For a bucket to each label, and for the cells to fit beside the tags.
 uint32_t LabelStore::bits_needed() const {
-  const uint32_t buckets = std::max({count_, 1 + ((highest_cell_ + 1) >> 12), 1U << kLeastBits});
+  const uint32_t buckets =
+      std::max({count_, 1 + ((highest_cell_ + 1) >> LabelIndex::kSpareBits), 1U << kLeastBits});
   return std::bit_width(buckets - 1);
 }
 
@@ -46,7 +47,7 @@ void LabelStore::build_index(uint32_t bits) {
 
 void LabelStore::put_in_index(uint32_t label, Cell route) {
   constexpr uint32_t kEmpty = LabelIndex::Bucket::kEmpty;
-  const LabelIndex index{.bucket_bits = bits_};
+  const LabelIndex index = shape();
   const uint32_t tag = index.tag_of(label);
   LabelIndex::Bucket bucket = buckets_[index.bucket_of(label)];
   auto* entry = std::ranges::find_if(
@@ -57,12 +58,12 @@ void LabelStore::put_in_index(uint32_t label, Cell route) {
   buckets_.set(index.bucket_of(label), bucket);
 }
 
-/// An index stays while it is at most twice as large as it need be, so that a label that comes and
-/// goes cannot have it built again each time.
+/// An index of half or twice the best size stays unless a larger one is worth building, so that a
+/// label that comes and goes cannot have it built again each time.
 void LabelStore::finish_draft(Tables& tables) {
   const uint32_t needed = bits_needed();
-  if (bits_ > needed + 1) bits_ = 0;
-  if (bits_ == 0 && is_worth(needed)) build_index(needed);
+  if (bits_ > needed + 1 || bits_ + 1 < needed) bits_ = 0;
+  if (bits_ < needed && is_worth(needed)) build_index(needed);
   tables.labels = routes_.draft();
   tables.label_index = {bits_ != 0 && is_worth(bits_) ? buckets_.draft() : nullptr, bits_};
 }

@@ -23,13 +23,15 @@ class LabelStore {
   static constexpr uint32_t kLeastBits = 8;  // a page
   static constexpr uint32_t kMostBits = 17;  // half the flat table
 
+  LabelIndex shape() const { return {.bucket_bits = bits_}; }
   uint32_t bits_needed() const;
   bool is_worth(uint32_t bits) const;
   void build_index(uint32_t bits);
   void put_in_index(uint32_t label, Cell route);
 
   Mirrored<Cell> routes_{kLabelCount};
-  Mirrored<LabelIndex::Bucket> buckets_{size_t{1} << kMostBits};
+  // As much address space as the flat table, so that it too has huge pages.
+  Mirrored<LabelIndex::Bucket> buckets_{size_t{2} << kMostBits};
   uint32_t bits_ = 0;  // 0: there is no index
   uint32_t count_ = 0;
   uint32_t highest_cell_ = 0;

@@ -16,11 +16,13 @@ class RouteStore {
   void erase(Cell route);
   Action action_of(Cell route) const { return arena_.at<Route>(route)->action; }
   void finish_draft(Tables& tables) const {
-    tables.has_many_routes = counter_ids_.highest() > 8192;
+    tables.has_many_routes = counter_ids_.highest() > kRoutesInCache;
   }
   void turn() { counter_ids_.reclaim(); }
 
  private:
+  static constexpr uint32_t kRoutesInCache = 8192;  // with their counters, about a second-level one
+
   CounterId keep_or_make(CounterId old);
   Cell replace_policer(Cell old, const std::optional<PolicerSpec>& spec);
   void release(Cell route);

@@ -8,7 +8,7 @@ SlowPathMailbox::SlowPathMailbox()
     : fecs_(std::make_unique<FecTable>()), echoes_(std::make_unique<EchoExchange>()) {}
 SlowPathMailbox::~SlowPathMailbox() = default;
 
-static_assert(2 * kRouteIds * sizeof(TrafficCounter) <= UINT32_MAX, "for Burst::counter");
+static_assert(2 * kRouteIds * sizeof(TrafficCounter) <= UINT32_MAX, "for Burst::counter_offset");
 
 // A route can have a second counter for its policer.
 TableStore::TableStore(unsigned workers)

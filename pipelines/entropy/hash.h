@@ -2,7 +2,6 @@
 // the vector code share one definition.
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 
 #include "pipelines/wire/mpls.h"
@@ -42,8 +41,10 @@ template <class Word>
 }
 
 /// An entropy or flow label, which is never a special one. It takes the bits that chose no bucket.
-constexpr uint32_t label_from_hash(uint32_t hash) {
-  return std::max(hash % kLabelCount, kFirstOrdinaryLabel);
+template <class Word>
+[[gnu::always_inline]] constexpr Word label_from_hash(Word hash) {
+  const Word value = hash % kLabelCount;
+  return value < kFirstOrdinaryLabel ? Word{} + kFirstOrdinaryLabel : value;
 }
 
 }  // namespace braid

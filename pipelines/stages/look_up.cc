@@ -228,7 +228,7 @@ void look_up_uncounted(Burst& burst, const Tables& tables) { look_up_all(burst, 
 void count_routes(const Burst& burst, Counters& counters) {
   auto* routes = reinterpret_cast<std::byte*>(counters.routes);
   for_each_frame(burst.all(), [&](size_t i) {
-    reinterpret_cast<TrafficCounter*>(routes + burst.counter[i])->add(1, burst.length[i]);
+    reinterpret_cast<TrafficCounter*>(routes + burst.counter_offset[i])->add(1, burst.length[i]);
   });
 }
 

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "pipelines/tables/ids.h"
+#include "pipelines/wire/mpls.h"
 
 namespace braid {
 
@@ -18,10 +19,12 @@ struct LabelIndex {
     std::array<uint32_t, 4> entries = {kEmpty, kEmpty, kEmpty, kEmpty};
   };
 
+  static constexpr uint32_t kSpareBits = Entry::kLabelShift;  // that a word has beside a label
+
   const Bucket* buckets;  // null: the flat table is as quick
   uint32_t bucket_bits;
 
-  uint32_t cell_bits() const { return 12 + bucket_bits; }
+  uint32_t cell_bits() const { return kSpareBits + bucket_bits; }
   /// All cells in the index are below this one.
   uint32_t cell_limit() const { return (1U << cell_bits()) - 1; }
 

@@ -18,9 +18,9 @@ class VectorEgress : Lanes<Simd> {
     for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
       const Words doings = L::at(burst.doings, first);
       const Words label = L::at(burst.top, first);
-      Mask ends =
-          L::equal(L::lanes_of((which & ~burst.strayed) >> first),
-                   doings & (0xFF | feature_bits(Route::kPropagateTc)), L::all(raw(Action::kPop)));
+      Mask ends = L::equal(L::lanes_of((which & ~burst.strayed) >> first),
+                           doings & (kActionBits | feature_bits(Route::kPropagateTc)),
+                           L::all(raw(Action::kPop)));
       ends = L::any_bit(ends, label, L::all(Entry::kBottomBit));
       if (!L::any(ends)) continue;
 

@@ -136,15 +136,15 @@ class VectorEntropyAlike : Lanes<Simd> {
       const Words available = L::at(burst_.length, first) - offset;
       const auto start = [&](size_t lane) { return burst_.frame[first + lane] + offset; };
       flow.state = L::at(burst_.hash, first);
-      return flow.add_packet(L::every(), L::all(policy_.flags), L::gather_wide(start), available,
-                             [&] {
-                               const Mask fits = L::less(L::every(), L::all(47), available);
-                               if (!L::any(~fits))
-                                 return L::gather([&](size_t lane) { return start(lane) + 32; });
-                               typename L::Pointers at;  // NOLINT(*-member-init)
-                               L::aim(at.data(), &burst_.frame[first], L::all(offset + 32), fits);
-                               return L::gather_at(at, 0);
-                             });
+      return flow.add_packet(
+          L::every(), L::all(policy_.flags), L::gather_wide(start), available, [&] {
+            const Mask fits =
+                L::less(L::every(), L::all(VectorFlow<Simd>::kWithTail - 1), available);
+            if (!L::any(~fits)) return L::gather([&](size_t lane) { return start(lane) + 32; });
+            typename L::Pointers at;  // NOLINT(*-member-init)
+            L::aim(at.data(), &burst_.frame[first], L::all(offset + 32), fits);
+            return L::gather_at(at, 0);
+          });
     });
   }
 

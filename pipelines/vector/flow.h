@@ -13,6 +13,8 @@ struct VectorFlow {
   using Words = Simd::Words;
   using Mask = Simd::Mask;
 
+  static constexpr uint32_t kWithTail = 48;  // the bytes read of IPv6
+
   Words state;
   Words side{};
 
@@ -84,7 +86,7 @@ struct VectorFlow {
         Simd::select(v6, transport.flags >> KeyPolicy::kIpv6Shift, transport.flags),
         Simd::select(v6, (second >> 16) + sizeof(Ipv6Header), transport.claimed),
         transport.plain |
-            Simd::less(Simd::less(v6, L::all(47), available), L::all(3), second >> 16)};
+            Simd::less(Simd::less(v6, L::all(kWithTail - 1), available), L::all(3), second >> 16)};
   }
 
   /// Returns the lanes that have TCP or UDP.

@@ -26,25 +26,29 @@ struct SentFrames {
 
 struct Kernels {
   std::string_view name;
-  /// Frames for the port's MAC. Each sets every frame's place, length and headroom.
+
+  /// Frames for the port's MAC. Each sets `frame`, `length`, `headroom`, `stack` and
+  /// `received_bytes` for all frames, and `head` and `top` for those that it takes.
   uint64_t (*parse_labelled)(Burst&, const PortTable&);
   uint64_t (*parse_tagged)(Burst&, const PortTable&);  // labelled, whatever the VLAN
   uint64_t (*parse_ipv4)(Burst&, const PortTable&);
+
   /// These two set `burst.route`: by each frame's top label, or for plain IPv4 by a VRF's rte_lpm.
   void (*find_labels)(Burst&, const Tables&);
   void (*find_ipv4)(Burst&, const VrfTable&, const Cell* prefixes);
   /// Takes up the routes in `burst.route` that forward.
   uint64_t (*read_routes)(Burst&, const Tables&, const TrafficCounter* to_prefetch, TraitsSummary&);
-  /// Of the frames that it leaves, those whose only label ends here, over plain IPv4. The class is
-  /// by
-  /// precedence.
+  /// Takes the frames whose only label ends here, over plain IPv4, and classes them by precedence.
   uint64_t (*pop_to_ipv4)(Burst&, const Tables&, uint64_t which, TrafficCounter*);
+
   void (*hash)(Burst&, HashSeed);
-  /// The frames whose spreads have their runs inside them.
+  /// Takes the frames whose spreads have their runs inside them.
   uint64_t (*balance)(Burst&, const Tables&);
-  /// One label swapped, popped or pushed, from and to an untagged link. It sets `burst.exits`.
+
+  /// Takes one label swapped, popped or pushed, from and to an untagged link. It sets
+  /// `burst.exits`.
   uint64_t (*rewrite)(Burst&, const Tables&);
-  /// Of the frames that it leaves, those with several labels, VLAN tags, or IP in the open.
+  /// After `rewrite`, takes frames with several labels, VLAN tags, or IP in the open.
   uint64_t (*restack)(Burst&, const Tables&, uint64_t which);
   /// Returns the frames' bytes.
   uint32_t (*count_links)(SentFrames, LinkCounter*);

@@ -44,6 +44,11 @@ struct Lanes : Simd {
     return ((value - lowest) | (highest - value)) >> 31;
   }
 
+  /// Calls `visit(first)` for each vector of a burst.
+  static void each(const Burst& burst, auto visit) {
+    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) visit(first);
+  }
+
   static Mask lanes_of(uint64_t bits) {
     static constexpr std::array<uint32_t, 16> kBits = {
         1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
@@ -127,6 +132,12 @@ struct Lanes : Simd {
     return fold(words, [](auto a, auto b) { return a | b; });
   }
 };
+
+// The parts of RouteTraits::doings.
+inline constexpr uint32_t kActionBits = 0xFF;
+inline constexpr uint32_t kPairBelowShift = 8;
+inline constexpr uint32_t kPairBelowBits = 0x1F;
+static_assert(offsetof(RouteTraits, action) == 4);
 
 /// Where these features lie in RouteTraits::doings.
 inline uint32_t feature_bits(uint32_t features) {

@@ -16,14 +16,15 @@ class VectorLookUp : Lanes<Simd> {
   [[gnu::flatten]] static void find_labels(Burst& burst, const Tables& tables) {
     if (tables.label_index.buckets != nullptr) return find_in_index(burst, tables);
     alignas(64) Burst::Column<uint32_t> labels;  // NOLINT(*-member-init)
-    each(burst, [&](size_t first) { store(&labels[first], label_at(burst, first)); });
-    each(burst, [&, table = tables.labels](size_t first) {
+    L::each(burst, [&](size_t first) { store(&labels[first], label_at(burst, first)); });
+    L::each(burst, [&, table = tables.labels](size_t first) {
       store(&burst.route[first], L::gather_word(table, labels, first));
     });
   }
 
-  /// Each level has a loop of its own, so that all its misses overlap. An entry is read in one
-  /// piece and before the one that it leads to, which is all that rte_lpm asks of its readers.
+  /// Each level has a loop of its own, so that all its misses overlap. The control thread may be
+  /// changing the table. As in rte_lpm_lookupx4, each entry is one aligned load, and leads to the
+  /// next by its value.
   [[gnu::flatten]] static void find_ipv4(Burst& burst, const VrfTable& vrf, const Cell* prefixes) {
     constexpr uint32_t kValue = 0xFFFFFF;
     constexpr uint32_t kLonger = RTE_LPM_VALID_EXT_ENTRY_BITMASK;
@@ -33,24 +34,26 @@ class VectorLookUp : Lanes<Simd> {
     alignas(64) Burst::Column<uint32_t> index;    // NOLINT(*-member-init)
     alignas(64) Burst::Column<uint32_t> entries;  // NOLINT(*-member-init)
 
-    each(burst, [&](size_t first) { store(&index[first], L::at(burst.destination, first) >> 8); });
+    L::each(burst,
+            [&](size_t first) { store(&index[first], L::at(burst.destination, first) >> 8); });
     typename Simd::Mask any_longer{};
-    each(burst, [&](size_t first) {
+    L::each(burst, [&](size_t first) {
       const Words entry = L::gather_word(table.tbl24, index, first);
       const Words below = entry << 8 | (L::at(burst.destination, first) & 0xFF);
       store(&entries[first], entry);
       store(&index[first], L::select(is_longer(entry), below, Words{}));
       any_longer |= is_longer(entry);
     });
-    each(burst, [&, deeper = L::any(any_longer), second = table.tbl8,
-                 otherwise = L::all(raw(vrf.default_route[0]))](size_t first) {
+    L::each(burst, [&, deeper = L::any(any_longer), second = table.tbl8,
+                    otherwise = L::all(raw(vrf.default_route[0]))](size_t first) {
       Words entry = L::at(entries, first);
       if (deeper) entry = L::select(is_longer(entry), L::gather_word(second, index, first), entry);
       store(&index[first], L::select(L::any_bit(every, entry, L::all(RTE_LPM_LOOKUP_SUCCESS)),
                                      entry & kValue, otherwise));
     });
-    each(burst,
-         [&](size_t first) { store(&burst.route[first], L::gather_word(prefixes, index, first)); });
+    L::each(burst, [&](size_t first) {
+      store(&burst.route[first], L::gather_word(prefixes, index, first));
+    });
   }
 
   [[gnu::flatten]] static uint64_t read_routes(Burst& burst, const Tables& tables,
@@ -69,14 +72,16 @@ class VectorLookUp : Lanes<Simd> {
 
     uint64_t taken = 0;
     for (size_t first = 0; first < size; first += Simd::kLanes) {
+      static_assert(sizeof(RouteTraits) + sizeof(CounterId) + sizeof(KeyPolicy) == 16);
       const auto [spread, doings, counter, keys] =
           L::gather([&](size_t lane) {
             return arena + size_t{raw(burst.route[first + lane])} * kCellSize;
           }).words;
-      const auto forwards = L::equal(L::every(), doings & 0xFF, L::all(raw(Action::kForward)));
+      const auto forwards =
+          L::equal(L::every(), doings & kActionBits, L::all(raw(Action::kForward)));
       store(&burst.spread[first], spread);
       store(&burst.doings[first], doings);
-      store(&burst.counter[first], counter * uint32_t{sizeof(TrafficCounter)});
+      store(&burst.counter_offset[first], counter * uint32_t{sizeof(TrafficCounter)});
       store(&burst.keys[first], keys);
       set_low = L::select(forwards, set_low | spread, set_low);
       set_high = L::select(forwards, set_high | doings, set_high);
@@ -86,7 +91,7 @@ class VectorLookUp : Lanes<Simd> {
     }
     if (counters != nullptr)
       prefetch(burst, tables, [&](size_t i) {
-        return reinterpret_cast<const std::byte*>(counters) + burst.counter[i];
+        return reinterpret_cast<const std::byte*>(counters) + burst.counter_offset[i];
       });
     summary.add(
         {uint64_t{L::union_of(set_high)} << 32 | L::union_of(set_low), ~L::union_of(clear_low)});
@@ -94,9 +99,6 @@ class VectorLookUp : Lanes<Simd> {
   }
 
  private:
-  static void each(const Burst& burst, auto visit) {
-    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) visit(first);
-  }
   /// More misses overlap this way than the loads of a gather allow.
   static void prefetch(const Burst& burst, const Tables& tables, auto address) {
     if (tables.has_many_routes)
@@ -112,13 +114,14 @@ class VectorLookUp : Lanes<Simd> {
     const auto* buckets = reinterpret_cast<const uint64_t*>(index.buckets);
     const Words limit = L::all(index.cell_limit());
     alignas(64) Burst::Column<uint32_t> places;  // NOLINT(*-member-init)
-    each(burst,
-         [&](size_t first) { store(&places[first], index.bucket_of(label_at(burst, first)) * 2); });
+    L::each(burst, [&](size_t first) {
+      store(&places[first], index.bucket_of(label_at(burst, first)) * 2);
+    });
 
     prefetch(burst, tables, [&](size_t i) { return &buckets[places[i]]; });
 
     uint64_t missing = 0;
-    each(burst, [&](size_t first) {
+    L::each(burst, [&](size_t first) {
       const auto [a, b, c, d] =
           L::gather([&](size_t lane) { return &buckets[places[first + lane]]; }).words;
       const Words label = label_at(burst, first);

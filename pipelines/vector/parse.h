@@ -56,6 +56,7 @@ class VectorParse : Lanes<Simd> {
     static_assert(offsetof(rte_mbuf, buf_addr) == 0 && offsetof(rte_mbuf, data_off) == 16 &&
                   offsetof(rte_mbuf, pkt_len) == 36 && offsetof(rte_mbuf, data_len) == 40);
     if constexpr (Simd::kPicks) {
+      // The address, pkt_len, and then data_off and data_len in one word.
       const auto [low, high, length, shorts] =
           Simd::gather_picked({0, 1, 2, 3, 18, 19, 8, 20}, [&](size_t lane) {
             return burst.mbuf[first + lane];

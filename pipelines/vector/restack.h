@@ -60,7 +60,8 @@ class VectorRestack : VectorOutgoing<Simd> {
     const Words count = Out::label_count(first);
     const Mask labelled = L::less(usual, Words{}, count);
     const Words pair =
-        L::select(has(labelled, Route::kPushPair), L::least(doings >> 8 & 0x1F, count), Words{});
+        L::select(has(labelled, Route::kPushPair),
+                  L::least(doings >> kPairBelowShift & kPairBelowBits, count), Words{});
     const Mask paired = L::less(usual, Words{}, pair);
     const Words kept = L::at(burst_.stack, first) + L::select(is_ip, Words{}, L::all(kEntrySize));
     const Mask keeps_ip = is_ip | L::any_bit(L::without(usual, labelled), L::at(burst_.top, first),
@@ -106,7 +107,8 @@ class VectorRestack : VectorOutgoing<Simd> {
   /// (RFC 8029 §4.3).
   Payload plan_packet(size_t first, Mask wanted, Words offset, Payload other) {
     typename L::Pointers at;  // NOLINT(*-member-init)
-    L::aim(at.data(), &burst_.frame[first], offset, L::less(wanted, L::all(31), other.length));
+    L::aim(at.data(), &burst_.frame[first], offset,
+           L::less(wanted, L::all(sizeof(Row) * 2 - 1), other.length));
     const auto packet = L::gather_wide([&](size_t lane) { return at[lane]; });
     const Words* words = packet.words;
     const Words length4 = L::swap_bytes(words[0]) & 0xFFFF;

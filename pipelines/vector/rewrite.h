@@ -54,7 +54,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
     if (L::any(plan.other_links)) {
       for_each_frame(plan.swaps,
                      [&](size_t i) { store_header(header(i), burst_.frame[i], entry_[i]); });
-    } else {
+    } else if (plan.swaps != 0) {
       for_each_frame(plan.swaps, [&, only = header(0)](size_t i) {
         store_header(only, burst_.frame[i], entry_[i]);
       });
@@ -103,12 +103,13 @@ class VectorRewrite : VectorOutgoing<Simd> {
   template <bool Features>
   void add_to(Plan& plan, size_t first, Mask present) {
     const Words top = L::at(burst_.top, first);
-    const Words hop = L::at(burst_.link_and_count, first);
-    const auto [ports, other_exits, longest] = links_of(first, hop & 0xFFFF);
+    const Words link = Out::link(first);
+    const Words count = Out::label_count(first);
+    const auto [ports, other_exits, longest] = links_of(first, link);
     const Mask usual = L::any_bit(
         L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top, L::all(0xFE));
-    Mask swap = L::equal(usual, hop & 0xFF0000, L::all(1 << 16));
-    Mask pop = L::no_bit(usual, (hop & 0xFF0000) | (top & Entry::kBottomBit), ~Words{});
+    Mask swap = L::equal(usual, count, L::all(1));
+    Mask pop = L::no_bit(usual, count | (top & Entry::kBottomBit), ~Words{});
     Mask push{};
     Words length = L::at(burst_.length, first);
     length = L::select(pop, length - kEntrySize, length);
@@ -129,12 +130,12 @@ class VectorRewrite : VectorOutgoing<Simd> {
     }
 
     const Mask done = L::less(swap | pop | push, length, longest + 1);
-    L::narrow(&burst_.link[first], L::select(done, hop & 0xFFFF, Words{}));
+    L::narrow(&burst_.link[first], L::select(done, link, Words{}));
     store(&burst_.length[first], L::select(done, length, L::at(burst_.length, first)));
     store(&entry_[first], L::swap_bytes(L::at(entry_, first) << Entry::kLabelShift | rest));
     plan.exits_low = L::select(done, plan.exits_low | ports, plan.exits_low);
     plan.exits_high = L::select(done, plan.exits_high | other_exits, plan.exits_high);
-    plan.other_links |= L::any_bit(done, hop ^ burst_.link_and_count[0], L::all(0xFFFF));
+    plan.other_links |= L::any_bit(done, link ^ burst_.link_and_count[0], L::all(0xFFFF));
     plan.swaps |= L::bits_at(done & swap, first);
     plan.pops |= L::bits_at(done & pop, first);
     if constexpr (Features) plan.pushes |= L::bits_at(done & push, first);
@@ -145,9 +146,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
     store(&ttl_word_[first], Out::with_ipv4_ttl(L::at(burst_.head[2], first), rest & 0xFF));
     if (!L::any(pair)) return;
 
-    const Words value = L::at(burst_.hash, first) % kLabelCount;
-    const Words least = L::all(kFirstOrdinaryLabel);
-    const Words label = L::select(L::less(pair, value, least), least, value);
+    const Words label = label_from_hash(L::at(burst_.hash, first));
     const Words top = L::at(entry_, first) << Entry::kLabelShift | (rest & 0xEFF);
     const Words indicator = raw(Label::kEntropyIndicator) << Entry::kLabelShift | (rest & 0xEFF);
     const Words entropy = label << Entry::kLabelShift | (rest & 0xF00);
@@ -195,10 +194,10 @@ class VectorRewrite : VectorOutgoing<Simd> {
     store(type + kEthernetSize + offsetof(Ipv4Header, ttl), ttl_word_[i]);
   }
 
-  alignas(
-      64) Burst::Column<uint32_t> entry_;  // the next hop's label, then its entry as on the wire
-  Burst::Column<std::array<uint8_t, 16>>
-      stacks_;  // from the type, over a label and a pair, to the length of IPv4
+  // The next hop's label, and then its entry as on the wire.
+  alignas(64) Burst::Column<uint32_t> entry_;
+  // From the type, over a label and a pair, to the length of IPv4.
+  Burst::Column<std::array<uint8_t, sizeof(Row)>> stacks_;
   Burst::Column<uint32_t> ttl_word_;
 
   Burst::Column<uint32_t> adjacency_;  // its offset

@@ -100,6 +100,17 @@ TEST_P(EachSet, ForwardsRandomBurstsAsTheCodeForOneFrameDoes) {
   }
 }
 
+TEST_P(EachSet, AnEmptyBurstLeavesByNoPort) {
+  RandomNode node(1);
+  node.burst.kernels = kernels_;
+  node.receive(kBurstSize);
+  outcome_of(node);
+  node.burst.size = 0;
+  outcome_of(node);
+  EXPECT_EQ(node.burst.exits, 0U);
+  EXPECT_EQ(node.burst.received_bytes, 0U);
+}
+
 TEST_P(EachSet, CountsEachSentFrameOnItsLink) {
   RandomFrames random(1);
   for (int round = 0; round < 2000; ++round) {

@@ -282,6 +282,17 @@ TEST(LabelIndex, LabelsThatShareABucketAreAllFound) {
   expect_routes_as_in_flat_table(labels.tables, asked);
 }
 
+TEST(LabelIndex, OutlastsALabelThatComesAndGoes) {
+  Labels labels;
+  for (uint32_t n = 0; n < 256; ++n) labels.store.set(Label{1000 + n}, Cell{8 + n});
+  for (const Cell route : {Cell::kNoRoute, Cell{7}, Cell::kNoRoute}) {
+    labels.store.set(Label{16}, route);
+    labels.commit();
+    EXPECT_NE(labels.tables.label_index.buckets, nullptr);
+    EXPECT_EQ(labels.tables.label_index.bucket_bits, 8U);
+  }
+}
+
 TEST(LabelIndex, IsLeftOutForLabelsThatLieTogether) {
   Labels labels;
   for (uint32_t label = 16000; label < 24000; ++label) labels.store.set(Label{label}, Cell{label});
