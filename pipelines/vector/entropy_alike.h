@@ -65,7 +65,7 @@ class VectorEntropyAlike : Lanes<Simd> {
   bool follow_first_stack() {
     if (policy_.start != KeyPolicy::Start::kStack) return false;
     const uint32_t entries = (burst_.length[0] - kEthernetSize) / kEntrySize;
-    const uint32_t reach = std::min(std::min<uint32_t>(kMaxDepth, policy_.max_depth), entries);
+    const uint32_t reach = std::min({kMaxDepth, uint32_t{policy_.max_depth}, entries});
     bool after_indicator = false;
     while (depth_ < reach) {
       const Entry entry =

@@ -31,7 +31,7 @@ struct VectorFlow {
   /// Whatever lies under a stack, with `available` bytes. `read_tail()` gives the 16 after
   /// `packet`.
   Mask add_packet(Mask wanted, Words flags, const Simd::Wide& packet, Words available,
-                  auto read_tail) {
+                  const auto& read_tail) {
     const auto family = [&](uint32_t version, KeyPolicy::Flag flag) {
       return Simd::equal(Simd::any_bit(wanted, flags, L::all(flag)), packet.words[0] & 0xF0,
                          L::all(version << 4));

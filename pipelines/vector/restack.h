@@ -105,7 +105,7 @@ class VectorRestack : VectorOutgoing<Simd> {
 
   /// The length is 0 unless it is a whole IP packet that is no echo request by its address
   /// (RFC 8029 §4.3).
-  Payload plan_packet(size_t first, Mask wanted, Words offset, Payload other) {
+  Payload plan_packet(size_t first, Mask wanted, Words offset, const Payload& other) {
     typename L::Pointers at;  // NOLINT(*-member-init)
     L::aim(at.data(), &burst_.frame[first], offset,
            L::less(wanted, L::all(sizeof(Row) * 2 - 1), other.length));
