@@ -62,7 +62,7 @@ class RandomFrames {
   }
 
   void append_stack() {
-    const uint32_t depth = 1 + (one_in(10) ? below(40) : below(5));
+    const uint32_t depth = 1 + (one_in(10) ? below(40) : below(one_in(4) ? 11 : 5));
     for (uint32_t n = 0; n < depth; ++n) {
       uint32_t label =
           kFirstOrdinaryLabel + below(n == 0 || one_in(3) ? kRoutes : kLabelCount - 16);

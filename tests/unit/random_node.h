@@ -62,7 +62,8 @@ struct RandomNode {
     using Start = KeyPolicy::Start;
     if (random.one_in(5)) {
       return {.action = Action::kPop,
-              .features = feature_if(random.one_in(3), Route::kPipeTtl),
+              .features = feature_if(random.one_in(3), Route::kPipeTtl) |
+                          feature_if(random.one_in(3), Route::kPropagateTc),
               .operand = random.below(2)};
     }
     if (random.one_in(8)) {
@@ -113,15 +114,18 @@ struct RandomNode {
     burst.size = count;
   }
 
-  /// Copies of one frame, since some kernels serve only bursts of like frames. In a few a bit has
-  /// changed, the end is cut off, or the headroom is small.
+  /// Copies of one frame, since some kernels serve only bursts of like frames. They may take two
+  /// routes, and in a few a bit has changed, the end is cut off, or the headroom is small.
   void receive_alike(uint32_t count) {
     const std::vector<uint8_t> model = random.next();
     const auto odds = random.pick<uint32_t>({2, 20, 200});
+    constexpr size_t kLabelsEnd = kEthernetSize + 2;
+    const uint32_t other_route = random.one_in(2) ? random.below(RandomFrames::kRoutes) << 4 : 0;
     frames.clear();
     frames.reserve(count);
     for (uint32_t i = 0; i < count; ++i) {
       std::vector<uint8_t> frame = model;
+      if (frame.size() > kLabelsEnd && random.one_in(2)) frame[kLabelsEnd] ^= other_route;
       if (!frame.empty() && random.one_in(odds))
         frame[random.below(frame.size())] ^= 1U << random.below(8);
       if (random.one_in(8 * odds)) frame.resize(random.below(frame.size() + 1));
