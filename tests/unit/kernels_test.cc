@@ -100,6 +100,29 @@ TEST_P(EachSet, ForwardsRandomBurstsAsTheCodeForOneFrameDoes) {
   }
 }
 
+TEST_P(EachSet, LabelsThatEndInOneBurstKeepTheirVrfsApart) {
+  RandomNode node(1);
+  node.burst.kernels = kernels_;
+  const IpAddress host{{198, 18, 0, 1}};
+  const std::array links = {node.links[0], node.links[2]};
+  for (uint32_t vrf = 0; vrf < 2; ++vrf) {
+    node.store.set_route(Label{100 + vrf}, {.action = Action::kPop, .operand = vrf});
+    node.store.set_route(
+        PrefixKey::of(static_cast<VrfId>(vrf), host, 24),
+        {.keys = {.start = KeyPolicy::Start::kIp}, .next_hops = {.hops = {{.link = links[vrf]}}}});
+  }
+  node.store.commit();
+  node.frames.reserve(kBurstSize);
+  for (uint32_t i = 0; i < kBurstSize; ++i) {
+    const std::array stack = {Entry(Label{100 + i % 2}, 0, true, 64)};
+    const FlowFields flow{.ip = {.source = host, .destination = host, .protocol = protocol::kUdp}};
+    node.burst.mbuf[i] = node.frames.emplace_back(build_flow_frame({}, 0, stack, flow)).mbuf();
+  }
+  node.burst.size = kBurstSize;
+  outcome_of(node);
+  for (size_t i = 0; i < kBurstSize; ++i) EXPECT_EQ(node.burst.link[i], links[i % 2]) << i;
+}
+
 TEST_P(EachSet, AnEmptyBurstLeavesByNoPort) {
   RandomNode node(1);
   node.burst.kernels = kernels_;

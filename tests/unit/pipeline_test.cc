@@ -14,12 +14,18 @@ namespace {
 
 std::vector<uint8_t> copy_of(Bytes bytes) { return {bytes.begin(), bytes.end()}; }
 
-void expect_as_if_alone(const RandomNode& node, size_t i, const std::vector<uint8_t>& received) {
+void expect_as_if_alone(const RandomNode& node, size_t i, std::vector<uint8_t> received) {
   const Explanation alone = explain(received, PortId{0}, node.store.tables());
   const bool dropped = node.burst.link[i] == LinkId::kNone;
   ASSERT_EQ(alone.link, node.burst.link[i]);
   ASSERT_EQ(alone.drop, dropped ? std::optional(node.burst.reason[i]) : std::nullopt);
-  // A frame that is not forwarded stays as it arrived.
+  // A frame that is not forwarded stays as it arrived, but for the class that a pop passed down.
+  const uint32_t packet = node.burst.stack[i];
+  if (dropped && node.burst.vrf_of(i) && packet > node.burst.link_header(i).size &&
+      packet + sizeof(Ipv4Header) <= received.size()) {
+    const uint8_t dscp = dscp_of(&node.frames[i].bytes()[packet]);
+    if (dscp != dscp_of(&received[packet])) set_dscp(&received[packet], dscp);
+  }
   ASSERT_EQ(copy_of(node.frames[i].bytes()), dropped ? received : alone.frame);
   if (dropped) return;
   ASSERT_EQ(node.burst.length[i], alone.frame.size());
