@@ -10,8 +10,6 @@
 #include <cstddef>
 #include <cstring>
 
-#include "controller/system/checked.h"
-
 namespace braid::controller {
 namespace {
 
@@ -94,20 +92,17 @@ struct HostPort::Region {
 };
 
 HostPort::HostPort(const std::string& socket_path)
-    : socket_(checked(socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0), "socket")),
-      memory_(checked(memfd_create("memif", MFD_CLOEXEC), "memfd_create")),
-      interrupt_(checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd")) {
+    : socket_(socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0), "socket"),
+      memory_(memfd_create("memif", MFD_CLOEXEC), "memfd_create"),
+      interrupt_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd") {
   sockaddr_un address{.sun_family = AF_UNIX};
   socket_path.copy(address.sun_path, sizeof address.sun_path - 1);
   const timeval patience{.tv_sec = 30};
-  checked(setsockopt(socket_.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience),
-          "setsockopt");
-  checked(connect(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address),
-          "memif");
+  checked(setsockopt(*socket_, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience), "setsockopt");
+  checked(connect(*socket_, reinterpret_cast<const sockaddr*>(&address), sizeof address), "memif");
 
-  checked(ftruncate(memory_.get(), sizeof(Region)), "ftruncate");
-  void* mapped =
-      mmap(nullptr, sizeof(Region), PROT_READ | PROT_WRITE, MAP_SHARED, memory_.get(), 0);
+  checked(ftruncate(*memory_, sizeof(Region)), "ftruncate");
+  void* mapped = mmap(nullptr, sizeof(Region), PROT_READ | PROT_WRITE, MAP_SHARED, *memory_, 0);
   checked(mapped == MAP_FAILED ? -1 : 0, "mmap");
   region_ = static_cast<Region*>(mapped);
   region_->out.prepare(offsetof(Region, out));
@@ -121,22 +116,21 @@ HostPort::~HostPort() { munmap(region_, sizeof(Region)); }
 void HostPort::shake_hands() {
   constexpr uint16_t kVersion = 0x0200;
   constexpr uint16_t kFirst = 0;
-  expect(socket_.get(), MemifType::kHello);
-  post(socket_.get(), memif_message(MemifType::kInit, kVersion));
-  expect(socket_.get(), MemifType::kAck);
-  post(socket_.get(), memif_message(MemifType::kAddRegion, kFirst, uint64_t{sizeof(Region)}),
-       memory_.get());
-  expect(socket_.get(), MemifType::kAck);
+  expect(*socket_, MemifType::kHello);
+  post(*socket_, memif_message(MemifType::kInit, kVersion));
+  expect(*socket_, MemifType::kAck);
+  post(*socket_, memif_message(MemifType::kAddRegion, kFirst, uint64_t{sizeof(Region)}), *memory_);
+  expect(*socket_, MemifType::kAck);
   for (const uint16_t from_client : {1, 0}) {
     const uint32_t place = from_client != 0 ? offsetof(Region, out) : offsetof(Region, in);
     post(
-        socket_.get(),
+        *socket_,
         memif_message(MemifType::kAddRing, from_client, kFirst, kFirst, place, uint8_t{kLog2Slots}),
-        interrupt_.get());
-    expect(socket_.get(), MemifType::kAck);
+        *interrupt_);
+    expect(*socket_, MemifType::kAck);
   }
-  post(socket_.get(), memif_message(MemifType::kConnect));
-  expect(socket_.get(), MemifType::kConnected);
+  post(*socket_, memif_message(MemifType::kConnect));
+  expect(*socket_, MemifType::kConnected);
 }
 
 bool HostPort::send(std::span<const uint8_t> frame) {

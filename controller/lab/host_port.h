@@ -5,7 +5,7 @@
 #include <span>
 #include <string>
 
-#include "dataplane/ports/descriptor.h"
+#include "controller/system/descriptor.h"
 
 namespace braid::controller {
 

@@ -8,8 +8,6 @@
 #include "controller/lab/host_port.h"
 #include "controller/plan/graph.h"
 
-#include "controller/system/checked.h"
-
 namespace braid::controller {
 namespace {
 

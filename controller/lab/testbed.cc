@@ -10,8 +10,6 @@
 #include "controller/run/node_client.h"
 #include "controller/system/process.h"
 
-#include "controller/system/checked.h"
-
 namespace braid::controller {
 namespace {
 

@@ -8,8 +8,6 @@
 #include <csignal>
 #include <filesystem>
 
-#include "controller/system/checked.h"
-
 namespace braid::controller {
 namespace {
 
@@ -25,8 +23,8 @@ std::vector<char*> pointers_to(std::vector<std::string>& words, char** more = nu
 }
 
 std::string content_of(const Descriptor& file) {
-  std::string text(checked(lseek(file.get(), 0, SEEK_END), "lseek"), '\0');
-  text.resize(checked(pread(file.get(), text.data(), text.size(), 0), "read"));
+  std::string text(checked(lseek(*file, 0, SEEK_END), "lseek"), '\0');
+  text.resize(checked(pread(*file, text.data(), text.size(), 0), "read"));
   return text;
 }
 
@@ -34,10 +32,10 @@ std::string content_of(const Descriptor& file) {
 
 Process::Process(std::vector<std::string> command, std::string_view input,
                  std::vector<std::string> variables)
-    : output_(checked(memfd_create("output", MFD_CLOEXEC), "memfd_create")),
-      errors_(checked(memfd_create("errors", MFD_CLOEXEC), "memfd_create")) {
-  const Descriptor given(checked(memfd_create("input", MFD_CLOEXEC), "memfd_create"));
-  checked(pwrite(given.get(), input.data(), input.size(), 0), "write");
+    : output_(memfd_create("output", MFD_CLOEXEC), "memfd_create"),
+      errors_(memfd_create("errors", MFD_CLOEXEC), "memfd_create") {
+  const Descriptor given(memfd_create("input", MFD_CLOEXEC), "memfd_create");
+  checked(pwrite(*given, input.data(), input.size(), 0), "write");
   const std::vector<char*> arguments = pointers_to(command);
   const std::vector<char*> environment = pointers_to(variables, environ);
   const std::string complaint = "cannot run " + command[0] + "; is it installed?";
@@ -48,9 +46,9 @@ Process::Process(std::vector<std::string> command, std::string_view input,
   // A group of its own keeps Ctrl-C from ending the children in no order.
   setpgid(0, 0);
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  dup2(given.get(), STDIN_FILENO);
-  dup2(output_.get(), STDOUT_FILENO);
-  dup2(errors_.get(), STDERR_FILENO);
+  dup2(*given, STDIN_FILENO);
+  dup2(*output_, STDOUT_FILENO);
+  dup2(*errors_, STDERR_FILENO);
   if (getppid() == parent) execvpe(arguments[0], arguments.data(), environment.data());
   _exit(::write(STDERR_FILENO, complaint.data(), complaint.size()) < 0 ? 126 : 127);
 }

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "dataplane/ports/descriptor.h"
+#include "controller/system/descriptor.h"
 
 namespace braid::controller {
 
