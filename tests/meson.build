@@ -9,6 +9,7 @@ if test_deps[0].found() and test_deps[1].found()
     'unit/pipeline_test.cc',
     'unit/prefix_test.cc',
     'unit/queue_plan_test.cc',
+    'unit/record_ring_test.cc',
     'unit/repair_test.cc',
     'unit/table_store_test.cc',
     dependencies: [dataplane, test_deps], override_options: ['optimization=1']))

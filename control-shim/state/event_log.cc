@@ -20,26 +20,25 @@ void EventLog::stamp(v1::Event& event) const {
 void EventLog::add(v1::Event event) {
   stamp(event);
   const std::scoped_lock lock(mutex_);
-  event.set_sequence(++latest_);
-  if (events_.size() == kKept) events_.pop_front();
-  events_.push_back(std::move(event));
+  event.set_sequence(events_.latest() + 1);
+  events_.add(event.SerializeAsString());
   added_.notify_all();
 }
 
 std::optional<std::vector<v1::Event>> EventLog::after(uint64_t sequence,
                                                       std::chrono::milliseconds patience) const {
-  constexpr int64_t kAtOnce = 256;
+  constexpr uint64_t kAtOnce = 256;
   std::unique_lock lock(mutex_);
-  added_.wait_for(lock, patience, [&] { return latest_ != sequence; });
-  if (sequence > latest_ || latest_ - sequence > events_.size()) return std::nullopt;
-  const auto newer = static_cast<int64_t>(latest_ - sequence);
-  const auto first = events_.end() - newer;
-  return std::vector(first, first + std::min(newer, kAtOnce));
+  added_.wait_for(lock, patience, [&] { return events_.latest() != sequence; });
+  if (!events_.has_all_after(sequence)) return std::nullopt;
+  std::vector<v1::Event> events(std::min(events_.latest() - sequence, kAtOnce));
+  for (v1::Event& event : events) event.ParseFromString(events_.at(++sequence));
+  return events;
 }
 
 uint64_t EventLog::latest() const {
   const std::scoped_lock lock(mutex_);
-  return latest_;
+  return events_.latest();
 }
 
 }  // namespace braid

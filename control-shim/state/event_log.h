@@ -2,20 +2,18 @@
 
 #include <chrono>
 #include <condition_variable>
-#include <deque>
 #include <mutex>
 #include <optional>
 #include <vector>
 
 #include "braid/v1/braid.pb.h"
+#include "control-shim/state/record_ring.h"
 
 namespace braid {
 
 /// The latest events, numbered from 1. Watchers read at their own pace and hold up nobody.
 class EventLog {
  public:
-  static constexpr size_t kKept = 16384;
-
   EventLog();
 
   void add(v1::Event event);
@@ -30,11 +28,13 @@ class EventLog {
   const std::string& boot_id() const { return boot_id_; }
 
  private:
+  static constexpr size_t kKeptEvents = 16384;
+  static constexpr size_t kKeptBytes = size_t{4} << 20;
+
   std::string boot_id_;
   mutable std::mutex mutex_;
   mutable std::condition_variable added_;
-  std::deque<v1::Event> events_;
-  uint64_t latest_ = 0;
+  RecordRing events_{kKeptEvents, kKeptBytes};
 };
 
 }  // namespace braid

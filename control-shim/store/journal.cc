@@ -101,7 +101,8 @@ Journal::Database Journal::open(const std::filesystem::path& path) {
   Database database(opened, &sqlite3_close);
   require(opened, result);
   sqlite3_busy_timeout(opened, 2000);  // for whoever makes a backup
-  execute(opened, "PRAGMA synchronous = FULL");
+  // Rows are only appended, so a larger cache would fill with pages that nothing reads again.
+  execute(opened, "PRAGMA synchronous = FULL; PRAGMA cache_size = 32");
   return database;
 }
 

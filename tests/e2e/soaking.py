@@ -63,15 +63,6 @@ class SoakMesh(Mesh):
             port["device"] = port["device"].replace("rsize=14,bsize=256", "rsize=12")
         return config
 
-    def fill_event_logs(self):
-        """A node keeps 16,384 events, and grows until it has them."""
-        names = [f"filler-{n}" for n in range(200)]
-        for node in self.nodes.values():
-            node.put(links=[{"name": name, "port": "out", "mac": f.PORT_MAC} for name in names])
-            for shutdown in [True, False] * 42:
-                node.put(ports=[{"name": "out", "shutdown": shutdown}])
-            node.apply(delete={"links": names})
-
 
 class Disturbances(Run):
     def __init__(self, folder, mesh):

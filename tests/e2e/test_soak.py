@@ -85,8 +85,6 @@ def state_folder():
 @pytest.fixture
 def disturbances(state_folder, connect, folder):
     control = Disturbances(folder, SoakMesh(connect, folder, state_folder))
-    if SECONDS > WARM_AFTER:
-        control.mesh.fill_event_logs()
     control.start("--drain-ms", "200")
     yield control
     control.stop()
