@@ -111,7 +111,7 @@ v1::ApplyResponse NodeState::apply_locked(Batch batch) {
   if (!plan.batch.dry_run) {
     if (plan.changes_anything() || plan.elects) carry_out(plan);
     if (plan.elects) resync_.reset();
-    if (resync_) resync_->note(std::move(replayed));
+    if (resync_) resync_->note(std::move(replayed), objects_);
   }
   plan.summary.set_revision(objects_.revision);
   return std::move(plan.summary);
@@ -198,6 +198,7 @@ v1::Counters NodeState::counters(const v1::CountersRequest& request) const {
   if (request.shares()) shares_.update(tables_);
   v1::Counters report = report_counters(parts(), request, shares_);
   report.set_uptime_ns(Time(std::chrono::steady_clock::now() - started_).count());
+  report.set_latest_event(events_.latest());
   return report;
 }
 

@@ -66,10 +66,16 @@ PerKind<Resync::Keys> Resync::keys_of(const Batch& batch) {
   return keys;
 }
 
-void Resync::note(PerKind<Keys> keys) {
+/// A client may never close it, so the keys of objects that have come and gone must not pile up.
+void Resync::note(PerKind<Keys> keys, const Objects& objects) {
   for_each_public_kind([&]<class Kind>(Kind) {
-    std::get<Keys<Kind>>(replayed_).insert(std::get<Keys<Kind>>(keys).begin(),
-                                           std::get<Keys<Kind>>(keys).end());
+    absl::btree_set<typename Kind::Key>& replayed = std::get<Keys<Kind>>(replayed_);
+    replayed.merge(std::get<Keys<Kind>>(keys));
+    const Shelf<Kind>& shelf = objects.of<Kind>();
+    if (replayed.size() <= 2 * (shelf.size() + shelf.in_file.size())) return;
+    absl::erase_if(replayed, [&](const auto& key) {
+      return !shelf.contains(key) && !shelf.in_file.contains(key);
+    });
   });
 }
 

@@ -16,7 +16,7 @@ class Resync {
 
   /// In two steps, since a batch counts only if it is accepted, and is used up by then.
   static PerKind<Keys> keys_of(const Batch& batch);
-  void note(PerKind<Keys> keys);
+  void note(PerKind<Keys> keys, const Objects& objects);
 
   /// The batch that deletes the rest, or puts the file's objects back in their place. It spares,
   /// with a warning, what an object that stays still uses.

@@ -12,10 +12,7 @@ void Fleet::enlist(const Network& network) {
     enlisted_.push_back(node.name);
     Peer& peer = peers_[node.name];
     if (peer.session && peer.session->address() == node.api) continue;
-    peer.state = Peer::State::kUntried;
-    peer.has = {};
-    peer.refusals.clear();
-    peer.unanswered = 0;
+    peer.begin(Peer::State::kUntried);
     peer.serial = ++serials_;
     peer.session =
         std::make_unique<Session>(node.api, options_.security, options_.longest_retry,
@@ -54,10 +51,11 @@ void Fleet::send(Peer& peer, Batch batch) const {
 }
 
 void Fleet::take(const std::string& node, Peer& peer, const Connected& news) {
-  options_.log(fmt::format("node {} is connected", node));
-  peer.state = Peer::State::kConnected;
+  options_.log(peer.is_reachable()
+                   ? fmt::format("node {} was read afresh, since its events came too fast", node)
+                   : fmt::format("node {} is connected", node));
+  peer.begin(Peer::State::kConnected);
   peer.connection = news.connection;
-  peer.unanswered = 0;
   peer.survey = news.survey;
   changed_ = true;
   peer.has.add(news.owned);
@@ -65,11 +63,9 @@ void Fleet::take(const std::string& node, Peer& peer, const Connected& news) {
 }
 
 void Fleet::take(const std::string& node, Peer& peer, const Lost& news) {
-  if (std::exchange(peer.state, Peer::State::kLost) == Peer::State::kLost) return;
+  if (peer.state == Peer::State::kLost) return;
   options_.log(fmt::format("node {} is unreachable: {}", node, news.reason));
-  peer.has = {};
-  peer.refusals.clear();
-  peer.unanswered = 0;
+  peer.begin(Peer::State::kLost);
   changed_ = true;
 }
 

@@ -36,6 +36,13 @@ struct Peer {
   };
 
   bool is_reachable() const { return state >= State::kConnected; }
+  /// Forgets what held only while the last connection lasted.
+  void begin(State next) {
+    state = next;
+    has = {};
+    refusals.clear();
+    unanswered = 0;
+  }
 
   State state = State::kUntried;
   uint64_t serial = 0;  // of the session, whose news can outlive it

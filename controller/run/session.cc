@@ -8,9 +8,11 @@ namespace {
 constexpr std::chrono::milliseconds kFirstRetry{100};
 constexpr std::chrono::seconds kProbeInterval{1};
 
-Survey survey_of(NodeClient& client) {
-  Survey survey{client.capabilities()};
+/// Sets `latest_event` to the last that it allows for.
+Survey survey_of(NodeClient& client, uint64_t& latest_event) {
   const v1::Counters counters = client.counters();
+  latest_event = counters.latest_event();
+  Survey survey{client.capabilities()};
   for (const v1::LinkCounters& link : counters.links()) survey.links_up[link.name()] = link.up();
   return survey;
 }
@@ -48,6 +50,14 @@ void Session::end_connection(const std::string& reason) {
   changed_.notify_all();
 }
 
+void Session::start_afresh() {
+  {
+    const std::lock_guard lock(mutex_);
+    missed_events_ = true;
+  }
+  end_connection("");
+}
+
 void Session::keep_connecting() {
   const auto until_it_fails = [this](void (Session::*job)(NodeClient&), NodeClient* client) {
     try {
@@ -71,8 +81,10 @@ void Session::keep_connecting() {
 
     lock.lock();
     client_ = nullptr;
-    tell_(Lost{ended_.value_or("")});
-    if (std::chrono::steady_clock::now() - began > 2 * longest_retry_) pause = kFirstRetry;
+    const bool is_healthy = std::exchange(missed_events_, false);
+    if (!is_healthy) tell_(Lost{ended_.value_or("")});
+    if (is_healthy || std::chrono::steady_clock::now() - began > 2 * longest_retry_)
+      pause = kFirstRetry;
     changed_.wait_for(lock, pause, [&] { return stopping_; });
   }
 }
@@ -80,17 +92,18 @@ void Session::keep_connecting() {
 void Session::listen(NodeClient& client) {
   Connected first{connection_};
   bool caught_up = false;
+  uint64_t surveyed = 0;
   client.watch([&](const v1::Event& event) {
     if (event.has_caught_up()) {
       // A second one means that events were missed, so what is known may be stale.
-      if (std::exchange(caught_up, true)) return end_connection("its events came too fast");
-      first.survey = survey_of(client);
+      if (std::exchange(caught_up, true)) return start_afresh();
+      first.survey = survey_of(client, surveyed);
       client.read([&](const v1::Config& part) { add_owned(part, first.owned); });
       tell_(first);
     } else if (!caught_up) {
       first.events.push_back(event);
     } else if (event.has_link() || event.has_batch()) {
-      tell_(survey_of(client));
+      if (event.sequence() > surveyed) tell_(survey_of(client, surveyed));
     } else {
       tell_(event);
     }

@@ -42,7 +42,8 @@ struct Answered {
 using News = std::variant<Connected, Lost, Survey, v1::Event, Answered>;
 
 /// Keeps in touch with one node on threads of its own, so that a slow node delays no other. Its
-/// news come in order: Connected, then any others, then Lost.
+/// news come in order: Connected, then any others, then Lost or, if it has missed events, Connected
+/// again.
 class Session {
  public:
   Session(std::string address, Security security, std::chrono::milliseconds longest_retry,
@@ -58,6 +59,7 @@ class Session {
   void listen(NodeClient& client);
   void write(NodeClient& client);
   void end_connection(const std::string& reason);
+  void start_afresh();
 
   std::string address_;
   Security security_;
@@ -69,6 +71,7 @@ class Session {
   NodeClient* client_ = nullptr;
   uint64_t connection_ = 0;
   std::optional<std::string> ended_;  // why the connection is over
+  bool missed_events_ = false;
   bool stopping_ = false;
   std::thread thread_;
 };

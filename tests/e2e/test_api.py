@@ -168,6 +168,21 @@ def test_a_watcher_gets_every_event_in_order_and_can_catch_up(client, pb):
     assert client.daemon.stop() == 0, "open watches must not keep the daemon up"
 
 
+def test_the_last_16384_events_are_kept(client, pb):
+    client.put(links=[{"name": f"n{n}", "port": "east", "mac": "02:00:00:00:00:09"}
+                      for n in range(1000)])
+    for shutdown in [True, False] * 9:
+        client.put(ports=[{"name": "east", "shutdown": shutdown}])
+    oldest = client.stub.GetCounters(pb.CountersRequest()).latest_event - 16383
+    kept = client.stub.Watch(pb.WatchRequest(after=oldest - 1), timeout=60)
+    events = [next(kept) for _ in range(16384)]
+    assert [event.sequence for event in events] == list(range(oldest, oldest + 16384))
+    assert events[-1].batch.updated == 1 and events[-2].link.up
+    with pytest.raises(grpc.RpcError) as caught:
+        next(client.stub.Watch(pb.WatchRequest(after=oldest - 2), timeout=60))
+    assert caught.value.code() == Code.OUT_OF_RANGE
+
+
 def text_field(number, text):
     return bytes([number << 3 | 2, len(text)]) + text.encode()
 

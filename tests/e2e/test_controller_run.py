@@ -57,6 +57,29 @@ def test_changes_of_the_file_and_restarts_lose_no_packet(run):
     mesh.require_no_loss()
 
 
+def test_a_node_whose_events_were_missed_is_read_afresh_and_keeps_its_traffic(run):
+    control = run(dag("A", "D"))
+    node = control.mesh["B"]
+    node.put(links=[{"name": f"{n:060}", "port": "out", "mac": PORT_MAC} for n in range(2000)])
+    process = control.start()
+    control.await_dag(SQUARE)
+    control.await_log("t forwards by version 0")
+
+    # More than the node's log and gRPC's buffers hold together.
+    process.send_signal(signal.SIGSTOP)
+    try:
+        for shutdown in [True, False] * 40:
+            node.put(ports=[{"name": "out", "shutdown": shutdown}])
+    finally:
+        process.send_signal(signal.SIGCONT)
+    control.await_log("node B was read afresh")
+    assert "unreachable" not in control.log.read_text()
+    assert [control.mesh[name].junction().version for name in "ABCD"] == [0] * 4
+
+    node.put(ports=[{"name": "BD", "shutdown": True}])
+    control.await_dag("AC CD")
+
+
 def test_a_failed_link_is_bypassed_and_then_planned_around(run):
     control = run(dag("A", "D", prefixes=[PREFIX]))
     mesh = control.mesh

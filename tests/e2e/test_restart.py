@@ -263,6 +263,18 @@ def test_closing_a_resynchronisation_brings_back_what_the_file_has(boot):
     assert node.state() == before == boot(label_routes=[route()]).state()
 
 
+def test_a_resynchronisation_remembers_what_matters_while_objects_come_and_go(boot):
+    node = boot(label_routes=[route(label=20)])
+    node.put(label_routes=[route(label=21), route(label=22), route(label=23)])
+    resync = open_resync(node)
+    node.apply(put={"label_routes": [route(label=21)]}, delete={"label_routes": [20, 23]})
+    node.put(label_routes=[route(label=label) for label in range(1000, 1100)])
+    node.apply(delete={"label_routes": [*range(1000, 1100)]})
+    node.put(label_routes=[route(label=23)])
+    close_resync(node, resync)
+    assert [each["label"] for each in node.state()["label_routes"]] == [21, 23]
+
+
 @pytest.mark.parametrize("interruption", ["restart", "another", "election"])
 def test_a_resynchronisation_that_was_interrupted_deletes_nothing(boot, interruption):
     node = boot()
