@@ -12,8 +12,6 @@ root = include_directories('.')
 
 # The same baseline as Debian's DPDK. Wider code is chosen at start.
 add_project_arguments('-march=x86-64-v2', '-Wno-missing-field-initializers',
-  '-DALLOW_EXPERIMENTAL_API',  # rte_lpm's RCU, which DPDK 22.11 has and later releases made stable
-
   '-DBRAID_VERSION="@0@"'.format(meson.project_version()), language: 'cpp')
 # GCC 12 raises these falsely inside Abseil's containers and std::string.
 add_project_arguments(cxx.get_supported_arguments('-Wno-maybe-uninitialized', '-Wno-restrict'),

@@ -16,6 +16,7 @@ namespace braid {
 inline constexpr uint32_t kBurstSize = 64;
 /// Six label stack entries, or an IPv4 header and its ports.
 inline constexpr uint32_t kHeadWords = 6;
+inline constexpr uint32_t kBelowHead = kEthernetSize + kHeadWords * kEntrySize;
 
 template <class Visit>
 [[gnu::always_inline]] inline void for_each_bit(uint64_t bits, Visit visit) {

@@ -1,5 +1,6 @@
 #include "dataplane/tables/prefix_store.h"
 
+#include <ranges>
 #include <utility>
 
 #include "dataplane/tables/specs.h"
@@ -16,7 +17,7 @@ constexpr uint32_t kWorthDirectTable = 64;
 /// is free only one batch after its prefix went, so three tables' worth can be in use.
 constexpr size_t kPrefixIds = 1 + 3 * (kMaxIpRoutes + kMaxHosts + kMaxTunnels + kMaxJunctions +
                                        4 * (kMaxInterfaces + kMaxVrfs) * kMaxAddresses);
-static_assert(kPrefixIds < 1U << 24, "rte_lpm's values have 24 bits");
+static_assert(kPrefixIds <= direct::kValueBits);
 
 bool is_in_block(const PrefixKey& key) { return key.length > PrefixKey::block_length(key.v6); }
 bool suits_direct(const PrefixKey& key) {
@@ -25,13 +26,21 @@ bool suits_direct(const PrefixKey& key) {
 
 }  // namespace
 
-PrefixStore::PrefixStore(rte_rcu_qsbr* readers)
-    : readers_(readers), routes_(kPrefixIds), vrf_tables_(with_old_and_new(kMaxVrfs)) {}
+PrefixStore::PrefixStore() : routes_(kPrefixIds), vrf_tables_(with_old_and_new(kMaxVrfs)) {}
 
 PrefixStore::~PrefixStore() = default;
 
 PrefixId PrefixStore::find(const PrefixKey& key) const {
   return static_cast<PrefixId>(index_ ? index_->find(key).value_or(0) : 0);
+}
+
+DirectTable::Match PrefixStore::covering(const PrefixKey& key, const Vrf& vrf) const {
+  for (const auto& [length, count] : std::views::reverse(vrf.by_length[0])) {
+    if (length >= key.length) continue;
+    const PrefixId id = find(PrefixKey::of(key.vrf, key.address(), length));
+    if (id != PrefixId::kNone) return {id, length};
+  }
+  return {};
 }
 
 Cell PrefixStore::in_force(const PrefixKey& key) const { return routes_[raw(find(key))]; }
@@ -79,8 +88,7 @@ PrefixId PrefixStore::insert(const PrefixKey& key) {
     put(block, index_->find(block).value_or(0) | PrefixKey::length_bit(key.length));
     ++block_sizes_[block];
   }
-  if (Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key))
-    vrf.for_direct.emplace_back(key, id);
+  if (Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key)) vrf.direct->add(key, id);
   return id;
 }
 
@@ -94,7 +102,8 @@ void PrefixStore::remove(const PrefixKey& key) {
     block_sizes_.erase(block);
     index_->erase(block);
   }
-  if (const Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key)) vrf.direct->erase(key);
+  if (const Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key))
+    vrf.direct->erase(key, covering(key, vrf));
 }
 
 void PrefixStore::put(const PrefixKey& key, uint64_t value) {
@@ -131,33 +140,24 @@ void PrefixStore::count(const PrefixKey& key, PrefixId id, bool present) {
 
 /// The hash table has every prefix, so a VRF can always do without.
 void PrefixStore::update_direct(VrfId id, Vrf& vrf) {
-  const uint32_t from = id == VrfId::kDefault || vrf.direct ? 1 : kWorthDirectTable;
-  // One place is kept for the default VRF.
-  const bool has_place =
-      vrf.direct || id == VrfId::kDefault || direct_tables_ + 1 < kMaxDirectTables;
-  bool wanted = has_place && vrf.ipv4_count >= from && vrf.ipv4_count <= vrf.outgrew_direct_at / 2;
-  const bool too_many = vrf.ipv4_count > DirectTable::kMaxPrefixes;
-
-  if (wanted && !too_many && !vrf.direct) {
-    vrf.direct = std::make_unique<DirectTable>(readers_);
-    ++direct_tables_;
-    index_->for_each([&](const PrefixKey& key, uint64_t value) {
-      if (key.vrf == id && suits_direct(key))
-        vrf.for_direct.emplace_back(key, static_cast<PrefixId>(value));
-    });
-  }
-  const auto add = [&](const auto& entry) { return vrf.direct->add(entry.first, entry.second); };
-  if (wanted && (too_many || !std::ranges::all_of(vrf.for_direct, add))) {
-    wanted = false;
-    vrf.outgrew_direct_at = std::min(vrf.ipv4_count, DirectTable::kMaxPrefixes);
-  } else if (wanted) {
-    vrf.outgrew_direct_at = UINT32_MAX;
-  }
-  vrf.for_direct = decltype(vrf.for_direct)();
-  if (!wanted && vrf.direct) {
+  if (vrf.direct) {
+    if (vrf.ipv4_count > 0) return;
     retired_.push_back(std::move(vrf.direct));
-    --direct_tables_;
+    with_direct_.erase(id);
+    return;
   }
+  // One place is kept for the default VRF.
+  const bool earns_one =
+      id == VrfId::kDefault
+          ? vrf.ipv4_count > 0
+          : vrf.ipv4_count >= kWorthDirectTable &&
+                with_direct_.size() - with_direct_.count(VrfId::kDefault) < kMaxDirectTables - 1;
+  if (!earns_one) return;
+  vrf.direct = std::make_unique<DirectTable>();
+  with_direct_.insert(id);
+  index_->for_each([&](const PrefixKey& key, uint64_t value) {
+    if (key.vrf == id && suits_direct(key)) vrf.direct->add(key, static_cast<PrefixId>(value));
+  });
 }
 
 void PrefixStore::finish_draft(Tables& tables) {
@@ -185,6 +185,7 @@ void PrefixStore::turn() {
   // What the turn before took out of the structures has now been out for a whole grace period.
   ids_.reclaim();
   if (index_) index_->reclaim();
+  for (const VrfId id : with_direct_) vrfs_[id].direct->reclaim();
   for (const PrefixKey& key : std::exchange(leaving_, {})) remove(key);
 }
 

@@ -7,9 +7,10 @@
 #include <memory>
 #include <set>
 
+#include "dataplane/tables/direct_table.h"
 #include "dataplane/tables/id_pool.h"
 #include "dataplane/tables/mirrored.h"
-#include "dataplane/tables/prefix_tables.h"
+#include "dataplane/tables/prefix_index.h"
 #include "pipelines/tables/tables.h"
 
 namespace braid {
@@ -18,7 +19,7 @@ namespace braid {
 /// old one leaves them afterwards; in between it leads to no route, and the search goes past it.
 class PrefixStore {
  public:
-  explicit PrefixStore(rte_rcu_qsbr* readers);
+  PrefixStore();
   ~PrefixStore();
   PrefixStore(const PrefixStore&) = delete;
   PrefixStore& operator=(const PrefixStore&) = delete;
@@ -40,12 +41,11 @@ class PrefixStore {
     std::array<absl::btree_map<uint8_t, uint32_t>, 2> by_length;  // IPv4, IPv6
     std::array<PrefixId, 2> default_route{};
     uint32_t ipv4_count = 0;
-    uint32_t outgrew_direct_at = UINT32_MAX;
     std::unique_ptr<DirectTable> direct;
-    std::vector<std::pair<PrefixKey, PrefixId>> for_direct;
   };
 
   PrefixId find(const PrefixKey& key) const;
+  DirectTable::Match covering(const PrefixKey& key, const Vrf& vrf) const;
   void set_in_force(const PrefixKey& key, Cell route);
   PrefixId insert(const PrefixKey& key);
   void remove(const PrefixKey& key);
@@ -54,7 +54,6 @@ class PrefixStore {
   void count(const PrefixKey& key, PrefixId id, bool present);
   void update_direct(VrfId id, Vrf& vrf);
 
-  rte_rcu_qsbr* readers_;
   std::shared_ptr<PrefixIndex> index_;  // null until the first prefix
   std::shared_ptr<PrefixIndex> published_index_;
   Mirrored<Cell> routes_;
@@ -67,7 +66,7 @@ class PrefixStore {
   std::set<VrfId> changed_;
   std::vector<PrefixKey> leaving_;
   std::vector<std::unique_ptr<DirectTable>> retired_;
-  size_t direct_tables_ = 0;
+  std::set<VrfId> with_direct_;
 };
 
 }  // namespace braid

@@ -18,7 +18,6 @@ class Readers {
   /// Returns once no reader can still see the tables published before.
   void publish(const Tables* tables);
   const Tables& current() const { return *current_.load(std::memory_order_acquire); }
-  rte_rcu_qsbr* qsbr() { return qsbr_.get(); }
   /// Whether every reader has been between two rounds since the last call that said so.
   bool all_move();
 

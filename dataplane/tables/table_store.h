@@ -75,7 +75,7 @@ class TableStore {
   SpreadStore spreads_{arena_, adjacencies_};
   LinkStore links_{adjacencies_, spreads_, counters_};
   RouteStore routes_{arena_, spreads_, counters_};
-  PrefixStore prefixes_{readers_.qsbr()};
+  PrefixStore prefixes_;
   EdgeStore edge_{ports_, links_, routes_, prefixes_};
 
   std::shared_ptr<const TunnelIndex> tunnels_;

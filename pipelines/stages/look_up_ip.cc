@@ -1,7 +1,5 @@
 #include "pipelines/stages/look_up_ip.h"
 
-#include <rte_lpm.h>
-
 #include "pipelines/stages/ip_header.h"
 #include "pipelines/stages/prefix_probes.h"
 #include "pipelines/stages/steps.h"
@@ -105,31 +103,31 @@ bool awaits_prefix(const Burst& burst, size_t i) {
   return burst.kind[i] == Burst::Kind::kIp && burst.ip[i] != Ip::kMatched;
 }
 
-/// By rte_lpm. Returns a bit for each packet that got no route this way, which is no proof that it
-/// has none: while a batch is applied, rte_lpm may name a prefix that these tables lack.
+/// By direct tables. Returns a bit for each packet that got no route this way, which is no proof
+/// that it has none: while a batch is applied, a direct table may name a prefix that these tables
+/// lack.
 uint64_t find_directly(Burst& burst, const Tables& tables) {
   // Short loops, since each read depends on the one before and is likely to miss the cache.
-  Burst::Column<uint32_t> ids{};
+  Burst::Column<PrefixId> ids{};
   uint64_t waiting = 0;
-  uint64_t direct = 0;
+  uint64_t in_table = 0;
   for (size_t i = 0; i < burst.size; ++i) {
     if (!awaits_prefix(burst, i)) continue;
     waiting |= uint64_t{1} << i;
-    const rte_lpm* table = tables.vrf(burst.vrf[i]).direct;
+    const direct::Slot* table = tables.vrf(burst.vrf[i]).direct;
     if (table != nullptr &&
         (burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes))) {
-      direct |= uint64_t{1} << i;
-      __builtin_prefetch(&table->tbl24[burst.destination[i] >> 8]);
+      in_table |= uint64_t{1} << i;
+      __builtin_prefetch(&table[burst.destination[i] >> 8]);
     }
   }
-  for_each_bit(direct, [&](size_t i) {
+  for_each_bit(in_table, [&](size_t i) {
     const VrfTable& vrf = tables.vrf(burst.vrf[i]);
-    if (rte_lpm_lookup(vrf.direct, burst.destination[i], &ids[i]) != 0)
-      ids[i] = raw(vrf.default_route[0]);
+    ids[i] = direct::find(vrf.direct, burst.destination[i], vrf.default_route[0]);
   });
   uint64_t left = 0;
   for_each_bit(waiting, [&](size_t i) {
-    const Cell route = burst.route[i] = tables.prefix(PrefixId{ids[i]});
+    const Cell route = burst.route[i] = tables.prefix(ids[i]);
     __builtin_prefetch(&tables.route(route));
     if (route == Cell::kNoRoute) [[unlikely]]
       left |= uint64_t{1} << i;

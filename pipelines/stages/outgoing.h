@@ -80,8 +80,7 @@ struct Outgoing {
     entry.write(kept);
   }
 
-  /// The next hop's labels. An ELI copies the label above it, and the entropy label has TTL 0
-  /// (RFC 6790 §4.2).
+  /// The next hop's labels. An ELI has the TTL of the label above it.
   void push_labels(size_t pair, bool bottom, uint8_t last_ttl, uint8_t upper_ttl) {
     const std::span<const uint32_t> labels = hop.stack(tables.arena);
     const uint8_t tc = top.tc();
@@ -93,8 +92,10 @@ struct Outgoing {
     }
     for (size_t n = labels.size(); n > 0; --n) {
       if (n == pair) {
-        prepend(Entry(Label{entropy_label()}, tc, std::exchange(bottom, false), 0));
-        prepend(Entry(Label::kEntropyIndicator, tc, false, ttl));
+        const EntropyPair entries(entropy_label(),
+                                  Entry(Label{}, tc, std::exchange(bottom, false), ttl).word());
+        prepend(Entry(entries.entropy));
+        prepend(Entry(entries.indicator));
       }
       prepend(Entry(Label{labels[n - 1]}, tc, std::exchange(bottom, false), ttl));
       ttl = upper_ttl;

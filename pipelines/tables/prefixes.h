@@ -1,6 +1,6 @@
 // Longest-prefix match. One rte_hash holds every prefix of every VRF, and is probed once for each
-// length that could match. IPv4 tables of moderate size also have an rte_lpm, which answers in one
-// or two reads but takes 64 MB of address space and time to fill that grows with its square.
+// length that could match. A few VRFs' IPv4 prefixes are also in a direct table, which answers in
+// one or two reads but can take 64 MB however few they are.
 //
 // Both give a PrefixId and change in place. They hold the prefixes of the old and the new tables
 // while a batch is applied; `Tables::prefixes` says which of them count.
@@ -9,11 +9,11 @@
 #include <array>
 #include <cstdint>
 
+#include "pipelines/tables/direct.h"
 #include "pipelines/tables/ids.h"
 #include "pipelines/wire/address.h"
 
 struct rte_hash;
-struct rte_lpm;
 
 namespace braid {
 
@@ -51,7 +51,7 @@ static_assert(sizeof(PrefixKey) == 20);
 using Lengths = __uint128_t;
 
 struct alignas(64) VrfTable {
-  const rte_lpm* direct;                  // every IPv4 prefix but the default; may be null
+  const direct::Slot* direct;             // may be null
   std::array<PrefixId, 2> default_route;  // IPv4, IPv6
   std::array<Lengths, 2> lengths;
 };

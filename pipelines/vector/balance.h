@@ -30,7 +30,7 @@ class VectorBalance : Lanes<Simd> {
       return L::any_bit(every, words, L::all(bits));
     };
     uint64_t left = 0;
-    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
+    L::each(burst, [&](size_t first) {
       const auto [a, b, c, d, low_hops, high_hops, outside, group] =
           L::gather_wide([&](size_t lane) {
             return reinterpret_cast<const uint8_t*>(&spreads[raw(burst.spread[first + lane])]);
@@ -47,7 +47,7 @@ class VectorBalance : Lanes<Simd> {
       const Words own = L::at(burst.route, first) + raw(own_hops(Cell{}));
       store(&burst.hop[first], L::select(has(group, UINT32_MAX), group, own) + number);
       left |= L::bits_at(has(outside, UINT32_MAX), first);
-    }
+    });
     return left & burst.all();
   }
 
@@ -57,7 +57,7 @@ class VectorBalance : Lanes<Simd> {
     const Words route_bits = L::all(is_group ? 0 : UINT32_MAX);
     const uint32_t first_hop = raw(is_group ? spread.hops : own_hops(Cell{}));
     const auto every = L::every();
-    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
+    L::each(burst, [&](size_t first) {
       const Words bucket = L::at(burst.hash, first) >> (32 - kBucketBits);
       Words number = L::all(spread.run_hop.back());
 #pragma GCC unroll 8
@@ -65,7 +65,7 @@ class VectorBalance : Lanes<Simd> {
         number = L::select(L::less(every, bucket, L::all(spread.run_end[run])),
                            L::all(spread.run_hop[run]), number);
       store(&burst.hop[first], (L::at(burst.route, first) & route_bits) + first_hop + number);
-    }
+    });
   }
 };
 

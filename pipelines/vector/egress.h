@@ -15,14 +15,14 @@ class VectorEgress : Lanes<Simd> {
                                                TrafficCounter* counters) {
     alignas(64) Burst::Column<uint32_t> lengths;  // NOLINT(*-member-init)
     uint64_t taken = 0;
-    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
+    L::each(burst, [&](size_t first) {
       const Words doings = L::at(burst.doings, first);
       const Words label = L::at(burst.top, first);
       Mask ends = L::equal(L::lanes_of((which & ~burst.strayed) >> first),
                            doings & (kActionBits | feature_bits(Route::kPropagateTc)),
                            L::all(raw(Action::kPop)));
       ends = L::any_bit(ends, label, L::all(Entry::kBottomBit));
-      if (!L::any(ends)) continue;
+      if (!L::any(ends)) return;
 
       const auto head = [&](size_t n) { return L::at(burst.head[n], first); };
       const VectorIpv4<Simd> ip{head(1), head(2), head(3), head(4), head(5)};
@@ -34,7 +34,7 @@ class VectorEgress : Lanes<Simd> {
             L::select(ends, L::swap_bytes(ip.destination), L::at(burst.destination, first)));
       store(&lengths[first], ip.length() + kPacketAt);
       taken |= L::bits_at(ends, first);
-    }
+    });
 
     for_each_frame(taken, [&](size_t i) {
       const Route& route = tables.route(burst.route[i]);

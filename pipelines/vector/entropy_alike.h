@@ -85,7 +85,6 @@ class VectorEntropyAlike : Lanes<Simd> {
 
   bool hash_stacks() {
     const uint32_t payload = kEthernetSize + depth_ * kEntrySize;
-    constexpr uint32_t kBelowHead = kEthernetSize + kHeadWords * kEntrySize;
     const bool is_deep = depth_ > kHeadWords;
     if ((has_payload_ || is_deep) && !have_bytes(has_payload_ ? payload + 32 : kBelowHead + 16))
       return false;

@@ -61,7 +61,7 @@ struct VectorFlow {
   Transport take_ipv4(Mask v4, Words flags, const Words* packet) {
     add(state, v4, packet[3]);
     add(side, v4, packet[4]);
-    const Words claimed = Simd::swap_bytes(packet[0]) & 0xFFFF;
+    const Words claimed = L::ipv4_length(packet[0]);
     const Words other =
         ((packet[0] & 0xFF) ^ 0x45) | (packet[1] & Be32(0x3FFF).wire());  // options, a fragment
     return {packet[5], packet[2] >> 8 & 0xFF, flags, claimed,
@@ -84,7 +84,7 @@ struct VectorFlow {
         Simd::select(v6, tail[2], transport.ports),
         Simd::select(v6, (first & 0xFFFFF) << 8 | (second >> 8 & 0xFF), transport.protocol_key),
         Simd::select(v6, transport.flags >> KeyPolicy::kIpv6Shift, transport.flags),
-        Simd::select(v6, (second >> 16) + sizeof(Ipv6Header), transport.claimed),
+        Simd::select(v6, L::ipv6_length(packet[1]), transport.claimed),
         transport.plain |
             Simd::less(Simd::less(v6, L::all(kWithTail - 1), available), L::all(3), second >> 16)};
   }

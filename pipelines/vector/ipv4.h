@@ -17,7 +17,7 @@ struct VectorIpv4 {
   Words source;
   Words destination;
 
-  Words length() const { return L::swap_bytes(first) & 0xFFFF; }
+  Words length() const { return L::ipv4_length(first); }
   Words ttl() const { return third & 0xFF; }
   /// As top_for_ip with the class by precedence, but for the TTL.
   Words top() const { return (first >> 4 & 0xE00) | Entry::kBottomBit; }

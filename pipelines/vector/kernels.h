@@ -33,7 +33,8 @@ struct Kernels {
   uint64_t (*parse_tagged)(Burst&, const PortTable&);  // labelled, whatever the VLAN
   uint64_t (*parse_ipv4)(Burst&, const PortTable&);
 
-  /// These two set `burst.route`: by each frame's top label, or for plain IPv4 by a VRF's rte_lpm.
+  /// These two set `burst.route`: by each frame's top label, or for plain IPv4 by a VRF's direct
+  /// table.
   void (*find_labels)(Burst&, const Tables&);
   void (*find_ipv4)(Burst&, const VrfTable&, const Cell* prefixes);
   /// Takes up the routes in `burst.route` that forward.

@@ -44,6 +44,12 @@ struct Lanes : Simd {
     return ((value - lowest) | (highest - value)) >> 31;
   }
 
+  /// The length that a packet claims, from the word of its header that has it.
+  static Words ipv4_length(Words first) { return Simd::swap_bytes(first) & 0xFFFF; }
+  static Words ipv6_length(Words second) {
+    return (Simd::swap_bytes(second) >> 16) + uint32_t{sizeof(Ipv6Header)};
+  }
+
   /// Calls `visit(first)` for each vector of a burst.
   static void each(const Burst& burst, auto visit) {
     for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) visit(first);
@@ -63,7 +69,7 @@ struct Lanes : Simd {
   template <class T, class Index>
   static Words gather_word(const T* table, const Burst::Column<Index>& index, size_t first) {
     return [&]<size_t... Lane>(std::index_sequence<Lane...>) {
-      return Words{load<uint32_t>(&table[static_cast<uint32_t>(index[first + Lane])])...};
+      return Words{static_cast<uint32_t>(table[static_cast<uint32_t>(index[first + Lane])])...};
     }(std::make_index_sequence<Simd::kLanes>());
   }
 

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <rte_lpm.h>
-
 #include "pipelines/stages/look_up_ip.h"
 #include "pipelines/vector/lanes.h"
 
@@ -22,15 +20,13 @@ class VectorLookUp : Lanes<Simd> {
     });
   }
 
-  /// Each level has a loop of its own, so that all its misses overlap. The control thread may be
-  /// changing the table. As in rte_lpm_lookupx4, each entry is one aligned load, and leads to the
-  /// next by its value.
+  /// As direct::find. Each level has a loop of its own, so that all its misses overlap.
   [[gnu::flatten]] static void find_ipv4(Burst& burst, const VrfTable& vrf, const Cell* prefixes) {
-    constexpr uint32_t kValue = 0xFFFFFF;
-    constexpr uint32_t kLonger = RTE_LPM_VALID_EXT_ENTRY_BITMASK;
     const auto every = L::every();
-    const auto is_longer = [&](Words entry) { return L::no_bit(every, ~entry, L::all(kLonger)); };
-    const rte_lpm& table = *vrf.direct;
+    const auto is_longer = [&](Words entry) {
+      return L::any_bit(every, entry, L::all(direct::kLonger));
+    };
+    const direct::Slot* table = vrf.direct;
     alignas(64) Burst::Column<uint32_t> index;    // NOLINT(*-member-init)
     alignas(64) Burst::Column<uint32_t> entries;  // NOLINT(*-member-init)
 
@@ -38,18 +34,18 @@ class VectorLookUp : Lanes<Simd> {
             [&](size_t first) { store(&index[first], L::at(burst.destination, first) >> 8); });
     typename Simd::Mask any_longer{};
     L::each(burst, [&](size_t first) {
-      const Words entry = L::gather_word(table.tbl24, index, first);
-      const Words below = entry << 8 | (L::at(burst.destination, first) & 0xFF);
+      const Words entry = L::gather_word(table, index, first);
+      const Words below = direct::in_group(entry, L::at(burst.destination, first));
       store(&entries[first], entry);
       store(&index[first], L::select(is_longer(entry), below, Words{}));
       any_longer |= is_longer(entry);
     });
-    L::each(burst, [&, deeper = L::any(any_longer), second = table.tbl8,
+    L::each(burst, [&, deeper = L::any(any_longer),
                     otherwise = L::all(raw(vrf.default_route[0]))](size_t first) {
       Words entry = L::at(entries, first);
-      if (deeper) entry = L::select(is_longer(entry), L::gather_word(second, index, first), entry);
-      store(&index[first], L::select(L::any_bit(every, entry, L::all(RTE_LPM_LOOKUP_SUCCESS)),
-                                     entry & kValue, otherwise));
+      if (deeper) entry = L::select(is_longer(entry), L::gather_word(table, index, first), entry);
+      store(&index[first],
+            L::select(L::any_bit(every, entry, entry), entry & direct::kValueBits, otherwise));
     });
     L::each(burst, [&](size_t first) {
       store(&burst.route[first], L::gather_word(prefixes, index, first));
@@ -59,9 +55,8 @@ class VectorLookUp : Lanes<Simd> {
   [[gnu::flatten]] static uint64_t read_routes(Burst& burst, const Tables& tables,
                                                const TrafficCounter* counters,
                                                TraitsSummary& summary) {
-    const size_t size = burst.size;
     const std::byte* arena = tables.arena;
-    L::pad(burst.route, size, Cell::kNoRoute);
+    L::pad(burst.route, burst.size, Cell::kNoRoute);
 
     prefetch(burst, tables, [&](size_t i) { return &tables.route(burst.route[i]); });
 
@@ -71,7 +66,7 @@ class VectorLookUp : Lanes<Simd> {
     Words clear_low{};
 
     uint64_t taken = 0;
-    for (size_t first = 0; first < size; first += Simd::kLanes) {
+    L::each(burst, [&](size_t first) {
       static_assert(sizeof(RouteTraits) + sizeof(CounterId) + sizeof(KeyPolicy) == 16);
       const auto [spread, doings, counter, keys] =
           L::gather([&](size_t lane) {
@@ -88,7 +83,7 @@ class VectorLookUp : Lanes<Simd> {
       clear_low = L::select(forwards, clear_low | ~spread, clear_low);
 
       taken |= L::bits_at(forwards, first);
-    }
+    });
     if (counters != nullptr)
       prefetch(burst, tables, [&](size_t i) {
         return reinterpret_cast<const std::byte*>(counters) + burst.counter_offset[i];

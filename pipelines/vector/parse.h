@@ -12,39 +12,40 @@ class VectorParse : Lanes<Simd> {
 
  public:
   [[gnu::flatten]] static uint64_t labelled(Burst& burst, const PortTable& port) {
-    return each(burst, port, ethertype::kMpls, [&](size_t first, Mask usual, const Words* head) {
-      store(&burst.top[first], L::select(usual, L::swap_bytes(head[0]), Words{}));
-      return usual;
-    });
+    return take_usual(burst, port, ethertype::kMpls,
+                      [&](size_t first, Mask usual, const Words* head) {
+                        store(&burst.top[first], L::select(usual, L::swap_bytes(head[0]), Words{}));
+                        return usual;
+                      });
   }
 
   [[gnu::flatten]] static uint64_t tagged(Burst& burst, const PortTable& port) {
-    return each(burst, port, ethertype::kVlan, [&](size_t first, Mask usual, const Words* head) {
-      usual = L::equal(usual, head[0] >> 16, L::all(ethertype::kMpls.wire()));
-      store(&burst.stack[first],
-            L::select(usual, L::all(kEthernetSize + kVlanTagSize), L::all(kEthernetSize)));
-      store(&burst.top[first], L::select(usual, L::swap_bytes(head[1]), Words{}));
-      return usual;
-    });
+    return take_usual(
+        burst, port, ethertype::kVlan, [&](size_t first, Mask usual, const Words* head) {
+          usual = L::equal(usual, head[0] >> 16, L::all(ethertype::kMpls.wire()));
+          store(&burst.stack[first],
+                L::select(usual, L::all(kEthernetSize + kVlanTagSize), L::all(kEthernetSize)));
+          store(&burst.top[first], L::select(usual, L::swap_bytes(head[1]), Words{}));
+          return usual;
+        });
   }
 
   /// The class is by precedence.
   [[gnu::flatten]] static uint64_t ipv4(Burst& burst, const PortTable& port) {
-    return each(burst, port, ethertype::kIpv4, [&](size_t first, Mask usual, const Words* head) {
-      const VectorIpv4<Simd> ip{head[0], head[1], head[2], head[3], head[4]};
-      const Words received = L::at(burst.length, first);
-      const Mask plain = L::equal(usual, ip.faults(received - kEthernetSize), Words{});
-      store(&burst.top[first], L::select(plain, ip.top() | ip.ttl(), Words{}));
-      store(&burst.destination[first], L::swap_bytes(ip.destination));
-      // The padding stays behind.
-      store(&burst.length[first], L::select(plain, ip.length() + kEthernetSize, received));
-      return plain;
-    });
+    return take_usual(
+        burst, port, ethertype::kIpv4, [&](size_t first, Mask usual, const Words* head) {
+          const VectorIpv4<Simd> ip{head[0], head[1], head[2], head[3], head[4]};
+          const Words received = L::at(burst.length, first);
+          const Mask plain = L::equal(usual, ip.faults(received - kEthernetSize), Words{});
+          store(&burst.top[first], L::select(plain, ip.top() | ip.ttl(), Words{}));
+          store(&burst.destination[first], L::swap_bytes(ip.destination));
+          // The padding stays behind.
+          store(&burst.length[first], L::select(plain, ip.length() + kEthernetSize, received));
+          return plain;
+        });
   }
 
  private:
-  static constexpr uint32_t kShortest = kEthernetSize + kHeadWords * sizeof(uint32_t);
-
   struct Sizes {
     Words headroom;
     Words length;
@@ -84,23 +85,23 @@ class VectorParse : Lanes<Simd> {
 
     Words bytes{};
     uint64_t fit = 0;
-    for (size_t first = 0; first < size; first += Simd::kLanes) {
+    L::each(burst, [&](size_t first) {
       const auto [headroom, length, in_buffer] = find_frames(burst, first);
       const Mask present = L::first_lanes(size - first);
       store(&burst.stack[first], L::all(kEthernetSize));
       store(&burst.headroom[first], headroom);
       store(&burst.length[first], length);
       bytes += L::select(present, length, Words{});
-      const Words unfit = (length ^ in_buffer) | L::outside(length, L::all(kShortest), longest);
+      const Words unfit = (length ^ in_buffer) | L::outside(length, L::all(kBelowHead), longest);
       fit |= L::bits_at(L::equal(present, unfit, Words{}), first);
-    }
+    });
     burst.received_bytes = L::sum_of(bytes);
     return fit;
   }
 
   /// `take(first, usual, head)` returns the lanes that it has dealt with.
   template <class Take>
-  static uint64_t each(Burst& burst, const PortTable& port, Be16 type, Take take) {
+  static uint64_t take_usual(Burst& burst, const PortTable& port, Be16 type, Take take) {
     const uint64_t fit = read_buffers(burst, port);
     const uint32_t type_word = uint32_t{type.wire()} << 16;
     const Words mac_start = L::all(load<uint32_t>(port.usual_header.data()));
@@ -109,7 +110,7 @@ class VectorParse : Lanes<Simd> {
     const Words end_bits = L::all(load<uint16_t>(&port.usual_mask[4]) | 0xFFFF0000);
 
     uint64_t taken = 0;
-    for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) {
+    L::each(burst, [&](size_t first) {
       Mask usual = L::every();
       typename L::Pointers start;  // NOLINT(*-member-init)
       const uint8_t* const* from = &burst.frame[first];
@@ -125,7 +126,7 @@ class VectorParse : Lanes<Simd> {
       const Words foreign = ((frame.words[0] ^ mac_start) & start_bits) |
                             ((frame.words[1] ^ mac_end_and_type) & end_bits);
       taken |= L::bits_at(take(first, L::equal(usual, foreign, Words{}), head), first);
-    }
+    });
     return burst.all() & ~taken;
   }
 };

@@ -33,11 +33,11 @@ class VectorRestack : VectorOutgoing<Simd> {
   VectorRestack(Burst& burst, const Tables& tables) : Out(burst, tables) {}
 
   uint64_t run(uint64_t which) {
-    for (size_t first = 0, size = burst_.size; first < size; first += Simd::kLanes) {
+    L::each(burst_, [&](size_t first) {
       const Mask wanted = L::any_bit(L::lanes_of(which >> first), L::at(burst_.top, first),
                                      L::all(0xFE));  // TTL above 1
       if (L::any(wanted)) plan(first, wanted);
-    }
+    });
     for_each_frame(keeps_ip_, [&](size_t i) { store(burst_.frame[i] + ttl_at_[i], ttl_word_[i]); });
     for_each_bit(taken_ & ~(labelled_ | keeps_ip_), [&](size_t i) {
       burst_.frame[i][kept_[i] + kEntrySize - 1] = burst_.top[i].ttl() - 1;
@@ -111,8 +111,8 @@ class VectorRestack : VectorOutgoing<Simd> {
            L::less(wanted, L::all(sizeof(Row) * 2 - 1), other.length));
     const auto packet = L::gather_wide([&](size_t lane) { return at[lane]; });
     const Words* words = packet.words;
-    const Words length4 = L::swap_bytes(words[0]) & 0xFFFF;
-    const Words length6 = (L::swap_bytes(words[1]) >> 16) + uint32_t{sizeof(Ipv6Header)};
+    const Words length4 = L::ipv4_length(words[0]);
+    const Words length6 = L::ipv6_length(words[1]);
     Mask v4 = L::equal(wanted, words[0] & 0xFF, L::all(0x45));
     v4 = L::any_bit(L::less(v4, L::all(sizeof(Ipv4Header) - 1), length4), words[4] ^ 127,
                     L::all(0xFF));
@@ -156,10 +156,10 @@ class VectorRestack : VectorOutgoing<Simd> {
     prepend(kept, labels + count, count - above, class_and_ttl, top & Entry::kBottomBit);
     if constexpr (Paired) {
       uint8_t* pair = kept - ptrdiff_t{count - above + 2} * kEntrySize;
-      const uint32_t class_and_bottom = top & (count == above ? 0xF00 : 0xE00);
-      store(pair, Be32(raw(Label::kEntropyIndicator) << Entry::kLabelShift | class_and_ttl));
-      store(pair + kEntrySize,
-            Be32(label_from_hash(burst_.hash[i]) << Entry::kLabelShift | class_and_bottom));
+      const EntropyPair entries(label_from_hash(burst_.hash[i]),
+                                class_and_ttl | (count == above ? top & Entry::kBottomBit : 0));
+      store(pair, Be32(entries.indicator));
+      store(pair + kEntrySize, Be32(entries.entropy));
       prepend(pair, labels + above, above, class_and_ttl, 0);
     }
   }

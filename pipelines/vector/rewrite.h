@@ -44,10 +44,9 @@ class VectorRewrite : VectorOutgoing<Simd> {
       : Out(burst, tables), first_links_(tables.first_links) {}
 
   uint64_t run() {
-    const size_t size = burst_.size;
-    L::pad(burst_.hop, size, Cell::kSettled);
+    L::pad(burst_.hop, burst_.size, Cell::kSettled);
 
-    for (size_t first = 0; first < size; first += Simd::kLanes) read_hops(first);
+    L::each(burst_, [&](size_t first) { read_hops(first); });
     const Plan plan = burst_.traits.has(kNoPlainPop) ? plan_all<true>() : plan_all<false>();
     burst_.exits = uint64_t{L::union_of(plan.exits_high)} << 32 | L::union_of(plan.exits_low);
 
@@ -94,8 +93,9 @@ class VectorRewrite : VectorOutgoing<Simd> {
   template <bool Features>
   Plan plan_all() {
     Plan plan;
-    for (size_t first = 0, size = burst_.size; first < size; first += Simd::kLanes)
-      add_to<Features>(plan, first, L::first_lanes(size - first));
+    L::each(burst_, [&](size_t first) {
+      add_to<Features>(plan, first, L::first_lanes(burst_.size - first));
+    });
     return plan;
   }
 
@@ -146,10 +146,8 @@ class VectorRewrite : VectorOutgoing<Simd> {
     store(&ttl_word_[first], Out::with_ipv4_ttl(L::at(burst_.head[2], first), rest & 0xFF));
     if (!L::any(pair)) return;
 
-    const Words label = label_from_hash(L::at(burst_.hash, first));
     const Words top = L::at(entry_, first) << Entry::kLabelShift | (rest & 0xEFF);
-    const Words indicator = raw(Label::kEntropyIndicator) << Entry::kLabelShift | (rest & 0xEFF);
-    const Words entropy = label << Entry::kLabelShift | (rest & 0xF00);
+    const auto [indicator, entropy] = EntropyPair(label_from_hash(L::at(burst_.hash, first)), rest);
     const auto between = [](Words before, Words after) {
       return L::swap_bytes(before << 16 | after >> 16);
     };

@@ -33,6 +33,7 @@ class Entry {
   static constexpr uint32_t kBottomBit = 0x100;
 
   Entry() = default;
+  constexpr explicit Entry(uint32_t word) : word_(word) {}
   constexpr Entry(Label label, uint8_t tc, bool bottom, uint8_t ttl)
       : word_(raw(label) << kLabelShift | uint32_t{tc} << 9 | (bottom ? kBottomBit : 0) | ttl) {}
 
@@ -49,10 +50,21 @@ class Entry {
   constexpr Entry with_tc(uint8_t tc) const { return Entry((word_ & ~0xE00U) | uint32_t{tc} << 9); }
 
  private:
-  constexpr explicit Entry(uint32_t word) : word_(word) {}
-
   uint32_t word_;
 };
 static_assert(sizeof(Entry) == kEntrySize);
+
+/// The entries of an ELI and its entropy label, as one word each or a vector of them.
+template <class Word>
+struct EntropyPair {
+  /// From an entry's last twelve bits, both take the class, the ELI the TTL, and the entropy label
+  /// the bottom bit. Its own TTL is 0 (RFC 6790 §4.2).
+  [[gnu::always_inline]] EntropyPair(const Word& label, const Word& like)
+      : indicator(raw(Label::kEntropyIndicator) << Entry::kLabelShift | (like & 0xEFF)),
+        entropy(label << Entry::kLabelShift | (like & 0xF00)) {}
+
+  Word indicator;
+  Word entropy;
+};
 
 }  // namespace braid

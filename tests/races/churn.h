@@ -53,7 +53,7 @@ class Churn {
     if (old) store_.erase_group(*old);
   }
 
-  /// Enough for the index to grow, and for a VRF to gain and lose its rte_lpm.
+  /// Enough for the index to grow, and for a VRF to gain and lose its direct table.
   void change_prefixes() {
     if (random_.one_in(12)) {
       for (const PrefixKey& key : std::exchange(prefixes_, {})) store_.erase_route(key);

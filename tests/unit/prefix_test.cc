@@ -34,6 +34,21 @@ class PrefixTest : public testing::Test {
     return tables.route(burst.route[0]).operand;
   }
 
+  /// By the direct table alone, since the stages turn to the hash when it errs towards no route.
+  uint32_t find_directly(VrfId vrf, const IpAddress& destination) const {
+    const Tables& tables = store.tables();
+    const VrfTable& table = tables.vrf(vrf);
+    const PrefixId id = direct::find(table.direct, load<Be32>(destination.octets.data()).value(),
+                                     table.default_route[0]);
+    return tables.route(tables.prefix(id)).operand;
+  }
+
+  static IpAddress ipv4(uint32_t value) {
+    IpAddress address;
+    braid::store(address.octets.data(), Be32(value));
+    return address;
+  }
+
   /// Few bits vary, so that prefixes nest.
   IpAddress any_address() {
     IpAddress address{.v6 = random.one_in(2)};
@@ -57,7 +72,7 @@ TEST_F(PrefixTest, TheLongestPrefixOfTheVrfWinsThroughAnyChanges) {
     return 0;
   };
   uint32_t mark = 0;
-  // The tables fill and empty twice, and more VRFs grow large than can have an rte_lpm.
+  // The tables fill and empty twice, and more VRFs grow large than can have a direct table.
   for (int round = 0; round < 80; ++round) {
     const bool grows = round % 40 < 20;
     for (int change = 0; change < 400; ++change) {
@@ -78,27 +93,47 @@ TEST_F(PrefixTest, TheLongestPrefixOfTheVrfWinsThroughAnyChanges) {
       const auto vrf = static_cast<VrfId>(random.below(11));
       const IpAddress address = any_address();
       ASSERT_EQ(find(store.tables(), vrf, address), expected(vrf, address)) << "round " << round;
+      if (address.v6 || store.tables().vrf(vrf).direct == nullptr) continue;
+      ASSERT_EQ(find_directly(vrf, address), expected(vrf, address)) << "round " << round;
     }
   }
 }
 
-TEST_F(PrefixTest, ATableThatOutgrowsRteLpmStillAnswers) {
-  const auto host = [](uint32_t n) {
-    IpAddress address;
-    braid::store(address.octets.data(), Be32(0x0A000001 + (n << 8)));
-    return address;
+TEST_F(PrefixTest, TheHashAnswersForBlocksThatTheDirectTableHasNoGroupFor) {
+  constexpr uint32_t kBlocks = DirectTable::kMaxGroups + 2;
+  constexpr uint32_t kCovering = kBlocks + 1;
+  const auto host = [](uint32_t block, uint32_t last = 1) {
+    return ipv4(0x0A000000 + (block << 8) + last);
   };
-  for (uint32_t n = 0; n < 17000; ++n) set(PrefixKey::of(VrfId::kDefault, host(n), 32), n + 1);
+  const auto key = [&](uint32_t block) { return PrefixKey::of(VrfId::kDefault, host(block), 32); };
+  const auto route = [&](const IpAddress& address) {
+    return find(store.tables(), VrfId::kDefault, address);
+  };
+  set(key(0), 1);
   store.commit();
-  EXPECT_EQ(store.tables().vrf(VrfId::kDefault).direct, nullptr);
-  for (uint32_t n = 0; n < 17000; n += 7)
-    ASSERT_EQ(find(store.tables(), VrfId::kDefault, host(n)), n + 1);
+  for (uint32_t n = 1; n < kBlocks; ++n) set(key(n), n + 1);
+  set(PrefixKey::of(VrfId::kDefault, host(0), 7), kCovering);
+  store.commit();
+  for (uint32_t n = kBlocks - 100; n < kBlocks; ++n) {
+    ASSERT_EQ(find_directly(VrfId::kDefault, host(n)), n < DirectTable::kMaxGroups ? n + 1 : 0);
+    ASSERT_EQ(route(host(n)), n + 1);
+    ASSERT_EQ(route(host(n, 2)), kCovering);
+  }
 
-  for (uint32_t n = 100; n < 17000; ++n)
-    store.erase_route(PrefixKey::of(VrfId::kDefault, host(n), 32));
+  store.erase_route(key(5));
+  store.erase_route(key(kBlocks - 1));
   store.commit();
-  EXPECT_EQ(find(store.tables(), VrfId::kDefault, host(99)), 100U);
-  EXPECT_EQ(find(store.tables(), VrfId::kDefault, host(100)), 0U);
+  EXPECT_EQ(find_directly(VrfId::kDefault, host(5)), kCovering);
+  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 1)), kCovering);
+
+  // A group is free once no worker can be in it.
+  set(key(kBlocks), 7);
+  store.commit();
+  set(key(kBlocks + 1), 8);
+  store.commit();
+  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks)), 0U);
+  EXPECT_EQ(route(host(kBlocks)), 7U);
+  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks + 1)), 8U);
 }
 
 TEST_F(PrefixTest, AReaderFindsTheRouteOfItsOwnRevisionWhilePrefixesComeAndGo) {

@@ -1,4 +1,3 @@
-// DPDK's two lookup structures behind prefixes.h. Workers may read both while they change.
 #pragma once
 
 #include <functional>
@@ -8,11 +7,9 @@
 #include "dataplane/tables/dpdk_heap.h"
 #include "pipelines/tables/prefixes.h"
 
-struct rte_rcu_qsbr;
-
 namespace braid {
 
-/// PrefixKey → 64 bits, up to a fixed number of keys.
+/// PrefixKey → 64 bits, up to a fixed number of keys. Workers may read it while it changes.
 class PrefixIndex {
  public:
   explicit PrefixIndex(uint32_t capacity);
@@ -36,28 +33,6 @@ class PrefixIndex {
   DpdkHeap heap_;
   rte_hash* hash_;
   std::vector<int32_t> erased_;
-};
-
-/// The IPv4 prefixes of one VRF, without the default route.
-class DirectTable {
- public:
-  /// rte_lpm searches all prefixes of a length to add one.
-  static constexpr uint32_t kMaxPrefixes = 65536;
-
-  explicit DirectTable(rte_rcu_qsbr* readers);
-  ~DirectTable();
-  DirectTable(const DirectTable&) = delete;
-  DirectTable& operator=(const DirectTable&) = delete;
-
-  const rte_lpm* get() const { return lpm_; }
-
-  /// False if there is no room.
-  bool add(const PrefixKey& key, PrefixId id);
-  void erase(const PrefixKey& key);
-
- private:
-  DpdkHeap heap_;
-  rte_lpm* lpm_;
 };
 
 }  // namespace braid
