@@ -7,6 +7,7 @@ namespace {
 
 constexpr std::chrono::milliseconds kFirstRetry{100};
 constexpr std::chrono::seconds kProbeInterval{1};
+const char* const kMissedEvents = "its events came too fast";
 
 /// Sets `latest_event` to the last that it allows for.
 Survey survey_of(NodeClient& client, uint64_t& latest_event) {
@@ -50,14 +51,6 @@ void Session::end_connection(const std::string& reason) {
   changed_.notify_all();
 }
 
-void Session::start_afresh() {
-  {
-    const std::lock_guard lock(mutex_);
-    missed_events_ = true;
-  }
-  end_connection("");
-}
-
 void Session::keep_connecting() {
   const auto until_it_fails = [this](void (Session::*job)(NodeClient&), NodeClient* client) {
     try {
@@ -81,10 +74,9 @@ void Session::keep_connecting() {
 
     lock.lock();
     client_ = nullptr;
-    const bool is_healthy = std::exchange(missed_events_, false);
-    if (!is_healthy) tell_(Lost{ended_.value_or("")});
-    if (is_healthy || std::chrono::steady_clock::now() - began > 2 * longest_retry_)
-      pause = kFirstRetry;
+    if (std::chrono::steady_clock::now() - began > 2 * longest_retry_) pause = kFirstRetry;
+    // Such a node still forwards, and is given up only if that happens time after time.
+    if (ended_ != kMissedEvents || pause > 4 * kFirstRetry) tell_(Lost{ended_.value_or("")});
     changed_.wait_for(lock, pause, [&] { return stopping_; });
   }
 }
@@ -96,7 +88,7 @@ void Session::listen(NodeClient& client) {
   client.watch([&](const v1::Event& event) {
     if (event.has_caught_up()) {
       // A second one means that events were missed, so what is known may be stale.
-      if (std::exchange(caught_up, true)) return start_afresh();
+      if (std::exchange(caught_up, true)) return end_connection(kMissedEvents);
       first.survey = survey_of(client, surveyed);
       client.read([&](const v1::Config& part) { add_owned(part, first.owned); });
       tell_(first);

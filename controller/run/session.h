@@ -51,7 +51,7 @@ class Session {
   ~Session();
 
   const std::string& address() const { return address_; }
-  /// It is answered unless that connection is lost.
+  /// It is answered unless that connection ends.
   void send(uint64_t connection, Batch batch);
 
  private:
@@ -59,7 +59,6 @@ class Session {
   void listen(NodeClient& client);
   void write(NodeClient& client);
   void end_connection(const std::string& reason);
-  void start_afresh();
 
   std::string address_;
   Security security_;
@@ -71,7 +70,6 @@ class Session {
   NodeClient* client_ = nullptr;
   uint64_t connection_ = 0;
   std::optional<std::string> ended_;  // why the connection is over
-  bool missed_events_ = false;
   bool stopping_ = false;
   std::thread thread_;
 };

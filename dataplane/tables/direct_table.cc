@@ -8,7 +8,7 @@ namespace {
 
 constexpr uint8_t kBlockLength = 24;
 constexpr uint32_t kGroupSize = 256;
-/// Group 0 stands in for those that are lacking. Its entries are longer than any prefix.
+/// What Group::kNone holds. It is longer than any prefix, so none replaces it.
 constexpr DirectTable::Match kAskTheHash = {PrefixId::kNone, 33};
 
 uint32_t entry_of(DirectTable::Match match) {
@@ -40,17 +40,35 @@ void DirectTable::erase(const PrefixKey& key, Match covering) {
   cover(key, entry_of(covering), key.length);
 }
 
+/// Fills the group before workers can reach it.
+void DirectTable::attach(uint32_t block, Group group, const auto& entry_for) {
+  const uint32_t entry = direct::kLonger | raw(group);
+  for (uint32_t address = block << 8; direct::Slot & slot : group_of(slots_.data(), entry))
+    write(slot, entry_for(address++));
+  write(slots_[block], entry);
+}
+
 void DirectTable::open_group(uint32_t block) {
-  const bool has_room = groups_.has_free() || groups_.highest() < kMaxGroups;
-  const uint32_t group = has_room ? groups_.take() : 0;
-  const uint32_t entry = has_room ? slots_[block].load() : entry_of(kAskTheHash);
-  for (direct::Slot& slot : group_of(slots_.data(), group)) write(slot, entry);
-  write(slots_[block], direct::kLonger | group);
+  if (has_room())
+    return attach(block, groups_.take(), [&](uint32_t) { return slots_[block].load(); });
+  attach(block, Group::kNone, [](uint32_t) { return entry_of(kAskTheHash); });
+  without_group_.insert(block);
 }
 
 void DirectTable::close_group(uint32_t block, uint32_t entry) {
-  if (const uint32_t group = slots_[block] & direct::kValueBits; group != 0) groups_.retire(group);
+  if (without_group_.erase(block) == 0) groups_.retire(Group{slots_[block] & direct::kValueBits});
   write(slots_[block], entry);
+}
+
+void DirectTable::regroup(const std::function<Match(const IpAddress&)>& longest_match) {
+  while (!without_group_.empty() && has_room()) {
+    attach(without_group_.extract(without_group_.begin()).value(), groups_.take(),
+           [&](uint32_t value) {
+             IpAddress address;
+             store(address.octets.data(), Be32(value));
+             return entry_of(longest_match(address));
+           });
+  }
 }
 
 /// Puts `entry` wherever the prefix's addresses have a match from `shortest` up to its own length.

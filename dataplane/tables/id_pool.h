@@ -5,7 +5,7 @@
 
 namespace braid {
 
-/// Hands out dense IDs from 1. Validation keeps their number within the tables' sizes.
+/// Hands out dense IDs from 1. Validation or the caller keeps their number within a table's size.
 template <class Id>
 class IdPool {
  public:

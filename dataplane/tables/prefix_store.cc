@@ -34,10 +34,11 @@ PrefixId PrefixStore::find(const PrefixKey& key) const {
   return static_cast<PrefixId>(index_ ? index_->find(key).value_or(0) : 0);
 }
 
-DirectTable::Match PrefixStore::covering(const PrefixKey& key, const Vrf& vrf) const {
-  for (const auto& [length, count] : std::views::reverse(vrf.by_length[0])) {
-    if (length >= key.length) continue;
-    const PrefixId id = find(PrefixKey::of(key.vrf, key.address(), length));
+DirectTable::Match PrefixStore::longest_match(VrfId vrf, const IpAddress& address,
+                                              uint8_t longest) const {
+  for (const auto& [length, count] : std::views::reverse(vrfs_.at(vrf).by_length[0])) {
+    if (length > longest) continue;
+    const PrefixId id = find(PrefixKey::of(vrf, address, length));
     if (id != PrefixId::kNone) return {id, length};
   }
   return {};
@@ -103,7 +104,7 @@ void PrefixStore::remove(const PrefixKey& key) {
     index_->erase(block);
   }
   if (const Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key))
-    vrf.direct->erase(key, covering(key, vrf));
+    vrf.direct->erase(key, longest_match(key.vrf, key.address(), key.length - 1));
 }
 
 void PrefixStore::put(const PrefixKey& key, uint64_t value) {
@@ -187,6 +188,10 @@ void PrefixStore::turn() {
   if (index_) index_->reclaim();
   for (const VrfId id : with_direct_) vrfs_[id].direct->reclaim();
   for (const PrefixKey& key : std::exchange(leaving_, {})) remove(key);
+  for (const VrfId id : with_direct_) {
+    vrfs_[id].direct->regroup(
+        [&](const IpAddress& address) { return longest_match(id, address, 32); });
+  }
 }
 
 }  // namespace braid

@@ -45,7 +45,8 @@ class PrefixStore {
   };
 
   PrefixId find(const PrefixKey& key) const;
-  DirectTable::Match covering(const PrefixKey& key, const Vrf& vrf) const;
+  /// Among the IPv4 prefixes up to that length, but for the default route.
+  DirectTable::Match longest_match(VrfId vrf, const IpAddress& address, uint8_t longest) const;
   void set_in_force(const PrefixKey& key, Cell route);
   PrefixId insert(const PrefixKey& key);
   void remove(const PrefixKey& key);

@@ -10,7 +10,8 @@
 
 namespace braid::direct {
 
-/// 0 where no prefix matches. Otherwise a prefix's length above its ID, or kLonger and a group.
+/// 0 where no prefix matches. Otherwise a prefix's length above its ID, or kLonger and a group. A
+/// length above PrefixId::kNone leads to no route, and so leaves the answer to the hash.
 using Slot = std::atomic<uint32_t>;
 
 inline constexpr uint32_t kLengthShift = 24;
@@ -19,6 +20,7 @@ inline constexpr uint32_t kLonger = 1U << 31;
 inline constexpr uint32_t kBlocks = 1U << 24;
 
 /// Where an address is in the group that its /24's entry names, for one word or a vector of them.
+/// The shift drops kLonger.
 template <class Word>
 [[gnu::always_inline]] inline Word in_group(const Word& entry, const Word& address) {
   return kBlocks + (entry << 8 | (address & 0xFF));

@@ -1,6 +1,6 @@
 // Longest-prefix match. One rte_hash holds every prefix of every VRF, and is probed once for each
 // length that could match. A few VRFs' IPv4 prefixes are also in a direct table, which answers in
-// one or two reads but can take 64 MB however few they are.
+// one or two reads but can take 64 MB for a few short ones, and as much again for long ones.
 //
 // Both give a PrefixId and change in place. They hold the prefixes of the old and the new tables
 // while a batch is applied; `Tables::prefixes` says which of them count.

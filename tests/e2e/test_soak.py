@@ -15,7 +15,7 @@ from soaking import SQUARE, Disturbances, SoakMesh
 
 SECONDS = float(os.environ.get("SOAK_SECONDS", 5))
 WARM_AFTER = 240  # seconds. Until then the allocator's arenas fill
-GROWTH_KB = 4096  # two huge pages
+GROWTH_KB = 2048  # the record of each key that was ever used takes a tenth of it
 EXPECTED_DROPS = {
     "tx_queue_full", "no_buffer",  # A sends as fast as it can
     "port_shutdown", "no_next_hop", "unknown_label", "no_bfd_session",

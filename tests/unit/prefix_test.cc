@@ -126,14 +126,14 @@ TEST_F(PrefixTest, TheHashAnswersForBlocksThatTheDirectTableHasNoGroupFor) {
   EXPECT_EQ(find_directly(VrfId::kDefault, host(5)), kCovering);
   EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 1)), kCovering);
 
-  // A group is free once no worker can be in it.
+  // A group is free once no worker can be in it, and goes to the first block that waits.
+  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 2)), 0U);
   set(key(kBlocks), 7);
   store.commit();
-  set(key(kBlocks + 1), 8);
-  store.commit();
+  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 2)), kBlocks - 1);
+  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 2, 2)), kCovering);
   EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks)), 0U);
   EXPECT_EQ(route(host(kBlocks)), 7U);
-  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks + 1)), 8U);
 }
 
 TEST_F(PrefixTest, AReaderFindsTheRouteOfItsOwnRevisionWhilePrefixesComeAndGo) {
