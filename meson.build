@@ -3,7 +3,7 @@ project('braid', 'cpp',
   license: 'BSD-3-Clause',
   meson_version: '>=1.0.0',
   default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'b_ndebug=true',
-                    'warning_level=2', 'werror=true',
+                    'warning_level=2',
                     # Many files to a unit, since reading the headers takes most of the time.
                     'unity=on', 'unity_size=16'])
 
@@ -28,14 +28,17 @@ fmt = dependency('fmt')
 cli11 = dependency('CLI11')
 pcap = dependency('libpcap', include_type: 'system')
 
+subdir('control-shim/proto')
+subdir('common')
 subdir('pipelines')
 subdir('dataplane')
 subdir('control-shim')
-subdir('controller')
+subdir('client')
+subdir('controllers')
 
 # Here, so that they land at the top of the build folder.
 braid = executable('braid', braid_sources, dependencies: [daemon, cli11], install: true)
-braidctl = executable('braidctl', braidctl_sources, dependencies: [model, cli11], install: true,
+braidctl = executable('braidctl', braidctl_sources, dependencies: [client, cli11], install: true,
   override_options: ['optimization=1'])
 braid_controller = executable('braid-controller', controller_sources,
   dependencies: [controller, cli11], install: true, override_options: ['optimization=0'])

@@ -1,38 +1,14 @@
-subdir('proto')
-
-# For every program: files, text and errors in model/, and the command line in cli/. No DPDK.
-model_deps = [proto, abseil, fmt, cli11, dependency('yaml-0.1'), dependency('libcrypto')]
-model = declare_dependency(
-  link_with: static_library('model',
-    'cli/channel.cc',
-    'cli/manual.cc',
-    'cli/program.cc',
-    'cli/rates.cc',
-    'cli/table.cc',
-    'model/addresses.cc',
-    'model/config_file.cc',
-    'model/message_reader.cc',
-    'model/message_writer.cc',
-    'model/nearest.cc',
-    'model/problem.cc',
-    'model/scalars.cc',
-    'model/text_file.cc',
-    'model/tls_files.cc',
-    'model/yaml_events.cc',
-    dependencies: model_deps, include_directories: root),
-  dependencies: model_deps, include_directories: root)
-
-daemon_deps = [model, dataplane, dependency('spdlog'), cxx.find_library('grpc++_reflection'),
+daemon_deps = [common, dataplane, dependency('spdlog'), cxx.find_library('grpc++_reflection'),
                dependency('sqlite3'), dependency('zlib'), dependency('prometheus-cpp-pull'),
                dependency('libsystemd')]
 daemon = declare_dependency(
   link_with: static_library('daemon',
-    'braid/doctor.cc',
-    'braid/offline.cc',
-    'braid/run.cc',
-    'doctor/findings.cc',
-    'doctor/machine.cc',
-    'doctor/report.cc',
+    '../daemon/doctor.cc',
+    '../daemon/offline.cc',
+    '../daemon/run.cc',
+    '../daemon/doctor/findings.cc',
+    '../daemon/doctor/machine.cc',
+    '../daemon/doctor/report.cc',
     'junctions/install_junction.cc',
     'junctions/junction_rules.cc',
     'junctions/labels.cc',
@@ -83,19 +59,4 @@ daemon = declare_dependency(
     dependencies: daemon_deps),
   dependencies: daemon_deps)
 
-braid_sources = files('braid/main.cc')
-braidctl_sources = files(
-  'braidctl/capture.cc',
-  'braidctl/change.cc',
-  'braidctl/client.cc',
-  'braidctl/explain.cc',
-  'braidctl/main.cc',
-  'braidctl/paths.cc',
-  'braidctl/pcapng.cc',
-  'braidctl/probe.cc',
-  'braidctl/show.cc',
-  'braidctl/status_tables.cc',
-  'braidctl/streams.cc',
-  'braidctl/tlv.cc',
-  'braidctl/top.cc',
-)
+braid_sources = files('../daemon/main.cc')

@@ -61,7 +61,7 @@ dataplane = declare_dependency(
     'tables/readers.cc',
     'tables/route_store.cc',
     'tables/share_meter.cc',
-    'tables/spread_store.cc',
+    'tables/bucket_store.cc',
     'tables/table_store.cc',
     'workers/tap.cc',
     'workers/transmitter.cc',

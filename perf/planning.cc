@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "controller/plan/planner.h"
+#include "controllers/paths/planner.h"
 
 namespace braid::controller {
 namespace {

@@ -82,7 +82,7 @@ struct Burst {
 
   // From look_up.
   Column<Cell> route{};
-  Column<SpreadId> spread{};
+  Column<BucketTableId> buckets{};
   Column<uint32_t> doings{};  // the route's action and features
   Column<KeyPolicy> keys{};
   Column<uint32_t> counter_offset{};  // in bytes
@@ -109,7 +109,7 @@ struct Burst {
   bool has_ip = false;
   bool only_plain_ipv4 = false;  // and in one VRF
   RouteTraits traits{};          // the union over the frames' routes
-  bool has_one_spread = false;
+  bool has_one_bucket_table = false;
 
   uint64_t marked = 0;   // a bit for each frame whose class a policer changed
   uint64_t settled = 0;  // for each that is Kind::kSettled
@@ -134,7 +134,7 @@ struct Burst {
     settled |= uint64_t{1} << i;
     top[i] = Entry{};
     route[i] = Cell::kNoRoute;
-    spread[i] = SpreadId::kFirstHop;
+    buckets[i] = BucketTableId::kFirstHop;
     keys[i] = {};
     counter_offset[i] = 0;
     link[i] = LinkId::kNone;
@@ -147,7 +147,7 @@ struct Burst {
 
   /// Once `route[i]` is one that forwards.
   void take_up(size_t i, const Route& found) {
-    spread[i] = found.spread;
+    buckets[i] = found.buckets;
     doings[i] = found.doings();
     keys[i] = found.keys;
     counter_offset[i] = raw(found.counter) * sizeof(TrafficCounter);

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 // clang-format off
 #define BRAID_DROP_REASONS(X) \

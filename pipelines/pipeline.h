@@ -50,7 +50,7 @@ LinkId link_under(LinkId link, uint32_t hash, const Tables& tables);
 
 /// Hashes the frames, unless nothing would use the hash, and chooses their next hops.
 inline void choose(Burst& burst, const Tables& tables) {
-  if (burst.traits.spread != SpreadId::kFirstHop || tables.has_bundles_or_passages ||
+  if (burst.traits.buckets != BucketTableId::kFirstHop || tables.has_bundles_or_passages ||
       burst.traits.has(Route::kPushPair | Route::kFlowLabel)) {
     entropy(burst, tables);
   }

@@ -6,8 +6,8 @@
 
 namespace braid {
 
-void Installer::put_groups(const internal::Crossing& crossing, bool encapsulates, SpreadId& group,
-                           SpreadId& backup) {
+void Installer::put_groups(const internal::Crossing& crossing, bool encapsulates,
+                           BucketTableId& group, BucketTableId& backup) {
   HopSetSpec hops = next_hops_of(crossing.next_hops());
   HopSetSpec backups = next_hops_of(crossing.backup_next_hops());
   if (encapsulates) {
@@ -16,7 +16,7 @@ void Installer::put_groups(const internal::Crossing& crossing, bool encapsulates
   }
   if (const auto share = Shape(crossing.in_force()).egress_share; crossing.has_in_force() && share)
     hops.hops.push_back({.link = LinkId::kHere, .share = static_cast<Share>(*share)});
-  if (!backups.hops.empty() || backup != SpreadId{}) {
+  if (!backups.hops.empty() || backup != BucketTableId{}) {
     store_.change_group(made(backup), backups);
     hops.backup = backup;
   }
@@ -57,9 +57,9 @@ void Installer::erase(CrossingKind, const std::string& tunnel_id) {
   InstalledJunction junction = junctions_.extract(tunnel_id).mapped();
   unmatch_ip_tunnel(tunnel_id, junction);
   fecs().set(junction.group, {});
-  for (const SpreadId group :
+  for (const BucketTableId group :
        {junction.group, junction.backup, junction.transit_group, junction.transit_backup}) {
-    if (group != SpreadId{}) store_.erase_group(group);
+    if (group != BucketTableId{}) store_.erase_group(group);
   }
 }
 

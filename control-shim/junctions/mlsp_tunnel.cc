@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "control-shim/model/addresses.h"
-#include "control-shim/model/problem.h"
+#include "common/addresses.h"
+#include "common/problem.h"
 #include "dataplane/slow_path/packets.h"
 
 namespace braid {

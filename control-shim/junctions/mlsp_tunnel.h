@@ -3,7 +3,7 @@
 #pragma once
 
 #include "braid/v1/braid.pb.h"
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 namespace braid {
 

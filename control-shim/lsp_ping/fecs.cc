@@ -1,7 +1,7 @@
 #include "control-shim/lsp_ping/fecs.h"
 
-#include "control-shim/model/addresses.h"
-#include "control-shim/model/scalars.h"
+#include "common/addresses.h"
+#include "common/files/scalars.h"
 
 namespace braid {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "braid/v1/config.pb.h"
-#include "control-shim/model/problem.h"
+#include "common/problem.h"
 #include "dataplane/lsp_ping/fec.h"
 
 namespace braid {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "dataplane/lsp_ping/stacks.h"
 #include "dataplane/lsp_ping/tracer.h"
 #include "pipelines/wire/echo.h"

@@ -1,7 +1,7 @@
 #include "control-shim/lsp_ping/target.h"
 
+#include "common/addresses.h"
 #include "control-shim/lsp_ping/fecs.h"
-#include "control-shim/model/addresses.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
 #include "dataplane/lsp_ping/mappings.h"
@@ -73,7 +73,7 @@ class LspFinder {
                   Problem::Kind::kConflict);
   }
 
-  void take_live(const Hops& hops, SpreadId spread) {
+  void take_live(const Hops& hops, BucketTableId spread) {
     const BucketCounts buckets = state_.store.buckets(spread);
     for (int n = 0; n < hops.size(); ++n) {
       if (buckets[n] > 0 && state_.store.tables().adjacency(state_.installer.link_of(hops[n])).up())
@@ -82,7 +82,7 @@ class LspFinder {
   }
 
   template <class Holder>
-  void take_hops(const Holder& holder, SpreadId spread) {
+  void take_hops(const Holder& holder, BucketTableId spread) {
     if (!state_.store.is_on_backup(spread)) return take_live(holder.next_hops(), spread);
     take_live(object<GroupKind>("", holder.backup_group()).next_hops(),
               state_.installer.group_id(holder.backup_group()));
@@ -117,8 +117,8 @@ class LspFinder {
     lsp_.ends_at_vpn = route.fec().has_vpn();
     if (installed.has(Route::kFixedHash)) lsp_.fixed_entropy = uint32_t{installed.operand};
     if (!route.junction().empty()) return take_junction(route.junction());
-    if (route.group().empty()) return take_hops(route, installed.spread);
-    take_hops(object<GroupKind>("", route.group()), installed.spread);
+    if (route.group().empty()) return take_hops(route, installed.buckets);
+    take_hops(object<GroupKind>("", route.group()), installed.buckets);
   }
 
   void take_label_route(const v1::LabelRoute& route) {

@@ -5,7 +5,7 @@
 
 #include <thread>
 
-#include "control-shim/model/nearest.h"
+#include "common/nearest.h"
 #include "control-shim/state/rules.h"
 #include "dataplane/workers/tap.h"
 

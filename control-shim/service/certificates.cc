@@ -6,7 +6,7 @@
 
 #include <mutex>
 
-#include "control-shim/model/problem.h"
+#include "common/problem.h"
 
 namespace braid {
 namespace {

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "braid/v1/config.pb.h"
-#include "control-shim/model/tls_files.h"
+#include "common/files/tls_files.h"
 
 namespace grpc {
 class ServerCredentials;

@@ -5,7 +5,7 @@
 #include <grpcpp/server_context.h>
 #include <spdlog/spdlog.h>
 
-#include "control-shim/model/problem.h"
+#include "common/problem.h"
 
 namespace braid {
 

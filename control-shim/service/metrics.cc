@@ -3,8 +3,8 @@
 #include <prometheus/exposer.h>
 #include <prometheus/metric_family.h>
 
-#include "control-shim/cli/rates.h"
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
+#include "common/cli/rates.h"
 #include "control-shim/state/node_state.h"
 
 namespace braid {

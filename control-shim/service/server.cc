@@ -5,7 +5,7 @@
 #include <grpcpp/server_builder.h>
 #include <sys/stat.h>
 
-#include "control-shim/model/api.h"
+#include "common/api.h"
 #include "control-shim/service/certificates.h"
 #include "control-shim/service/reflection.h"
 #include "control-shim/service/service.h"

@@ -3,7 +3,7 @@
 #include <deque>
 #include <memory>
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/service/clients.h"
 #include "control-shim/service/socket_claim.h"
 

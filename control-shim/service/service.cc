@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "common/api.h"
 #include "control-shim/lsp_ping/probing.h"
-#include "control-shim/model/api.h"
 #include "control-shim/service/capturing.h"
 #include "control-shim/state/tlv.h"
 
@@ -14,6 +14,8 @@ grpc::StatusCode code_of(Problem::Kind kind) {
   switch (kind) {
     case Problem::Kind::kConflict:
       return grpc::FAILED_PRECONDITION;
+    case Problem::Kind::kStale:
+      return grpc::ABORTED;
     case Problem::Kind::kNotFound:
       return grpc::NOT_FOUND;
     case Problem::Kind::kDeposed:

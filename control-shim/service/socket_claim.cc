@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "control-shim/model/problem.h"
+#include "common/problem.h"
 
 namespace braid {
 namespace {

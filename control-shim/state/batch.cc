@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/references.h"
 #include "control-shim/state/rules.h"
 

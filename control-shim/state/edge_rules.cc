@@ -1,7 +1,7 @@
 // The rules for VRFs and interfaces, and for what may share a port.
 #include <map>
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
 #include "dataplane/ports/drivers.h"

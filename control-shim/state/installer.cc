@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "common/addresses.h"
 #include "control-shim/lsp_ping/fecs.h"
-#include "control-shim/model/addresses.h"
 #include "control-shim/state/route_specs.h"
 #include "control-shim/state/rules.h"
 
@@ -223,8 +223,8 @@ HopSetSpec Installer::next_hops_of(
   return spec;
 }
 
-SpreadId Installer::made(SpreadId& group) {
-  if (group == SpreadId{}) group = store_.add_group({});
+BucketTableId Installer::made(BucketTableId& group) {
+  if (group == BucketTableId{}) group = store_.add_group({});
   return group;
 }
 

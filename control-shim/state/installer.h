@@ -18,11 +18,11 @@ class Installer {
     std::map<std::string, LinkId> components;  // by port
   };
   struct InstalledJunction {
-    SpreadId group{};
-    SpreadId backup{};
+    BucketTableId group{};
+    BucketTableId backup{};
     // Of an IP tunnel.
-    SpreadId transit_group{};
-    SpreadId transit_backup{};
+    BucketTableId transit_group{};
+    BucketTableId transit_backup{};
     Cell route{};
   };
   struct InstalledKey {
@@ -55,7 +55,7 @@ class Installer {
   LinkId link_of(const v1::NextHop& hop) const;
   /// The link that has this adjacency, as itself or as a component; empty if none has.
   std::string link_name(LinkId id) const;
-  SpreadId group_id(const std::string& name) const { return groups_.at(name); }
+  BucketTableId group_id(const std::string& name) const { return groups_.at(name); }
   const InstalledJunction& junction(const std::string& tunnel_id) const {
     return junctions_.at(tunnel_id);
   }
@@ -94,12 +94,13 @@ class Installer {
 
   void put_passages(const Plan& plan);
   void erase_passages(const Plan& plan);
-  void put_groups(const internal::Crossing& crossing, bool encapsulates, SpreadId& group,
-                  SpreadId& backup);
+  void put_groups(const internal::Crossing& crossing, bool encapsulates, BucketTableId& group,
+                  BucketTableId& backup);
   void enter_ip_tunnel(const v1::Junction& junction,
                        const google::protobuf::RepeatedPtrField<v1::NextHop>& hops,
                        HopSetSpec& spec);
-  void match_ip_tunnel(const v1::Junction& junction, SpreadId group, InstalledJunction& installed);
+  void match_ip_tunnel(const v1::Junction& junction, BucketTableId group,
+                       InstalledJunction& installed);
   void unmatch_ip_tunnel(const std::string& tunnel_id, InstalledJunction& installed);
   void write_tunnels();
   FecTable& fecs() { return store_.mailbox().fecs(); }
@@ -108,7 +109,7 @@ class Installer {
   HopSetSpec hop_set_of(const Holder& holder);
   HopSetSpec next_hops_of(const google::protobuf::RepeatedPtrField<v1::NextHop>& hops) const;
   /// The group, which starts empty if it is new.
-  SpreadId made(SpreadId& group);
+  BucketTableId made(BucketTableId& group);
   template <class Object>
   RouteSpec forwarding_spec(const Object& route);
   void put_link(LinkId& id, const AnyLinkSpec& spec);
@@ -127,7 +128,7 @@ class Installer {
   absl::flat_hash_map<std::string, VrfId> vrfs_;
   IdPool<VrfId> vrf_ids_;
   absl::flat_hash_map<std::string, InstalledLink> links_;
-  absl::flat_hash_map<std::string, SpreadId> groups_;
+  absl::flat_hash_map<std::string, BucketTableId> groups_;
   absl::flat_hash_map<std::string, InstalledJunction> junctions_;
   std::map<std::string, InstalledPseudowire> pseudowires_;
   std::map<std::string, std::pair<Place, InterfaceSpec>> interfaces_;

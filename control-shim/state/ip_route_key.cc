@@ -1,7 +1,7 @@
 #include "control-shim/state/ip_route_key.h"
 
-#include "control-shim/model/addresses.h"
-#include "control-shim/model/problem.h"
+#include "common/addresses.h"
+#include "common/problem.h"
 
 namespace braid {
 namespace {

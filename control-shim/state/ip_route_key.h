@@ -3,7 +3,7 @@
 #include <string>
 
 #include "braid/v1/config.pb.h"
-#include "pipelines/wire/address.h"
+#include "common/ip_address.h"
 
 namespace braid {
 

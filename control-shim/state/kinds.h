@@ -8,7 +8,7 @@
 #include <tuple>
 
 #include "braid/internal.pb.h"
-#include "control-shim/model/problem.h"
+#include "common/problem.h"
 #include "control-shim/state/ip_route_key.h"
 #include "control-shim/state/packed.h"
 #include "dataplane/tables/specs.h"

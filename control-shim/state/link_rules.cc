@@ -1,7 +1,7 @@
 // The rules for links and bundles.
 #include <set>
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
 

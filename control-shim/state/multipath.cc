@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "control-shim/model/problem.h"
+#include "common/problem.h"
 
 namespace braid {
 namespace {

@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <set>
 
+#include "common/addresses.h"
+#include "common/nearest.h"
 #include "control-shim/lsp_ping/fecs.h"
-#include "control-shim/model/addresses.h"
-#include "control-shim/model/nearest.h"
 #include "control-shim/state/objects.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/state/tlv.h"

@@ -6,8 +6,8 @@
 
 #include <random>
 
+#include "common/addresses.h"
 #include "control-shim/lsp_ping/target.h"
-#include "control-shim/model/addresses.h"
 #include "control-shim/store/store.h"
 #include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/dataplane.h"

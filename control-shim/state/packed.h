@@ -5,7 +5,7 @@
 #include <memory>
 #include <string_view>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 namespace braid {
 

@@ -215,11 +215,11 @@ class Planner {
     size_t count = objects_.passages.size();
     for (const auto& [passage, uses] : plan_.passages)
       count += (uses > 0 ? 1 : 0) - objects_.passages.count(passage);
-    if (count <= kMaxPassages) return;
+    if (count <= kMaxTunnelAdjacencies) return;
     throw Problem(
         "tunnels",
         fmt::format("they would enter {} links, counted for each tunnel, and the limit is {}",
-                    count, kMaxPassages),
+                    count, kMaxTunnelAdjacencies),
         Problem::Kind::kTooLarge);
   }
 

@@ -1,4 +1,4 @@
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/reports.h"
 #include "dataplane/dataplane.h"
 #include "dataplane/tables/share_meter.h"

@@ -1,4 +1,4 @@
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/reports.h"
 #include "dataplane/offline/explain.h"
 #include "dataplane/offline/flow_frame.h"

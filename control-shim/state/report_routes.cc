@@ -7,7 +7,8 @@ namespace {
 constexpr int kRoutesPerPage = 1000;
 
 template <class Holder, class Report>
-void add_next_hops(const StateParts& state, const Holder& holder, SpreadId spread, Report& report) {
+void add_next_hops(const StateParts& state, const Holder& holder, BucketTableId spread,
+                   Report& report) {
   describe_next_hops(state, holder.next_hops(), spread, *report.mutable_next_hops());
   if (state.store.is_on_backup(spread)) report.set_active_backup_group(holder.backup_group());
 }
@@ -30,9 +31,9 @@ void describe_route(const StateParts& state, const Object& settings, Cell cell,
     *report.mutable_next_hops() = describe_junction(state, settings.junction(), false).next_hops();
     return;
   }
-  if (settings.group().empty()) return add_next_hops(state, settings, route.spread, report);
+  if (settings.group().empty()) return add_next_hops(state, settings, route.buckets, report);
   add_next_hops(state, unpack<GroupKind>(state.objects.of<GroupKind>().at(settings.group())),
-                route.spread, report);
+                route.buckets, report);
 }
 
 void add_route(const StateParts& state, const v1::LabelRoute& settings, v1::Counters& report) {
@@ -108,7 +109,7 @@ void add_pages(const StateParts& state, const v1::CountersRequest& request, v1::
 
 void describe_next_hops(const StateParts& state,
                         const google::protobuf::RepeatedPtrField<v1::NextHop>& hops,
-                        SpreadId spread,
+                        BucketTableId spread,
                         google::protobuf::RepeatedPtrField<v1::NextHopState>& report) {
   const BucketCounts buckets = state.store.buckets(spread);
   for (const v1::NextHop& hop : hops) {

@@ -27,7 +27,7 @@ v1::BfdSession describe_session(const StateParts& state, const NeighborKey& key,
                                 const BfdStatus& status);
 void describe_next_hops(const StateParts& state,
                         const google::protobuf::RepeatedPtrField<v1::NextHop>& hops,
-                        SpreadId spread,
+                        BucketTableId spread,
                         google::protobuf::RepeatedPtrField<v1::NextHopState>& report);
 v1::JunctionStatus describe_junction(const StateParts& state, const std::string& tunnel_id,
                                      bool with_traffic);

@@ -1,10 +1,10 @@
 // The rules for everything that has next hops: groups, routes and pseudowires.
 #include <algorithm>
 
+#include "common/addresses.h"
 #include "control-shim/junctions/labels.h"
 #include "control-shim/junctions/shape.h"
 #include "control-shim/lsp_ping/fecs.h"
-#include "control-shim/model/addresses.h"
 #include "control-shim/state/next_hop_rules.h"
 #include "control-shim/state/references.h"
 #include "control-shim/state/view.h"

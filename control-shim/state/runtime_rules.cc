@@ -3,7 +3,7 @@
 
 #include <set>
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/rules.h"
 
 namespace braid {

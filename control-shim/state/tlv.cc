@@ -6,8 +6,8 @@
 #include <cmath>
 #include <limits>
 
+#include "common/problem.h"
 #include "control-shim/junctions/mlsp_tunnel.h"
-#include "control-shim/model/problem.h"
 #include "control-shim/state/multipath.h"
 #include "dataplane/slow_path/packets.h"
 

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "control-shim/model/nearest.h"
+#include "common/nearest.h"
 #include "control-shim/state/batch.h"
 #include "control-shim/state/objects.h"
 

@@ -1,7 +1,7 @@
 // Installer's part for tunnels: a passage on each link that one takes, and a match for what
 // arrives.
+#include "common/addresses.h"
 #include "control-shim/junctions/shape.h"
-#include "control-shim/model/addresses.h"
 #include "control-shim/state/installer.h"
 #include "control-shim/state/route_specs.h"
 #include "control-shim/tunnels/key_ledger.h"
@@ -24,7 +24,7 @@ Encapsulation encapsulation_of(const Ends& ends) {
           .mtu = static_cast<uint16_t>(ends.has_mtu() ? ends.mtu() : UINT16_MAX)};
 }
 
-PassageSpec on_link(Encapsulation encapsulation, LinkId link) {
+TunnelAdjacencySpec on_link(Encapsulation encapsulation, LinkId link) {
   encapsulation.under = link;
   encapsulation.prepare();
   return std::make_shared<const Encapsulation>(std::move(encapsulation));
@@ -125,7 +125,7 @@ void Installer::enter_ip_tunnel(const v1::Junction& junction,
   }
 }
 
-void Installer::match_ip_tunnel(const v1::Junction& junction, SpreadId group,
+void Installer::match_ip_tunnel(const v1::Junction& junction, BucketTableId group,
                                 InstalledJunction& installed) {
   const Shape shape(junction);
   RouteSpec spec = spec_of(junction, capabilities_);

@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include "control-shim/model/problem.h"
+#include "common/problem.h"
 
 namespace braid {
 namespace {

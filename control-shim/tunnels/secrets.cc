@@ -1,6 +1,6 @@
 #include "control-shim/tunnels/secrets.h"
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/view.h"
 #include "pipelines/esp/association.h"
 

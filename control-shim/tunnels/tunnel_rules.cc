@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "control-shim/state/rules.h"
 #include "control-shim/state/view.h"
 

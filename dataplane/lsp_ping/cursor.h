@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pipelines/wire/address.h"
+#include "common/ip_address.h"
 
 namespace braid {
 

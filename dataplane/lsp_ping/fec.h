@@ -58,7 +58,7 @@ class FecTable {
   struct Key {
     Key(Label label) : number(raw(label)) {}
     Key(LinkId circuit) : number(uint64_t{1} << 32 | raw(circuit)) {}
-    Key(SpreadId group) : number(uint64_t{2} << 32 | raw(group)) {}
+    Key(BucketTableId group) : number(uint64_t{2} << 32 | raw(group)) {}
 
     uint64_t number;
   };

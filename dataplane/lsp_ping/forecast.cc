@@ -92,7 +92,7 @@ Forecast::Basis Forecast::basis() {
 
 std::vector<Cell> Forecast::next_hops() const {
   std::vector<Cell> hops;
-  for_each_bit(tables_.spread(route().spread).owners(), [&](size_t number) {
+  for_each_bit(tables_.bucket_table(route().buckets).owners(), [&](size_t number) {
     const Cell hop{raw(tables_.first_hop(route_)) + static_cast<uint32_t>(number)};
     if (tables_.adjacency(tables_.at<NextHop>(hop)->link).up()) hops.push_back(hop);
   });

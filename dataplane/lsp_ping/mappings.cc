@@ -170,7 +170,7 @@ class Mapper {
   std::vector<FecChange> changes_for(size_t place, size_t pushed, size_t inner,
                                      const FecTable& fecs) const {
     FecBinding binding = fecs.find(request_.stack[switched_].label());
-    if (const std::optional<Fec> entered = fecs.find(forecast_.route().spread).own) {
+    if (const std::optional<Fec> entered = fecs.find(forecast_.route().buckets).own) {
       if (inner == 0 && !binding.next && entered != binding.own) binding.next = entered;
       if (inner == 1 && binding.outer.empty()) binding.outer = {*entered};
     }

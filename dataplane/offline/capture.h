@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 struct pcap;
 struct pcap_dumper;

@@ -84,8 +84,8 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
     result.punt = burst.punt[0];
     return result;
   }
-  const SpreadId backup = tables.backups[raw(tables.route(route).spread)];
-  const uint32_t in_backup = raw(burst.hop[0]) - raw(tables.spread(backup).hops);
+  const BucketTableId backup = tables.backups[raw(tables.route(route).buckets)];
+  const uint32_t in_backup = raw(burst.hop[0]) - raw(tables.bucket_table(backup).hops);
   const uint32_t in_own = raw(burst.hop[0]) - raw(tables.first_hop(route));
   result.next_hop = std::min(in_own, in_backup);  // it lies in one of the two lists
   describe_outgoing(copy.bytes(), tables.adjacency(burst.link[0]).header_size, result);

@@ -7,7 +7,7 @@
 #include <optional>
 #include <string>
 
-#include "dataplane/ports/descriptor.h"
+#include "common/descriptor.h"
 
 namespace braid {
 

@@ -67,7 +67,7 @@ bool SlowPath::answer_on_channel(LinkId circuit, Bytes packet) {
   const LinkDetail& detail = tables_->detail(circuit);
   const Cell route = tables_->attachment(tables_->adjacency(circuit).port, detail.vlan).pseudowire;
   const NextHop& hop = *tables_->at<NextHop>(
-      choose_hop(*tables_, tables_->route(route).spread, tables_->first_hop(route), 0));
+      choose_hop(*tables_, tables_->route(route).buckets, tables_->first_hop(route), 0));
   std::vector<Entry> stack;
   const auto add = [&](const NextHop& from) {
     for (const uint32_t label : from.stack(tables_->arena))

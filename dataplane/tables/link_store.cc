@@ -13,8 +13,12 @@ std::optional<NeighborKey> neighbor_of(const AnyLinkSpec& spec) {
 
 }  // namespace
 
-LinkStore::LinkStore(Mirrored<Adjacency>& adjacencies, SpreadStore& spreads, CounterBank& counters)
-    : adjacencies_(adjacencies), details_(kLinkIds), spreads_(spreads), counters_(counters) {}
+LinkStore::LinkStore(Mirrored<Adjacency>& adjacencies, BucketStore& bucket_tables,
+                     CounterBank& counters)
+    : adjacencies_(adjacencies),
+      details_(kLinkIds),
+      bucket_tables_(bucket_tables),
+      counters_(counters) {}
 
 void LinkStore::set_port(PortId id, const PortSpec& spec) {
   ports_[raw(id)].spec = spec;
@@ -41,11 +45,11 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
   if (const auto* bundle = std::get_if<BundleSpec>(&spec)) {
     const bool was_bundle = bundles_.erase(id) > 0;
     detail.components =
-        was_bundle ? details_[raw(id)].components : spreads_.add_group(bundle->components);
-    if (was_bundle) spreads_.change_group(detail.components, bundle->components);
+        was_bundle ? details_[raw(id)].components : bucket_tables_.add_group(bundle->components);
+    if (was_bundle) bucket_tables_.change_group(detail.components, bundle->components);
     detail.capabilities = bundle->capabilities;
     detail.peer = details_[raw(bundle->components.hops[0].link)].peer;
-  } else if (const auto* passage = std::get_if<PassageSpec>(&spec)) {
+  } else if (const auto* passage = std::get_if<TunnelAdjacencySpec>(&spec)) {
     detail = {.encapsulation = passage->get(), .peer = (*passage)->destination};
   } else if (const auto key = neighbor_of(spec)) {
     detail.peer = key->address;
@@ -72,8 +76,8 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
 }
 
 void LinkStore::forget(LinkId id) {
-  if (bundles_.erase(id) > 0) spreads_.release(details_[raw(id)].components);
-  if (passages_.erase(id) > 0) retired_.push_back(std::get<PassageSpec>(spec(id)));
+  if (bundles_.erase(id) > 0) bucket_tables_.release(details_[raw(id)].components);
+  if (passages_.erase(id) > 0) retired_.push_back(std::get<TunnelAdjacencySpec>(spec(id)));
   if (const auto key = neighbor_of(links_[raw(id)]))
     watch_changed_ |= watchers_.erase({*key, id}) > 0;
   links_[raw(id)] = {};
@@ -167,7 +171,7 @@ Adjacency LinkStore::resolve(const CircuitSpec& circuit) const {
   return on_port(circuit.place.port, 0, true);
 }
 
-Adjacency LinkStore::resolve(const PassageSpec& passage) const {
+Adjacency LinkStore::resolve(const TunnelAdjacencySpec& passage) const {
   Adjacency adjacency{.exits = kPassageExit, .header_size = kEthernetSize};
   store(&adjacency.header[kMacsSize], ethertype::kMpls);
   if (passage->wire == Wire::kMplsInUdp) adjacency.unlabelled_overhead = kEntrySize;
@@ -185,7 +189,7 @@ uint16_t LinkStore::mtu_of(const Encapsulation& passage) const {
 }
 
 uint16_t LinkStore::mtu_of(LinkId id) const {
-  if (const auto* passage = std::get_if<PassageSpec>(&spec(id))) return mtu_of(**passage);
+  if (const auto* passage = std::get_if<TunnelAdjacencySpec>(&spec(id))) return mtu_of(**passage);
   const auto* bundle = std::get_if<BundleSpec>(&spec(id));
   if (bundle == nullptr) return port(adjacencies_[raw(id)].port).mtu;
   uint16_t least = UINT16_MAX;
@@ -208,7 +212,7 @@ void LinkStore::write(LinkId id) {
 void LinkStore::write_passages() {
   for (const bool nested : {false, true}) {
     for (const LinkId id : passages_) {
-      if (passages_.contains(std::get<PassageSpec>(spec(id))->under) == nested) write(id);
+      if (passages_.contains(std::get<TunnelAdjacencySpec>(spec(id))->under) == nested) write(id);
     }
   }
 }
@@ -226,7 +230,7 @@ void LinkStore::finish_draft(Tables& tables) {
   if (any_written_) write_passages();
   any_written_ = false;
   if (liveness_changed_) {
-    spreads_.follow_links();
+    bucket_tables_.follow_links();
     liveness_changed_ = false;
     ++liveness_revision_;
   }

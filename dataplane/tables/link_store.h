@@ -2,9 +2,9 @@
 
 #include <set>
 
+#include "dataplane/tables/bucket_store.h"
 #include "dataplane/tables/counter_bank.h"
 #include "dataplane/tables/slow_path_mailbox.h"
-#include "dataplane/tables/spread_store.h"
 
 namespace braid {
 
@@ -12,7 +12,7 @@ namespace braid {
 /// down or comes up.
 class LinkStore {
  public:
-  LinkStore(Mirrored<Adjacency>& adjacencies, SpreadStore& spreads, CounterBank& counters);
+  LinkStore(Mirrored<Adjacency>& adjacencies, BucketStore& bucket_tables, CounterBank& counters);
 
   void set_port(PortId id, const PortSpec& spec);
   void set_carrier(PortId id, bool present);
@@ -58,7 +58,7 @@ class LinkStore {
   Adjacency resolve(const LinkSpec& link) const;
   Adjacency resolve(const BundleSpec& bundle) const;
   Adjacency resolve(const CircuitSpec& circuit) const;
-  Adjacency resolve(const PassageSpec& passage) const;
+  Adjacency resolve(const TunnelAdjacencySpec& passage) const;
   uint16_t mtu_of(LinkId id) const;
   uint16_t mtu_of(const Encapsulation& passage) const;
   void write_passages();
@@ -66,7 +66,7 @@ class LinkStore {
 
   Mirrored<Adjacency>& adjacencies_;
   Mirrored<LinkDetail> details_;
-  SpreadStore& spreads_;
+  BucketStore& bucket_tables_;
   CounterBank& counters_;
   std::array<PortState, kMaxPorts> ports_;
   std::vector<AnyLinkSpec> links_{1};  // by LinkId
@@ -74,7 +74,7 @@ class LinkStore {
   IdPool<LinkId> ids_;
   std::set<LinkId> bundles_;
   std::set<LinkId> passages_;
-  std::vector<PassageSpec> retired_;  // which workers may still read
+  std::vector<TunnelAdjacencySpec> retired_;  // which workers may still read
   std::set<std::pair<NeighborKey, LinkId>> watchers_;
   std::map<NeighborKey, Mac> neighbors_;
   std::map<NeighborKey, BfdStatus> sessions_;

@@ -61,9 +61,9 @@ Cell RouteStore::replace(Cell old, const RouteSpec& spec) {
   route.fixed_tc = spec.fixed_tc.value_or(0);
   route.signals_multipath = spec.lsp.signalled ? 1 : 0;
   if (spec.group) {
-    route.spread = *spec.group;
+    route.buckets = *spec.group;
   } else if (spec.action == Action::kForward) {
-    route.spread = spreads_.share(spec.next_hops, spreads_.predecessor(old));
+    route.buckets = bucket_tables_.share(spec.next_hops, bucket_tables_.predecessor(old));
   }
   release(old);
   if (spec.inner_labels.empty()) return write_block(arena_, route, spec.next_hops.hops);
@@ -80,13 +80,13 @@ void RouteStore::erase(Cell route) {
 
 void RouteStore::release(Cell route) {
   if (route == Cell::kNoRoute) return;
-  const SpreadId spread = arena_.at<Route>(route)->spread;
-  if (spreads_.is_group(spread)) {
+  const BucketTableId buckets = arena_.at<Route>(route)->buckets;
+  if (bucket_tables_.is_group(buckets)) {
     const bool has_inner = arena_.at<Route>(route)->has(Route::kInnerLabels);
     return retire_block(arena_, {.cell = route, .count = has_inner ? 1U : 0U});
   }
-  retire_block(arena_, spreads_.predecessor(route).hops);
-  spreads_.release(spread);
+  retire_block(arena_, bucket_tables_.predecessor(route).hops);
+  bucket_tables_.release(buckets);
 }
 
 }  // namespace braid

@@ -1,15 +1,15 @@
 #pragma once
 
+#include "dataplane/tables/bucket_store.h"
 #include "dataplane/tables/counter_bank.h"
-#include "dataplane/tables/spread_store.h"
 
 namespace braid {
 
 /// Makes and retires routes, whatever leads to them.
 class RouteStore {
  public:
-  RouteStore(Arena& arena, SpreadStore& spreads, CounterBank& counters)
-      : arena_(arena), spreads_(spreads), counters_(counters) {}
+  RouteStore(Arena& arena, BucketStore& bucket_tables, CounterBank& counters)
+      : arena_(arena), bucket_tables_(bucket_tables), counters_(counters) {}
 
   /// A route that takes over the counters, the flows and the meter of `old`, which may be kNoRoute.
   Cell replace(Cell old, const RouteSpec& spec);
@@ -28,7 +28,7 @@ class RouteStore {
   void release(Cell route);
 
   Arena& arena_;
-  SpreadStore& spreads_;
+  BucketStore& bucket_tables_;
   CounterBank& counters_;
   IdPool<CounterId> counter_ids_;
 };

@@ -44,25 +44,27 @@ void ShareMeter::add_route(const Tables& tables, Cell cell) {
     if (policer.excess == Excess::kDrop) frames -= std::min(frames, excess);
   }
   if (frames > 0)
-    split(tables, tables.spread(route.spread), tables.first_hop(cell), static_cast<double>(frames));
+    split(tables, tables.bucket_table(route.buckets), tables.first_hop(cell),
+          static_cast<double>(frames));
 }
 
-void ShareMeter::split(const Tables& tables, const Spread& spread, Cell first_hop, double frames) {
+void ShareMeter::split(const Tables& tables, const BucketTable& buckets, Cell first_hop,
+                       double frames) {
   const auto give = [&](uint32_t hop, int buckets) {
     if (buckets > 0)
       add_to(tables, tables.at<NextHop>(first_hop)[hop].link, frames * buckets / kBuckets);
   };
-  if (spread.outside == Cell{}) {
-    for (size_t run = 0; run < Spread::kMaxRuns; ++run)
-      give(spread.run_hop[run], spread.run_end[run] - (run == 0 ? 0 : spread.run_end[run - 1]));
-  } else if (spread.outside_runs() != 0) {
+  if (buckets.outside == Cell{}) {
+    for (size_t run = 0; run < BucketTable::kMaxRuns; ++run)
+      give(buckets.run_hop[run], buckets.run_end[run] - (run == 0 ? 0 : buckets.run_end[run - 1]));
+  } else if (buckets.outside_runs() != 0) {
     int start = 0;
-    for (const Run& run : std::span(tables.at<Run>(spread.outside), spread.outside_runs()))
+    for (const Run& run : std::span(tables.at<Run>(buckets.outside), buckets.outside_runs()))
       give(run.hop, run.end - std::exchange(start, run.end));
   } else {
-    const auto [known, is_new] = outside_counts_.try_emplace(spread.outside);
+    const auto [known, is_new] = outside_counts_.try_emplace(buckets.outside);
     for (uint32_t bucket = 0; is_new && bucket < kBuckets; ++bucket)
-      ++known->second[tables.hop_number(spread, bucket)];
+      ++known->second[tables.hop_number(buckets, bucket)];
     const BucketCounts counts = known->second;  // a bundle below may move the map
     for (uint32_t hop = 0; hop < counts.size(); ++hop) give(hop, counts[hop]);
   }
@@ -73,7 +75,7 @@ void ShareMeter::add_to(const Tables& tables, LinkId link, double frames) {
   const LinkDetail& detail = tables.detail(link);
   if (detail.encapsulation != nullptr) return add_to(tables, detail.encapsulation->under, frames);
   if (tables.adjacency(link).is_bundle) {
-    const Spread& components = tables.spread(detail.components);
+    const BucketTable& components = tables.bucket_table(detail.components);
     return split(tables, components, components.hops, frames);
   }
   wanted_[raw(link)] += frames;

@@ -22,7 +22,7 @@ class ShareMeter {
  private:
   void add_route(const Tables& tables, Cell cell);
   uint64_t new_frames(CounterId counter);
-  void split(const Tables& tables, const Spread& spread, Cell first_hop, double frames);
+  void split(const Tables& tables, const BucketTable& buckets, Cell first_hop, double frames);
   void add_to(const Tables& tables, LinkId link, double frames);
 
   CounterBank& counters_;

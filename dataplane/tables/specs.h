@@ -10,10 +10,10 @@
 #include <variant>
 #include <vector>
 
+#include "common/ip_address.h"
 #include "pipelines/tables/layout.h"
 #include "pipelines/tables/meter.h"
 #include "pipelines/tables/route.h"
-#include "pipelines/wire/address.h"
 #include "pipelines/wire/ethernet.h"
 
 namespace braid {
@@ -21,7 +21,7 @@ namespace braid {
 inline constexpr uint32_t kMaxLinks = 8192;  // a bundle's components count too
 inline constexpr uint32_t kMaxPseudowires = 8192;
 inline constexpr uint32_t kMaxTunnels = 4096;
-inline constexpr uint32_t kMaxPassages = 8192;
+inline constexpr uint32_t kMaxTunnelAdjacencies = 8192;
 inline constexpr uint32_t kMaxHosts = 8000;  // learnt on connected subnets
 inline constexpr uint32_t kMaxInterfaces = 8192;
 inline constexpr uint32_t kMaxAddresses = 16;  // of one interface, VRF or node
@@ -35,7 +35,7 @@ constexpr size_t with_old_and_new(size_t limit) { return 2 * limit + 1; }
 
 inline constexpr size_t kRouteIds = with_old_and_new(kLabelCount + kMaxIpRoutes + kMaxPseudowires +
                                                      kMaxHosts + kMaxTunnels + kMaxJunctions);
-static_assert(with_old_and_new(kMaxLinks + kMaxPassages + kMaxPseudowires + kMaxHosts) <
+static_assert(with_old_and_new(kMaxLinks + kMaxTunnelAdjacencies + kMaxPseudowires + kMaxHosts) <
               raw(LinkId::kHere));
 
 /// What a port's device decides.
@@ -78,7 +78,7 @@ struct NextHopSpec {
 struct HopSetSpec {
   Balance balance = Balance::kWeighted;
   absl::InlinedVector<NextHopSpec, 8> hops;
-  SpreadId backup{};  // a group that takes over when none of them is left
+  BucketTableId backup{};  // a group that takes over when none of them is left
 };
 
 struct BfdSpec {
@@ -115,9 +115,9 @@ struct CircuitSpec {
 };
 
 struct Encapsulation;
-using PassageSpec = std::shared_ptr<const Encapsulation>;
+using TunnelAdjacencySpec = std::shared_ptr<const Encapsulation>;
 
-using AnyLinkSpec = std::variant<LinkSpec, BundleSpec, CircuitSpec, PassageSpec>;
+using AnyLinkSpec = std::variant<LinkSpec, BundleSpec, CircuitSpec, TunnelAdjacencySpec>;
 
 struct PolicerSpec {
   double bytes_per_second = 0;
@@ -139,7 +139,7 @@ struct RouteSpec {
   uint32_t operand = 0;
   std::optional<uint8_t> fixed_tc;
   std::optional<PolicerSpec> policer;
-  std::optional<SpreadId> group;
+  std::optional<BucketTableId> group;
   absl::InlinedVector<uint32_t, kMaxInnerLabels> inner_labels;  // under the group's
   HopSetSpec next_hops;                                         // without a group
 };

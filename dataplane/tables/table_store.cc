@@ -98,11 +98,12 @@ SlowPathMailbox::Changes TableStore::follow_changes() {
 }
 
 void TableStore::commit() {
-  for (const SpreadId group : std::exchange(groups_to_erase_, {})) spreads_.erase_group(group);
+  for (const BucketTableId group : std::exchange(groups_to_erase_, {}))
+    bucket_tables_.erase_group(group);
 
   Tables& tables = views_[++generation_ % 2];
   links_.finish_draft(tables);
-  spreads_.finish_draft(tables);
+  bucket_tables_.finish_draft(tables);
   prefixes_.finish_draft(tables);
   labels_.finish_draft(tables);
   routes_.finish_draft(tables);
@@ -128,7 +129,7 @@ void TableStore::commit() {
   node_.turn();
   ports_.turn();
   labels_.turn();
-  spreads_.turn();
+  bucket_tables_.turn();
   links_.turn();
   routes_.turn();
   prefixes_.turn();

@@ -34,9 +34,11 @@ class TableStore {
   RouteStore& routes() { return routes_; }
   const PrefixStore& prefixes() const { return prefixes_; }
 
-  SpreadId add_group(const HopSetSpec& spec) { return spreads_.add_group(spec); }
-  void change_group(SpreadId id, const HopSetSpec& spec) { spreads_.change_group(id, spec); }
-  void erase_group(SpreadId id) { groups_to_erase_.push_back(id); }
+  BucketTableId add_group(const HopSetSpec& spec) { return bucket_tables_.add_group(spec); }
+  void change_group(BucketTableId id, const HopSetSpec& spec) {
+    bucket_tables_.change_group(id, spec);
+  }
+  void erase_group(BucketTableId id) { groups_to_erase_.push_back(id); }
 
   void set_route(Label label, const RouteSpec& spec);
   void erase_route(Label label);
@@ -50,8 +52,8 @@ class TableStore {
   void commit();
 
   const Tables& tables() const { return readers_.current(); }
-  BucketCounts buckets(SpreadId id) const { return count_buckets(spreads_.layout(id)); }
-  bool is_on_backup(SpreadId id) const { return spreads_.is_on_backup(id); }
+  BucketCounts buckets(BucketTableId id) const { return count_buckets(bucket_tables_.layout(id)); }
+  bool is_on_backup(BucketTableId id) const { return bucket_tables_.is_on_backup(id); }
 
   // Other threads may use these.
   Readers& readers() { return readers_; }
@@ -72,9 +74,9 @@ class TableStore {
   Mirrored<PortTable> ports_{kMaxPorts};
   Mirrored<Adjacency> adjacencies_{kLinkIds};
   LabelStore labels_;
-  SpreadStore spreads_{arena_, adjacencies_};
-  LinkStore links_{adjacencies_, spreads_, counters_};
-  RouteStore routes_{arena_, spreads_, counters_};
+  BucketStore bucket_tables_{arena_, adjacencies_};
+  LinkStore links_{adjacencies_, bucket_tables_, counters_};
+  RouteStore routes_{arena_, bucket_tables_, counters_};
   PrefixStore prefixes_;
   EdgeStore edge_{ports_, links_, routes_, prefixes_};
 
@@ -85,7 +87,7 @@ class TableStore {
   PuntRates punt_rates_{};
   Cell punt_limits_{};
   std::array<std::vector<SharedMeter>, kPuntClasses.size()> reserves_;
-  std::vector<SpreadId> groups_to_erase_;  // kept to the end, for routes that derive from them
+  std::vector<BucketTableId> groups_to_erase_;  // kept to the end, for routes that derive from them
   std::array<Tables, 2> views_{};
   uint64_t generation_ = 0;
   std::atomic<uint64_t> outages_seen_ = 0;

@@ -6,8 +6,8 @@
 #include <functional>
 #include <optional>
 
-#include "dataplane/ports/descriptor.h"
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
+#include "common/descriptor.h"
 
 namespace braid {
 

@@ -187,7 +187,7 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
   if (burst.has_ip)
     traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
   burst.traits = load<RouteTraits>(&traits.any);
-  burst.has_one_spread = SpreadId{traits.all} == burst.traits.spread;
+  burst.has_one_bucket_table = BucketTableId{traits.all} == burst.traits.buckets;
 
   if (!burst.traits.has(Route::kFixedTc)) return;
   for (size_t i = 0; i < burst.size; ++i) {

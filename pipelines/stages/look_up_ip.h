@@ -11,7 +11,7 @@ struct TraitsSummary {
   uint32_t all = UINT32_MAX;
 
   void add(const RouteTraits& route) {
-    add(TraitsSummary{load<uint64_t>(&route), raw(route.spread)});
+    add(TraitsSummary{load<uint64_t>(&route), raw(route.buckets)});
   }
   void add(const TraitsSummary& others) {
     any |= others.any;

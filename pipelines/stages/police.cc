@@ -15,7 +15,7 @@ void police(Burst& burst, const Tables& tables, Counters& counters) {
     if (policer.excess == Excess::kDrop) {
       counters.routes[raw(route.counter)].add(1, burst.length[i]);  // count_routes will not see it
       burst.drop(i, Drop::kOverBandwidth);
-      burst.has_one_spread = false;
+      burst.has_one_bucket_table = false;
     }
     if (policer.excess == Excess::kMark) burst.mark(i, policer.excess_tc);
   }

@@ -6,20 +6,21 @@ namespace braid {
 
 /// The next hop of a flow among those that start at `first`. While the tables lag the outages, a
 /// flow whose own has failed gets another, or one of the backup group, or Cell::kUnreachable.
-Cell choose_hop(const Tables& tables, SpreadId spread, Cell first, uint32_t hash);
+Cell choose_hop(const Tables& tables, BucketTableId buckets, Cell first, uint32_t hash);
 
 /// Whether a flow of a route with Action::kSplit leaves its tunnel at this node.
 inline bool ends_here(const Tables& tables, Cell route, uint32_t hash) {
-  const Cell hop = choose_hop(tables, tables.route(route).spread, tables.first_hop(route), hash);
+  const Cell hop = choose_hop(tables, tables.route(route).buckets, tables.first_hop(route), hash);
   return tables.at<NextHop>(hop)->link == LinkId::kHere;
 }
 
 /// The component of a bundle that a flow takes, or kNone.
 inline LinkId component_for(uint32_t hash, const Tables& tables, LinkId bundle) {
-  const SpreadId components = tables.detail(bundle).components;
+  const BucketTableId components = tables.detail(bundle).components;
   // Mixed once more, or the flows that one next hop gets would all take the same component.
   hash = hash_finish(hash, uint32_t{raw(bundle)}, tables.node->seed);
-  return tables.at<NextHop>(choose_hop(tables, components, tables.spread(components).hops, hash))
+  return tables
+      .at<NextHop>(choose_hop(tables, components, tables.bucket_table(components).hops, hash))
       ->link;
 }
 

@@ -4,9 +4,9 @@
 #include <array>
 #include <cstdint>
 
+#include "common/ip_address.h"
 #include "pipelines/tables/ids.h"
 #include "pipelines/tables/key_policy.h"
-#include "pipelines/wire/address.h"
 
 namespace braid {
 
@@ -36,7 +36,7 @@ struct LinkDetail {
   IpAddress peer;                                // unspecified if it is not known
   uint16_t mtu = 0;                              // the least of a bundle's
   // Of a bundle.
-  SpreadId components{};
+  BucketTableId components{};
   Capabilities capabilities;
 
   // Of an attachment circuit.

@@ -9,7 +9,7 @@ enum class PortId : uint8_t {};
 /// `kNone` is always down. `kHere` is the next hop of what leaves its LSP at this node.
 enum class LinkId : uint16_t { kNone = 0, kHere = UINT16_MAX };
 /// `kFirstHop` sends every flow to next hop 0, so a route with one next hop needs no hash.
-enum class SpreadId : uint32_t { kFirstHop = 0 };
+enum class BucketTableId : uint32_t { kFirstHop = 0 };
 enum class CounterId : uint32_t { kNone = 0 };
 enum class VrfId : uint16_t { kDefault = 0 };
 enum class PrefixId : uint32_t { kNone = 0 };

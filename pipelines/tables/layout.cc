@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 namespace braid {
 namespace {

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <span>
 
-#include "pipelines/tables/spread.h"
+#include "pipelines/tables/bucket_table.h"
 
 namespace braid {
 

@@ -3,8 +3,8 @@
 #include <array>
 #include <atomic>
 
+#include "common/bytes.h"
 #include "pipelines/tables/ids.h"
-#include "pipelines/wire/bytes.h"
 
 namespace braid {
 

@@ -9,9 +9,9 @@
 #include <array>
 #include <cstdint>
 
+#include "common/ip_address.h"
 #include "pipelines/tables/direct.h"
 #include "pipelines/tables/ids.h"
-#include "pipelines/wire/address.h"
 
 struct rte_hash;
 

@@ -45,7 +45,7 @@ struct RouteTraits {
         1 << 18,  // the route has a group, and its one own next hop has labels to go below
   };
 
-  SpreadId spread;
+  BucketTableId buckets;
   Action action;
   uint32_t pair_below : 5;  // how many of the next hop's labels lie above a pushed pair
   uint32_t features : 19;

@@ -9,13 +9,13 @@
 
 #include "pipelines/entropy/hash.h"
 #include "pipelines/punt.h"
+#include "pipelines/tables/bucket_table.h"
 #include "pipelines/tables/edge.h"
 #include "pipelines/tables/label_index.h"
 #include "pipelines/tables/meter.h"
 #include "pipelines/tables/outages.h"
 #include "pipelines/tables/prefixes.h"
 #include "pipelines/tables/route.h"
-#include "pipelines/tables/spread.h"
 #include "pipelines/wire/ethernet.h"
 #include "pipelines/wire/ip_packet.h"
 
@@ -96,8 +96,8 @@ struct alignas(64) PuntLimits {
 struct Tables {
   const Cell* labels;  // each label's route
   LabelIndex label_index;
-  const Spread* spreads;
-  const SpreadId* backups;  // each spread's backup group, or kFirstHop
+  const BucketTable* bucket_tables;
+  const BucketTableId* backups;  // each buckets's backup group, or kFirstHop
   const Adjacency* adjacencies;
   const LinkDetail* link_details;
   const PortTable* ports;
@@ -121,7 +121,7 @@ struct Tables {
 
   Cell find(Label label) const { return labels[raw(label)]; }
   const Route& route(Cell cell) const { return *at<Route>(cell); }
-  const Spread& spread(SpreadId id) const { return spreads[raw(id)]; }
+  const BucketTable& bucket_table(BucketTableId id) const { return bucket_tables[raw(id)]; }
   const Adjacency& adjacency(LinkId id) const { return adjacencies[raw(id)]; }
   const LinkDetail& detail(LinkId id) const { return link_details[raw(id)]; }
   const PortTable& port(PortId id) const { return ports[raw(id)]; }
@@ -148,7 +148,7 @@ struct Tables {
     return reinterpret_cast<const T*>(arena + size_t{raw(cell)} * kCellSize);
   }
 
-  uint32_t hop_number(const Spread& of, uint32_t bucket) const {
+  uint32_t hop_number(const BucketTable& of, uint32_t bucket) const {
     if (of.outside == Cell{}) [[likely]]
       return of.hop_in_runs(bucket);
     if (of.outside_runs() == 0) return at<uint8_t>(of.outside)[bucket];
@@ -158,7 +158,7 @@ struct Tables {
 
   /// The first of the next hops among which a route chooses at present.
   Cell first_hop(Cell of) const {
-    const Cell shared = spread(route(of).spread).hops;
+    const Cell shared = bucket_table(route(of).buckets).hops;
     return shared != Cell{} ? shared : own_hops(of);
   }
 };

@@ -11,20 +11,20 @@ class VectorBalance : Lanes<Simd> {
 
  public:
   [[gnu::flatten]] static uint64_t balance(Burst& burst, const Tables& tables) {
-    if (burst.traits.spread == SpreadId::kFirstHop) {
+    if (burst.traits.buckets == BucketTableId::kFirstHop) {
       for (size_t first = 0; first < kBurstSize; first += Simd::kLanes)
         store(&burst.hop[first], L::at(burst.route, first) + raw(own_hops(Cell{})));
       return 0;
     }
-    if (!burst.has_one_spread) return each_by_its_own(burst, tables.spreads);
-    if (tables.spread(burst.traits.spread).outside != Cell{}) return burst.all();
-    all_by(burst, tables.spread(burst.traits.spread));
+    if (!burst.has_one_bucket_table) return each_by_its_own(burst, tables.bucket_tables);
+    if (tables.bucket_table(burst.traits.buckets).outside != Cell{}) return burst.all();
+    all_by(burst, tables.bucket_table(burst.traits.buckets));
     return 0;
   }
 
  private:
-  static uint64_t each_by_its_own(Burst& burst, const Spread* spreads) {
-    static_assert(offsetof(Spread, run_hop) == 16 && offsetof(Spread, outside) == 24);
+  static uint64_t each_by_its_own(Burst& burst, const BucketTable* bucket_tables) {
+    static_assert(offsetof(BucketTable, run_hop) == 16 && offsetof(BucketTable, outside) == 24);
     const auto every = L::every();
     const auto has = [&](Words words, uint32_t bits) {
       return L::any_bit(every, words, L::all(bits));
@@ -33,7 +33,8 @@ class VectorBalance : Lanes<Simd> {
     L::each(burst, [&](size_t first) {
       const auto [a, b, c, d, low_hops, high_hops, outside, group] =
           L::gather_wide([&](size_t lane) {
-            return reinterpret_cast<const uint8_t*>(&spreads[raw(burst.spread[first + lane])]);
+            return reinterpret_cast<const uint8_t*>(
+                &bucket_tables[raw(burst.buckets[first + lane])]);
           }).words;
       // A word holds two runs' ends. Each half keeps its top bit if the bucket is past that end.
       const Words bucket = L::at(burst.hash, first) >> (32 - kBucketBits);
@@ -51,19 +52,19 @@ class VectorBalance : Lanes<Simd> {
     return left & burst.all();
   }
 
-  static void all_by(Burst& burst, const Spread& shared) {
-    const Spread spread = shared;  // a copy that no store can alias
-    const bool is_group = spread.hops != Cell{};
+  static void all_by(Burst& burst, const BucketTable& shared) {
+    const BucketTable buckets = shared;  // a copy that no store can alias
+    const bool is_group = buckets.hops != Cell{};
     const Words route_bits = L::all(is_group ? 0 : UINT32_MAX);
-    const uint32_t first_hop = raw(is_group ? spread.hops : own_hops(Cell{}));
+    const uint32_t first_hop = raw(is_group ? buckets.hops : own_hops(Cell{}));
     const auto every = L::every();
     L::each(burst, [&](size_t first) {
       const Words bucket = L::at(burst.hash, first) >> (32 - kBucketBits);
-      Words number = L::all(spread.run_hop.back());
+      Words number = L::all(buckets.run_hop.back());
 #pragma GCC unroll 8
-      for (int run = Spread::kMaxRuns - 2; run >= 0; --run)
-        number = L::select(L::less(every, bucket, L::all(spread.run_end[run])),
-                           L::all(spread.run_hop[run]), number);
+      for (int run = BucketTable::kMaxRuns - 2; run >= 0; --run)
+        number = L::select(L::less(every, bucket, L::all(buckets.run_end[run])),
+                           L::all(buckets.run_hop[run]), number);
       store(&burst.hop[first], (L::at(burst.route, first) & route_bits) + first_hop + number);
     });
   }

@@ -68,19 +68,19 @@ class VectorLookUp : Lanes<Simd> {
     uint64_t taken = 0;
     L::each(burst, [&](size_t first) {
       static_assert(sizeof(RouteTraits) + sizeof(CounterId) + sizeof(KeyPolicy) == 16);
-      const auto [spread, doings, counter, keys] =
+      const auto [buckets, doings, counter, keys] =
           L::gather([&](size_t lane) {
             return arena + size_t{raw(burst.route[first + lane])} * kCellSize;
           }).words;
       const auto forwards =
           L::equal(L::every(), doings & kActionBits, L::all(raw(Action::kForward)));
-      store(&burst.spread[first], spread);
+      store(&burst.buckets[first], buckets);
       store(&burst.doings[first], doings);
       store(&burst.counter_offset[first], counter * uint32_t{sizeof(TrafficCounter)});
       store(&burst.keys[first], keys);
-      set_low = L::select(forwards, set_low | spread, set_low);
+      set_low = L::select(forwards, set_low | buckets, set_low);
       set_high = L::select(forwards, set_high | doings, set_high);
-      clear_low = L::select(forwards, clear_low | ~spread, clear_low);
+      clear_low = L::select(forwards, clear_low | ~buckets, clear_low);
 
       taken |= L::bits_at(forwards, first);
     });

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 namespace braid {
 

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 namespace braid {
 

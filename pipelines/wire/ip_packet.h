@@ -4,7 +4,7 @@
 #include <bit>
 #include <optional>
 
-#include "pipelines/wire/address.h"
+#include "common/ip_address.h"
 #include "pipelines/wire/ip.h"
 #include "pipelines/wire/mpls.h"
 

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 namespace braid {
 

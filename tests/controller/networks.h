@@ -7,7 +7,7 @@
 #include <set>
 #include <sstream>
 
-#include "controller/plan/planner.h"
+#include "controllers/paths/planner.h"
 
 namespace braid::controller {
 

@@ -1,4 +1,4 @@
-#include "controller/plan/shares.h"
+#include "controllers/paths/shares.h"
 
 #include "tests/controller/networks.h"
 

@@ -1,6 +1,6 @@
 #include "tests/fuzz/api_calls.h"
 
-#include "control-shim/model/message_reader.h"
+#include "common/files/message_reader.h"
 #include "tests/fuzz/message_mutator.h"
 #include "tests/fuzz/sample_node.h"
 

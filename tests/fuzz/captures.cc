@@ -2,8 +2,8 @@
 #include <fmt/core.h>
 #include <sys/mman.h>
 
+#include "common/descriptor.h"
 #include "dataplane/offline/capture.h"
-#include "dataplane/ports/descriptor.h"
 #include "tests/fuzz/target.h"
 
 namespace braid::fuzz {

@@ -3,11 +3,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "control-shim/model/config_file.h"
-#include "control-shim/model/message_reader.h"
-#include "control-shim/model/message_writer.h"
-#include "controller/file/topology_file.h"
-#include "controller/output/report.h"
+#include "common/files/config_file.h"
+#include "common/files/message_reader.h"
+#include "common/files/message_writer.h"
+#include "controllers/reference/file/topology_file.h"
+#include "controllers/reference/output/report.h"
 #include "tests/fuzz/sample_node.h"
 
 namespace braid::fuzz {

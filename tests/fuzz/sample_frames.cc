@@ -1,4 +1,4 @@
-#include "control-shim/model/addresses.h"
+#include "common/addresses.h"
 #include "dataplane/lsp_ping/message.h"
 #include "dataplane/slow_path/discovery.h"
 #include "tests/fuzz/sample_node.h"

@@ -1,6 +1,6 @@
 #include "tests/fuzz/sample_node.h"
 
-#include "control-shim/model/message_reader.h"
+#include "common/files/message_reader.h"
 
 namespace braid::fuzz {
 

@@ -1,6 +1,6 @@
 // The multipath draft's TLVs and the MLSP_TUNNEL objects.
-#include "control-shim/model/message_reader.h"
-#include "control-shim/model/problem.h"
+#include "common/files/message_reader.h"
+#include "common/problem.h"
 #include "control-shim/state/tlv.h"
 #include "tests/fuzz/target.h"
 

@@ -131,7 +131,7 @@ class Churn {
   RandomNode& node_;
   TableStore& store_;
   RandomFrames& random_;
-  std::optional<SpreadId> group_;
+  std::optional<BucketTableId> group_;
   std::vector<PrefixKey> prefixes_;
   LinkId link_ = LinkId::kNone;
   LinkId under_tunnel_ = LinkId::kNone;

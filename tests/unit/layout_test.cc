@@ -6,7 +6,7 @@
 #include <cmath>
 #include <map>
 
-#include "pipelines/wire/bytes.h"
+#include "common/bytes.h"
 
 namespace braid {
 namespace {

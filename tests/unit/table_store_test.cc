@@ -51,17 +51,17 @@ class TableStoreTest : public testing::Test {
     const Tables& tables = store.tables();
     Burst burst;
     burst.size = kBurstSize;
-    burst.traits.spread = spread_of(label);
+    burst.traits.buckets = spread_of(label);
     burst.route.fill(tables.find(Label{label}));
-    burst.spread.fill(burst.traits.spread);
+    burst.buckets.fill(burst.traits.buckets);
     Paths all;
     while (all.size() < kBuckets) {
       for (size_t i = 0; i < kBurstSize; ++i)
         burst.hash[i] = (all.size() + i) << (32 - kBucketBits);
-      burst.has_one_spread = false;
+      burst.has_one_bucket_table = false;
       balance(burst, tables);
       const auto one_by_one = burst.hop;
-      burst.has_one_spread = true;
+      burst.has_one_bucket_table = true;
       balance(burst, tables);
       EXPECT_EQ(burst.hop, one_by_one);
       for (const Cell hop : burst.hop) all.push_back(tables.at<NextHop>(hop)->link);
@@ -69,8 +69,8 @@ class TableStoreTest : public testing::Test {
     return all;
   }
 
-  SpreadId spread_of(uint32_t label) const {
-    return store.tables().route(store.tables().find(Label{label})).spread;
+  BucketTableId spread_of(uint32_t label) const {
+    return store.tables().route(store.tables().find(Label{label})).buckets;
   }
 
   /// How many buckets changed links without leaving or joining `link`.
@@ -154,7 +154,7 @@ TEST_F(TableStoreTest, FlowsReturnWithThePortAndNoRouteIsRewritten) {
 }
 
 TEST_F(TableStoreTest, AGroupChangesForAllItsRoutesAndMovesOnlyWhatItMust) {
-  const SpreadId group = store.add_group(hops({{0, 1}, {1, 1}}));
+  const BucketTableId group = store.add_group(hops({{0, 1}, {1, 1}}));
   const Paths before = set(100, {.group = group});
   set(101, {.group = group});
   store.change_group(group, hops({{2, 2}, {0, 1}, {1, 1}}));
@@ -165,7 +165,7 @@ TEST_F(TableStoreTest, AGroupChangesForAllItsRoutesAndMovesOnlyWhatItMust) {
 }
 
 TEST_F(TableStoreTest, ARouteThatLeavesItsGroupAsTheGroupGoesKeepsItsFlows) {
-  const SpreadId group = store.add_group(hops({{0, 1}, {1, 1}}));
+  const BucketTableId group = store.add_group(hops({{0, 1}, {1, 1}}));
   const Paths before = set(100, {.group = group});
   store.erase_group(group);
   EXPECT_EQ(set(100, {.next_hops = hops({{1, 1}, {0, 1}})}), before);
@@ -179,23 +179,23 @@ TEST_F(TableStoreTest, ManyFragmentedSpreadsStayExactWithoutATableEach) {
     store.set_route(Label{label}, {.next_hops = hops(shares)});
   }
   store.commit();
-  EXPECT_NE(store.tables().spread(spread_of(3099)).outside_runs(), 0U);
+  EXPECT_NE(store.tables().bucket_table(spread_of(3099)).outside_runs(), 0U);
   for (const auto& [link, share] : shares)
     EXPECT_NEAR(part(paths(3099), link), share / 15000.0, 0.00025);
 }
 
 TEST_F(TableStoreTest, ChurnReusesMemoryAndIds) {
   std::set<Cell> cells;
-  std::set<SpreadId> spreads;
+  std::set<BucketTableId> bucket_tables;
   for (int round = 1; round <= 1000; ++round) {
     store.set_route(Label{100}, {.next_hops = hops({{0, round}, {1, 1}})});
     store.commit();
     cells.insert(store.tables().find(Label{100}));
-    spreads.insert(spread_of(100));
+    bucket_tables.insert(spread_of(100));
     if (round % 3 == 0) store.erase_route(Label{100});
   }
   EXPECT_LE(cells.size(), 3U);
-  EXPECT_LE(spreads.size(), 3U);
+  EXPECT_LE(bucket_tables.size(), 3U);
 }
 
 TEST_F(TableStoreTest, AReaderSeesAllOfABatchOrNoneOfIt) {

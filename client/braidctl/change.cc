@@ -1,0 +1,123 @@
+// apply and delete.
+#include <absl/cleanup/cleanup.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <iostream>
+
+#include "client/braidctl/client.h"
+#include "common/files/config_file.h"
+#include "common/files/message_writer.h"
+#include "common/files/scalars.h"
+
+namespace braid::ctl {
+namespace {
+
+void print_outcome(const Common& common, const v1::ApplyResponse& response, bool dry_run) {
+  for (const std::string& warning : response.warnings())
+    fmt::print(stderr, "braidctl: {}\n", warning);
+  if (common.json) return fmt::print("{}\n", to_json(response));
+  if (dry_run) {
+    for (const std::string& change : response.changes()) fmt::print("{}\n", change);
+    const uint64_t unlisted =
+        response.created() + response.updated() + response.deleted() - response.changes_size();
+    if (unlisted > 0) fmt::print("and {} more\n", unlisted);
+  }
+  fmt::print("{}: {} created, {} updated, {} deleted, {} unchanged\n",
+             dry_run ? "dry run" : fmt::format("revision {}", response.revision()),
+             response.created(), response.updated(), response.deleted(), response.unchanged());
+}
+
+/// A line on standard error for a file of many parts. A terminal gets it rewritten, and wiped at
+/// the end.
+class Progress {
+ public:
+  explicit Progress(bool asked_for)
+      : on_terminal_(isatty(STDERR_FILENO) != 0), wanted_(asked_for || on_terminal_) {}
+
+  void sending(double done) {
+    const auto percent = static_cast<int>(100 * done);
+    if (wanted_ && percent != std::exchange(percent_, percent))
+      show(fmt::format("sending: {}%", percent));
+  }
+  void applying() const {
+    if (percent_ >= 0) show("checking and applying");
+  }
+  void wipe() const {
+    if (percent_ >= 0 && on_terminal_) show("");
+  }
+
+ private:
+  void show(std::string_view text) const {
+    std::cerr << (on_terminal_ ? "\r\033[K" : "") << text << (on_terminal_ ? "" : "\n");
+  }
+
+  bool on_terminal_;
+  bool wanted_;
+  int percent_ = -1;
+};
+
+}  // namespace
+
+void apply(const Common& common, const ApplyOptions& options) {
+  const ConfigFile file(options.file);
+  Client client(common);
+  grpc::ClientContext context;
+  v1::ApplyResponse response;
+  const auto writer = client.stub().ApplyStream(&context, &response);
+
+  // A mistake in the file ends the stream without a commit, which changes nothing.
+  struct StreamClosed : std::exception {};
+  v1::ApplyStreamRequest message;
+  Progress progress(options.progress);
+  absl::Cleanup wipe = [&] { progress.wipe(); };
+  try {
+    const auto send = [&](v1::Config& part) {
+      message.mutable_part()->mutable_put()->Swap(&part);
+      if (!writer->Write(message)) throw StreamClosed();
+    };
+    file.read(send, [&](double done) { progress.sending(done); });
+    progress.applying();
+    message.Clear();
+    message.mutable_part()->set_replace(options.replace);
+    message.mutable_part()->set_dry_run(options.dry_run);
+    message.set_commit(true);
+    writer->WriteLast(message, {});
+  } catch (const StreamClosed&) {  // NOLINT(bugprone-empty-catch): the status says why
+  }
+
+  const grpc::Status status = writer->Finish();
+  std::move(wipe).Invoke();
+  if (const auto problem = problem_in(context))
+    throw file.error_at(problem->path(), status.error_message());
+  client.require(status);
+  print_outcome(common, response, options.dry_run);
+}
+
+void remove(const Common& common, const DeleteOptions& options) {
+  v1::ApplyRequest request;
+  request.set_dry_run(options.dry_run);
+  v1::ObjectKeys& keys = *request.mutable_delete_();
+  std::string list = options.kind.starts_with("route") ? "label_routes" : options.kind;
+  if (!list.ends_with('s')) list += 's';
+  const google::protobuf::FieldDescriptor& field = find_field(*v1::ObjectKeys::descriptor(), list);
+  if (field.number() == v1::ObjectKeys::kLabelBindingsFieldNumber)
+    throw std::runtime_error("label bindings go with their junction, or through the API");
+  for (const std::string& key : options.keys) {
+    if (field.message_type() != nullptr) {
+      v1::IpRouteKey& route = *keys.add_ip_routes();
+      route.set_prefix(key);
+      route.set_vrf(options.vrf);
+    } else if (field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_STRING) {
+      v1::ObjectKeys::GetReflection()->AddString(&keys, &field, key);
+    } else {
+      v1::ObjectKeys::GetReflection()->AddUInt32(&keys, &field, parse_unsigned(key, UINT32_MAX));
+    }
+  }
+  v1::ApplyResponse response = Client(common).call(&v1::Braid::Stub::Apply, request);
+  if (response.unchanged() > 0)
+    response.add_warnings(fmt::format("{} of them did not exist", response.unchanged()));
+  print_outcome(common, response, options.dry_run);
+}
+
+}  // namespace braid::ctl

@@ -1,0 +1,180 @@
+#include "client/braidctl/commands.h"
+#include "common/cli/program.h"
+
+namespace braid::ctl {
+namespace {
+
+struct Options {
+  Common common;
+  ApplyOptions apply;
+  CaptureOptions capture;
+  DeleteOptions remove;
+  ExplainOptions explain;
+  ProbeOptions probe;
+  ShowOptions show;
+  std::string tlv;
+  TopOptions top;
+  WatchOptions watch;
+};
+
+void add_changing_commands(CLI::App& app, Options& options) {
+  const char* dry_run = "Check and list the changes, but make none";
+
+  CLI::App* command =
+      app.add_subcommand("apply", "Create or replace the objects in a file, all or none");
+  command->add_option("FILE", options.apply.file, "YAML or JSON; - for standard input")->required();
+  command->add_flag("--replace", options.apply.replace, "Also delete what the file does not hold");
+  command->add_flag("--dry-run", options.apply.dry_run, dry_run);
+  command->add_flag("--progress", options.apply.progress,
+                    "Report on a large file, as a terminal gets by itself");
+  command->callback([&] { apply(options.common, options.apply); });
+
+  command = app.add_subcommand("delete", "Delete objects of one kind");
+  command->add_option("KIND", options.remove.kind, "Such as link, junction, route or ip-route")
+      ->required();
+  command->add_option("KEY", options.remove.keys, "Their names, labels or prefixes")->required();
+  command->add_option("--vrf", options.remove.vrf, "Of the prefixes");
+  command->add_flag("--dry-run", options.remove.dry_run, dry_run);
+  command->callback([&] { remove(options.common, options.remove); });
+}
+
+void add_reading_commands(CLI::App& app, Options& options) {
+  app.add_subcommand("dump", "Print the state in the form that apply takes")->callback([&] {
+    dump(options.common);
+  });
+
+  CLI::App* command = app.add_subcommand("show", "Print state and counters");
+  command->add_option("SUBJECT", options.show.subject)->check(CLI::IsMember(show_subjects()));
+  command->add_option("KEY", options.show.keys, "Only these labels, prefixes or tunnel IDs");
+  command->add_option("--vrf", options.show.vrf, "Of the prefixes");
+  command->callback([&] { show(options.common, options.show); });
+
+  command = app.add_subcommand("watch", "Print events as they happen");
+  command->add_option("--after", options.watch.after,
+                      "Start after this event; 0 for all since the start");
+  command->add_flag("--catch-up", options.watch.catch_up,
+                    "Start with every junction's labels and state");
+  command->callback([&] { watch(options.common, options.watch); });
+}
+
+void add_traffic_commands(CLI::App& app, Options& options) {
+  CLI::App* command =
+      app.add_subcommand("top", "Show rates, drops, load and shares as they change");
+  command->add_option("-i,--interval", options.top.interval, "Seconds between screens")
+      ->check(CLI::Range(0.05, 3600.0))
+      ->capture_default_str();
+  command->add_option("-c,--count", options.top.count,
+                      "Stop after this many; by default at Ctrl-C");
+  command->callback([&] { top(options.common, options.top); });
+
+  CaptureOptions& own = options.capture;
+  command = app.add_subcommand("capture", "Write ports' frames, or dropped ones, as pcapng");
+  command->add_option("PORT", own.ports, "All by default");
+  command->add_option("--direction", own.direction, "Both by default, and neither with --drops")
+      ->check(CLI::IsMember({"in", "out", "both"}));
+  command->add_flag("--drops", own.drops, "Dropped frames, with the reason as a comment");
+  command->add_option("--reason", own.reasons, "Only drops for this reason; may be repeated")
+      ->allow_extra_args(false);
+  command->add_option("-f,--filter", own.filter, "As for tcpdump, such as 'mpls 100'");
+  command->add_option("-s,--snap-length", own.snap_length,
+                      "Bytes to keep of each frame; all by default");
+  command->add_option("-c,--count", own.count, "Stop after this many; by default at Ctrl-C");
+  command->add_option("-w,--write", own.file, "In place of standard output")->type_name("FILE");
+  command->callback([&] { capture(options.common, options.capture); });
+}
+
+void add_tlv_commands(CLI::App& app, Options& options) {
+  CLI::App* tlv = app.add_subcommand("tlv", "Translate the drafts' TLVs and RSVP objects")
+                      ->require_subcommand(1);
+  CLI::App* command = tlv->add_subcommand("encode", "From YAML or JSON to hexadecimal");
+  command->add_option("TEXT", options.tlv, "Such as 'lsp_attributes: {oa_depth: 1}'")->required();
+  command->callback([&] { encode_tlv(options.common, options.tlv); });
+
+  command = tlv->add_subcommand("decode", "The other way");
+  command->add_option("HEX", options.tlv)->required();
+  command->callback([&] { decode_tlv(options.common, options.tlv); });
+}
+
+CLI::App* add_probing_command(CLI::App& app, const char* name, const char* description,
+                              ProbeOptions& own) {
+  CLI::App* command = app.add_subcommand(name, description);
+  CLI::Option_group* target = command->add_option_group("Target");
+  target->add_option("--label", own.label, "A label route");
+  target->add_option("--prefix", own.prefix, "An IP route");
+  target->add_option("--junction", own.junction, "A junction's tunnel ID");
+  target->add_option("--pseudowire", own.pseudowire, "A pseudowire's name");
+  target->require_option(1);
+  command->add_option("--vrf", own.vrf, "Of the prefix");
+  command->add_option("--link", own.link, "The first hop");
+  command->add_option("--src", own.source, "The node's address for the replies");
+  command->add_option("--dst", own.destination, "An address in 127/8");
+  command->add_option("--entropy", own.entropy, "The entropy or flow label");
+  command->add_flag_function(
+      "--entropy-label,!--no-entropy-label",
+      [&own](int64_t count) { own.entropy_label = count > 0; },
+      "Push a pair; by default if the target does");
+  command->add_option("--tc", own.tc, "Traffic class");
+  command->add_option("-W,--timeout", own.timeout, "Seconds to wait for a reply")
+      ->check(CLI::Range(0.001, 60.0))
+      ->capture_default_str();
+  return command;
+}
+
+void add_probing_commands(CLI::App& app, Options& options) {
+  ProbeOptions& own = options.probe;
+  CLI::App* command = add_probing_command(app, "ping", "Check that an LSP reaches its egress", own);
+  command->add_option("-c,--count", own.count, "Stop after this many; by default at Ctrl-C");
+  command->add_option("-i,--interval", own.interval, "Seconds between requests")
+      ->check(CLI::Range(0.001, 3600.0))
+      ->capture_default_str();
+  command->add_option("-s,--size", own.size, "Of the IP packet");
+  command->callback([&] { ping(options.common, options.probe); });
+
+  command = add_probing_command(app, "trace", "Follow an LSP hop by hop", own);
+  command->add_flag("--multipath", own.multipath, "Find every path");
+  command->add_option("-m,--max-hops", own.max_hops)->capture_default_str();
+  command->add_option("--dot", own.dot, "Write the DAG for Graphviz")->type_name("FILE");
+  command->callback([&] { trace(options.common, options.probe); });
+}
+
+void add_explain(CLI::App& app, Options& options) {
+  ExplainOptions& own = options.explain;
+  CLI::App* command = app.add_subcommand("explain", "Show what the node would do with a packet");
+  command->add_option("STACK", own.stack, "Top first, each LABEL[:TC[:TTL]]; eli stands for 7");
+  command->add_option("--port", own.port, "Where it arrives; the first port by default");
+  CLI::Option* source =
+      command->add_option("--src", own.source, "Source address; without it the payload is not IP");
+  source->needs(
+      command->add_option("--dst", own.destination, "Destination address")->needs(source));
+  command->add_option("--proto", own.protocol, "A name or a number")
+      ->capture_default_str()
+      ->needs(source);
+  command->add_option("--sport", own.source_port, "Source port")->needs(source);
+  command->add_option("--dport", own.destination_port, "Destination port")->needs(source);
+  command->add_option("--flow-label", own.flow_label, "IPv6 flow label")->needs(source);
+  command->add_option("--dscp", own.dscp, "DSCP")->needs(source);
+  command->add_option("--vlan", own.vlan, "The frame's VLAN tag");
+  command->callback([&] { explain(options.common, options.explain); });
+}
+
+}  // namespace
+}  // namespace braid::ctl
+
+// NOLINTNEXTLINE(bugprone-exception-escape): only a wrong table of options throws
+int main(int argc, char** argv) {
+  CLI::App app("Program and inspect a Braid node.", "braidctl");
+  braid::ctl::Options options;
+  app.fallthrough();
+  app.add_option("--target", options.common.target, "The daemon, as unix:PATH or HOST:PORT")
+      ->type_name("ADDRESS")
+      ->envname("BRAID_TARGET");
+  app.add_flag("--json", options.common.json, "Print JSON");
+  add_security_options(app, options.common.security);
+  add_changing_commands(app, options);
+  add_reading_commands(app, options);
+  add_traffic_commands(app, options);
+  add_explain(app, options);
+  add_probing_commands(app, options);
+  add_tlv_commands(app, options);
+  return braid::run_program(app, argc, argv);
+}

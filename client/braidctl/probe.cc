@@ -1,0 +1,115 @@
+// ping and trace.
+#include <fmt/format.h>
+
+#include <cmath>
+#include <fstream>
+#include <numeric>
+
+#include "client/braidctl/follow.h"
+#include "client/braidctl/paths.h"
+#include "common/files/message_writer.h"
+
+namespace braid::ctl {
+namespace {
+
+uint32_t in_ms(double seconds) { return static_cast<uint32_t>(std::lround(seconds * 1000)); }
+
+v1::Probe probe_of(const ProbeOptions& options) {
+  v1::Probe probe;
+  if (options.label) probe.set_label_route(*options.label);
+  if (!options.junction.empty()) probe.set_junction(options.junction);
+  if (!options.pseudowire.empty()) probe.set_pseudowire(options.pseudowire);
+  if (!options.prefix.empty()) {
+    probe.mutable_ip_route()->set_prefix(options.prefix);
+    probe.mutable_ip_route()->set_vrf(options.vrf);
+  }
+  probe.set_source(options.source);
+  probe.set_destination(options.destination);
+  probe.set_link(options.link);
+  if (options.entropy_label) probe.set_entropy_label(*options.entropy_label);
+  if (options.entropy) probe.set_entropy(*options.entropy);
+  probe.set_tc(options.tc);
+  probe.set_timeout_ms(in_ms(options.timeout));
+  return probe;
+}
+
+void print_echo(const v1::Echo& echo) {
+  if (echo.responder().empty()) return fmt::print("seq {}: {}\n", echo.sequence(), echo.meaning());
+  fmt::print("seq {} from {}: {} (code {}), {:.3f} ms\n", echo.sequence(), echo.responder(),
+             echo.meaning(), echo.return_code(), static_cast<double>(echo.round_trip_us()) / 1000);
+}
+
+struct PingSummary {
+  void add(const v1::Echo& echo) {
+    ++sent;
+    errors += !echo.reached_egress() && !echo.responder().empty() ? 1 : 0;
+    if (!echo.reached_egress()) return;
+    const double ms = static_cast<double>(echo.round_trip_us()) / 1000;
+    least = reached++ == 0 ? ms : std::min(least, ms);
+    most = std::max(most, ms);
+    total += ms;
+  }
+
+  void print(bool json) const {
+    const double loss = sent == 0 ? 0 : 100.0 * (sent - reached) / sent;
+    const double mean = total / std::max(reached, 1U);
+    if (json) {
+      return fmt::print(
+          R"({{"summary": {{"sent": {}, "reached": {}, "errors": {}, "loss_percent": {}, "min_ms": {}, "mean_ms": {:.3f}, "max_ms": {}}}}})"
+          "\n",
+          sent, reached, errors, loss, least, mean, most);
+    }
+    fmt::print("\n{} sent, {} reached the egress, {} errors, {:.0f}% loss\n", sent, reached, errors,
+               loss);
+    if (reached > 0)
+      fmt::print("round trip min/mean/max {:.3f}/{:.3f}/{:.3f} ms\n", least, mean, most);
+  }
+
+  uint32_t sent = 0;
+  uint32_t reached = 0;
+  uint32_t errors = 0;
+  double least = 0;
+  double most = 0;
+  double total = 0;
+};
+
+}  // namespace
+
+void ping(const Common& common, const ProbeOptions& options) {
+  v1::PingRequest request;
+  *request.mutable_probe() = probe_of(options);
+  request.set_count(options.count);
+  request.set_interval_ms(in_ms(options.interval));
+  request.set_size(options.size);
+  PingSummary summary;
+  follow(common, &v1::Braid::Stub::Ping, request, [&](const v1::Echo& echo) {
+    summary.add(echo);
+    common.json ? fmt::print("{}\n", to_json(echo)) : print_echo(echo);
+  });
+  summary.print(common.json);
+  std::ignore = std::fflush(stdout);
+  if (summary.reached == 0) throw std::runtime_error("no request reached the egress");
+}
+
+void trace(const Common& common, const ProbeOptions& options) {
+  v1::TraceRequest request;
+  *request.mutable_probe() = probe_of(options);
+  request.set_multipath(options.multipath);
+  request.set_max_hops(options.max_hops);
+  Paths paths;
+  const bool whole = follow(common, &v1::Braid::Stub::Trace, request, [&](const v1::TraceHop& hop) {
+    paths.add(hop);
+    if (!common.json && !options.multipath) fmt::print("{}\n", Paths::line(hop));
+  });
+  if (common.json || options.multipath)
+    fmt::print("{}", common.json ? paths.json() + "\n" : paths.text());
+  std::ignore = std::fflush(stdout);
+  if (!options.dot.empty() && !(std::ofstream(options.dot) << paths.dot()).flush())
+    throw std::runtime_error(options.dot + ": it cannot be written");
+  if (!whole) throw std::runtime_error("the trace was interrupted");
+  if (paths.reached() == 0 || paths.reached() < paths.count())
+    throw std::runtime_error(options.multipath ? "not every path reaches an egress"
+                                               : "the trace did not reach an egress");
+}
+
+}  // namespace braid::ctl

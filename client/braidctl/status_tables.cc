@@ -1,0 +1,102 @@
+#include "client/braidctl/status_tables.h"
+
+#include <fmt/format.h>
+
+#include "common/files/scalars.h"
+
+namespace braid::ctl {
+namespace {
+
+template <class Enum>
+std::string name_of(Enum value) {
+  const auto* known = google::protobuf::GetEnumDescriptor<Enum>()->FindValueByNumber(value);
+  return known == nullptr ? "unknown" : short_name(*known);
+}
+
+std::vector<std::string> entrances_of(const v1::JunctionStatus& junction) {
+  std::vector<std::string> lines;
+  if (junction.has_static_label()) lines.push_back(std::to_string(junction.static_label()));
+  for (const v1::LabelAnnouncement& label : junction.labels())
+    lines.push_back(fmt::format("{} from {} ({})", label.binding().label(), label.node(),
+                                label.binding().link()));
+  for (const uint32_t label : junction.old_labels())
+    lines.push_back(fmt::format("{} (old)", label));
+  return lines;
+}
+
+std::vector<std::string> exits_of(const v1::JunctionStatus& junction) {
+  std::vector<std::string> lines;
+  const auto add = [&](const auto& hops, const char* remark) {
+    for (const v1::NextHopState& hop : hops) {
+      lines.push_back(fmt::format("{:6.2f}% {} [{}]{}{}", 100 * hop.fraction(), hop.link(),
+                                  fmt::join(hop.labels(), " "), remark, hop.up() ? "" : " down"));
+    }
+  };
+  add(junction.next_hops(), "");
+  add(junction.backup_next_hops(), " backup");
+  if (junction.egress_fraction() > 0)
+    lines.push_back(fmt::format("{:6.2f}% leaves here", 100 * junction.egress_fraction()));
+  return lines;
+}
+
+}  // namespace
+
+std::string state_of(const v1::JunctionStatus& junction) {
+  return name_of(junction.state()) + (junction.reason().empty() ? "" : ": " + junction.reason());
+}
+
+std::string state_of(const v1::BfdSession& session) {
+  return name_of(session.state()) +
+         (session.diagnostic().empty() ? "" : ": " + session.diagnostic());
+}
+
+Table junctions_table(const v1::Counters& counters) {
+  Table table({"TUNNEL", ">VERSION", "ROLE", ">PACKETS", "IN", "OUT", "STATE"});
+  for (const v1::JunctionStatus& junction : counters.junctions()) {
+    std::vector<std::string> in = entrances_of(junction);
+    std::vector<std::string> out = exits_of(junction);
+    in.resize(std::max({in.size(), out.size(), size_t{1}}));
+    out.resize(in.size());
+    table.add({junction.tunnel_id(), std::to_string(junction.version()), name_of(junction.role()),
+               std::to_string(junction.packets()), in[0], out[0], state_of(junction)});
+    for (size_t n = 1; n < in.size(); ++n) table.add({"", "", "", "", in[n], out[n]});
+  }
+  return table;
+}
+
+Table bfd_table(const v1::Counters& counters) {
+  Table table({"NEIGHBOR", "PORT", ">VLAN", "REMOTE", ">INTERVAL ms", ">DETECTION ms", ">FAILURES",
+               "STATE"});
+  for (const v1::BfdSession& session : counters.bfd_sessions()) {
+    const v1::Neighbor& neighbor = session.neighbor();
+    table.add({neighbor.address(), neighbor.port(),
+               neighbor.vlan() == 0 ? "" : std::to_string(neighbor.vlan()),
+               name_of(session.remote_state()),
+               std::to_string(session.transmit_interval_us() / 1000),
+               std::to_string(session.detection_time_us() / 1000),
+               std::to_string(session.failures()), state_of(session)});
+  }
+  return table;
+}
+
+std::string state_of(const v1::AssociationStatus& key) {
+  return fmt::format("{} SPI {} is {}", key.inbound() ? "inbound" : "outbound", key.spi(),
+                     name_of(key.state()));
+}
+
+Table tunnels_table(const v1::Counters& counters) {
+  Table table({"TUNNEL", ">RX PACKETS", ">RX BYTES", ">TX PACKETS", ">TX BYTES", "KEYS"});
+  for (const v1::TunnelCounters& tunnel : counters.tunnels()) {
+    std::vector<std::string> lead = {
+        tunnel.name(), std::to_string(tunnel.rx_packets()), std::to_string(tunnel.rx_bytes()),
+        std::to_string(tunnel.tx_packets()), std::to_string(tunnel.tx_bytes())};
+    if (tunnel.associations().empty()) table.add(lead);
+    for (const v1::AssociationStatus& key : tunnel.associations()) {
+      lead.push_back(fmt::format("{}, at {}", state_of(key), key.sequence()));
+      table.add(std::exchange(lead, std::vector<std::string>(5)));
+    }
+  }
+  return table;
+}
+
+}  // namespace braid::ctl

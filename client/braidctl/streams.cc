@@ -1,0 +1,80 @@
+// dump and watch.
+#include <fmt/chrono.h>
+
+#include "client/braidctl/client.h"
+#include "client/braidctl/status_tables.h"
+#include "common/files/message_writer.h"
+
+namespace braid::ctl {
+namespace {
+
+std::string describe(const v1::Event& event) {
+  switch (event.what_case()) {
+    case v1::Event::kPort:
+      return fmt::format("port {} is {}", event.port().name(), event.port().up() ? "up" : "down");
+    case v1::Event::kBatch:
+      return fmt::format("revision {}: {} created, {} updated, {} deleted",
+                         event.batch().revision(), event.batch().created(), event.batch().updated(),
+                         event.batch().deleted());
+    case v1::Event::kNeighbor:
+      return fmt::format(
+          "neighbor {} on {} {}", event.neighbor().address(), event.neighbor().port(),
+          event.neighbor().mac().empty() ? "is lost" : "has " + event.neighbor().mac());
+    case v1::Event::kLabel:
+      return fmt::format("junction {} version {} gives label {} to {} ({})",
+                         event.label().binding().tunnel_id(), event.label().binding().version(),
+                         event.label().binding().label(), event.label().node(),
+                         event.label().binding().link());
+    case v1::Event::kNotify:
+      return fmt::format("junction {} is {}", event.notify().tunnel_id(),
+                         event.notify().deleted() ? "deleted" : state_of(event.notify()));
+    case v1::Event::kLink:
+      return fmt::format("link {} is {}", event.link().name(), event.link().up() ? "up" : "down");
+    case v1::Event::kBfd:
+      return fmt::format("BFD with {} on {} is {}", event.bfd().neighbor().address(),
+                         event.bfd().neighbor().port(), state_of(event.bfd()));
+    case v1::Event::kKey:
+      return fmt::format("tunnel {}: {}", event.key().tunnel(), state_of(event.key()));
+    case v1::Event::kCaughtUp:
+      return "caught up";
+    default:
+      return "an event that this version of braidctl does not know";
+  }
+}
+
+}  // namespace
+
+void dump(const Common& common) {
+  Client client(common);
+  grpc::ClientContext context;
+  const auto reader = client.stub().Read(&context, {});
+  DocumentWriter document(common.json ? Syntax::kJson : Syntax::kYaml);
+  for (v1::ReadResponse part; reader->Read(&part);) fmt::print("{}", document.add(part.config()));
+  const grpc::Status status = reader->Finish();
+  // Half a dump must not pass for a whole one under `apply --replace`.
+  if (!status.ok()) fmt::print("\n]the dump broke off here\n");
+  client.require(status);
+  fmt::print("{}", document.finish());
+}
+
+void watch(const Common& common, const WatchOptions& options) {
+  Client client(common);
+  grpc::ClientContext context;
+  v1::WatchRequest request;
+  if (options.after) request.set_after(*options.after);
+  request.set_catch_up(options.catch_up);
+  const auto reader = client.stub().Watch(&context, request);
+  for (v1::Event event; reader->Read(&event);) {
+    if (common.json) {
+      fmt::print("{}\n", to_json(event));
+    } else {
+      fmt::print("{:%F %T}.{:03}  #{}  {}\n",
+                 fmt::localtime(static_cast<time_t>(event.unix_time_ms() / 1000)),
+                 event.unix_time_ms() % 1000, event.sequence(), describe(event));
+    }
+    std::ignore = std::fflush(stdout);
+  }
+  client.require(reader->Finish());
+}
+
+}  // namespace braid::ctl

@@ -1,0 +1,19 @@
+client = declare_dependency(
+  link_with: static_library('client', 'channel.cc', dependencies: common),
+  dependencies: common)
+
+braidctl_sources = files(
+  'braidctl/capture.cc',
+  'braidctl/change.cc',
+  'braidctl/client.cc',
+  'braidctl/explain.cc',
+  'braidctl/main.cc',
+  'braidctl/paths.cc',
+  'braidctl/pcapng.cc',
+  'braidctl/probe.cc',
+  'braidctl/show.cc',
+  'braidctl/status_tables.cc',
+  'braidctl/streams.cc',
+  'braidctl/tlv.cc',
+  'braidctl/top.cc',
+)

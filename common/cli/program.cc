@@ -1,0 +1,32 @@
+#include "common/cli/program.h"
+
+#include <cstdio>
+
+#include "common/cli/manual.h"
+
+namespace braid {
+
+int run_program(CLI::App& app, int argc, char** argv) {
+  app.set_version_flag("--version", app.get_name() + " " BRAID_VERSION);
+  app.require_subcommand(1);
+  const auto add_for_the_build = [&](const char* name, std::string (*write)(const CLI::App&)) {
+    const auto print = [&app, write] { throw CLI::CallForVersion(write(app), 0); };
+    app.add_flag_callback(name, print)->group("");
+  };
+  add_for_the_build("--print-manual", manual_page_of);
+  add_for_the_build("--print-completion", bash_completion_of);
+  try {
+    app.parse(argc, argv);
+    if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0)
+      throw std::runtime_error("cannot write the output");
+    return 0;
+  } catch (const CLI::ParseError& error) {
+    if (argc == 1) std::cerr << app.help() << '\n';
+    return app.exit(error) == 0 ? 0 : 2;
+  } catch (const std::exception& error) {
+    std::cerr << app.get_name() << ": " << error.what() << '\n';
+    return 1;
+  }
+}
+
+}  // namespace braid

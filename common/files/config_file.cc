@@ -1,0 +1,38 @@
+#include "common/files/config_file.h"
+
+#include <fmt/core.h>
+
+#include "common/files/message_reader.h"
+#include "common/files/text_file.h"
+#include "common/files/yaml_events.h"
+
+namespace braid {
+
+ConfigFile::ConfigFile(std::string path) : path_(std::move(path)), text_(read_text_file(path_)) {}
+
+void ConfigFile::read(const std::function<void(v1::Config&)>& take,
+                      const std::function<void(double)>& progress) const {
+  v1::Config part;
+  try {
+    read_message(text_, part, [&](double done) {
+      take(part);
+      if (progress) progress(done);
+    });
+  } catch (const SyntaxError& error) {
+    throw error_on(error.line, error.what());
+  }
+  take(part);
+}
+
+std::runtime_error ConfigFile::error_at(std::string_view field_path,
+                                        std::string_view message) const {
+  return error_on(find_line(text_, v1::Config::default_instance(), field_path), message);
+}
+
+std::runtime_error ConfigFile::error_on(size_t line, std::string_view message) const {
+  const std::string name = path_ == "-" ? "standard input" : path_;
+  return std::runtime_error(line == 0 ? fmt::format("{}: {}", name, message)
+                                      : fmt::format("{}:{}: {}", name, line, message));
+}
+
+}  // namespace braid

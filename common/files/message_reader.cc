@@ -1,0 +1,231 @@
+#include "common/files/message_reader.h"
+
+#include <fmt/core.h>
+#include <google/protobuf/message.h>
+
+#include <bitset>
+#include <memory>
+
+#include "common/files/scalars.h"
+#include "common/files/yaml_events.h"
+#include "common/problem.h"
+
+namespace braid {
+namespace {
+
+using google::protobuf::FieldDescriptor;
+using google::protobuf::Message;
+using Type = YamlEvent::Type;
+
+constexpr size_t kElementsPerDrain = 4096;
+/// No list below the top level is legally this long; the checks that know each limit come later.
+constexpr size_t kMaxInnerList = 4096;
+
+void put_scalar(Message& message, const FieldDescriptor& field, const std::string& text) {
+  using google::protobuf::Reflection;
+  const auto put = [&](auto add, auto set, auto value) {
+    (message.GetReflection()->*(field.is_repeated() ? add : set))(&message, &field,
+                                                                  std::move(value));
+  };
+  switch (field.cpp_type()) {
+    case FieldDescriptor::CPPTYPE_UINT32:
+      return put(&Reflection::AddUInt32, &Reflection::SetUInt32,
+                 static_cast<uint32_t>(parse_unsigned(text, UINT32_MAX)));
+    case FieldDescriptor::CPPTYPE_UINT64:
+      return put(&Reflection::AddUInt64, &Reflection::SetUInt64, parse_unsigned(text, UINT64_MAX));
+    case FieldDescriptor::CPPTYPE_DOUBLE:
+      return put(&Reflection::AddDouble, &Reflection::SetDouble, parse_real(text));
+    case FieldDescriptor::CPPTYPE_BOOL:
+      return put(&Reflection::AddBool, &Reflection::SetBool, parse_bool(text));
+    case FieldDescriptor::CPPTYPE_ENUM:
+      return put(&Reflection::AddEnumValue, &Reflection::SetEnumValue,
+                 parse_enum(*field.enum_type(), text));
+    case FieldDescriptor::CPPTYPE_STRING:
+      return put(&Reflection::AddString, &Reflection::SetString, text);
+    default:
+      throw std::logic_error(field.full_name() + " has a type that files cannot hold");
+  }
+}
+
+std::string describe(const YamlEvent& event) {
+  if (event.type == Type::kScalar) return event.is_null() ? "nothing" : quote(event.text);
+  return event.type == Type::kMapping ? "a mapping" : "a list";
+}
+
+class Reader {
+ public:
+  Reader(std::string_view text, Message& root, std::function<void(double)> drain)
+      : events_(text), root_(root), drain_(std::move(drain)) {}
+
+  void read() {
+    const YamlEvent first = events_.next();
+    if (first.type == Type::kEndOfFile || first.is_null())
+      throw SyntaxError(1, "the file is empty");
+    read_mapping(first, root_);
+    for (YamlEvent more = events_.next(); more.type != Type::kEndOfFile; more = events_.next()) {
+      if (!more.is_null()) throw SyntaxError(more.line, "a file holds one YAML document only");
+    }
+  }
+
+  size_t find(std::string_view path) {
+    sought_ = path;
+    try {
+      read();
+    } catch (const SyntaxError&) {  // NOLINT(bugprone-empty-catch): it lies beyond what is sought
+    }
+    return found_line_;
+  }
+
+ private:
+  using Seen = std::bitset<64>;  // by field index
+
+  struct Step {
+    const FieldDescriptor* field;
+    int index;  // -1 outside a list
+  };
+
+  Seen read_mapping(const YamlEvent& start, Message& message) {
+    if (start.type != Type::kMapping) fail(start, "expected a mapping, found " + describe(start));
+    Seen seen;
+    std::vector<std::pair<std::unique_ptr<Message>, Seen>> merged;
+    for (YamlEvent key = events_.next(); key.type != Type::kEnd; key = events_.next()) {
+      if (key.type != Type::kScalar) fail(key, "expected a field's name, found " + describe(key));
+      if (key.plain && key.text == "<<") {
+        for_each_element(events_.next(), [&](const YamlEvent& element) {
+          std::unique_ptr<Message> base(message.New());
+          const Seen given = read_mapping(element, *base);
+          merged.emplace_back(std::move(base), given);
+        });
+        continue;
+      }
+      const FieldDescriptor& field =
+          *at(key, [&] { return &find_field(*message.GetDescriptor(), key.text); });
+      path_.push_back({&field, -1});
+      if (seen[field.index()]) fail(key, "it is given twice");
+      seen[field.index()] = true;
+      note(key);
+      read_field(message, field);
+      path_.pop_back();
+    }
+    for (auto& [base, given] : merged) {
+      take_fields(message, *base, given & ~seen);
+      seen |= given;
+    }
+    return seen;
+  }
+
+  /// YAML's merge key: fields of the mapping itself win, then earlier merges.
+  static void take_fields(Message& message, Message& base, Seen which) {
+    std::vector<const FieldDescriptor*> fields;
+    for (int n = 0; n < message.GetDescriptor()->field_count(); ++n) {
+      if (which[n]) fields.push_back(message.GetDescriptor()->field(n));
+    }
+    message.GetReflection()->SwapFields(&message, &base, fields);
+  }
+
+  void read_field(Message& message, const FieldDescriptor& field) {
+    const YamlEvent value = events_.next();
+    if (value.is_null()) {
+      // `pop:` means `pop: {}`, while JSON's `"pop": null` means that there is none.
+      if (!value.text.empty()) return;
+      if (!field.is_repeated() && field.message_type() != nullptr) {
+        message.GetReflection()->MutableMessage(&message, &field);
+      } else if (path_.size() > 1) {
+        fail(value, "its value is missing");  // `labels:` must not pass for a pop
+      }
+    } else if (!field.is_repeated()) {
+      read_value(value, message, field);
+    } else {
+      for_each_element(value, [&](const YamlEvent& element) {
+        const auto count = static_cast<size_t>(++path_.back().index) + 1;
+        if (path_.size() > 1 && count > kMaxInnerList) fail(element, "the list is too long");
+        note(element);
+        read_value(element, message, field);
+        if (&message == &root_ && drain_ && ++elements_ % kElementsPerDrain == 0) {
+          drain_(events_.progress());
+          root_.Clear();
+        }
+      });
+    }
+  }
+
+  /// A lone value stands for a list of one.
+  template <class Visit>
+  void for_each_element(const YamlEvent& start, Visit visit) {
+    if (start.type != Type::kSequence) return visit(start);
+    for (YamlEvent each = events_.next(); each.type != Type::kEnd; each = events_.next())
+      visit(each);
+  }
+
+  void read_value(const YamlEvent& value, Message& message, const FieldDescriptor& field) {
+    const google::protobuf::Reflection& reflection = *message.GetReflection();
+    if (field.message_type() != nullptr) {
+      read_mapping(value, field.is_repeated() ? *reflection.AddMessage(&message, &field)
+                                              : *reflection.MutableMessage(&message, &field));
+    } else if (value.type != Type::kScalar || value.is_null()) {
+      fail(value, "expected one value, found " + describe(value));
+    } else {
+      at(value, [&] { put_scalar(message, field, value.text); });
+    }
+  }
+
+  template <class Parse>
+  auto at(const YamlEvent& event, Parse parse) const -> decltype(parse()) {
+    try {
+      return parse();
+    } catch (const Problem& problem) {
+      fail(event, problem.reason());
+    }
+  }
+
+  [[noreturn]] void fail(const YamlEvent& event, const std::string& reason) const {
+    throw SyntaxError(event.line, path_.empty() ? reason : path() + ": " + reason);
+  }
+
+  std::string path() const {
+    std::string text;
+    for (const auto& [field, index] : path_) {
+      text +=
+          (text.empty() ? "" : ".") + (index < 0 ? field->name() : indexed(field->name(), index));
+    }
+    return text;
+  }
+
+  void note(const YamlEvent& event) {
+    if (sought_.empty() || (path_.size() > 1 && path_[0].index != found_element_)) return;
+    const std::string here = path();
+    if (!sought_.starts_with(here) || here.size() < found_length_) return;
+    if (const char after = here.size() < sought_.size() ? sought_[here.size()] : '.';
+        after == '.' || after == '[') {
+      found_line_ = event.line;
+      found_length_ = here.size();
+      found_element_ = path_[0].index;
+    }
+  }
+
+  YamlEvents events_;
+  Message& root_;
+  std::function<void(double)> drain_;
+  size_t elements_ = 0;
+  std::vector<Step> path_;
+
+  std::string_view sought_;
+  size_t found_line_ = 0;
+  size_t found_length_ = 0;
+  int found_element_ = -1;
+};
+
+}  // namespace
+
+void read_message(std::string_view text, Message& message,
+                  const std::function<void(double)>& drain) {
+  Reader(text, message, drain).read();
+}
+
+size_t find_line(std::string_view text, const Message& type, std::string_view path) {
+  if (path.empty()) return 0;
+  const std::unique_ptr<Message> scratch(type.New());
+  return Reader(text, *scratch, [](double) {}).find(path);
+}
+
+}  // namespace braid

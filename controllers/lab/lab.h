@@ -1,0 +1,51 @@
+#pragma once
+
+#include <set>
+
+#include "controllers/lab/flows.h"
+#include "controllers/lab/testbed.h"
+#include "controllers/reference/run/controller.h"
+
+namespace braid::controller {
+
+struct Measurement {
+  uint64_t sent = 0;
+  uint64_t lost = 0;
+  uint64_t reordered = 0;
+  std::map<Way, double> parts;         // of a steady tunnel
+  std::optional<double> replanned_ms;  // of one during a cut
+};
+
+/// A testbed under a controller. Every wait throws on Ctrl-C, and when a daemon ends.
+class Lab {
+ public:
+  /// Returns once the tunnels forward.
+  explicit Lab(Topology topology);
+
+  const Plan& plan() const { return controller_.plan(); }
+
+  Measurement measure(size_t tunnel, uint32_t flows);
+  /// With traffic on every tunnel, from before the cut until after the new plan forwards.
+  std::vector<Measurement> cut(const Link& link);
+  /// Follows whatever the operator does, until Ctrl-C.
+  void stay();
+
+ private:
+  using Time = std::chrono::steady_clock::time_point;
+
+  void step(std::chrono::milliseconds patience);
+  bool is_settled() const;
+  void settle();
+  /// Keeps `window` packets under way while `goes_on`, then waits for the last of them.
+  void pump(std::map<size_t, Flows>& traffic, uint64_t window,
+            const std::function<bool()>& goes_on);
+  bool send_one(size_t tunnel, Flows& flows);
+
+  Testbed testbed_;
+  Controller controller_;
+  std::set<std::string> cut_;
+  uint32_t rounds_ = 0;
+  Time next_check_;
+};
+
+}  // namespace braid::controller

@@ -1,0 +1,204 @@
+// The lab's course of events, and what it prints.
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "common/cli/table.h"
+#include "common/files/message_writer.h"
+#include "common/nearest.h"
+#include "common/problem.h"
+#include "common/process.h"
+#include "controllers/lab/lab.h"
+#include "controllers/lab/node_config.h"
+#include "controllers/reference/commands.h"
+#include "controllers/reference/output/picture.h"
+#include "controllers/reference/proto/topology.pb.h"
+
+namespace braid::controller {
+namespace {
+
+Link link_named(const Network& network, const std::string& name) {
+  Nearest nearest(name);
+  for (const Link& link : network.links) {
+    if (link.name == name) return link;
+    nearest.consider(link.name);
+  }
+  throw std::runtime_error("--cut: there is no link " + quote(name) + nearest.hint());
+}
+
+/// Whether the nodes may use nothing in the lab's plain IP packets as a key.
+bool is_one_flow(const Intent& intent) {
+  if (!intent.traffic || intent.traffic->entropy_label || intent.form == Form::kSinglePath)
+    return false;
+  const Attributes lsp = attributes_of(*intent.traffic);
+  return lsp.oa_depth > 0 || !lsp.ip_allowed;
+}
+
+void add_parts(const Network& network, const Tunnel& tunnel, std::map<Way, double> measured,
+               topology::Measurement& out) {
+  std::map<Way, double> planned = tunnel.parts();
+  for (const auto& [way, part] : measured) planned.emplace(way, 0);
+  for (const auto& [way, part] : planned) {
+    topology::Measurement::Part& line = *out.add_links();
+    line.set_link(network.link(way).name);
+    line.set_from(network.name(network.from(way)));
+    line.set_to(network.name(network.to(way)));
+    line.set_planned(part);
+    line.set_measured(measured[way]);
+  }
+}
+
+std::string as_text(const topology::Measurement& result) {
+  std::string text = fmt::format("\n{}: {} packets, {} lost, {} out of order", result.tunnel(),
+                                 result.sent(), result.lost(), result.reordered());
+  if (result.has_replanned_ms())
+    return text + fmt::format(" across the cut; replanned in {:.0f} ms", result.replanned_ms());
+  if (result.one_flow()) text += "; as plain IP they are one flow, so the shares are not judged";
+  Table table({"LINK", "FROM", "TO", ">PLANNED", ">MEASURED"});
+  for (const topology::Measurement::Part& line : result.links()) {
+    table.add({line.link(), line.from(), line.to(), fmt::format("{:.2f}%", 100 * line.planned()),
+               fmt::format("{:.2f}%", 100 * line.measured())});
+  }
+  text += "\n" + table.text();
+  text.pop_back();
+  return text;
+}
+
+class Experiment {
+ public:
+  Experiment(const LabOptions& options, Topology topology)
+      : options_(options), lab_(std::move(topology)) {
+    if (!options.trace) return;
+    const Network& network = lab_.plan().network;
+    Table table({"NODE", "ADDRESS"});
+    for (NodeId node = 0; node < network.nodes.size(); ++node)
+      table.add({network.name(node), address_of(node)});
+    fmt::print("\n{}", table.text());
+  }
+
+  void measure() {
+    const Plan& plan = lab_.plan();
+    for (size_t n = 0; n < plan.tunnels.size(); ++n) {
+      if (!plan.tunnels[n].problem.empty()) failures_.push_back(plan.tunnels[n].explanation());
+      if (plan.tunnels[n].dag.junctions.empty()) continue;
+      const Measurement measured = lab_.measure(n, options_.flows);
+      const Tunnel& tunnel = plan.tunnels[n];
+      topology::Measurement result = summary(tunnel, measured);
+      add_parts(plan.network, tunnel, measured.parts, result);
+      print(result);
+      judge(result);
+      picture_.add(cut_.empty()
+                       ? tunnel.intent.name
+                       : fmt::format("{} without {}", tunnel.intent.name, fmt::join(cut_, ", ")),
+                   plan.network, tunnel, &measured.parts);
+      if (options_.trace) trace(tunnel);
+    }
+  }
+
+  void cut(const Link& link) {
+    say("\nCutting " + link.name + " under traffic.");
+    cut_.push_back(link.name);
+    const std::vector<Measurement> results = lab_.cut(link);
+    for (size_t n = 0; n < results.size(); ++n) print(summary(lab_.plan().tunnels[n], results[n]));
+  }
+
+  void finish() {
+    if (!options_.svg.empty()) picture_.save_as_svg(options_.svg);
+    if (options_.stay) {
+      std::string text = "\nThe nodes stay up until Ctrl-C:\n";
+      for (const Node& node : lab_.plan().network.nodes)
+        text += fmt::format("  braidctl --target {} show junctions   # {}\n", node.api, node.name);
+      fmt::print(stderr, "{}", text);
+      lab_.stay();
+    }
+    if (!failures_.empty()) throw std::runtime_error(fmt::to_string(fmt::join(failures_, "\n")));
+  }
+
+ private:
+  static void print_line(const std::string& text) {
+    fmt::print("{}\n", text);
+    std::fflush(stdout);
+  }
+
+  void say(const std::string& text) const {
+    if (!options_.json) print_line(text);
+  }
+
+  void print(const topology::Measurement& result) const {
+    print_line(options_.json ? to_json(result) : as_text(result));
+  }
+
+  topology::Measurement summary(const Tunnel& tunnel, const Measurement& measured) const {
+    topology::Measurement result;
+    result.set_tunnel(tunnel.intent.name);
+    for (const std::string& link : cut_) result.add_cut(link);
+    result.set_one_flow(is_one_flow(tunnel.intent));
+    result.set_sent(measured.sent);
+    result.set_lost(measured.lost);
+    result.set_reordered(measured.reordered);
+    if (measured.replanned_ms) result.set_replanned_ms(*measured.replanned_ms);
+    return result;
+  }
+
+  void judge(const topology::Measurement& result) {
+    // One percentage point, or with few flows what chance alone may do.
+    const double tolerance = std::max(0.01, 2.2 / std::sqrt(options_.flows));
+    if (result.lost() + result.reordered() > 0)
+      failures_.push_back(result.tunnel() + ": packets were lost or reordered");
+    for (const topology::Measurement::Part& line : result.links()) {
+      if (result.one_flow() && line.planned() > 0) continue;
+      if (std::abs(line.measured() - line.planned()) > tolerance)
+        failures_.push_back(fmt::format("{}: {} is off the plan", result.tunnel(), line.link()));
+    }
+  }
+
+  void trace(const Tunnel& tunnel) {
+    for (const Junction& junction : tunnel.dag.junctions) {
+      if (!junction.ingress) continue;
+      const Node& node = lab_.plan().network.nodes[junction.node];
+      say(fmt::format("\nAt {}: braidctl trace --multipath --junction {}", node.name,
+                      tunnel.intent.name));
+      Process tracer({sibling_program("braidctl"), "--target", node.api, "trace", "--multipath",
+                      "--junction", tunnel.intent.name});
+      if (tracer.wait() != 0)
+        failures_.push_back(
+            fmt::format("{}: the trace from {} failed", tunnel.intent.name, node.name));
+      fmt::print("{}{}", tracer.output(), tracer.errors());
+    }
+  }
+
+  const LabOptions& options_;
+  Lab lab_;
+  Picture picture_;
+  Names cut_;
+  Names failures_;
+};
+
+}  // namespace
+
+void lab_command(const LabOptions& options) {
+  Topology topology = TopologyFile(options.file).topology();
+  // A Braid node plays each legacy one, and checks junctions against the capabilities that it gets.
+  for (Node& node : topology.network.nodes) node.legacy = false;
+  std::vector<Link> cuts;
+  cuts.reserve(options.cuts.size());
+  for (const std::string& name : options.cuts) cuts.push_back(link_named(topology.network, name));
+  if (const std::string problems = make_plan(topology).problems(); !problems.empty())
+    throw std::runtime_error(problems);
+
+  catch_interruptions();
+  if (!options.json) {
+    fmt::print("Starting {} daemons, joined by {} memif links.\n", topology.network.nodes.size(),
+               topology.network.links.size());
+    std::fflush(stdout);
+  }
+  Experiment experiment(options, std::move(topology));
+  experiment.measure();
+  for (const Link& link : cuts) {
+    experiment.cut(link);
+    experiment.measure();
+  }
+  experiment.finish();
+}
+
+}  // namespace braid::controller

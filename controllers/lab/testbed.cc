@@ -1,0 +1,141 @@
+#include "controllers/lab/testbed.h"
+
+#include <fmt/core.h>
+
+#include <filesystem>
+
+#include "common/files/message_writer.h"
+#include "common/process.h"
+#include "controllers/lab/flows.h"
+#include "controllers/lab/node_config.h"
+#include "controllers/reference/run/node_client.h"
+
+namespace braid::controller {
+namespace {
+
+constexpr size_t kMaxLabNodes = 64;
+constexpr size_t kMaxLabTunnels = 65'536;
+
+std::string as_yaml(const v1::Config& config) {
+  DocumentWriter writer(Syntax::kYaml);
+  const std::string text = writer.add(config);
+  return text + writer.finish();
+}
+
+/// The node's name where that makes a short and harmless one.
+std::string socket_name(const std::string& name, NodeId node) {
+  const auto is_plain = [](unsigned char letter) { return std::isalnum(letter) || letter == '-'; };
+  const bool fits = name.size() <= 24 && std::ranges::all_of(name, is_plain);
+  return (fits ? name : fmt::format("node_{}", node)) + ".sock";
+}
+
+}  // namespace
+
+struct Testbed::Daemon {
+  /// DPDK makes a folder of its own under RUNTIME_DIRECTORY.
+  Daemon(const v1::Config& config, const std::string& folder)
+      : process({sibling_program("braid"), "run", "-"}, as_yaml(config),
+                {"RUNTIME_DIRECTORY=" + folder}),
+        client(config.runtime().listen(0)) {}
+
+  Process process;
+  NodeClient client;
+};
+
+Testbed::Folder::Folder() : path(std::filesystem::temp_directory_path() / "braid-lab-XXXXXX") {
+  // A socket's path has at most 107 bytes, and a comma would end DPDK's argument.
+  if (path.size() > 70 || path.find(',') != std::string::npos || !path.starts_with('/'))
+    path = "/tmp/braid-lab-XXXXXX";
+  checked(mkdtemp(path.data()) == nullptr ? -1 : 0, path.c_str());
+}
+
+Testbed::Folder::~Folder() {
+  std::error_code ignored;
+  std::filesystem::remove_all(path, ignored);
+}
+
+Testbed::Testbed(Topology topology) : topology_(std::move(topology)) {
+  std::vector<Node>& nodes = topology_.network.nodes;
+  if (nodes.size() > kMaxLabNodes || topology_.intents.size() > kMaxLabTunnels) {
+    throw std::runtime_error(
+        fmt::format("a lab has at most {} nodes and {} tunnels", kMaxLabNodes, kMaxLabTunnels));
+  }
+  for (size_t n = 0; n < topology_.intents.size(); ++n)
+    topology_.intents[n].prefixes = {lab_prefix(n)};
+  for (NodeId node = 0; node < nodes.size(); ++node) {
+    nodes[node].api = fmt::format("unix:{}/{}", folder_.path, socket_name(nodes[node].name, node));
+    daemons_.push_back(
+        std::make_unique<Daemon>(lab_config(topology_, node, folder_.path), folder_.path));
+  }
+}
+
+/// All stop before any ends, since DPDK's memif can crash when its peer goes.
+Testbed::~Testbed() {
+  for (const auto& daemon : daemons_) daemon->process.freeze();
+}
+
+void Testbed::require_running() {
+  for (NodeId node = 0; node < daemons_.size(); ++node) {
+    Process& process = daemons_[node]->process;
+    if (process.is_running()) continue;
+    throw std::runtime_error(fmt::format("node {} has ended with status {}:\n{}",
+                                         topology_.network.name(node), process.wait(),
+                                         process.errors()));
+  }
+}
+
+void Testbed::attach_hosts() {
+  for (NodeId node = 0; node < daemons_.size(); ++node) {
+    if (has_host(topology_, node)) hosts_.try_emplace(node, host_socket(folder_.path, node));
+  }
+}
+
+bool Testbed::are_hosts_up() {
+  return std::ranges::all_of(hosts_, [&](const auto& host) {
+    const v1::Counters counters = daemons_[host.first]->client.counters();
+    return std::ranges::all_of(counters.links(), &v1::LinkCounters::up);
+  });
+}
+
+void Testbed::cut(const Link& link) {
+  v1::ApplyRequest request;
+  v1::Port& port = *request.mutable_put()->add_ports();
+  port.set_name(port_name(topology_.network, link));
+  port.set_shutdown(true);
+  for (const NodeId end : link.ends) daemons_[end]->client.apply(request);
+}
+
+void Testbed::route(const Network& network) {
+  const std::vector<v1::Config> routes = routes_between_nodes(network);
+  for (NodeId node = 0; node < daemons_.size(); ++node) {
+    v1::ApplyRequest request;
+    *request.mutable_put() = routes[node];
+    daemons_[node]->client.apply(request);
+  }
+}
+
+std::vector<uint64_t> Testbed::frames_sent() {
+  const Network& network = topology_.network;
+  std::vector<uint64_t> frames(network.way_count());
+  for (NodeId node = 0; node < daemons_.size(); ++node) {
+    const v1::Counters counters = daemons_[node]->client.counters();
+    for (const v1::LinkCounters& counted : counters.links()) {
+      const auto link = std::ranges::find(network.links, counted.name(), &Link::name);
+      if (link == network.links.end()) continue;
+      frames[2 * (link - network.links.begin()) + (link->ends[0] == node ? 0 : 1)] =
+          counted.packets();
+    }
+  }
+  return frames;
+}
+
+uint64_t Testbed::frames_dropped() {
+  uint64_t frames = 0;
+  for (const auto& daemon : daemons_) {
+    const v1::Counters counters = daemon->client.counters();
+    for (const auto& drops : counters.drops()) frames += drops.second;
+  }
+  return frames;
+}
+
+}  // namespace braid::controller

@@ -1,0 +1,63 @@
+#include "common/cli/program.h"
+#include "controllers/reference/commands.h"
+
+namespace braid::controller {
+namespace {
+
+CLI::App* add_command(CLI::App& app, const char* name, const char* help, std::string& file) {
+  CLI::App* command = app.add_subcommand(name, help);
+  command->add_option("FILE", file, "The topology, in YAML or JSON")->required();
+  return command;
+}
+
+void add_plan(CLI::App& app, PlanOptions& options) {
+  CLI::App* command = add_command(app, "plan", "Compute the tunnels and print them", options.file);
+  command->add_flag("--json", options.json, "Print JSON");
+  command->add_option("--svg", options.svg, "Draw the tunnels into this file");
+  command->add_flag("--ask", options.ask, "Ask the nodes for their multipath capabilities");
+  add_security_options(*command, options.security);
+  command->callback([&] { plan_command(options); });
+}
+
+void add_run(CLI::App& app, RunOptions& options) {
+  CLI::App* command = add_command(
+      app, "run", "Keep the tunnels on the nodes as links and the file change", options.file);
+  command->add_option("--election-id", options.election_id,
+                      "The highest controls a node; by default the time in microseconds");
+  command->add_option("--drain-ms", options.drain_ms, "How long old paths outlast their traffic")
+      ->capture_default_str();
+  add_security_options(*command, options.security);
+  command->callback([&] { run_command(options); });
+}
+
+void add_lab(CLI::App& app, LabOptions& options) {
+  CLI::App* command = add_command(
+      app, "lab", "Start a daemon for each node, and measure the tunnels", options.file);
+  command->add_option("--flows", options.flows, "For each tunnel, of two packets each")
+      ->check(CLI::Range(1, 10'000'000))
+      ->capture_default_str();
+  command->add_option("--cut", options.cuts, "Cut this link under traffic, and measure again")
+      ->allow_extra_args(false);
+  CLI::Option* json =
+      command->add_flag("--json", options.json, "Print a line of JSON for each result");
+  command->add_flag("--trace", options.trace, "Trace every path with LSP ping")->excludes(json);
+  command->add_option("--svg", options.svg, "Draw the measurements into this file");
+  command->add_flag("--stay", options.stay, "Keep the daemons for braidctl until Ctrl-C");
+  command->callback([&] { lab_command(options); });
+}
+
+}  // namespace
+}  // namespace braid::controller
+
+// NOLINTNEXTLINE(bugprone-exception-escape): only a wrong table of options throws
+int main(int argc, char** argv) {
+  CLI::App app("Plan multipath tunnels, keep them on Braid nodes, or try them in a lab.",
+               "braid-controller");
+  braid::controller::PlanOptions plan;
+  braid::controller::RunOptions run;
+  braid::controller::LabOptions lab;
+  braid::controller::add_plan(app, plan);
+  braid::controller::add_run(app, run);
+  braid::controller::add_lab(app, lab);
+  return braid::run_program(app, argc, argv);
+}

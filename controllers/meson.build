@@ -1,0 +1,49 @@
+# Path computation on plain structs: no protobuf, so that its tests compile quickly.
+planner = declare_dependency(
+  link_with: static_library('planner',
+    'paths/backups.cc',
+    'paths/constraints.cc',
+    'paths/dag.cc',
+    'paths/graph.cc',
+    'paths/grow.cc',
+    'paths/loose_path.cc',
+    'paths/max_flow.cc',
+    'paths/multipath.cc',
+    'paths/planner.cc',
+    'paths/shares.cc',
+    'paths/sub_lsps.cc',
+    dependencies: dependency('boost', include_type: 'system'), include_directories: root),
+  include_directories: root)
+
+subdir('reference/proto')
+
+controller_deps = [planner, topology_proto, client, dependency('threads')]
+controller = declare_dependency(
+  link_with: static_library('controller',
+    'reference/commands.cc',
+    'reference/file/multipath_messages.cc',
+    'reference/file/read_intents.cc',
+    'reference/file/read_network.cc',
+    'reference/file/topology_file.cc',
+    'lab/flows.cc',
+    'lab/host_port.cc',
+    'lab/lab.cc',
+    'lab/lab_command.cc',
+    'lab/node_config.cc',
+    'lab/testbed.cc',
+    'reference/output/json.cc',
+    'reference/output/picture.cc',
+    'reference/output/tables.cc',
+    'reference/run/controller.cc',
+    'reference/run/fleet.cc',
+    'reference/run/messages.cc',
+    'reference/run/node_client.cc',
+    'reference/run/peer.cc',
+    'reference/run/rollout.cc',
+    'reference/run/session.cc',
+    'reference/run/stopgaps.cc',
+    dependencies: controller_deps,
+    override_options: [ 'optimization=1']),
+  dependencies: controller_deps)
+
+controller_sources = files('main.cc')

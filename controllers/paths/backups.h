@@ -1,0 +1,13 @@
+#pragma once
+
+#include "controllers/paths/constraints.h"
+#include "controllers/paths/dag.h"
+
+namespace braid::controller {
+
+/// Gives each junction with one next hop a bypass, to a junction from which no path
+/// meets the failure. Where the protection asked for is impossible, the link alone is protected.
+void add_backups(Dag& dag, const Network& network, const Constraints& constraints,
+                 const Intent& intent);
+
+}  // namespace braid::controller

@@ -1,0 +1,41 @@
+// draft-villamizar-mpls-multipath-extn-00: an LSP's attributes, and the links that can carry it.
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "controllers/paths/intent.h"
+
+namespace braid::controller {
+
+/// The LSP Multipath Attributes TLV.
+struct Attributes {
+  bool ip_allowed = false;
+  bool may_contain_ipv4 = false;
+  bool may_contain_ipv6 = false;
+  bool entropy_label_required = false;
+  bool entropy_label_used = false;
+  uint32_t oa_depth = 0;
+  uint32_t min_depth = 0;
+  uint32_t ip_depth = 0;
+  std::vector<double> largest_microflows_mbps;
+};
+
+/// Its own, and those that follow from the LSPs that it carries.
+Attributes attributes_of(const Traffic& traffic);
+
+/// The rule that keeps the LSP off one of the node's links, or off the node itself, or nothing.
+std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link,
+                          const Node& node);
+
+/// How many more labels the link can find above the LSP's, and still look as deep as the LSP needs.
+int spare_depth(const Attributes& lsp, const Capabilities& link);
+
+/// The link as an LSP sees it from under that many more labels.
+Capabilities under_labels(Capabilities link, uint32_t labels);
+
+/// What to advertise for an LSP over these links and splitting nodes when it serves as a link
+/// itself.
+Capabilities forwarding_adjacency(std::span<const Capabilities> links, bool needs_ip_keys);
+
+}  // namespace braid::controller

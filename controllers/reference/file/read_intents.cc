@@ -1,0 +1,174 @@
+#include <arpa/inet.h>
+#include <fmt/core.h>
+
+#include <charconv>
+
+#include "controllers/reference/file/readers.h"
+
+namespace braid::controller {
+namespace {
+
+using NameList = google::protobuf::RepeatedPtrField<std::string>;
+
+/// In one spelling, so that a prefix given twice is noticed.
+std::string read_prefix(const std::string& text) {
+  const size_t slash = std::min(text.find('/'), text.size());
+  const int family = text.find(':') == std::string::npos ? AF_INET : AF_INET6;
+  const size_t bits = family == AF_INET ? 32 : 128;
+  size_t length = bits;
+  const char* end = text.data() + text.size();
+  std::array<uint8_t, 16> address{};
+  const bool has_length = slash == text.size() || std::from_chars(&text[slash + 1], end, length) ==
+                                                      std::from_chars_result{end, {}};
+  if (!has_length || length > bits ||
+      inet_pton(family, text.substr(0, slash).c_str(), address.data()) != 1)
+    throw Problem("", quote(text) + " is no prefix like 198.51.100.0/24");
+  for (size_t bit = length; bit < bits; ++bit) {
+    if ((address[bit / 8] & (0x80 >> bit % 8)) != 0)
+      throw Problem("", quote(text) + " has bits set beyond its length");
+  }
+  std::array<char, INET6_ADDRSTRLEN> spelled{};
+  return fmt::format("{}/{}", inet_ntop(family, address.data(), spelled.data(), spelled.size()),
+                     length);
+}
+
+Traffic read_traffic(const topology::Traffic& given) {
+  require_range("min_depth", given.min_depth(), 0, 255);
+  require_range("ip_depth", given.ip_depth(), 0, 255);
+  require_bandwidth("bandwidth_mbps", given.bandwidth_mbps());
+  const auto& microflows = given.largest_microflows_mbps();
+  if (microflows.size() > 3) throw Problem("largest_microflows_mbps", "it has up to three");
+  check_each("largest_microflows_mbps", microflows, [](double mbps) { require_rate("", mbps); });
+  if (given.needs_ip_keys() && given.ordered())
+    throw Problem("needs_ip_keys", "ordered traffic is not spread");
+  Traffic traffic{
+      .bandwidth_mbps = given.bandwidth_mbps(),
+      .ordered = given.ordered(),
+      .entropy_label = given.has_entropy_label() ? given.entropy_label() : !given.ordered(),
+      .ipv4 = given.ipv4(),
+      .ipv6 = given.ipv6(),
+      .pseudowires = given.pseudowires() || given.without_control_word(),
+      .without_control_word = given.without_control_word(),
+      .needs_ip_keys = given.needs_ip_keys(),
+      .legacy = given.legacy(),
+      .min_depth = given.min_depth(),
+      .ip_depth = given.ip_depth(),
+      .largest_microflows_mbps = {microflows.begin(), microflows.end()}};
+  check_each("carries", given.carries(), [&](const topology::Traffic& carried) {
+    traffic.carries.push_back(read_traffic(carried));
+  });
+  return traffic;
+}
+
+class IntentReader {
+ public:
+  IntentReader(const Network& network, const NodeNames& names) : network_(network), names_(names) {}
+
+  Intent read(const topology::Dag& given) {
+    Intent intent = common(given);
+    intent.ingresses = nodes("ingresses", given.ingresses());
+    intent.egresses = nodes("egresses", given.egresses());
+    if (intent.ingresses.empty()) throw Problem("ingresses", "there are none");
+    if (intent.egresses.empty()) throw Problem("egresses", "there are none");
+    if (given.traffic().ordered())
+      throw Problem("traffic.ordered", "ordered traffic takes one path, so list it under lsps");
+    intent.form = static_cast<Form>(given.sub_lsps());
+    intent.slack = given.slack();
+    intent.loose = given.loose();
+    intent.split_bandwidth = given.split_bandwidth() || intent.has_sub_lsps();
+    intent.bridge = given.bridge();
+    intent.sharing = static_cast<Sharing>(given.shares());
+    if (intent.has_sub_lsps()) check_sub_lsps(given);
+    take_prefixes(given.prefixes(), intent);
+    return intent;
+  }
+
+  Intent read(const topology::Lsp& given) {
+    Intent intent = common(given);
+    intent.form = Form::kSinglePath;
+    intent.ingresses = {node("ingress", given.ingress())};
+    intent.egresses = {node("egress", given.egress())};
+    intent.loose_hops = nodes("loose_hops", given.loose_hops());
+    intent.tie_breaking = static_cast<TieBreaking>(given.tie_breaking());
+    intent.seed = given.seed();
+    take_prefixes(given.prefixes(), intent);
+    return intent;
+  }
+
+ private:
+  template <class Message>
+  Intent common(const Message& given) {
+    require_new(tunnels_, "name", given.name());
+    require_bandwidth("bandwidth_mbps", given.bandwidth_mbps());
+    named_nodes_.clear();
+    Intent intent{.name = given.name(),
+                  .include = {given.include().begin(), given.include().end()},
+                  .exclude = {given.exclude().begin(), given.exclude().end()},
+                  .exclude_risks = {given.exclude_risks().begin(), given.exclude_risks().end()},
+                  .bandwidth_mbps = given.bandwidth_mbps(),
+                  .protection = static_cast<Protection>(given.protect())};
+    if (!given.has_traffic()) return intent;
+    if (given.traffic().legacy() || given.traffic().bandwidth_mbps() != 0)
+      throw Problem("traffic", "only what it carries has legacy and bandwidth_mbps");
+    Traffic traffic = check_inside("traffic", [&] { return read_traffic(given.traffic()); });
+    traffic.bandwidth_mbps = given.bandwidth_mbps();
+    intent.traffic = std::move(traffic);
+    return intent;
+  }
+
+  NodeId node(const std::string& field, const std::string& name) {
+    const NodeId id = names_.find(field, name);
+    if (!network_.nodes[id].capable) throw Problem(field, quote(name) + " is incapable");
+    if (!named_nodes_.insert(id).second)
+      throw Problem(field, quote(name) + " is an ingress, egress or loose hop already");
+    return id;
+  }
+
+  std::vector<NodeId> nodes(const char* field, const NameList& given) {
+    std::vector<NodeId> ids;
+    check_each(field, given, [&](const std::string& name) { ids.push_back(node("", name)); });
+    return ids;
+  }
+
+  void take_prefixes(const NameList& given, Intent& intent) {
+    check_each("prefixes", given, [&](const std::string& text) {
+      intent.prefixes.push_back(read_prefix(text));
+      for (const NodeId ingress : intent.ingresses) {
+        if (!steered_.emplace(ingress, intent.prefixes.back()).second)
+          throw Problem("", quote(network_.name(ingress)) + " steers it into a tunnel already");
+      }
+    });
+  }
+
+  static void check_sub_lsps(const topology::Dag& given) {
+    if (given.ingresses_size() > 1) throw Problem("ingresses", "sub-LSPs have one ingress");
+    if (given.bridge()) throw Problem("bridge", "sub-LSPs cannot be bridged");
+    if (given.has_protect() && given.protect() != topology::PROTECT_NONE)
+      throw Problem("protect", "sub-LSPs have no backups");
+    if (given.sub_lsps() == topology::SUB_LSPS_WEIGHTED && given.bandwidth_mbps() == 0)
+      throw Problem("bandwidth_mbps", "weighted sub-LSPs need it for their weights");
+    if (given.sub_lsps() == topology::SUB_LSPS_EQUI_BANDWIDTH &&
+        given.shares() != topology::SHARES_ECMP)
+      throw Problem("shares", "equi-bandwidth sub-LSPs always share equally");
+  }
+
+  const Network& network_;
+  const NodeNames& names_;
+  std::set<std::string> tunnels_;
+  std::set<NodeId> named_nodes_;  // by the tunnel being read
+  std::set<std::pair<NodeId, std::string>> steered_;
+};
+
+}  // namespace
+
+std::vector<Intent> read_intents(const topology::File& file, const Network& network,
+                                 const NodeNames& names) {
+  IntentReader reader(network, names);
+  std::vector<Intent> intents;
+  const auto read = [&](const auto& given) { intents.push_back(reader.read(given)); };
+  check_each("dags", file.dags(), read);
+  check_each("lsps", file.lsps(), read);
+  return intents;
+}
+
+}  // namespace braid::controller

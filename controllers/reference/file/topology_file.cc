@@ -1,0 +1,40 @@
+#include "controllers/reference/file/topology_file.h"
+
+#include <fmt/core.h>
+
+#include "common/files/message_reader.h"
+#include "common/files/text_file.h"
+#include "common/files/yaml_events.h"
+#include "controllers/reference/file/readers.h"
+
+namespace braid::controller {
+
+TopologyFile::TopologyFile(const std::string& path, bool needs_apis)
+    : content_(std::make_shared<topology::File>()) {
+  const std::string text = read_text_file(path);
+  const auto error = [&](size_t line, const char* reason) {
+    return std::runtime_error(fmt::format("{}{}: {}", path == "-" ? "standard input" : path,
+                                          line == 0 ? "" : fmt::format(":{}", line), reason));
+  };
+  try {
+    read_message(text, *content_);
+    const Topology checked = topology();
+    for (const Node& node : checked.network.nodes) {
+      if (needs_apis && node.api.empty())
+        throw Problem("nodes", fmt::format("node {} needs an api", quote(node.name)));
+    }
+  } catch (const SyntaxError& wrong) {
+    throw error(wrong.line, wrong.what());
+  } catch (const Problem& problem) {
+    throw error(find_line(text, *content_, problem.field()), problem.what());
+  }
+}
+
+Topology TopologyFile::topology(const std::map<std::string, Advertised>& advertised) const {
+  NodeNames names;
+  Topology result{read_network(*content_, advertised, names)};
+  result.intents = read_intents(*content_, result.network, names);
+  return result;
+}
+
+}  // namespace braid::controller

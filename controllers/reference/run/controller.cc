@@ -1,0 +1,210 @@
+#include "controllers/reference/run/controller.h"
+
+#include <fmt/core.h>
+
+#include "controllers/reference/run/fleet.h"
+#include "controllers/reference/run/messages.h"
+#include "controllers/reference/run/rollout.h"
+
+namespace braid::controller {
+namespace {
+
+/// How long the first plan waits for one more node to answer or fail.
+constexpr std::chrono::seconds kRollCall{1};
+
+/// An end that does not have the link counts as one that has it down.
+void add_liveness(const Peers& peers, Network& network) {
+  for (Node& node : network.nodes) node.reachable = peers.at(node.name).is_reachable();
+  for (Link& link : network.links) {
+    for (const NodeId end : link.ends) {
+      const bool* up = find(peers.at(network.name(end)).survey.links_up, link.name);
+      if (network.nodes[end].reachable && (up == nullptr || !*up)) link.up = false;
+    }
+  }
+}
+
+v1::ApplyRequest link_label_changes(const Peer& peer, bool may_delete) {
+  v1::ApplyRequest request;
+  for (const auto& [label, link] : peer.wanted_link_labels) {
+    const std::string* held = find(peer.has.link_labels, label);
+    if (held != nullptr && *held == link) continue;
+    v1::LabelRoute& route = *request.mutable_put()->add_label_routes();
+    route.set_label(label);
+    route.add_next_hops()->set_link(link);
+  }
+  for (const auto& [label, link] : peer.has.link_labels) {
+    if (may_delete && !peer.wanted_link_labels.contains(label))
+      request.mutable_delete_()->add_label_routes(label);
+  }
+  return request;
+}
+
+}  // namespace
+
+class Controller::State {
+ public:
+  explicit State(Options given) : options(std::move(given)), fleet(options) {}
+
+  void step(std::chrono::milliseconds patience) {
+    // Without news, only draining and retries move on, and they are in no hurry.
+    if (!fleet.take_news(patience) && Clock::now() < next_look) return;
+    next_look = Clock::now() + std::chrono::milliseconds(50);
+    settled = false;
+    if (!has_planned_ && is_calling_roll()) return;
+    if (fleet.take_change()) replan();
+    settled = true;
+    const bool old_paths_are_idle = advance();
+    for (auto& [node, peer] : fleet.peers()) {
+      if (peer.is_reachable() && peer.unanswered == 0) update(node, peer, old_paths_are_idle);
+      settled &= peer.unanswered == 0;
+    }
+  }
+
+  Options options;
+  Source source;
+  Fleet fleet;
+  Plan plan;
+  bool settled = false;
+  Clock::time_point next_look;
+
+ private:
+  /// Planning around a node that is merely slower to answer would move traffic at each restart.
+  bool is_calling_roll() {
+    const size_t untried = count_untried(fleet.peers());
+    if (std::exchange(untried_, untried) != untried) roll_call_ends_ = Clock::now() + kRollCall;
+    return untried == fleet.peers().size() || (untried > 0 && Clock::now() < roll_call_ends_);
+  }
+
+  void replan() {
+    has_planned_ = true;
+    std::map<std::string, Advertised> advertised;
+    for (auto& [node, peer] : fleet.peers()) {
+      advertised[node] = peer.survey.advertised;
+      peer.wanted_link_labels.clear();
+    }
+    Topology topology = source(advertised);
+    add_liveness(fleet.peers(), topology.network);
+    const Plan before = std::exchange(plan, make_plan(std::move(topology)));
+
+    const Network& network = plan.network;
+    const std::vector<uint32_t> labels = link_labels(network);
+    for (Way way = 0; way < network.way_count(); ++way) {
+      Peer& peer = fleet.peers().at(network.name(network.from(way)));
+      if (peer.survey.links_up.contains(network.link(way).name))
+        peer.wanted_link_labels[labels[way]] = network.link(way).name;
+    }
+    for (const auto& [node, peer] : fleet.peers()) {
+      for (const auto& [name, junction] : peer.has.junctions) rollouts_.try_emplace(name, name);
+    }
+    for (auto& [name, rollout] : rollouts_) rollout.withdraw();
+    for (const Tunnel& tunnel : plan.tunnels) {
+      const std::string& name = tunnel.intent.name;
+      rollouts_.try_emplace(name, name).first->second.follow(network, tunnel, labels);
+      if (!tunnel.problem.empty() &&
+          std::ranges::count(before.tunnels, tunnel.explanation(), &Tunnel::explanation) == 0)
+        options.log(tunnel.explanation());
+    }
+  }
+
+  /// True if no tunnel may still need a link that the file has lost.
+  bool advance() {
+    const auto claimed = [&](const std::string& node, const std::string& prefix) {
+      return std::ranges::any_of(
+          rollouts_, [&](const auto& each) { return each.second.steers(node, prefix); });
+    };
+    bool all_done = true;
+    for (auto& [name, rollout] : rollouts_) {
+      const auto before =
+          std::pair(rollout.version(), rollout.stage() >= Rollout::Stage::kDraining);
+      rollout.advance(fleet.peers(), options.drain, claimed);
+      const auto now = std::pair(rollout.version(), rollout.stage() >= Rollout::Stage::kDraining);
+      if (now != before && now.second && !rollout.is_withdrawn())
+        options.log(fmt::format("{} forwards by version {}", name, rollout.version()));
+      settled &= rollout.stage() != Rollout::Stage::kMaking;
+      all_done &= rollout.stage() == Rollout::Stage::kBreaking;
+    }
+    return all_done;
+  }
+
+  /// Each tunnel has a batch of its own, so that a refusal holds up no other.
+  void update(const std::string& node, Peer& peer, bool old_paths_are_idle) {
+    const auto send = [&](Batch batch) {
+      if (peer.state == Peer::State::kClaimed && batch.request.ByteSizeLong() == 0) {
+        peer.refusals.erase(batch.tunnel);
+        return;
+      }
+      settled = false;
+      const Peer::Refusal* refusal = find(peer.refusals, batch.tunnel);
+      if (refusal == nullptr || refusal->retry <= Clock::now()) fleet.send(peer, std::move(batch));
+    };
+    // The first batch goes even if it is empty, since its election ID deposes earlier controllers.
+    send({.request = link_label_changes(peer, old_paths_are_idle)});
+    if (peer.state != Peer::State::kClaimed) return;
+    if (make_room(node, peer)) return;
+    for (const auto& [name, rollout] : rollouts_) send({name, rollout.changes_for(node, peer)});
+  }
+
+  /// The plan fits the links, so what is in a refused tunnel's way is left over from earlier plans.
+  bool make_room(const std::string& node, Peer& peer) {
+    bool is_making = false;
+    for (auto& [refused, refusal] : peer.refusals) {
+      if (refusal.crowded.empty()) continue;
+      for (auto& [name, rollout] : rollouts_) {
+        if (name == refused) continue;
+        auto request = rollout.give_way(fleet.peers(), node, refusal.crowded);
+        if (!request) continue;
+        options.log(fmt::format("{} gives up its bandwidth at {} for {}", name, node, refused));
+        fleet.send(peer, {name, std::move(*request)});
+        refusal.retry = {};
+        is_making = true;
+      }
+    }
+    return is_making;
+  }
+
+  size_t untried_ = 0;
+  Clock::time_point roll_call_ends_;
+  bool has_planned_ = false;
+  /// A withdrawn one stays, so that its name goes on from its last version.
+  std::map<std::string, Rollout> rollouts_;
+};
+
+Controller::Controller(Options options) : state_(std::make_unique<State>(std::move(options))) {}
+
+Controller::~Controller() = default;
+
+void Controller::load(Source source) {
+  state_->fleet.enlist(source({}).network);
+  state_->source = std::move(source);
+  state_->settled = false;
+  state_->next_look = {};
+}
+
+void Controller::step(std::chrono::milliseconds patience) { state_->step(patience); }
+
+const Plan& Controller::plan() const { return state_->plan; }
+
+bool Controller::is_settled() const { return state_->settled; }
+
+std::string Controller::refusal() const {
+  for (const auto& [node, peer] : state_->fleet.peers()) {
+    for (const auto& [tunnel, refusal] : peer.refusals) {
+      if (refusal.crowded.empty()) return refusal.reason;
+    }
+  }
+  return "";
+}
+
+std::map<std::string, Advertised> ask_nodes(const Network& network, const Security& security) {
+  std::map<std::string, Advertised> advertised;
+  for (const Node& node : network.nodes) {
+    try {
+      if (!node.api.empty()) advertised[node.name] = NodeClient(node.api, security).capabilities();
+    } catch (const CallError& error) {
+      throw std::runtime_error(fmt::format("node {} at {}: {}", node.name, node.api, error.what()));
+    }
+  }
+  return advertised;
+}
+
+}  // namespace braid::controller

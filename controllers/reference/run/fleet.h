@@ -1,0 +1,47 @@
+#pragma once
+
+#include "controllers/reference/run/controller.h"
+#include "controllers/reference/run/peer.h"
+
+namespace braid::controller {
+
+/// The sessions with all nodes, and what they have told.
+class Fleet {
+ public:
+  explicit Fleet(const Controller::Options& options) : options_(options) {}
+
+  /// A node that the network no longer has is kept until it is emptied or lost.
+  void enlist(const Network& network);
+  /// Waits up to that long. True if anything came.
+  bool take_news(std::chrono::milliseconds patience);
+  /// Whether the news since the last call bear on planning.
+  bool take_change() { return std::exchange(changed_, false); }
+  void send(Peer& peer, Batch batch) const;
+
+  Peers& peers() { return peers_; }
+  const Peers& peers() const { return peers_; }
+
+ private:
+  struct Letter {
+    std::string node;
+    uint64_t serial;
+    News news;
+  };
+
+  void take(const std::string& node, Peer& peer, const Connected& news);
+  void take(const std::string& node, Peer& peer, const Lost& news);
+  void take(const std::string& node, Peer& peer, const Survey& news);
+  void take(const std::string& node, Peer& peer, const v1::Event& news);
+  void take(const std::string& node, Peer& peer, const Answered& news);
+
+  const Controller::Options& options_;
+  std::mutex mutex_;
+  std::condition_variable arrived_;
+  std::vector<Letter> letters_;
+  uint64_t serials_ = 0;
+  bool changed_ = false;
+  Names enlisted_;  // sorted
+  Peers peers_;     // last, since its sessions post letters until they end
+};
+
+}  // namespace braid::controller

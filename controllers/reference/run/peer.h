@@ -1,0 +1,77 @@
+#pragma once
+
+#include <set>
+
+#include "controllers/reference/run/session.h"
+
+namespace braid::controller {
+
+using Clock = std::chrono::steady_clock;
+/// By tunnel and link.
+using Bindings = std::map<std::pair<std::string, std::string>, v1::LabelBinding>;
+
+/// What a node is known to have.
+struct Holdings {
+  std::map<std::string, v1::Junction> junctions;
+  std::map<std::string, v1::JunctionStatus> statuses;
+  Bindings bindings;
+  std::map<std::string, v1::IpRoute> routes;  // by prefix
+  std::map<uint32_t, std::string> link_labels;
+
+  /// The node has acknowledged it.
+  void note(const v1::ApplyRequest& request);
+  void add(const v1::Config& put);
+  void forget(const std::string& tunnel);
+  bool forwards_by(const std::string& tunnel, uint32_t version) const;
+};
+
+/// A node as the controller sees it.
+struct Peer {
+  enum class State : uint8_t { kUntried, kLost, kConnected, kClaimed };
+  struct Refusal {
+    std::string reason;
+    Clock::time_point retry;
+    /// If it was for want of bandwidth: the links of the refused junction.
+    std::set<std::string> crowded;
+  };
+
+  bool is_reachable() const { return state >= State::kConnected; }
+  /// Forgets what held only while the last connection lasted.
+  void begin(State next) {
+    state = next;
+    has = {};
+    refusals.clear();
+    unanswered = 0;
+  }
+
+  State state = State::kUntried;
+  uint64_t serial = 0;  // of the session, whose news can outlive it
+  uint64_t connection = 0;
+  size_t unanswered = 0;
+  Survey survey;
+  Holdings has;
+  /// The LABEL messages for it. They outlast a connection, since it may restart without them.
+  Bindings offered;
+  std::map<uint32_t, std::string> wanted_link_labels;
+  std::map<std::string, Refusal> refusals;  // by tunnel
+  std::unique_ptr<Session> session;
+};
+
+using Peers = std::map<std::string, Peer>;
+
+inline size_t count_untried(const Peers& peers) {
+  return std::ranges::count_if(
+      peers, [](const auto& each) { return each.second.state == Peer::State::kUntried; });
+}
+
+inline bool same(const google::protobuf::Message& one, const google::protobuf::Message& other) {
+  return one.SerializeAsString() == other.SerializeAsString();
+}
+
+template <class Map>
+const Map::mapped_type* find(const Map& map, const typename Map::key_type& key) {
+  const auto found = map.find(key);
+  return found == map.end() ? nullptr : &found->second;
+}
+
+}  // namespace braid::controller

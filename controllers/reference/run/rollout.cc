@@ -1,0 +1,205 @@
+#include "controllers/reference/run/rollout.h"
+
+#include "controllers/reference/run/messages.h"
+#include "controllers/reference/run/stopgaps.h"
+
+namespace braid::controller {
+namespace {
+
+/// Two tunnels that swap their ends and prefixes would wait for each other.
+constexpr std::chrono::seconds kPatienceWithHeirs{5};
+
+bool has_shape_of(v1::Junction held, const v1::Junction& planned) {
+  held.clear_version();
+  held.clear_release_old_labels();
+  return same(held, planned);
+}
+
+}  // namespace
+
+void Rollout::follow(const Network& network, const Tunnel& tunnel,
+                     std::span<const uint32_t> labels) {
+  withdraw();
+  withdrawn_ = false;
+  heirs_due_ = Clock::now() + kPatienceWithHeirs;
+  junctions_ = junction_messages(network, tunnel, labels);
+  for (const NodeId node : tunnel.intent.ingresses) ingresses_.push_back(network.name(node));
+  for (const std::string& prefix : tunnel.intent.prefixes)
+    routes_[prefix] = steering_route(tunnel.intent, prefix);
+  for (const Junction& junction : tunnel.dag.junctions) {
+    for (const NextHop& hop : junction.next_hops) {
+      for (const Way way : std::span(hop.ways).subspan(1))
+        bridge_labels_.emplace_back(network.name(network.from(way)), labels[way]);
+    }
+  }
+}
+
+void Rollout::withdraw() {
+  withdrawn_ = true;
+  junctions_.clear();
+  ingresses_.clear();
+  routes_.clear();
+  bridge_labels_.clear();
+  bequests_.clear();
+  stand_ins_.clear();
+  gave_way_.clear();
+}
+
+bool Rollout::steers(const std::string& node, const std::string& prefix) const {
+  return routes_.contains(prefix) && std::ranges::count(ingresses_, node) > 0;
+}
+
+const v1::Junction* Rollout::wanted_at(const std::string& node) const {
+  const auto* stand_in = find(stand_ins_, node);
+  if (stand_in == nullptr) return find(junctions_, node);
+  return stand_in->has_value() ? &**stand_in : nullptr;
+}
+
+/// A node refuses a route into a junction that is no ingress, even for a moment.
+void Rollout::keep_routes_for_heirs(const Peers& peers, const Claimed& claimed) {
+  bequests_.clear();
+  stand_ins_.clear();
+  for (const auto& [node, peer] : peers) {
+    std::set<std::string> prefixes;
+    for (const auto& [prefix, route] : peer.has.routes) {
+      if (route.junction() == name_ && !steers(node, prefix) && claimed(node, prefix))
+        prefixes.insert(prefix);
+    }
+    if (prefixes.empty()) continue;
+    const v1::Junction* planned = find(junctions_, node);
+    if (planned != nullptr && !takes_routes(*planned)) {
+      std::optional<v1::Junction> stand_in = with_ingress(*planned);
+      if (!stand_in && Clock::now() > heirs_due_) continue;
+      stand_ins_[node] = std::move(stand_in);
+    }
+    bequests_[node] = std::move(prefixes);
+  }
+}
+
+/// The highest version on any node will do, unless some node has it in another shape.
+void Rollout::pick_version(const Peers& peers) {
+  uint32_t version = version_;
+  for (const auto& [node, peer] : peers) {
+    const v1::Junction* held = find(peer.has.junctions, name_);
+    if (held == nullptr) continue;
+    const v1::Junction* planned = wanted_at(node);
+    const bool fits = planned != nullptr && has_shape_of(*held, *planned);
+    version = std::max(version, held->version() + (fits ? 0 : 1));
+  }
+  if (std::exchange(version_, version) != version) stage_ = Stage::kMaking;
+}
+
+bool Rollout::is_made(const Peers& peers) const {
+  return std::ranges::all_of(junctions_, [&](const auto& each) {
+    const Holdings& has = peers.at(each.first).has;
+    return has.junctions.contains(name_) && has.forwards_by(name_, version_);
+  });
+}
+
+/// An ingress that is out of reach or has no new path still sends along the old ones. So does a
+/// route that another tunnel is yet to take over, and so may a node that is yet to be heard.
+bool Rollout::are_old_paths_in_use(const Peers& peers) const {
+  return !bequests_.empty() || count_untried(peers) > 0 ||
+         std::ranges::any_of(ingresses_, [&](const std::string& node) {
+           const Peer& peer = peers.at(node);
+           const v1::Junction* held = find(peer.has.junctions, name_);
+           return !peer.is_reachable() ||
+                  (!junctions_.contains(node) && held != nullptr && takes_routes(*held));
+         });
+}
+
+void Rollout::advance(const Peers& peers, Clock::duration drain, const Claimed& claimed) {
+  if (junctions_.empty() && !withdrawn_) {
+    stage_ = Stage::kStranded;
+    return;
+  }
+  keep_routes_for_heirs(peers, claimed);
+  pick_version(peers);
+  bridges_stand_ = std::ranges::all_of(bridge_labels_, [&](const auto& each) {
+    return peers.at(each.first).has.link_labels.contains(each.second);
+  });
+  if (!is_made(peers)) {
+    stage_ = Stage::kMaking;
+    return;
+  }
+
+  const bool old_paths_in_use = are_old_paths_in_use(peers);
+  if (stage_ < Stage::kDraining || old_paths_in_use) drained_ = Clock::now() + drain;
+  stage_ = old_paths_in_use || Clock::now() < drained_ ? Stage::kDraining : Stage::kBreaking;
+}
+
+v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer) const {
+  v1::ApplyRequest request;
+  const v1::Junction* held = find(peer.has.junctions, name_);
+  const v1::Junction* planned = wanted_at(node);
+  if (planned != nullptr && bridges_stand_) {
+    const v1::JunctionStatus* status = find(peer.has.statuses, name_);
+    const bool is_new = held == nullptr || held->version() != version_;
+    if (is_new || (stage_ == Stage::kBreaking && !held->release_old_labels() && status != nullptr &&
+                   !status->old_labels().empty())) {
+      v1::Junction& junction = *request.mutable_put()->add_junctions() = *planned;
+      junction.set_version(version_);
+      junction.set_release_old_labels(!is_new);
+      held = &junction;
+    }
+  }
+  add_routes(node, peer, request);
+  if (held == nullptr) return request;
+  if (planned == nullptr && stage_ == Stage::kBreaking) {
+    request.mutable_delete_()->add_junctions(name_);
+    return request;
+  }
+  for (auto each = peer.offered.lower_bound({name_, ""});
+       each != peer.offered.end() && each->first.first == name_; ++each) {
+    const v1::LabelBinding* bound = find(peer.has.bindings, each->first);
+    if (each->second.version() == held->version() &&
+        (bound == nullptr || !same(*bound, each->second)))
+      *request.mutable_put()->add_label_bindings() = each->second;
+  }
+  return request;
+}
+
+std::optional<v1::ApplyRequest> Rollout::give_way(const Peers& peers, const std::string& node,
+                                                  const std::set<std::string>& links) {
+  const Holdings& has = peers.at(node).has;
+  const bool is_as_planned = stage_ != Stage::kStranded && has.forwards_by(name_, version_);
+  if (is_as_planned || stage_ == Stage::kBreaking || gave_way_.contains(node)) return std::nullopt;
+  std::optional<v1::Config> config = without_bandwidth(has, name_);
+  if (!config) return std::nullopt;
+  std::set<std::string> own = links_of(config->junctions(0));
+  own.merge(links_of(has.junctions.at(name_)));
+  if (std::ranges::find_first_of(own, links) == own.end()) return std::nullopt;
+
+  // A version that no other node gets, or its LABEL would put the plan in force upstream too soon.
+  pick_version(peers);
+  config->mutable_junctions(0)->set_version(version_ + 1);
+  for (v1::LabelBinding& binding : *config->mutable_label_bindings())
+    binding.set_version(version_ + 1);
+  version_ += 2;
+  stage_ = Stage::kMaking;
+  gave_way_.insert(node);
+  v1::ApplyRequest request;
+  *request.mutable_put() = std::move(*config);
+  return request;
+}
+
+void Rollout::add_routes(const std::string& node, const Peer& peer,
+                         v1::ApplyRequest& request) const {
+  const bool is_planned = junctions_.contains(node);
+  const bool is_ingress = std::ranges::count(ingresses_, node) > 0;
+  if (stage_ == Stage::kBreaking || (is_planned && !is_ingress)) {
+    const std::set<std::string>* bequest = find(bequests_, node);
+    for (const auto& [prefix, route] : peer.has.routes) {
+      if (bequest != nullptr && bequest->contains(prefix)) continue;
+      if (route.junction() == name_ && !(is_planned && steers(node, prefix)))
+        request.mutable_delete_()->add_ip_routes()->set_prefix(prefix);
+    }
+  }
+  if (!is_planned || !is_ingress || !peer.has.forwards_by(name_, version_)) return;
+  for (const auto& [prefix, route] : routes_) {
+    const v1::IpRoute* held = find(peer.has.routes, prefix);
+    if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_ip_routes() = route;
+  }
+}
+
+}  // namespace braid::controller

@@ -1,0 +1,68 @@
+#pragma once
+
+#include "controllers/paths/planner.h"
+#include "controllers/reference/run/peer.h"
+
+namespace braid::controller {
+
+/// Brings one tunnel from whatever the nodes have to its plan, make-before-break. It goes by what
+/// the nodes report, so it does the same after a restart of either side.
+class Rollout {
+ public:
+  enum class Stage : uint8_t {
+    kStranded,  // there is no plan, so what the nodes have is left to do what it can
+    kMaking,
+    kDraining,  // every junction forwards by the plan, but packets may be on the old paths
+    kBreaking,
+  };
+
+  explicit Rollout(std::string name) : name_(std::move(name)) {}
+
+  void follow(const Network& network, const Tunnel& tunnel, std::span<const uint32_t> labels);
+  /// The file no longer has the tunnel.
+  void withdraw();
+
+  /// Whether some tunnel is to have the prefix at that node.
+  using Claimed = std::function<bool(const std::string& node, const std::string& prefix)>;
+
+  /// Picks the version and the stage.
+  void advance(const Peers& peers, Clock::duration drain, const Claimed& claimed);
+  /// What that node needs next, which may be nothing.
+  v1::ApplyRequest changes_for(const std::string& node, const Peer& peer) const;
+  /// If the node may reserve more on one of the links than the plan has: a batch that ends the
+  /// reservation and leaves the forwarding as it is.
+  std::optional<v1::ApplyRequest> give_way(const Peers& peers, const std::string& node,
+                                           const std::set<std::string>& links);
+
+  bool steers(const std::string& node, const std::string& prefix) const;
+  bool is_withdrawn() const { return withdrawn_; }
+  Stage stage() const { return stage_; }
+  uint32_t version() const { return version_; }
+
+ private:
+  const v1::Junction* wanted_at(const std::string& node) const;
+  void keep_routes_for_heirs(const Peers& peers, const Claimed& claimed);
+  void pick_version(const Peers& peers);
+  bool are_old_paths_in_use(const Peers& peers) const;
+  bool is_made(const Peers& peers) const;
+  void add_routes(const std::string& node, const Peer& peer, v1::ApplyRequest& request) const;
+
+  std::string name_;
+  std::map<std::string, v1::Junction> junctions_;  // by node
+  Names ingresses_;
+  std::map<std::string, v1::IpRoute> routes_;  // by prefix
+  std::vector<std::pair<std::string, uint32_t>> bridge_labels_;
+  /// By node: the prefixes that stay until another tunnel takes them over, and the junctions that
+  /// stand in for the planned ones meanwhile. Where none can, the node waits, but not for ever.
+  std::map<std::string, std::set<std::string>> bequests_;
+  std::map<std::string, std::optional<v1::Junction>> stand_ins_;
+  Clock::time_point heirs_due_;
+  std::set<std::string> gave_way_;  // the nodes where it has, under this plan
+  bool bridges_stand_ = false;
+  bool withdrawn_ = true;
+  uint32_t version_ = 0;
+  Stage stage_ = Stage::kStranded;
+  Clock::time_point drained_;
+};
+
+}  // namespace braid::controller

@@ -1,0 +1,253 @@
+#include "daemon/doctor/findings.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "dataplane/ports/buffer_budget.h"
+#include "dataplane/ports/drivers.h"
+
+namespace braid::doctor {
+namespace {
+
+constexpr uint64_t kSuggestedHugeMb = 1024;
+
+std::string add_kernel_arguments(std::string_view topic, std::string_view arguments) {
+  return fmt::format(
+      "mkdir -p /etc/default/grub.d && echo 'GRUB_CMDLINE_LINUX=\"$GRUB_CMDLINE_LINUX {}\"' "
+      "> /etc/default/grub.d/braid-{}.cfg && update-grub",
+      arguments, topic);
+}
+
+class Examination {
+ public:
+  explicit Examination(const Machine& machine) : machine_(machine) {
+    if (machine.has_strict_overcommit) {
+      problem("memory", "strict overcommit refuses the address space that the tables reserve",
+              "sysctl vm.overcommit_memory=0");
+    }
+  }
+
+  std::vector<Finding> for_any_use() {
+    if (!std::ranges::all_of(machine_.nics, &Nic::is_bifurcated)) check_iommu(false);
+    for (const auto& [number, node] : machine_.nodes) {
+      if (node.huge_mb == 0 && !node.cpus.empty()) check_hugepages(number, kSuggestedHugeMb);
+    }
+    if (machine_.isolated.empty() && machine_.online.size() > 1)
+      check_isolation({*machine_.online.rbegin()});
+    for (const Nic& nic : machine_.nics) {
+      check_lanes(nic);
+      if (machine_.has_iommu && !is_in_use(nic)) check_driver(nic, false);
+    }
+    return std::move(findings_);
+  }
+
+  std::vector<Finding> for_settings(const DataplaneSettings& settings) {
+    const auto needs_vfio = [&](const DeviceSettings& port) {
+      const Nic* nic = nic_of(port);
+      return nic != nullptr && !nic->is_bifurcated();
+    };
+    if (std::ranges::any_of(settings.devices, needs_vfio)) check_iommu(true);
+    check_workers(settings);
+    for (const int node : worker_nodes_)
+      check_hugepages(node, (memory_on_each_node(settings) >> 20) + 1);
+    for (const DeviceSettings& port : settings.devices) {
+      if (is_pci_address(port.device)) check_pci_port(port);
+      if (const auto name = shared_interface_of(port.device)) check_shared_port(port, *name);
+    }
+    return std::move(findings_);
+  }
+
+ private:
+  void problem(std::string subject, std::string text, std::string command = "") {
+    findings_.push_back({true, std::move(subject), std::move(text), std::move(command)});
+  }
+  void advise(std::string subject, std::string text, std::string command = "") {
+    findings_.push_back({false, std::move(subject), std::move(text), std::move(command)});
+  }
+
+  const Nic* nic_of(const DeviceSettings& port) const {
+    const auto found = std::ranges::find(machine_.nics, device_name(port.device), &Nic::address);
+    return found == machine_.nics.end() ? nullptr : &*found;
+  }
+
+  bool any_interface(const Nic& nic, bool KernelInterface::* has) const {
+    return std::ranges::any_of(nic.interfaces, [&](const std::string& name) {
+      return machine_.interfaces.contains(name) && machine_.interfaces.at(name).*has;
+    });
+  }
+  bool is_in_use(const Nic& nic) const {
+    return any_interface(nic, &KernelInterface::up) ||
+           any_interface(nic, &KernelInterface::has_upper);
+  }
+
+  /// A command that failed half way could leave an interface down.
+  bool can_be_bound(const Nic& nic) const {
+    return machine_.has_iommu && !any_interface(nic, &KernelInterface::has_upper) &&
+           std::ranges::all_of(nic.blockers, [&](const auto& other) {
+             return std::ranges::count(machine_.nics, other.first, &Nic::address) > 0;
+           });
+  }
+
+  void check_iommu(bool is_needed) {
+    if (machine_.has_iommu) return;
+    if (!machine_.firmware_offers_iommu) {
+      findings_.push_back({is_needed, "iommu",
+                           "vfio-pci needs one, and the firmware offers none. Switch on VT-d or "
+                           "AMD-Vi there, give a guest a virtual IOMMU, or use xdp:INTERFACE"});
+      return;
+    }
+    const char* arguments = machine_.is_amd ? "iommu=pt" : "intel_iommu=on iommu=pt";
+    findings_.push_back({is_needed, "iommu",
+                         fmt::format("vfio-pci needs it, and it is off. {} this and reboot",
+                                     machine_.is_amd ? "Take out any amd_iommu=off, run" : "Run"),
+                         add_kernel_arguments("iommu", arguments)});
+  }
+
+  void check_hugepages(int number, uint64_t wanted_mb) {
+    const NumaNode& node = machine_.nodes.at(number);
+    if (node.free_huge_mb >= wanted_mb) return;
+    const uint64_t total = node.huge_mb_in_small_pages + wanted_mb - node.free_huge_mb;
+    advise("hugepages",
+           fmt::format("node {} has {} MB free, and Braid would use {} MB", number,
+                       node.free_huge_mb, wanted_mb),
+           fmt::format("braid-setup hugepages {} {}", (total + 63) / 64 * 64, number));
+  }
+
+  void check_workers(const DataplaneSettings& settings) {
+    Cpus workers;
+    for (const unsigned cpu : settings.worker_cpus) {
+      if (machine_.online.contains(cpu)) {
+        workers.insert(cpu);
+        worker_nodes_.insert(machine_.node_of(cpu));
+      } else {
+        problem("workers", fmt::format("CPU {} is not online. Choose runtime.workers from {}", cpu,
+                                       format_cpus(machine_.online)));
+      }
+    }
+    if (workers == machine_.online) {
+      advise("workers",
+             "they leave no CPU to the control threads. Take one out of runtime.workers");
+    } else {
+      check_isolation(workers);
+    }
+    for (const unsigned cpu : workers) check_core(cpu, workers);
+  }
+
+  void check_isolation(const Cpus& workers) {
+    if (std::ranges::includes(machine_.isolated, workers)) return;
+    Cpus all = machine_.isolated;
+    all.insert(workers.begin(), workers.end());
+    advise("isolation",
+           fmt::format("Linux runs other work on CPU {}, which delays a worker there. Run this and "
+                       "reboot",
+                       format_cpus(workers)),
+           add_kernel_arguments(
+               "cpus", fmt::format("isolcpus={0} nohz_full={0} rcu_nocbs={0}", format_cpus(all))));
+  }
+
+  void check_core(unsigned cpu, const Cpus& workers) {
+    for (const unsigned sibling : machine_.siblings.at(cpu)) {
+      if (sibling <= cpu || !workers.contains(sibling)) continue;
+      advise("workers", fmt::format("CPUs {} and {} are one core. Choose runtime.workers on cores "
+                                    "of their own",
+                                    cpu, sibling));
+    }
+    const std::string& governor = machine_.governors.at(cpu);
+    if (governor.empty() || governor == "performance") return;
+    advise("workers", fmt::format("CPU {} has the {} governor", cpu, governor),
+           fmt::format("echo performance > /sys/devices/system/cpu/cpu{}/cpufreq/scaling_governor",
+                       cpu));
+  }
+
+  void check_pci_port(const DeviceSettings& port) {
+    const Nic* nic = nic_of(port);
+    if (nic == nullptr) {
+      return problem(
+          device_name(port.device),
+          fmt::format("there is no such NIC. Give port {} one of those listed", port.port_name));
+    }
+    check_driver(*nic, true);
+    check_lanes(*nic);
+    check_placement(nic->address, nic->numa_node);
+  }
+
+  void check_driver(const Nic& nic, bool is_needed) {
+    const auto report = [&](std::string text, std::string command) {
+      const bool works = nic.is_bifurcated() || can_be_bound(nic);
+      findings_.push_back(
+          {is_needed, nic.address, std::move(text), works ? std::move(command) : ""});
+    };
+    if (nic.is_bifurcated()) {
+      if (is_in_use(nic))
+        advise(nic.address,
+               fmt::format(
+                   "Braid would take all the traffic of {0}. Share it as xdp:{0} if Linux needs it",
+                   nic.interfaces[0]));
+      if (nic.driver.starts_with("mlx")) return;
+      return report("DPDK drives this NIC through its kernel driver",
+                    nic.driver.empty() ? "modprobe mlx5_ib" : "braid-setup unbind " + nic.address);
+    }
+    std::string bind = "braid-setup bind " + nic.address;
+    for (const auto& [other, driver] : nic.blockers) bind += " " + other;
+    if (!nic.blockers.empty()) {
+      const auto& [other, driver] = *nic.blockers.begin();
+      report(fmt::format("vfio-pci needs all of IOMMU group {}, and {} has {} of it. Give that up "
+                         "too, or move the NIC to another slot",
+                         nic.iommu_group, driver, other),
+             bind);
+    } else if (is_in_use(nic)) {
+      report(fmt::format("Linux uses it as {0}. Share it as xdp:{0}, or if nothing needs it there, "
+                         "take it away",
+                         nic.interfaces[0]),
+             fmt::format("ip link set {} down && {}", nic.interfaces[0], bind));
+    } else if (nic.driver != "vfio-pci") {
+      report("it is not bound to vfio-pci", bind);
+    }
+  }
+
+  void check_lanes(const Nic& nic) {
+    if (nic.lanes == 0 || nic.lanes >= nic.most_lanes) return;
+    advise(nic.address, fmt::format("it has {} of its {} PCIe lanes. Move it to a wider slot",
+                                    nic.lanes, nic.most_lanes));
+  }
+
+  void check_placement(const std::string& subject, int node) {
+    if (!machine_.nodes.contains(node) || machine_.nodes.at(node).cpus.empty() ||
+        worker_nodes_.empty() || worker_nodes_.contains(node))
+      return;
+    advise(subject,
+           fmt::format("it is on node {}, and no worker is. Choose runtime.workers from {}", node,
+                       format_cpus(machine_.nodes.at(node).cpus)));
+  }
+
+  void check_shared_port(const DeviceSettings& port, const std::string& name) {
+    const auto found = machine_.interfaces.find(name);
+    if (found == machine_.interfaces.end()) {
+      return problem(name, fmt::format("there is no such interface. Give port {} one that `ip "
+                                       "link` lists",
+                                       port.port_name));
+    }
+    const KernelInterface& interface = found->second;
+    if (!interface.up) problem(name, "it is down", fmt::format("ip link set {} up", name));
+    if (interface.mtu < port.mtu) {
+      problem(name, fmt::format("its MTU is {}, and that of the port {}", interface.mtu, port.mtu),
+              fmt::format("ip link set {} mtu {}", name, port.mtu));
+    }
+    check_placement(name, interface.numa_node);
+  }
+
+  const Machine& machine_;
+  std::set<int> worker_nodes_;
+  std::vector<Finding> findings_;
+};
+
+}  // namespace
+
+std::vector<Finding> examine(const Machine& machine,
+                             const std::optional<DataplaneSettings>& settings) {
+  Examination examination(machine);
+  return settings ? examination.for_settings(*settings) : examination.for_any_use();
+}
+
+}  // namespace braid::doctor

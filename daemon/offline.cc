@@ -1,0 +1,101 @@
+// The commands that open no device.
+#include <fmt/format.h>
+
+#include <map>
+
+#include "common/cli/table.h"
+#include "common/files/message_writer.h"
+#include "control-shim/state/node_state.h"
+#include "control-shim/tunnels/key_ledger.h"
+#include "daemon/commands.h"
+#include "daemon/startup_file.h"
+#include "dataplane/eal.h"
+#include "dataplane/offline/replay.h"
+
+namespace braid {
+namespace {
+
+ReplayInput input_of(const std::string& argument, const std::vector<v1::Port>& ports) {
+  const size_t equals = argument.find('=');
+  if (equals == std::string::npos) {
+    throw std::runtime_error(fmt::format("--in: {} is not PORT=CAPTURE", quote(argument)));
+  }
+  try {
+    return {.port = find_port(ports, "--in", argument.substr(0, equals)),
+            .capture = argument.substr(equals + 1)};
+  } catch (const Problem& problem) {
+    throw std::runtime_error(problem.what());  // the fault is not the file's
+  }
+}
+
+void print_summary(const v1::Counters& counters) {
+  Table table({"", ">", ""});
+  table.add({"received", std::to_string(counters.received())});
+  if (counters.generated() > 0) table.add({"generated", std::to_string(counters.generated())});
+  table.add({"sent", std::to_string(counters.sent())});
+  for (const v1::LinkCounters& link : counters.links()) {
+    if (link.packets() > 0) table.add({"  on " + link.name(), std::to_string(link.packets())});
+  }
+  if (counters.consumed() > 0) table.add({"consumed", std::to_string(counters.consumed())});
+  for (const DropText& reason : kDropTexts) {
+    const uint64_t count = counters.drops().at(std::string(reason.name));
+    if (count == 0) continue;
+    table.add(
+        {fmt::format("dropped: {}", reason.name), std::to_string(count), std::string(reason.help)});
+  }
+  fmt::print("{}", table.text());
+}
+
+}  // namespace
+
+void check_file(const std::string& file) {
+  with_startup_file(file, [&](Batch batch) {
+    const auto without_device = std::ranges::find(batch.ports, "", &v1::Port::device);
+    const std::string remark = without_device == batch.ports.end()
+                                   ? ""
+                                   : fmt::format("; for replay only, as {} has no device",
+                                                 title<PortNaming>(without_device->name()));
+    KeyLedger ledger({});
+    TableStore store(1);
+    const v1::Status status = NodeState(std::move(batch), store, ledger).status();
+    Eal::abandon();
+    std::vector<std::string> counts;
+    for (const auto& [kind, count] : std::map(status.objects().begin(), status.objects().end())) {
+      if (count > 0) counts.push_back(fmt::format(", {}: {}", kind, count));
+    }
+    fmt::print("valid{}{}\n", fmt::join(counts, ""), remark);
+  });
+}
+
+void replay_captures(const ReplayOptions& options) {
+  with_startup_file(options.file, [&](Batch batch) {
+    std::vector<ReplayInput> inputs;
+    inputs.reserve(options.inputs.size());
+    for (const std::string& argument : options.inputs)
+      inputs.push_back(input_of(argument, batch.ports));
+    std::vector<std::filesystem::path> outputs;
+    for (v1::Port& port : batch.ports) {
+      port.set_promiscuous(true);
+      outputs.push_back(std::filesystem::path(options.folder) / (port.name() + ".pcap"));
+    }
+    KeyLedger ledger({});
+    TableStore store(1);
+    const NodeState state(std::move(batch), store, ledger);
+
+    std::error_code error;
+    std::filesystem::create_directories(options.folder, error);
+    if (error) throw std::runtime_error(fmt::format("{}: {}", options.folder, error.message()));
+    if (const uint64_t filled_up = replay(inputs, outputs, store); filled_up > 0) {
+      fmt::print(stderr, "braid: {} frames were captured in part and are filled up with zeros\n",
+                 filled_up);
+    }
+
+    const v1::Counters counters = state.counters({});
+    Eal::abandon();
+    if (!options.json) return print_summary(counters);
+    fmt::print("{}\n", to_json(counters, {"received", "sent", "drops", "router_alerts", "consumed",
+                                          "generated", "slow_path", "ports", "links"}));
+  });
+}
+
+}  // namespace braid

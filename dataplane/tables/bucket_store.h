@@ -1,0 +1,92 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <deque>
+#include <memory>
+
+#include "dataplane/tables/hop_block.h"
+#include "dataplane/tables/id_pool.h"
+#include "dataplane/tables/mirrored.h"
+#include "pipelines/tables/tables.h"
+
+namespace braid {
+
+/// Owns the spreads. Routes with the same links, shares and history share one, whatever their
+/// labels, so a link failure rewrites a few spreads and no route.
+class BucketStore {
+ public:
+  BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies);
+
+  /// What a route or group forwards by now. With no next hops it is new.
+  struct Predecessor {
+    BucketTableId buckets{};
+    HopBlock hops;
+  };
+  Predecessor predecessor(Cell route) const;
+
+  /// A reference to a spread for `spec` that moves as few of the predecessor's flows as it can.
+  BucketTableId share(const HopSetSpec& spec, const Predecessor& from);
+
+  /// A group is a spread that holds its next hops and keeps its ID through changes.
+  BucketTableId add_group(const HopSetSpec& spec);
+  void change_group(BucketTableId group, const HopSetSpec& spec);
+  void erase_group(BucketTableId group);
+  bool is_group(BucketTableId id) const { return record(id).group_block != Cell{}; }
+
+  void release(BucketTableId id);
+
+  /// Takes next hops out or puts them back after adjacencies went down or came up.
+  void follow_links();
+  /// Whether its backup group forwards in its place.
+  bool is_on_backup(BucketTableId id) const;
+
+  const Layout& layout(BucketTableId id) const { return record(id).plan.active(); }
+  void finish_draft(Tables& tables);
+  void turn();
+
+ private:
+  struct Plan {
+    absl::InlinedVector<Member, 4> members;
+    Layout home;                     // with every link up
+    std::unique_ptr<Layout> detour;  // while some are down
+    uint64_t down = 0;               // a bit per member
+    BucketTableId backup{};
+    Balance balance = Balance::kWeighted;
+
+    const Layout& active() const { return detour ? *detour : home; }
+    bool same_as(const Plan& other) const;
+    uint32_t fingerprint() const;
+  };
+  struct Record {
+    Plan plan;
+    uint32_t references = 0;
+    Cell group_block{};
+  };
+
+  Predecessor group_as_it_is(BucketTableId group) const;
+  Plan derive(const HopSetSpec& spec, const Predecessor& from) const;
+  uint64_t members_down(const Plan& plan) const;
+  static void avoid(Plan& plan, uint64_t down, const Layout& from);
+  BucketTableId add(Plan plan, Cell group_block);
+  void write(BucketTableId id);
+  void set_backup(BucketTableId id, BucketTableId backup);
+  void write_outside(const Layout& runs, BucketTable& buckets);
+  void retire_outside(BucketTableId id);
+
+  Record& record(BucketTableId id) { return records_[raw(id)]; }
+  const Record& record(BucketTableId id) const { return records_[raw(id)]; }
+
+  Arena& arena_;
+  const Mirrored<Adjacency>& adjacencies_;
+  Mirrored<BucketTable> table_;
+  Mirrored<BucketTableId> backups_;
+  std::deque<Record> records_;
+  IdPool<BucketTableId> ids_;
+  size_t bucket_tables_ = 0;
+  absl::flat_hash_map<BucketTableId, uint32_t> backup_uses_;
+  bool backups_changed_ = false;
+  absl::flat_hash_map<uint32_t, BucketTableId> by_fingerprint_;  // a collision only costs sharing
+};
+
+}  // namespace braid
