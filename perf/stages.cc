@@ -103,7 +103,7 @@ void add_stages(const std::string& name, std::span<const Shape> shapes) {
     };
     timed("parse", [](Fixture& on, const Tables& tables) { parse(on.burst, tables); });
     timed("look_up", [](Fixture& on, const Tables& tables) {
-      look_up(on.burst, tables, on.store.counters().of_worker(0));
+      look_up(on.burst, tables, &on.store.counters().of_worker(0));
     });
     timed("entropy", [](Fixture& on, const Tables& tables) { entropy(on.burst, tables); });
     timed("balance", [](Fixture& on, const Tables& tables) { balance(on.burst, tables); });

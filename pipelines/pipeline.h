@@ -13,13 +13,10 @@ void parse(Burst& burst, const Tables& tables);
 /// The same for frames that the node made, whose IP packets belong to `vrf`.
 void parse_own(Burst& burst, VrfId vrf);
 
-/// Finds each frame's route, going past the labels that end at this node.
-void look_up(Burst& burst, const Tables& tables, Counters& counters);
+/// Finds each frame's route, going past the labels that end at this node. `counters` may be null.
+void look_up(Burst& burst, const Tables& tables, Counters* counters);
 
-/// The same for frames that are counted elsewhere.
-void look_up_uncounted(Burst& burst, const Tables& tables);
-
-/// The same, but it opens no tunnel, and so leaves the frames as they are.
+/// Like look_up, but it opens no tunnel, and so leaves the frames as they are.
 void look_at(Burst& burst, const Tables& tables);
 
 /// Marks or drops what exceeds its route's bandwidth.
@@ -48,32 +45,67 @@ void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counter
 /// The real link under a passage.
 LinkId link_under(LinkId link, uint32_t hash, const Tables& tables);
 
-/// Hashes the frames, unless nothing would use the hash, and chooses their next hops.
-inline void choose(Burst& burst, const Tables& tables) {
-  if (burst.traits.buckets != BucketTableId::kFirstHop || tables.has_bundles_or_passages ||
-      burst.traits.has(Route::kPushPair | Route::kFlowLabel)) {
-    entropy(burst, tables);
-  }
-  balance(burst, tables);
-  if (tables.lag_outages()) [[unlikely]]
-    repair(burst, tables);
+/// The order of the stages.
+template <class AnyStages>
+[[gnu::always_inline]] inline void run_stages(AnyStages&& stages, Burst& burst) {
+  stages.parse(burst);
+  stages.look_up(burst);
+  stages.police(burst);
+  stages.entropy(burst);
+  stages.balance(burst);
+  stages.repair(burst);
+  stages.count(burst);
+  stages.rewrite(burst);
+  stages.encapsulate(burst);
 }
 
+/// Each stage as a worker runs it: only if the burst needs it. To watch or replace a stage, derive
+/// from this and hide that member.
+struct Stages {
+  const Tables& tables;
+  /// Null for a dry run, which counts nothing, takes no bandwidth and adds no tunnel's headers.
+  Counters* counters = nullptr;
+
+  void parse(Burst& burst) const { braid::parse(burst, tables); }
+  void look_up(Burst& burst) const { braid::look_up(burst, tables, counters); }
+  void police(Burst& burst) const {
+    if (counters != nullptr && burst.traits.has(Route::kPoliced))
+      braid::police(burst, tables, *counters);
+  }
+  void entropy(Burst& burst) const {
+    if (burst.traits.buckets != BucketTableId::kFirstHop || tables.has_bundles_or_passages ||
+        burst.traits.has(Route::kPushPair | Route::kFlowLabel))
+      braid::entropy(burst, tables);
+  }
+  void balance(Burst& burst) const { braid::balance(burst, tables); }
+  void repair(Burst& burst) const {
+    if (tables.lag_outages()) [[unlikely]]
+      braid::repair(burst, tables);
+  }
+  void count(Burst& burst) const {
+    if (counters != nullptr) count_routes(burst, *counters);
+  }
+  void rewrite(Burst& burst) const { braid::rewrite(burst, tables); }
+  void encapsulate(Burst& burst) const {
+    if (counters != nullptr && (burst.exits & kPassageExit) != 0)
+      braid::encapsulate(burst, tables, *counters);
+  }
+};
+
 inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
-  parse(burst, tables);
-  look_up(burst, tables, counters);
-  if (burst.traits.has(Route::kPoliced)) police(burst, tables, counters);
-  choose(burst, tables);
-  count_routes(burst, counters);
-  rewrite(burst, tables);
-  if ((burst.exits & kPassageExit) != 0) encapsulate(burst, tables, counters);
+  run_stages(Stages{tables, &counters}, burst);
 }
 
 /// Gives each frame its flow's hash and changes nothing in it.
 inline void classify(Burst& burst, const Tables& tables) {
-  parse(burst, tables);
-  look_at(burst, tables);
-  entropy(burst, tables);
+  struct Classifying : Stages {
+    void look_up(Burst& frames) const { look_at(frames, tables); }
+    void entropy(Burst& frames) const { braid::entropy(frames, tables); }
+    void balance(Burst&) const {}
+    void repair(Burst&) const {}
+    void rewrite(Burst&) const {}
+  };
+  run_stages(Classifying{{tables}}, burst);
 }
 
 /// The transmit queue of a frame that `forward` has given a link.

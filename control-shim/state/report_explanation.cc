@@ -47,7 +47,7 @@ void describe_outgoing(const StateParts& state, const Explanation& found,
                        v1::Explanation::Forwarded& out) {
   out.set_next_hop(found.next_hop);
   out.set_link(state.installer.link_name(found.link));
-  out.set_tunnel(state.installer.tunnel_name(found.passage));
+  out.set_tunnel(state.installer.tunnel_name(found.tunnel_adjacency));
   out.set_port(state.objects.ports[raw(state.store.tables().adjacency(found.link).port)].name());
   out.set_queue(found.queue);
   for (const Entry entry : found.stack) {

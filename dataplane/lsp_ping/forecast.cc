@@ -23,6 +23,31 @@ struct BasisFinder {
   void gre_key(Bytes) {}
 };
 
+/// A dry run of a request that should leave by `route`, and by the next hop `forced` if one is
+/// given.
+struct Forecasting : Stages {
+  Cell route;
+  Cell forced = Cell::kNoRoute;
+  BasisFinder* finder = nullptr;
+
+  void parse(Burst& burst) const { parse_own(burst, VrfId::kDefault); }
+  void look_up(Burst& burst) const {
+    look_at(burst, tables);
+    const bool by_route = burst.route[0] == route;
+    if (finder != nullptr) {
+      // A request that leaves its tunnel here has been looked past.
+      find_keys(burst.from(0, by_route ? burst.stack[0] : kEthernetSize),
+                by_route ? burst.keys[0] : tables.route(route).keys, *finder);
+    }
+    if (!by_route) burst.drop(0, Drop::kNoNextHop);
+  }
+  void rewrite(Burst& burst) const {
+    if (burst.route[0] != route) return;
+    if (forced != Cell::kNoRoute) burst.hop[0] = forced;
+    Stages::rewrite(burst);
+  }
+};
+
 }  // namespace
 
 Forecast::Forecast(const Tables& tables, std::vector<Entry> stack, size_t switched, bool is_ip,
@@ -61,12 +86,7 @@ Forecast::Outcome Forecast::with_label(size_t place, uint32_t label, Cell hop) {
 Forecast::Outcome Forecast::run(Bytes frame, Cell forced) {
   PlainFrame copy(frame);
   burst_.mbuf[0] = copy.mbuf();
-  parse_own(burst_, VrfId::kDefault);
-  look_at(burst_, tables_);
-  if (burst_.route[0] != route_) return {};
-  choose(burst_, tables_);
-  if (forced != Cell::kNoRoute) burst_.hop[0] = forced;
-  rewrite(burst_, tables_);
+  run_stages(Forecasting{{tables_}, route_, forced}, burst_);
   if (burst_.link[0] == LinkId::kNone) return {};
 
   const LinkHeader header = read_link_header(copy.bytes()).value_or(LinkHeader{});
@@ -80,13 +100,8 @@ Forecast::Basis Forecast::basis() {
   if (route().has(Route::kFixedHash)) return Basis::kLabels;
   PlainFrame copy(frame_);
   burst_.mbuf[0] = copy.mbuf();
-  parse_own(burst_, VrfId::kDefault);
-  look_at(burst_, tables_);
   BasisFinder finder;
-  // A request that leaves its tunnel here has been looked past.
-  find_keys(burst_.route[0] == route_ ? burst_.from(0, burst_.stack[0])
-                                      : Bytes(frame_).subspan(kEthernetSize),
-            burst_.route[0] == route_ ? burst_.keys[0] : route().keys, finder);
+  run_stages(Forecasting{{tables_}, route_, Cell::kNoRoute, &finder}, burst_);
   return finder.found;
 }
 

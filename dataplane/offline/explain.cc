@@ -53,6 +53,22 @@ void describe_outgoing(Bytes frame, size_t header_size, Explanation& result) {
   }
 }
 
+/// A dry run that notes what the route and the keys were before rewrite changes the frame.
+struct Explaining : Stages {
+  Explanation& result;
+
+  void entropy(Burst& burst) const {
+    braid::entropy(burst, tables);
+    result.vrf = burst.vrf_of(0);
+    if (burst.route[0] == Cell::kNoRoute) return;
+    result.route = burst.route[0];
+    result.hash = burst.hash[0];
+    if (burst.kind[0] == Burst::Kind::kLabelled) result.label = burst.top[0].label();
+    KeyLister lister{result.keys};
+    find_keys(burst.from(0, burst.stack[0]), burst.keys[0], lister);
+  }
+};
+
 }  // namespace
 
 Explanation explain(Bytes frame, PortId port, const Tables& tables) {
@@ -63,33 +79,19 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   burst.mbuf[0] = copy.mbuf();
 
   Explanation result;
-  parse(burst, tables);
-  look_up_uncounted(burst, tables);
-  entropy(burst, tables);
-  const Cell route = burst.route[0];
-  result.vrf = burst.vrf_of(0);
-  if (route != Cell::kNoRoute) {
-    result.route = route;
-    if (burst.kind[0] == Burst::Kind::kLabelled) result.label = burst.top[0].label();
-
-    KeyLister lister{result.keys};
-    find_keys(burst.from(0, burst.stack[0]), burst.keys[0], lister);
-  }
-  choose(burst, tables);
-  if (route != Cell::kNoRoute) result.hash = burst.hash[0];
-  rewrite(burst, tables);
-
+  run_stages(Explaining{{tables}, result}, burst);
   if (burst.link[0] == LinkId::kNone) {
     result.drop = burst.reason[0];
     result.punt = burst.punt[0];
     return result;
   }
+  const Cell route = result.route;
   const BucketTableId backup = tables.backups[raw(tables.route(route).buckets)];
   const uint32_t in_backup = raw(burst.hop[0]) - raw(tables.bucket_table(backup).hops);
   const uint32_t in_own = raw(burst.hop[0]) - raw(tables.first_hop(route));
   result.next_hop = std::min(in_own, in_backup);  // it lies in one of the two lists
   describe_outgoing(copy.bytes(), tables.adjacency(burst.link[0]).header_size, result);
-  if (tables.adjacency(burst.link[0]).is_passage()) result.passage = burst.link[0];
+  if (tables.adjacency(burst.link[0]).is_passage()) result.tunnel_adjacency = burst.link[0];
   result.link = burst.link[0] = link_under(burst.link[0], burst.hash[0], tables);
   result.queue = queue_of(burst, 0, tables);
   return result;

@@ -24,7 +24,7 @@ struct Explanation {
   std::optional<Drop> drop;  // or else:
   uint32_t next_hop = 0;
   LinkId link{};
-  LinkId passage{};  // if it goes through a tunnel, whose headers the rest leaves out
+  LinkId tunnel_adjacency{};  // if it goes through a tunnel, whose headers the rest leaves out
   uint8_t queue = 0;
   std::vector<Entry> stack;
   Be16 ethertype{0};

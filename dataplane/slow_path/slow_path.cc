@@ -29,6 +29,25 @@ auto take_in_hand(const Parcel*& hand, const Parcel& parcel) {
   return absl::Cleanup([&hand, before = std::exchange(hand, &parcel)] { hand = before; });
 }
 
+/// The stages for a frame that the node made, or that a worker has already counted and policed.
+struct Reforwarding : Stages {
+  const Parcel& parcel;
+  Counters& tunnel_counters;
+
+  void parse(Burst& burst) const {
+    if (!parcel.own && !parcel.punted.opened) return Stages::parse(burst);
+    parse_own(burst, parcel.punted.vrf);
+    burst.opened = parcel.punted.opened ? 1 : 0;
+  }
+  /// The meter has seen the packet whole, and its verdict holds for the fragments.
+  void police(Burst& burst) const {
+    const Route& route = tables.route(burst.route[0]);
+    if (parcel.punted.marked && !parcel.own && route.has(Route::kPoliced))
+      burst.mark(0, tables.at<Policer>(route.policer)->excess_tc);
+  }
+  void encapsulate(Burst& burst) const { Stages{tables, &tunnel_counters}.encapsulate(burst); }
+};
+
 }  // namespace
 
 SlowPath::SlowPath(SlowPathMailbox& mailbox, Counters& counters, Send send)
@@ -301,22 +320,7 @@ bool SlowPath::forward_parcel(Parcel parcel, bool may_lack_route) {
   PlainFrame frame(parcel.frame, *tables_);
   burst_.mbuf[0] = frame.mbuf();
   burst_.port = parcel.punted.port;
-  if (parcel.own || parcel.punted.opened) {
-    parse_own(burst_, parcel.punted.vrf);
-    burst_.opened = parcel.punted.opened ? 1 : 0;
-  } else {
-    parse(burst_, *tables_);
-  }
-  look_up_uncounted(burst_, *tables_);
-  // The meter has seen the packet whole, and its verdict holds for the fragments.
-  if (const Route& route = tables_->route(burst_.route[0]);
-      parcel.punted.marked && !parcel.own && route.has(Route::kPoliced)) {
-    burst_.mark(0, tables_->at<Policer>(route.policer)->excess_tc);
-  }
-  choose(burst_, *tables_);
-  rewrite(burst_, *tables_);
-
-  if ((burst_.exits & kPassageExit) != 0) encapsulate(burst_, *tables_, counters_);
+  run_stages(Reforwarding{{*tables_}, parcel, counters_}, burst_);
   if (const LinkId link = burst_.link[0]; link != LinkId::kNone) {
     send_({tables_->adjacency(link).port, queue_of(burst_, 0, *tables_), link}, frame.bytes());
   } else if (may_lack_route && burst_.reason[0] == Drop::kNoIpRoute) {

@@ -219,11 +219,9 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
 
 void look_at(Burst& burst, const Tables& tables) { look_up_all(burst, tables, nullptr, true); }
 
-void look_up(Burst& burst, const Tables& tables, Counters& counters) {
-  look_up_all(burst, tables, &counters);
+void look_up(Burst& burst, const Tables& tables, Counters* counters) {
+  look_up_all(burst, tables, counters);
 }
-
-void look_up_uncounted(Burst& burst, const Tables& tables) { look_up_all(burst, tables, nullptr); }
 
 void count_routes(const Burst& burst, Counters& counters) {
   auto* routes = reinterpret_cast<std::byte*>(counters.routes);

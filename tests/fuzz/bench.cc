@@ -15,7 +15,7 @@ Batch batch_of(const v1::Config& config) {
 
 /// Meters, random entropy and the outer headers are beyond `explain`.
 void require_as_if_alone(const Explanation& alone, const Bench::Fate& fate, const Tables& tables) {
-  if (alone.passage != LinkId::kNone ||
+  if (alone.tunnel_adjacency != LinkId::kNone ||
       tables.route(alone.route).has(Route::kPoliced | Route::kRandomHash))
     return;
   require(fate.drop == alone.drop && (fate.drop || fate.frame == alone.frame),
@@ -71,7 +71,8 @@ std::vector<Bench::Fate> Bench::receive(PortId port, std::span<const Buffer> fra
   for (size_t i = 0; i < frames.size(); ++i) {
     if (!once) alone[i] = explain(frames[i], port, tables);
     // Room behind a frame hides a read past its end, so only a tunnel's frames get any.
-    const uint16_t room = once || alone[i].passage != LinkId::kNone ? PlainFrame::kTrailerRoom : 0;
+    const uint16_t room =
+        once || alone[i].tunnel_adjacency != LinkId::kNone ? PlainFrame::kTrailerRoom : 0;
     burst_.mbuf[i] = buffers.emplace_back(frames[i], RTE_PKTMBUF_HEADROOM, room).mbuf();
   }
   Burst::Column<Time> times{};

@@ -48,7 +48,7 @@ void expect_same_hashes(RandomNode& node, std::set<uint32_t>& seen) {
   const Tables& tables = node.store.tables();
   node.receive_any();
   parse(node.burst, tables);
-  look_up_uncounted(node.burst, tables);
+  look_up(node.burst, tables, nullptr);
   node.burst.kernels->hash(node.burst, tables.node->seed);
   for (size_t i = 0; i < node.burst.size; ++i) {
     ASSERT_EQ(node.burst.hash[i], hash_one(node.burst, i, tables.node->seed))

@@ -30,7 +30,7 @@ class PrefixTest : public testing::Test {
     burst.mbuf[0] = frame.mbuf();
     burst.size = 1;
     parse_own(burst, vrf);
-    look_up_uncounted(burst, tables);
+    look_up(burst, tables, nullptr);
     return tables.route(burst.route[0]).operand;
   }
 
