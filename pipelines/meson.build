@@ -14,27 +14,30 @@ foreach name, flags : {
   # GCC 12 takes the deliberately undefined inputs inside its own AVX-512 intrinsics for faults.
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mbmi', '-mbmi2', '-Wno-uninitialized'],
 }
-  kernels += static_library(name, 'vector' / name + '.cc',
+  kernels += static_library(name, 'instruction_sets' / name + '.cc',
     cpp_args: flags + by_hand, dependencies: pipelines_deps, include_directories: root)
 endforeach
 
 pipelines = declare_dependency(
   link_with: static_library('pipelines',
+    'balance/balance.cc',
+    'count/count.cc',
     'entropy/entropy.cc',
     'esp/association.cc',
-    'stages/balance.cc',
-    'stages/decapsulate.cc',
-    'stages/encapsulate.cc',
-    'stages/look_up.cc',
-    'stages/look_up_ip.cc',
-    'stages/outgoing.cc',
-    'stages/parse.cc',
-    'stages/police.cc',
-    'stages/prefix_probes.cc',
-    'stages/pseudowire.cc',
-    'stages/repair.cc',
-    'stages/rewrite.cc',
+    'fib/fib.cc',
+    'fib/prefix_probes.cc',
+    'instruction_sets/usable.cc',
+    'lfib/lfib.cc',
+    'look_up/look_up.cc',
+    'outgoing/outgoing.cc',
+    'parse/parse.cc',
+    'police/police.cc',
+    'pseudowire/pseudowire.cc',
+    'repair/repair.cc',
+    'rewrite/rewrite.cc',
     'tables/layout.cc',
-    'vector/kernels.cc',
+    'tunnel/decapsulate.cc',
+    'tunnel/encapsulate.cc',
+    override_options: ['unity_size=32'],  # one unit, so that the stages' helpers are inlined
     cpp_args: inlining, link_whole: kernels, dependencies: pipelines_deps, include_directories: root),
   dependencies: pipelines_deps, include_directories: root)

@@ -1,49 +1,17 @@
 // What happens to a burst. Workers, replay, explain and the benchmarks all come through here.
 #pragma once
 
-#include "pipelines/burst.h"
-#include "pipelines/counters.h"
+#include "pipelines/balance/balance.h"
+#include "pipelines/count/count.h"
 #include "pipelines/entropy/entropy.h"
+#include "pipelines/look_up/look_up.h"
+#include "pipelines/parse/parse.h"
+#include "pipelines/police/police.h"
+#include "pipelines/repair/repair.h"
+#include "pipelines/rewrite/rewrite.h"
+#include "pipelines/tunnel/encapsulate.h"
 
 namespace braid {
-
-/// Checks the Ethernet header, and finds the top label, the IP header or the pseudowire.
-void parse(Burst& burst, const Tables& tables);
-
-/// The same for frames that the node made, whose IP packets belong to `vrf`.
-void parse_own(Burst& burst, VrfId vrf);
-
-/// Finds each frame's route, going past the labels that end at this node. `counters` may be null.
-void look_up(Burst& burst, const Tables& tables, Counters* counters);
-
-/// Like look_up, but it opens no tunnel, and so leaves the frames as they are.
-void look_at(Burst& burst, const Tables& tables);
-
-/// Marks or drops what exceeds its route's bandwidth.
-void police(Burst& burst, const Tables& tables, Counters& counters);
-
-/// Chooses a next hop by each frame's hash.
-void balance(Burst& burst, const Tables& tables);
-
-/// Moves the frames whose next hop has failed since the tables were made.
-void repair(Burst& burst, const Tables& tables);
-
-/// Counts each frame on the route that forwards it. If there are many, look_up has asked for the
-/// counters, and by now they are in the cache.
-void count_routes(const Burst& burst, Counters& counters);
-
-/// Writes the outgoing labels and Ethernet header.
-void rewrite(Burst& burst, const Tables& tables);
-
-/// Takes the frames that rewrite has sent into a tunnel on to a real link.
-void encapsulate(Burst& burst, const Tables& tables, Counters& counters);
-
-/// The same for a frame that the node has made for a link of any kind. Its Ethernet header is
-/// untagged and need only have its type.
-void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counters);
-
-/// The real link under a passage.
-LinkId link_under(LinkId link, uint32_t hash, const Tables& tables);
 
 /// The order of the stages.
 template <class AnyStages>
@@ -73,13 +41,13 @@ struct Stages {
       braid::police(burst, tables, *counters);
   }
   void entropy(Burst& burst) const {
-    if (burst.traits.buckets != BucketTableId::kFirstHop || tables.has_bundles_or_passages ||
+    if (burst.traits.buckets != BucketTableId::kFirstHop || tables.has_bundles_or_tunnels ||
         burst.traits.has(Route::kPushPair | Route::kFlowLabel))
       braid::entropy(burst, tables);
   }
   void balance(Burst& burst) const { braid::balance(burst, tables); }
   void repair(Burst& burst) const {
-    if (tables.lag_outages()) [[unlikely]]
+    if (tables.has_unseen_outages()) [[unlikely]]
       braid::repair(burst, tables);
   }
   void count(Burst& burst) const {
@@ -87,7 +55,7 @@ struct Stages {
   }
   void rewrite(Burst& burst) const { braid::rewrite(burst, tables); }
   void encapsulate(Burst& burst) const {
-    if (counters != nullptr && (burst.exits & kPassageExit) != 0)
+    if (counters != nullptr && (burst.exits & kTunnelExit) != 0)
       braid::encapsulate(burst, tables, *counters);
   }
 };

@@ -12,7 +12,7 @@
 #include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/dataplane.h"
 #include "dataplane/workers/tap.h"
-#include "pipelines/vector/kernels.h"
+#include "pipelines/burst/kernels.h"
 
 namespace braid {
 namespace {

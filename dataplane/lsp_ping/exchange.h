@@ -6,7 +6,7 @@
 #include <map>
 
 #include "dataplane/lsp_ping/message.h"
-#include "pipelines/drop.h"
+#include "pipelines/burst/drop.h"
 
 namespace braid {
 

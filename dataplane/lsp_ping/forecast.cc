@@ -1,9 +1,9 @@
 #include "dataplane/lsp_ping/forecast.h"
 
 #include "dataplane/lsp_ping/stacks.h"
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/entropy/keys.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
 #include "pipelines/wire/echo.h"
 
 namespace braid {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dataplane/lsp_ping/message.h"
-#include "pipelines/burst.h"
+#include "pipelines/burst/burst.h"
 
 namespace braid {
 

@@ -3,9 +3,9 @@
 #include <arpa/inet.h>
 #include <fmt/format.h>
 
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/entropy/keys.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
 
 namespace braid {
 namespace {
@@ -91,7 +91,7 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   const uint32_t in_own = raw(burst.hop[0]) - raw(tables.first_hop(route));
   result.next_hop = std::min(in_own, in_backup);  // it lies in one of the two lists
   describe_outgoing(copy.bytes(), tables.adjacency(burst.link[0]).header_size, result);
-  if (tables.adjacency(burst.link[0]).is_passage()) result.tunnel_adjacency = burst.link[0];
+  if (tables.adjacency(burst.link[0]).is_tunnel()) result.tunnel_adjacency = burst.link[0];
   result.link = burst.link[0] = link_under(burst.link[0], burst.hash[0], tables);
   result.queue = queue_of(burst, 0, tables);
   return result;

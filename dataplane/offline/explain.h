@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "pipelines/drop.h"
+#include "pipelines/burst/drop.h"
 #include "pipelines/tables/tables.h"
 
 namespace braid {

@@ -5,8 +5,8 @@
 
 #include "dataplane/offline/capture.h"
 #include "dataplane/slow_path/slow_path.h"
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
 
 namespace braid {
 namespace {

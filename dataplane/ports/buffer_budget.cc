@@ -5,7 +5,7 @@
 #include "dataplane/ports/buffer_pool.h"
 #include "dataplane/ports/drivers.h"
 #include "dataplane/workers/handover.h"
-#include "pipelines/burst.h"
+#include "pipelines/burst/burst.h"
 
 namespace braid {
 

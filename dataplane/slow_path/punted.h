@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "pipelines/burst.h"
-#include "pipelines/counters.h"
+#include "pipelines/burst/burst.h"
+#include "pipelines/burst/counters.h"
 
 namespace braid {
 

@@ -4,8 +4,8 @@
 
 #include "dataplane/slow_path/arrival.h"
 #include "dataplane/workers/tap.h"
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
 
 namespace braid {
 namespace {

@@ -2,9 +2,9 @@
 #include "dataplane/lsp_ping/exchange.h"
 #include "dataplane/lsp_ping/responder.h"
 #include "dataplane/slow_path/arrival.h"
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
-#include "pipelines/stages/repair.h"
+#include "pipelines/repair/repair.h"
 
 namespace braid {
 namespace {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "dataplane/tables/huge_array.h"
-#include "pipelines/counters.h"
+#include "pipelines/burst/counters.h"
 
 namespace braid {
 

@@ -172,7 +172,7 @@ Adjacency LinkStore::resolve(const CircuitSpec& circuit) const {
 }
 
 Adjacency LinkStore::resolve(const TunnelAdjacencySpec& passage) const {
-  Adjacency adjacency{.exits = kPassageExit, .header_size = kEthernetSize};
+  Adjacency adjacency{.exits = kTunnelExit, .header_size = kEthernetSize};
   store(&adjacency.header[kMacsSize], ethertype::kMpls);
   if (passage->wire == Wire::kMplsInUdp) adjacency.unlabelled_overhead = kEntrySize;
   const bool has_key = passage->outbound && !passage->outbound->sequences().is_spent();
@@ -245,7 +245,7 @@ void LinkStore::finish_draft(Tables& tables) {
     tables.first_links.rest[id] = uint32_t{link.max_untagged_frame} << 16 | link.exits >> 32;
   }
   tables.link_details = details_.draft();
-  tables.has_bundles_or_passages = !bundles_.empty() || !passages_.empty();
+  tables.has_bundles_or_tunnels = !bundles_.empty() || !passages_.empty();
 }
 
 void LinkStore::turn() {

@@ -8,7 +8,7 @@
 
 #include "dataplane/tables/readers.h"
 #include "dataplane/workers/doorbell.h"
-#include "pipelines/counters.h"
+#include "pipelines/burst/counters.h"
 
 namespace braid {
 

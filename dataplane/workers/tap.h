@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "pipelines/drop.h"
+#include "pipelines/burst/drop.h"
 #include "pipelines/tables/ids.h"
 
 struct bpf_program;

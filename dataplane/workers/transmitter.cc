@@ -32,7 +32,7 @@ Transmitter::Transmitter(const WorkerWiring& wiring, Counters& counters)
 
 void Transmitter::send(Burst& burst, const Tables& tables) {
   taps_ = tables.taps;
-  if (burst.settled != 0) [[unlikely]]
+  if (burst.dropped_or_punted != 0) [[unlikely]]
     settle(burst, tables);
   const Exits ports = burst.exits & ~kMixedExits;
   const auto port = static_cast<size_t>(std::countr_zero(ports));
@@ -40,9 +40,9 @@ void Transmitter::send(Burst& burst, const Tables& tables) {
     return sort_and_send(burst, tables);
 
   uint32_t count = burst.size;
-  if (burst.settled != 0) [[unlikely]] {
+  if (burst.dropped_or_punted != 0) [[unlikely]] {
     count = 0;
-    for_each_bit(burst.all() & ~burst.settled, [&](size_t i) {
+    for_each_bit(burst.all() & ~burst.dropped_or_punted, [&](size_t i) {
       burst.mbuf[count] = burst.mbuf[i];
       burst.link[count] = burst.link[i];
       burst.length[count++] = burst.length[i];
@@ -55,7 +55,7 @@ void Transmitter::send(Burst& burst, const Tables& tables) {
 [[gnu::noinline]] void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
   Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
   size_t used_count = 0;
-  for_each_bit(burst.all() & ~burst.settled, [&](size_t i) {
+  for_each_bit(burst.all() & ~burst.dropped_or_punted, [&](size_t i) {
     const Adjacency& adjacency = tables.adjacency(burst.link[i]);
     const size_t queue = (adjacency.exits & kMixedExits) != 0 ? queue_of(burst, i, tables) : 0;
     Outlet& outlet = outlets_[first_outlet_[raw(adjacency.port)] + queue];
@@ -70,7 +70,7 @@ void Transmitter::send(Burst& burst, const Tables& tables) {
   Burst::Column<rte_mbuf*> dropped;  // NOLINT(*-member-init)
   unsigned count = 0;
   PuntGate gate(burst, tables, counters_);
-  for_each_bit(burst.settled, [&](size_t i) {
+  for_each_bit(burst.dropped_or_punted, [&](size_t i) {
     if (gate.admits(i) && to_slow_path(burst, i)) return;
     counters_.drops[raw(burst.reason[i])].add(1);
     if (taps_ != nullptr) [[unlikely]]

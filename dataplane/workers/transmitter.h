@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "dataplane/workers/wiring.h"
-#include "pipelines/burst.h"
-#include "pipelines/counters.h"
+#include "pipelines/burst/burst.h"
+#include "pipelines/burst/counters.h"
 
 namespace braid {
 

@@ -1,6 +1,6 @@
 #include "dataplane/workers/wiring.h"
 
-#include "pipelines/punt.h"
+#include "pipelines/burst/punt.h"
 
 namespace braid {
 

@@ -39,7 +39,7 @@ struct Hasher {
 }
 
 uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed) {
-  if (burst.kind[i] == Burst::Kind::kSettled) return hash_finish(seed.start, 0U, seed);
+  if (burst.kind[i] == Burst::Kind::kDroppedOrPunted) return hash_finish(seed.start, 0U, seed);
   return hash_by(burst.keys[i], burst.from(i, burst.stack[i]), seed);
 }
 

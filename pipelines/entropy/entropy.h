@@ -1,6 +1,7 @@
 #pragma once
 
-#include "pipelines/burst.h"
+#include "pipelines/burst/burst.h"
+#include "pipelines/entropy/hash.h"
 
 namespace braid {
 

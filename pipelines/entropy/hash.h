@@ -4,23 +4,10 @@
 
 #include <cstdint>
 
+#include "pipelines/tables/hash_seed.h"
 #include "pipelines/wire/mpls.h"
 
 namespace braid {
-
-struct HashSeed {
-  uint32_t start;
-  uint32_t finish;
-
-  /// Neighbouring seeds, such as node numbers, give unrelated hashes.
-  static constexpr HashSeed from(uint64_t seed) {
-    for (int round = 0; round < 3; ++round) {
-      seed = (seed + 0x9E3779B97F4A7C15) * 0xD1342543DE82EF95;
-      seed ^= seed >> 32;
-    }
-    return {.start = static_cast<uint32_t>(seed), .finish = static_cast<uint32_t>(seed >> 32)};
-  }
-};
 
 /// Multiplying and folding is linear neither over bits nor over integers. A linear hash would only
 /// permute its buckets under another seed, and the second node of a chain would not split.

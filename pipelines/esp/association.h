@@ -5,7 +5,7 @@
 #include <memory>
 #include <optional>
 
-#include "pipelines/drop.h"
+#include "pipelines/burst/drop.h"
 #include "pipelines/esp/sequences.h"
 
 namespace braid {

@@ -17,7 +17,7 @@ enum class PrefixId : uint32_t { kNone = 0 };
 /// A place in the arena of immutable blocks, in cells of 8 bytes.
 enum class Cell : uint32_t {
   kNoRoute = 0,      // the route of a frame that later stages must leave alone
-  kSettled = 3,      // and that route's next hop
+  kDiscard = 3,      // and that route's next hop
   kUnreachable = 4,  // the next hop of a spread with nothing alive
 };
 inline constexpr uint32_t kCellSize = 8;

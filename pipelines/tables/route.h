@@ -52,9 +52,23 @@ struct RouteTraits {
 
   bool has(uint32_t any_of) const { return (features & any_of) != 0; }
   /// All but the spread, as one word.
-  uint32_t doings() const { return load<uint64_t>(this) >> 32; }
+  uint32_t action_flags() const { return load<uint64_t>(this) >> 32; }
 };
 static_assert(sizeof(RouteTraits) == 8);
+
+/// The union of some routes' traits, and the intersection of their bucket tables.
+struct TraitsSummary {
+  uint64_t any = 0;
+  uint32_t all = UINT32_MAX;
+
+  void add(const RouteTraits& route) {
+    add(TraitsSummary{load<uint64_t>(&route), raw(route.buckets)});
+  }
+  void add(const TraitsSummary& others) {
+    any |= others.any;
+    all &= others.all;
+  }
+};
 
 /// What a label, a prefix or an attachment circuit leads to. Its next hops follow it in the arena,
 /// so that up to five share its cache line.
@@ -81,7 +95,7 @@ static_assert(sizeof(Route) == 24);
 constexpr Cell own_hops(Cell route) {
   return Cell{raw(route) + uint32_t{sizeof(Route) / kCellSize}};
 }
-static_assert(own_hops(Cell::kNoRoute) == Cell::kSettled);
+static_assert(own_hops(Cell::kNoRoute) == Cell::kDiscard);
 
 struct NextHop {
   static constexpr uint8_t kQueueByClass = 0xFF;

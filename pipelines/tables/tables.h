@@ -7,10 +7,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "pipelines/entropy/hash.h"
-#include "pipelines/punt.h"
 #include "pipelines/tables/bucket_table.h"
 #include "pipelines/tables/edge.h"
+#include "pipelines/tables/hash_seed.h"
 #include "pipelines/tables/label_index.h"
 #include "pipelines/tables/meter.h"
 #include "pipelines/tables/outages.h"
@@ -24,7 +23,7 @@ namespace braid {
 /// A set of ports, one bit each, and one more for frames that need a closer look.
 using Exits = uint64_t;
 inline constexpr Exits kMixedExits = Exits{1} << kMaxPorts;
-inline constexpr Exits kPassageExit = kMixedExits << 1;  // the frame has still to be encapsulated
+inline constexpr Exits kTunnelExit = kMixedExits << 1;  // the frame has still to be encapsulated
 
 struct Taps;
 struct TunnelIndex;
@@ -41,7 +40,7 @@ struct alignas(32) Adjacency {
   uint8_t unlabelled_overhead;  // MPLS-in-UDP puts IP under explicit null
 
   bool up() const { return max_frame != 0; }
-  bool is_passage() const { return exits == kPassageExit; }
+  bool is_tunnel() const { return exits == kTunnelExit; }
 
   /// Writes the link's header in front of `payload`, and returns its start.
   uint8_t* write_header(uint8_t* payload, Be16 type) const {
@@ -113,11 +112,11 @@ struct Tables {
   uint64_t generation;
   const TunnelIndex* tunnels;  // null if none can arrive
   const Taps* taps;            // null unless frames are being captured
-  bool has_bundles_or_passages;
+  bool has_bundles_or_tunnels;
   bool has_many_routes;  // too many to stay in the cache
   FirstLinks first_links;
 
-  bool lag_outages() const { return outages->revision() != outages_seen; }
+  bool has_unseen_outages() const { return outages->revision() != outages_seen; }
 
   Cell find(Label label) const { return labels[raw(label)]; }
   const Route& route(Cell cell) const { return *at<Route>(cell); }
@@ -137,7 +136,7 @@ struct Tables {
 
   bool leads_to_customer(LinkId id) const {
     const Adjacency& link = adjacency(id);
-    if (!port(link.port).faces_customers || link.is_passage()) [[likely]]
+    if (!port(link.port).faces_customers || link.is_tunnel()) [[likely]]
       return false;
     return attachment(link.port, load<Be16>(&link.header[kEthernetSize]).value()).role ==
            Attachment::Role::kCustomer;

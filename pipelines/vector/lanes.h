@@ -4,14 +4,14 @@
 // compiler's own vectors lack. Its `gather(address)` reads 16 bytes at `address(lane)` for each
 // lane, and `gather_wide` 32, with plain loads: the gather instructions are slower on most CPUs.
 // Loads and stores are what bounds a kernel, so one wide read beats two. Its `less` is for values
-// below 2^31. With `kPicks`, it can also pick any words out of two vectors at once, and has the
+// below 2^31. With `kPermutes`, it can also pick any words out of two vectors at once, and has the
 // shortcuts that follow from that.
 #pragma once
 
 #include <array>
 #include <utility>
 
-#include "pipelines/burst.h"
+#include "pipelines/burst/burst.h"
 
 namespace braid {
 
@@ -77,7 +77,7 @@ struct Lanes : Simd {
   /// words, and then its head.
   template <class Address>
   static Simd::Wide gather_frames(Address address) {
-    if constexpr (Simd::kPicks) {
+    if constexpr (Simd::kPermutes) {
       return Simd::gather_frames(address);
     } else {
       const typename Simd::Chunk link = Simd::gather(address);
@@ -139,17 +139,17 @@ struct Lanes : Simd {
   }
 };
 
-// The parts of RouteTraits::doings.
+// The parts of RouteTraits::action_flags.
 inline constexpr uint32_t kActionBits = 0xFF;
 inline constexpr uint32_t kPairBelowShift = 8;
 inline constexpr uint32_t kPairBelowBits = 0x1F;
 static_assert(offsetof(RouteTraits, action) == 4);
 
-/// Where these features lie in RouteTraits::doings.
+/// Where these features lie in RouteTraits::action_flags.
 inline uint32_t feature_bits(uint32_t features) {
   RouteTraits traits{};
   traits.features = features;
-  return traits.doings();
+  return traits.action_flags();
 }
 
 }  // namespace braid

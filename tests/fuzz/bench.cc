@@ -1,8 +1,8 @@
 #include "tests/fuzz/bench.h"
 
 #include "dataplane/offline/explain.h"
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
 
 namespace braid::fuzz {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "dataplane/offline/flow_frame.h"
 #include "dataplane/tables/table_store.h"
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
 #include "tests/unit/random_frames.h"
 
 namespace braid {

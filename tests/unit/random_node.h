@@ -1,8 +1,8 @@
 #pragma once
 
 #include "dataplane/tables/table_store.h"
+#include "pipelines/burst/plain_frame.h"
 #include "pipelines/pipeline.h"
-#include "pipelines/plain_frame.h"
 #include "tests/unit/random_frames.h"
 
 namespace braid {

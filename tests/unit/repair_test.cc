@@ -1,4 +1,4 @@
-#include "pipelines/stages/repair.h"
+#include "pipelines/repair/repair.h"
 
 #include <gtest/gtest.h>
 
@@ -90,7 +90,7 @@ TEST_F(RepairTest, TheBackupGroupTakesOverWithItsSharesOnlyWhenNoHopIsLeft) {
 
   store.follow_changes();
   store.commit();
-  EXPECT_FALSE(store.tables().lag_outages());
+  EXPECT_FALSE(store.tables().has_unseen_outages());
   EXPECT_EQ(paths(), on_backup);
   outage(PortId{4});
   EXPECT_EQ(part(outage(PortId{5}), LinkId::kNone), 1);

@@ -1,0 +1,202 @@
+#pragma once
+
+#include <rte_mbuf_core.h>
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <utility>
+
+#include "pipelines/burst/drop.h"
+#include "pipelines/burst/kernels.h"
+#include "pipelines/tables/tables.h"
+
+namespace braid {
+
+inline constexpr uint32_t kBurstSize = 64;
+/// Six label stack entries, or an IPv4 header and its ports.
+inline constexpr uint32_t kCachedWords = 6;
+inline constexpr uint32_t kBelowCache = kEthernetSize + kCachedWords * kEntrySize;
+
+template <class Visit>
+[[gnu::always_inline]] inline void for_each_bit(uint64_t bits, Visit visit) {
+  for (; bits != 0; bits &= bits - 1) visit(static_cast<size_t>(__builtin_ctzll(bits)));
+}
+
+/// The same for a few instructions: by counting if the bits are a burst's first ones, as they
+/// mostly are.
+template <class Visit>
+[[gnu::always_inline]] inline void for_each_frame(uint64_t bits, Visit visit) {
+  if ((bits & (bits + 1)) != 0) return for_each_bit(bits, visit);
+  const auto count = static_cast<size_t>(__builtin_popcountll(bits));
+  if (count == kBurstSize) {
+#pragma GCC unroll 16
+    for (size_t i = 0; i < kBurstSize; ++i) visit(i);
+  } else {
+    for (size_t i = 0; i < count; ++i) visit(i);
+  }
+}
+
+/// Frames from one port and what the stages have found out about them, a column per fact so that
+/// vector code can read many frames at once. No stage removes a frame or changes their order.
+struct Burst {
+  template <class T>
+  using Column = std::array<T, kBurstSize>;
+
+  // From the receiver.
+  alignas(64) Column<rte_mbuf*> mbuf{};
+
+  enum class Kind : uint8_t {
+    kLabelled,
+    kIp,        // `stack` is the offset of its header, and `top` holds its class and incoming TTL
+    kEthernet,  // for a pseudowire; `stack` is 0
+    kDroppedOrPunted,
+  };
+
+  enum class Ip : uint8_t {
+    kNoLookup,
+    kPlainIpv4,  // checked, and `destination` is set
+    kUnchecked,
+    kInheritsTtl,  // likewise, and its TTL is that of the label in `top`
+    kMatched,      // checked, and its route is that of its tunnel
+  };
+
+  /// A Router Alert that look_up took off and rewrite must put back.
+  struct Alert {
+    uint8_t index;
+    uint8_t tc;
+  };
+
+  // From parse. Offsets count from `frame`, the first byte as received.
+  Column<uint8_t*> frame{};
+  Column<uint32_t> length{};  // rewrite makes it the outgoing length
+  Column<uint32_t> stack{};   // offset of `top`
+  Column<Entry> top{};        // look_up moves both past popped entries and sets the incoming TTL
+  Column<Kind> kind{};
+  Column<Ip> ip{};  // these three, look_up sets too when it pops the last label
+  Column<VrfId> vrf{};
+  Column<uint32_t> destination{};
+  Column<uint32_t> headroom{};
+  /// The first words at `stack`, as on the wire, unless the frame is among the `stale_cache`.
+  std::array<Column<uint32_t>, kCachedWords> header_cache{};
+
+  // From look_up.
+  Column<Cell> route{};
+  Column<BucketTableId> buckets{};
+  Column<uint32_t> action_flags{};  // the route's action and features
+  Column<KeyPolicy> keys{};
+  Column<uint32_t> counter_offset{};  // in bytes
+
+  // From entropy, balance and rewrite.
+  Column<uint32_t> hash{};
+  Column<Cell> hop{};
+  Column<uint32_t> link_and_count{};  // the next hop's second word, from one kernel to the next
+  Column<LinkId> link{};              // kNone: settled
+
+  // Of settled frames only.
+  Column<Drop> reason{};  // what the frame counts as, unless the slow path consumes it
+  Column<Punt> punt{};
+  Column<uint16_t> mtu{};  // the largest IP packet that would have fitted
+
+  Column<Alert> alerts{};
+  uint32_t alert_count = 0;
+
+  const Kernels* kernels = usable_kernels().back();
+  uint32_t size = 0;
+  PortId port{};
+  const Time* times = nullptr;  // when each frame arrived; null: now
+  uint32_t received_bytes = 0;
+  bool has_ip = false;
+  bool only_plain_ipv4 = false;  // and in one VRF
+  RouteTraits traits{};          // the union over the frames' routes
+  bool has_one_bucket_table = false;
+
+  uint64_t marked = 0;             // a bit for each frame whose class a policer changed
+  uint64_t dropped_or_punted = 0;  // for each that is Kind::kDroppedOrPunted
+  uint64_t opened = 0;             // and for each that has come out of a tunnel
+  /// A bit for each frame whose `head` does not hold. A stage that moves `stack` or changes the
+  /// bytes there before rewrite must set it.
+  uint64_t stale_cache = 0;
+  Exits exits = 0;
+  uint64_t random = 0;  // a generator's state, kept from burst to burst
+
+  /// Of a frame that `parse` has passed.
+  LinkHeader link_header(size_t i) const {
+    return read_link_header(from(i, 0)).value_or(LinkHeader{});
+  }
+
+  /// The frame from `offset` to its end.
+  Bytes from(size_t i, uint32_t offset) const { return {frame[i] + offset, length[i] - offset}; }
+
+  /// With a class, the slow path may also tell the sender.
+  void drop(size_t i, Drop why, Punt tell = Punt::kNone) {
+    kind[i] = Kind::kDroppedOrPunted;
+    dropped_or_punted |= uint64_t{1} << i;
+    top[i] = Entry{};
+    route[i] = Cell::kNoRoute;
+    buckets[i] = BucketTableId::kFirstHop;
+    keys[i] = {};
+    counter_offset[i] = 0;
+    link[i] = LinkId::kNone;
+    reason[i] = why;
+    punt[i] = tell;
+  }
+
+  /// A bit for each frame.
+  uint64_t all() const { return size == kBurstSize ? ~uint64_t{0} : (uint64_t{1} << size) - 1; }
+
+  /// Once `route[i]` is one that forwards.
+  void use_route(size_t i, const Route& found) {
+    buckets[i] = found.buckets;
+    action_flags[i] = found.action_flags();
+    keys[i] = found.keys;
+    counter_offset[i] = raw(found.counter) * sizeof(TrafficCounter);
+  }
+
+  void mark(size_t i, uint8_t tc) {
+    top[i] = top[i].with_tc(tc);
+    marked |= uint64_t{1} << i;
+  }
+
+  /// Makes the frame what lies between two places in its buffer.
+  void resize(size_t i, const uint8_t* begin, const uint8_t* end) {
+    rte_mbuf& buffer = *mbuf[i];
+    buffer.data_off = static_cast<uint16_t>(begin - static_cast<uint8_t*>(buffer.buf_addr));
+    buffer.pkt_len = length[i] = buffer.data_len = static_cast<uint16_t>(end - begin);
+  }
+
+  /// If the slow path does not take it, that is because its class is over its rate.
+  void punt_to(size_t i, Punt to) { drop(i, Drop::kRateLimited, to); }
+
+  void await_ip_lookup(size_t i, uint32_t offset, VrfId in, Ip state) {
+    kind[i] = Kind::kIp;
+    stack[i] = offset;
+    ip[i] = state;
+    vrf[i] = in;
+    has_ip = true;
+  }
+
+  /// The VRF in which frame `i` was looked up, if it came that far.
+  std::optional<VrfId> vrf_of(size_t i) const {
+    return ip[i] == Ip::kNoLookup ? std::nullopt : std::optional(vrf[i]);
+  }
+
+  /// Reads the machine's clock once, and only if asked.
+  class Clock {
+   public:
+    explicit Clock(const Burst& burst) : times_(burst.times) {}
+
+    Time of(size_t i) {
+      if (times_ != nullptr) return times_[i];
+      if (now_ == Time{}) now_ = std::chrono::steady_clock::now().time_since_epoch();
+      return now_;
+    }
+
+   private:
+    const Time* times_;
+    Time now_{};
+  };
+};
+static_assert(kBurstSize <= 64, "`marked` and rte_hash's bulk lookup have a bit for each frame");
+
+}  // namespace braid

@@ -1,0 +1,210 @@
+#include "pipelines/fib/fib.h"
+
+#include "pipelines/fib/prefix_probes.h"
+#include "pipelines/parse/ip_header.h"
+#include "pipelines/wire/echo.h"
+#include "pipelines/wire/tunnel.h"
+
+namespace braid {
+namespace {
+
+using Ip = Burst::Ip;
+
+constexpr uint8_t kNeighborSolicitation = 135;
+constexpr uint8_t kNeighborAdvertisement = 136;
+
+/// The class of a packet that only a neighbour may send, or kNone.
+Punt neighbors_class(Bytes packet) {
+  const Transport transport = transport_of(packet);
+  if (udp_port_of(transport) == udp_port::kBfd) return Punt::kBfd;
+  if (ip_version(packet) != 6 || transport.protocol != protocol::kIcmpv6 ||
+      transport.segment.empty())
+    return Punt::kNone;
+  if (transport.segment[0] == kNeighborSolicitation) return Punt::kNeighborRequest;
+  return transport.segment[0] == kNeighborAdvertisement ? Punt::kNeighborReply : Punt::kNone;
+}
+
+void deliver_here(Burst& burst, size_t i) {
+  const Bytes packet = burst.from(i, burst.stack[i]);
+  if (const Punt punt = neighbors_class(packet); punt != Punt::kNone) {
+    // RFC 4861 §7.1, RFC 5881 §5. What comes from afar must not use up the neighbours' rate.
+    const bool direct = (burst.opened >> i & 1) == 0 && burst.link_header(i).size == burst.stack[i];
+    if (!direct || ttl_of(packet) != kOnLinkTtl) return burst.drop(i, Drop::kBadControlPacket);
+    return burst.punt_to(i, punt);
+  }
+  if (destination_of(packet).is_multicast()) return burst.drop(i, Drop::kNotUnicast);
+  const Transport transport = transport_of(packet);
+  if (wire_of(transport) != Wire::kNone) return burst.drop(i, Drop::kUnknownTunnel);
+  const bool is_reply =
+      burst.vrf[i] == VrfId::kDefault && udp_port_of(transport) != 0 &&
+      load<UdpHeader>(transport.segment.data()).source.value() == udp_port::kLspPing;
+  burst.punt_to(i, is_reply ? Punt::kLspPingReply : Punt::kLocal);
+}
+
+/// Customers cannot send labels, so what they send is unlabelled and in a named VRF.
+bool has_echo_request_from_core(const Burst& burst, size_t i) {
+  return is_echo_request(burst.from(i, burst.stack[i])) &&
+         (burst.vrf[i] == VrfId::kDefault || burst.link_header(i).type == ethertype::kMpls);
+}
+
+void take_header(Burst& burst, size_t i, size_t length, uint8_t ttl, uint8_t dscp,
+                 const ClassMap& classes) {
+  burst.length[i] = static_cast<uint32_t>(burst.stack[i] + length);  // the padding stays behind
+  burst.top[i] =
+      top_for_ip(dscp, burst.ip[i] == Ip::kInheritsTtl ? burst.top[i].ttl() : ttl, classes);
+}
+
+/// RFC 1812 §5.2.2 and §5.3.7, RFC 4291 §2.5. False if that settles the packet.
+bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
+  const auto drop = [&](Drop reason) { return burst.drop(i, reason), false; };
+  const Bytes data = burst.from(i, burst.stack[i]);
+  if (data.size() < fixed_header_size(data)) return drop(Drop::kTruncated);
+  const size_t length = claimed_length(data);
+  if (length == 0) return drop(Drop::kBadIpHeader);
+  if (length > data.size()) return drop(Drop::kTruncated);
+  const bool v6 = ip_version(data) == 6;
+  if (!has_sound_header(data)) return drop(Drop::kBadIpHeader);
+  take_header(burst, i, length, ttl_of(data), dscp_of(data.data()), tables.node->classes);
+
+  const IpAddress source = source_of(data);
+  const IpAddress destination = destination_of(data);
+  if (v6 && (destination.is_multicast() || destination.is_link_local()))
+    return deliver_here(burst, i), false;
+  if (destination.is_multicast()) return drop(Drop::kNotUnicast);
+  if (is_echo_destination(destination) && has_echo_request_from_core(burst, i))
+    return burst.punt_to(i, Punt::kLspPing), false;
+  if (!source.is_unicast() || !destination.is_unicast()) return drop(Drop::kMartian);
+  return true;
+}
+
+/// The same for the usual IPv4 packet under a label or a tag. False if it is anything else.
+bool check_plain_ipv4(Burst& burst, size_t i, const ClassMap& classes) {
+  const Bytes data = burst.from(i, burst.stack[i]);
+  if (data.size() < sizeof(Ipv4Header) || data[0] != kPlainIpv4) return false;
+  const uint32_t length = plain_ipv4_length(data.data(), data.size());
+  if (length == 0) return false;
+  take_header(burst, i, length, data[offsetof(Ipv4Header, ttl)],
+              data[offsetof(Ipv4Header, tos)] >> 2, classes);
+  burst.destination[i] = ipv4_destination(data.data());
+  burst.ip[i] = Ip::kPlainIpv4;
+  return true;
+}
+
+[[gnu::noinline]] void drop_or_punt(Burst& burst, size_t i, Action action) {
+  if (burst.kind[i] == Burst::Kind::kDroppedOrPunted) return;
+  if (action == Action::kLocal) return deliver_here(burst, i);
+  if (action == Action::kMartian) return burst.drop(i, Drop::kMartian);
+  if (action == Action::kResolve) return burst.punt_to(i, Punt::kResolve);
+  burst.drop(i, Drop::kNoIpRoute, Punt::kUnreachable);
+}
+
+bool awaits_prefix(const Burst& burst, size_t i) {
+  return burst.kind[i] == Burst::Kind::kIp && burst.ip[i] != Ip::kMatched;
+}
+
+/// By direct tables. Returns a bit for each packet that got no route this way, which is no proof
+/// that it has none: while a batch is applied, a direct table may name a prefix that these tables
+/// lack.
+uint64_t find_directly(Burst& burst, const Tables& tables) {
+  // Short loops, since each read depends on the one before and is likely to miss the cache.
+  Burst::Column<PrefixId> ids{};
+  uint64_t waiting = 0;
+  uint64_t in_table = 0;
+  for (size_t i = 0; i < burst.size; ++i) {
+    if (!awaits_prefix(burst, i)) continue;
+    waiting |= uint64_t{1} << i;
+    const direct::Slot* table = tables.vrf(burst.vrf[i]).direct;
+    if (table != nullptr &&
+        (burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes))) {
+      in_table |= uint64_t{1} << i;
+      __builtin_prefetch(&table[burst.destination[i] >> 8]);
+    }
+  }
+  for_each_bit(in_table, [&](size_t i) {
+    const VrfTable& vrf = tables.vrf(burst.vrf[i]);
+    ids[i] = direct::find(vrf.direct, burst.destination[i], vrf.default_route[0]);
+  });
+  uint64_t left = 0;
+  for_each_bit(waiting, [&](size_t i) {
+    const Cell route = burst.route[i] = tables.prefix(ids[i]);
+    __builtin_prefetch(&tables.route(route));
+    if (route == Cell::kNoRoute) [[unlikely]]
+      left |= uint64_t{1} << i;
+  });
+  return left;
+}
+
+[[gnu::noinline]] void find_by_probing(Burst& burst, uint64_t which, const Tables& tables) {
+  PrefixProbes probes;
+  uint64_t link_local = 0;
+  for (; which != 0; which &= which - 1) {
+    const size_t i = std::countr_zero(which);
+    if (burst.ip[i] != Ip::kPlainIpv4 && !check_any_header(burst, i, tables)) continue;
+    const Bytes packet = burst.from(i, burst.stack[i]);
+    probes.add(i, burst.vrf[i], destination_of(packet), tables);
+    if (source_of(packet).is_link_local()) link_local |= uint64_t{1} << i;
+  }
+  probes.run(burst, tables);
+
+  // A link-local sender can reach this node, and nothing beyond (RFC 4291 §2.5.6).
+  for (; link_local != 0; link_local &= link_local - 1) {
+    const size_t i = std::countr_zero(link_local);
+    if (tables.route(burst.route[i]).action != Action::kLocal) burst.drop(i, Drop::kMartian);
+  }
+}
+
+/// Once the packet has its route, or none.
+void use_route_or_drop(Burst& burst, size_t i, const Tables& tables,
+                       const TrafficCounter* route_counters, TraitsSummary& traits) {
+  const Route& route = tables.route(burst.route[i]);
+  if (route.action == Action::kForward || burst.ip[i] == Ip::kMatched) [[likely]] {
+    traits.add(route);
+    burst.use_route(i, route);
+    if (route_counters != nullptr) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
+  } else {
+    drop_or_punt(burst, i, route.action);
+    traits.add(tables.route(Cell::kNoRoute));
+  }
+}
+
+TraitsSummary look_up_plain(Burst& burst, const Tables& tables,
+                            const TrafficCounter* route_counters) {
+  burst.kernels->find_ipv4(burst, tables.vrf(burst.vrf[0]), tables.prefixes);
+  TraitsSummary traits;
+  const uint64_t left = burst.kernels->read_routes(burst, tables, route_counters, traits);
+  if (left == 0) [[likely]]
+    return traits;
+  uint64_t unrouted = 0;
+  for_each_bit(left, [&](size_t i) {
+    unrouted |= uint64_t{burst.route[i] == Cell::kNoRoute ? 1U : 0U} << i;
+  });
+  if (unrouted != 0) find_by_probing(burst, unrouted, tables);
+  for_each_bit(left,
+               [&](size_t i) { use_route_or_drop(burst, i, tables, route_counters, traits); });
+  return traits;
+}
+
+[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& tables,
+                                               const TrafficCounter* route_counters) {
+  if (const uint64_t left = find_directly(burst, tables); left != 0)
+    find_by_probing(burst, left, tables);
+  TraitsSummary traits;
+  for (size_t i = 0, size = burst.size; i < size; ++i) {
+    if (burst.ip[i] != Ip::kNoLookup) use_route_or_drop(burst, i, tables, route_counters, traits);
+  }
+  return traits;
+}
+
+}  // namespace
+
+bool take_ip_header(Burst& burst, size_t i, const Tables& tables) {
+  return burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes) ||
+         check_any_header(burst, i, tables);
+}
+
+TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* route_counters) {
+  const bool plain = burst.only_plain_ipv4 && tables.vrf(burst.vrf[0]).direct != nullptr;
+  return (plain ? look_up_plain : look_up_packets)(burst, tables, route_counters);
+}
+
+}  // namespace braid

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "pipelines/parse/ipv4_kernel.h"
+
+namespace braid {
+
+template <class Simd>
+class VectorEgress : Lanes<Simd> {
+  using L = Lanes<Simd>;
+  using Words = Simd::Words;
+  using Mask = Simd::Mask;
+
+ public:
+  [[gnu::flatten]] static uint64_t pop_to_ipv4(Burst& burst, const Tables& tables, uint64_t which,
+                                               TrafficCounter* counters) {
+    alignas(64) Burst::Column<uint32_t> lengths;  // NOLINT(*-member-init)
+    uint64_t taken = 0;
+    L::each(burst, [&](size_t first) {
+      const Words action_flags = L::at(burst.action_flags, first);
+      const Words label = L::at(burst.top, first);
+      Mask ends = L::equal(L::lanes_of((which & ~burst.stale_cache) >> first),
+                           action_flags & (kActionBits | feature_bits(Route::kPropagateTc)),
+                           L::all(raw(Action::kPop)));
+      ends = L::any_bit(ends, label, L::all(Entry::kBottomBit));
+      if (!L::any(ends)) return;
+
+      const auto head = [&](size_t n) { return L::at(burst.header_cache[n], first); };
+      const VectorIpv4<Simd> ip{head(1), head(2), head(3), head(4), head(5)};
+      ends = L::equal(ends, ip.faults(L::at(burst.length, first) - kPacketAt), Words{});
+      const Mask pipe = L::any_bit(ends, action_flags, L::all(feature_bits(Route::kPipeTtl)));
+      store(&burst.top[first],
+            L::select(ends, ip.top() | L::select(pipe, ip.ttl(), label & 0xFF), label));
+      store(&burst.destination[first],
+            L::select(ends, L::swap_bytes(ip.destination), L::at(burst.destination, first)));
+      store(&lengths[first], ip.length() + kPacketAt);
+      taken |= L::bits_at(ends, first);
+    });
+
+    for_each_frame(taken, [&](size_t i) {
+      const Route& route = tables.route(burst.route[i]);
+      if (counters != nullptr) counters[raw(route.counter)].add(1, burst.length[i]);
+      burst.length[i] = lengths[i];
+      burst.await_ip_lookup(i, kPacketAt, static_cast<VrfId>(route.operand), Burst::Ip::kPlainIpv4);
+    });
+    return which & ~taken;
+  }
+
+ private:
+  static constexpr uint32_t kPacketAt = kEthernetSize + kEntrySize;
+};
+
+}  // namespace braid

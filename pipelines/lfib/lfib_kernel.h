@@ -1,0 +1,102 @@
+#pragma once
+
+#include "pipelines/vector/lanes.h"
+
+namespace braid {
+
+template <class Simd>
+class VectorLfib : Lanes<Simd> {
+  using L = Lanes<Simd>;
+  using Words = Simd::Words;
+
+ public:
+  [[gnu::flatten]] static void find_labels(Burst& burst, const Tables& tables) {
+    if (tables.label_index.buckets != nullptr) return find_in_index(burst, tables);
+    alignas(64) Burst::Column<uint32_t> labels;  // NOLINT(*-member-init)
+    L::each(burst, [&](size_t first) { store(&labels[first], label_at(burst, first)); });
+    L::each(burst, [&, table = tables.labels](size_t first) {
+      store(&burst.route[first], L::gather_word(table, labels, first));
+    });
+  }
+
+  [[gnu::flatten]] static uint64_t read_routes(Burst& burst, const Tables& tables,
+                                               const TrafficCounter* counters,
+                                               TraitsSummary& summary) {
+    const std::byte* arena = tables.arena;
+    L::pad(burst.route, burst.size, Cell::kNoRoute);
+
+    prefetch(burst, tables, [&](size_t i) { return &tables.route(burst.route[i]); });
+
+    // The bits that are set in some route's traits, and those that are clear in some spread.
+    Words set_low{};
+    Words set_high{};
+    Words clear_low{};
+
+    uint64_t taken = 0;
+    L::each(burst, [&](size_t first) {
+      static_assert(sizeof(RouteTraits) + sizeof(CounterId) + sizeof(KeyPolicy) == 16);
+      const auto [buckets, action_flags, counter, keys] =
+          L::gather([&](size_t lane) {
+            return arena + size_t{raw(burst.route[first + lane])} * kCellSize;
+          }).words;
+      const auto forwards =
+          L::equal(L::every(), action_flags & kActionBits, L::all(raw(Action::kForward)));
+      store(&burst.buckets[first], buckets);
+      store(&burst.action_flags[first], action_flags);
+      store(&burst.counter_offset[first], counter * uint32_t{sizeof(TrafficCounter)});
+      store(&burst.keys[first], keys);
+      set_low = L::select(forwards, set_low | buckets, set_low);
+      set_high = L::select(forwards, set_high | action_flags, set_high);
+      clear_low = L::select(forwards, clear_low | ~buckets, clear_low);
+
+      taken |= L::bits_at(forwards, first);
+    });
+    if (counters != nullptr)
+      prefetch(burst, tables, [&](size_t i) {
+        return reinterpret_cast<const std::byte*>(counters) + burst.counter_offset[i];
+      });
+    summary.add(
+        {uint64_t{L::union_of(set_high)} << 32 | L::union_of(set_low), ~L::union_of(clear_low)});
+    return burst.all() & ~taken;
+  }
+
+ private:
+  /// More misses overlap this way than the loads of a gather allow.
+  static void prefetch(const Burst& burst, const Tables& tables, auto address) {
+    if (tables.has_many_routes)
+      for_each_frame(burst.all(), [&](size_t i) { __builtin_prefetch(address(i)); });
+  }
+
+  static Words label_at(const Burst& burst, size_t first) {
+    return L::at(burst.top, first) >> Entry::kLabelShift;
+  }
+
+  static void find_in_index(Burst& burst, const Tables& tables) {
+    const LabelIndex index = tables.label_index;
+    const auto* buckets = reinterpret_cast<const uint64_t*>(index.buckets);
+    const Words limit = L::all(index.cell_limit());
+    alignas(64) Burst::Column<uint32_t> places;  // NOLINT(*-member-init)
+    L::each(burst, [&](size_t first) {
+      store(&places[first], index.bucket_of(label_at(burst, first)) * 2);
+    });
+
+    prefetch(burst, tables, [&](size_t i) { return &buckets[places[i]]; });
+
+    uint64_t missing = 0;
+    L::each(burst, [&](size_t first) {
+      const auto [a, b, c, d] =
+          L::gather([&](size_t lane) { return &buckets[places[first + lane]]; }).words;
+      const Words label = label_at(burst, first);
+      const Words tag = index.tag_of(label);
+      const Words cell =
+          L::least(L::least(L::least(a ^ tag, b ^ tag), L::least(c ^ tag, d ^ tag)), limit);
+      const auto absent = L::equal(L::every(), cell, limit);
+      store(&burst.route[first], L::select(absent, Words{}, cell));
+      missing |= L::bits_at(L::any_bit(absent, label, label), first);
+    });
+    for_each_bit(missing & burst.all(),
+                 [&](size_t i) { burst.route[i] = tables.find(burst.top[i].label()); });
+  }
+};
+
+}  // namespace braid

@@ -1,0 +1,37 @@
+#include "pipelines/look_up/look_up.h"
+
+#include "pipelines/fib/fib.h"
+#include "pipelines/lfib/lfib.h"
+#include "pipelines/tunnel/decapsulate.h"
+
+namespace braid {
+namespace {
+
+void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool peeks = false) {
+  burst.alert_count = 0;
+  burst.marked = 0;
+  TraitsSummary traits;
+  if (!burst.only_plain_ipv4) traits.add(look_up_labels(burst, tables, counters));
+  if (tables.tunnels != nullptr && burst.has_ip) [[unlikely]]
+    traits.add(match_tunnels(burst, tables, counters, peeks));
+  if (burst.has_ip)
+    traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
+  burst.traits = load<RouteTraits>(&traits.any);
+  burst.has_one_bucket_table = BucketTableId{traits.all} == burst.traits.buckets;
+
+  if (!burst.traits.has(Route::kFixedTc)) return;
+  for (size_t i = 0; i < burst.size; ++i) {
+    const Route& route = tables.route(burst.route[i]);
+    if (route.has(Route::kFixedTc)) burst.top[i] = burst.top[i].with_tc(route.fixed_tc);
+  }
+}
+
+}  // namespace
+
+void look_at(Burst& burst, const Tables& tables) { look_up_all(burst, tables, nullptr, true); }
+
+void look_up(Burst& burst, const Tables& tables, Counters* counters) {
+  look_up_all(burst, tables, counters);
+}
+
+}  // namespace braid

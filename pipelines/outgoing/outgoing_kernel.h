@@ -1,0 +1,61 @@
+#pragma once
+
+#include "pipelines/entropy/hash.h"
+#include "pipelines/vector/lanes.h"
+
+namespace braid {
+
+/// What both kernels of the rewrite stage know of next hops, links and buffers.
+template <class Simd>
+class VectorOutgoing {
+  using L = Lanes<Simd>;
+  using Words = Simd::Words;
+
+ protected:
+  using Row = uint8_t __attribute__((vector_size(16)));
+
+  VectorOutgoing(Burst& burst, const Tables& tables)
+      : burst_(burst),
+        arena_(tables.arena),
+        adjacencies_(reinterpret_cast<const uint8_t*>(tables.adjacencies)) {}
+
+  const NextHop& hop(size_t i) const {
+    return *reinterpret_cast<const NextHop*>(arena_ + size_t{raw(burst_.hop[i])} * kCellSize);
+  }
+
+  static_assert(offsetof(NextHop, link) == 4 && offsetof(NextHop, label_count) == 6);
+  Words link(size_t first) const { return L::at(burst_.link_and_count, first) & 0xFFFF; }
+  Words label_count(size_t first) const { return L::at(burst_.link_and_count, first) >> 16 & 0xFF; }
+
+  /// The second half of each frame's Adjacency.
+  Simd::Chunk gather_links(size_t first) const {
+    static_assert(offsetof(Adjacency, exits) == 16 && offsetof(Adjacency, max_frame) == 24 &&
+                  offsetof(Adjacency, max_untagged_frame) == 26 &&
+                  offsetof(Adjacency, header_size) == 28 && offsetof(Adjacency, is_bundle) == 30);
+    return L::gather([&](size_t lane) {
+      return adjacencies_ + (burst_.link_and_count[first + lane] & 0xFFFF) * sizeof(Adjacency) + 16;
+    });
+  }
+
+  /// The header's third word, as patch_ipv4 leaves it.
+  static Words with_ipv4_ttl(Words word, Words ttl) {
+    const Words sum = 2 * 0xFFFF - (word >> 16) + ttl - (word & 0xFF);
+    return (~(sum + (sum << 16 | sum >> 16)) & 0xFFFF0000) | (word & 0xFF00) | ttl;
+  }
+
+  /// Makes the frame begin `start` bytes further on, and have its length in the burst.
+  void resize(size_t i, int start) const {
+    rte_mbuf& mbuf = *burst_.mbuf[i];
+    const uint64_t length = burst_.length[i];
+    mbuf.data_off += start;
+    // Both lengths in one store. No driver is asked to insert the VLAN tag that it clears.
+    static_assert(offsetof(rte_mbuf, vlan_tci) == offsetof(rte_mbuf, pkt_len) + 6);
+    store(&mbuf.pkt_len, length << 32 | length);
+  }
+
+  Burst& burst_;
+  const std::byte* arena_;
+  const uint8_t* adjacencies_;
+};
+
+}  // namespace braid

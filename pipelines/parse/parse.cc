@@ -1,0 +1,161 @@
+#include "pipelines/parse/parse.h"
+
+#include "pipelines/parse/ip_header.h"
+
+namespace braid {
+namespace {
+
+void take_for_pseudowire(Burst& burst, size_t i, const LinkHeader& header) {
+  if (header.type == ethertype::kMacControl)
+    return burst.drop(i, Drop::kPauseFrame);  // RFC 4448 §4.4.5
+  burst.kind[i] = Burst::Kind::kEthernet;
+  burst.stack[i] = 0;
+  burst.top[i] = Entry(Label{0}, header.priority, true, 0);
+}
+
+void take_arp(Burst& burst, size_t i, uint32_t offset) {
+  constexpr size_t kOperation = 7;
+  const Bytes arp = burst.from(i, offset);
+  burst.stack[i] = offset;
+  burst.punt_to(i, arp.size() > kOperation && arp[kOperation] == 2 ? Punt::kNeighborReply
+                                                                   : Punt::kNeighborRequest);
+}
+
+/// Group addresses matter only to ARP and neighbour discovery.
+bool is_for_us(const Burst& burst, size_t i, const LinkHeader& header, const PortTable& port) {
+  const uint8_t* frame = burst.frame[i];
+  if (port.promiscuous || load<Mac>(frame) == load<Mac>(port.usual_header.data())) return true;
+  if ((frame[0] & 1) == 0) return false;
+  const size_t destination = header.size + offsetof(Ipv6Header, destination);
+  return header.type == ethertype::kArp ||
+         (header.type == ethertype::kIpv6 && burst.length[i] > destination &&
+          frame[destination] == 0xFF);
+}
+
+void take_routed(Burst& burst, size_t i, const LinkHeader& header, const Attachment& attachment) {
+  if (header.type == ethertype::kMpls) {
+    if (attachment.role != Attachment::Role::kCore) return burst.drop(i, Drop::kLabelFromCustomer);
+    return take_labelled(burst, i, header.size);
+  }
+  if (header.type == ethertype::kIpv4 || header.type == ethertype::kIpv6) {
+    const uint8_t version = ip_version(burst.from(i, header.size));
+    if (version != (header.type == ethertype::kIpv4 ? 4 : 6))
+      return burst.drop(i, Drop::kBadIpHeader);
+    burst.top[i] = Entry{};
+    return burst.await_ip_lookup(i, header.size, attachment.vrf, Burst::Ip::kUnchecked);
+  }
+  if (header.type == ethertype::kArp) return take_arp(burst, i, header.size);
+  burst.drop(i, ethertype::is_vlan(header.type) ? Drop::kTooManyVlanTags : Drop::kUnknownEthertype);
+}
+
+/// Any frame at all.
+[[gnu::noinline]] void parse_unusual(Burst& burst, size_t i, const Tables& tables) {
+  const PortTable& port = tables.port(burst.port);
+  const uint32_t length = burst.length[i];
+  burst.kind[i] = Burst::Kind::kLabelled;
+  burst.ip[i] = Burst::Ip::kNoLookup;
+  burst.only_plain_ipv4 = false;
+  if (port.shutdown) return burst.drop(i, Drop::kPortShutdown);
+  if (burst.mbuf[i]->data_len != length || length > port.max_received)
+    return burst.drop(i, Drop::kOversized);
+  const std::optional<LinkHeader> header = read_link_header(burst.from(i, 0));
+  if (!header) return burst.drop(i, Drop::kTruncated);
+
+  const Attachment& attachment = tables.attachment(burst.port, header->vlan);
+  if (attachment.role == Attachment::Role::kPseudowire) {
+    return take_for_pseudowire(burst, i, *header);
+  }
+  if (!is_for_us(burst, i, *header, port)) return burst.drop(i, Drop::kWrongMac);
+  if (attachment.role == Attachment::Role::kUnset) return burst.drop(i, Drop::kUnknownVlan);
+  take_routed(burst, i, *header, attachment);
+}
+
+uint8_t* first_byte(const rte_mbuf& mbuf) {
+  return static_cast<uint8_t*>(mbuf.buf_addr) + mbuf.data_off;
+}
+
+/// Says of every frame what the usual one is, so that only the others need correcting.
+void presume(Burst& burst, bool ipv4) {
+  burst.kind.fill(ipv4 ? Burst::Kind::kIp : Burst::Kind::kLabelled);
+  burst.ip.fill(ipv4 ? Burst::Ip::kPlainIpv4 : Burst::Ip::kNoLookup);
+  burst.has_ip = burst.only_plain_ipv4 = ipv4;
+  burst.dropped_or_punted = burst.opened = 0;
+}
+
+/// Returns the frames that need a closer look.
+uint64_t parse_usual(Burst& burst, const Tables& tables, bool ipv4) {
+  const PortTable& port = tables.port(burst.port);
+  const Attachment::Role role = port.untagged.role;
+  const bool takes_any = !port.shutdown && (role == Attachment::Role::kCore ||
+                                            (ipv4 && role == Attachment::Role::kCustomer));
+  // The other kernel leaves the lengths as they are, also for a port that takes nothing usual.
+  if (!ipv4 || !takes_any)
+    return burst.kernels->parse_labelled(burst, port) | (takes_any ? 0 : burst.all());
+
+  const uint64_t left = burst.kernels->parse_ipv4(burst, port);
+  burst.vrf.fill(VrfId{port.untagged.vrf});  // a copy, which no store can alias
+  if (const ClassMap& classes = tables.node->classes; !is_by_precedence(classes)) {
+    for_each_frame(burst.all() & ~left, [&](size_t i) {
+      burst.top[i] =
+          top_for_ip(dscp_of(burst.frame[i] + kEthernetSize), burst.top[i].ttl(), classes);
+    });
+  }
+  return left;
+}
+
+/// For a burst that starts with a tagged frame. Returns the frames that need a closer look.
+uint64_t parse_tagged(Burst& burst, const Tables& tables) {
+  const PortTable& port = tables.port(burst.port);
+  uint64_t left = burst.kernels->parse_tagged(burst, port) | (port.shutdown ? burst.all() : 0);
+  uint32_t core_vlan = kVlans;  // the last that was found to face the core
+  for_each_frame(burst.all() & ~left, [&](size_t i) {
+    const uint32_t vlan = load<Be16>(&burst.header_cache[0][i]).value() % kVlans;
+    if (vlan == core_vlan) return;
+    if (tables.attachment(burst.port, vlan).role == Attachment::Role::kCore) {
+      core_vlan = vlan;
+    } else {
+      left |= uint64_t{1} << i;
+    }
+  });
+  return left;
+}
+
+}  // namespace
+
+void parse(Burst& burst, const Tables& tables) {
+  // Most ports carry one kind, so the first frame says which kernel suits the burst.
+  const rte_mbuf* first = burst.mbuf[0];
+  const Be16 type = burst.size > 0 && first->data_len >= kEthernetSize
+                        ? load<EthernetHeader>(first_byte(*first)).type
+                        : ethertype::kMpls;
+  presume(burst, type == ethertype::kIpv4);
+  const bool tagged = type == ethertype::kVlan;
+  const uint64_t left =
+      tagged ? parse_tagged(burst, tables) : parse_usual(burst, tables, type == ethertype::kIpv4);
+  burst.stale_cache = tagged ? burst.all() : left;
+  for_each_bit(left, [&](size_t i) { parse_unusual(burst, i, tables); });
+}
+
+void take_labelled(Burst& burst, size_t i, uint32_t offset) {
+  const uint32_t length = burst.length[i];
+  if (length < offset + kEntrySize) return burst.drop(i, Drop::kTruncated);
+  const Entry top = Entry::read(burst.frame[i] + offset);
+  if (!top.bottom() && length < offset + 2 * kEntrySize) return burst.drop(i, Drop::kTruncated);
+  burst.stack[i] = offset;
+  burst.top[i] = top;
+}
+
+void parse_own(Burst& burst, VrfId vrf) {
+  presume(burst, false);
+  burst.stale_cache = burst.all();
+  for (size_t i = 0; i < burst.size; ++i) {
+    burst.frame[i] = first_byte(*burst.mbuf[i]);
+    burst.length[i] = burst.mbuf[i]->pkt_len;
+    burst.headroom[i] = burst.mbuf[i]->data_off;
+    burst.stack[i] = kEthernetSize;
+    const LinkHeader header = burst.link_header(i);
+    take_routed(burst, i, header, {.role = Attachment::Role::kCore, .vrf = vrf});
+  }
+}
+
+}  // namespace braid

@@ -1,0 +1,67 @@
+#include "pipelines/repair/repair.h"
+
+#include <bit>
+
+#include "pipelines/tables/tunnel.h"
+
+namespace braid {
+namespace {
+
+uint64_t live_owners(const Tables& tables, const BucketTable& buckets, Cell first);
+
+bool is_alive(const Tables& tables, LinkId link) {
+  if (link == LinkId::kHere) return true;
+  const Adjacency& adjacency = tables.adjacency(link);
+  if (!adjacency.up()) return false;
+  if (adjacency.is_tunnel()) return is_alive(tables, tables.detail(link).encapsulation->under);
+  if (!adjacency.is_bundle)
+    return !tables.outages->has(adjacency.port) && !tables.outages->has(link);
+  const BucketTable& components = tables.bucket_table(tables.detail(link).components);
+  return live_owners(tables, components, components.hops) != 0;
+}
+
+uint64_t live_owners(const Tables& tables, const BucketTable& buckets, Cell first) {
+  uint64_t alive = 0;
+  for (uint64_t left = buckets.owners(); left != 0; left &= left - 1) {
+    const int number = std::countr_zero(left);
+    if (is_alive(tables, tables.at<NextHop>(first)[number].link)) alive |= uint64_t{1} << number;
+  }
+  return alive;
+}
+
+/// Draws buckets until one has a live owner. That keeps the survivors' proportions, and a further
+/// failure moves only its own flows.
+Cell draw(const Tables& tables, const BucketTable& buckets, Cell first, uint32_t hash) {
+  constexpr int kDraws = 16;
+  const uint64_t alive = live_owners(tables, buckets, first);
+  if (alive == 0) return Cell::kUnreachable;
+  for (int draws = 0; draws < kDraws; ++draws, hash = HashSeed::from(hash).start) {
+    const uint32_t number = tables.hop_number(buckets, bucket_of(hash));
+    if ((alive >> number & 1) != 0) return Cell{raw(first) + number};
+  }
+  return Cell{raw(first) + std::countr_zero(alive)};
+}
+
+}  // namespace
+
+Cell choose_hop(const Tables& tables, BucketTableId buckets, Cell first, uint32_t hash) {
+  const Cell usual{raw(first) + tables.hop_number(tables.bucket_table(buckets), bucket_of(hash))};
+  if (!tables.has_unseen_outages() || is_alive(tables, tables.at<NextHop>(usual)->link))
+    return usual;
+  const Cell other = draw(tables, tables.bucket_table(buckets), first, hash);
+  const BucketTableId backup = tables.backups[raw(buckets)];
+  if (other != Cell::kUnreachable || backup == BucketTableId::kFirstHop) return other;
+  return draw(tables, tables.bucket_table(backup), tables.bucket_table(backup).hops, hash);
+}
+
+void repair(Burst& burst, const Tables& tables) {
+  for (size_t i = 0; i < burst.size; ++i) {
+    const Cell route = burst.route[i];
+    if (route == Cell::kNoRoute || is_alive(tables, tables.at<NextHop>(burst.hop[i])->link))
+      continue;
+    burst.hop[i] =
+        choose_hop(tables, tables.route(route).buckets, tables.first_hop(route), burst.hash[i]);
+  }
+}
+
+}  // namespace braid

@@ -1,0 +1,206 @@
+// Vectors make every check and work out the new labels. Then a short loop for each operation stores
+// them, so a burst that mixes the operations costs no mispredicted branches.
+#pragma once
+
+#include "pipelines/outgoing/outgoing_kernel.h"
+
+namespace braid {
+
+template <class Simd>
+class VectorRewrite : VectorOutgoing<Simd> {
+  using L = Lanes<Simd>;
+  using Out = VectorOutgoing<Simd>;
+  using Words = Simd::Words;
+  using Mask = Simd::Mask;
+  using Chunk = Simd::Chunk;
+
+ public:
+  [[gnu::flatten]] static uint64_t rewrite(Burst& burst, const Tables& tables) {
+    return VectorRewrite(burst, tables).run();
+  }
+
+ private:
+  static constexpr uint32_t kNoPlainPop = Route::kNoPlainSwap | Route::kPopPair | Route::kPipeTtl |
+                                          Route::kPropagateTc | Route::kPoliced;
+
+  using Out::adjacencies_;
+  using Out::burst_;
+  using typename Out::Row;
+  static constexpr uint32_t kPushRoom = sizeof(Row);
+
+  /// A bit for each frame.
+  struct Plan {
+    Words exits_low{};
+    Words exits_high{};
+    Mask other_links{};  // than the first frame's
+    uint64_t swaps = 0;
+    uint64_t pops = 0;
+    uint64_t pushes = 0;
+    uint64_t pairs = 0;
+  };
+
+  // NOLINTNEXTLINE(*-member-init): planning writes the columns
+  VectorRewrite(Burst& burst, const Tables& tables)
+      : Out(burst, tables), first_links_(tables.first_links) {}
+
+  uint64_t run() {
+    L::pad(burst_.hop, burst_.size, Cell::kDiscard);
+
+    L::each(burst_, [&](size_t first) { read_hops(first); });
+    const Plan plan = burst_.traits.has(kNoPlainPop) ? plan_all<true>() : plan_all<false>();
+    burst_.exits = uint64_t{L::union_of(plan.exits_high)} << 32 | L::union_of(plan.exits_low);
+
+    if (L::any(plan.other_links)) {
+      for_each_frame(plan.swaps,
+                     [&](size_t i) { store_header(header(i), burst_.frame[i], entry_[i]); });
+    } else if (plan.swaps != 0) {
+      for_each_frame(plan.swaps, [&, only = header(0)](size_t i) {
+        store_header(only, burst_.frame[i], entry_[i]);
+      });
+    }
+    for_each_frame(plan.pops, [&](size_t i) { pop(i); });
+    for_each_frame(plan.pushes & ~plan.pairs, [&](size_t i) { push(i); });
+    for_each_frame(plan.pushes & plan.pairs, [&](size_t i) { push_pair(i); });
+    return burst_.all() & ~(plan.swaps | plan.pops | plan.pushes);
+  }
+
+  /// With the eight bytes before each, which are of its own block; those after it may not be.
+  void read_hops(size_t first) {
+    const Chunk hop = L::gather([&](size_t lane) { return &Out::hop(first + lane) - 1; });
+    store(&entry_[first], hop.words[2]);
+    store(&burst_.link_and_count[first], hop.words[3]);
+    store(&adjacency_[first], (hop.words[3] & 0xFFFF) * uint32_t{sizeof(Adjacency)});
+  }
+
+  struct Links {
+    Words ports;
+    Words other_exits;
+    Words longest;
+  };
+
+  Links links_of(size_t first, Words link) const {
+    if constexpr (Simd::kPermutes) {
+      if (!L::any(L::any_bit(L::every(), link, L::all(-FirstLinks::kCount)))) [[likely]] {
+        const Words rest = Simd::pick(first_links_.rest, link);
+        return {Simd::pick(first_links_.ports, link), rest & 0xFFFF, rest >> 16};
+      }
+    }
+    const Chunk adjacency = Out::gather_links(first);
+    return {adjacency.words[0], adjacency.words[1], adjacency.words[2] >> 16};
+  }
+
+  /// Without `Features`, no route has one that matters here, and so none pushes.
+  template <bool Features>
+  Plan plan_all() {
+    Plan plan;
+    L::each(burst_, [&](size_t first) {
+      add_to<Features>(plan, first, L::first_lanes(burst_.size - first));
+    });
+    return plan;
+  }
+
+  /// Settled frames have TTL 0, and those that were popped or tagged another offset.
+  template <bool Features>
+  void add_to(Plan& plan, size_t first, Mask present) {
+    const Words top = L::at(burst_.top, first);
+    const Words link = Out::link(first);
+    const Words count = Out::label_count(first);
+    const auto [ports, other_exits, longest] = links_of(first, link);
+    const Mask usual = L::any_bit(
+        L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top, L::all(0xFE));
+    Mask swap = L::equal(usual, count, L::all(1));
+    Mask pop = L::no_bit(usual, count | (top & Entry::kBottomBit), ~Words{});
+    Mask push{};
+    Words length = L::at(burst_.length, first);
+    length = L::select(pop, length - kEntrySize, length);
+    Words rest = (top & 0xFFF) - 1;
+    if constexpr (Features) {
+      const Words features = L::at(burst_.action_flags, first);
+      // With its head, a packet to push is plain IPv4.
+      push = L::less(swap & L::lanes_of(~burst_.stale_cache >> first), L::all(kPushRoom - 1),
+                     L::at(burst_.headroom, first));
+      push = L::any_bit(push, features, L::all(feature_bits(Route::kPlainPush)));
+      swap = L::no_bit(swap, features, L::all(feature_bits(Route::kNoPlainSwap)));
+      pop = L::no_bit(pop, features, L::all(feature_bits(kNoPlainPop)));
+      const Mask pair = L::any_bit(push, features, L::all(feature_bits(Route::kPushPair)));
+      length =
+          L::select(pair, length + 3 * kEntrySize, L::select(push, length + kEntrySize, length));
+      if (L::any(push)) plan_push(first, pair, rest);
+      plan.pairs |= L::bits_at(pair, first);
+    }
+
+    const Mask done = L::less(swap | pop | push, length, longest + 1);
+    L::narrow(&burst_.link[first], L::select(done, link, Words{}));
+    store(&burst_.length[first], L::select(done, length, L::at(burst_.length, first)));
+    store(&entry_[first], L::swap_bytes(L::at(entry_, first) << Entry::kLabelShift | rest));
+    plan.exits_low = L::select(done, plan.exits_low | ports, plan.exits_low);
+    plan.exits_high = L::select(done, plan.exits_high | other_exits, plan.exits_high);
+    plan.other_links |= L::any_bit(done, link ^ burst_.link_and_count[0], L::all(0xFFFF));
+    plan.swaps |= L::bits_at(done & swap, first);
+    plan.pops |= L::bits_at(done & pop, first);
+    if constexpr (Features) plan.pushes |= L::bits_at(done & push, first);
+  }
+
+  /// The entries are as Outgoing::push_labels has them.
+  void plan_push(size_t first, Mask pair, Words rest) {
+    store(&ttl_word_[first], Out::with_ipv4_ttl(L::at(burst_.header_cache[2], first), rest & 0xFF));
+    if (!L::any(pair)) return;
+
+    const Words top = L::at(entry_, first) << Entry::kLabelShift | (rest & 0xEFF);
+    const auto [indicator, entropy] = EntropyPair(label_from_hash(L::at(burst_.hash, first)), rest);
+    const auto between = [](Words before, Words after) {
+      return L::swap_bytes(before << 16 | after >> 16);
+    };
+    L::store_rows(&stacks_[first],
+                  {{between(L::all(ethertype::kMpls.value()), top), between(top, indicator),
+                    between(indicator, entropy),
+                    between(entropy, L::swap_bytes(L::at(burst_.header_cache[0], first)))}});
+  }
+
+  Row header(size_t i) const { return load<Row>(adjacencies_ + adjacency_[i]); }
+
+  static void store_header(Row header, uint8_t* frame, uint32_t entry) {
+    store(frame, header);
+    store(frame + kEthernetSize, entry);
+  }
+
+  /// Returns the frame's new start.
+  uint8_t* grow(size_t i, int bytes) const {
+    uint8_t* frame = burst_.frame[i] - bytes;
+    Out::resize(i, -bytes);
+    return frame;
+  }
+
+  void pop(size_t i) const {
+    const uint32_t ttl = burst_.top[i].ttl() - 1;
+    uint8_t* frame = grow(i, -int{kEntrySize});
+    store_header(header(i), frame, (load<uint32_t>(frame + kEthernetSize) & 0xFFFFFF) | ttl << 24);
+  }
+
+  void push(size_t i) const {
+    uint8_t* frame = grow(i, kEntrySize);
+    store_header(header(i), frame, entry_[i]);
+    store(frame + kEthernetSize + kEntrySize + offsetof(Ipv4Header, ttl), ttl_word_[i]);
+  }
+
+  /// The addresses end where the frame began, which is mostly at a cache line. No store straddles
+  /// that: the first has four bytes of no meaning in front.
+  void push_pair(size_t i) const {
+    uint8_t* type = grow(i, 3 * kEntrySize) + kMacsSize;
+    store(type - sizeof(Row), load<Row>(adjacencies_ + adjacency_[i] + kMacsSize - sizeof(Row)));
+    store(type, stacks_[i]);
+    store(type + kEthernetSize + offsetof(Ipv4Header, ttl), ttl_word_[i]);
+  }
+
+  // The next hop's label, and then its entry as on the wire.
+  alignas(64) Burst::Column<uint32_t> entry_;
+  // From the type, over a label and a pair, to the length of IPv4.
+  Burst::Column<std::array<uint8_t, sizeof(Row)>> stacks_;
+  Burst::Column<uint32_t> ttl_word_;
+
+  Burst::Column<uint32_t> adjacency_;  // its offset
+
+  const FirstLinks& first_links_;
+};
+
+}  // namespace braid

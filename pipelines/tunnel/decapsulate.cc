@@ -1,0 +1,211 @@
+#include "pipelines/tunnel/decapsulate.h"
+
+#include <rte_mbuf_ptype.h>
+
+#include "pipelines/entropy/entropy.h"
+#include "pipelines/esp/association.h"
+#include "pipelines/fib/fib.h"
+#include "pipelines/lfib/lfib.h"
+#include "pipelines/parse/parse.h"
+#include "pipelines/repair/repair.h"
+#include "pipelines/tables/tunnel.h"
+
+namespace braid {
+namespace {
+
+constexpr int kMaxNesting = 4;
+
+/// One tunnel packet whose outer IP header is sound.
+class Decapsulator {
+ public:
+  Decapsulator(Burst& burst, size_t i, const TunnelMatch& match)
+      : burst_(burst),
+        i_(i),
+        match_(match),
+        packet_(burst.from(i, burst.stack[i])),
+        outer_(transport_of(packet_)) {}
+
+  /// Leaves the frame as `parse` would have.
+  std::optional<Drop> run(VrfId vrf) {
+    if (outer_.fragment) return Drop::kUnknownTunnel;
+    if (match_.is_protected) {
+      if (const std::optional<Drop> problem = decrypt()) return problem;
+    }
+    const std::optional<Typed> inner = inside();
+    if (!inner) return Drop::kBadTunnelHeader;
+    const bool labelled = inner->type == ethertype::kMpls;
+    const uint8_t version = ip_version(inner->bytes);
+    if (!labelled && !(inner->type == ethertype::kIpv4 && version == 4) &&
+        !(inner->type == ethertype::kIpv6 && version == 6))
+      return Drop::kBadTunnelHeader;
+    if (labelled && !match_.takes_labels) return Drop::kLabelFromCustomer;
+    if (!pass_congestion_on(*inner)) return Drop::kCongested;
+
+    const uint32_t offset = strip(*inner);
+    burst_.kind[i_] = Burst::Kind::kLabelled;
+    burst_.ip[i_] = Burst::Ip::kNoLookup;
+    if (labelled) take_labelled(burst_, i_, offset);
+    if (!labelled) burst_.await_ip_lookup(i_, offset, vrf, Burst::Ip::kUnchecked);
+    return std::nullopt;
+  }
+
+ private:
+  uint8_t* writable(Bytes part) const {
+    return burst_.frame[i_] + (part.data() - burst_.frame[i_]);
+  }
+
+  std::optional<Bytes> without_udp() const {
+    if (outer_.protocol != protocol::kUdp) return outer_.segment;
+    if (nic_has_checked_udp()) return outer_.segment.subspan(sizeof(UdpHeader));
+    return udp_data_of(packet_, outer_.segment, match_.takes_zero_checksum);
+  }
+
+  /// A NIC's verdict is on the first UDP header of a frame, unless it has seen a tunnel there.
+  bool nic_has_checked_udp() const {
+    const rte_mbuf& mbuf = *burst_.mbuf[i_];
+    if ((mbuf.ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) != RTE_MBUF_F_RX_L4_CKSUM_GOOD ||
+        (mbuf.packet_type & (RTE_PTYPE_L4_MASK | RTE_PTYPE_TUNNEL_MASK)) != RTE_PTYPE_L4_UDP ||
+        match_.is_protected || (burst_.opened >> i_ & 1) != 0 ||
+        outer_.segment.size() < sizeof(UdpHeader))
+      return false;
+    const auto header = load<UdpHeader>(outer_.segment.data());
+    return header.checksum.value() != 0 && header.length.value() == outer_.segment.size() &&
+           read_link_header(burst_.from(i_, 0)).value_or(LinkHeader{}).size == burst_.stack[i_];
+  }
+
+  std::optional<Drop> decrypt() {
+    if (wire_of(outer_) != Wire::kEsp) return Drop::kClearText;
+    const std::optional<Bytes> esp = without_udp();
+    if (!esp) return Drop::kBadTunnelHeader;
+    if (esp->size() < sizeof(Be32)) return Drop::kEspTruncated;
+    const auto association =
+        std::ranges::find(match_.inbound, load<Be32>(esp->data()).value(), &Association::spi);
+    if (association == match_.inbound.end()) return Drop::kEspNoKey;
+    const Association::Opened opened = (*association)->open(writable(*esp), esp->size());
+    outer_ = {opened.protocol, opened.payload};
+    return opened.problem;
+  }
+
+  std::optional<Typed> inside() const {
+    const std::optional<Bytes> data = wire_of(outer_) == match_.wire ? without_udp() : std::nullopt;
+    if (!data) return std::nullopt;
+    if (match_.wire == Wire::kIp) return Typed{ethertype_of_protocol(outer_.protocol), *data};
+    if (match_.wire == Wire::kMplsInUdp) return Typed{ethertype::kMpls, *data};
+    const std::optional<Typed> inner = inside_gre(*data);
+    const bool has_checksum = inner && load<GreHeader>(data->data()).has(GreHeader::kChecksum);
+    return has_checksum && !is_valid_sum(ones_complement_sum(*data)) ? std::nullopt : inner;
+  }
+
+  /// RFC 6040 §4.2. False if the packet must be dropped in place of being marked.
+  bool pass_congestion_on(const Typed& inner) const {
+    constexpr uint8_t kEct1 = 1;
+    constexpr uint8_t kCe = 3;
+    const uint8_t outer = tos_of(packet_.data()) & 3;
+    if (outer != kEct1 && outer != kCe) return true;
+    const std::optional<Bytes> packet = inner.type == ethertype::kMpls
+                                            ? ip_packet_under(inner.bytes)
+                                            : whole_ip_packet(inner.bytes);
+    const uint8_t tos = packet ? tos_of(packet->data()) : 0;
+    if (!packet || (tos & 3) == 0) return outer != kCe;
+    if ((tos & 3) != kCe) set_tos(writable(*packet), (tos & ~3) | outer);
+    return true;
+  }
+
+  /// Returns the size of the link header, which moves up to the inner packet.
+  uint32_t strip(const Typed& inner) {
+    const uint32_t size = burst_.link_header(i_).size;
+    uint8_t* frame = writable(inner.bytes) - size;
+    std::memmove(frame, burst_.frame[i_], size);
+    store(frame + size - sizeof(Be16), inner.type);
+    burst_.frame[i_] = frame;
+    burst_.resize(i_, frame, inner.bytes.data() + inner.bytes.size());
+    burst_.headroom[i_] = burst_.mbuf[i_]->data_off;
+    burst_.opened |= uint64_t{1} << i_;
+    burst_.stale_cache |= uint64_t{1} << i_;
+    return size;
+  }
+
+  Burst& burst_;
+  size_t i_;
+  const TunnelMatch& match_;
+  Bytes packet_;
+  Transport outer_;
+};
+
+class Matcher {
+ public:
+  Matcher(Burst& burst, const Tables& tables, Counters* counters, bool peeks)
+      : burst_(burst), tables_(tables), counters_(counters), peeks_(peeks) {}
+
+  TraitsSummary run() {
+    for (size_t i = 0; i < burst_.size; ++i) {
+      for (int depth = 0; burst_.kind[i] == Burst::Kind::kIp && step(i, depth); ++depth) {
+      }
+    }
+    if (burst_.dropped_or_punted != 0) traits_.add(tables_.route(Cell::kNoRoute));
+    return traits_;
+  }
+
+ private:
+  /// Customers cannot send into a tunnel, since their packets are in another VRF.
+  const TunnelMatch* find(size_t i) {
+    if (burst_.vrf[i] != VrfId::kDefault) return nullptr;
+    const std::optional<Bytes> packet = whole_ip_packet(burst_.from(i, burst_.stack[i]));
+    const Wire wire = packet ? wire_of(transport_of(*packet)) : Wire::kNone;
+    if (!packet || wire == Wire::kNone) return nullptr;
+    TunnelKey key{.v6 = ip_version(*packet) == 6, .wire = wire};
+    std::ranges::copy(addresses_of(*packet), key.addresses.begin());
+    if (std::memcmp(&key, &last_key_, sizeof key) != 0) {
+      const auto found = tables_.tunnels->find(last_key_ = key);
+      last_match_ = found == tables_.tunnels->end() ? nullptr : &found->second;
+    }
+    return last_match_;
+  }
+
+  bool ends(size_t i, Cell cell) const {
+    const Route& route = tables_.route(cell);
+    if (peeks_ || route.action != Action::kSplit) return !peeks_ && route.action == Action::kPop;
+    return ends_here(tables_, cell,
+                     hash_by(route.keys, burst_.from(i, burst_.stack[i]), tables_.node->seed));
+  }
+
+  /// True if a tunnel has ended.
+  bool step(size_t i, int depth) {
+    const TunnelMatch* match = find(i);
+    if (match == nullptr) return false;
+    burst_.only_plain_ipv4 = false;
+    if (!take_ip_header(burst_, i, tables_)) return false;
+    if (!ends(i, match->route)) {
+      burst_.route[i] = match->route;
+      burst_.ip[i] = Burst::Ip::kMatched;
+      return false;
+    }
+    const Route& route = tables_.route(match->route);
+    const uint32_t length = burst_.length[i];
+    const std::optional<Drop> problem =
+        depth == kMaxNesting
+            ? Drop::kTooManyTunnels
+            : Decapsulator(burst_, i, *match).run(static_cast<VrfId>(route.operand));
+    if (problem) return burst_.drop(i, *problem), false;
+    if (counters_ != nullptr) counters_->routes[raw(route.counter)].add(1, length);
+    look_up_frame(burst_, i, tables_, counters_);
+    if (burst_.kind[i] == Burst::Kind::kLabelled) traits_.add(tables_.route(burst_.route[i]));
+    return true;
+  }
+
+  Burst& burst_;
+  const Tables& tables_;
+  Counters* counters_;
+  bool peeks_;
+  TraitsSummary traits_;
+  TunnelKey last_key_;
+  const TunnelMatch* last_match_ = nullptr;
+};
+
+}  // namespace
+
+TraitsSummary match_tunnels(Burst& burst, const Tables& tables, Counters* counters, bool peeks) {
+  return Matcher(burst, tables, counters, peeks).run();
+}
+
+}  // namespace braid

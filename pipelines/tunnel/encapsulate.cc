@@ -1,0 +1,259 @@
+#include "pipelines/tunnel/encapsulate.h"
+
+#include "pipelines/esp/association.h"
+#include "pipelines/repair/repair.h"
+#include "pipelines/tables/tunnel.h"
+
+namespace braid {
+namespace {
+
+size_t ip_header_size(const Encapsulation& tunnel) {
+  return tunnel.source.v6 ? sizeof(Ipv6Header) : sizeof(Ipv4Header);
+}
+
+size_t tunnel_header_size(const Encapsulation& tunnel) {
+  const bool has_gre = tunnel.wire == Wire::kGre || tunnel.wire == Wire::kGreInUdp;
+  return (is_in_udp(tunnel.wire) ? sizeof(UdpHeader) : 0) + (has_gre ? sizeof(GreHeader) : 0) +
+         (tunnel.entropy_in_key ? 4 : 0);
+}
+
+size_t esp_header_size(const Encapsulation& tunnel) {
+  return (tunnel.is_protected ? Association::kHeaderSize : 0) +
+         (tunnel.esp_in_udp ? sizeof(UdpHeader) : 0);
+}
+
+/// Sequence numbers for a run of frames on one link, since taking them is a locked instruction.
+class NumberRun {
+ public:
+  std::optional<uint64_t> next(const Association& association, const Burst& burst, size_t i) {
+    if (&association != association_ || range_.last_used >= range_.last) {
+      size_t end = i + 1;
+      while (end < burst.size && burst.link[end] == burst.link[i]) ++end;
+      association_ = &association;
+      range_ = association.sequences().take(end - i);
+    }
+    return range_.last_used < range_.last ? std::optional(++range_.last_used) : std::nullopt;
+  }
+
+ private:
+  const Association* association_ = nullptr;
+  Sequences::Range range_;
+};
+
+/// A packet that grows at both ends.
+class Encapsulator {
+ public:
+  Encapsulator(Burst& burst, size_t i, const Tables& tables)
+      : burst_(burst),
+        i_(i),
+        tables_(tables),
+        start_(static_cast<uint8_t*>(burst.mbuf[i]->buf_addr)),
+        front_(start_ + burst.mbuf[i]->data_off + kEthernetSize),
+        end_(front_ + burst.length[i] - kEthernetSize),
+        type_(load<Be16>(front_ - sizeof(Be16))),
+        hash_(burst.hash[i]),
+        tc_(burst.top[i].tc()) {}
+
+  /// Labels in MPLS-in-UDP over IPv4 on a plain link, or 0 if it takes more.
+  Exits leave_plainly(LinkId link, const Encapsulation& tunnel, Counters& counters) {
+    const Adjacency& adjacency = tables_.adjacency(tunnel.under);
+    if (!tunnel.is_plain || type_ != ethertype::kMpls || adjacency.max_untagged_frame == 0 ||
+        adjacency.is_tunnel() || front_ - start_ < tunnel.headroom + int{kEthernetSize})
+        [[unlikely]]
+      return 0;
+    const Exits exits = adjacency.exits;
+    const auto macs = load<std::array<Mac, 2>>(adjacency.header.data());
+    burst_.link[i_] = tunnel.under;
+    prepend_udp(udp_port::kMpls);
+    add_ipv4(tunnel, protocol::kUdp, tables_.node->classes.dscp_by_tc[tc_] << 2);
+    counters.links[raw(link)][i_ % 4].add(1, size());
+    prepend(ethertype::kIpv4);
+    prepend(macs);
+    burst_.resize(i_, front_, end_);
+    return exits;
+  }
+
+  Exits leave_by(LinkId link, Counters& counters, NumberRun& numbers) {
+    while (const Encapsulation* tunnel = tables_.detail(link).encapsulation) {
+      if (const std::optional<Drop> problem = enter(*tunnel, numbers)) [[unlikely]]
+        return drop(*problem);
+      counters.links[raw(link)][i_ % 4].add(1, end_ - front_);
+      link = tunnel->under;
+    }
+    if (tables_.adjacency(link).is_bundle) [[unlikely]]
+      link = component_for(hash_, tables_, link);
+    const Adjacency& adjacency = tables_.adjacency(link);
+    if (!adjacency.up()) [[unlikely]]
+      return drop(Drop::kNoNextHop);
+    if (front_ - start_ < adjacency.header_size) [[unlikely]]
+      return drop(Drop::kNoHeadroom);
+    front_ = adjacency.write_header(front_, type_);
+    burst_.resize(i_, front_, end_);
+    burst_.link[i_] = link;
+    return adjacency.exits;
+  }
+
+ private:
+  template <class Header>
+  void prepend(const Header& header) {
+    store(front_ -= sizeof header, header);
+  }
+  uint16_t size() const { return static_cast<uint16_t>(end_ - front_); }
+
+  Exits drop(Drop reason) {
+    burst_.drop(i_, reason);
+    return kMixedExits;
+  }
+
+  /// Tunnels in tunnels can need more than a buffer has in front.
+  bool make_room(ptrdiff_t wanted) {
+    const ptrdiff_t lacking = wanted - (front_ - start_);
+    if (lacking <= 0) [[likely]]
+      return true;
+    if (end_ - start_ + lacking > burst_.mbuf[i_]->buf_len) return false;
+    std::memmove(front_ + lacking, front_, size());
+    front_ += lacking;
+    end_ += lacking;
+    return true;
+  }
+
+  std::optional<Drop> enter(const Encapsulation& tunnel, NumberRun& numbers) {
+    const bool labelled = type_ == ethertype::kMpls;
+    if (!make_room(tunnel.headroom + kEthernetSize + kVlanTagSize)) return Drop::kNoHeadroom;
+    // RFC 6040 §4.1. A label has no ECN bits, so its packet goes as one that is not capable.
+    const uint8_t tos = labelled ? tables_.node->classes.dscp_by_tc[tc_] << 2 : tos_of(front_);
+    if (!labelled && tunnel.wire == Wire::kMplsInUdp) [[unlikely]] {
+      prepend(Be32(Entry(type_ == ethertype::kIpv4 ? Label::kIpv4Null : Label::kIpv6Null, tc_, true,
+                         ttl_of({front_, end_}))
+                       .word()));
+    }
+    uint8_t number = add_tunnel_header(tunnel);
+    if (tunnel.is_protected) {
+      if (const std::optional<Drop> problem = protect(tunnel, number, numbers)) return problem;
+      number = tunnel.esp_in_udp ? add_udp(tunnel, udp_port::kEsp) : protocol::kEsp;
+    }
+    tunnel.source.v6 ? add_ipv6(tunnel, number, tos) : add_ipv4(tunnel, number, tos);
+    for (size_t n = tunnel.labels.size(); n > 0; --n) {
+      prepend(Be32(
+          Entry(Label{tunnel.labels[n - 1]}, tc_, n == tunnel.labels.size(), tunnel.ttl).word()));
+      type_ = ethertype::kMpls;
+    }
+    return std::nullopt;
+  }
+
+  /// Each returns the protocol number of what it has added.
+  uint8_t add_tunnel_header(const Encapsulation& tunnel) {
+    if (tunnel.wire == Wire::kMplsInUdp) return add_udp(tunnel, udp_port::kMpls);
+    if (tunnel.wire == Wire::kIp) return protocol_of_ethertype(type_);
+    if (tunnel.entropy_in_key) prepend(Be32(hash_));
+    prepend(GreHeader{Be16(tunnel.entropy_in_key ? GreHeader::kKey : 0), type_});
+    return tunnel.wire == Wire::kGre ? protocol::kGre : add_udp(tunnel, udp_port::kGre);
+  }
+
+  void prepend_udp(uint16_t port) {
+    const auto entropy = static_cast<uint16_t>(udp_port::kFirstDynamic | hash_);  // RFC 7510 §3
+    prepend(uint64_t{Be16(entropy).wire()} | uint64_t{Be16(port).wire()} << 16 |
+            uint64_t{Be16(size() + sizeof(UdpHeader)).wire()} << 32);
+  }
+
+  uint8_t add_udp(const Encapsulation& tunnel, uint16_t port) {
+    prepend_udp(port);
+    if (tunnel.udp_checksum) fill_udp_checksum(tunnel.address_sum, front_, size());
+    return protocol::kUdp;
+  }
+
+  std::optional<Drop> protect(const Encapsulation& tunnel, uint8_t protocol, NumberRun& numbers) {
+    if (end_ + Association::kLongestTrailer > start_ + burst_.mbuf[i_]->buf_len)
+      return Drop::kNoHeadroom;
+    const std::optional<uint64_t> number =
+        tunnel.outbound ? numbers.next(*tunnel.outbound, burst_, i_) : std::nullopt;
+    if (!number) return Drop::kEspNoKey;
+    end_ = tunnel.outbound->seal(*number, front_, end_, protocol);
+    front_ -= Association::kHeaderSize;
+    return std::nullopt;
+  }
+
+  void add_ipv6(const Encapsulation& tunnel, uint8_t number, uint8_t tos) {
+    const uint32_t flow = tunnel.entropy_in_flow_label ? label_from_hash(hash_) : 0;
+    prepend(Ipv6Header{Be32(6U << 28 | uint32_t{tos} << 20 | flow), Be16(size()), number,
+                       tunnel.ttl, tunnel.source.octets, tunnel.destination.octets});
+    type_ = ethertype::kIpv6;
+  }
+
+  void add_ipv4(const Encapsulation& tunnel, uint8_t number, uint8_t tos) {
+    // It is never fragmented, so its ID can be 0 (RFC 6864 §4.1).
+    const uint32_t first = Be32(0x45000000 | tos << 16 | (size() + sizeof(Ipv4Header))).wire();
+    constexpr uint32_t kDontFragment = Be32(0x4000).wire();
+    const uint32_t third = tunnel.ttl | number << 8;
+    const uint16_t sum =
+        ones_complement_sum({}, uint64_t{first} + kDontFragment + third + tunnel.address_sum);
+    prepend(tunnel.ipv4_addresses);
+    prepend(third | (sum ^ 0xFFFFU) << 16);
+    prepend(uint64_t{kDontFragment} << 32 | first);
+    type_ = ethertype::kIpv4;
+  }
+
+  Burst& burst_;
+  size_t i_;
+  const Tables& tables_;
+  uint8_t* start_;  // of the buffer
+  uint8_t* front_;
+  uint8_t* end_;
+  Be16 type_;
+  uint32_t hash_;
+  uint8_t tc_;
+};
+
+[[gnu::noinline, gnu::flatten]] Exits encapsulate_any(Burst& burst, size_t i, const Tables& tables,
+                                                      Counters& counters, NumberRun& numbers) {
+  return Encapsulator(burst, i, tables).leave_by(burst.link[i], counters, numbers);
+}
+
+}  // namespace
+
+void Encapsulation::prepare() {
+  is_plain = wire == Wire::kMplsInUdp && !source.v6 && !is_protected && labels.empty();
+  ipv4_addresses = load<uint64_t>(TunnelKey::of(source, destination, wire).addresses.data());
+  address_sum = ones_complement_sum(destination.bytes(), ones_complement_sum(source.bytes()));
+  const size_t entries = labels.size() + (wire == Wire::kMplsInUdp ? 1 : 0);
+  headroom = static_cast<uint16_t>(entries * kEntrySize + ip_header_size(*this) +
+                                   esp_header_size(*this) + tunnel_header_size(*this));
+}
+
+uint16_t Encapsulation::inner_mtu(uint16_t room) const {
+  auto left = std::min<ptrdiff_t>(mtu, room - std::ssize(labels) * kEntrySize);
+  left -= static_cast<ptrdiff_t>(ip_header_size(*this) + esp_header_size(*this));
+  if (is_protected) left = (left - static_cast<ptrdiff_t>(Association::kIcvSize)) / 4 * 4 - 2;
+  return static_cast<uint16_t>(
+      std::max<ptrdiff_t>(left - static_cast<ptrdiff_t>(tunnel_header_size(*this)), 0));
+}
+
+[[gnu::flatten]] void encapsulate(Burst& burst, const Tables& shared, Counters& counters) {
+  const Tables tables = shared;  // a copy that no store can alias stays in registers
+  Exits exits = burst.exits & ~kTunnelExit;
+  NumberRun numbers;
+  for (size_t i = 0, size = burst.size; i < size; ++i) {
+    const LinkId link = burst.link[i];
+    const Encapsulation* tunnel = tables.detail(link).encapsulation;
+    if (tunnel == nullptr) continue;
+    const Exits plain = Encapsulator(burst, i, tables).leave_plainly(link, *tunnel, counters);
+    exits |= plain != 0 ? plain : encapsulate_any(burst, i, shared, counters, numbers);
+  }
+  burst.exits = exits;
+}
+
+void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counters) {
+  if (!tables.adjacency(link).up()) return burst.drop(0, Drop::kNoNextHop);
+  if (burst.length[0] > kEthernetSize + tables.detail(link).mtu)
+    return burst.drop(0, Drop::kMtuExceeded);
+  NumberRun numbers;
+  burst.link[0] = link;
+  burst.exits = encapsulate_any(burst, 0, tables, counters, numbers);
+}
+
+LinkId link_under(LinkId link, uint32_t hash, const Tables& tables) {
+  while (const Encapsulation* tunnel = tables.detail(link).encapsulation) link = tunnel->under;
+  return tables.adjacency(link).is_bundle ? component_for(hash, tables, link) : link;
+}
+
+}  // namespace braid
