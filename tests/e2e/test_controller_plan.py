@@ -104,6 +104,7 @@ def test_a_mistake_is_named_with_its_line(line, complaint):
 
 
 def test_every_field_of_the_file_is_described():
-    schema = (ROOT / "controllers/reference/proto/topology.proto").read_text().split("message Plan")[0]
+    schema = (ROOT / "controllers/reference/proto/topology.proto").read_text()
+    schema = schema.split("message Plan")[0]
     manual = set(re.findall(r"\w+", (ROOT / "docs/controller.md").read_text()))
     assert set(re.findall(r" ([a-z_0-9]+) = \d+;", schema)) <= manual
