@@ -5,9 +5,11 @@
 #include <list>
 #include <map>
 #include <mutex>
+#include <set>
 #include <string>
 
 #include "braid/v1/config.pb.h"
+#include "control-shim/service/connections.h"
 
 namespace grpc {
 class ServerContext;
@@ -15,17 +17,29 @@ class ServerContext;
 
 namespace braid {
 
-enum class Right : uint8_t { kRead, kWrite };
+/// Each includes those before it. A capture shows customers' traffic and slows the workers, so it
+/// is not for those who only read. A write is some owner's.
+enum class Right : uint8_t { kRead, kCapture, kWrite };
 
 /// Who may do what, and how much of the daemon each may keep busy.
 class Clients {
  public:
   static constexpr size_t kMaxStreams = 64;  // for each client, so that none can crowd another out
 
-  explicit Clients(const v1::Runtime& runtime);
+  /// Who makes a call.
+  struct Client {
+    /// Throws a Problem unless the client may write as that owner. Empty is the default owner.
+    void require_owner(const std::string& owner) const;
 
-  /// The client's name. Throws a Problem if it lacks the right.
-  std::string admit(const grpc::ServerContext& call, Right needed) const;
+    std::string name;
+    Right acts_by;
+    std::set<std::string> owners;  // empty: any
+  };
+
+  Clients(const v1::Runtime& runtime, Connections& connections);
+
+  /// Throws a Problem if the client lacks the right.
+  Client admit(const grpc::ServerContext& call, Right needed) const;
 
   void cancel_stalled();
 
@@ -37,6 +51,9 @@ class Clients {
     ~Stream();
     Stream(const Stream&) = delete;
     Stream& operator=(const Stream&) = delete;
+
+    const Client& client() const { return client_; }
+    bool is_cancelled() const;
 
     /// For a call whose reads and writes are out of sight: it all counts as waiting.
     void wait_until_the_end() { waits_since_ = Clock::now(); }
@@ -63,13 +80,21 @@ class Clients {
 
     Clients& clients_;
     grpc::ServerContext& call_;
-    std::string client_;
+    Client client_;
     std::atomic<Clock::time_point> waits_since_{Clock::time_point::max()};
   };
 
  private:
+  struct Role {
+    Right right;
+    std::set<std::string> owners;
+  };
+
+  Client identify(const grpc::ServerContext& call, Right needed) const;
+
+  Connections& connections_;
   bool insecure_;
-  std::map<std::string, Right, std::less<>> rights_;
+  std::map<std::string, Role, std::less<>> roles_;  // by a name in the certificate
   std::chrono::milliseconds stall_timeout_;
   std::mutex mutex_;
   std::list<Stream*> streams_;

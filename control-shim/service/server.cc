@@ -3,9 +3,9 @@
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/server_builder.h>
-#include <sys/stat.h>
 
 #include "common/api.h"
+#include "control-shim/service/acceptor.h"
 #include "control-shim/service/certificates.h"
 #include "control-shim/service/reflection.h"
 #include "control-shim/service/service.h"
@@ -29,18 +29,20 @@ std::string Listeners::text() const {
 }
 
 Server::Server(NodeState& state, const Listeners& listeners, const v1::Runtime& runtime)
-    : clients_(runtime), service_(std::make_unique<Service>(state, clients_)) {
+    : clients_(runtime, connections_),
+      acceptor_(std::make_unique<Acceptor>(connections_)),
+      service_(std::make_unique<Service>(state, clients_)) {
   keep_grpc_up();
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   for (const Endpoint& endpoint : listeners.endpoints) {
-    credentials_.push_back(endpoint.is_tcp && !runtime.insecure()
-                               ? credentials_from(runtime.tls())
-                               : grpc::InsecureServerCredentials());
-    builder.AddListeningPort(endpoint.text(), credentials_.back());
+    acceptor_->listen(
+        endpoint, builder.experimental().AddExternalConnectionAcceptor(
+                      grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+                      endpoint.is_tcp && !runtime.insecure() ? credentials_from(runtime.tls())
+                                                             : grpc::InsecureServerCredentials()));
   }
-  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);  // or two daemons could share a port
   if (runtime.insecure() || runtime.has_tls()) {
     builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepAliveMs);
     builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
@@ -52,18 +54,14 @@ Server::Server(NodeState& state, const Listeners& listeners, const v1::Runtime& 
   builder.RegisterService(service_.get());
   admit_reflection_through(clients_, builder);
 
-  // Whoever can connect can reprogram the node, so the socket is its owner's from the first moment.
-  const mode_t usual = umask(0177);
   server_ = builder.BuildAndStart();
-  umask(usual);
-  if (!server_)
-    throw Problem("listen",
-                  "cannot listen at " + listeners.text() + "; is it in use, or another host's?")
-        .of("runtime", "runtime");
+  if (!server_) throw std::runtime_error("the gRPC server does not start");
   server_->GetHealthCheckService()->SetServingStatus(v1::Braid::service_full_name(), true);
+  acceptor_->start();
 }
 
 Server::~Server() {
+  acceptor_->stop();
   service_->stop();
   server_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(500));
 }

@@ -8,13 +8,12 @@
 #include "control-shim/service/socket_claim.h"
 
 namespace grpc {
-class ServerCredentials;
 class Server;
-
-}  // namespace grpc
+}
 
 namespace braid {
 
+class Acceptor;
 class NodeState;
 class Service;
 
@@ -42,8 +41,9 @@ class Server {
   void poll() { clients_.cancel_stalled(); }
 
  private:
+  Connections connections_;
   Clients clients_;
-  std::vector<std::shared_ptr<grpc::ServerCredentials>> credentials_;
+  std::unique_ptr<Acceptor> acceptor_;
   std::unique_ptr<Service> service_;
   std::unique_ptr<grpc::Server> server_;
 };

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "common/addresses.h"
+#include "common/client_owners.h"
 #include "control-shim/state/rules.h"
 
 namespace braid {
@@ -25,6 +26,7 @@ void check_tls(const v1::Tls& tls) {
   };
   check_clients("read_only", tls.read_only());
   check_clients("read_write", tls.read_write());
+  check_client_owners(tls);
 }
 
 void check_listeners(const v1::Runtime& runtime) {

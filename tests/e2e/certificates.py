@@ -21,7 +21,7 @@ class Identity:
         self.secret = ec.generate_private_key(ec.SECP256R1())
         self.name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
         self.issuer = issuer or self
-        now = datetime.datetime.utcnow()
+        now = datetime.datetime.now(datetime.timezone.utc)
         draft = x509.CertificateBuilder(
             self.issuer.name, self.name, self.secret.public_key(), x509.random_serial_number(),
             now - datetime.timedelta(days=2), now + datetime.timedelta(days=days),

@@ -12,34 +12,10 @@ import pytest
 from certificates import Identity, free_address
 from client import Code
 from controlling import CONTROLLER, controller
-from daemon import BUILD, wait_for
+from daemon import wait_for
 from replaying import braid, route
 from running import IDLE_NODE
-
-ROUTE = json.dumps({"label_routes": [route()]})
-
-
-def ctl(address, *arguments):
-    return subprocess.run([BUILD / "braidctl", "--target", address, *arguments], input=ROUTE,
-                          capture_output=True, text=True, timeout=60)
-
-
-class Secured:
-    def __init__(self, folder, connect, **runtime):
-        self.ca = Identity(folder, "ca")
-        self.own = Identity(folder, "node", self.ca, other_names=["localhost"])
-        self.writer = Identity(folder, "writer", self.ca)
-        self.reader = Identity(folder, "someone", self.ca, other_names=["noc.example"])
-        self.address = free_address()
-        tls = self.own.settings(read_only=["noc.example"], read_write=["writer"])
-        self.local = connect({**IDLE_NODE, "runtime": {
-            "listen": [f"unix:{folder}/api.sock", self.address], "tls": tls, **runtime}})
-
-    def channel(self, client):
-        files = (self.ca.certificate, client.key, client.certificate)
-        return grpc.secure_channel(
-            self.address, grpc.ssl_channel_credentials(*(path.read_bytes() for path in files)),
-            [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)])
+from securing import Secured, ctl
 
 
 @pytest.fixture
@@ -73,9 +49,66 @@ def test_every_call_checks_the_client(node, folder, pb):
         return names
 
     assert denied(node.writer) == set()
-    assert denied(node.reader) == {"Apply", "ApplyStream", "OpenResync", "CloseResync", "Capture"}
+    assert denied(node.reader) == {"Apply", "ApplyStream", "OpenResync", "CloseResync", "Capture",
+                                   "ReleaseOwner", "Reload"}
     assert denied(Identity(folder, "stranger", node.ca)) == set(
         pb.DESCRIPTOR.services_by_name["Braid"].methods_by_name)
+
+
+HELD = {"read_write": ["writer", "te", "te.example"],
+        "owners": [{"client": "te.example", "owners": ["te", "te-2"]}]}
+
+
+def is_denied(channel, method, *requests):
+    call = channel.stream_stream(f"/braid.v1.Braid/{method}")
+    try:
+        list(call((request.SerializeToString() for request in requests), timeout=60))
+    except grpc.RpcError as error:
+        assert error.code() != Code.UNIMPLEMENTED
+        return error.code() == Code.PERMISSION_DENIED
+    return False
+
+
+@pytest.mark.parametrize("method", ["Apply", "OpenResync", "CloseResync", "ReleaseOwner"])
+def test_a_held_client_writes_only_as_its_owners(folder, connect, pb, method):
+    node = Secured(folder, connect, roles=HELD)
+    request = getattr(pb, method + "Request")
+    # Its common name is not held, but one held name holds the certificate.
+    with node.channel(Identity(folder, "te", node.ca, other_names=["te.example"])) as held, \
+            node.channel(node.writer) as free:
+        owners = ["te", "te-2", "other", "default", ""]
+        assert [owner for owner in owners
+                if is_denied(held, method, request(owner=owner))] == ["other", "default", ""]
+        assert not any(is_denied(free, method, request(owner=owner)) for owner in owners)
+
+
+def test_a_batch_is_held_to_its_owner_however_it_is_sent(folder, connect, pb):
+    def stream(*owners):
+        return [*(pb.ApplyStreamRequest(part={"owner": owner, "put": {"label_routes": [
+            route(label=100 + n)]}}) for n, owner in enumerate(owners)),
+            pb.ApplyStreamRequest(commit=True)]
+
+    node = Secured(folder, connect, roles=HELD)
+    large = {"label_routes": [route(label=label) for label in range(100, 9000)]}
+    with node.channel(Identity(folder, "te.example", node.ca)) as held:
+        for owners in [""], ["", "other"], ["other", ""]:
+            assert is_denied(held, "ApplyStream", *stream(*owners))
+        assert is_denied(held, "Apply", pb.ApplyRequest(put=large))
+        assert node.local.out(100) == "unknown_label"
+        assert not is_denied(held, "ApplyStream", *stream("", "te", ""))
+        assert not is_denied(held, "Apply", pb.ApplyRequest(put=large, owner="te"))
+        assert node.local.out(8999) == [200]
+        assert not is_denied(held, "Read", pb.ReadRequest(owner="other"))
+        assert not is_denied(held, "Capture", pb.CaptureRequest(ports=["none"]))
+
+
+def test_a_reload_is_the_default_owner_s(folder, connect, pb):
+    node = Secured(folder, connect, roles={**HELD, "owners": [
+        *HELD["owners"], {"client": "writer", "owners": ["default"]}]})
+    with node.channel(Identity(folder, "te.example", node.ca)) as held, \
+            node.channel(node.writer) as operator:
+        assert is_denied(held, "Reload", pb.ReloadRequest())
+        assert not is_denied(operator, "Reload", pb.ReloadRequest())
 
 
 def test_tcp_is_closed_without_a_valid_certificate(node, folder):
@@ -167,6 +200,11 @@ def test_insecure_must_be_asked_for_and_a_port_is_not_shared(start, folder):
 TLS = {"certificate": "a", "key": "b", "client_ca": "c", "read_only": ["x"]}
 
 
+def held(*owners, client="w", times=1):
+    return {"tls": {**TLS, "read_write": ["w"],
+                    "owners": [{"client": client, "owners": owners}] * times}}
+
+
 @pytest.mark.parametrize("runtime, message", [
     ({"listen": "[::1]:9559"}, "listen[0]: a TCP listener needs runtime.tls"),
     ({"listen": "host:99999", "insecure": True}, "is not HOST:PORT"),
@@ -176,6 +214,10 @@ TLS = {"certificate": "a", "key": "b", "client_ca": "c", "read_only": ["x"]}
     ({"tls": {**TLS, "client_ca": ""}}, "tls.client_ca: it is missing"),
     ({"tls": {**TLS, "read_only": []}}, "no client could do anything"),
     ({"tls": {**TLS, "read_write": ["x"]}}, "tls.read_write[0]: it is given twice"),
+    (held("te", client="x"), 'tls.owners[0].client: "x" is not in read_write'),
+    (held("te", times=2), "tls.owners[1].client: it is given twice"),
+    (held(), "tls.owners[0].owners: it is empty"),
+    (held("te", "t e"), "tls.owners[0].owners[1]: an owner's name has"),
     ({"metrics": "9464"}, "metrics: \"9464\" is not HOST:PORT"),
     ({"metrics": "[::1]:9464"}, "metrics: its HTTP server takes IPv4 only"),
 ])
