@@ -106,18 +106,11 @@ void Dataplane::start_workers() {
 }
 
 std::error_code Dataplane::steer_tunnels() const {
-  if (!kernel_neighbors_) return {};
-  // A new index is made while the old one is still in use, so it never has the same address.
-  const TunnelIndex* tunnels = store_.tables().tunnels;
-  const std::shared_ptr<const EdgeSpec> edge = store_.mailbox().view()->edge;
-  if (tunnels == steered_tunnels_ && edge == steered_edge_) return {};
-  const Steering wanted = steering_for(tunnels, *edge);
+  const SteeringChanges changes = steering_for(store_.take_endpoint_changes());
   int result = 0;
   for (const Port& port : ports_) {
-    if (port.shared() != nullptr) result = std::min(result, port.shared()->steer(wanted));
+    if (port.shared() != nullptr) result = std::min(result, port.shared()->steer(changes));
   }
-  steered_tunnels_ = tunnels;
-  steered_edge_ = result == 0 ? edge : nullptr;
   return {-result, std::generic_category()};
 }
 

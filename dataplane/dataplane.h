@@ -30,7 +30,8 @@ class Dataplane {
   void start_workers();
   /// From the control thread, so that the tables keep the workers off the ports that it restarts.
   void redial_lost_peers() const;
-  /// After a commit: has the XDP programs take the tunnels that the tables hold now.
+  /// From the writer, after a commit: has the XDP programs take the tunnels that the tables hold
+  /// now.
   std::error_code steer_tunnels() const;
 
   const DataplaneSettings& settings() const { return settings_; }
@@ -53,8 +54,6 @@ class Dataplane {
   Doorbell link_change_;
   std::deque<Port> ports_;
   std::unique_ptr<KernelNeighbors> kernel_neighbors_;  // null if no port is shared with Linux
-  mutable const TunnelIndex* steered_tunnels_ = nullptr;
-  mutable std::shared_ptr<const EdgeSpec> steered_edge_;
   std::unique_ptr<Wiring> wiring_;
   std::vector<std::jthread> threads_;
 };

@@ -52,6 +52,7 @@ dataplane = declare_dependency(
     'tables/counter_bank.cc',
     'tables/direct_table.cc',
     'tables/dpdk_heap.cc',
+    'tables/edge.cc',
     'tables/edge_store.cc',
     'tables/hop_block.cc',
     'tables/label_store.cc',

@@ -25,7 +25,7 @@ class LspFinder {
       take_pseudowire(object<PseudowireKind>("pseudowire", probe_.pseudowire()));
     } else if (probe_.has_ip_route()) {
       const v1::IpRoute route = object<IpRouteKind>("ip_route", key_from(probe_.ip_route()));
-      take_route(route, state_.store.prefixes().configured(
+      take_route(route, state_.store.published_route(
                             state_.installer.prefix_key(IpRouteKind::key(route))));
     } else if (probe_.has_label_route()) {
       take_label_route(object<LabelRouteKind>("label_route", probe_.label_route()));
@@ -56,19 +56,16 @@ class LspFinder {
   }
 
   IpAddress source() const {
-    const EdgeSpec& edge = state_.store.edge();
     if (probe_.source().empty()) {
       for (const bool v6 : {false, true}) {
-        if (const auto address = address_in(edge, VrfId::kDefault, v6)) return *address;
+        if (const auto address = state_.store.first_address(v6)) return *address;
       }
       throw Problem("source",
                     "the node has no address for the replies; give it one in node.addresses",
                     Problem::Kind::kConflict);
     }
     const IpAddress given = parse_unicast("source", probe_.source());
-    const Cell route =
-        state_.store.prefixes().in_force(PrefixKey::of(VrfId::kDefault, given, given.bits()));
-    if (state_.store.tables().route(route).action == Action::kLocal) return given;
+    if (state_.store.is_own_address(given)) return given;
     throw Problem("source", "it is none of the node's addresses in the default VRF",
                   Problem::Kind::kConflict);
   }

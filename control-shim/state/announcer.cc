@@ -25,14 +25,14 @@ v1::Event event_of(const v1::AssociationStatus& status) {
 
 }  // namespace
 
-void Announcer::after_batch(const Plan& plan) {
+void Announcer::after_batch(const Plan& plan, bool liveness_changed) {
   const Batch& batch = plan.batch;
   follow_ports();
   for (const auto& [name, change] : batch.of<LinkKind>()) {
     if (change.deletes()) links_up_.erase(name);
     if (!change.deletes()) follow_link(name);
   }
-  follow_liveness();
+  if (liveness_changed) follow_liveness();
   for (const auto& [name, change] : batch.of<TunnelKind>()) {
     if (change.deletes()) keys_.erase(name);
     if (!change.deletes()) follow_tunnel(name);
@@ -51,7 +51,7 @@ void Announcer::after_batch(const Plan& plan) {
   if (plan.changes_anything()) log_.add(std::move(event));
 }
 
-void Announcer::after_changes(const SlowPathMailbox::Changes& changes) {
+void Announcer::after_changes(const SlowPathMailbox::Changes& changes, bool liveness_changed) {
   follow_ports();
   for (const auto& [key, mac] : changes.macs) {
     v1::Event event;
@@ -65,7 +65,7 @@ void Announcer::after_changes(const SlowPathMailbox::Changes& changes) {
     *event.mutable_bfd() = describe_session(state_, key, status);
     log_.add(std::move(event));
   }
-  follow_liveness();
+  if (liveness_changed) follow_liveness();
 }
 
 void Announcer::follow_keys() {
@@ -104,8 +104,6 @@ void Announcer::follow_link(const std::string& name) {
 }
 
 void Announcer::follow_liveness() {
-  const uint64_t revision = state_.store.links().liveness_revision();
-  if (std::exchange(liveness_revision_, revision) == revision) return;
   for (const auto& [name, packed] : state_.objects.of<LinkKind>()) follow_link(name);
   for (const auto& [id, packed] : state_.objects.of<JunctionKind>()) follow_junction(id);
 }

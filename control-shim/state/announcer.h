@@ -10,8 +10,8 @@ class Announcer {
  public:
   Announcer(StateParts state, EventLog& log) : state_(state), log_(log) {}
 
-  void after_batch(const Plan& plan);
-  void after_changes(const SlowPathMailbox::Changes& changes);
+  void after_batch(const Plan& plan, bool liveness_changed);
+  void after_changes(const SlowPathMailbox::Changes& changes, bool liveness_changed);
 
   void follow_keys();
 
@@ -36,7 +36,6 @@ class Announcer {
   absl::flat_hash_map<std::string, bool> links_up_;
   absl::flat_hash_map<std::string, Said> junctions_;
   std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions_;  // and their failures
-  uint64_t liveness_revision_ = 0;
   std::map<std::string, std::set<std::tuple<bool, uint32_t, v1::KeyState>>> keys_;  // by tunnel
 };
 

@@ -48,7 +48,6 @@ TableStore::PuntRates punt_rates_of(const v1::SlowPathRates& given) {
 void Installer::start(const std::vector<PortFacts>& ports) {
   put(objects_.node);
   for (size_t n = 0; n < ports.size(); ++n) put(objects_.ports[n], ports[n]);
-  write_edge();
 }
 
 template <class Kind>
@@ -73,6 +72,7 @@ void Installer::install(const Plan& plan) {
 
   secrets_ = &batch.secrets;
   vacate_labels(batch);
+  vacate_places(batch);
   // Junctions, their bindings and their labels reach the tables through their crossings.
   for_each_kind([&]<class Kind>(Kind) {
     if constexpr (requires(typename Kind::Message object) { put(object); }) put_all<Kind>(plan);
@@ -88,17 +88,15 @@ void Installer::install(const Plan& plan) {
     }
   });
   write_tunnels();
-  write_edge();
 }
 
-void Installer::write_edge() {
-  if (!std::exchange(edge_changed_, false)) return;
-  EdgeSpec edge = edge_;
-  std::ranges::copy(tunnel_ends_, std::back_inserter(edge.addresses[VrfId::kDefault]));
-  for (const auto& [name, interface] : interfaces_) edge.interfaces.insert(interface);
-  for (const auto& [name, pseudowire] : pseudowires_)
-    edge.pseudowires.emplace(pseudowire.place, pseudowire.route);
-  store_.set_edge(std::move(edge));
+void Installer::vacate_places(const Batch& batch) {
+  for (const auto& [name, change] : batch.of<InterfaceKind>()) {
+    if (interfaces_.contains(name)) store_.erase_interface(interfaces_.at(name));
+  }
+  for (const auto& [name, change] : batch.of<PseudowireKind>()) {
+    if (pseudowires_.contains(name)) store_.erase_pseudowire(pseudowires_.at(name).place);
+  }
 }
 
 LinkId Installer::link_of(const v1::NextHop& hop) const {
@@ -138,14 +136,13 @@ void Installer::put(const v1::Node& node) {
                    .classes = class_map_of(node)});
   store_.set_punt_rates(punt_rates_of(node.slow_path_rates()));
 
-  edge_.addresses[VrfId::kDefault] = parse_all(node.addresses());
-  edge_.echo_sources = echo_sources_of(node);
+  store_.set_addresses(VrfId::kDefault, parse_all(node.addresses()));
+  store_.set_echo_sources(echo_sources_of(node));
   fecs().set_null_fecs(null_fecs_of(node));
-  edge_.neighbor_refresh = std::chrono::milliseconds(
-      node.has_neighbor_refresh_ms() ? node.neighbor_refresh_ms() : 30'000);
-  edge_.neighbor_retry =
-      std::chrono::milliseconds(node.has_neighbor_retry_ms() ? node.neighbor_retry_ms() : 1000);
-  edge_changed_ = true;
+  store_.set_neighbor_timers(
+      std::chrono::milliseconds(node.has_neighbor_refresh_ms() ? node.neighbor_refresh_ms()
+                                                               : 30'000),
+      std::chrono::milliseconds(node.has_neighbor_retry_ms() ? node.neighbor_retry_ms() : 1000));
 }
 
 void Installer::put(const v1::Port& port, const PortFacts& facts) {
@@ -161,8 +158,7 @@ void Installer::put(const v1::Port& port, const PortFacts& facts) {
 void Installer::put(const v1::Vrf& vrf) {
   VrfId& id = vrfs_[vrf.name()];
   if (id == VrfId::kDefault) id = vrf_ids_.take();
-  edge_.addresses[id] = parse_all(vrf.addresses());
-  edge_changed_ = true;
+  store_.set_addresses(id, parse_all(vrf.addresses()));
 }
 
 void Installer::put(const v1::Interface& interface) {
@@ -170,8 +166,8 @@ void Installer::put(const v1::Interface& interface) {
   for (const std::string& text : interface.addresses())
     spec.addresses.push_back(parse_prefix("addresses", text));
   const Place place{port_id(interface.port()), static_cast<uint16_t>(interface.vlan())};
-  interfaces_[interface.name()] = std::pair(place, std::move(spec));
-  edge_changed_ = true;
+  interfaces_[interface.name()] = place;
+  store_.set_interface(place, std::move(spec));
 }
 
 void Installer::put_link(LinkId& id, const AnyLinkSpec& spec) {
@@ -256,8 +252,8 @@ void Installer::put(const v1::Pseudowire& pseudowire) {
   put_link(installed.circuit, CircuitSpec{installed.place, pseudowire.control_word(),
                                           pseudowire.flow_label(), pseudowire.tagged()});
   installed.route = store_.routes().replace(installed.route, forwarding_spec(pseudowire));
+  store_.set_pseudowire(installed.place, installed.route);
   fecs().set(installed.circuit, receiving_binding_of(pseudowire));
-  edge_changed_ = true;
 }
 
 void Installer::put(const v1::LabelRoute& route) {
@@ -285,15 +281,11 @@ void Installer::put(const v1::IpRoute& route) {
 
 void Installer::erase(VrfKind, const std::string& name) {
   const VrfId id = vrfs_.extract(name).mapped();
-  edge_.addresses.erase(id);
+  store_.set_addresses(id, {});
   vrf_ids_.retire(id);
-  edge_changed_ = true;
 }
 
-void Installer::erase(InterfaceKind, const std::string& name) {
-  interfaces_.erase(name);
-  edge_changed_ = true;
-}
+void Installer::erase(InterfaceKind, const std::string& name) { interfaces_.erase(name); }
 
 void Installer::erase(LinkKind, const std::string& name) {
   const InstalledLink link = std::move(links_.extract(name).mapped());
@@ -310,7 +302,6 @@ void Installer::erase(PseudowireKind, const std::string& name) {
   store_.routes().erase(pseudowire.route);
   store_.links().erase(pseudowire.circuit);
   fecs().set(pseudowire.circuit, {});
-  edge_changed_ = true;
 }
 
 void Installer::erase(IpRouteKind, const IpRouteKey& key) { store_.erase_route(prefix_key(key)); }

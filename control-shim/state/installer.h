@@ -113,7 +113,7 @@ class Installer {
   template <class Object>
   RouteSpec forwarding_spec(const Object& route);
   void put_link(LinkId& id, const AnyLinkSpec& spec);
-  void write_edge();
+  void vacate_places(const Batch& batch);
   PortId port_id(const std::string& name) const { return find_port(objects_.ports, "port", name); }
   VrfId vrf_id(const std::string& name) const {
     return name.empty() ? VrfId::kDefault : vrfs_.at(name);
@@ -131,15 +131,14 @@ class Installer {
   absl::flat_hash_map<std::string, BucketTableId> groups_;
   absl::flat_hash_map<std::string, InstalledJunction> junctions_;
   std::map<std::string, InstalledPseudowire> pseudowires_;
-  std::map<std::string, std::pair<Place, InterfaceSpec>> interfaces_;
-  EdgeSpec edge_;  // without its interfaces and pseudowires, which are known by name
-  bool edge_changed_ = false;
+  std::map<std::string, Place> interfaces_;
   std::map<std::string, InstalledTunnel> tunnels_;
   std::map<std::string,
            std::pair<std::shared_ptr<const Encapsulation>, std::shared_ptr<const TunnelMatch>>>
       ip_junctions_;
   std::map<Passage, LinkId> passages_;
   std::set<IpAddress> tunnel_ends_;
+  std::vector<TunnelKey> tunnel_keys_;
   bool tunnels_changed_ = false;
 };
 

@@ -93,7 +93,7 @@ void NodeState::start(Batch first) {
   if (store_ != nullptr) store_->finish_start(plan, objects_);
   tables_.commit();
   set_device_modes();
-  announcer_.after_batch(plan);
+  announcer_.after_batch(plan, !tables_.links().take_liveness_changes().empty());
 }
 
 v1::ApplyResponse NodeState::apply(Batch batch) {
@@ -129,7 +129,7 @@ void NodeState::carry_out(Plan& plan) {
     std::_Exit(1);
   }
   set_device_modes();
-  announcer_.after_batch(plan);
+  announcer_.after_batch(plan, !tables_.links().take_liveness_changes().empty());
   if (store_ != nullptr) store_->tidy(objects_);
 }
 
@@ -160,10 +160,8 @@ v1::ApplyResponse NodeState::close_resync(const v1::CloseResyncRequest& request)
 
 void NodeState::set_device_modes() const {
   if (dataplane_ == nullptr) return;
-  const std::map<Place, Cell>& pseudowires = tables_.edge().pseudowires;
   for (size_t n = 0; n < objects_.ports.size(); ++n) {
-    const auto first = pseudowires.lower_bound({static_cast<PortId>(n), 0});
-    const bool has_pseudowire = first != pseudowires.end() && raw(first->first.port) == n;
+    const bool has_pseudowire = tables_.has_pseudowire(static_cast<PortId>(n));
     dataplane_->ports()[n].set_promiscuous(objects_.ports[n].promiscuous() || has_pseudowire);
   }
   if (const std::error_code error = dataplane_->steer_tunnels())
@@ -179,7 +177,7 @@ void NodeState::poll() {
   if (keys_changed) tables_.links().follow_keys();
   const SlowPathMailbox::Changes changes = tables_.follow_changes();
   tables_.commit();
-  announcer_.after_changes(changes);
+  announcer_.after_changes(changes, !tables_.links().take_liveness_changes().empty());
   if (keys_changed) announcer_.follow_keys();
 }
 

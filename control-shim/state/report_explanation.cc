@@ -80,8 +80,7 @@ std::string route_name(const StateParts& state, const Explanation& found,
   if (!found.vrf || !flow) return "";
   const IpAddress& destination = flow->ip.destination;
   for (uint8_t length = 0; length <= destination.bits(); ++length) {
-    if (state.store.prefixes().configured(PrefixKey::of(*found.vrf, destination, length)) !=
-        found.route)
+    if (state.store.published_route(PrefixKey::of(*found.vrf, destination, length)) != found.route)
       continue;
     return title<IpRouteKind>({state.installer.vrf_name(*found.vrf),
                                format_prefix({destination.masked(length), length})});

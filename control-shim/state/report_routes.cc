@@ -49,8 +49,7 @@ void add_route(const StateParts& state, const v1::IpRoute& settings, v1::Counter
   route.set_vrf(settings.vrf());
   describe_route(
       state, settings,
-      state.store.prefixes().configured(state.installer.prefix_key(IpRouteKind::key(settings))),
-      route);
+      state.store.published_route(state.installer.prefix_key(IpRouteKind::key(settings))), route);
 }
 
 void add_route(const StateParts& state, const v1::Junction& settings, v1::Counters& report) {

@@ -176,8 +176,10 @@ void Installer::write_tunnels() {
       ends.insert(pair->destination);
     }
   }
-  store_.set_tunnels(index->empty() ? nullptr : std::move(index));
-  edge_changed_ |= std::exchange(tunnel_ends_, ends) != ends;
+  for (const TunnelKey& key : std::exchange(tunnel_keys_, {})) store_.erase_tunnel(key);
+  for (const auto& [key, match] : *index) store_.set_tunnel(tunnel_keys_.emplace_back(key), match);
+  for (const IpAddress& end : ends) store_.add_tunnel_end(end);
+  for (const IpAddress& end : std::exchange(tunnel_ends_, ends)) store_.erase_tunnel_end(end);
   ledger_.tend();
 }
 

@@ -33,7 +33,8 @@ class Replayer {
         counters_(store.counters().of_worker(0)),
         writers_(outputs.begin(), outputs.end()),
         // What one frame teaches about a neighbour must hold for the next.
-        burst_size_(slow_path_.deals_with_neighbors() ? 1 : kBurstSize) {
+        burst_size_(store.links().watched().empty() && store.edge().interfaces.empty() ? kBurstSize
+                                                                                       : 1) {
     frames_.reserve(kBurstSize);
     burst_.times = times_.data();
   }

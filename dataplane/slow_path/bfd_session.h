@@ -5,12 +5,9 @@
 #include <random>
 
 #include "dataplane/slow_path/packets.h"
-#include "dataplane/tables/specs.h"
+#include "dataplane/tables/neighbors.h"
 
 namespace braid {
-
-enum class BfdState : uint8_t { kAdminDown, kDown, kInit, kUp };
-enum class BfdDiagnostic : uint8_t { kNone = 0, kExpired = 1, kNeighborDown = 3, kAdminDown = 7 };
 
 /// §4.1.
 struct BfdPacket {
@@ -37,18 +34,6 @@ struct BfdPacket {
   Be32 required_echo_rx_us;
 };
 static_assert(sizeof(BfdPacket) == 24);
-
-struct BfdStatus {
-  BfdState state = BfdState::kDown;
-  BfdState remote_state = BfdState::kDown;
-  BfdDiagnostic diagnostic = BfdDiagnostic::kNone;
-  std::optional<bool> usable;  // for forwarding; unknown until the session has shown either
-  Time transmit_interval{};
-  Time detection_time{};
-  uint64_t failures = 0;
-
-  bool operator==(const BfdStatus&) const = default;
-};
 
 class BfdSession {
  public:

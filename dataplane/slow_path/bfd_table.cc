@@ -28,28 +28,33 @@ void BfdTable::flag_links(const Entry& entry, bool down) {
   for (const LinkId link : entry.links) mailbox_.outages().set(link, down);
 }
 
-void BfdTable::configure(const std::map<NeighborKey, Guarded>& wanted, Time now) {
+void BfdTable::configure(const std::set<NeighborKey>& changed, const Watches& watches, Time now) {
   const auto reschedule = [&](Entry& entry) {
     agenda_.erase({std::exchange(entry.due, now), entry.session.discriminator()});
     agenda_.emplace(now, entry.session.discriminator());
   };
   // A link can have moved from one session to another, so all the old flags go first.
-  for (auto& [key, entry] : entries_) {
-    const auto still = wanted.find(key);
-    if (still == wanted.end() || still->second.links != entry.links) flag_links(entry, false);
-    if (still != wanted.end() || entry.ends != Time::max()) continue;
+  for (const NeighborKey& key : changed) {
+    if (!entries_.contains(key)) continue;
+    Entry& entry = entries_.at(key);
+    const auto still = watches.find(key);
+    if (still == watches.end() || still->second.bfd_links != entry.links) flag_links(entry, false);
+    if ((still != watches.end() && still->second.bfd) || entry.ends != Time::max()) continue;
     entry.links.clear();
     entry.ends = now + kFarewell;
     entry.session.shut_down();
     reschedule(entry);
   }
-  for (const auto& [key, guarded] : wanted) {
+  for (const NeighborKey& key : changed) {
+    if (!watches.contains(key)) continue;
+    const auto& [bfd, links] = watches.at(key);
+    if (!bfd) continue;
     if (const auto old = entries_.find(key);
         old != entries_.end() && old->second.ends != Time::max())
       erase(old);
-    Entry& entry = (entries_.contains(key) ? entries_.find(key) : add(key, guarded.bfd))->second;
-    entry.session.configure(guarded.bfd);
-    entry.links = guarded.links;
+    Entry& entry = (entries_.contains(key) ? entries_.find(key) : add(key, *bfd))->second;
+    entry.session.configure(*bfd);
+    entry.links = links;
     entry.posted = {};  // the control thread may have made its record of the session anew
     flag_links(entry, entry.session.status().usable == false);
     reschedule(entry);

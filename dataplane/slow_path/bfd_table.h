@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "dataplane/slow_path/bfd_session.h"
 #include "dataplane/tables/slow_path_mailbox.h"
 
 namespace braid {
@@ -14,7 +15,8 @@ class BfdTable {
 
   BfdTable(SlowPathMailbox& mailbox, Send send) : mailbox_(mailbox), send_(std::move(send)) {}
 
-  void configure(const std::map<NeighborKey, Guarded>& wanted, Time now);
+  /// Starts, changes or ends the sessions of these neighbours, as `watches` has them.
+  void configure(const std::set<NeighborKey>& changed, const Watches& watches, Time now);
 
   /// False if the packet belongs to no session.
   bool receive(const NeighborKey& from, const BfdPacket& packet, Time now);

@@ -13,39 +13,56 @@ bool has_room(size_t limit, size_t used, size_t own) { return used + own < limit
 
 }  // namespace
 
-void NeighborTable::configure(std::shared_ptr<const SlowPathView> view) {
-  view_ = std::move(view);
-  for (auto each = entries_.begin(); each != entries_.end();) {
-    const bool stays =
-        view_->watched.contains(each->first) || view_->edge->connected_vrf(each->first);
-    if (!stays) lose(*each);
-    each = stays ? std::next(each) : entries_.erase(each);
+void NeighborTable::configure(const SlowPathMailbox::Updates& updates, SlowPathView view) {
+  view_ = view;
+  for (const NeighborKey& key : updates.watches) reconsider(key);
+  for (const Place place : updates.interfaces) {
+    for (auto [each, end] = neighbors_at(entries_, place); each != end;)
+      reconsider(NeighborKey(each++->first));
   }
-  for (const NeighborKey& key : view_->watched) entries_.try_emplace(key);
-  entries_by_vrf_.clear();
-  for (auto& [key, neighbor] : entries_) {
-    neighbor.vrf = view_->edge->connected_vrf(key).value_or(VrfId::kDefault);
-    if (!view_->watched.contains(key)) ++entries_by_vrf_[neighbor.vrf];
+}
+
+void NeighborTable::reconsider(const NeighborKey& key) {
+  if (view_.watches->contains(key)) {
+    const auto [entry, is_new] = entries_.try_emplace(key);
+    if (is_new) schedule(*entry, Time{});
+    return count_as_host(entry->second, std::nullopt);
   }
-  next_due_ = Time{};
+  const auto entry = entries_.find(key);
+  if (entry == entries_.end()) return;
+  if (const auto vrf = view_.edge->connected_vrf(key)) return count_as_host(entry->second, vrf);
+  lose(*entry);
+  erase(entry);
+}
+
+void NeighborTable::count_as_host(Neighbor& neighbor, std::optional<VrfId> vrf) {
+  if (const auto old = std::exchange(neighbor.host_in, vrf)) {
+    --hosts_;
+    --hosts_by_vrf_[*old];
+  }
+  if (vrf) {
+    ++hosts_;
+    ++hosts_by_vrf_[*vrf];
+  }
 }
 
 NeighborTable::Entries::iterator NeighborTable::admit(const NeighborKey& key) {
-  const std::optional<VrfId> vrf = view_->edge->connected_vrf(key);
-  if (!vrf || !has_room(kMaxHosts, entries_.size() - view_->watched.size(), entries_by_vrf_[*vrf]))
-    return entries_.end();
-  ++entries_by_vrf_[*vrf];
-  return entries_.emplace(key, Neighbor{.vrf = *vrf}).first;
+  const std::optional<VrfId> vrf = view_.edge->connected_vrf(key);
+  if (!vrf || !has_room(kMaxHosts, hosts_, hosts_by_vrf_[*vrf])) return entries_.end();
+  const auto entry = entries_.try_emplace(key).first;
+  count_as_host(entry->second, vrf);
+  return entry;
 }
 
-NeighborTable::Entries::iterator NeighborTable::erase(Entries::iterator entry) {
-  --entries_by_vrf_[entry->second.vrf];
-  return entries_.erase(entry);
+void NeighborTable::erase(Entries::iterator entry) {
+  count_as_host(entry->second, std::nullopt);
+  agenda_.erase({entry->second.due, entry->first});
+  entries_.erase(entry);
 }
 
-void NeighborTable::schedule(Neighbor& neighbor, Time due) {
-  neighbor.due = due;
-  next_due_ = std::min(next_due_, due);
+void NeighborTable::schedule(Entries::value_type& entry, Time due) {
+  agenda_.erase({std::exchange(entry.second.due, due), entry.first});
+  agenda_.emplace(due, entry.first);
 }
 
 void NeighborTable::hear(const NeighborKey& key, const Discovery& message, bool learns, Time now) {
@@ -62,14 +79,14 @@ void NeighborTable::hear(const NeighborKey& key, const Discovery& message, bool 
   // A neighbour's own questions don't show that ours reach it.
   if (neighbor.mac && (was_unknown || message.solicited)) {
     neighbor.unanswered = 0;
-    schedule(neighbor, now + view_->edge->neighbor_refresh);
+    schedule(*found, now + view_.edge->neighbor_refresh);
   }
 }
 
 void NeighborTable::doubt(const NeighborKey& key, Time now) {
   const auto found = entries_.find(key);
   if (found != entries_.end() && found->second.mac && found->second.unanswered == 0)
-    schedule(found->second, now);
+    schedule(*found, now);
 }
 
 bool NeighborTable::hold(const NeighborKey& key, Parcel& parcel, Time now) {
@@ -81,7 +98,7 @@ bool NeighborTable::hold(const NeighborKey& key, Parcel& parcel, Time now) {
   if (!entries_.contains(key)) {
     const auto added = admit(key);
     if (added == entries_.end()) return false;
-    schedule(added->second, now);
+    schedule(*added, now);
   }
   std::vector<Parcel>& parcels = held_[key];
   if (parcels.size() == kHeldPerNeighbor) return false;
@@ -97,27 +114,24 @@ void NeighborTable::lose(Entries::value_type& entry) {
 }
 
 std::vector<NeighborKey> NeighborTable::take_due(Time now) {
-  std::vector<NeighborKey> due;
-  if (now < next_due_) return due;
-  next_due_ = Time::max();
-  for (auto each = entries_.begin(); each != entries_.end();) {
-    Neighbor& neighbor = each->second;
-    if (neighbor.due <= now && neighbor.unanswered == kQuestions) {
-      lose(*each);
-      if (!view_->watched.contains(each->first)) {
-        each = erase(each);
+  std::set<NeighborKey> due;
+  for (auto each = agenda_.begin(); each != agenda_.end() && each->first <= now; ++each)
+    due.insert(each->second);
+  std::vector<NeighborKey> to_ask;
+  for (const NeighborKey& key : due) {
+    const auto entry = entries_.find(key);
+    if (entry->second.unanswered == kQuestions) {
+      lose(*entry);
+      if (entry->second.host_in) {
+        erase(entry);
         continue;
       }
     }
-    if (neighbor.due <= now) {
-      due.push_back(each->first);
-      ++neighbor.unanswered;
-      neighbor.due = now + view_->edge->neighbor_retry;
-    }
-    next_due_ = std::min(next_due_, neighbor.due);
-    ++each;
+    to_ask.push_back(key);
+    ++entry->second.unanswered;
+    schedule(*entry, now + view_.edge->neighbor_retry);
   }
-  return due;
+  return to_ask;
 }
 
 std::vector<Parcel> NeighborTable::take_ready() {
@@ -131,8 +145,8 @@ std::vector<Parcel> NeighborTable::take_ready() {
 }
 
 void NeighborTable::wake(PortId port, Time now) {
-  for (auto& [key, neighbor] : entries_) {
-    if (key.place.port == port && !neighbor.mac) schedule(neighbor, now);
+  for (Entries::value_type& entry : entries_) {
+    if (entry.first.place.port == port && !entry.second.mac) schedule(entry, now);
   }
 }
 

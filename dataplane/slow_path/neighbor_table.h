@@ -22,8 +22,9 @@ class NeighborTable {
  public:
   explicit NeighborTable(SlowPathMailbox& mailbox) : mailbox_(mailbox) {}
 
-  /// Also forgets the neighbours that are on no link and no subnet any more.
-  void configure(std::shared_ptr<const SlowPathView> view);
+  /// Gives the view for the calls that follow, and forgets the neighbours that are on no link and
+  /// no subnet any more.
+  void configure(const SlowPathMailbox::Updates& updates, SlowPathView view);
 
   /// A message from `key`. It makes a new entry only if `learns` and the sender is on a subnet.
   void hear(const NeighborKey& key, const Discovery& message, bool learns, Time now);
@@ -53,23 +54,26 @@ class NeighborTable {
     std::optional<Mac> mac;
     Time due{};
     int unanswered = 0;
-    VrfId vrf{};
+    std::optional<VrfId> host_in;  // none: a link names it
   };
   using Entries = std::map<NeighborKey, Neighbor>;
 
   /// A new entry for a connected host, or the end if there is no room or it is on no subnet.
   Entries::iterator admit(const NeighborKey& key);
-  Entries::iterator erase(Entries::iterator entry);
-  void schedule(Neighbor& neighbor, Time due);
+  void reconsider(const NeighborKey& key);
+  void count_as_host(Neighbor& neighbor, std::optional<VrfId> vrf);
+  void erase(Entries::iterator entry);
+  void schedule(Entries::value_type& entry, Time due);
   void lose(Entries::value_type& entry);
 
   SlowPathMailbox& mailbox_;
-  std::shared_ptr<const SlowPathView> view_;
+  SlowPathView view_;
   Entries entries_;
-  std::map<VrfId, size_t> entries_by_vrf_;
+  size_t hosts_ = 0;
+  std::map<VrfId, size_t> hosts_by_vrf_;
   std::map<NeighborKey, std::vector<Parcel>> held_;
   std::vector<Parcel> failed_;
-  Time next_due_{};
+  std::set<std::pair<Time, NeighborKey>> agenda_;
 };
 
 }  // namespace braid

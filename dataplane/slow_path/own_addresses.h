@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dataplane/slow_path/discovery.h"
-#include "dataplane/tables/specs.h"
+#include "dataplane/tables/edge.h"
 #include "pipelines/tables/tables.h"
 
 namespace braid {
@@ -9,7 +9,7 @@ namespace braid {
 /// The node's addresses as one place sees them: the interface's, its VRF's, and a link-local one.
 class OwnAddresses {
  public:
-  OwnAddresses(const EdgeSpec& edge, const Tables& tables, Place place);
+  OwnAddresses(const Edge& edge, const Tables& tables, Place place);
 
   const Mac& mac() const { return mac_; }
   VrfId vrf() const { return vrf_; }
@@ -24,11 +24,5 @@ class OwnAddresses {
   VrfId vrf_;
   std::vector<IpPrefix> addresses_;
 };
-
-/// Any address that the node has in a VRF.
-std::optional<IpAddress> address_in(const EdgeSpec& edge, VrfId vrf, bool v6);
-
-/// Where the subnet lies that holds `address`.
-std::optional<Place> connected_place(const EdgeSpec& edge, VrfId vrf, const IpAddress& address);
 
 }  // namespace braid

@@ -65,11 +65,13 @@ void SlowPath::advance(const Tables& tables, Time now, Time clock_start) {
   now_ = now;
   clock_start_ = clock_start;
   send_echo_requests();
-  if (auto view = mailbox_.view(); view != view_) {
-    view_ = std::move(view);
-    neighbors_.configure(view_);
-    sessions_.configure(view_->sessions, now);
+  SlowPathMailbox::Updates updates = mailbox_.take_updates();
+  const bool is_first = std::exchange(view_, mailbox_.view(tables)).edge == nullptr;
+  if (is_first) {
+    for (const auto& [key, watch] : *view_.watches) updates.watches.insert(key);
   }
+  neighbors_.configure(updates, view_);
+  sessions_.configure(updates.watches, *view_.watches, now);
   for (uint8_t port = 0; port < kMaxPorts && generation_ != tables.generation; ++port) {
     const bool up = tables.port(PortId{port}).up;
     if (up && !ports_up_[port]) neighbors_.wake(PortId{port}, now);
@@ -204,7 +206,7 @@ void SlowPath::send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPa
 
 void SlowPath::resolve(const Arrival& arrival, Parcel& parcel) {
   const IpAddress host = destination_of(arrival.payload);
-  const std::optional<Place> place = connected_place(edge(), arrival.punted.vrf, host);
+  const std::optional<Place> place = edge().connected_place(arrival.punted.vrf, host);
   if (!place || !neighbors_.hold({*place, host}, parcel, now_)) drop(Drop::kUnresolved);
 }
 
@@ -265,10 +267,10 @@ std::optional<IpAddress> SlowPath::error_source(const Arrival& arrival, IcmpErro
     if (const auto address = here.toward(sender)) return address;
   }
   for (const VrfId vrf : {arrival.punted.vrf, VrfId::kDefault}) {
-    if (const auto address = address_in(edge(), vrf, sender.v6)) return address;
+    if (const auto address = edge().first_address(vrf, sender.v6)) return address;
   }
   // An IPv4-only core that carries IPv6 shows itself by its mapped address.
-  const std::optional<IpAddress> ipv4 = address_in(edge(), VrfId::kDefault, false);
+  const std::optional<IpAddress> ipv4 = edge().first_address(VrfId::kDefault, false);
   if (!sender.v6 || !ipv4) return std::nullopt;
   IpAddress mapped{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF}, true};
   std::ranges::copy(ipv4->bytes(), &mapped.octets[12]);

@@ -41,11 +41,6 @@ class SlowPath {
   /// Counts the frames that still wait for a neighbour as dropped.
   void finish();
 
-  bool deals_with_neighbors() const {
-    const auto view = mailbox_.view();
-    return !view->watched.empty() || !view->edge->interfaces.empty();
-  }
-
  private:
   /// RFC 1812 §4.3.2.5: errors travel as internetwork control.
   static constexpr uint8_t kControlDscp = 48;
@@ -78,7 +73,7 @@ class SlowPath {
   bool forward_parcel(Parcel parcel, bool may_lack_route = false);
   void send_directly(PortId port, Bytes frame);
   void drop(Drop reason);
-  const EdgeSpec& edge() const { return *view_->edge; }
+  const Edge& edge() const { return *view_.edge; }
 
   Burst burst_;
   SlowPathMailbox& mailbox_;
@@ -87,7 +82,7 @@ class SlowPath {
   NeighborTable neighbors_;
   NeighborSource* source_ = nullptr;
   BfdTable sessions_;
-  std::shared_ptr<const SlowPathView> view_;
+  SlowPathView view_;
   const Tables* tables_ = nullptr;
   const Parcel* in_hand_ = nullptr;  // what `drop` shows to the taps
   uint64_t generation_ = 0;

@@ -34,7 +34,7 @@ void SlowPath::answer_echo(const Arrival& arrival) {
 
   // The node's own address comes first, so that a trace sees one node on all its interfaces.
   const OwnAddresses here(edge(), *tables_, arrival.place);
-  const std::optional<IpAddress> router = address_in(edge(), VrfId::kDefault, sender.v6);
+  const std::optional<IpAddress> router = edge().first_address(VrfId::kDefault, sender.v6);
   if (!router) return drop(Drop::kEchoIgnored);
   RouterInterface at{.router = *router, .index = raw(arrival.place.port) + 1U};
   if (edge().interfaces.contains(arrival.place)) {

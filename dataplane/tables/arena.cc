@@ -35,8 +35,11 @@ Cell Arena::allocate(size_t bytes) {
 
 void Arena::retire(Cell block, size_t bytes) { retired_.emplace_back(block, cells_for(bytes)); }
 
-void Arena::reclaim() {
-  for (const auto& [block, cells] : std::exchange(retired_, {})) free_[cells].push_back(block);
+void Arena::reclaim(Pacer& pacer) {
+  for (const auto& [block, cells] : std::exchange(retired_, {})) {
+    free_[cells].push_back(block);
+    pacer.step();
+  }
 }
 
 }  // namespace braid

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/tables/huge_array.h"
+#include "dataplane/tables/pacer.h"
 #include "pipelines/tables/ids.h"
 
 namespace braid {
@@ -20,7 +21,7 @@ class Arena {
   Cell allocate(size_t bytes);
   /// Workers may still read the block, so it is not handed out again before `reclaim`.
   void retire(Cell block, size_t bytes);
-  void reclaim();
+  void reclaim(Pacer& pacer);
 
   const std::byte* base() const { return memory_.data(); }
 

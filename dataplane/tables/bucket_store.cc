@@ -11,9 +11,27 @@ constexpr size_t kCapacity =
     kRouteIds + with_old_and_new(kMaxGroups + kMaxLinks + 4 * kMaxJunctions);
 
 /// A byte for each bucket is the fastest form only while the tables fit a cache.
-constexpr size_t kMaxBucketTables = 1024;
+constexpr size_t kMaxByteTables = 1024;
 
 }  // namespace
+
+BucketCounts count_buckets(const Tables& tables, const BucketTable& buckets) {
+  BucketCounts counts{};
+  int start = 0;
+  if (buckets.hops == Cell::kUnreachable) return counts;
+  if (buckets.outside == Cell{}) {
+    for (size_t run = 0; run < BucketTable::kMaxRuns; ++run)
+      counts[buckets.run_hop[run]] +=
+          buckets.run_end[run] - std::exchange(start, buckets.run_end[run]);
+  } else if (buckets.outside_runs() != 0) {
+    for (const Run& run : std::span(tables.at<Run>(buckets.outside), buckets.outside_runs()))
+      counts[run.hop] += run.end - std::exchange(start, run.end);
+  } else {
+    for (const uint8_t hop : std::span(tables.at<uint8_t>(buckets.outside), kBuckets))
+      ++counts[hop];
+  }
+  return counts;
+}
 
 bool BucketStore::Plan::same_as(const Plan& other) const {
   return members == other.members && balance == other.balance && home == other.home &&
@@ -32,6 +50,7 @@ BucketStore::BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies)
       adjacencies_(adjacencies),
       table_(kCapacity),
       backups_(kCapacity),
+      stand_ins_(kCapacity),
       records_(1) {
   record(BucketTableId::kFirstHop).plan.home = layout_of_one(0);
   write(BucketTableId::kFirstHop);
@@ -111,7 +130,9 @@ BucketTableId BucketStore::add_group(const HopSetSpec& spec) {
 
 void BucketStore::change_group(BucketTableId group, const HopSetSpec& spec) {
   const Predecessor old = group_as_it_is(group);
+  leave_links(group);
   record(group).plan = derive(spec, old);
+  join_links(group);
   record(group).group_block = write_block(arena_, {}, spec.hops);
   retire_block(arena_, old.hops);
   set_backup(group, spec.backup);
@@ -129,22 +150,42 @@ void BucketStore::set_backup(BucketTableId id, BucketTableId backup) {
   const BucketTableId old = backups_[raw(id)];
   if (old == backup) return;
   backups_.set(raw(id), backup);
-  if (backup != BucketTableId{}) {
-    ++record(backup).references;
-    ++backup_uses_[backup];
-  }
-  if (old != BucketTableId{} && --backup_uses_[old] == 0) backup_uses_.erase(old);
+  set_stand_in(id, kNone);
+  if (backup != kNone) ++record(backup).references;
   release(old);
 }
 
-bool BucketStore::is_on_backup(BucketTableId id) const {
-  return record(id).plan.backup != BucketTableId{} && layout(id)[0].hop == kNoHop;
+void BucketStore::set_stand_in(BucketTableId id, BucketTableId backup) {
+  if (stand_ins_[raw(id)] == backup) return;
+  standing_in_.erase({stand_ins_[raw(id)], id});
+  if (backup != kNone) standing_in_.emplace(backup, id);
+  stand_ins_.set(raw(id), backup);
+}
+
+void BucketStore::join_links(BucketTableId id) {
+  for (const Member& member : record(id).plan.members) {
+    auto& [listed, count] = users_[member.link];
+    listed.push_back(id);
+    if (listed.size() <= 2 * ++count + 8) continue;
+    std::ranges::sort(listed);
+    listed.erase(std::unique(listed.begin(), listed.end()), listed.end());
+    std::erase_if(listed, [&](BucketTableId user) {
+      return std::ranges::count(record(user).plan.members, member.link, &Member::link) == 0;
+    });
+  }
+}
+
+void BucketStore::leave_links(BucketTableId id) {
+  for (const Member& member : record(id).plan.members) {
+    if (--users_[member.link].count == 0) users_.erase(member.link);
+  }
 }
 
 BucketTableId BucketStore::add(Plan plan, Cell group_block) {
   const BucketTableId id = ids_.take();
   if (raw(id) == records_.size()) records_.emplace_back();
   record(id) = {.plan = std::move(plan), .references = 1, .group_block = group_block};
+  join_links(id);
   set_backup(id, record(id).plan.backup);
   write(id);
   return id;
@@ -158,6 +199,7 @@ void BucketStore::release(BucketTableId id) {
              known != by_fingerprint_.end() && known->second == id) {
     by_fingerprint_.erase(known);
   }
+  leave_links(id);
   set_backup(id, {});
   retire_outside(id);
   table_.set(raw(id), {});
@@ -165,29 +207,42 @@ void BucketStore::release(BucketTableId id) {
   ids_.retire(id);
 }
 
-void BucketStore::follow_links() {
-  for (uint32_t index = 1; index < records_.size(); ++index) {
-    Plan& plan = records_[index].plan;
-    if (const uint64_t down = members_down(plan); down != plan.down) {
-      avoid(plan, down, plan.active());
-      write(BucketTableId{index});
+void BucketStore::follow_links(std::span<const LinkId> links, Pacer& pacer) {
+  std::vector<bool> seen(links.empty() ? 0 : records_.size());
+  for (const LinkId link : links) {
+    if (!users_.contains(link)) continue;
+    for (const BucketTableId id : users_.at(link).listed) {
+      if (seen[raw(id)]) continue;
+      seen[raw(id)] = true;
+      Plan& plan = record(id).plan;
+      if (const uint64_t down = members_down(plan); down != plan.down) {
+        avoid(plan, down, plan.active());
+        write(id);
+      }
+      pacer.step();
     }
   }
 }
 
-void BucketStore::finish_draft(Tables& tables) {
-  // A spread on its backup is a copy of that group's.
-  for (uint32_t index = 1; backups_changed_ && index < records_.size(); ++index) {
-    if (is_on_backup(BucketTableId{index})) write(BucketTableId{index});
+void BucketStore::finish_draft(Tables& tables, Pacer& pacer) {
+  // A table on its backup is a copy of that group's.
+  for (const BucketTableId backup : std::exchange(changed_stand_ins_, {})) {
+    for (auto each = standing_in_.lower_bound({backup, kNone});
+         each != standing_in_.end() && each->first == backup; ++each, pacer.step())
+      write(each->second);
   }
-  backups_changed_ = false;
+  changed_stand_ins_.clear();
   tables.bucket_tables = table_.draft();
   tables.backups = backups_.draft();
 }
 
 void BucketStore::write(BucketTableId id) {
-  backups_changed_ |= backup_uses_.contains(id);
-  const BucketTableId source = is_on_backup(id) ? record(id).plan.backup : id;
+  if (const auto first = standing_in_.lower_bound({id, kNone});
+      first != standing_in_.end() && first->first == id)
+    changed_stand_ins_.insert(id);
+  const BucketTableId stand_in = layout(id)[0].hop == kNoHop ? record(id).plan.backup : kNone;
+  set_stand_in(id, stand_in);
+  const BucketTableId source = stand_in == kNone ? id : stand_in;
   const Layout& runs = layout(source);
   BucketTable buckets{};
   buckets.run_end.fill(kBuckets);
@@ -211,13 +266,13 @@ void BucketStore::write_outside(const Layout& runs, BucketTable& buckets) {
   uint64_t owners = 0;
   for (const Run& run : runs) owners |= uint64_t{1} << run.hop;
   store(buckets.run_hop.data(), owners);
-  if (bucket_tables_ >= kMaxBucketTables) {
+  if (byte_tables_ >= kMaxByteTables) {
     buckets.run_end[0] = static_cast<int16_t>(runs.size());
     buckets.outside = arena_.allocate(runs.size() * sizeof(Run));
     std::ranges::copy(runs, arena_.at<Run>(buckets.outside));
     return;
   }
-  ++bucket_tables_;
+  ++byte_tables_;
   buckets.run_end[0] = 0;
   buckets.outside = arena_.allocate(kBuckets);
   auto* const first = arena_.at<uint8_t>(buckets.outside);
@@ -229,13 +284,14 @@ void BucketStore::retire_outside(BucketTableId id) {
   const BucketTable& buckets = table_[raw(id)];
   if (buckets.outside == Cell{}) return;
   const size_t runs = buckets.outside_runs();
-  bucket_tables_ -= runs == 0 ? 1 : 0;
+  byte_tables_ -= runs == 0 ? 1 : 0;
   arena_.retire(buckets.outside, runs == 0 ? kBuckets : runs * sizeof(Run));
 }
 
-void BucketStore::turn() {
-  table_.turn();
-  backups_.turn();
+void BucketStore::recycle(Pacer& pacer) {
+  stand_ins_.recycle(pacer);
+  table_.recycle(pacer);
+  backups_.recycle(pacer);
   ids_.reclaim();
 }
 

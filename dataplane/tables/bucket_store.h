@@ -1,5 +1,6 @@
 #pragma once
 
+#include <absl/container/btree_set.h>
 #include <absl/container/flat_hash_map.h>
 
 #include <deque>
@@ -11,6 +12,9 @@
 #include "pipelines/tables/tables.h"
 
 namespace braid {
+
+/// How many buckets each next hop has in a published table.
+BucketCounts count_buckets(const Tables& tables, const BucketTable& buckets);
 
 /// Owns the spreads. Routes with the same links, shares and history share one, whatever their
 /// labels, so a link failure rewrites a few spreads and no route.
@@ -36,16 +40,18 @@ class BucketStore {
 
   void release(BucketTableId id);
 
-  /// Takes next hops out or puts them back after adjacencies went down or came up.
-  void follow_links();
-  /// Whether its backup group forwards in its place.
-  bool is_on_backup(BucketTableId id) const;
+  /// Takes next hops out or puts them back after these links went down or came up.
+  void follow_links(std::span<const LinkId> links, Pacer& pacer);
+  /// Whether its backup group forwards in its place, in the published tables.
+  bool is_on_backup(BucketTableId id) const { return published_stand_ins_[raw(id)] != kNone; }
 
-  const Layout& layout(BucketTableId id) const { return record(id).plan.active(); }
-  void finish_draft(Tables& tables);
-  void turn();
+  void finish_draft(Tables& tables, Pacer& pacer);
+  void publish() { published_stand_ins_ = stand_ins_.draft(); }
+  void recycle(Pacer& pacer);
 
  private:
+  static constexpr BucketTableId kNone{};
+
   struct Plan {
     absl::InlinedVector<Member, 4> members;
     Layout home;                     // with every link up
@@ -64,6 +70,16 @@ class BucketStore {
     Cell group_block{};
   };
 
+  /// The tables with a next hop on one link. Those that have left stay listed until they are many.
+  struct Users {
+    std::vector<BucketTableId> listed;
+    size_t count = 0;
+  };
+
+  const Layout& layout(BucketTableId id) const { return record(id).plan.active(); }
+  void join_links(BucketTableId id);
+  void leave_links(BucketTableId id);
+  void set_stand_in(BucketTableId id, BucketTableId backup);
   Predecessor group_as_it_is(BucketTableId group) const;
   Plan derive(const HopSetSpec& spec, const Predecessor& from) const;
   uint64_t members_down(const Plan& plan) const;
@@ -81,11 +97,14 @@ class BucketStore {
   const Mirrored<Adjacency>& adjacencies_;
   Mirrored<BucketTable> table_;
   Mirrored<BucketTableId> backups_;
+  Mirrored<BucketTableId> stand_ins_;  // the backup group, while it forwards
+  const BucketTableId* published_stand_ins_ = stand_ins_.draft();
   std::deque<Record> records_;
   IdPool<BucketTableId> ids_;
-  size_t bucket_tables_ = 0;
-  absl::flat_hash_map<BucketTableId, uint32_t> backup_uses_;
-  bool backups_changed_ = false;
+  size_t byte_tables_ = 0;
+  absl::flat_hash_map<LinkId, Users> users_;
+  absl::btree_set<std::pair<BucketTableId, BucketTableId>> standing_in_;  // which, and for which
+  absl::btree_set<BucketTableId> changed_stand_ins_;
   absl::flat_hash_map<uint32_t, BucketTableId> by_fingerprint_;  // a collision only costs sharing
 };
 

@@ -9,26 +9,23 @@ PrefixKey host_key(VrfId vrf, const IpAddress& address) {
   return PrefixKey::of(vrf, address, address.bits());
 }
 
-std::map<PrefixKey, Action> own_routes_of(const EdgeSpec& spec) {
-  std::map<PrefixKey, Action> routes;
-  for (const auto& [place, interface] : spec.interfaces) {
-    for (const IpPrefix& own : interface.addresses) {
-      if (own.address.is_link_local()) continue;
-      routes.emplace(PrefixKey::of(interface.vrf, own.address, own.length), Action::kResolve);
-      if (!own.address.v6 && own.length < 31) {  // RFC 2644; a /31 has none (RFC 3021)
-        IpAddress edge = own.network().address;
-        routes.emplace(host_key(interface.vrf, edge), Action::kMartian);
-        store(edge.octets.data(),
-              Be32(load<Be32>(edge.octets.data()).value() | UINT32_MAX >> own.length));
-        routes.emplace(host_key(interface.vrf, edge), Action::kMartian);
-      }
-      routes[host_key(interface.vrf, own.address)] = Action::kLocal;
-    }
+/// Keeps no entry for a count of 0. Returns whether the key has come or gone.
+bool add_to_count(auto& counts, const auto& key, int step) {
+  const uint32_t now = counts[key] += step;
+  if (now == 0) counts.erase(key);
+  return now == (step > 0 ? 1U : 0U);
+}
+
+void put_or_erase(auto& map, const auto& key, const auto& optional) {
+  if (optional) {
+    map.insert_or_assign(key, *optional);
+  } else {
+    map.erase(key);
   }
-  for (const auto& [vrf, addresses] : spec.addresses) {
-    for (const IpAddress& address : addresses) routes[host_key(vrf, address)] = Action::kLocal;
-  }
-  return routes;
+}
+
+bool is_customers(const Attachment& attachment) {
+  return attachment.role == Role::kCustomer || attachment.role == Role::kPseudowire;
 }
 
 }  // namespace
@@ -40,124 +37,212 @@ EdgeStore::EdgeStore(Mirrored<PortTable>& ports, LinkStore& links, RouteStore& r
       routes_(routes),
       prefixes_(prefixes),
       vlans_(kMaxPorts * kVlans) {
-  write_attachments();
+  for (uint8_t port = 0; port < kMaxPorts; ++port) write_attachment({PortId{port}});
 }
 
-void EdgeStore::set(EdgeSpec spec) {
-  spec_ = std::make_shared<const EdgeSpec>(std::move(spec));
-  write_attachments();
-  write_own_routes();
+void EdgeStore::set_addresses(VrfId vrf, std::vector<IpAddress> addresses) {
+  for (const IpAddress& address : addresses) count_address(vrf, address, 1);
+  if (draft().addresses.contains(vrf)) {
+    for (const IpAddress& old : draft().addresses.at(vrf)) count_address(vrf, old, -1);
+  }
+  edge_.edit([vrf, addresses = std::move(addresses)](Edge& edge) {
+    edge.addresses[vrf] = addresses;
+    if (addresses.empty()) edge.addresses.erase(vrf);
+  });
 }
 
-void EdgeStore::write_attachments() {
-  std::map<Place, Attachment> wanted;
-  for (const auto& [place, interface] : spec_->interfaces) {
-    wanted[place] = {.role = interface.vrf == VrfId::kDefault ? Role::kCore : Role::kCustomer,
-                     .vrf = interface.vrf};
-  }
-  for (const auto& [place, route] : spec_->pseudowires)
-    wanted[place] = {.role = Role::kPseudowire, .pseudowire = route};
-
-  const auto write_vlan = [&](const Place& place, const Attachment& attachment) {
-    const size_t index = raw(place.port) * kVlans + place.vlan;
-    if (vlans_[index] != attachment) vlans_.set(index, attachment);
-  };
-  for (const auto& [place, attachment] : attachments_) {
-    if (!wanted.contains(place)) write_vlan(place, {});
-  }
-  std::array<bool, kMaxPorts> faces_customers{};
-  for (const auto& [place, attachment] : wanted) {
-    write_vlan(place, attachment);
-    faces_customers[raw(place.port)] |= attachment.role != Role::kCore;
-  }
-  for (size_t port = 0; port < kMaxPorts; ++port) {
-    PortTable table = ports_[port];
-    table.faces_customers = faces_customers[port];
-    // A customer must not reach the core by leaving the tag out.
-    table.untagged =
-        faces_customers[port] ? vlans_[port * kVlans] : Attachment{.role = Role::kCore};
-    ports_.set(port, table);
-  }
-  attachments_ = std::move(wanted);
+void EdgeStore::count_tunnel_end(const IpAddress& address, int step) {
+  count_address(VrfId::kDefault, address, step);
+  edge_.edit([=](Edge& edge) { add_to_count(edge.tunnel_ends, address, step); });
 }
 
-Cell EdgeStore::route_that_does(Action action) {
-  Cell& route = actions_[action];
-  if (route == Cell::kNoRoute) route = routes_.replace(Cell::kNoRoute, {.action = action});
-  return route;
+void EdgeStore::set_interface(Place place, std::optional<InterfaceSpec> spec) {
+  if (spec) count_interface(*spec, 1);
+  if (draft().interfaces.contains(place)) count_interface(draft().interfaces.at(place), -1);
+  edge_.edit(
+      [place, spec = std::move(spec)](Edge& edge) { put_or_erase(edge.interfaces, place, spec); });
+  write_attachment(place);
+  changed_interfaces_.insert(place);
 }
 
-void EdgeStore::write_own_routes() {
-  const std::map<PrefixKey, Action> before = std::exchange(own_, own_routes_of(*spec_));
-  std::vector<NeighborKey> outdated;
-  for (const auto& [key, host] : hosts_) {
-    if (host_prefix(key) != host.prefix) outdated.push_back(key);
-  }
-  for (const NeighborKey& key : outdated) drop_host(key);
-
-  for (const auto& [key, action] : before) {
-    if (!own_.contains(key)) prefixes_.set_own(key, Cell::kNoRoute);
-  }
-  for (const auto& [key, action] : own_) {
-    const auto old = before.find(key);
-    if (old == before.end() || old->second != action)
-      prefixes_.set_own(key, route_that_does(action));
-  }
-  on_subnets_.clear();
-  for (const auto& [key, mac] : links_.neighbors()) follow(key);
+void EdgeStore::set_pseudowire(Place place, std::optional<Cell> route) {
+  edge_.edit([=](Edge& edge) { put_or_erase(edge.pseudowires, place, route); });
+  write_attachment(place);
 }
 
+void EdgeStore::set_neighbor_timers(Time refresh, Time retry) {
+  edge_.edit([=](Edge& edge) {
+    edge.neighbor_refresh = refresh;
+    edge.neighbor_retry = retry;
+  });
+}
+
+void EdgeStore::set_echo_sources(std::vector<IpPrefix> sources) {
+  edge_.edit([sources = std::move(sources)](Edge& edge) { edge.echo_sources = sources; });
+}
+
+void EdgeStore::set_tunnel(const TunnelKey& key, std::optional<TunnelMatch> match) {
+  endpoint_changes_.tunnels[key] = match.has_value();
+  tunnels_.edit(
+      [key, match = std::move(match)](TunnelIndex& index) { put_or_erase(index, key, match); });
+}
+
+void EdgeStore::write_attachment(Place place) {
+  Attachment attachment{};
+  if (draft().pseudowires.contains(place)) {
+    attachment = {.role = Role::kPseudowire, .pseudowire = draft().pseudowires.at(place)};
+  } else if (draft().interfaces.contains(place)) {
+    const VrfId vrf = draft().interfaces.at(place).vrf;
+    attachment = {.role = vrf == VrfId::kDefault ? Role::kCore : Role::kCustomer, .vrf = vrf};
+  }
+  const size_t port = raw(place.port);
+  const size_t index = port * kVlans + place.vlan;
+  customers_by_port_[port] += int{is_customers(attachment)} - int{is_customers(vlans_[index])};
+  if (vlans_[index] != attachment) vlans_.set(index, attachment);
+
+  PortTable table = ports_[port];
+  table.faces_customers = customers_by_port_[port] > 0;
+  // A customer must not reach the core by leaving the tag out.
+  table.untagged = table.faces_customers ? vlans_[port * kVlans] : Attachment{.role = Role::kCore};
+  ports_.set(port, table);
+}
+
+void EdgeStore::count_own_route(const PrefixKey& prefix, Action action, int step) {
+  if (add_to_count(own_routes_, std::pair(prefix, action), step)) stale_own_routes_.insert(prefix);
+}
+
+void EdgeStore::count_address(VrfId vrf, const IpAddress& address, int step) {
+  count_own_route(host_key(vrf, address), Action::kLocal, step);
+  count_endpoint(vrf, address, step);
+}
+
+void EdgeStore::count_endpoint(VrfId vrf, const IpAddress& address, int step) {
+  if (vrf == VrfId::kDefault && add_to_count(default_addresses_, address, step))
+    endpoint_changes_.addresses[address] = step > 0;
+}
+
+void EdgeStore::count_interface(const InterfaceSpec& interface, int step) {
+  for (const IpPrefix& own : interface.addresses) {
+    count_endpoint(interface.vrf, own.address, step);
+    if (own.address.is_link_local()) continue;
+    count_own_route(host_key(interface.vrf, own.address), Action::kLocal, step);
+    count_own_route(PrefixKey::of(interface.vrf, own.address, own.length), Action::kResolve, step);
+    if (own.address.v6 || own.length >= 31) continue;  // no broadcast address (RFC 3021)
+    IpAddress broadcast = own.network().address;       // of either form (RFC 2644)
+    count_own_route(host_key(interface.vrf, broadcast), Action::kMartian, step);
+    store(broadcast.octets.data(),
+          Be32(load<Be32>(broadcast.octets.data()).value() | UINT32_MAX >> own.length));
+    count_own_route(host_key(interface.vrf, broadcast), Action::kMartian, step);
+  }
+}
+
+std::optional<Action> EdgeStore::own_action(const PrefixKey& prefix) const {
+  for (const Action action : {Action::kLocal, Action::kMartian, Action::kResolve}) {
+    if (own_routes_.contains({prefix, action})) return action;
+  }
+  return std::nullopt;
+}
+
+void EdgeStore::write_own_route(const PrefixKey& prefix) {
+  const std::optional<Action> action = own_action(prefix);
+  if (!action) return prefixes_.set_own(prefix, Cell::kNoRoute);
+  Cell& route = actions_[*action];
+  if (route == Cell::kNoRoute) route = routes_.replace(Cell::kNoRoute, {.action = *action});
+  prefixes_.set_own(prefix, route);
+}
+
+void EdgeStore::follow(const PrefixKey& prefix) {
+  const IpPrefix block{prefix.address(), prefix.length};
+  for (auto each = on_subnets_.lower_bound({prefix.vrf, prefix.v6, block.address});
+       each != on_subnets_.end(); ++each) {
+    const auto& [vrf, v6, address] = each->first;
+    if (vrf != prefix.vrf || !block.contains(address)) return;
+    follow(each->second);
+  }
+}
+
+/// None unless the neighbour is a known host that needs a route.
 std::optional<PrefixKey> EdgeStore::host_prefix(const NeighborKey& key) const {
-  const std::optional<VrfId> vrf = spec_->connected_vrf(key);
-  if (!vrf || own_.contains(host_key(*vrf, key.address))) return std::nullopt;
+  const std::optional<VrfId> vrf = draft().connected_vrf(key);
+  if (!vrf || !links_.drafted_neighbors().contains(key) || own_action(host_key(*vrf, key.address)))
+    return std::nullopt;
   // A host stands in for its subnet, so a longer prefix wins over it.
   for (uint8_t length = key.address.bits(); length > 0; --length) {
     const PrefixKey prefix = PrefixKey::of(*vrf, key.address, length);
-    if (own_.contains(prefix)) break;
+    if (own_action(prefix)) break;
     if (prefixes_.configured(prefix) != Cell::kNoRoute) return std::nullopt;
   }
   return host_key(*vrf, key.address);
 }
 
-void EdgeStore::drop_host(const NeighborKey& key) {
+void EdgeStore::drop_host_if_outdated(const NeighborKey& key) {
+  if (const std::optional<VrfId> vrf = published().connected_vrf(key))
+    on_subnets_.erase({*vrf, key.address.v6, key.address});
   const auto found = hosts_.find(key);
-  if (found == hosts_.end()) return;
+  if (found == hosts_.end() || host_prefix(key) == found->second.prefix) return;
   prefixes_.set_own(found->second.prefix, Cell::kNoRoute);
   routes_.erase(found->second.route);
   links_.erase(found->second.link);
   hosts_.erase(found);
 }
 
-void EdgeStore::follow(const NeighborKey& key) {
-  const auto known = links_.neighbors().find(key);
-  if (const std::optional<VrfId> vrf = spec_->connected_vrf(key)) {
-    on_subnets_.erase(host_key(*vrf, key.address));
-    if (known != links_.neighbors().end()) on_subnets_.emplace(host_key(*vrf, key.address), key);
-  }
+void EdgeStore::write_host(const NeighborKey& key) {
+  const auto known = links_.drafted_neighbors().find(key);
+  const std::optional<VrfId> vrf = draft().connected_vrf(key);
+  if (known == links_.drafted_neighbors().end() || !vrf) return;
+  on_subnets_[{*vrf, key.address.v6, key.address}] = key;
   const std::optional<PrefixKey> prefix = host_prefix(key);
-  if (known == links_.neighbors().end() || !prefix) return drop_host(key);
+  if (!prefix) return;
 
   LinkSpec link{.port = key.place.port, .mac = known->second};
   if (key.place.vlan != 0) link.vlan = key.place.vlan;
-  if (const auto host = hosts_.find(key); host != hosts_.end())
-    return links_.change(host->second.link, link);
-  if (hosts_.size() == kMaxHosts) return;
-
-  const LinkId id = links_.add(link);
-  const Cell route = routes_.replace(Cell::kNoRoute, {.keys = {.start = KeyPolicy::Start::kIp},
-                                                      .next_hops = {.hops = {{.link = id}}}});
-  hosts_.emplace(key, Host{*prefix, id, route});
-  prefixes_.set_own(*prefix, route);
+  if (const auto host = hosts_.find(key); host != hosts_.end()) {
+    links_.change(host->second.link, link);
+  } else if (hosts_.size() < kMaxHosts) {
+    const LinkId id = links_.add(link);
+    const Cell route = routes_.replace(Cell::kNoRoute, {.keys = {.start = KeyPolicy::Start::kIp},
+                                                        .next_hops = {.hops = {{.link = id}}}});
+    hosts_.emplace(key, Host{*prefix, id, route});
+  }
+  if (hosts_.contains(key)) prefixes_.set_own(*prefix, hosts_.at(key).route);
 }
 
-void EdgeStore::follow(const PrefixKey& configured) {
-  const IpPrefix block{configured.address(), configured.length};
-  std::vector<NeighborKey> covered;
-  for (auto each = on_subnets_.lower_bound({.octets = configured.octets});
-       each != on_subnets_.end() && block.contains({each->first.octets, configured.v6}); ++each) {
-    if (each->first.vrf == configured.vrf) covered.push_back(each->second);
+void EdgeStore::finish_draft(Tables& tables, Pacer& pacer) {
+  for (const Place place : changed_interfaces_) {
+    for (auto [each, end] = neighbors_at(links_.drafted_neighbors(), place); each != end; ++each)
+      follow(each->first);
   }
-  for (const NeighborKey& key : covered) follow(key);
+  for (const PrefixKey& prefix : stale_own_routes_) {
+    follow(prefix);
+    pacer.step();
+  }
+  // A prefix can pass between a host and the node, or between two hosts, so the old ones go first.
+  for (const NeighborKey& key : stale_hosts_) {
+    drop_host_if_outdated(key);
+    pacer.step();
+  }
+  for (const PrefixKey& prefix : std::exchange(stale_own_routes_, {})) {
+    write_own_route(prefix);
+    pacer.step();
+  }
+  for (const NeighborKey& key : std::exchange(stale_hosts_, {})) {
+    write_host(key);
+    pacer.step();
+  }
+
+  tables.vlans = vlans_.draft();
+  tables.tunnels = tunnels_.draft().empty() ? nullptr : &tunnels_.draft();
+}
+
+void EdgeStore::publish() {
+  edge_.publish();
+  tunnels_.publish();
+}
+
+void EdgeStore::recycle(Pacer& pacer) {
+  edge_.recycle(pacer);
+  tunnels_.recycle(pacer);
+  vlans_.recycle(pacer);
 }
 
 }  // namespace braid

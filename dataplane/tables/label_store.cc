@@ -68,9 +68,9 @@ void LabelStore::finish_draft(Tables& tables) {
   tables.label_index = {bits_ != 0 && is_worth(bits_) ? buckets_.draft() : nullptr, bits_};
 }
 
-void LabelStore::turn() {
-  routes_.turn();
-  buckets_.turn();
+void LabelStore::recycle(Pacer& pacer) {
+  routes_.recycle(pacer);
+  buckets_.recycle(pacer);
 }
 
 }  // namespace braid

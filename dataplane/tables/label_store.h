@@ -15,7 +15,7 @@ class LabelStore {
   void set(Label label, Cell route);
 
   void finish_draft(Tables& tables);
-  void turn();
+  void recycle(Pacer& pacer);
 
  private:
   static constexpr uint32_t kPageSize = 4096;

@@ -11,6 +11,26 @@ std::optional<NeighborKey> neighbor_of(const AnyLinkSpec& spec) {
   return link == nullptr ? std::nullopt : link->neighbor_key();
 }
 
+/// A bundle's components, or the link under a tunnel.
+std::vector<LinkId> links_under(const AnyLinkSpec& spec) {
+  if (const auto* tunnel = std::get_if<TunnelAdjacencySpec>(&spec)) return {(*tunnel)->under};
+  std::vector<LinkId> components;
+  if (const auto* bundle = std::get_if<BundleSpec>(&spec)) {
+    for (const NextHopSpec& hop : bundle->components.hops) components.push_back(hop.link);
+  }
+  return components;
+}
+
+/// The links that a set of pairs has for one key.
+template <class Key>
+auto links_for(const std::set<std::pair<Key, LinkId>>& pairs, const Key& key) {
+  std::vector<LinkId> links;
+  for (auto each = pairs.lower_bound({key, LinkId::kNone});
+       each != pairs.end() && each->first == key; ++each)
+    links.push_back(each->second);
+  return links;
+}
+
 }  // namespace
 
 LinkStore::LinkStore(Mirrored<Adjacency>& adjacencies, BucketStore& bucket_tables,
@@ -22,6 +42,7 @@ LinkStore::LinkStore(Mirrored<Adjacency>& adjacencies, BucketStore& bucket_table
 
 void LinkStore::set_port(PortId id, const PortSpec& spec) {
   ports_[raw(id)].spec = spec;
+  published_ports_[raw(id)].spec.facts = spec.facts;
   write_all_on(id);
 }
 
@@ -34,9 +55,8 @@ LinkId LinkStore::add(const AnyLinkSpec& spec) {
   links_.resize(std::max<size_t>(links_.size(), raw(id) + 1));
   in_use_.resize(links_.size());
   counters_.clear(id);
-  const bool changed_before = liveness_changed_;
   change(id, spec);
-  liveness_changed_ = changed_before;  // no spread knows this link yet
+  was_up_.erase(id);  // no bucket table knows this link yet
   return id;
 }
 
@@ -49,8 +69,8 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
     if (was_bundle) bucket_tables_.change_group(detail.components, bundle->components);
     detail.capabilities = bundle->capabilities;
     detail.peer = details_[raw(bundle->components.hops[0].link)].peer;
-  } else if (const auto* passage = std::get_if<TunnelAdjacencySpec>(&spec)) {
-    detail = {.encapsulation = passage->get(), .peer = (*passage)->destination};
+  } else if (const auto* tunnel = std::get_if<TunnelAdjacencySpec>(&spec)) {
+    detail = {.encapsulation = tunnel->get(), .peer = (*tunnel)->destination};
   } else if (const auto key = neighbor_of(spec)) {
     detail.peer = key->address;
   } else if (const auto* circuit = std::get_if<CircuitSpec>(&spec)) {
@@ -63,12 +83,18 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
   if (const auto key = neighbor_of(spec); key && link->bfd) {
     // A link that forwards goes on doing so while its new session comes up.
     const bool forwards = neighbor_of(links_[raw(id)]) == key && adjacencies_[raw(id)].up();
-    sessions_.try_emplace(*key, BfdStatus{.usable = forwards});
+    neighbors_.edit([key = *key, forwards](Neighbors& all) {
+      all.sessions.try_emplace(key, BfdStatus{.usable = forwards});
+    });
   }
   forget(id);
   if (std::holds_alternative<BundleSpec>(spec)) bundles_.insert(id);
-  if (const auto key = neighbor_of(spec)) watch_changed_ |= watchers_.emplace(*key, id).second;
-  if (detail.encapsulation != nullptr) passages_.insert(id);
+  if (const auto key = neighbor_of(spec)) {
+    watchers_.emplace(*key, id);
+    changed_watches_.insert(*key);
+  }
+  for (const LinkId under : links_under(spec)) stacked_.emplace(under, id);
+  if (detail.encapsulation != nullptr) tunnel_adjacencies_.insert(id);
   details_.set(raw(id), detail);
   links_[raw(id)] = spec;
   in_use_[raw(id)] = true;
@@ -77,66 +103,67 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
 
 void LinkStore::forget(LinkId id) {
   if (bundles_.erase(id) > 0) bucket_tables_.release(details_[raw(id)].components);
-  if (passages_.erase(id) > 0) retired_.push_back(std::get<TunnelAdjacencySpec>(spec(id)));
-  if (const auto key = neighbor_of(links_[raw(id)]))
-    watch_changed_ |= watchers_.erase({*key, id}) > 0;
+  if (tunnel_adjacencies_.erase(id) > 0)
+    retired_.push_back(std::get<TunnelAdjacencySpec>(spec(id)));
+  if (const auto key = neighbor_of(spec(id))) {
+    watchers_.erase({*key, id});
+    changed_watches_.insert(*key);
+  }
+  for (const LinkId under : links_under(spec(id))) stacked_.erase({under, id});
+  stale_.erase(id);
   links_[raw(id)] = {};
   in_use_[raw(id)] = false;
 }
 
 void LinkStore::erase(LinkId id) {
   forget(id);
+  liveness_changes_.erase(id);
   ids_.retire(id);
 }
 
 void LinkStore::set_neighbor(const NeighborKey& key, std::optional<Mac> mac) {
-  if (mac) {
-    neighbors_[key] = *mac;
-  } else {
-    neighbors_.erase(key);
-  }
+  neighbors_.edit([=](Neighbors& all) {
+    all.macs.erase(key);
+    if (mac) all.macs.emplace(key, *mac);
+  });
   write_all_to(key);
 }
 
-bool LinkStore::set_session(const NeighborKey& key, const BfdStatus& status) {
-  const auto found = sessions_.find(key);
-  if (found == sessions_.end()) return false;
-  const std::optional<bool> usable = status.usable ? status.usable : found->second.usable;
-  found->second = status;
-  found->second.usable = usable;
+bool LinkStore::set_session(const NeighborKey& key, BfdStatus status) {
+  const auto found = neighbors_.draft().sessions.find(key);
+  if (found == neighbors_.draft().sessions.end()) return false;
+  if (!status.usable) status.usable = found->second.usable;
+  neighbors_.edit([=](Neighbors& all) { all.sessions[key] = status; });
   write_all_to(key);
   return true;
 }
 
-std::map<NeighborKey, Guarded> LinkStore::guarded() const {
-  std::map<NeighborKey, Guarded> all;
-  for (const auto& [key, id] : watchers_) {
+void LinkStore::write_all_to(const NeighborKey& key) {
+  for (const LinkId id : links_for(watchers_, key)) write(id);
+}
+
+void LinkStore::write_watch(const NeighborKey& key) {
+  const std::vector<LinkId> links = links_for(watchers_, key);
+  Watch watch;
+  for (const LinkId id : links) {
     const std::optional<BfdSpec>& bfd = std::get<LinkSpec>(spec(id)).bfd;
     if (!bfd) continue;
-    Guarded& session = all.try_emplace(key, Guarded{.bfd = *bfd}).first->second;
-    session.bfd = std::min(session.bfd, *bfd);
-    session.links.push_back(id);
+    watch.bfd = std::min(watch.bfd.value_or(*bfd), *bfd);
+    watch.bfd_links.push_back(id);
   }
-  return all;
-}
-
-void LinkStore::write_all_to(const NeighborKey& key) {
-  for (auto each = watchers_.lower_bound({key, LinkId::kNone});
-       each != watchers_.end() && each->first == key; ++each) {
-    write(each->second);
-  }
-}
-
-std::set<NeighborKey> LinkStore::watched() const {
-  std::set<NeighborKey> keys;
-  for (const auto& [key, link] : watchers_) keys.insert(keys.end(), key);
-  return keys;
+  if (!watch.bfd && sessions().contains(key)) ended_sessions_.insert(key);
+  neighbors_.edit([key, watch, is_watched = !links.empty()](Neighbors& all) {
+    all.watches[key] = watch;
+    if (!is_watched) all.watches.erase(key);
+    if (!watch.bfd) all.sessions.erase(key);
+  });
 }
 
 Adjacency LinkStore::on_port(PortId id, uint8_t header_size, bool usable) const {
+  const PortState& state = drafted_port(id);
   Adjacency adjacency{};
-  adjacency.exits = Exits{1} << raw(id) | (port(id).tx_queues > 1 ? kMixedExits : 0);
-  adjacency.max_frame = usable && is_up(id) ? header_size + port(id).mtu : 0;
+  adjacency.exits = Exits{1} << raw(id) | (state.spec.tx_queues > 1 ? kMixedExits : 0);
+  adjacency.max_frame = usable && state.is_up() ? header_size + state.spec.mtu : 0;
   adjacency.header_size = header_size;
   adjacency.port = id;
   return adjacency;
@@ -144,13 +171,14 @@ Adjacency LinkStore::on_port(PortId id, uint8_t header_size, bool usable) const 
 
 Adjacency LinkStore::resolve(const LinkSpec& link) const {
   const auto key = link.neighbor_key();
-  const auto learnt = key ? neighbors_.find(*key) : neighbors_.end();
-  const bool is_learnt = learnt != neighbors_.end();
-  const bool usable = !key || (is_learnt && (!link.bfd || sessions_.at(*key).usable == true));
+  const Neighbors& all = neighbors_.draft();
+  const auto learnt = key ? all.macs.find(*key) : all.macs.end();
+  const bool is_learnt = learnt != all.macs.end();
+  const bool usable = !key || (is_learnt && (!link.bfd || all.sessions.at(*key).usable == true));
   Adjacency adjacency = on_port(link.port, kEthernetSize + (link.vlan ? kVlanTagSize : 0), usable);
-  store(adjacency.header.data(),
-        EthernetHeader{is_learnt ? learnt->second : link.mac, port(link.port).facts.mac,
-                       link.vlan ? ethertype::kVlan : ethertype::kMpls});
+  store(adjacency.header.data(), EthernetHeader{is_learnt ? learnt->second : link.mac,
+                                                drafted_port(link.port).spec.facts.mac,
+                                                link.vlan ? ethertype::kVlan : ethertype::kMpls});
   store(&adjacency.header[kEthernetSize], Be16(link.vlan.value_or(0)));
   adjacency.max_untagged_frame = link.vlan ? 0 : adjacency.max_frame;
   return adjacency;
@@ -171,27 +199,26 @@ Adjacency LinkStore::resolve(const CircuitSpec& circuit) const {
   return on_port(circuit.place.port, 0, true);
 }
 
-Adjacency LinkStore::resolve(const TunnelAdjacencySpec& passage) const {
+Adjacency LinkStore::resolve(const TunnelAdjacencySpec& tunnel) const {
   Adjacency adjacency{.exits = kTunnelExit, .header_size = kEthernetSize};
   store(&adjacency.header[kMacsSize], ethertype::kMpls);
-  if (passage->wire == Wire::kMplsInUdp) adjacency.unlabelled_overhead = kEntrySize;
-  const bool has_key = passage->outbound && !passage->outbound->sequences().is_spent();
-  if (adjacencies_[raw(passage->under)].up() && (has_key || !passage->is_protected))
-    adjacency.max_frame = kEthernetSize + mtu_of(*passage);
+  if (tunnel->wire == Wire::kMplsInUdp) adjacency.unlabelled_overhead = kEntrySize;
+  const bool has_key = tunnel->outbound && !tunnel->outbound->sequences().is_spent();
+  if (adjacencies_[raw(tunnel->under)].up() && (has_key || !tunnel->is_protected))
+    adjacency.max_frame = kEthernetSize + mtu_of(*tunnel);
   adjacency.max_untagged_frame = adjacency.max_frame;
   return adjacency;
 }
 
-uint16_t LinkStore::mtu_of(const Encapsulation& passage) const {
-  const int null =
-      passage.labels.empty() ? adjacencies_[raw(passage.under)].unlabelled_overhead : 0;
-  return passage.inner_mtu(static_cast<uint16_t>(std::max(mtu_of(passage.under) - null, 0)));
+uint16_t LinkStore::mtu_of(const Encapsulation& tunnel) const {
+  const int null = tunnel.labels.empty() ? adjacencies_[raw(tunnel.under)].unlabelled_overhead : 0;
+  return tunnel.inner_mtu(static_cast<uint16_t>(std::max(mtu_of(tunnel.under) - null, 0)));
 }
 
 uint16_t LinkStore::mtu_of(LinkId id) const {
-  if (const auto* passage = std::get_if<TunnelAdjacencySpec>(&spec(id))) return mtu_of(**passage);
+  if (const auto* tunnel = std::get_if<TunnelAdjacencySpec>(&spec(id))) return mtu_of(**tunnel);
   const auto* bundle = std::get_if<BundleSpec>(&spec(id));
-  if (bundle == nullptr) return port(adjacencies_[raw(id)].port).mtu;
+  if (bundle == nullptr) return drafted_port(adjacencies_[raw(id)].port).spec.mtu;
   uint16_t least = UINT16_MAX;
   for (const NextHopSpec& component : bundle->components.hops)
     least = std::min(least, mtu_of(component.link));
@@ -200,21 +227,12 @@ uint16_t LinkStore::mtu_of(LinkId id) const {
 
 void LinkStore::write(LinkId id) {
   const Adjacency adjacency = std::visit([&](const auto& link) { return resolve(link); }, spec(id));
-  liveness_changed_ |= adjacency.up() != adjacencies_[raw(id)].up();
+  if (adjacency.up() != adjacencies_[raw(id)].up()) was_up_.try_emplace(id, !adjacency.up());
   adjacencies_.set(raw(id), adjacency);
-  any_written_ = true;
+  for (const LinkId over : links_for(stacked_, id)) stale_.insert(over);
   LinkDetail detail = details_[raw(id)];
   detail.mtu = mtu_of(id);
   details_.set(raw(id), detail);
-}
-
-/// A junction's passage can lie on a tunnel's.
-void LinkStore::write_passages() {
-  for (const bool nested : {false, true}) {
-    for (const LinkId id : passages_) {
-      if (passages_.contains(std::get<TunnelAdjacencySpec>(spec(id))->under) == nested) write(id);
-    }
-  }
 }
 
 void LinkStore::write_all_on(PortId port) {
@@ -223,21 +241,21 @@ void LinkStore::write_all_on(PortId port) {
   }
 }
 
-void LinkStore::finish_draft(Tables& tables) {
-  if (liveness_changed_) {
-    for (const LinkId bundle : bundles_) write(bundle);
+void LinkStore::finish_draft(Tables& tables, Pacer& pacer) {
+  for (; !stale_.empty(); pacer.step()) write(stale_.extract(stale_.begin()).value());
+  for (const NeighborKey& key : changed_watches_) {
+    write_watch(key);
+    pacer.step();
   }
-  if (any_written_) write_passages();
-  any_written_ = false;
-  if (liveness_changed_) {
-    bucket_tables_.follow_links();
-    liveness_changed_ = false;
-    ++liveness_revision_;
+
+  // Also those that have changed back, since a bucket table can have been made in between.
+  std::vector<LinkId> changed;
+  for (const auto& [id, was_up] : std::exchange(was_up_, {})) {
+    changed.push_back(id);
+    if (in_use_[raw(id)] && adjacencies_[raw(id)].up() != was_up) liveness_changes_.insert(id);
   }
-  if (watch_changed_ && !sessions_.empty()) {
-    const std::map<NeighborKey, Guarded> wanted = guarded();
-    std::erase_if(sessions_, [&](const auto& session) { return !wanted.contains(session.first); });
-  }
+  bucket_tables_.follow_links(changed, pacer);
+
   tables.adjacencies = adjacencies_.draft();
   for (size_t id = 0; id < FirstLinks::kCount; ++id) {
     const Adjacency& link = adjacencies_[id];
@@ -245,12 +263,18 @@ void LinkStore::finish_draft(Tables& tables) {
     tables.first_links.rest[id] = uint32_t{link.max_untagged_frame} << 16 | link.exits >> 32;
   }
   tables.link_details = details_.draft();
-  tables.has_bundles_or_tunnels = !bundles_.empty() || !passages_.empty();
+  tables.has_bundles_or_tunnels = !bundles_.empty() || !tunnel_adjacencies_.empty();
 }
 
-void LinkStore::turn() {
-  adjacencies_.turn();
-  details_.turn();
+void LinkStore::publish() {
+  published_ports_ = ports_;
+  neighbors_.publish();
+}
+
+void LinkStore::recycle(Pacer& pacer) {
+  neighbors_.recycle(pacer);
+  adjacencies_.recycle(pacer);
+  details_.recycle(pacer);
   ids_.reclaim();
   retired_.clear();
 }

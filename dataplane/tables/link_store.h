@@ -1,67 +1,86 @@
 #pragma once
 
+#include <ranges>
 #include <set>
 
 #include "dataplane/tables/bucket_store.h"
 #include "dataplane/tables/counter_bank.h"
-#include "dataplane/tables/slow_path_mailbox.h"
+#include "dataplane/tables/neighbors.h"
 
 namespace braid {
 
-/// Turns ports, links and neighbours' MACs into adjacencies, and tells the spreads when one goes
-/// down or comes up.
+/// Turns ports, links and neighbours' MACs into adjacencies, and tells the bucket tables when one
+/// goes down or comes up.
 class LinkStore {
  public:
   LinkStore(Mirrored<Adjacency>& adjacencies, BucketStore& bucket_tables, CounterBank& counters);
 
-  void set_port(PortId id, const PortSpec& spec);
-  void set_carrier(PortId id, bool present);
-  const PortSpec& port(PortId id) const { return ports_[raw(id)].spec; }
-  bool has_carrier(PortId id) const { return ports_[raw(id)].carrier; }
-  bool is_up(PortId id) const { return has_carrier(id) && !port(id).shutdown; }
-
+  // Drafting.
   LinkId add(const AnyLinkSpec& spec);
   void change(LinkId id, const AnyLinkSpec& spec);
   void erase(LinkId id);
   /// After a key has been spent, or can be used again.
-  void follow_keys() { any_written_ = true; }
-  const AnyLinkSpec& spec(LinkId id) const { return links_[raw(id)]; }
+  void follow_keys() { stale_.insert(tunnel_adjacencies_.begin(), tunnel_adjacencies_.end()); }
 
-  void set_neighbor(const NeighborKey& key, std::optional<Mac> mac);
-  const std::map<NeighborKey, Mac>& neighbors() const { return neighbors_; }
+  // The published state. Only a port's `facts`, which its device decides, show from when they
+  // are first drafted.
+  const PortSpec& port(PortId id) const { return published_ports_[raw(id)].spec; }
+  bool is_up(PortId id) const { return published_ports_[raw(id)].is_up(); }
+  const std::map<NeighborKey, Mac>& neighbors() const { return neighbors_.published().macs; }
   /// The neighbours that links name.
-  std::set<NeighborKey> watched() const;
-  bool take_watch_change() { return std::exchange(watch_changed_, false); }
+  auto watched() const { return std::views::keys(neighbors_.published().watches); }
+  const std::map<NeighborKey, BfdStatus>& sessions() const {
+    return neighbors_.published().sessions;
+  }
 
-  /// Links to one neighbour share a session, which runs as fast as the fastest asks.
-  std::map<NeighborKey, Guarded> guarded() const;
-  /// False if the session is gone.
-  bool set_session(const NeighborKey& key, const BfdStatus& status);
-  const std::map<NeighborKey, BfdStatus>& sessions() const { return sessions_; }
-
-  /// Rises when a link goes down or comes up.
-  uint64_t liveness_revision() const { return liveness_revision_; }
-
-  void finish_draft(Tables& tables);
-  void turn();
+  // For the writer, after `publish` and before the next draft.
+  /// The links that have gone down or come up since the last call, with components and tunnel
+  /// adjacencies. Adding or erasing one is no such change.
+  std::set<LinkId> take_liveness_changes() { return std::exchange(liveness_changes_, {}); }
+  /// The BFD sessions that have lost their last link since the last call.
+  std::set<NeighborKey> take_ended_sessions() { return std::exchange(ended_sessions_, {}); }
 
  private:
+  friend class EdgeStore;
+  friend class TableStore;
+
   struct PortState {
     PortSpec spec;
     bool carrier = true;
+
+    bool is_up() const { return carrier && !spec.shutdown; }
+  };
+  struct Neighbors {
+    std::map<NeighborKey, Mac> macs;
+    std::map<NeighborKey, BfdStatus> sessions;
+    Watches watches;
   };
 
+  void set_port(PortId id, const PortSpec& spec);
+  void set_carrier(PortId id, bool present);
+  void set_neighbor(const NeighborKey& key, std::optional<Mac> mac);
+  /// False if the session is gone.
+  bool set_session(const NeighborKey& key, BfdStatus status);
+  const PortState& drafted_port(PortId id) const { return ports_[raw(id)]; }
+  const std::map<NeighborKey, Mac>& drafted_neighbors() const { return neighbors_.draft().macs; }
+  const Watches& drafted_watches() const { return neighbors_.draft().watches; }
+  std::set<NeighborKey> take_changed_watches() { return std::exchange(changed_watches_, {}); }
+  void finish_draft(Tables& tables, Pacer& pacer);
+  void publish();
+  void recycle(Pacer& pacer);
+
+  const AnyLinkSpec& spec(LinkId id) const { return links_[raw(id)]; }
   void forget(LinkId id);
   void write(LinkId id);
   void write_all_on(PortId port);
   void write_all_to(const NeighborKey& key);
+  void write_watch(const NeighborKey& key);
   Adjacency resolve(const LinkSpec& link) const;
   Adjacency resolve(const BundleSpec& bundle) const;
   Adjacency resolve(const CircuitSpec& circuit) const;
-  Adjacency resolve(const TunnelAdjacencySpec& passage) const;
+  Adjacency resolve(const TunnelAdjacencySpec& tunnel) const;
   uint16_t mtu_of(LinkId id) const;
-  uint16_t mtu_of(const Encapsulation& passage) const;
-  void write_passages();
+  uint16_t mtu_of(const Encapsulation& tunnel) const;
   Adjacency on_port(PortId id, uint8_t header_size, bool usable) const;
 
   Mirrored<Adjacency>& adjacencies_;
@@ -69,19 +88,22 @@ class LinkStore {
   BucketStore& bucket_tables_;
   CounterBank& counters_;
   std::array<PortState, kMaxPorts> ports_;
+  std::array<PortState, kMaxPorts> published_ports_;
+  MirroredObject<Neighbors> neighbors_;
   std::vector<AnyLinkSpec> links_{1};  // by LinkId
   std::vector<bool> in_use_{false};
   IdPool<LinkId> ids_;
   std::set<LinkId> bundles_;
-  std::set<LinkId> passages_;
+  std::set<LinkId> tunnel_adjacencies_;
   std::vector<TunnelAdjacencySpec> retired_;  // which workers may still read
   std::set<std::pair<NeighborKey, LinkId>> watchers_;
-  std::map<NeighborKey, Mac> neighbors_;
-  std::map<NeighborKey, BfdStatus> sessions_;
-  uint64_t liveness_revision_ = 0;
-  bool liveness_changed_ = false;
-  bool any_written_ = false;
-  bool watch_changed_ = false;
+  std::set<std::pair<LinkId, LinkId>> stacked_;  // a link, and a bundle or tunnel that lies on it
+
+  std::set<LinkId> stale_;         // to be written again, since what they lie on has been
+  std::map<LinkId, bool> was_up_;  // before the draft, for those that changed in it
+  std::set<NeighborKey> changed_watches_;
+  std::set<LinkId> liveness_changes_;
+  std::set<NeighborKey> ended_sessions_;
 };
 
 }  // namespace braid

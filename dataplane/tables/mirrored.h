@@ -1,14 +1,18 @@
+// What is kept twice. Readers use one copy while the writer drafts a batch in the other, so they
+// see all of a batch or none of it.
 #pragma once
 
 #include <array>
+#include <functional>
+#include <utility>
 #include <vector>
 
 #include "dataplane/tables/huge_array.h"
+#include "dataplane/tables/pacer.h"
 
 namespace braid {
 
-/// A table kept twice. Workers read one copy while the control thread drafts a batch in the other,
-/// so a burst sees all of a batch or none of it.
+/// An array.
 template <class T>
 class Mirrored {
  public:
@@ -23,9 +27,11 @@ class Mirrored {
   }
 
   /// Once the draft is published and no worker reads the other copy, that one becomes the draft.
-  void turn() {
-    for (const uint32_t index : changed_) copies_[1 - draft_][index] = copies_[draft_][index];
-    changed_ = std::vector<uint32_t>();
+  void recycle(Pacer& pacer) {
+    for (const uint32_t index : std::exchange(changed_, {})) {
+      copies_[1 - draft_][index] = copies_[draft_][index];
+      pacer.step();
+    }
     draft_ = 1 - draft_;
   }
 
@@ -33,6 +39,33 @@ class Mirrored {
   std::array<HugeArray<T>, 2> copies_;
   size_t draft_ = 0;
   std::vector<uint32_t> changed_;
+};
+
+/// Any object, such as a map. Each edit runs twice, once on each copy, so it captures by value.
+template <class T>
+class MirroredObject {
+ public:
+  const T& draft() const { return copies_[draft_]; }
+  const T& published() const { return copies_[1 - draft_]; }
+
+  void edit(std::function<void(T&)> change) {
+    edits_.emplace_back(std::move(change))(copies_[draft_]);
+  }
+
+  void publish() { draft_ = 1 - draft_; }
+
+  /// Brings the new draft up to date, once nobody reads it.
+  void recycle(Pacer& pacer) {
+    for (const auto& change : std::exchange(edits_, {})) {
+      change(copies_[draft_]);
+      pacer.step();
+    }
+  }
+
+ private:
+  std::array<T, 2> copies_;
+  size_t draft_ = 0;
+  std::vector<std::function<void(T&)>> edits_;
 };
 
 }  // namespace braid

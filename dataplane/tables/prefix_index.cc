@@ -41,17 +41,18 @@ bool PrefixIndex::put(const PrefixKey& key, uint64_t value) {
 
 void PrefixIndex::erase(const PrefixKey& key) { erased_.push_back(rte_hash_del_key(hash_, &key)); }
 
-void PrefixIndex::reclaim() {
-  for (const int32_t slot : std::exchange(erased_, {}))
+void PrefixIndex::reclaim(Pacer& pacer) {
+  for (const int32_t slot : std::exchange(erased_, {})) {
     rte_hash_free_key_with_position(hash_, slot);
+    pacer.step();
+  }
 }
 
-void PrefixIndex::for_each(const std::function<void(const PrefixKey&, uint64_t)>& visit) const {
+std::optional<std::pair<PrefixKey, uint64_t>> PrefixIndex::next(uint32_t& cursor) const {
   const void* key = nullptr;
   void* value = nullptr;
-  for (uint32_t next = 0; rte_hash_iterate(hash_, &key, &value, &next) >= 0;) {
-    visit(load<PrefixKey>(key), reinterpret_cast<uint64_t>(value));
-  }
+  if (rte_hash_iterate(hash_, &key, &value, &cursor) < 0) return std::nullopt;
+  return std::pair(load<PrefixKey>(key), reinterpret_cast<uint64_t>(value));
 }
 
 }  // namespace braid

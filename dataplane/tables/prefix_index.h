@@ -1,10 +1,10 @@
 #pragma once
 
-#include <functional>
 #include <optional>
 #include <vector>
 
 #include "dataplane/tables/dpdk_heap.h"
+#include "dataplane/tables/pacer.h"
 #include "pipelines/tables/prefixes.h"
 
 namespace braid {
@@ -25,8 +25,9 @@ class PrefixIndex {
   bool put(const PrefixKey& key, uint64_t value);
   /// Workers may still read the key's slot, so it is not used again before `reclaim`.
   void erase(const PrefixKey& key);
-  void reclaim();
-  void for_each(const std::function<void(const PrefixKey&, uint64_t)>& visit) const;
+  void reclaim(Pacer& pacer);
+  /// Each entry in turn, from a cursor of 0.
+  std::optional<std::pair<PrefixKey, uint64_t>> next(uint32_t& cursor) const;
 
  private:
   uint32_t capacity_;

@@ -9,6 +9,7 @@ namespace braid {
 namespace {
 
 constexpr uint32_t kFirstCapacity = 1024;
+constexpr int kKeysMovedPerInsert = 256;
 constexpr size_t kMaxDirectTables = 8;
 /// A named VRF gets one from this many IPv4 prefixes on, and the default VRF from the first.
 constexpr uint32_t kWorthDirectTable = 64;
@@ -30,8 +31,10 @@ PrefixStore::PrefixStore() : routes_(kPrefixIds), vrf_tables_(with_old_and_new(k
 
 PrefixStore::~PrefixStore() = default;
 
-PrefixId PrefixStore::find(const PrefixKey& key) const {
-  return static_cast<PrefixId>(index_ ? index_->find(key).value_or(0) : 0);
+uint64_t PrefixStore::value_of(const PrefixKey& key) const {
+  std::optional<uint64_t> value = index_ ? index_->find(key) : std::nullopt;
+  for (size_t n = outgrown_.size(); !value && n > 0; --n) value = outgrown_[n - 1].index->find(key);
+  return value.value_or(0);
 }
 
 DirectTable::Match PrefixStore::longest_match(VrfId vrf, const IpAddress& address,
@@ -44,28 +47,31 @@ DirectTable::Match PrefixStore::longest_match(VrfId vrf, const IpAddress& addres
   return {};
 }
 
-Cell PrefixStore::in_force(const PrefixKey& key) const { return routes_[raw(find(key))]; }
+Cell PrefixStore::published_in_force(const PrefixKey& key) const {
+  return published_routes_[published_index_ ? published_index_->find(key).value_or(0) : 0];
+}
+
+Cell PrefixStore::published(const PrefixKey& key) const {
+  const auto hidden = hidden_.published().find(key);
+  return hidden == hidden_.published().end() ? published_in_force(key) : hidden->second;
+}
 
 Cell PrefixStore::configured(const PrefixKey& key) const {
-  const auto hidden = hidden_.find(key);
-  return hidden == hidden_.end() ? in_force(key) : hidden->second;
+  const auto hidden = hidden_.draft().find(key);
+  return hidden == hidden_.draft().end() ? routes_[raw(find(key))] : hidden->second;
 }
 
 void PrefixStore::set_configured(const PrefixKey& key, Cell route) {
-  if (const auto hidden = hidden_.find(key); hidden != hidden_.end()) {
-    hidden->second = route;
-  } else {
-    set_in_force(key, route);
-  }
+  if (!hidden_.draft().contains(key)) return set_in_force(key, route);
+  hidden_.edit([=](Hidden& hidden) { hidden[key] = route; });
 }
 
 void PrefixStore::set_own(const PrefixKey& key, Cell route) {
   const Cell below = configured(key);
-  if (route == Cell::kNoRoute) {
-    hidden_.erase(key);
-  } else {
-    hidden_[key] = below;
-  }
+  hidden_.edit([=](Hidden& hidden) {
+    hidden[key] = below;
+    if (route == Cell::kNoRoute) hidden.erase(key);
+  });
   set_in_force(key, route == Cell::kNoRoute ? below : route);
 }
 
@@ -82,11 +88,12 @@ void PrefixStore::set_in_force(const PrefixKey& key, Cell route) {
 
 PrefixId PrefixStore::insert(const PrefixKey& key) {
   const PrefixId id = ids_.take();
+  for (int n = 0; n < kKeysMovedPerInsert && !outgrown_.empty(); ++n) move_one_key();
   put(key, raw(id));
   if (is_in_block(key)) {
     // A length's bit stays until the block is empty: one too many only costs a probe.
     const PrefixKey block = PrefixKey::block_of(key.vrf, key.address());
-    put(block, index_->find(block).value_or(0) | PrefixKey::length_bit(key.length));
+    put(block, value_of(block) | PrefixKey::length_bit(key.length));
     ++block_sizes_[block];
   }
   if (Vrf& vrf = vrfs_[key.vrf]; vrf.direct && suits_direct(key)) vrf.direct->add(key, id);
@@ -107,22 +114,20 @@ void PrefixStore::remove(const PrefixKey& key) {
     vrf.direct->erase(key, longest_match(key.vrf, key.address(), key.length - 1));
 }
 
+/// Workers go on with the old index until the batch is published.
 void PrefixStore::put(const PrefixKey& key, uint64_t value) {
-  while (!index_ || !index_->put(key, value)) grow();
+  if (!index_) index_ = std::make_shared<PrefixIndex>(kFirstCapacity);
+  while (!index_->put(key, value)) {
+    auto larger = std::make_shared<PrefixIndex>(2 * index_->capacity());
+    outgrown_.push_back({std::exchange(index_, std::move(larger))});
+  }
 }
 
-/// Workers go on with the old table until the batch is published.
-void PrefixStore::grow() {
-  bool complete = false;
-  for (uint32_t capacity = index_ ? 2 * index_->capacity() : kFirstCapacity; !complete;
-       capacity *= 2) {
-    auto larger = std::make_shared<PrefixIndex>(capacity);
-    complete = true;
-    if (index_)
-      index_->for_each(
-          [&](const PrefixKey& key, uint64_t value) { complete &= larger->put(key, value); });
-    if (complete) index_ = std::move(larger);
-  }
+/// From the newest first, since only a newer index can have a newer value.
+void PrefixStore::move_one_key() {
+  const auto entry = outgrown_.back().index->next(outgrown_.back().cursor);
+  if (!entry) return outgrown_.pop_back();
+  if (!index_->find(entry->first)) put(entry->first, entry->second);
 }
 
 void PrefixStore::count(const PrefixKey& key, PrefixId id, bool present) {
@@ -140,7 +145,7 @@ void PrefixStore::count(const PrefixKey& key, PrefixId id, bool present) {
 }
 
 /// The hash table has every prefix, so a VRF can always do without.
-void PrefixStore::update_direct(VrfId id, Vrf& vrf) {
+void PrefixStore::update_direct(VrfId id, Vrf& vrf, Pacer& pacer) {
   if (vrf.direct) {
     if (vrf.ipv4_count > 0) return;
     retired_.push_back(std::move(vrf.direct));
@@ -156,15 +161,17 @@ void PrefixStore::update_direct(VrfId id, Vrf& vrf) {
   if (!earns_one) return;
   vrf.direct = std::make_unique<DirectTable>();
   with_direct_.insert(id);
-  index_->for_each([&](const PrefixKey& key, uint64_t value) {
+  for (uint32_t cursor = 0; const auto entry = index_->next(cursor); pacer.step()) {
+    const auto& [key, value] = *entry;
     if (key.vrf == id && suits_direct(key)) vrf.direct->add(key, static_cast<PrefixId>(value));
-  });
+  }
 }
 
-void PrefixStore::finish_draft(Tables& tables) {
+void PrefixStore::finish_draft(Tables& tables, Pacer& pacer) {
+  for (; !outgrown_.empty(); pacer.step()) move_one_key();
   for (const VrfId id : std::exchange(changed_, {})) {
     Vrf& vrf = vrfs_[id];
-    update_direct(id, vrf);
+    update_direct(id, vrf, pacer);
     VrfTable table{.direct = vrf.direct ? vrf.direct->get() : nullptr,
                    .default_route = vrf.default_route};
     for (size_t family = 0; family < 2; ++family) {
@@ -178,19 +185,31 @@ void PrefixStore::finish_draft(Tables& tables) {
   tables.prefixes = routes_.draft();
 }
 
-void PrefixStore::turn() {
-  routes_.turn();
-  vrf_tables_.turn();
-  published_index_ = index_;
+void PrefixStore::publish() {
+  retired_index_ = std::exchange(published_index_, index_);
+  published_routes_ = routes_.draft();
+  hidden_.publish();
+}
+
+void PrefixStore::recycle(Pacer& pacer) {
+  retired_index_.reset();
+  routes_.recycle(pacer);
+  vrf_tables_.recycle(pacer);
+  hidden_.recycle(pacer);
   retired_.clear();
-  // What the turn before took out of the structures has now been out for a whole grace period.
+  // What the batch before took out of the structures has now been out for a whole grace period.
   ids_.reclaim();
-  if (index_) index_->reclaim();
+  if (index_) index_->reclaim(pacer);
   for (const VrfId id : with_direct_) vrfs_[id].direct->reclaim();
-  for (const PrefixKey& key : std::exchange(leaving_, {})) remove(key);
+  for (const PrefixKey& key : std::exchange(leaving_, {})) {
+    remove(key);
+    pacer.step();
+  }
   for (const VrfId id : with_direct_) {
-    vrfs_[id].direct->regroup(
-        [&](const IpAddress& address) { return longest_match(id, address, 32); });
+    vrfs_[id].direct->regroup([&](const IpAddress& address) {
+      pacer.step();
+      return longest_match(id, address, 32);
+    });
   }
 }
 

@@ -18,7 +18,7 @@ class RouteStore {
   void finish_draft(Tables& tables) const {
     tables.has_many_routes = counter_ids_.highest() > kRoutesInCache;
   }
-  void turn() { counter_ids_.reclaim(); }
+  void recycle() { counter_ids_.reclaim(); }
 
  private:
   static constexpr uint32_t kRoutesInCache = 8192;  // with their counters, about a second-level one

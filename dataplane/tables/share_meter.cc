@@ -16,13 +16,12 @@ void ShareMeter::update(const TableStore& store) {
   const Tables& tables = store.tables();
   wanted_.resize(kLinkIds);
   for (const Cell route : std::span(tables.labels, kLabelCount)) add_route(tables, route);
-  for (const Cell route : std::span(tables.prefixes, raw(store.prefixes().highest_id()) + 1))
-    add_route(tables, route);
+  for (const Cell route : store.prefix_routes()) add_route(tables, route);
   for (const auto& [place, route] : store.edge().pseudowires) add_route(tables, route);
   if (tables.tunnels != nullptr) {
     for (const auto& [key, match] : *tables.tunnels) add_route(tables, match.route);
   }
-  outside_counts_.clear();
+  byte_table_counts_.clear();
 }
 
 uint64_t ShareMeter::new_frames(CounterId counter) {
@@ -50,23 +49,14 @@ void ShareMeter::add_route(const Tables& tables, Cell cell) {
 
 void ShareMeter::split(const Tables& tables, const BucketTable& buckets, Cell first_hop,
                        double frames) {
-  const auto give = [&](uint32_t hop, int buckets) {
-    if (buckets > 0)
-      add_to(tables, tables.at<NextHop>(first_hop)[hop].link, frames * buckets / kBuckets);
-  };
-  if (buckets.outside == Cell{}) {
-    for (size_t run = 0; run < BucketTable::kMaxRuns; ++run)
-      give(buckets.run_hop[run], buckets.run_end[run] - (run == 0 ? 0 : buckets.run_end[run - 1]));
-  } else if (buckets.outside_runs() != 0) {
-    int start = 0;
-    for (const Run& run : std::span(tables.at<Run>(buckets.outside), buckets.outside_runs()))
-      give(run.hop, run.end - std::exchange(start, run.end));
-  } else {
-    const auto [known, is_new] = outside_counts_.try_emplace(buckets.outside);
-    for (uint32_t bucket = 0; is_new && bucket < kBuckets; ++bucket)
-      ++known->second[tables.hop_number(buckets, bucket)];
-    const BucketCounts counts = known->second;  // a bundle below may move the map
-    for (uint32_t hop = 0; hop < counts.size(); ++hop) give(hop, counts[hop]);
+  const bool has_bytes = buckets.outside != Cell{} && buckets.outside_runs() == 0;
+  if (has_bytes && !byte_table_counts_.contains(buckets.outside))
+    byte_table_counts_[buckets.outside] = count_buckets(tables, buckets);
+  const BucketCounts counts =
+      has_bytes ? byte_table_counts_[buckets.outside] : count_buckets(tables, buckets);
+  for (uint32_t hop = 0; hop < counts.size(); ++hop) {
+    if (counts[hop] > 0)
+      add_to(tables, tables.at<NextHop>(first_hop)[hop].link, frames * counts[hop] / kBuckets);
   }
 }
 

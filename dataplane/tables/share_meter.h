@@ -26,9 +26,9 @@ class ShareMeter {
   void add_to(const Tables& tables, LinkId link, double frames);
 
   CounterBank& counters_;
-  std::vector<uint64_t> seen_;                              // by CounterId
-  std::vector<double> wanted_;                              // by LinkId
-  absl::flat_hash_map<Cell, BucketCounts> outside_counts_;  // during an update
+  std::vector<uint64_t> seen_;                                 // by CounterId
+  std::vector<double> wanted_;                                 // by LinkId
+  absl::flat_hash_map<Cell, BucketCounts> byte_table_counts_;  // during an update
 };
 
 }  // namespace braid

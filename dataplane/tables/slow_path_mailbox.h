@@ -5,31 +5,29 @@
 #include <set>
 #include <utility>
 
-#include "dataplane/slow_path/bfd_session.h"
-#include "dataplane/tables/specs.h"
-#include "pipelines/tables/outages.h"
+#include "dataplane/lsp_ping/exchange.h"
+#include "dataplane/lsp_ping/fec.h"
+#include "dataplane/tables/edge.h"
+#include "dataplane/tables/neighbors.h"
+#include "pipelines/tables/tables.h"
 
 namespace braid {
 
-class EchoExchange;
-class FecTable;
-
-/// A BFD session, and the links that stand or fall with it.
-struct Guarded {
-  BfdSpec bfd;
-  std::vector<LinkId> links;
-};
-
-/// What the slow path needs to know beyond the tables.
+/// What the slow path needs to know beyond the tables. It lasts as long as they do.
 struct SlowPathView {
-  std::shared_ptr<const EdgeSpec> edge;
-  std::set<NeighborKey> watched;  // by links, which stay down without them
-  std::map<NeighborKey, Guarded> sessions;
+  const Edge* edge = nullptr;
+  const Watches* watches = nullptr;
 };
 
-/// Between the control thread and the slow path, so that neither waits for the other's work.
+/// Between the writer and the slow path, so that neither waits for the other's work.
 class SlowPathMailbox {
  public:
+  /// To the slow path: where its view has changed.
+  struct Updates {
+    std::set<Place> interfaces;
+    std::set<NeighborKey> watches;
+  };
+  /// From the slow path: what it has found out.
   struct Changes {
     std::map<NeighborKey, std::optional<Mac>> macs;  // none: the neighbour is gone
     std::map<NeighborKey, BfdStatus> sessions;
@@ -37,19 +35,19 @@ class SlowPathMailbox {
     bool empty() const { return macs.empty() && sessions.empty(); }
   };
 
-  SlowPathMailbox();
-  ~SlowPathMailbox();
-  SlowPathMailbox(const SlowPathMailbox&) = delete;
-  SlowPathMailbox& operator=(const SlowPathMailbox&) = delete;
+  /// Before these tables are published.
+  void set_view(const Tables& tables, SlowPathView view) { views_[tables.generation % 2] = view; }
+  SlowPathView view(const Tables& tables) const { return views_[tables.generation % 2]; }
 
-  void publish(SlowPathView view) {
-    auto shared = std::make_shared<const SlowPathView>(std::move(view));
+  /// Once the slow path can no longer have the tables from before them.
+  void post(Updates updates) {
     const std::scoped_lock lock(mutex_);
-    view_.swap(shared);
+    updates_.interfaces.merge(updates.interfaces);
+    updates_.watches.merge(updates.watches);
   }
-  std::shared_ptr<const SlowPathView> view() const {
+  Updates take_updates() {
     const std::scoped_lock lock(mutex_);
-    return view_;
+    return std::exchange(updates_, {});
   }
 
   void post(const NeighborKey& key, std::optional<Mac> mac) {
@@ -70,15 +68,16 @@ class SlowPathMailbox {
   }
 
   Outages& outages() { return *outages_; }
-  FecTable& fecs() { return *fecs_; }
-  EchoExchange& echoes() { return *echoes_; }
+  FecTable& fecs() { return fecs_; }
+  EchoExchange& echoes() { return echoes_; }
 
  private:
   std::unique_ptr<Outages> outages_ = std::make_unique<Outages>();
-  std::unique_ptr<FecTable> fecs_;
-  std::unique_ptr<EchoExchange> echoes_;
+  FecTable fecs_;
+  EchoExchange echoes_;
+  std::array<SlowPathView, 2> views_;
   mutable std::mutex mutex_;
-  std::shared_ptr<const SlowPathView> view_;
+  Updates updates_;
   Changes changes_;
 };
 

@@ -155,21 +155,4 @@ struct InterfaceSpec {
   }
 };
 
-/// Everything that makes the node a neighbour to hosts.
-struct EdgeSpec {
-  std::map<Place, InterfaceSpec> interfaces;
-  std::map<Place, Cell> pseudowires;                  // their routes
-  std::map<VrfId, std::vector<IpAddress>> addresses;  // the node's own, on no interface
-  Time neighbor_refresh{};
-  Time neighbor_retry{};
-  std::vector<IpPrefix> echo_sources;  // that LSP ping answers; empty: all
-
-  /// The VRF of the subnet that a neighbour is on, if it is on one.
-  std::optional<VrfId> connected_vrf(const NeighborKey& key) const {
-    const auto found = interfaces.find(key.place);
-    if (found == interfaces.end() || !found->second.is_on_subnet(key.address)) return std::nullopt;
-    return found->second.vrf;
-  }
-};
-
 }  // namespace braid

@@ -1,12 +1,6 @@
 #include "dataplane/tables/table_store.h"
 
-#include "dataplane/lsp_ping/exchange.h"
-
 namespace braid {
-
-SlowPathMailbox::SlowPathMailbox()
-    : fecs_(std::make_unique<FecTable>()), echoes_(std::make_unique<EchoExchange>()) {}
-SlowPathMailbox::~SlowPathMailbox() = default;
 
 static_assert(2 * kRouteIds * sizeof(TrafficCounter) <= UINT32_MAX, "for Burst::counter_offset");
 
@@ -46,9 +40,9 @@ void TableStore::set_port(PortId id, const PortSpec& spec) {
   table.max_received = spec.facts.max_received;
   table.promiscuous = spec.promiscuous;
   table.shutdown = spec.shutdown;
-  table.carrier = links_.has_carrier(id);
   links_.set_port(id, spec);
-  table.up = links_.is_up(id);
+  table.carrier = links_.drafted_port(id).carrier;
+  table.up = links_.drafted_port(id).is_up();
   ports_.set(raw(id), table);
 }
 
@@ -56,7 +50,7 @@ void TableStore::set_carrier(PortId id, bool present) {
   links_.set_carrier(id, present);
   PortTable table = ports_[raw(id)];
   table.carrier = present;
-  table.up = links_.is_up(id);
+  table.up = links_.drafted_port(id).is_up();
   ports_.set(raw(id), table);
 }
 
@@ -97,44 +91,72 @@ SlowPathMailbox::Changes TableStore::follow_changes() {
   return changes;
 }
 
-void TableStore::commit() {
-  for (const BucketTableId group : std::exchange(groups_to_erase_, {}))
+void TableStore::finish_draft(Pause pause) {
+  Pacer pacer(pause);
+  for (const BucketTableId group : std::exchange(groups_to_erase_, {})) {
     bucket_tables_.erase_group(group);
-
+    pacer.step();
+  }
   Tables& tables = views_[++generation_ % 2];
-  links_.finish_draft(tables);
-  bucket_tables_.finish_draft(tables);
-  prefixes_.finish_draft(tables);
+  edge_.finish_draft(tables, pacer);
+  links_.finish_draft(tables, pacer);
+  bucket_tables_.finish_draft(tables, pacer);
+  prefixes_.finish_draft(tables, pacer);
   labels_.finish_draft(tables);
   routes_.finish_draft(tables);
 
   tables.ports = ports_.draft();
-  tables.vlans = edge_.draft();
   tables.node = node_.draft();
-  tables.tunnels = tunnels_.get();
   tables.taps = taps_.get();
   tables.arena = arena_.base();
   tables.punt_limits = arena_.at<PuntLimits>(punt_limits_);
   tables.outages = &outages();
   tables.outages_seen = outages_seen_;
   tables.generation = generation_;
-  readers_.publish(&tables);
-  published_tunnels_ = tunnels_;
+  mailbox_.set_view(tables, {&edge_.draft(), &links_.drafted_watches()});
+}
+
+void TableStore::publish() {
+  readers_.publish(&views_[generation_ % 2]);
+  mailbox_.post({edge_.take_changed_interfaces(), links_.take_changed_watches()});
   published_taps_ = taps_;
+  edge_.publish();
+  links_.publish();
+  bucket_tables_.publish();
+  prefixes_.publish();
+}
 
-  const auto view = mailbox_.view();
-  if (links_.take_watch_change() || !view || view->edge != edge_.spec())
-    mailbox_.publish({edge_.spec(), links_.watched(), links_.guarded()});
+void TableStore::recycle(Pause pause) {
+  Pacer pacer(pause);
+  node_.recycle(pacer);
+  ports_.recycle(pacer);
+  labels_.recycle(pacer);
+  bucket_tables_.recycle(pacer);
+  links_.recycle(pacer);
+  routes_.recycle();
+  prefixes_.recycle(pacer);
+  edge_.recycle(pacer);
+  arena_.reclaim(pacer);
+}
 
-  node_.turn();
-  ports_.turn();
-  labels_.turn();
-  bucket_tables_.turn();
-  links_.turn();
-  routes_.turn();
-  prefixes_.turn();
-  edge_.turn();
-  arena_.reclaim();
+void TableStore::commit() {
+  finish_draft(no_pause);
+  publish();
+  recycle(no_pause);
+}
+
+BucketCounts TableStore::buckets(BucketTableId id) const {
+  return is_on_backup(id) ? BucketCounts{} : count_buckets(tables(), tables().bucket_table(id));
+}
+
+bool TableStore::has_pseudowire(PortId port) const {
+  const auto first = edge().pseudowires.lower_bound({port});
+  return first != edge().pseudowires.end() && first->first.port == port;
+}
+
+bool TableStore::is_own_address(const IpAddress& address, VrfId vrf) const {
+  const Cell route = prefixes_.published_in_force(PrefixKey::of(vrf, address, address.bits()));
+  return tables().route(route).action == Action::kLocal;
 }
 
 }  // namespace braid

@@ -10,29 +10,54 @@
 
 namespace braid {
 
-/// The tables as the control thread sees them. Changes gather in a draft, and `commit` gives them
-/// to the workers all at once. One thread at a time may call it.
+/// The tables as the control side sees them. One writer gathers changes in a draft, which the
+/// workers then get all at once. A change costs what it touches, whatever else the node holds.
+///
+/// The caller's lock keeps the writer and the readers of the published state apart. It can pass to
+/// readers between any two of the writer's calls, and within a Pause. A store can be destroyed with
+/// a draft unfinished.
 class TableStore {
  public:
   /// The slow path reads and counts as one more, after the workers.
   explicit TableStore(unsigned workers);
 
+  // Drafting.
+
   using PuntRates = std::array<uint32_t, kPuntClasses.size()>;
 
   void set_node(const NodeTable& node) { node_.set(0, node); }
   void set_punt_rates(const PuntRates& rates);
+  void set_neighbor_timers(Time refresh, Time retry) { edge_.set_neighbor_timers(refresh, retry); }
+  /// Whom LSP ping answers; empty: all.
+  void set_echo_sources(std::vector<IpPrefix> all) { edge_.set_echo_sources(std::move(all)); }
+  void set_taps(std::shared_ptr<const Taps> taps) { taps_ = std::move(taps); }
   void set_port(PortId id, const PortSpec& spec);
   void set_carrier(PortId id, bool present);
-  void set_edge(EdgeSpec spec) { edge_.set(std::move(spec)); }
-  const EdgeSpec& edge() const { return *edge_.spec(); }
-  /// Null if there is none.
-  void set_tunnels(std::shared_ptr<const TunnelIndex> index) { tunnels_ = std::move(index); }
-  void set_taps(std::shared_ptr<const Taps> taps) { taps_ = std::move(taps); }
+
+  /// The node's own addresses in a VRF, apart from its interfaces'. An empty list removes them.
+  void set_addresses(VrfId vrf, std::vector<IpAddress> all) {
+    edge_.set_addresses(vrf, std::move(all));
+  }
+  /// An own address in the default VRF, until it has been erased as often as added.
+  void add_tunnel_end(const IpAddress& address) { edge_.count_tunnel_end(address, 1); }
+  void erase_tunnel_end(const IpAddress& address) { edge_.count_tunnel_end(address, -1); }
+
+  // The last call for a place or a key holds. So where one can change hands within a draft, erase
+  // it only while it is still the leaver's, or erase all before setting any.
+  void set_interface(Place place, InterfaceSpec spec) {
+    edge_.set_interface(place, std::move(spec));
+  }
+  void erase_interface(Place place) { edge_.set_interface(place, std::nullopt); }
+  /// `route`, from `routes()`, takes the frames that arrive there.
+  void set_pseudowire(Place place, Cell route) { edge_.set_pseudowire(place, route); }
+  void erase_pseudowire(Place place) { edge_.set_pseudowire(place, std::nullopt); }
+  void set_tunnel(const TunnelKey& key, TunnelMatch match) {
+    edge_.set_tunnel(key, std::move(match));
+  }
+  void erase_tunnel(const TunnelKey& key) { edge_.set_tunnel(key, std::nullopt); }
 
   LinkStore& links() { return links_; }
-  const LinkStore& links() const { return links_; }
   RouteStore& routes() { return routes_; }
-  const PrefixStore& prefixes() const { return prefixes_; }
 
   BucketTableId add_group(const HopSetSpec& spec) { return bucket_tables_.add_group(spec); }
   void change_group(BucketTableId id, const HopSetSpec& spec) {
@@ -48,14 +73,44 @@ class TableStore {
   /// Drafts the outages, and what the slow path has learnt and lost, which it returns.
   SlowPathMailbox::Changes follow_changes();
 
-  /// Returns when every worker forwards by the new tables.
+  // Committing: these three in a row, with no drafting call in between.
+
+  /// Works out what follows from the draft. Readers still get the old state.
+  void finish_draft(Pause pause);
+  /// Short. Returns when every worker forwards by the new tables; readers get them from now on.
+  void publish();
+  /// Makes the old tables the next draft, and frees what only they used.
+  void recycle(Pause pause);
+  /// All three, without a pause.
   void commit();
 
-  const Tables& tables() const { return readers_.current(); }
-  BucketCounts buckets(BucketTableId id) const { return count_buckets(bucket_tables_.layout(id)); }
-  bool is_on_backup(BucketTableId id) const { return bucket_tables_.is_on_backup(id); }
+  /// Since the last call. For the writer, between commits.
+  EndpointChanges take_endpoint_changes() { return edge_.take_endpoint_changes(); }
 
-  // Other threads may use these.
+  // The published state.
+
+  const Tables& tables() const { return readers_.current(); }
+  const LinkStore& links() const { return links_; }
+  const Edge& edge() const { return edge_.published(); }
+  /// How many buckets each next hop has. None has any while the backup group forwards.
+  BucketCounts buckets(BucketTableId id) const;
+  bool is_on_backup(BucketTableId id) const { return bucket_tables_.is_on_backup(id); }
+  /// The route that was set, or kNoRoute, even if one of the node's own hides it.
+  Cell published_route(const PrefixKey& prefix) const { return prefixes_.published(prefix); }
+  Cell published_route(Label label) const { return tables().find(label); }
+  /// The route of each prefix that forwards, among kNoRoutes.
+  std::span<const Cell> prefix_routes() const {
+    return {tables().prefixes, raw(prefixes_.highest_id()) + size_t{1}};
+  }
+  bool has_pseudowire(PortId port) const;
+  /// Any of the node's addresses in the default VRF.
+  std::optional<IpAddress> first_address(bool v6) const {
+    return edge().first_address(VrfId::kDefault, v6);
+  }
+  bool is_own_address(const IpAddress& address, VrfId vrf = VrfId::kDefault) const;
+
+  // For any thread, without the lock.
+
   Readers& readers() { return readers_; }
   bool lags() { return mailbox_.has_changes() || outages().revision() != outages_seen_; }
   SlowPathMailbox& mailbox() { return mailbox_; }
@@ -80,8 +135,6 @@ class TableStore {
   PrefixStore prefixes_;
   EdgeStore edge_{ports_, links_, routes_, prefixes_};
 
-  std::shared_ptr<const TunnelIndex> tunnels_;
-  std::shared_ptr<const TunnelIndex> published_tunnels_;
   std::shared_ptr<const Taps> taps_;
   std::shared_ptr<const Taps> published_taps_;
   PuntRates punt_rates_{};

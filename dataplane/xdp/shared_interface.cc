@@ -114,18 +114,22 @@ uint64_t SharedInterface::overruns() const {
   return count;
 }
 
-int SharedInterface::steer(const Steering& wanted) {
+int SharedInterface::steer(const SteeringChanges& changes) {
+  for (const auto& [key, wanted] : changes) pending_[key] = wanted;
   const int map = bpf_object__find_map_fd_by_name(object_.get(), "wanted");
-  std::erase_if(steered_, [&](const auto& key) {
-    return !wanted.contains(key) && bpf_map_delete_elem(map, key.data()) == 0;
+  std::erase_if(pending_, [&](const auto& change) {
+    if (change.second) return false;
+    const int result = bpf_map_delete_elem(map, change.first.data());
+    return result == 0 || result == -ENOENT;
   });
   constexpr uint8_t kPresent = 1;
-  for (const auto& key : wanted) {
-    if (steered_.contains(key)) continue;
-    if (const int result = bpf_map_update_elem(map, key.data(), &kPresent, BPF_ANY)) return result;
-    steered_.insert(key);
-  }
-  return 0;
+  int refusal = 0;
+  std::erase_if(pending_, [&](const auto& change) {
+    if (!change.second || refusal != 0) return false;
+    refusal = bpf_map_update_elem(map, change.first.data(), &kPresent, BPF_ANY);
+    return refusal == 0;
+  });
+  return refusal;
 }
 
 void SharedInterface::set_promiscuous(bool on) {

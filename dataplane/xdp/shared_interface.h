@@ -32,7 +32,7 @@ class SharedInterface {
   uint64_t overruns() const;
 
   /// Returns 0 or the negative errno of a key that the kernel refused; the next call tries again.
-  int steer(const Steering& wanted);
+  int steer(const SteeringChanges& changes);
   void set_promiscuous(bool on);
 
  private:
@@ -48,7 +48,7 @@ class SharedInterface {
   Descriptor link_;
   bool is_native_ = true;
   std::vector<int> sockets_;  // the driver's
-  Steering steered_;
+  SteeringChanges pending_;
   std::optional<Membership> promiscuous_;
 };
 

@@ -2,8 +2,7 @@
 
 #include <bit>
 
-#include "dataplane/tables/specs.h"
-#include "pipelines/tables/tunnel.h"
+#include "dataplane/tables/edge_store.h"
 
 namespace braid {
 
@@ -15,23 +14,14 @@ static_assert(Wire{kSteerIp} == Wire::kIp && Wire{kSteerGre} == Wire::kGre &&
 static_assert(3 * (kMaxTunnels + kMaxJunctions) + (kMaxInterfaces + 1) * kMaxAddresses <=
               kMaxSteeringKeys);
 
-Steering steering_for(const TunnelIndex* tunnels, const EdgeSpec& edge) {
-  Steering keys;
-  const auto add = [&](const TunnelKey& key) {
-    keys.insert(std::bit_cast<Steering::value_type>(key));
+SteeringChanges steering_for(const EndpointChanges& changes) {
+  SteeringChanges keys;
+  const auto set = [&](const TunnelKey& key, bool wanted) {
+    keys[std::bit_cast<SteeringChanges::key_type>(key)] = wanted;
   };
-  const auto add_replies_to = [&](const IpAddress& own) {
-    add(TunnelKey::of({.v6 = own.v6}, own, Wire{kSteerEchoReply}));
-  };
-  if (tunnels != nullptr) {
-    for (const auto& [key, match] : *tunnels) add(key);
-  }
-  if (const auto own = edge.addresses.find(VrfId::kDefault); own != edge.addresses.end())
-    std::ranges::for_each(own->second, add_replies_to);
-  for (const auto& [place, interface] : edge.interfaces) {
-    if (interface.vrf == VrfId::kDefault)
-      std::ranges::for_each(interface.addresses, add_replies_to, &IpPrefix::address);
-  }
+  for (const auto& [key, present] : changes.tunnels) set(key, present);
+  for (const auto& [own, present] : changes.addresses)
+    set(TunnelKey::of({.v6 = own.v6}, own, Wire{kSteerEchoReply}), present);
   return keys;
 }
 

@@ -3,22 +3,20 @@
 
 #include <array>
 #include <cstdint>
-#include <set>
+#include <map>
 
 #include "dataplane/xdp/steering_key.h"
 
 namespace braid {
 
-struct EdgeSpec;
-struct TunnelIndex;
+struct EndpointChanges;
 
-/// The bytes of each SteeringKey.
-using Steering = std::set<std::array<uint8_t, sizeof(SteeringKey)>>;
+/// The bytes of each SteeringKey that is wanted from now on (true) or no longer (false).
+using SteeringChanges = std::map<std::array<uint8_t, sizeof(SteeringKey)>, bool>;
 
 /// More than the tunnels, the junctions and the node's addresses can need together.
 inline constexpr uint32_t kMaxSteeringKeys = 1U << 19;
 
-/// `tunnels` may be null.
-Steering steering_for(const TunnelIndex* tunnels, const EdgeSpec& edge);
+SteeringChanges steering_for(const EndpointChanges& changes);
 
 }  // namespace braid

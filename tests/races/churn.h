@@ -62,7 +62,7 @@ class Churn {
       IpAddress address{.v6 = random_.one_in(4)};
       store(address.octets.data(), random_.below(UINT32_MAX));
       const auto key = PrefixKey::of(VrfId::kDefault, address, random_.pick({8, 8, 10, 24, 28}));
-      if (store_.prefixes().configured(key) == Cell::kNoRoute) prefixes_.push_back(key);
+      prefixes_.insert(key);
       store_.set_route(key, node_.route(KeyPolicy::Start::kIp, {Route::kPushPair}, 0));
     }
   }
@@ -102,10 +102,11 @@ class Churn {
     store_.set_route(kTunnelLabel, route_over(passage_));
 
     tunnel_end_ = store_.routes().replace(tunnel_end_, {.action = Action::kPop});
-    auto index = std::make_shared<TunnelIndex>();
-    (*index)[TunnelKey::of(sender.source, sender.destination, Wire::kEsp)] = {
-        .route = tunnel_end_, .wire = Wire::kGre, .is_protected = true, .inbound = {association()}};
-    store_.set_tunnels(std::move(index));
+    store_.set_tunnel(TunnelKey::of(sender.source, sender.destination, Wire::kEsp),
+                      {.route = tunnel_end_,
+                       .wire = Wire::kGre,
+                       .is_protected = true,
+                       .inbound = {association()}});
   }
 
   void change_node() {
@@ -132,7 +133,7 @@ class Churn {
   TableStore& store_;
   RandomFrames& random_;
   std::optional<BucketTableId> group_;
-  std::vector<PrefixKey> prefixes_;
+  std::set<PrefixKey> prefixes_;
   LinkId link_ = LinkId::kNone;
   LinkId under_tunnel_ = LinkId::kNone;
   LinkId passage_ = LinkId::kNone;

@@ -105,11 +105,9 @@ TEST(Pipeline, ANicsVerdictOnAChecksumCountsOnlyForTheTunnelsOwnUdpHeader) {
   store.set_port(PortId{0}, {.mtu = 1500});
   store.set_route(Label{100},
                   {.next_hops = {.hops = {{.link = store.links().add({}), .labels = {200}}}}});
-  auto tunnels = std::make_shared<TunnelIndex>();
-  (*tunnels)[TunnelKey::of(far, near, Wire::kMplsInUdp)] = {
-      .route = store.routes().replace(Cell::kNoRoute, {.action = Action::kPop}),
-      .wire = Wire::kMplsInUdp};
-  store.set_tunnels(tunnels);
+  store.set_tunnel(TunnelKey::of(far, near, Wire::kMplsInUdp),
+                   {.route = store.routes().replace(Cell::kNoRoute, {.action = Action::kPop}),
+                    .wire = Wire::kMplsInUdp});
   store.commit();
 
   Buffer inner(40);

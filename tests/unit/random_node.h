@@ -86,17 +86,17 @@ struct RandomNode {
 
   /// The untagged frames and VLAN 1 face the core, VLAN 2 a customer, and VLAN 3 is a pseudowire.
   void add_edge() {
-    EdgeSpec edge{.neighbor_refresh = std::chrono::seconds(1),
-                  .neighbor_retry = std::chrono::milliseconds(1)};
+    store.set_neighbor_timers(std::chrono::seconds(1), std::chrono::milliseconds(1));
     const auto eighth = [](uint8_t first, bool v6) { return IpPrefix{{{first, 0, 0, 1}, v6}, 3}; };
-    edge.interfaces[{PortId{0}, 0}] = {.addresses = {eighth(32, false), eighth(32, true)}};
-    edge.interfaces[{PortId{0}, 1}] = {};
-    edge.interfaces[{PortId{0}, 2}] = {.vrf = VrfId{1}};
-    edge.pseudowires[{PortId{0}, 3}] = store.routes().replace(
-        Cell::kNoRoute,
-        route(KeyPolicy::Start::kEthernet,
-              {Route::kControlWord, Route::kFlowLabel, Route::kPushPair, Route::kStripTag}, 1));
-    store.set_edge(std::move(edge));
+    store.set_interface({PortId{0}, 0}, {.addresses = {eighth(32, false), eighth(32, true)}});
+    store.set_interface({PortId{0}, 1}, {});
+    store.set_interface({PortId{0}, 2}, {.vrf = VrfId{1}});
+    store.set_pseudowire(
+        {PortId{0}, 3},
+        store.routes().replace(Cell::kNoRoute, route(KeyPolicy::Start::kEthernet,
+                                                     {Route::kControlWord, Route::kFlowLabel,
+                                                      Route::kPushPair, Route::kStripTag},
+                                                     1)));
     for (int n = 0; n < 16; ++n) {
       const IpPrefix prefix = eighth(static_cast<uint8_t>(random.below(256)), random.one_in(2));
       store.set_route(

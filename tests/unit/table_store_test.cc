@@ -240,7 +240,8 @@ void expect_routes_as_in_flat_table(const Tables& tables, std::span<const uint32
 struct Labels {
   void commit() {
     store.finish_draft(tables);
-    store.turn();
+    Pacer pacer;
+    store.recycle(pacer);
   }
 
   LabelStore store;

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "dataplane/tables/specs.h"
+
+namespace braid {
+
+enum class BfdState : uint8_t { kAdminDown, kDown, kInit, kUp };
+enum class BfdDiagnostic : uint8_t { kNone = 0, kExpired = 1, kNeighborDown = 3, kAdminDown = 7 };
+
+struct BfdStatus {
+  BfdState state = BfdState::kDown;
+  BfdState remote_state = BfdState::kDown;
+  BfdDiagnostic diagnostic = BfdDiagnostic::kNone;
+  std::optional<bool> usable;  // for forwarding; unknown until the session has shown either
+  Time transmit_interval{};
+  Time detection_time{};
+  uint64_t failures = 0;
+
+  bool operator==(const BfdStatus&) const = default;
+};
+
+/// A neighbour that links name. They stay down while its MAC is unknown.
+struct Watch {
+  std::optional<BfdSpec> bfd;     // one session, as fast as the fastest link asks
+  std::vector<LinkId> bfd_links;  // which stand or fall with it
+};
+using Watches = std::map<NeighborKey, Watch>;
+
+/// The entries of a map by NeighborKey that lie at one place.
+auto neighbors_at(auto& by_key, Place place) {
+  const Place next{place.port, static_cast<uint16_t>(place.vlan + 1)};
+  return std::pair(by_key.lower_bound({place}), by_key.lower_bound({next}));
+}
+
+}  // namespace braid
