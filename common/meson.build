@@ -1,5 +1,6 @@
 # For every program. No DPDK.
-common_deps = [proto, abseil, fmt, cli11, dependency('yaml-0.1'), dependency('libcrypto')]
+common_deps = [proto, abseil, fmt, cli11, dependency('yaml-0.1'), dependency('libcrypto'),
+               dependency('libmnl')]
 common = declare_dependency(
   link_with: static_library('common',
     'addresses.cc',
@@ -16,6 +17,7 @@ common = declare_dependency(
     'files/tls_files.cc',
     'files/yaml_events.cc',
     'nearest.cc',
+    'netlink.cc',
     'problem.cc',
     'process.cc',
     dependencies: common_deps, include_directories: root),

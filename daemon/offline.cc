@@ -9,8 +9,8 @@
 #include "control-shim/tunnels/key_ledger.h"
 #include "daemon/commands.h"
 #include "daemon/startup_file.h"
-#include "dataplane/eal.h"
 #include "dataplane/offline/replay.h"
+#include "dataplane/platform/eal.h"
 
 namespace braid {
 namespace {

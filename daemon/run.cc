@@ -14,8 +14,8 @@
 #include "control-shim/tunnels/key_ledger.h"
 #include "daemon/commands.h"
 #include "daemon/startup_file.h"
-#include "dataplane/cpus.h"
 #include "dataplane/dataplane.h"
+#include "dataplane/platform/cpus.h"
 
 namespace braid {
 namespace {

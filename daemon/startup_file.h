@@ -2,7 +2,7 @@
 
 #include "common/files/config_file.h"
 #include "control-shim/state/batch.h"
-#include "dataplane/settings.h"
+#include "dataplane/platform/settings.h"
 
 namespace braid {
 

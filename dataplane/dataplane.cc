@@ -7,12 +7,12 @@
 #include <algorithm>
 #include <set>
 
-#include "dataplane/cpus.h"
-#include "dataplane/ports/buffer_budget.h"
+#include "dataplane/buffer_budget.h"
+#include "dataplane/platform/cpus.h"
 #include "dataplane/ports/buffer_pool.h"
+#include "dataplane/slow_path/kernel_neighbors.h"
 #include "dataplane/slow_path/runner.h"
 #include "dataplane/workers/worker.h"
-#include "dataplane/xdp/kernel_neighbors.h"
 #include "dataplane/xdp/shared_interface.h"
 
 namespace braid {

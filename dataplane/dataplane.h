@@ -7,10 +7,10 @@
 #include <thread>
 #include <vector>
 
-#include "dataplane/eal.h"
+#include "dataplane/platform/doorbell.h"
+#include "dataplane/platform/eal.h"
 #include "dataplane/ports/port.h"
 #include "dataplane/tables/table_store.h"
-#include "dataplane/workers/doorbell.h"
 
 namespace braid {
 

@@ -7,9 +7,9 @@
 #include <iostream>
 #include <random>
 
-#include "dataplane/cpus.h"
 #include "dataplane/dataplane.h"
 #include "dataplane/offline/flow_frame.h"
+#include "dataplane/platform/cpus.h"
 #include "pipelines/wire/mpls.h"
 
 namespace braid {

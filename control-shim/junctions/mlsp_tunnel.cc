@@ -4,7 +4,7 @@
 
 #include "common/addresses.h"
 #include "common/problem.h"
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 namespace braid {
 namespace {

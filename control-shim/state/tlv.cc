@@ -9,7 +9,7 @@
 #include "common/problem.h"
 #include "control-shim/junctions/mlsp_tunnel.h"
 #include "control-shim/state/multipath.h"
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 namespace braid {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "dataplane/ports/buffer_budget.h"
+#include "dataplane/buffer_budget.h"
 #include "dataplane/ports/drivers.h"
 
 namespace braid::doctor {

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "daemon/doctor/machine.h"
-#include "dataplane/settings.h"
+#include "dataplane/platform/settings.h"
 
 namespace braid::doctor {
 

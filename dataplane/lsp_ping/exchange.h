@@ -10,6 +10,10 @@
 
 namespace braid {
 
+/// The source port of requests. It is always the same, so that an address takes the same path in a
+/// ping as in the trace that gave it.
+inline constexpr uint16_t kProbePort = 53503;
+
 /// Between the threads that ping or trace and the slow path, which sends and receives for them.
 class EchoExchange {
  public:

@@ -5,7 +5,7 @@
 #include <mutex>
 #include <set>
 
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 #include "pipelines/tables/ids.h"
 
 namespace braid {

@@ -1,7 +1,7 @@
 // The Multipath Data sub-TLV (RFC 8029 §3.4.1.1, RFC 8012 §6).
 #pragma once
 
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 namespace braid {
 

@@ -1,14 +1,10 @@
 #include "dataplane/lsp_ping/prober.h"
 
 #include "dataplane/lsp_ping/stacks.h"
-#include "dataplane/xdp/steering_key.h"
 #include "pipelines/wire/echo.h"
 
 namespace braid {
 namespace {
-
-/// Always the same, so that an address takes the same path in a ping as in the trace that gave it.
-constexpr uint16_t kSourcePort = kSteerProbePort;
 
 std::vector<Entry> outgoing_stack(const Lsp& lsp, const Prober::Probe& probe) {
   const Lsp::Way& way = lsp.ways[probe.way];
@@ -83,7 +79,7 @@ uint32_t Prober::send(const Lsp& lsp, Probe probe) {
   append_bytes(payload, make_udp_packet({.source = lsp.source,
                                          .destination = destination_for(lsp, probe.flow),
                                          .ttl = 1},
-                                        kSourcePort, udp_port::kLspPing, echo.write(v6)));
+                                        kProbePort, udp_port::kLspPing, echo.write(v6)));
   deadlines_[sequence_] = Clock::now() + timeout_;
   session_.send({session_.handle(), sequence_, lsp.ways[probe.way].link, lsp.tc,
                  make_frame({}, {}, 0, stack.empty() ? ethertype_of(lsp.source) : ethertype::kMpls,

@@ -24,11 +24,11 @@ bool is_malformed(const Echo& echo) {
 
 class Responder {
  public:
-  Responder(const EchoRequest& request, const OwnAddresses& here, const RouterInterface& at,
+  Responder(const EchoRequest& request, IsOwn is_own, const RouterInterface& at,
             const Tables& tables, const FecTable& fecs)
       : request_(request),
         stack_(request.stack),
-        here_(here),
+        is_own_(is_own),
         at_(at),
         tables_(tables),
         fecs_(fecs),
@@ -112,8 +112,7 @@ class Responder {
   bool arrived_as_announced(size_t popped) const {
     if (mapping_ == nullptr || names(RouterInterface::all_routers)) return true;
     const RouterInterface& to = mapping_->to;
-    if (!names(RouterInterface::unknown) && !here_.has(to.address.value_or(to.router)))
-      return false;
+    if (!names(RouterInterface::unknown) && !is_own_(to.address.value_or(to.router))) return false;
     std::vector<Entry> announced = mapping_->labels;
     std::erase_if(announced, [](Entry entry) { return entry.label() == Label::kImplicitNull; });
     if (mapping_->labels.empty()) return true;
@@ -201,7 +200,7 @@ class Responder {
 
   const EchoRequest& request_;
   const std::vector<Entry>& stack_;
-  const OwnAddresses& here_;
+  IsOwn is_own_;
   const RouterInterface& at_;
   const Tables& tables_;
   const FecTable& fecs_;
@@ -213,9 +212,9 @@ class Responder {
 
 }  // namespace
 
-EchoReply respond(const EchoRequest& request, const OwnAddresses& here, const RouterInterface& at,
+EchoReply respond(const EchoRequest& request, IsOwn is_own, const RouterInterface& at,
                   const Tables& tables, const FecTable& fecs) {
-  return Responder(request, here, at, tables, fecs).run();
+  return Responder(request, is_own, at, tables, fecs).run();
 }
 
 }  // namespace braid

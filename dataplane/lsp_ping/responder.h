@@ -1,7 +1,8 @@
 #pragma once
 
+#include <absl/functional/function_ref.h>
+
 #include "dataplane/lsp_ping/mappings.h"
-#include "dataplane/slow_path/own_addresses.h"
 
 namespace braid {
 
@@ -10,8 +11,11 @@ struct EchoReply {
   LinkId circuit{};  // if the request ended on a pseudowire
 };
 
-/// The procedure of RFC 8029 §4.4, for a request that arrived `here`, on the interface `at`.
-EchoReply respond(const EchoRequest& request, const OwnAddresses& here, const RouterInterface& at,
+/// Whether the node has this address where the request arrived.
+using IsOwn = absl::FunctionRef<bool(const IpAddress&)>;
+
+/// The procedure of RFC 8029 §4.4, for a request that arrived on the interface `at`.
+EchoReply respond(const EchoRequest& request, IsOwn is_own, const RouterInterface& at,
                   const Tables& tables, const FecTable& fecs);
 
 }  // namespace braid

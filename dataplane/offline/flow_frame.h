@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 namespace braid {
 

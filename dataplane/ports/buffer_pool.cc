@@ -4,7 +4,7 @@
 #include <rte_errno.h>
 #include <rte_mbuf.h>
 
-#include "dataplane/settings.h"
+#include "dataplane/platform/settings.h"
 
 namespace braid {
 namespace {

@@ -13,7 +13,8 @@
 #include <bit>
 #include <filesystem>
 
-#include "dataplane/ports/kernel_interface.h"
+#include "common/descriptor.h"
+#include "dataplane/platform/kernel_interface.h"
 
 namespace braid {
 namespace {
@@ -145,13 +146,12 @@ void remove_stale_socket(std::string_view device) {
                                     : before_arguments(device.substr(named + 8));
   sockaddr_un address{.sun_family = AF_UNIX};
   path.copy(address.sun_path, sizeof address.sun_path - 1);
-  const int probe = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+  const Descriptor probe(socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
   std::error_code ignored;
   if (std::filesystem::is_socket(path, ignored) &&
-      connect(probe, reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
+      connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
       errno == ECONNREFUSED)
     std::filesystem::remove(path, ignored);
-  close(probe);
 }
 
 std::string probe_string(const DeviceSettings& settings) {

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "dataplane/settings.h"
+#include "dataplane/platform/settings.h"
 
 namespace braid {
 

@@ -7,10 +7,10 @@
 
 #include <algorithm>
 
-#include "dataplane/eal.h"
+#include "dataplane/platform/doorbell.h"
+#include "dataplane/platform/eal.h"
+#include "dataplane/ports/driver_hooks.h"
 #include "dataplane/ports/nic_features.h"
-#include "dataplane/workers/doorbell.h"
-#include "dataplane/xdp/driver_hooks.h"
 #include "dataplane/xdp/shared_interface.h"
 
 namespace braid {

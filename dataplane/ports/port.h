@@ -5,7 +5,7 @@
 #include <span>
 #include <string>
 
-#include "dataplane/ports/kernel_interface.h"
+#include "dataplane/platform/kernel_interface.h"
 #include "dataplane/ports/queue_plan.h"
 #include "dataplane/tables/specs.h"
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <random>
 
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 #include "dataplane/tables/neighbors.h"
 
 namespace braid {

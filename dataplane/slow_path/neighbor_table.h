@@ -2,9 +2,9 @@
 
 #include <functional>
 
-#include "dataplane/slow_path/discovery.h"
-#include "dataplane/slow_path/punted.h"
+#include "dataplane/packets/discovery.h"
 #include "dataplane/tables/slow_path_mailbox.h"
+#include "dataplane/workers/punted.h"
 
 namespace braid {
 

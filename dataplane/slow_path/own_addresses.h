@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/slow_path/discovery.h"
+#include "dataplane/packets/discovery.h"
 #include "dataplane/tables/edge.h"
 #include "pipelines/tables/tables.h"
 

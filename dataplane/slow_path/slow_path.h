@@ -3,8 +3,8 @@
 #include <bitset>
 #include <functional>
 
+#include "dataplane/packets/icmp.h"
 #include "dataplane/slow_path/bfd_table.h"
-#include "dataplane/slow_path/icmp.h"
 #include "dataplane/slow_path/neighbor_source.h"
 #include "dataplane/slow_path/neighbor_table.h"
 #include "dataplane/slow_path/own_addresses.h"

@@ -43,7 +43,8 @@ void SlowPath::answer_echo(const Arrival& arrival) {
         numbers, sender.v6, [](const IpPrefix& prefix) { return prefix.address.v6; });
     if (numbered != numbers.end()) at.address = numbered->address;
   }
-  EchoReply reply = respond(request, here, at, *tables_, mailbox_.fecs());
+  EchoReply reply =
+      respond(request, std::bind_front(&OwnAddresses::has, &here), at, *tables_, mailbox_.fecs());
   reply.echo.received = EchoHeader::ntp(clock_start_ + now_);
   const uint8_t tos = echo->reply_tos.value_or(kControlDscp << 2);
   Buffer packet =

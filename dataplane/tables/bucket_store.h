@@ -16,8 +16,8 @@ namespace braid {
 /// How many buckets each next hop has in a published table.
 BucketCounts count_buckets(const Tables& tables, const BucketTable& buckets);
 
-/// Owns the spreads. Routes with the same links, shares and history share one, whatever their
-/// labels, so a link failure rewrites a few spreads and no route.
+/// Owns the bucket tables. Routes with the same links, shares and history share one, whatever their
+/// labels, so a link failure rewrites a few tables and no route.
 class BucketStore {
  public:
   BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies);
@@ -29,10 +29,10 @@ class BucketStore {
   };
   Predecessor predecessor(Cell route) const;
 
-  /// A reference to a spread for `spec` that moves as few of the predecessor's flows as it can.
+  /// A reference to a table for `spec` that moves as few of the predecessor's flows as it can.
   BucketTableId share(const HopSetSpec& spec, const Predecessor& from);
 
-  /// A group is a spread that holds its next hops and keeps its ID through changes.
+  /// A group is a table that holds its next hops and keeps its ID through changes.
   BucketTableId add_group(const HopSetSpec& spec);
   void change_group(BucketTableId group, const HopSetSpec& spec);
   void erase_group(BucketTableId group);

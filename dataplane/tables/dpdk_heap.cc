@@ -5,7 +5,7 @@
 
 #include <atomic>
 
-#include "dataplane/eal.h"
+#include "dataplane/platform/eal.h"
 
 namespace braid {
 namespace {

@@ -5,7 +5,7 @@
 #include <bit>
 #include <utility>
 
-#include "dataplane/eal.h"
+#include "dataplane/platform/eal.h"
 
 namespace braid {
 namespace {

@@ -7,7 +7,7 @@
 #include <memory>
 #include <span>
 
-#include "dataplane/workers/doorbell.h"
+#include "dataplane/platform/doorbell.h"
 
 namespace braid {
 

@@ -6,8 +6,8 @@
 #include <chrono>
 #include <utility>
 
+#include "dataplane/platform/doorbell.h"
 #include "dataplane/tables/readers.h"
-#include "dataplane/workers/doorbell.h"
 #include "pipelines/burst/counters.h"
 
 namespace braid {

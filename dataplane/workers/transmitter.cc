@@ -5,7 +5,7 @@
 #include <bit>
 #include <utility>
 
-#include "dataplane/slow_path/punted.h"
+#include "dataplane/workers/punted.h"
 #include "dataplane/workers/tap.h"
 #include "pipelines/pipeline.h"
 

@@ -11,7 +11,7 @@
 #include <algorithm>
 #include <system_error>
 
-#include "dataplane/settings.h"
+#include "dataplane/platform/settings.h"
 
 namespace braid {
 namespace {

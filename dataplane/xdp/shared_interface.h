@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "dataplane/ports/kernel_interface.h"
+#include "dataplane/platform/kernel_interface.h"
 #include "dataplane/xdp/steering.h"
 
 struct bpf_object;

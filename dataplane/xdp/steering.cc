@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "dataplane/lsp_ping/exchange.h"
 #include "dataplane/tables/edge_store.h"
 
 namespace braid {
@@ -11,6 +12,7 @@ static_assert(sizeof(TunnelKey) == sizeof(SteeringKey) &&
 static_assert(Wire{kSteerIp} == Wire::kIp && Wire{kSteerGre} == Wire::kGre &&
               Wire{kSteerGreInUdp} == Wire::kGreInUdp &&
               Wire{kSteerMplsInUdp} == Wire::kMplsInUdp && Wire{kSteerEsp} == Wire::kEsp);
+static_assert(kSteerProbePort == kProbePort);
 static_assert(3 * (kMaxTunnels + kMaxJunctions) + (kMaxInterfaces + 1) * kMaxAddresses <=
               kMaxSteeringKeys);
 

@@ -1,5 +1,5 @@
 // A neighbour's BFD packets, with time passing in between.
-#include "dataplane/slow_path/discovery.h"
+#include "dataplane/packets/discovery.h"
 #include "tests/fuzz/sample_node.h"
 
 namespace braid::fuzz {

@@ -1,7 +1,7 @@
 // ARP and neighbour discovery, with packets that wait for them and time passing in between.
 #include <set>
 
-#include "dataplane/slow_path/discovery.h"
+#include "dataplane/packets/discovery.h"
 #include "tests/fuzz/sample_node.h"
 
 namespace braid::fuzz {

@@ -1,6 +1,6 @@
 #include "common/addresses.h"
 #include "dataplane/lsp_ping/message.h"
-#include "dataplane/slow_path/discovery.h"
+#include "dataplane/packets/discovery.h"
 #include "tests/fuzz/sample_node.h"
 
 namespace braid::fuzz {

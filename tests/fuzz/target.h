@@ -4,7 +4,7 @@
 #include <source_location>
 #include <string_view>
 
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 namespace braid::fuzz {
 

@@ -97,9 +97,9 @@ class Churn {
                          .under = under_tunnel_};
     sender.prepare();
     const auto spec = std::make_shared<const Encapsulation>(sender);
-    if (passage_ == LinkId::kNone) passage_ = store_.links().add(spec);
-    store_.links().change(passage_, spec);
-    store_.set_route(kTunnelLabel, route_over(passage_));
+    if (tunnel_adjacency_ == LinkId::kNone) tunnel_adjacency_ = store_.links().add(spec);
+    store_.links().change(tunnel_adjacency_, spec);
+    store_.set_route(kTunnelLabel, route_over(tunnel_adjacency_));
 
     tunnel_end_ = store_.routes().replace(tunnel_end_, {.action = Action::kPop});
     store_.set_tunnel(TunnelKey::of(sender.source, sender.destination, Wire::kEsp),
@@ -136,7 +136,7 @@ class Churn {
   std::set<PrefixKey> prefixes_;
   LinkId link_ = LinkId::kNone;
   LinkId under_tunnel_ = LinkId::kNone;
-  LinkId passage_ = LinkId::kNone;
+  LinkId tunnel_adjacency_ = LinkId::kNone;
   Cell tunnel_end_ = Cell::kNoRoute;
   uint32_t spi_ = 256;
 };

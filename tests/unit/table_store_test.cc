@@ -51,7 +51,7 @@ class TableStoreTest : public testing::Test {
     const Tables& tables = store.tables();
     Burst burst;
     burst.size = kBurstSize;
-    burst.traits.buckets = spread_of(label);
+    burst.traits.buckets = bucket_table_of(label);
     burst.route.fill(tables.find(Label{label}));
     burst.buckets.fill(burst.traits.buckets);
     Paths all;
@@ -69,7 +69,7 @@ class TableStoreTest : public testing::Test {
     return all;
   }
 
-  BucketTableId spread_of(uint32_t label) const {
+  BucketTableId bucket_table_of(uint32_t label) const {
     return store.tables().route(store.tables().find(Label{label})).buckets;
   }
 
@@ -90,12 +90,12 @@ class TableStoreTest : public testing::Test {
   std::vector<LinkId> links;
 };
 
-TEST_F(TableStoreTest, RoutesWithTheSameLinksAndSharesShareASpreadWhateverTheirLabels) {
+TEST_F(TableStoreTest, RoutesWithTheSameLinksAndSharesShareABucketTableWhateverTheirLabels) {
   set(100, {.next_hops = hops({{0, 1}, {1, 2}}, 200)});
   set(101, {.next_hops = hops({{0, 1}, {1, 2}}, 300)});
   set(102, {.next_hops = hops({{0, 1}, {1, 3}})});
-  EXPECT_EQ(spread_of(100), spread_of(101));
-  EXPECT_NE(spread_of(100), spread_of(102));
+  EXPECT_EQ(bucket_table_of(100), bucket_table_of(101));
+  EXPECT_NE(bucket_table_of(100), bucket_table_of(102));
 }
 
 TEST_F(TableStoreTest, ReorderingOrRelabellingNextHopsMovesNoFlow) {
@@ -103,7 +103,7 @@ TEST_F(TableStoreTest, ReorderingOrRelabellingNextHopsMovesNoFlow) {
   EXPECT_EQ(set(100, {.next_hops = hops({{2, 4}, {0, 1}, {1, 2}}, 300)}), before);
 }
 
-TEST_F(TableStoreTest, AnotherRoutesSpreadIsNotSharedAtThePriceOfMovingFlows) {
+TEST_F(TableStoreTest, AnotherRoutesBucketTableIsNotSharedAtThePriceOfMovingFlows) {
   set(101, {.next_hops = hops({{0, 1}, {1, 1}, {2, 1}})});
   const Paths before = set(100, {.next_hops = hops({{0, 1}, {1, 1}})});
   EXPECT_EQ(bystanders_moved(before, set(100, {.next_hops = hops({{0, 1}, {1, 1}, {2, 1}})}), 2),
@@ -171,7 +171,7 @@ TEST_F(TableStoreTest, ARouteThatLeavesItsGroupAsTheGroupGoesKeepsItsFlows) {
   EXPECT_EQ(set(100, {.next_hops = hops({{1, 1}, {0, 1}})}), before);
 }
 
-TEST_F(TableStoreTest, ManyFragmentedSpreadsStayExactWithoutATableEach) {
+TEST_F(TableStoreTest, ManyFragmentedBucketTablesStayExactWithoutAByteForEachBucket) {
   std::vector<std::pair<int, int>> shares(kLinks);
   for (int link = 0; link < kLinks; ++link) shares[link] = {link, 1000};
   for (uint32_t label = 100; label < 3100; ++label) {
@@ -179,7 +179,7 @@ TEST_F(TableStoreTest, ManyFragmentedSpreadsStayExactWithoutATableEach) {
     store.set_route(Label{label}, {.next_hops = hops(shares)});
   }
   store.commit();
-  EXPECT_NE(store.tables().bucket_table(spread_of(3099)).outside_runs(), 0U);
+  EXPECT_NE(store.tables().bucket_table(bucket_table_of(3099)).outside_runs(), 0U);
   for (const auto& [link, share] : shares)
     EXPECT_NEAR(part(paths(3099), link), share / 15000.0, 0.00025);
 }
@@ -191,7 +191,7 @@ TEST_F(TableStoreTest, ChurnReusesMemoryAndIds) {
     store.set_route(Label{100}, {.next_hops = hops({{0, round}, {1, 1}})});
     store.commit();
     cells.insert(store.tables().find(Label{100}));
-    bucket_tables.insert(spread_of(100));
+    bucket_tables.insert(bucket_table_of(100));
     if (round % 3 == 0) store.erase_route(Label{100});
   }
   EXPECT_LE(cells.size(), 3U);

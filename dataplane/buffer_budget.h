@@ -1,7 +1,7 @@
 // How many packet buffers the settings take, and how large.
 #pragma once
 
-#include "dataplane/settings.h"
+#include "dataplane/platform/settings.h"
 
 namespace braid {
 

@@ -1,4 +1,4 @@
-#include "dataplane/ports/buffer_budget.h"
+#include "dataplane/buffer_budget.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "dataplane/xdp/kernel_neighbors.h"
+#include "dataplane/slow_path/kernel_neighbors.h"
 
 #include <poll.h>
 #include <sys/eventfd.h>

@@ -1,13 +1,15 @@
-// Just enough of rtnetlink for the kernel's neighbours and VLAN interfaces.
+// The kernel's routing socket, through libmnl.
 #pragma once
 
 #include <linux/rtnetlink.h>
 
 #include <functional>
+#include <memory>
 #include <optional>
 
 #include "common/bytes.h"
-#include "common/descriptor.h"
+
+struct mnl_socket;
 
 namespace braid {
 
@@ -27,19 +29,16 @@ class Netlink {
   /// `groups` are the notifications that it gets. Throws std::system_error.
   explicit Netlink(uint32_t groups = 0);
 
-  int descriptor() const { return socket_.get(); }
+  int descriptor() const;
 
   /// Sends a fixed part and one attribute, and passes on each answer.
   void ask(uint16_t type, uint16_t flags, Bytes fixed, uint16_t attribute, Bytes value,
            const Take& take) const;
-  /// Passes on the notifications that wait. False if the kernel has had to leave some out.
-  bool listen(const Take& take) const;
+  /// Passes on the messages that wait. False if some have been lost.
+  bool listen(Take take) const;
 
  private:
-  /// 0 if more may come, -1 after an answer's last message, and otherwise an errno.
-  int receive(int flags, const Take& take) const;
-
-  Descriptor socket_;
+  std::unique_ptr<mnl_socket, int (*)(mnl_socket*)> socket_;
 };
 
 }  // namespace braid

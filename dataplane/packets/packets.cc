@@ -1,4 +1,4 @@
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 #include <utility>
 

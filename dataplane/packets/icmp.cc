@@ -1,4 +1,4 @@
-#include "dataplane/slow_path/icmp.h"
+#include "dataplane/packets/icmp.h"
 
 namespace braid {
 namespace {

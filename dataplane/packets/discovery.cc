@@ -1,4 +1,4 @@
-#include "dataplane/slow_path/discovery.h"
+#include "dataplane/packets/discovery.h"
 
 namespace braid {
 namespace {

@@ -1,7 +1,7 @@
 // ICMP (RFC 792) and ICMPv6 (RFC 4443) messages about whole IP packets, without their checksums.
 #pragma once
 
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 namespace braid {
 

@@ -5,8 +5,8 @@
 #include <set>
 #include <stop_token>
 
+#include "common/netlink.h"
 #include "dataplane/slow_path/neighbor_source.h"
-#include "dataplane/xdp/netlink.h"
 
 namespace braid {
 

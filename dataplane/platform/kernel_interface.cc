@@ -1,4 +1,4 @@
-#include "dataplane/ports/kernel_interface.h"
+#include "dataplane/platform/kernel_interface.h"
 
 #include <linux/ethtool.h>
 #include <linux/if_packet.h>
@@ -11,10 +11,11 @@
 namespace braid {
 
 std::optional<ifreq> ask_kernel(unsigned interface, unsigned long question) {
-  static const int kSocket = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  static const Descriptor kSocket(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
   ifreq request{};
   request.ifr_ifindex = static_cast<int>(interface);
-  if (ioctl(kSocket, SIOCGIFNAME, &request) != 0 || ioctl(kSocket, question, &request) != 0)
+  if (ioctl(kSocket.get(), SIOCGIFNAME, &request) != 0 ||
+      ioctl(kSocket.get(), question, &request) != 0)
     return std::nullopt;
   return request;
 }

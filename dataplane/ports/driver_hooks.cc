@@ -1,6 +1,6 @@
 // DPDK's AF_XDP driver has no arguments for what sharing an interface takes. So these stand in for
 // three library calls that it makes while it starts. None is on a frame's way.
-#include "dataplane/xdp/driver_hooks.h"
+#include "dataplane/ports/driver_hooks.h"
 
 #include <dlfcn.h>
 #include <linux/ethtool.h>
@@ -14,8 +14,8 @@
 #include <cstdarg>
 #include <thread>
 
+#include "dataplane/platform/kernel_interface.h"
 #include "dataplane/ports/drivers.h"
-#include "dataplane/ports/kernel_interface.h"
 #include "dataplane/xdp/shared_interface.h"
 
 namespace braid {

@@ -1,4 +1,4 @@
-#include "dataplane/eal.h"
+#include "dataplane/platform/eal.h"
 
 #include <fmt/format.h>
 #include <rte_eal.h>
@@ -8,8 +8,8 @@
 
 #include <algorithm>
 
-#include "dataplane/cpus.h"
-#include "dataplane/settings.h"
+#include "dataplane/platform/cpus.h"
+#include "dataplane/platform/settings.h"
 
 namespace braid {
 namespace {

@@ -1,4 +1,4 @@
-#include "dataplane/cpus.h"
+#include "dataplane/platform/cpus.h"
 
 #include <sched.h>
 

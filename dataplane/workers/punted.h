@@ -32,8 +32,8 @@ struct Punted {
 };
 static_assert(sizeof(Punted) == 8);
 
-/// Decides which of a burst's settled frames go to the slow path. It runs on the workers, so what
-/// exceeds a class's rate costs them no more than any other drop.
+/// Decides which of a burst's unforwarded frames go to the slow path. It runs on the workers, so
+/// what exceeds a class's rate costs them no more than any other drop.
 class PuntGate {
  public:
   PuntGate(const Burst& burst, const Tables& tables, Counters& counters)

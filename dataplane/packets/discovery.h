@@ -1,7 +1,7 @@
 // ARP (RFC 826) and neighbour discovery (RFC 4861), read into and written from one form.
 #pragma once
 
-#include "dataplane/slow_path/packets.h"
+#include "dataplane/packets/packets.h"
 
 namespace braid {
 
