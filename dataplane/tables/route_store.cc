@@ -4,17 +4,15 @@ namespace braid {
 namespace {
 
 uint32_t features_of(const RouteSpec& spec) {
-  const bool has_inner = !spec.inner_labels.empty();
-  const bool does_more = has_inner || spec.keys.start != KeyPolicy::Start::kStack ||
-                         (spec.features & (Route::kPushPair | Route::kStitch)) != 0;
-  const bool pushes_plainly = !has_inner && spec.keys.start == KeyPolicy::Start::kIp &&
-                              (spec.features & (Route::kPipeTtl | Route::kFixedHash)) == 0;
-  return spec.features | feature_if(pushes_plainly, Route::kPlainPush) |
-         feature_if(does_more, Route::kNoPlainSwap) | feature_if(has_inner, Route::kInnerLabels) |
+  using enum KeyPolicy::Start;
+  const KeyPolicy::Start start = spec.keys.start;
+  const bool stitches = (spec.features & Route::kStitch) != 0;
+  return spec.features |
+         feature_if(start == kIp || start == kGreKey || start == kTunnelled, Route::kTakesIp) |
+         feature_if(start == kEthernet && !stitches, Route::kStartsPseudowire) |
+         feature_if(!spec.inner_labels.empty(), Route::kInnerLabels) |
          feature_if(spec.fixed_tc.has_value(), Route::kFixedTc) |
-         feature_if(spec.policer.has_value(), Route::kPoliced) |
-         feature_if(spec.lsp.ip_allowed, Route::kIpAllowed) |
-         feature_if(spec.lsp.ip_forbidden, Route::kIpForbidden);
+         feature_if(spec.policer.has_value(), Route::kPoliced);
 }
 
 }  // namespace
@@ -58,6 +56,8 @@ Cell RouteStore::replace(Cell old, const RouteSpec& spec) {
   route.policer = replace_policer(before.policer, spec.policer);
   route.operand = spec.operand;
   route.oa_depth = spec.lsp.oa_depth;
+  route.ip_allowed = spec.lsp.ip_allowed ? 1 : 0;
+  route.ip_forbidden = spec.lsp.ip_forbidden ? 1 : 0;
   route.fixed_tc = spec.fixed_tc.value_or(0);
   route.signals_multipath = spec.lsp.signalled ? 1 : 0;
   if (spec.group) {

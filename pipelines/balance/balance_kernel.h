@@ -9,8 +9,15 @@ class VectorBalance : Lanes<Simd> {
   using L = Lanes<Simd>;
   using Words = Simd::Words;
 
+  static constexpr uint32_t kUnsupported = feature::unsupported(feature::kBalance, 0);
+
  public:
   [[gnu::flatten]] static uint64_t balance(Burst& burst, const Tables& tables) {
+    return choose(burst, tables) | L::frames_with(burst, kUnsupported);
+  }
+
+ private:
+  static uint64_t choose(Burst& burst, const Tables& tables) {
     if (burst.traits.buckets == BucketTableId::kFirstHop) {
       for (size_t first = 0; first < kBurstSize; first += Simd::kLanes)
         store(&burst.hop[first], L::at(burst.route, first) + raw(own_hops(Cell{})));
@@ -22,7 +29,6 @@ class VectorBalance : Lanes<Simd> {
     return 0;
   }
 
- private:
   static uint64_t each_by_its_own(Burst& burst, const BucketTable* bucket_tables) {
     static_assert(offsetof(BucketTable, run_hop) == 16 && offsetof(BucketTable, outside) == 24);
     const auto every = L::every();
@@ -38,13 +44,14 @@ class VectorBalance : Lanes<Simd> {
           }).words;
       // A word holds two runs' ends. Each half keeps its top bit if the bucket is past that end.
       const Words bucket = L::at(burst.hash, first) >> (32 - kBucketBits);
-      const Words twice = bucket << 16 | bucket | 0x80008000;
-      const auto past = [&](Words ends) { return (twice - ends) >> 15 & 0x10001; };
+      constexpr uint32_t kBothHalves = 0x10001;
+      const Words twice = bucket << 16 | bucket | kBothHalves << 15;
+      const auto past = [&](Words ends) { return (twice - ends) >> 15 & kBothHalves; };
       const Words both = past(a) + past(b) + past(c) + past(d);
       const Words run = both + (both >> 16);
       Words number = L::select(has(run, 4), high_hops, low_hops);
       number = L::select(has(run, 2), number >> 16, number);
-      number = L::select(has(run, 1), number >> 8, number) & 0xFF;
+      number = L::byte(L::select(has(run, 1), number >> 8, number), 0);
       const Words own = L::at(burst.route, first) + raw(own_hops(Cell{}));
       store(&burst.hop[first], L::select(has(group, UINT32_MAX), group, own) + number);
       left |= L::bits_at(has(outside, UINT32_MAX), first);

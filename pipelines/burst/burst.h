@@ -23,8 +23,8 @@ template <class Visit>
   for (; bits != 0; bits &= bits - 1) visit(static_cast<size_t>(__builtin_ctzll(bits)));
 }
 
-/// The same for a few instructions: by counting if the bits are a burst's first ones, as they
-/// mostly are.
+/// Like for_each_bit, for a visit of a few instructions: it counts if the bits are a burst's first
+/// ones, as they mostly are.
 template <class Visit>
 [[gnu::always_inline]] inline void for_each_frame(uint64_t bits, Visit visit) {
   if ((bits & (bits + 1)) != 0) return for_each_bit(bits, visit);
@@ -57,7 +57,7 @@ struct Burst {
     kNoLookup,
     kPlainIpv4,  // checked, and `destination` is set
     kUnchecked,
-    kInheritsTtl,  // likewise, and its TTL is that of the label in `top`
+    kInheritsTtl,  // unchecked, and its TTL is that of the label in `top`
     kMatched,      // checked, and its route is that of its tunnel
   };
 
@@ -77,7 +77,7 @@ struct Burst {
   Column<VrfId> vrf{};
   Column<uint32_t> destination{};
   Column<uint32_t> headroom{};
-  /// The first words at `stack`, as on the wire, unless the frame is among the `stale_cache`.
+  /// The first words at `stack`, as on the wire, unless the frame is in `stale_cache`.
   std::array<Column<uint32_t>, kCachedWords> header_cache{};
 
   // From look_up.
@@ -91,9 +91,9 @@ struct Burst {
   Column<uint32_t> hash{};
   Column<Cell> hop{};
   Column<uint32_t> link_and_count{};  // the next hop's second word, from one kernel to the next
-  Column<LinkId> link{};              // kNone: settled
+  Column<LinkId> link{};              // kNone: dropped or punted
 
-  // Of settled frames only.
+  // Of dropped or punted frames only.
   Column<Drop> reason{};  // what the frame counts as, unless the slow path consumes it
   Column<Punt> punt{};
   Column<uint16_t> mtu{};  // the largest IP packet that would have fitted
@@ -111,11 +111,12 @@ struct Burst {
   RouteTraits traits{};          // the union over the frames' routes
   bool has_one_bucket_table = false;
 
-  uint64_t marked = 0;             // a bit for each frame whose class a policer changed
-  uint64_t dropped_or_punted = 0;  // for each that is Kind::kDroppedOrPunted
-  uint64_t opened = 0;             // and for each that has come out of a tunnel
-  /// A bit for each frame whose `head` does not hold. A stage that moves `stack` or changes the
-  /// bytes there before rewrite must set it.
+  // A bit for each frame.
+  uint64_t marked = 0;  // a policer has changed its class
+  uint64_t dropped_or_punted = 0;
+  uint64_t opened = 0;  // it has come out of a tunnel
+  /// Its `header_cache` does not hold. A stage that moves `stack` or changes the bytes there before
+  /// rewrite must set this.
   uint64_t stale_cache = 0;
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst

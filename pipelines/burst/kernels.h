@@ -1,6 +1,7 @@
 // The stages' common cases, for a vector of frames at a time. Each kernel is written once and built
 // for every instruction set. Most return a bit for each frame that they have left to the stage's
-// code for one frame, which is also their definition.
+// code for one frame, which is also their definition. A kernel names the route features that it
+// supports, and leaves every frame whose route has another (see tables/features.h).
 #pragma once
 
 #include <span>
@@ -28,7 +29,7 @@ struct Kernels {
   std::string_view name;
 
   /// Frames for the port's MAC. Each sets `frame`, `length`, `headroom`, `stack` and
-  /// `received_bytes` for all frames, and `head` and `top` for those that it takes.
+  /// `received_bytes` for all frames, and `header_cache` and `top` for those that it takes.
   uint64_t (*parse_labelled)(Burst&, const PortTable&);
   uint64_t (*parse_tagged)(Burst&, const PortTable&);  // labelled, whatever the VLAN
   uint64_t (*parse_ipv4)(Burst&, const PortTable&);
@@ -37,13 +38,14 @@ struct Kernels {
   /// table.
   void (*find_labels)(Burst&, const Tables&);
   void (*find_ipv4)(Burst&, const VrfTable&, const Cell* prefixes);
-  /// Takes up the routes in `burst.route` that forward.
+  /// Takes the routes in `burst.route` that forward.
   uint64_t (*read_routes)(Burst&, const Tables&, const TrafficCounter* to_prefetch, TraitsSummary&);
   /// Takes the frames whose only label ends here, over plain IPv4, and classes them by precedence.
   uint64_t (*pop_to_ipv4)(Burst&, const Tables&, uint64_t which, TrafficCounter*);
 
-  void (*hash)(Burst&, HashSeed);
-  /// Takes the frames whose spreads have their runs inside them.
+  /// Takes the frames whose hash follows from their keys.
+  uint64_t (*hash)(Burst&, HashSeed);
+  /// Takes the frames whose bucket tables have their runs inside them.
   uint64_t (*balance)(Burst&, const Tables&);
 
   /// Takes one label swapped, popped or pushed, from and to an untagged link. It sets

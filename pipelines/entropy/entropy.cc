@@ -45,15 +45,16 @@ uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed) {
 
 void entropy(Burst& burst, const Tables& tables) {
   const HashSeed seed = tables.node->seed;
-  burst.kernels->hash(burst, seed);
-  if (!burst.traits.has(Route::kFixedHash | Route::kRandomHash)) return;
-  for (size_t i = 0; i < burst.size; ++i) {
+  for_each_bit(burst.kernels->hash(burst, seed), [&](size_t i) {
     const Route& route = tables.route(burst.route[i]);
-    if (route.has(Route::kFixedHash))
-      burst.hash[i] = hash_finish(seed.start, uint32_t{route.operand}, seed);
-    if (route.has(Route::kRandomHash))
+    if (route.has(Route::kRandomHash)) {
       burst.hash[i] = HashSeed::from(++burst.random + seed.start).start;
-  }
+    } else if (route.has(Route::kFixedHash)) {
+      burst.hash[i] = hash_finish(seed.start, uint32_t{route.operand}, seed);
+    } else {
+      burst.hash[i] = hash_one(burst, i, seed);
+    }
+  });
 }
 
 }  // namespace braid

@@ -10,7 +10,7 @@ void entropy(Burst& burst, const Tables& tables);
 
 uint32_t hash_by(KeyPolicy keys, Bytes packet, HashSeed seed);
 
-/// The hash of frame `i` alone, by the scalar walk.
+/// The hash of the keys of frame `i` alone, by the scalar walk.
 uint32_t hash_one(const Burst& burst, size_t i, HashSeed seed);
 
 }  // namespace braid

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <array>
+#include <bit>
 
 #include "pipelines/entropy/alike_kernel.h"
 #include "pipelines/entropy/entropy.h"
@@ -21,10 +22,12 @@ class VectorEntropy {
   using Chunk = Simd::Chunk;
   static constexpr uint32_t kChunkWords = 4;
   static constexpr uint32_t kChunkSize = 16;
+  static constexpr uint32_t kUnsupported = feature::unsupported(feature::kEntropy, 0);
 
  public:
-  [[gnu::flatten]] static void hash(Burst& burst, HashSeed seed) {
+  [[gnu::flatten]] static uint64_t hash(Burst& burst, HashSeed seed) {
     if (!VectorEntropyAlike<Simd>::hash(burst, seed)) VectorEntropy(burst, seed).run();
+    return L::frames_with(burst, kUnsupported);
   }
 
  private:
@@ -72,9 +75,13 @@ class VectorEntropy {
     return load<Words>(&column[n * Simd::kLanes]);
   }
   Words head(size_t n, size_t at) const { return lanes(burst_.header_cache[at], n); }
-  Words max_depth(size_t n) const { return lanes(burst_.keys, n) & 0xFF; }
-  Words ip_depth(size_t n) const { return lanes(burst_.keys, n) >> 8 & 0xFF; }
-  Words flags(size_t n) const { return lanes(burst_.keys, n) >> 16; }
+  Words max_depth(size_t n) const {
+    return L::byte(lanes(burst_.keys, n), offsetof(KeyPolicy, max_depth));
+  }
+  Words ip_depth(size_t n) const {
+    return L::byte(lanes(burst_.keys, n), offsetof(KeyPolicy, ip_depth));
+  }
+  Words flags(size_t n) const { return lanes(burst_.keys, n) >> 8 * offsetof(KeyPolicy, flags); }
 
   /// Points the wanted lanes at `offset`, and returns those that have `size` bytes there.
   Mask aim(Pointers& at, size_t n, Mask wanted, Words offset, uint32_t size) const {
@@ -88,10 +95,11 @@ class VectorEntropy {
     group.state = all(seed_.start);
     group.side = group.depth = Words{};
     const Mask present = Simd::first_lanes(burst_.size - n * Simd::kLanes);
-    const Words start = lanes(burst_.keys, n) >> 24;
+    const Words start = L::byte(lanes(burst_.keys, n), offsetof(KeyPolicy, start));
     const Mask labelled = Simd::equal(present, start, all(raw(KeyPolicy::Start::kStack)));
     const Mask ip = Simd::equal(present, start, all(raw(KeyPolicy::Start::kIp)));
-    group.scanning = Simd::any_bit(labelled, lanes(burst_.keys, n), all(0xFFFF));
+    constexpr auto kDepths = std::bit_cast<uint32_t>(KeyPolicy{UINT8_MAX, UINT8_MAX});
+    group.scanning = Simd::any_bit(labelled, lanes(burst_.keys, n), all(kDepths));
     group.no_payload = ~(group.scanning | ip);
     group.after_eli = Mask{};
     group.rare = Simd::without(present, labelled | ip);
@@ -131,7 +139,7 @@ class VectorEntropy {
     for (size_t at = 0; at < Count; ++at) {
       const Words wire = entry_at(at);
       const Words label = Simd::swap_bytes(wire) >> Entry::kLabelShift;
-      const Mask ordinary = Simd::any_bit(scanning, label, all(~0xFU));
+      const Mask ordinary = Simd::any_bit(scanning, label, all(-kFirstOrdinaryLabel));
       VectorFlow<Simd>::add(state, Simd::less(ordinary, above, key_depth), label);
       above += 1;
       depth = Simd::select(scanning, above, depth);

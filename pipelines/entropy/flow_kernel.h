@@ -34,7 +34,7 @@ struct VectorFlow {
   Mask add_packet(Mask wanted, Words flags, const Simd::Wide& packet, Words available,
                   const auto& read_tail) {
     const auto family = [&](uint32_t version, KeyPolicy::Flag flag) {
-      return Simd::equal(Simd::any_bit(wanted, flags, L::all(flag)), packet.words[0] & 0xF0,
+      return Simd::equal(Simd::any_bit(wanted, flags, L::all(flag)), packet.words[0] & kVersionBits,
                          L::all(version << 4));
     };
     const Mask v4 = family(4, KeyPolicy::kIpv4);
@@ -63,10 +63,11 @@ struct VectorFlow {
     add(state, v4, packet[3]);
     add(side, v4, packet[4]);
     const Words claimed = L::ipv4_length(packet[0]);
-    const Words other =
-        ((packet[0] & 0xFF) ^ 0x45) | (packet[1] & Be32(0x3FFF).wire());  // options, a fragment
-    return {packet[5], packet[2] >> 8 & 0xFF, flags, claimed,
-            Simd::less(Simd::equal(v4, other, Words{}), L::all(sizeof(Ipv4Header) + 3), claimed)};
+    const Words options_or_fragment =
+        (L::byte(packet[0], 0) ^ kPlainIpv4) | (packet[1] & Be32(Ipv4Header::kFragmentBits).wire());
+    return {packet[5], L::byte(packet[2], 1), flags, claimed,
+            Simd::less(Simd::equal(v4, options_or_fragment, Words{}),
+                       L::all(sizeof(Ipv4Header) + 3), claimed)};
   }
 
   void take_ipv6(Transport& transport, Mask v6, const Words* packet, const Words* tail,
@@ -81,18 +82,18 @@ struct VectorFlow {
     add(side, v6, tail[1]);
     const Words first = Simd::swap_bytes(packet[0]);
     const Words second = Simd::swap_bytes(packet[1]);
-    transport = {
-        Simd::select(v6, tail[2], transport.ports),
-        Simd::select(v6, (first & 0xFFFFF) << 8 | (second >> 8 & 0xFF), transport.protocol_key),
-        Simd::select(v6, transport.flags >> KeyPolicy::kIpv6Shift, transport.flags),
-        Simd::select(v6, L::ipv6_length(packet[1]), transport.claimed),
-        transport.plain |
-            Simd::less(Simd::less(v6, L::all(kWithTail - 1), available), L::all(3), second >> 16)};
+    transport = {Simd::select(v6, tail[2], transport.ports),
+                 Simd::select(v6, (first & kFlowLabelBits) << 8 | L::byte(second, 1),
+                              transport.protocol_key),
+                 Simd::select(v6, transport.flags >> KeyPolicy::kIpv6Shift, transport.flags),
+                 Simd::select(v6, L::ipv6_length(packet[1]), transport.claimed),
+                 transport.plain | Simd::less(Simd::less(v6, L::all(kWithTail - 1), available),
+                                              L::all(3), second >> 16)};
   }
 
   /// Returns the lanes that have TCP or UDP.
   Mask add_transport(const Transport& transport) {
-    const Words number = transport.protocol_key & 0xFF;
+    const Words number = L::byte(transport.protocol_key, 0);
     const Mask tcp = Simd::equal(transport.plain, number, L::all(protocol::kTcp));
     const Mask udp = Simd::equal(transport.plain, number, L::all(protocol::kUdp));
     const Mask with_ports = Simd::any_bit(tcp, transport.flags, L::all(KeyPolicy::kTcpIpv4)) |

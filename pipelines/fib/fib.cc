@@ -54,7 +54,7 @@ void take_header(Burst& burst, size_t i, size_t length, uint8_t ttl, uint8_t dsc
       top_for_ip(dscp, burst.ip[i] == Ip::kInheritsTtl ? burst.top[i].ttl() : ttl, classes);
 }
 
-/// RFC 1812 §5.2.2 and §5.3.7, RFC 4291 §2.5. False if that settles the packet.
+/// RFC 1812 §5.2.2 and §5.3.7, RFC 4291 §2.5. False if the packet is dropped or punted.
 bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
   const auto drop = [&](Drop reason) { return burst.drop(i, reason), false; };
   const Bytes data = burst.from(i, burst.stack[i]);
@@ -77,7 +77,7 @@ bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
   return true;
 }
 
-/// The same for the usual IPv4 packet under a label or a tag. False if it is anything else.
+/// Checks the usual IPv4 packet under a label or a tag. False if it is anything else.
 bool check_plain_ipv4(Burst& burst, size_t i, const ClassMap& classes) {
   const Bytes data = burst.from(i, burst.stack[i]);
   if (data.size() < sizeof(Ipv4Header) || data[0] != kPlainIpv4) return false;

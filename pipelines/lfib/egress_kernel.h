@@ -10,6 +10,8 @@ class VectorEgress : Lanes<Simd> {
   using Words = Simd::Words;
   using Mask = Simd::Mask;
 
+  static constexpr uint32_t kUnsupported = feature::unsupported(feature::kLookUp, Route::kPipeTtl);
+
  public:
   [[gnu::flatten]] static uint64_t pop_to_ipv4(Burst& burst, const Tables& tables, uint64_t which,
                                                TrafficCounter* counters) {
@@ -18,18 +20,17 @@ class VectorEgress : Lanes<Simd> {
     L::each(burst, [&](size_t first) {
       const Words action_flags = L::at(burst.action_flags, first);
       const Words label = L::at(burst.top, first);
-      Mask ends = L::equal(L::lanes_of((which & ~burst.stale_cache) >> first),
-                           action_flags & (kActionBits | feature_bits(Route::kPropagateTc)),
-                           L::all(raw(Action::kPop)));
+      Mask ends = L::with_flags(L::lanes_of((which & ~burst.stale_cache) >> first), action_flags,
+                                Route::flags_of(Action::kPop), Route::kActionBits | kUnsupported);
       ends = L::any_bit(ends, label, L::all(Entry::kBottomBit));
       if (!L::any(ends)) return;
 
       const auto head = [&](size_t n) { return L::at(burst.header_cache[n], first); };
       const VectorIpv4<Simd> ip{head(1), head(2), head(3), head(4), head(5)};
       ends = L::equal(ends, ip.faults(L::at(burst.length, first) - kPacketAt), Words{});
-      const Mask pipe = L::any_bit(ends, action_flags, L::all(feature_bits(Route::kPipeTtl)));
+      const Mask pipe = L::any_bit(ends, action_flags, L::all(Route::kPipeTtl));
       store(&burst.top[first],
-            L::select(ends, ip.top() | L::select(pipe, ip.ttl(), label & 0xFF), label));
+            L::select(ends, ip.top() | L::select(pipe, ip.ttl(), label & Entry::kTtlBits), label));
       store(&burst.destination[first],
             L::select(ends, L::swap_bytes(ip.destination), L::at(burst.destination, first)));
       store(&lengths[first], ip.length() + kPacketAt);

@@ -9,6 +9,11 @@ class VectorLfib : Lanes<Simd> {
   using L = Lanes<Simd>;
   using Words = Simd::Words;
 
+  /// `read_routes` takes only routes that forward. The first two matter where a label ends, and
+  /// look_up sets the class once all routes are known.
+  static constexpr uint32_t kUnsupported = feature::unsupported(
+      feature::kLookUp, Route::kPipeTtl | Route::kPropagateTc | Route::kFixedTc);
+
  public:
   [[gnu::flatten]] static void find_labels(Burst& burst, const Tables& tables) {
     if (tables.label_index.buckets != nullptr) return find_in_index(burst, tables);
@@ -27,7 +32,8 @@ class VectorLfib : Lanes<Simd> {
 
     prefetch(burst, tables, [&](size_t i) { return &tables.route(burst.route[i]); });
 
-    // The bits that are set in some route's traits, and those that are clear in some spread.
+    // The bits that are set in some route's traits, and those that are clear in some bucket table
+    // ID.
     Words set_low{};
     Words set_high{};
     Words clear_low{};
@@ -40,9 +46,11 @@ class VectorLfib : Lanes<Simd> {
             return arena + size_t{raw(burst.route[first + lane])} * kCellSize;
           }).words;
       const auto forwards =
-          L::equal(L::every(), action_flags & kActionBits, L::all(raw(Action::kForward)));
+          L::with_flags(L::every(), action_flags, Route::flags_of(Action::kForward),
+                        Route::kActionBits | kUnsupported);
       store(&burst.buckets[first], buckets);
       store(&burst.action_flags[first], action_flags);
+      static_assert(sizeof(TrafficCounter) == 16, "or the bits above the ID would stay");
       store(&burst.counter_offset[first], counter * uint32_t{sizeof(TrafficCounter)});
       store(&burst.keys[first], keys);
       set_low = L::select(forwards, set_low | buckets, set_low);

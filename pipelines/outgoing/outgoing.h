@@ -64,7 +64,7 @@ struct Outgoing {
     return (label_count() + (pair != 0 ? 2 : 0) + (alert_tc ? 1 : 0)) * kEntrySize;
   }
 
-  /// Whether `more` bytes and the link header fit in front. If not, the frame is settled.
+  /// Whether `more` bytes and the link header fit in front. If not, the frame is dropped.
   bool fits(size_t more) const {
     const size_t added = adjacency().header_size + more;
     if (added + rest().size() > adjacency().max_frame) [[unlikely]] {

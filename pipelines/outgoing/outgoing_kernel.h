@@ -24,24 +24,39 @@ class VectorOutgoing {
   }
 
   static_assert(offsetof(NextHop, link) == 4 && offsetof(NextHop, label_count) == 6);
-  Words link(size_t first) const { return L::at(burst_.link_and_count, first) & 0xFFFF; }
-  Words label_count(size_t first) const { return L::at(burst_.link_and_count, first) >> 16 & 0xFF; }
+  Words link(size_t first) const { return L::low_half(L::at(burst_.link_and_count, first)); }
+  Words label_count(size_t first) const { return L::byte(L::at(burst_.link_and_count, first), 2); }
 
   /// The second half of each frame's Adjacency.
-  Simd::Chunk gather_links(size_t first) const {
+  struct Links {
+    Words ports;  // the two halves of `exits`
+    Words other_exits;
+    Words max_frame;
+    Words max_untagged_frame;
+    Words header_size;
+  };
+
+  Links gather_links(size_t first) const {
     static_assert(offsetof(Adjacency, exits) == 16 && offsetof(Adjacency, max_frame) == 24 &&
                   offsetof(Adjacency, max_untagged_frame) == 26 &&
-                  offsetof(Adjacency, header_size) == 28 && offsetof(Adjacency, is_bundle) == 30);
-    return L::gather([&](size_t lane) {
-      return adjacencies_ + (burst_.link_and_count[first + lane] & 0xFFFF) * sizeof(Adjacency) + 16;
-    });
+                  offsetof(Adjacency, header_size) == 28);
+    const auto [ports, other_exits, limits, rest] =
+        L::gather([&](size_t lane) {
+          const uint16_t link = burst_.link_and_count[first + lane];
+          return adjacencies_ + link * sizeof(Adjacency) + offsetof(Adjacency, exits);
+        }).words;
+    return {ports, other_exits, L::low_half(limits), limits >> 16, L::byte(rest, 0)};
   }
 
   /// The header's third word, as patch_ipv4 leaves it.
   static Words with_ipv4_ttl(Words word, Words ttl) {
-    const Words sum = 2 * 0xFFFF - (word >> 16) + ttl - (word & 0xFF);
-    return (~(sum + (sum << 16 | sum >> 16)) & 0xFFFF0000) | (word & 0xFF00) | ttl;
+    constexpr uint32_t kProtocolBits = 0xFF00;
+    const Words sum = 2 * UINT16_MAX - (word >> 16) + ttl - L::byte(word, 0);
+    return (~(sum + (sum << 16 | sum >> 16)) & kHighHalf) | (word & kProtocolBits) | ttl;
   }
+
+  /// For a word from the wire that ends in a TTL: a label's, or the second of IPv6.
+  static auto with_last_byte(auto word, auto ttl) { return (word & ~0U >> 8) | ttl << 24; }
 
   /// Makes the frame begin `start` bytes further on, and have its length in the burst.
   void resize(size_t i, int start) const {

@@ -8,7 +8,8 @@ namespace braid {
 /// The first bytes of the IPv4 addresses that need no closer look.
 inline constexpr auto kOrdinaryFirstByte = [] {
   std::array<uint8_t, 256> table{};
-  for (size_t first = 1; first < 224; ++first) table[first] = first == 127 ? 0 : 1;
+  for (size_t first = 1; first < kFirstMulticastNetwork; ++first)
+    table[first] = first == kLoopbackNetwork ? 0 : 1;
   return table;
 }();
 
@@ -26,8 +27,6 @@ inline uint32_t plain_ipv4_length(const uint8_t* header, uint32_t available) {
   }
   return length;
 }
-
-inline constexpr uint8_t kPlainIpv4 = 0x45;
 
 inline bool is_by_precedence(const ClassMap& classes) {
   static constexpr ClassMap kUsual = ClassMap::by_precedence();

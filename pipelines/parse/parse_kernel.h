@@ -63,17 +63,17 @@ class VectorParse : Lanes<Simd> {
             return burst.mbuf[first + lane];
           }).words;
       const auto buffer = L::zip(low, high);
-      const auto offset = L::zip(shorts & 0xFFFF, Words{});
+      const auto offset = L::zip(L::low_half(shorts), Words{});
       store(&burst.frame[first], Simd::add_pairs(buffer.low, offset.low));
       store(&burst.frame[first + Simd::kLanes / 2], Simd::add_pairs(buffer.high, offset.high));
-      return {shorts & 0xFFFF, length, shorts >> 16};
+      return {L::low_half(shorts), length, shorts >> 16};
     } else {
       const auto fields = L::gather_wide([&](size_t lane) {
         const rte_mbuf* mbuf = burst.mbuf[first + lane];
         burst.frame[first + lane] = static_cast<uint8_t*>(mbuf->buf_addr) + mbuf->data_off;
         return reinterpret_cast<const uint8_t*>(&mbuf->data_off);
       });
-      return {fields.words[0] & 0xFFFF, fields.words[5], fields.words[6] & 0xFFFF};
+      return {L::low_half(fields.words[0]), fields.words[5], L::low_half(fields.words[6])};
     }
   }
 
@@ -107,7 +107,7 @@ class VectorParse : Lanes<Simd> {
     const Words mac_start = L::all(load<uint32_t>(port.usual_header.data()));
     const Words mac_end_and_type = L::all(load<uint16_t>(&port.usual_header[4]) | type_word);
     const Words start_bits = L::all(load<uint32_t>(port.usual_mask.data()));
-    const Words end_bits = L::all(load<uint16_t>(&port.usual_mask[4]) | 0xFFFF0000);
+    const Words end_bits = L::all(load<uint16_t>(&port.usual_mask[4]) | kHighHalf);
 
     uint64_t taken = 0;
     L::each(burst, [&](size_t first) {

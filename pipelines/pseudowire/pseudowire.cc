@@ -10,7 +10,7 @@ constexpr size_t kTagAt = kMacsSize;
 
 Entry flow_label(const Outgoing& out) { return {Label{out.entropy_label()}, 0, true, 1}; }
 
-/// Both move the MACs, so that the rest of the frame stays where it is.
+/// Adding and removing a tag move the MACs, so that the rest of the frame stays where it is.
 void insert_tag(Outgoing& out, uint16_t control) {
   out.kept -= kVlanTagSize;
   std::memmove(out.kept, out.kept + kVlanTagSize, kMacsSize);
@@ -120,7 +120,7 @@ Exits leave_pseudowire(Outgoing& out) {
   } else {
     uint8_t* control = out.kept + kTagAt + sizeof(Be16);
     store(control,
-          Be16(static_cast<uint16_t>((load<Be16>(control).value() & 0xF000) | circuit.vlan)));
+          Be16(static_cast<uint16_t>((load<Be16>(control).value() & ~kVlanIdBits) | circuit.vlan)));
   }
   pad_runt(out);
   return out.send_as_it_is();

@@ -24,8 +24,10 @@ class VectorRestack : VectorOutgoing<Simd> {
  private:
   using Out::burst_;
   using typename Out::Row;
-  static constexpr uint32_t kUnusual = Route::kPipeTtl | Route::kPopPair | Route::kPropagateTc |
-                                       Route::kPoliced | Route::kEndsPseudowire;
+  static constexpr uint32_t kNoLabelled =
+      feature::unsupported(feature::kRewrite, Route::kFixedHash);  // which no pair will carry
+  static constexpr uint32_t kNoIp =
+      feature::unsupported(feature::kRewrite, Route::kTakesIp | Route::kPushPair);
   static constexpr uint32_t kMargin = kEntrySize;  // for Adjacency::unlabelled_overhead
   static constexpr uint32_t kSpill = sizeof(Row) - kMacsSize;
 
@@ -35,7 +37,7 @@ class VectorRestack : VectorOutgoing<Simd> {
   uint64_t run(uint64_t which) {
     L::each(burst_, [&](size_t first) {
       const Mask wanted = L::any_bit(L::lanes_of(which >> first), L::at(burst_.top, first),
-                                     L::all(0xFE));  // TTL above 1
+                                     L::all(Entry::kTtlAboveOne));
       if (L::any(wanted)) plan(first, wanted);
     });
     for_each_frame(keeps_ip_, [&](size_t i) { store(burst_.frame[i] + ttl_at_[i], ttl_word_[i]); });
@@ -50,18 +52,14 @@ class VectorRestack : VectorOutgoing<Simd> {
 
   void plan(size_t first, Mask usual) {
     const Words action_flags = L::at(burst_.action_flags, first);
-    const auto has = [&](Mask among, uint32_t any_of) {
-      return L::any_bit(among, action_flags, L::all(feature_bits(any_of)));
-    };
-    usual = L::without(usual, has(usual, kUnusual));
-    const Mask is_ip = has(usual, Route::kPlainPush);
-    usual = is_ip | L::without(usual, has(usual, Route::kNoPlainSwap));
+    const Mask is_ip = L::with_flags(usual, action_flags, Route::kTakesIp, kNoIp);
+    usual = is_ip | L::no_bit(usual, action_flags, L::all(kNoLabelled));
 
     const Words count = Out::label_count(first);
     const Mask labelled = L::less(usual, Words{}, count);
-    const Words pair =
-        L::select(has(labelled, Route::kPushPair),
-                  L::least(action_flags >> kPairBelowShift & kPairBelowBits, count), Words{});
+    const Words pair = L::select(
+        L::any_bit(labelled, action_flags, L::all(Route::kPushPair)),
+        L::least((action_flags & ~Route::kActionBits) >> Route::kPairBelowShift, count), Words{});
     const Mask paired = L::less(usual, Words{}, pair);
     const Words kept = L::at(burst_.stack, first) + L::select(is_ip, Words{}, L::all(kEntrySize));
     const Mask keeps_ip = is_ip | L::any_bit(L::without(usual, labelled), L::at(burst_.top, first),
@@ -70,15 +68,15 @@ class VectorRestack : VectorOutgoing<Simd> {
                     .type = L::all(ethertype::kMpls.wire())};
     if (L::any(keeps_ip)) payload = plan_packet(first, keeps_ip, kept, payload);
 
-    const typename Simd::Chunk link = Out::gather_links(first);
-    const Words header_size = link.words[3] & 0xFF;
+    const typename Out::Links link = Out::gather_links(first);
+    const Words header_size = link.header_size;
     const Words entries = (count + L::select(paired, L::all(2), Words{})) * kEntrySize;
     const Words length = header_size + entries + payload.length;
     const Words start = kept - entries - header_size;
-    usual = L::less(L::no_bit(usual, link.words[3], L::all(0xFF0000)), L::all(kEntrySize - 1),
-                    payload.length);
-    usual = L::less(usual, L::select(labelled, length, length + kMargin),
-                    (link.words[2] & 0xFFFF) + 1) &
+    // Only links with an Ethernet header of their own, which a bundle lacks.
+    usual = L::less(usual, L::all(kEthernetSize - 1), header_size);
+    usual = L::less(usual, L::all(kEntrySize - 1), payload.length);
+    usual = L::less(usual, L::select(labelled, length, length + kMargin), link.max_frame + 1) &
             L::no_bit(usual, L::at(burst_.headroom, first) + start - kSpill, L::all(1U << 31));
 
     store(&kept_[first], kept);
@@ -90,8 +88,8 @@ class VectorRestack : VectorOutgoing<Simd> {
     store(&burst_.length[first], L::select(usual, length, L::at(burst_.length, first)));
     L::narrow(&burst_.link[first],
               L::select(usual, Out::link(first), L::widen(&burst_.link[first])));
-    burst_.exits |= uint64_t{L::union_of(L::select(usual, link.words[1], Words{}))} << 32 |
-                    L::union_of(L::select(usual, link.words[0], Words{}));
+    burst_.exits |= uint64_t{L::union_of(L::select(usual, link.other_exits, Words{}))} << 32 |
+                    L::union_of(L::select(usual, link.ports, Words{}));
     taken_ |= L::bits_at(usual, first);
     labelled_ |= L::bits_at(usual & labelled, first);
     paired_ |= L::bits_at(paired, first);
@@ -113,15 +111,16 @@ class VectorRestack : VectorOutgoing<Simd> {
     const Words* words = packet.words;
     const Words length4 = L::ipv4_length(words[0]);
     const Words length6 = L::ipv6_length(words[1]);
-    Mask v4 = L::equal(wanted, words[0] & 0xFF, L::all(0x45));
-    v4 = L::any_bit(L::less(v4, L::all(sizeof(Ipv4Header) - 1), length4), words[4] ^ 127,
-                    L::all(0xFF));
-    const Mask v6 = L::any_bit(L::equal(wanted, words[0] & 0xF0, L::all(0x60)), words[6], ~Words{});
+    Mask v4 = L::equal(wanted, L::byte(words[0], 0), L::all(kPlainIpv4));
+    v4 = L::any_bit(L::less(v4, L::all(sizeof(Ipv4Header) - 1), length4),
+                    words[4] ^ kLoopbackNetwork, L::all(UINT8_MAX));
+    const Mask v6 =
+        L::any_bit(L::equal(wanted, words[0] & kVersionBits, L::all(6 << 4)), words[6], ~Words{});
 
-    const Words ttl = (L::at(burst_.top, first) & 0xFF) - 1;
+    const Words ttl = (L::at(burst_.top, first) & Entry::kTtlBits) - 1;
     store(&ttl_at_[first], offset + L::select(v4, L::all(8), L::all(4)));
     store(&ttl_word_[first],
-          L::select(v4, Out::with_ipv4_ttl(words[2], ttl), (words[1] & 0xFFFFFF) | ttl << 24));
+          L::select(v4, Out::with_ipv4_ttl(words[2], ttl), Out::with_last_byte(words[1], ttl)));
 
     const Words length = L::select(v4, length4, length6);
     const Words type =
@@ -150,7 +149,7 @@ class VectorRestack : VectorOutgoing<Simd> {
     const uint32_t* labels = hop.stack(Out::arena_).data();
     const int count = hop.label_count;
     const uint32_t top = burst_.top[i].word();
-    const uint32_t class_and_ttl = (top & 0xEFF) - 1;
+    const uint32_t class_and_ttl = (top & Entry::kTcAndTtlBits) - 1;
     uint8_t* kept = burst_.frame[i] + kept_[i];
     const int above = Paired ? static_cast<int>(pair_[i]) : 0;
     prepend(kept, labels + count, count - above, class_and_ttl, top & Entry::kBottomBit);

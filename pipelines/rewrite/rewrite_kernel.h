@@ -20,8 +20,15 @@ class VectorRewrite : VectorOutgoing<Simd> {
   }
 
  private:
-  static constexpr uint32_t kNoPlainPop = Route::kNoPlainSwap | Route::kPopPair | Route::kPipeTtl |
-                                          Route::kPropagateTc | Route::kPoliced;
+  // A passed-down class and a meter's mark are in `top` by now, and need more only where a header
+  // is exposed. A fixed hash matters only to a pushed pair.
+  static constexpr uint32_t kNoPop = feature::unsupported(feature::kRewrite, Route::kFixedHash);
+  static constexpr uint32_t kNoSwap = feature::unsupported(
+      feature::kRewrite, Route::kFixedHash | Route::kPipeTtl | Route::kPopPair |
+                             Route::kPropagateTc | Route::kPoliced);
+  static constexpr uint32_t kNoPush =
+      feature::unsupported(feature::kRewrite, Route::kTakesIp | Route::kPushPair |
+                                                  Route::kPropagateTc | Route::kPoliced);
 
   using Out::adjacencies_;
   using Out::burst_;
@@ -47,7 +54,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
     L::pad(burst_.hop, burst_.size, Cell::kDiscard);
 
     L::each(burst_, [&](size_t first) { read_hops(first); });
-    const Plan plan = burst_.traits.has(kNoPlainPop) ? plan_all<true>() : plan_all<false>();
+    const Plan plan = burst_.traits.has(kNoPop | kNoSwap) ? plan_all<true>() : plan_all<false>();
     burst_.exits = uint64_t{L::union_of(plan.exits_high)} << 32 | L::union_of(plan.exits_low);
 
     if (L::any(plan.other_links)) {
@@ -67,26 +74,26 @@ class VectorRewrite : VectorOutgoing<Simd> {
   /// With the eight bytes before each, which are of its own block; those after it may not be.
   void read_hops(size_t first) {
     const Chunk hop = L::gather([&](size_t lane) { return &Out::hop(first + lane) - 1; });
-    store(&entry_[first], hop.words[2]);
-    store(&burst_.link_and_count[first], hop.words[3]);
-    store(&adjacency_[first], (hop.words[3] & 0xFFFF) * uint32_t{sizeof(Adjacency)});
+    const Words labels = hop.words[2];
+    const Words link_and_count = hop.words[3];
+    store(&entry_[first], labels);
+    store(&burst_.link_and_count[first], link_and_count);
+    store(&adjacency_[first], L::low_half(link_and_count) * uint32_t{sizeof(Adjacency)});
   }
 
-  struct Links {
-    Words ports;
-    Words other_exits;
-    Words longest;
-  };
-
-  Links links_of(size_t first, Words link) const {
+  /// All that a plain swap needs of them.
+  Out::Links links_of(size_t first, Words link) const {
     if constexpr (Simd::kPermutes) {
       if (!L::any(L::any_bit(L::every(), link, L::all(-FirstLinks::kCount)))) [[likely]] {
         const Words rest = Simd::pick(first_links_.rest, link);
-        return {Simd::pick(first_links_.ports, link), rest & 0xFFFF, rest >> 16};
+        return {.ports = Simd::pick(first_links_.ports, link),
+                .other_exits = L::low_half(rest),
+                .max_frame = Words{},
+                .max_untagged_frame = rest >> 16,
+                .header_size = Words{}};
       }
     }
-    const Chunk adjacency = Out::gather_links(first);
-    return {adjacency.words[0], adjacency.words[1], adjacency.words[2] >> 16};
+    return Out::gather_links(first);
   }
 
   /// Without `Features`, no route has one that matters here, and so none pushes.
@@ -99,43 +106,44 @@ class VectorRewrite : VectorOutgoing<Simd> {
     return plan;
   }
 
-  /// Settled frames have TTL 0, and those that were popped or tagged another offset.
+  /// Dropped frames have TTL 0, and those that were popped or tagged another offset.
   template <bool Features>
   void add_to(Plan& plan, size_t first, Mask present) {
     const Words top = L::at(burst_.top, first);
     const Words link = Out::link(first);
     const Words count = Out::label_count(first);
-    const auto [ports, other_exits, longest] = links_of(first, link);
-    const Mask usual = L::any_bit(
-        L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top, L::all(0xFE));
+    const auto links = links_of(first, link);
+    const Mask usual =
+        L::any_bit(L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top,
+                   L::all(Entry::kTtlAboveOne));
     Mask swap = L::equal(usual, count, L::all(1));
     Mask pop = L::no_bit(usual, count | (top & Entry::kBottomBit), ~Words{});
     Mask push{};
     Words length = L::at(burst_.length, first);
     length = L::select(pop, length - kEntrySize, length);
-    Words rest = (top & 0xFFF) - 1;
+    Words rest = (top & (Entry::kTcAndTtlBits | Entry::kBottomBit)) - 1;
     if constexpr (Features) {
       const Words features = L::at(burst_.action_flags, first);
-      // With its head, a packet to push is plain IPv4.
+      // A packet to push is plain IPv4 if its header is cached.
       push = L::less(swap & L::lanes_of(~burst_.stale_cache >> first), L::all(kPushRoom - 1),
                      L::at(burst_.headroom, first));
-      push = L::any_bit(push, features, L::all(feature_bits(Route::kPlainPush)));
-      swap = L::no_bit(swap, features, L::all(feature_bits(Route::kNoPlainSwap)));
-      pop = L::no_bit(pop, features, L::all(feature_bits(kNoPlainPop)));
-      const Mask pair = L::any_bit(push, features, L::all(feature_bits(Route::kPushPair)));
+      push = L::with_flags(push, features, Route::kTakesIp, kNoPush);
+      swap = L::no_bit(swap, features, L::all(kNoSwap));
+      pop = L::no_bit(pop, features, L::all(kNoPop));
+      const Mask pair = L::any_bit(push, features, L::all(Route::kPushPair));
       length =
           L::select(pair, length + 3 * kEntrySize, L::select(push, length + kEntrySize, length));
       if (L::any(push)) plan_push(first, pair, rest);
       plan.pairs |= L::bits_at(pair, first);
     }
 
-    const Mask done = L::less(swap | pop | push, length, longest + 1);
+    const Mask done = L::less(swap | pop | push, length, links.max_untagged_frame + 1);
     L::narrow(&burst_.link[first], L::select(done, link, Words{}));
     store(&burst_.length[first], L::select(done, length, L::at(burst_.length, first)));
     store(&entry_[first], L::swap_bytes(L::at(entry_, first) << Entry::kLabelShift | rest));
-    plan.exits_low = L::select(done, plan.exits_low | ports, plan.exits_low);
-    plan.exits_high = L::select(done, plan.exits_high | other_exits, plan.exits_high);
-    plan.other_links |= L::any_bit(done, link ^ burst_.link_and_count[0], L::all(0xFFFF));
+    plan.exits_low = L::select(done, plan.exits_low | links.ports, plan.exits_low);
+    plan.exits_high = L::select(done, plan.exits_high | links.other_exits, plan.exits_high);
+    plan.other_links |= L::any_bit(done, link ^ burst_.link_and_count[0], L::all(kLinkIds - 1));
     plan.swaps |= L::bits_at(done & swap, first);
     plan.pops |= L::bits_at(done & pop, first);
     if constexpr (Features) plan.pushes |= L::bits_at(done & push, first);
@@ -143,10 +151,11 @@ class VectorRewrite : VectorOutgoing<Simd> {
 
   /// The entries are as Outgoing::push_labels has them.
   void plan_push(size_t first, Mask pair, Words rest) {
-    store(&ttl_word_[first], Out::with_ipv4_ttl(L::at(burst_.header_cache[2], first), rest & 0xFF));
+    store(&ttl_word_[first],
+          Out::with_ipv4_ttl(L::at(burst_.header_cache[2], first), rest & Entry::kTtlBits));
     if (!L::any(pair)) return;
 
-    const Words top = L::at(entry_, first) << Entry::kLabelShift | (rest & 0xEFF);
+    const Words top = L::at(entry_, first) << Entry::kLabelShift | (rest & Entry::kTcAndTtlBits);
     const auto [indicator, entropy] = EntropyPair(label_from_hash(L::at(burst_.hash, first)), rest);
     const auto between = [](Words before, Words after) {
       return L::swap_bytes(before << 16 | after >> 16);
@@ -174,7 +183,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
   void pop(size_t i) const {
     const uint32_t ttl = burst_.top[i].ttl() - 1;
     uint8_t* frame = grow(i, -int{kEntrySize});
-    store_header(header(i), frame, (load<uint32_t>(frame + kEthernetSize) & 0xFFFFFF) | ttl << 24);
+    store_header(header(i), frame, Out::with_last_byte(load<uint32_t>(frame + kEthernetSize), ttl));
   }
 
   void push(size_t i) const {

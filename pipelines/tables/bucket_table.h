@@ -24,7 +24,7 @@ struct Run {
   bool operator==(const Run&) const = default;
 };
 
-/// Hash bucket → next hop number. Most spreads are a few runs of adjacent buckets, which fit here,
+/// Hash bucket → next hop number. Most tables are a few runs of adjacent buckets, which fit here,
 /// so a million routes with different shares stay small. The others lie in the arena.
 struct alignas(32) BucketTable {
   static constexpr uint32_t kMaxRuns = 8;

@@ -32,7 +32,7 @@ struct Encapsulation;
 
 /// The parts of a link that only some frames need.
 struct LinkDetail {
-  const Encapsulation* encapsulation = nullptr;  // of a passage: a tunnel on another link
+  const Encapsulation* encapsulation = nullptr;  // of a tunnel adjacency: a tunnel on another link
   IpAddress peer;                                // unspecified if it is not known
   uint16_t mtu = 0;                              // the least of a bundle's
   // Of a bundle.

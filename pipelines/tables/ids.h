@@ -18,7 +18,7 @@ enum class PrefixId : uint32_t { kNone = 0 };
 enum class Cell : uint32_t {
   kNoRoute = 0,      // the route of a frame that later stages must leave alone
   kDiscard = 3,      // and that route's next hop
-  kUnreachable = 4,  // the next hop of a spread with nothing alive
+  kUnreachable = 4,  // the next hop of a bucket table with nothing alive
 };
 inline constexpr uint32_t kCellSize = 8;
 

@@ -27,9 +27,9 @@ struct alignas(4) KeyPolicy {
     kIp,
     kEthernet,
     kPseudowire,             // a stack that gives no keys, then Ethernet
-    kControlWordPseudowire,  // the same with a control word between them
+    kControlWordPseudowire,  // a stack that gives no keys, a control word, Ethernet
     kGreKey,                 // a tunnel's outer packet, and its entropy
-    kTunnelled,              // the same, and the keys of what it carries
+    kTunnelled,              // a tunnel's outer packet, and what it carries
   };
 
   uint8_t max_depth;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <span>
 
+#include "pipelines/tables/features.h"
 #include "pipelines/tables/ids.h"
 #include "pipelines/tables/key_policy.h"
 #include "pipelines/wire/mpls.h"
@@ -23,36 +24,27 @@ enum class Action : uint8_t {
 /// The first eight bytes of a route. Their union over a burst says which stages it needs.
 struct RouteTraits {
   enum Feature : uint32_t {
-    kPipeTtl = 1 << 0,    // short pipe or pipe: TTLs are not copied between levels
-    kPopPair = 1 << 1,    // RFC 6790 §4.4
-    kPushPair = 1 << 2,   // an ELI and entropy label
-    kFlowLabel = 1 << 3,  // RFC 6391: one is pushed, or in a stitch renewed
-    kControlWord = 1 << 4,
-    kStripTag = 1 << 5,        // RFC 4448 §4.4.1, raw mode on a VLAN
-    kAddTag = 1 << 6,          // and tagged mode on a port
-    kStitch = 1 << 7,          // the swapped label is a pseudowire's
-    kEndsPseudowire = 1 << 8,  // the next hop is the attachment circuit
-    kPropagateTc = 1 << 9,     // a popped label's class goes into what it exposes
-    kFixedTc = 1 << 10,
-    kRandomHash = 1 << 11,
-    kFixedHash = 1 << 12,
-    kPoliced = 1 << 13,
-    kIpAllowed = 1 << 14,
-    kIpForbidden = 1 << 15,
-    kNoPlainSwap = 1 << 16,  // even with one outgoing label, there is more to do
-    kPlainPush = 1 << 17,    // IP under the uniform model, with no entropy label or a hashed one
-    kInnerLabels =
-        1 << 18,  // the route has a group, and its one own next hop has labels to go below
+#define BRAID_FLAG(id, stages, meaning) id = 1U << feature::id,
+    BRAID_ROUTE_FEATURES(BRAID_FLAG)
+#undef BRAID_FLAG
   };
 
+  // Where the fields lie in `action_flags`.
+  static constexpr uint32_t kPairBelowShift = 24;
+  static constexpr uint32_t kActionShift = 29;
+  static constexpr uint32_t kActionBits = ~0U << kActionShift;
+  static_assert(feature::kAll.size() <= kPairBelowShift);
+
   BucketTableId buckets;
-  Action action;
-  uint32_t pair_below : 5;  // how many of the next hop's labels lie above a pushed pair
-  uint32_t features : 19;
+  uint32_t features : kPairBelowShift;
+  /// How many of the next hop's labels lie above a pushed pair.
+  uint32_t pair_below : kActionShift - kPairBelowShift;
+  Action action : 32 - kActionShift;
 
   bool has(uint32_t any_of) const { return (features & any_of) != 0; }
-  /// All but the spread, as one word.
+  /// All but the bucket table, as the one word that kernels read.
   uint32_t action_flags() const { return load<uint64_t>(this) >> 32; }
+  static constexpr uint32_t flags_of(Action of) { return uint32_t{raw(of)} << kActionShift; }
 };
 static_assert(sizeof(RouteTraits) == 8);
 
@@ -73,11 +65,13 @@ struct TraitsSummary {
 /// What a label, a prefix or an attachment circuit leads to. Its next hops follow it in the arena,
 /// so that up to five share its cache line.
 struct alignas(8) Route : RouteTraits {
-  CounterId counter;
+  CounterId counter : 28;  // its offset in bytes fits a word
+  uint32_t ip_allowed : 1;
+  uint32_t ip_forbidden : 1;
   KeyPolicy keys;
   Cell policer;
-  uint32_t
-      operand : 20;  // unless the action says otherwise, a label value that stands for the route
+  /// Unless the action says otherwise, a label value that stands for the route.
+  uint32_t operand : 20;
   uint32_t oa_depth : 8;
   uint32_t fixed_tc : 3;
   uint32_t signals_multipath : 1;
@@ -86,8 +80,8 @@ struct alignas(8) Route : RouteTraits {
   LspAttributes lsp() const {
     return {.signalled = signals_multipath != 0,
             .oa_depth = static_cast<uint8_t>(oa_depth),
-            .ip_allowed = has(kIpAllowed),
-            .ip_forbidden = has(kIpForbidden)};
+            .ip_allowed = ip_allowed != 0,
+            .ip_forbidden = ip_forbidden != 0};
   }
 };
 static_assert(sizeof(Route) == 24);

@@ -33,7 +33,7 @@ struct alignas(32) Adjacency {
   std::array<uint8_t, 16> header;  // both MACs, then the VLAN tag or the ethertype of MPLS
   Exits exits;                     // the port's bit, and kMixedExits if it has several queues
   uint16_t max_frame;              // header and MTU; 0 while the link is down
-  uint16_t max_untagged_frame;     // the same, but 0 unless a plain swap can use the link
+  uint16_t max_untagged_frame;     // max_frame, but 0 unless a plain swap can use the link
   uint8_t header_size;
   PortId port;
   bool is_bundle;
@@ -96,7 +96,7 @@ struct Tables {
   const Cell* labels;  // each label's route
   LabelIndex label_index;
   const BucketTable* bucket_tables;
-  const BucketTableId* backups;  // each buckets's backup group, or kFirstHop
+  const BucketTableId* backups;  // each bucket table's backup group, or kFirstHop
   const Adjacency* adjacencies;
   const LinkDetail* link_details;
   const PortTable* ports;
@@ -108,7 +108,7 @@ struct Tables {
   const std::byte* arena;
   const PuntLimits* punt_limits;  // by class
   const Outages* outages;
-  uint64_t outages_seen;  // the revision that the adjacencies and spreads allow for
+  uint64_t outages_seen;  // the revision that the adjacencies and bucket tables allow for
   uint64_t generation;
   const TunnelIndex* tunnels;  // null if none can arrive
   const Taps* taps;            // null unless frames are being captured

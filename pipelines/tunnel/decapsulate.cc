@@ -100,14 +100,14 @@ class Decapsulator {
   bool pass_congestion_on(const Typed& inner) const {
     constexpr uint8_t kEct1 = 1;
     constexpr uint8_t kCe = 3;
-    const uint8_t outer = tos_of(packet_.data()) & 3;
+    const uint8_t outer = tos_of(packet_.data()) & kEcnBits;
     if (outer != kEct1 && outer != kCe) return true;
     const std::optional<Bytes> packet = inner.type == ethertype::kMpls
                                             ? ip_packet_under(inner.bytes)
                                             : whole_ip_packet(inner.bytes);
     const uint8_t tos = packet ? tos_of(packet->data()) : 0;
-    if (!packet || (tos & 3) == 0) return outer != kCe;
-    if ((tos & 3) != kCe) set_tos(writable(*packet), (tos & ~3) | outer);
+    if (!packet || (tos & kEcnBits) == 0) return outer != kCe;
+    if ((tos & kEcnBits) != kCe) set_tos(writable(*packet), (tos & ~kEcnBits) | outer);
     return true;
   }
 

@@ -182,8 +182,9 @@ class Encapsulator {
 
   void add_ipv4(const Encapsulation& tunnel, uint8_t number, uint8_t tos) {
     // It is never fragmented, so its ID can be 0 (RFC 6864 §4.1).
-    const uint32_t first = Be32(0x45000000 | tos << 16 | (size() + sizeof(Ipv4Header))).wire();
-    constexpr uint32_t kDontFragment = Be32(0x4000).wire();
+    const uint32_t first =
+        Be32(kPlainIpv4 << 24 | tos << 16 | (size() + sizeof(Ipv4Header))).wire();
+    constexpr uint32_t kDontFragment = Be32(Ipv4Header::kDontFragment).wire();
     const uint32_t third = tunnel.ttl | number << 8;
     const uint16_t sum =
         ones_complement_sum({}, uint64_t{first} + kDontFragment + third + tunnel.address_sum);

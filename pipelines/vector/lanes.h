@@ -18,6 +18,8 @@ namespace braid {
 /// What the lanes read whose frames are too short or absent.
 inline constexpr std::array<uint8_t, 48> kIdleLane{};
 
+inline constexpr uint32_t kHighHalf = 0xFFFF0000;
+
 /// Two chunks as one Simd::Wide.
 template <class Wide, class Chunk>
 Wide joined(const Chunk& low, const Chunk& high) {
@@ -44,8 +46,12 @@ struct Lanes : Simd {
     return ((value - lowest) | (highest - value)) >> 31;
   }
 
+  static Words low_half(Words word) { return word & UINT16_MAX; }
+  /// Of a word as it lies in memory.
+  static Words byte(Words word, size_t offset) { return word >> 8 * offset & UINT8_MAX; }
+
   /// The length that a packet claims, from the word of its header that has it.
-  static Words ipv4_length(Words first) { return Simd::swap_bytes(first) & 0xFFFF; }
+  static Words ipv4_length(Words first) { return low_half(Simd::swap_bytes(first)); }
   static Words ipv6_length(Words second) {
     return (Simd::swap_bytes(second) >> 16) + uint32_t{sizeof(Ipv6Header)};
   }
@@ -61,6 +67,21 @@ struct Lanes : Simd {
     return Simd::any_bit(every(), all(bits), at(kBits, 0));
   }
 
+  /// The lanes whose route has all the `wanted` flags, and no other of the `excluded` ones.
+  static Mask with_flags(Mask among, Words action_flags, uint32_t wanted, uint32_t excluded) {
+    return Simd::equal(among, action_flags & (wanted | excluded), all(wanted));
+  }
+
+  /// The frames that are still to be forwarded, and whose route has any of these features.
+  static uint64_t frames_with(const Burst& burst, uint32_t features) {
+    if (!burst.traits.has(features)) return 0;
+    uint64_t found = 0;
+    each(burst, [&](size_t first) {
+      found |= bits_at(Simd::any_bit(every(), at(burst.action_flags, first), all(features)), first);
+    });
+    return found & burst.all() & ~burst.dropped_or_punted;
+  }
+
   static Simd::Chunk gather_at(const Pointers& start, size_t offset) {
     return Simd::gather([&](size_t lane) { return start[lane] + offset; });
   }
@@ -74,7 +95,7 @@ struct Lanes : Simd {
   }
 
   /// A frame's first 38 bytes without the source address: the destination and the type in two
-  /// words, and then its head.
+  /// words, and then the words to cache.
   template <class Address>
   static Simd::Wide gather_frames(Address address) {
     if constexpr (Simd::kPermutes) {
@@ -83,7 +104,7 @@ struct Lanes : Simd {
       const typename Simd::Chunk link = Simd::gather(address);
       typename Simd::Wide rest = Simd::gather_wide([&](size_t lane) { return address(lane) + 6; });
       rest.words[0] = link.words[0];
-      rest.words[1] = (link.words[1] & 0xFFFF) | (rest.words[1] & 0xFFFF0000);
+      rest.words[1] = low_half(link.words[1]) | (rest.words[1] & kHighHalf);
       return rest;
     }
   }
@@ -138,18 +159,5 @@ struct Lanes : Simd {
     return fold(words, [](auto a, auto b) { return a | b; });
   }
 };
-
-// The parts of RouteTraits::action_flags.
-inline constexpr uint32_t kActionBits = 0xFF;
-inline constexpr uint32_t kPairBelowShift = 8;
-inline constexpr uint32_t kPairBelowBits = 0x1F;
-static_assert(offsetof(RouteTraits, action) == 4);
-
-/// Where these features lie in RouteTraits::action_flags.
-inline uint32_t feature_bits(uint32_t features) {
-  RouteTraits traits{};
-  traits.features = features;
-  return traits.action_flags();
-}
 
 }  // namespace braid

@@ -34,6 +34,7 @@ static_assert(sizeof(EthernetHeader) == 14);
 
 inline constexpr uint32_t kEthernetSize = sizeof(EthernetHeader);
 inline constexpr uint32_t kVlanTagSize = 4;
+inline constexpr uint16_t kVlanIdBits = 0xFFF;
 inline constexpr uint32_t kMaxVlanTags = 2;
 inline constexpr uint32_t kMacsSize = 2 * sizeof(Mac);
 
@@ -42,7 +43,7 @@ struct LinkHeader {
   uint32_t size = kEthernetSize;
   Be16 type{0};          // that of a tag if there are more
   uint16_t vlan = 0;     // of the outer tag
-  uint8_t priority = 0;  // likewise
+  uint8_t priority = 0;  // of the outer tag
 };
 
 inline std::optional<LinkHeader> read_link_header(Bytes frame) {
@@ -51,7 +52,7 @@ inline std::optional<LinkHeader> read_link_header(Bytes frame) {
   for (uint32_t tags = 0; tags < kMaxVlanTags && ethertype::is_vlan(header.type); ++tags) {
     if (frame.size() < header.size + kVlanTagSize) return std::nullopt;
     if (tags == 0) {
-      header.vlan = load<Be16>(&frame[kEthernetSize]).value() & 0xFFF;
+      header.vlan = load<Be16>(&frame[kEthernetSize]).value() & kVlanIdBits;
       header.priority = frame[kEthernetSize] >> 5;
     }
     header.size += kVlanTagSize;

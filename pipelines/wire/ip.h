@@ -43,10 +43,27 @@ inline constexpr uint16_t kFirstDynamic = 49152;
 /// Shows that no router has forwarded the packet.
 inline constexpr uint8_t kOnLinkTtl = 255;
 
+// Of a packet's first byte.
+inline constexpr uint8_t kVersionBits = 0xF0;
+inline constexpr uint8_t kPlainIpv4 = 0x45;  // without options
+
+// The first bytes of special IPv4 addresses.
+inline constexpr uint8_t kLoopbackNetwork = 127;
+inline constexpr uint8_t kFirstMulticastNetwork = 224;
+
+inline constexpr uint8_t kEcnBits = 3;
+inline constexpr uint32_t kFlowLabelBits = 0xFFFFF;
+
 using Ipv4Address = std::array<uint8_t, 4>;
 using Ipv6Address = std::array<uint8_t, 16>;
 
 struct Ipv4Header {
+  // The parts of `fragment`.
+  static constexpr uint16_t kDontFragment = 0x4000;
+  static constexpr uint16_t kMoreFragments = 0x2000;
+  static constexpr uint16_t kOffsetBits = 0x1FFF;
+  static constexpr uint16_t kFragmentBits = kMoreFragments | kOffsetBits;
+
   uint8_t version_and_length;
   uint8_t tos;
   Be16 total_length;
@@ -59,9 +76,9 @@ struct Ipv4Header {
   Ipv4Address destination;
 
   uint32_t size() const { return (version_and_length & 0xFU) * 4; }
-  bool is_fragment() const { return (fragment.value() & 0x3FFF) != 0; }
-  bool dont_fragment() const { return (fragment.value() & 0x4000) != 0; }
-  uint32_t fragment_offset() const { return (fragment.value() & 0x1FFFU) * 8; }
+  bool is_fragment() const { return (fragment.value() & kFragmentBits) != 0; }
+  bool dont_fragment() const { return (fragment.value() & kDontFragment) != 0; }
+  uint32_t fragment_offset() const { return (fragment.value() & kOffsetBits) * 8U; }
 };
 static_assert(sizeof(Ipv4Header) == 20);
 
@@ -73,7 +90,7 @@ struct Ipv6Header {
   Ipv6Address source;
   Ipv6Address destination;
 
-  uint32_t flow_label() const { return version_class_flow.value() & 0xFFFFF; }
+  uint32_t flow_label() const { return version_class_flow.value() & kFlowLabelBits; }
 };
 static_assert(sizeof(Ipv6Header) == 40);
 

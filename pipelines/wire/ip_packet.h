@@ -93,7 +93,7 @@ inline void set_tos(uint8_t* header, uint8_t tos) {
 
 /// Keeps the ECN bits.
 inline void set_dscp(uint8_t* header, uint8_t dscp) {
-  set_tos(header, static_cast<uint8_t>((tos_of(header) & 3) | dscp << 2));
+  set_tos(header, static_cast<uint8_t>((tos_of(header) & kEcnBits) | dscp << 2));
 }
 
 /// RFC 1071's sum, in the byte order of the wire. `start` is an earlier sum over an even length.

@@ -30,24 +30,33 @@ inline constexpr uint32_t kControlWordSize = 4;
 class Entry {
  public:
   static constexpr uint32_t kLabelShift = 12;
+  static constexpr uint32_t kTcShift = 9;
+  static constexpr uint32_t kTcBits = 7 << kTcShift;
   static constexpr uint32_t kBottomBit = 0x100;
+  static constexpr uint32_t kTtlBits = 0xFF;
+  static constexpr uint32_t kTcAndTtlBits = kTcBits | kTtlBits;
+  /// A TTL with none of these bits expires here.
+  static constexpr uint32_t kTtlAboveOne = kTtlBits & ~1U;
 
   Entry() = default;
   constexpr explicit Entry(uint32_t word) : word_(word) {}
   constexpr Entry(Label label, uint8_t tc, bool bottom, uint8_t ttl)
-      : word_(raw(label) << kLabelShift | uint32_t{tc} << 9 | (bottom ? kBottomBit : 0) | ttl) {}
+      : word_(raw(label) << kLabelShift | uint32_t{tc} << kTcShift | (bottom ? kBottomBit : 0) |
+              ttl) {}
 
   static Entry read(const uint8_t* from) { return Entry(load<Be32>(from).value()); }
   void write(uint8_t* to) const { store(to, Be32(word_)); }
 
   constexpr uint32_t word() const { return word_; }
   constexpr Label label() const { return Label{word_ >> kLabelShift}; }
-  constexpr uint8_t tc() const { return word_ >> 9 & 7; }
+  constexpr uint8_t tc() const { return (word_ & kTcBits) >> kTcShift; }
   constexpr bool bottom() const { return (word_ & kBottomBit) != 0; }
-  constexpr uint8_t ttl() const { return word_ & 0xFF; }
+  constexpr uint8_t ttl() const { return word_ & kTtlBits; }
 
-  constexpr Entry with_ttl(uint8_t ttl) const { return Entry((word_ & ~0xFFU) | ttl); }
-  constexpr Entry with_tc(uint8_t tc) const { return Entry((word_ & ~0xE00U) | uint32_t{tc} << 9); }
+  constexpr Entry with_ttl(uint8_t ttl) const { return Entry((word_ & ~kTtlBits) | ttl); }
+  constexpr Entry with_tc(uint8_t tc) const {
+    return Entry((word_ & ~kTcBits) | uint32_t{tc} << kTcShift);
+  }
 
  private:
   uint32_t word_;
@@ -60,8 +69,9 @@ struct EntropyPair {
   /// From an entry's last twelve bits, both take the class, the ELI the TTL, and the entropy label
   /// the bottom bit. Its own TTL is 0 (RFC 6790 §4.2).
   [[gnu::always_inline]] EntropyPair(const Word& label, const Word& like)
-      : indicator(raw(Label::kEntropyIndicator) << Entry::kLabelShift | (like & 0xEFF)),
-        entropy(label << Entry::kLabelShift | (like & 0xF00)) {}
+      : indicator(raw(Label::kEntropyIndicator) << Entry::kLabelShift |
+                  (like & Entry::kTcAndTtlBits)),
+        entropy(label << Entry::kLabelShift | (like & (Entry::kTcBits | Entry::kBottomBit))) {}
 
   Word indicator;
   Word entropy;
