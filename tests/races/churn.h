@@ -34,7 +34,7 @@ class Churn {
   // The other labels are anyone's.
   static constexpr Label kGroupLabel{16}, kLinkLabel{17}, kTunnelLabel{18}, kPolicedLabel{19};
 
-  RouteSpec any_route() { return node_.route(KeyPolicy::Start::kStack, {Route::kPushPair}, 0); }
+  RouteSpec any_route() { return node_.route(KeyPolicy::Start::kStack); }
   static RouteSpec route_over(LinkId link) {
     return {.next_hops = {.hops = {{.link = link, .labels = {20}}}}};
   }
@@ -47,8 +47,8 @@ class Churn {
   }
 
   void change_group() {
-    if (group_ && random_.one_in(2)) return store_.change_group(*group_, any_route().next_hops);
-    const auto old = std::exchange(group_, store_.add_group(any_route().next_hops));
+    if (group_ && random_.one_in(2)) return store_.change_group(*group_, node_.hops());
+    const auto old = std::exchange(group_, store_.add_group(node_.hops()));
     store_.set_route(kGroupLabel, {.keys = node_.keys(), .group = group_});
     if (old) store_.erase_group(*old);
   }
@@ -63,7 +63,7 @@ class Churn {
       store(address.octets.data(), random_.below(UINT32_MAX));
       const auto key = PrefixKey::of(VrfId::kDefault, address, random_.pick({8, 8, 10, 24, 28}));
       prefixes_.insert(key);
-      store_.set_route(key, node_.route(KeyPolicy::Start::kIp, {Route::kPushPair}, 0));
+      store_.set_route(key, node_.route(KeyPolicy::Start::kIp));
     }
   }
 

@@ -3,54 +3,22 @@
 #include <set>
 
 #include "dataplane/offline/flow_frame.h"
+#include "tests/unit/each_set.h"
 #include "tests/unit/random_node.h"
 
 namespace braid {
 namespace {
 
-uint64_t parse_nothing(Burst& burst, const PortTable& port) {
-  return kSse4Kernels.parse_labelled(burst, port) | burst.all();
-}
-
-/// Kernels that leave every frame to the stages' code for one frame.
-constexpr Kernels kNoKernels = {
-    .parse_labelled = parse_nothing,
-    .parse_tagged = parse_nothing,
-    .parse_ipv4 = parse_nothing,
-    .find_labels =
-        [](Burst& burst, const Tables& tables) {
-          for (size_t i = 0; i < burst.size; ++i)
-            burst.route[i] = tables.find(burst.top[i].label());
-        },
-    .read_routes = [](Burst& burst, const Tables&, const TrafficCounter*,
-                      TraitsSummary&) { return burst.all(); },
-    .pop_to_ipv4 = [](Burst&, const Tables&, uint64_t which, TrafficCounter*) { return which; },
-    .hash =
-        [](Burst& burst, HashSeed seed) {
-          for (size_t i = 0; i < burst.size; ++i) burst.hash[i] = hash_one(burst, i, seed);
-        },
-    .balance = [](Burst& burst, const Tables&) { return burst.all(); },
-    .rewrite = [](Burst& burst, const Tables&) { return burst.exits = 0, burst.all(); },
-    .restack = [](Burst&, const Tables&, uint64_t which) { return which; }};
-
-class EachSet : public testing::TestWithParam<const char*> {
- protected:
-  void SetUp() override {
-    const auto found = std::ranges::find(usable_kernels(), GetParam(), &Kernels::name);
-    if (found == usable_kernels().end()) GTEST_SKIP() << "this CPU lacks " << GetParam();
-    kernels_ = *found;
-  }
-
-  const Kernels* kernels_ = nullptr;
-};
+class EachSet : public WithKernels {};
 
 void expect_same_hashes(RandomNode& node, std::set<uint32_t>& seen) {
   const Tables& tables = node.store.tables();
   node.receive_any();
   parse(node.burst, tables);
   look_up(node.burst, tables, nullptr);
-  node.burst.kernels->hash(node.burst, tables.node->seed);
+  const uint64_t left = node.burst.kernels->hash(node.burst, tables.node->seed);
   for (size_t i = 0; i < node.burst.size; ++i) {
+    if ((left >> i & 1) != 0) continue;
     ASSERT_EQ(node.burst.hash[i], hash_one(node.burst, i, tables.node->seed))
         << testing::PrintToString(node.frames[i].bytes());
     seen.insert(node.burst.hash[i]);
@@ -67,37 +35,8 @@ TEST_P(EachSet, HashesRandomFramesAsTheScalarWalkDoes) {
   EXPECT_GT(seen.size(), 35'000U) << "too few of the frames had keys";
 }
 
-/// What a burst comes to: its frames and their fates, and its counts.
-auto outcome_of(RandomNode& node) {
-  Burst& burst = node.burst;
-  Counters& counters = node.store.counters().of_worker(0);
-  forward(burst, node.store.tables(), counters);
-  std::vector<std::tuple<LinkId, int, std::vector<uint8_t>>> frames;
-  for (size_t i = 0; i < burst.size; ++i) {
-    const Bytes bytes = node.frames[i].bytes();
-    frames.emplace_back(
-        burst.link[i],
-        burst.link[i] == LinkId::kNone ? -raw(burst.reason[i]) : static_cast<int>(burst.length[i]),
-        std::vector(bytes.begin(), bytes.end()));
-  }
-  std::vector<uint64_t> bytes = {burst.received_bytes, burst.exits};
-  for (const TrafficCounter& route : std::span(counters.routes + 1, 100))
-    bytes.push_back(route.bytes.read());
-  return std::pair(frames, bytes);
-}
-
-TEST_P(EachSet, ForwardsRandomBurstsAsTheCodeForOneFrameDoes) {
-  for (uint32_t seed = 0; seed < 30; ++seed) {
-    RandomNode fast(seed);
-    RandomNode plain(seed);
-    fast.burst.kernels = kernels_;
-    plain.burst.kernels = &kNoKernels;
-    for (int burst = 0; burst < 400; ++burst) {
-      fast.receive_any();
-      plain.receive_any();
-      ASSERT_EQ(outcome_of(fast), outcome_of(plain)) << "seed " << seed << ", burst " << burst;
-    }
-  }
+void run(RandomNode& node) {
+  forward(node.burst, node.store.tables(), node.store.counters().of_worker(0));
 }
 
 TEST_P(EachSet, LabelsThatEndInOneBurstKeepTheirVrfsApart) {
@@ -119,7 +58,7 @@ TEST_P(EachSet, LabelsThatEndInOneBurstKeepTheirVrfsApart) {
     node.burst.mbuf[i] = node.frames.emplace_back(build_flow_frame({}, 0, stack, flow)).mbuf();
   }
   node.burst.size = kBurstSize;
-  outcome_of(node);
+  run(node);
   for (size_t i = 0; i < kBurstSize; ++i) EXPECT_EQ(node.burst.link[i], links[i % 2]) << i;
 }
 
@@ -127,9 +66,9 @@ TEST_P(EachSet, AnEmptyBurstLeavesByNoPort) {
   RandomNode node(1);
   node.burst.kernels = kernels_;
   node.receive(kBurstSize);
-  outcome_of(node);
+  run(node);
   node.burst.size = 0;
-  outcome_of(node);
+  run(node);
   EXPECT_EQ(node.burst.exits, 0U);
   EXPECT_EQ(node.burst.received_bytes, 0U);
 }
@@ -191,7 +130,7 @@ TEST_P(EachSet, APushLeavesWhatSettingTheTtlDoesWhateverTheChecksum) {
       mbuf = node.frames.emplace_back(frame).mbuf();
       set_ip_ttl(wanted.emplace_back(load<decltype(wanted)::value_type>(header)).data(), 63);
     }
-    forward(node.burst, node.store.tables(), node.store.counters().of_worker(0));
+    run(node);
     for (size_t i = 0; i < kBurstSize; ++i)
       ASSERT_EQ(
           load<decltype(wanted)::value_type>(&node.frames[i].bytes()[kEthernetSize + kEntrySize]),
@@ -199,8 +138,7 @@ TEST_P(EachSet, APushLeavesWhatSettingTheTtlDoesWhateverTheChecksum) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(Kernels, EachSet, testing::Values("sse4", "avx2", "avx512"),
-                         [](const auto& info) { return info.param; });
+INSTANTIATE_TEST_SUITE_P(Kernels, EachSet, WithKernels::sets(), WithKernels::name_of);
 
 }  // namespace
 }  // namespace braid

@@ -16,6 +16,10 @@ std::vector<uint8_t> copy_of(Bytes bytes) { return {bytes.begin(), bytes.end()};
 
 void expect_as_if_alone(const RandomNode& node, size_t i, std::vector<uint8_t> received) {
   const Explanation alone = explain(received, PortId{0}, node.store.tables());
+  // Meters, random entropy and outer headers are beyond a dry run.
+  if (alone.tunnel_adjacency != LinkId::kNone ||
+      node.store.tables().route(alone.route).has(Route::kPoliced | Route::kRandomHash))
+    return;
   const bool dropped = node.burst.link[i] == LinkId::kNone;
   ASSERT_EQ(alone.link, node.burst.link[i]);
   ASSERT_EQ(alone.drop, dropped ? std::optional(node.burst.reason[i]) : std::nullopt);
