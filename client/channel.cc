@@ -68,4 +68,9 @@ std::optional<v1::Problem> problem_in(const grpc::ClientContext& context) {
   return problem;
 }
 
+bool is_unknown_field(const grpc::Status& status) {
+  return status.error_code() == grpc::INVALID_ARGUMENT &&
+         status.error_message().find("version of braid has no field number") != std::string::npos;
+}
+
 }  // namespace braid

@@ -13,6 +13,7 @@ class App;
 namespace grpc {
 class Channel;
 class ClientContext;
+class Status;
 }  // namespace grpc
 
 namespace braid {
@@ -34,5 +35,7 @@ std::shared_ptr<grpc::Channel> open_channel(const Endpoint& node, const Security
 
 /// Of a call that has ended.
 std::optional<v1::Problem> problem_in(const grpc::ClientContext& context);
+/// Whether the node has refused a request for a field that is newer than the node.
+bool is_unknown_field(const grpc::Status& status);
 
 }  // namespace braid

@@ -1,5 +1,10 @@
 client = declare_dependency(
-  link_with: static_library('client', 'channel.cc', dependencies: common),
+  link_with: static_library('client',
+    'channel.cc',
+    'node_client.cc',
+    'owner.cc',
+    'session.cc',
+    dependencies: [common, dependency('threads')]),
   dependencies: common)
 
 braidctl_sources = files(
@@ -8,9 +13,11 @@ braidctl_sources = files(
   'braidctl/client.cc',
   'braidctl/explain.cc',
   'braidctl/main.cc',
+  'braidctl/node_tables.cc',
   'braidctl/paths.cc',
   'braidctl/pcapng.cc',
   'braidctl/probe.cc',
+  'braidctl/route_tables.cc',
   'braidctl/show.cc',
   'braidctl/status_tables.cc',
   'braidctl/streams.cc',

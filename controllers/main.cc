@@ -1,4 +1,5 @@
 #include "common/cli/program.h"
+#include "controllers/lab/lab_command.h"
 #include "controllers/reference/commands.h"
 
 namespace braid::controller {
@@ -19,7 +20,7 @@ void add_plan(CLI::App& app, PlanOptions& options) {
   command->callback([&] { plan_command(options); });
 }
 
-void add_run(CLI::App& app, RunOptions& options) {
+void add_run(CLI::App& app, RunOptions& options, const ActingOwner& owner) {
   CLI::App* command = add_command(
       app, "run", "Keep the tunnels on the nodes as links and the file change", options.file);
   command->add_option("--election-id", options.election_id,
@@ -27,10 +28,10 @@ void add_run(CLI::App& app, RunOptions& options) {
   command->add_option("--drain-ms", options.drain_ms, "How long old paths outlast their traffic")
       ->capture_default_str();
   add_security_options(*command, options.security);
-  command->callback([&] { run_command(options); });
+  command->callback([&] { run_command(options, owner); });
 }
 
-void add_lab(CLI::App& app, LabOptions& options) {
+void add_lab(CLI::App& app, LabOptions& options, const ActingOwner& owner) {
   CLI::App* command = add_command(
       app, "lab", "Start a daemon for each node, and measure the tunnels", options.file);
   command->add_option("--flows", options.flows, "For each tunnel, of two packets each")
@@ -43,7 +44,7 @@ void add_lab(CLI::App& app, LabOptions& options) {
   command->add_flag("--trace", options.trace, "Trace every path with LSP ping")->excludes(json);
   command->add_option("--svg", options.svg, "Draw the measurements into this file");
   command->add_flag("--stay", options.stay, "Keep the daemons for braidctl until Ctrl-C");
-  command->callback([&] { lab_command(options); });
+  command->callback([&] { lab_command(options, owner); });
 }
 
 }  // namespace
@@ -56,8 +57,11 @@ int main(int argc, char** argv) {
   braid::controller::PlanOptions plan;
   braid::controller::RunOptions run;
   braid::controller::LabOptions lab;
+  braid::ActingOwner owner;
+  app.fallthrough();
+  add_owner_options(app, owner, "Write to the nodes as this owner, in place of the file's");
   braid::controller::add_plan(app, plan);
-  braid::controller::add_run(app, run);
-  braid::controller::add_lab(app, lab);
+  braid::controller::add_run(app, run, owner);
+  braid::controller::add_lab(app, lab, owner);
   return braid::run_program(app, argc, argv);
 }

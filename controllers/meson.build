@@ -17,7 +17,7 @@ planner = declare_dependency(
 
 subdir('reference/proto')
 
-controller_deps = [planner, topology_proto, client, dependency('threads')]
+controller_deps = [planner, topology_proto, client]
 controller = declare_dependency(
   link_with: static_library('controller',
     'reference/commands.cc',
@@ -37,11 +37,10 @@ controller = declare_dependency(
     'reference/run/controller.cc',
     'reference/run/fleet.cc',
     'reference/run/messages.cc',
-    'reference/run/node_client.cc',
+    'reference/run/node_session.cc',
     'reference/run/peer.cc',
     'reference/run/rollout.cc',
-    'reference/run/session.cc',
-    'reference/run/stopgaps.cc',
+    'reference/run/transitional.cc',
     dependencies: controller_deps,
     override_options: [ 'optimization=1']),
   dependencies: controller_deps)

@@ -1,4 +1,4 @@
-// apply and delete.
+// apply, delete, reload and release.
 #include <absl/cleanup/cleanup.h>
 #include <fmt/format.h>
 #include <unistd.h>
@@ -9,6 +9,7 @@
 #include "common/files/config_file.h"
 #include "common/files/message_writer.h"
 #include "common/files/scalars.h"
+#include "common/problem.h"
 
 namespace braid::ctl {
 namespace {
@@ -26,6 +27,14 @@ void print_outcome(const Common& common, const v1::ApplyResponse& response, bool
   fmt::print("{}: {} created, {} updated, {} deleted, {} unchanged\n",
              dry_run ? "dry run" : fmt::format("revision {}", response.revision()),
              response.created(), response.updated(), response.deleted(), response.unchanged());
+}
+
+v1::ApplyRequest empty_batch(const Common& common, const BatchOptions& options) {
+  v1::ApplyRequest request;
+  common.owner.sign(request);
+  request.set_dry_run(options.dry_run);
+  if (options.if_revision) request.set_if_revision(*options.if_revision);
+  return request;
 }
 
 /// A line on standard error for a file of many parts. A terminal gets it rewritten, and wiped at
@@ -69,6 +78,7 @@ void apply(const Common& common, const ApplyOptions& options) {
   // A mistake in the file ends the stream without a commit, which changes nothing.
   struct StreamClosed : std::exception {};
   v1::ApplyStreamRequest message;
+  *message.mutable_part() = empty_batch(common, options.batch);
   Progress progress(options.progress);
   absl::Cleanup wipe = [&] { progress.wipe(); };
   try {
@@ -78,9 +88,8 @@ void apply(const Common& common, const ApplyOptions& options) {
     };
     file.read(send, [&](double done) { progress.sending(done); });
     progress.applying();
-    message.Clear();
+    message.mutable_part()->clear_put();
     message.mutable_part()->set_replace(options.replace);
-    message.mutable_part()->set_dry_run(options.dry_run);
     message.set_commit(true);
     writer->WriteLast(message, {});
   } catch (const StreamClosed&) {  // NOLINT(bugprone-empty-catch): the status says why
@@ -88,15 +97,12 @@ void apply(const Common& common, const ApplyOptions& options) {
 
   const grpc::Status status = writer->Finish();
   std::move(wipe).Invoke();
-  if (const auto problem = problem_in(context))
-    throw file.error_at(problem->path(), status.error_message());
-  client.require(status);
-  print_outcome(common, response, options.dry_run);
+  client.require(status, context, &file);
+  print_outcome(common, response, options.batch.dry_run);
 }
 
 void remove(const Common& common, const DeleteOptions& options) {
-  v1::ApplyRequest request;
-  request.set_dry_run(options.dry_run);
+  v1::ApplyRequest request = empty_batch(common, options.batch);
   v1::ObjectKeys& keys = *request.mutable_delete_();
   std::string list = options.kind.starts_with("route") ? "label_routes" : options.kind;
   if (!list.ends_with('s')) list += 's';
@@ -115,9 +121,26 @@ void remove(const Common& common, const DeleteOptions& options) {
     }
   }
   v1::ApplyResponse response = Client(common).call(&v1::Braid::Stub::Apply, request);
-  if (response.unchanged() > 0)
-    response.add_warnings(fmt::format("{} of them did not exist", response.unchanged()));
-  print_outcome(common, response, options.dry_run);
+  if (response.unchanged() > 0) {
+    response.add_warnings(fmt::format("{} of them did not exist for the owner {}",
+                                      response.unchanged(), quote(common.owner.name_or_default())));
+  }
+  print_outcome(common, response, options.batch.dry_run);
+}
+
+void reload(const Common& common, bool dry_run) {
+  v1::ReloadRequest request;
+  request.set_dry_run(dry_run);
+  print_outcome(common, Client(common).call(&v1::Braid::Stub::Reload, request), dry_run);
+}
+
+void release(const Common& common, const ReleaseOptions& options) {
+  v1::ReleaseOwnerRequest request;
+  request.set_owner(options.owner);
+  request.set_keep_objects(options.keep_objects);
+  request.set_dry_run(options.dry_run);
+  print_outcome(common, Client(common).call(&v1::Braid::Stub::ReleaseOwner, request),
+                options.dry_run);
 }
 
 }  // namespace braid::ctl

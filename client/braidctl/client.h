@@ -5,6 +5,10 @@
 #include "braid/v1/braid.grpc.pb.h"
 #include "client/braidctl/commands.h"
 
+namespace braid {
+class ConfigFile;
+}
+
 namespace braid::ctl {
 
 /// A connection to one daemon.
@@ -16,6 +20,10 @@ class Client {
 
   /// Throws std::runtime_error unless the status is OK.
   void require(const grpc::Status& status) const;
+  /// Throws too, with a line for each of a batch's problems, and
+  /// its place in the file that the batch came from, if any.
+  void require(const grpc::Status& status, const grpc::ClientContext& context,
+               const ConfigFile* file = nullptr) const;
 
   template <class Request, class Response>
   Response call(grpc::Status (v1::Braid::Stub::*method)(grpc::ClientContext*, const Request&,
@@ -23,7 +31,7 @@ class Client {
                 const Request& request) {
     grpc::ClientContext context;
     Response response;
-    require((stub().*method)(&context, request, &response));
+    require((stub().*method)(&context, request, &response), context);
     return response;
   }
 

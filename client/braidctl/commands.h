@@ -7,20 +7,28 @@
 #include <vector>
 
 #include "client/channel.h"
+#include "client/owner.h"
 
 namespace braid::ctl {
 
 struct Common {
   std::string target;  // empty: the default socket
   Security security;
+  ActingOwner owner;
   bool json = false;
+};
+
+/// Of `apply` and `delete`.
+struct BatchOptions {
+  bool dry_run = false;
+  std::optional<uint64_t> if_revision;
 };
 
 struct ApplyOptions {
   std::string file;
   bool replace = false;
   bool progress = false;
-  bool dry_run = false;
+  BatchOptions batch;
 };
 void apply(const Common& common, const ApplyOptions& options);
 
@@ -28,9 +36,18 @@ struct DeleteOptions {
   std::string kind;
   std::vector<std::string> keys;
   std::string vrf;
-  bool dry_run = false;
+  BatchOptions batch;
 };
 void remove(const Common& common, const DeleteOptions& options);
+
+void reload(const Common& common, bool dry_run);
+
+struct ReleaseOptions {
+  std::string owner;
+  bool keep_objects = false;
+  bool dry_run = false;
+};
+void release(const Common& common, const ReleaseOptions& options);
 
 void dump(const Common& common);
 
@@ -106,6 +123,7 @@ void capture(const Common& common, const CaptureOptions& options);
 struct WatchOptions {
   std::optional<uint64_t> after;
   bool catch_up = false;
+  bool keys = false;
 };
 void watch(const Common& common, const WatchOptions& options);
 

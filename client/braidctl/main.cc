@@ -11,20 +11,31 @@ struct Options {
   DeleteOptions remove;
   ExplainOptions explain;
   ProbeOptions probe;
+  ReleaseOptions release;
+  bool reload_dry_run = false;
   ShowOptions show;
   std::string tlv;
   TopOptions top;
   WatchOptions watch;
 };
 
-void add_changing_commands(CLI::App& app, Options& options) {
-  const char* dry_run = "Check and list the changes, but make none";
+void add_dry_run(CLI::App& command, bool& dry_run) {
+  command.add_flag("--dry-run", dry_run, "Check and list the changes, but make none");
+}
 
+void add_batch_options(CLI::App& command, BatchOptions& options) {
+  add_dry_run(command, options.dry_run);
+  command.add_option("--if-revision", options.if_revision, "Only if the node is at this revision")
+      ->check(CLI::NonNegativeNumber);
+}
+
+void add_changing_commands(CLI::App& app, Options& options) {
   CLI::App* command =
       app.add_subcommand("apply", "Create or replace the objects in a file, all or none");
   command->add_option("FILE", options.apply.file, "YAML or JSON; - for standard input")->required();
-  command->add_flag("--replace", options.apply.replace, "Also delete what the file does not hold");
-  command->add_flag("--dry-run", options.apply.dry_run, dry_run);
+  command->add_flag("--replace", options.apply.replace,
+                    "Also delete the owner's objects that the file does not hold");
+  add_batch_options(*command, options.apply.batch);
   command->add_flag("--progress", options.apply.progress,
                     "Report on a large file, as a terminal gets by itself");
   command->callback([&] { apply(options.common, options.apply); });
@@ -34,8 +45,19 @@ void add_changing_commands(CLI::App& app, Options& options) {
       ->required();
   command->add_option("KEY", options.remove.keys, "Their names, labels or prefixes")->required();
   command->add_option("--vrf", options.remove.vrf, "Of the prefixes");
-  command->add_flag("--dry-run", options.remove.dry_run, dry_run);
+  add_batch_options(*command, options.remove.batch);
   command->callback([&] { remove(options.common, options.remove); });
+
+  command = app.add_subcommand("reload", "Have the node read its file again, as SIGHUP does");
+  add_dry_run(*command, options.reload_dry_run);
+  command->callback([&] { reload(options.common, options.reload_dry_run); });
+
+  command = app.add_subcommand("release", "Forget an owner whose program is gone, and its objects");
+  command->add_option("OWNER", options.release.owner, "As in show owners")->required();
+  command->add_flag("--keep-objects", options.release.keep_objects,
+                    "Forget only its election ID and its open resynchronisation");
+  add_dry_run(*command, options.release.dry_run);
+  command->callback([&] { release(options.common, options.release); });
 }
 
 void add_reading_commands(CLI::App& app, Options& options) {
@@ -54,6 +76,7 @@ void add_reading_commands(CLI::App& app, Options& options) {
                       "Start after this event; 0 for all since the start");
   command->add_flag("--catch-up", options.watch.catch_up,
                     "Start with every junction's labels and state");
+  command->add_flag("--keys", options.watch.keys, "List the objects that each batch has changed");
   command->callback([&] { watch(options.common, options.watch); });
 }
 
@@ -169,6 +192,7 @@ int main(int argc, char** argv) {
       ->type_name("ADDRESS")
       ->envname("BRAID_TARGET");
   app.add_flag("--json", options.common.json, "Print JSON");
+  add_owner_options(app, options.common.owner, "Apply, delete or dump as this owner");
   add_security_options(app, options.common.security);
   add_changing_commands(app, options);
   add_reading_commands(app, options);

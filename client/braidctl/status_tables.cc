@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "client/braidctl/owner_column.h"
 #include "common/files/scalars.h"
 
 namespace braid::ctl {
@@ -51,15 +52,19 @@ std::string state_of(const v1::BfdSession& session) {
 }
 
 Table junctions_table(const v1::Counters& counters) {
-  Table table({"TUNNEL", ">VERSION", "ROLE", ">PACKETS", "IN", "OUT", "STATE"});
+  const OwnerColumn owners(counters.junctions());
+  Table table(owners.heading_in({"TUNNEL", ">VERSION", "ROLE", ">PACKETS", "IN", "OUT", "STATE"}));
   for (const v1::JunctionStatus& junction : counters.junctions()) {
     std::vector<std::string> in = entrances_of(junction);
     std::vector<std::string> out = exits_of(junction);
     in.resize(std::max({in.size(), out.size(), size_t{1}}));
     out.resize(in.size());
-    table.add({junction.tunnel_id(), std::to_string(junction.version()), name_of(junction.role()),
-               std::to_string(junction.packets()), in[0], out[0], state_of(junction)});
-    for (size_t n = 1; n < in.size(); ++n) table.add({"", "", "", "", in[n], out[n]});
+    table.add(owners.cell_in(
+        {junction.tunnel_id(), std::to_string(junction.version()), name_of(junction.role()),
+         std::to_string(junction.packets()), in[0], out[0], state_of(junction)},
+        junction.owner()));
+    for (size_t n = 1; n < in.size(); ++n)
+      table.add(owners.cell_in({"", "", "", "", in[n], out[n]}, ""));
   }
   return table;
 }
@@ -85,15 +90,18 @@ std::string state_of(const v1::AssociationStatus& key) {
 }
 
 Table tunnels_table(const v1::Counters& counters) {
-  Table table({"TUNNEL", ">RX PACKETS", ">RX BYTES", ">TX PACKETS", ">TX BYTES", "KEYS"});
+  const OwnerColumn owners(counters.tunnels());
+  Table table(owners.heading_in(
+      {"TUNNEL", ">RX PACKETS", ">RX BYTES", ">TX PACKETS", ">TX BYTES", "KEYS"}));
   for (const v1::TunnelCounters& tunnel : counters.tunnels()) {
-    std::vector<std::string> lead = {
-        tunnel.name(), std::to_string(tunnel.rx_packets()), std::to_string(tunnel.rx_bytes()),
-        std::to_string(tunnel.tx_packets()), std::to_string(tunnel.tx_bytes())};
+    std::vector<std::string> lead = owners.cell_in(
+        {tunnel.name(), std::to_string(tunnel.rx_packets()), std::to_string(tunnel.rx_bytes()),
+         std::to_string(tunnel.tx_packets()), std::to_string(tunnel.tx_bytes())},
+        tunnel.owner());
     if (tunnel.associations().empty()) table.add(lead);
     for (const v1::AssociationStatus& key : tunnel.associations()) {
       lead.push_back(fmt::format("{}, at {}", state_of(key), key.sequence()));
-      table.add(std::exchange(lead, std::vector<std::string>(5)));
+      table.add(std::exchange(lead, std::vector<std::string>(lead.size() - 1)));
     }
   }
   return table;

@@ -9,6 +9,7 @@ Table junctions_table(const v1::Counters& counters);
 Table bfd_table(const v1::Counters& counters);
 Table tunnels_table(const v1::Counters& counters);
 
+inline std::string up_or_down(bool up) { return up ? "up" : "down"; }
 /// Such as `up`, or `degraded: link "east" is down`.
 std::string state_of(const v1::JunctionStatus& junction);
 std::string state_of(const v1::BfdSession& session);

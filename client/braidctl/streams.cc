@@ -4,18 +4,59 @@
 #include "client/braidctl/client.h"
 #include "client/braidctl/status_tables.h"
 #include "common/files/message_writer.h"
+#include "common/problem.h"
 
 namespace braid::ctl {
 namespace {
+
+std::string describe(const v1::BatchEvent& batch) {
+  return fmt::format("revision {}{}: {} created, {} updated, {} deleted", batch.revision(),
+                     is_default_owner(batch.owner()) ? "" : " by " + batch.owner(), batch.created(),
+                     batch.updated(), batch.deleted());
+}
+
+std::string key_text(const v1::ObjectKeys& keys, const google::protobuf::FieldDescriptor& list,
+                     int index) {
+  switch (list.number()) {
+    case v1::ObjectKeys::kLabelRoutesFieldNumber:
+      return std::to_string(keys.label_routes(index));
+    case v1::ObjectKeys::kIpRoutesFieldNumber: {
+      const v1::IpRouteKey& route = keys.ip_routes(index);
+      return route.prefix() + (route.vrf().empty() ? "" : " in " + quote(route.vrf()));
+    }
+    case v1::ObjectKeys::kLabelBindingsFieldNumber: {
+      const v1::LabelBinding& binding = keys.label_bindings(index);
+      return fmt::format("{} on {}", quote(binding.tunnel_id()), quote(binding.link()));
+    }
+    default:
+      return quote(v1::ObjectKeys::GetReflection()->GetRepeatedString(keys, &list, index));
+  }
+}
+
+void print_keys(const char* verb, const v1::ObjectKeys& keys) {
+  std::vector<const google::protobuf::FieldDescriptor*> lists;
+  v1::ObjectKeys::GetReflection()->ListFields(keys, &lists);
+  for (const auto* list : lists) {
+    const std::string kind = list->name().substr(0, list->name().size() - 1);
+    for (int n = 0; n < v1::ObjectKeys::GetReflection()->FieldSize(keys, list); ++n)
+      fmt::print("  {} {} {}\n", verb, kind, key_text(keys, *list, n));
+  }
+}
+
+void print_keys(const v1::BatchEvent& batch) {
+  if (batch.node()) fmt::print("  put node\n");
+  for (const std::string& port : batch.ports()) fmt::print("  put port {}\n", quote(port));
+  print_keys("put", batch.put_keys());
+  print_keys("delete", batch.deleted_keys());
+  if (batch.cut_short()) fmt::print("  and more\n");
+}
 
 std::string describe(const v1::Event& event) {
   switch (event.what_case()) {
     case v1::Event::kPort:
       return fmt::format("port {} is {}", event.port().name(), event.port().up() ? "up" : "down");
     case v1::Event::kBatch:
-      return fmt::format("revision {}: {} created, {} updated, {} deleted",
-                         event.batch().revision(), event.batch().created(), event.batch().updated(),
-                         event.batch().deleted());
+      return describe(event.batch());
     case v1::Event::kNeighbor:
       return fmt::format(
           "neighbor {} on {} {}", event.neighbor().address(), event.neighbor().port(),
@@ -47,7 +88,9 @@ std::string describe(const v1::Event& event) {
 void dump(const Common& common) {
   Client client(common);
   grpc::ClientContext context;
-  const auto reader = client.stub().Read(&context, {});
+  v1::ReadRequest request;
+  request.set_owner(common.owner.name);
+  const auto reader = client.stub().Read(&context, request);
   DocumentWriter document(common.json ? Syntax::kJson : Syntax::kYaml);
   for (v1::ReadResponse part; reader->Read(&part);) fmt::print("{}", document.add(part.config()));
   const grpc::Status status = reader->Finish();
@@ -71,6 +114,7 @@ void watch(const Common& common, const WatchOptions& options) {
       fmt::print("{:%F %T}.{:03}  #{}  {}\n",
                  fmt::localtime(static_cast<time_t>(event.unix_time_ms() / 1000)),
                  event.unix_time_ms() % 1000, event.sequence(), describe(event));
+      if (options.keys && event.has_batch()) print_keys(event.batch());
     }
     std::ignore = std::fflush(stdout);
   }

@@ -29,10 +29,20 @@ std::runtime_error ConfigFile::error_at(std::string_view field_path,
   return error_on(find_line(text_, v1::Config::default_instance(), field_path), message);
 }
 
-std::runtime_error ConfigFile::error_on(size_t line, std::string_view message) const {
+std::vector<std::string> ConfigFile::places_of(const std::vector<std::string>& field_paths) const {
+  std::vector<std::string> places;
+  for (const size_t line : find_lines(text_, v1::Config::default_instance(), field_paths))
+    places.push_back(place_of(line));
+  return places;
+}
+
+std::string ConfigFile::place_of(size_t line) const {
   const std::string name = path_ == "-" ? "standard input" : path_;
-  return std::runtime_error(line == 0 ? fmt::format("{}: {}", name, message)
-                                      : fmt::format("{}:{}: {}", name, line, message));
+  return line == 0 ? name : fmt::format("{}:{}", name, line);
+}
+
+std::runtime_error ConfigFile::error_on(size_t line, std::string_view message) const {
+  return std::runtime_error(fmt::format("{}: {}", place_of(line), message));
 }
 
 }  // namespace braid

@@ -3,6 +3,7 @@
 #include <functional>
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 #include "braid/v1/config.pb.h"
 
@@ -20,8 +21,11 @@ class ConfigFile {
 
   /// `message` with the file's name, and the line of `field_path` if the file has it.
   std::runtime_error error_at(std::string_view field_path, std::string_view message) const;
+  /// For each field's path, the file's name and the line if the file has it, such as `p1.yaml:7`.
+  std::vector<std::string> places_of(const std::vector<std::string>& field_paths) const;
 
  private:
+  std::string place_of(size_t line) const;
   std::runtime_error error_on(size_t line, std::string_view message) const;
 
   std::string path_;

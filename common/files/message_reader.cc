@@ -67,13 +67,16 @@ class Reader {
     }
   }
 
-  size_t find(std::string_view path) {
-    sought_ = path;
+  std::vector<size_t> find(std::span<const std::string> paths) {
+    for (const std::string& path : paths) sought_.push_back({path});
     try {
       read();
     } catch (const SyntaxError&) {  // NOLINT(bugprone-empty-catch): it lies beyond what is sought
     }
-    return found_line_;
+    std::vector<size_t> lines;
+    lines.reserve(sought_.size());
+    for (const Sought& each : sought_) lines.push_back(each.line);
+    return lines;
   }
 
  private:
@@ -82,6 +85,14 @@ class Reader {
   struct Step {
     const FieldDescriptor* field;
     int index;  // -1 outside a list
+  };
+
+  /// A path, and the longest start of it that has been met.
+  struct Sought {
+    std::string_view path;
+    size_t line = 0;
+    size_t length = 0;
+    int element = -1;  // of the top-level list
   };
 
   Seen read_mapping(const YamlEvent& start, Message& message) {
@@ -192,14 +203,13 @@ class Reader {
   }
 
   void note(const YamlEvent& event) {
-    if (sought_.empty() || (path_.size() > 1 && path_[0].index != found_element_)) return;
-    const std::string here = path();
-    if (!sought_.starts_with(here) || here.size() < found_length_) return;
-    if (const char after = here.size() < sought_.size() ? sought_[here.size()] : '.';
-        after == '.' || after == '[') {
-      found_line_ = event.line;
-      found_length_ = here.size();
-      found_element_ = path_[0].index;
+    std::string here;
+    for (Sought& each : sought_) {
+      if (path_.size() > 1 && path_[0].index != each.element) continue;
+      if (here.empty()) here = path();
+      if (!each.path.starts_with(here) || here.size() < each.length) continue;
+      const char after = here.size() < each.path.size() ? each.path[here.size()] : '.';
+      if (after == '.' || after == '[') each = {each.path, event.line, here.size(), path_[0].index};
     }
   }
 
@@ -208,11 +218,7 @@ class Reader {
   std::function<void(double)> drain_;
   size_t elements_ = 0;
   std::vector<Step> path_;
-
-  std::string_view sought_;
-  size_t found_line_ = 0;
-  size_t found_length_ = 0;
-  int found_element_ = -1;
+  std::vector<Sought> sought_;
 };
 
 }  // namespace
@@ -222,10 +228,15 @@ void read_message(std::string_view text, Message& message,
   Reader(text, message, drain).read();
 }
 
-size_t find_line(std::string_view text, const Message& type, std::string_view path) {
-  if (path.empty()) return 0;
+std::vector<size_t> find_lines(std::string_view text, const Message& type,
+                               std::span<const std::string> paths) {
+  if (std::ranges::all_of(paths, &std::string::empty)) return std::vector<size_t>(paths.size());
   const std::unique_ptr<Message> scratch(type.New());
-  return Reader(text, *scratch, [](double) {}).find(path);
+  return Reader(text, *scratch, [](double) {}).find(paths);
+}
+
+size_t find_line(std::string_view text, const Message& type, std::string_view path) {
+  return find_lines(text, type, std::array{std::string(path)})[0];
 }
 
 }  // namespace braid

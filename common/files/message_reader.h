@@ -1,8 +1,10 @@
 #pragma once
 
 #include <functional>
+#include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace google::protobuf {
 class Message;
@@ -21,5 +23,8 @@ void read_message(std::string_view text, google::protobuf::Message& message,
 /// none.
 size_t find_line(std::string_view text, const google::protobuf::Message& type,
                  std::string_view path);
+/// The lines of several fields, in one pass over the text.
+std::vector<size_t> find_lines(std::string_view text, const google::protobuf::Message& type,
+                               std::span<const std::string> paths);
 
 }  // namespace braid

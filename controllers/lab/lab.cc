@@ -33,9 +33,10 @@ std::vector<bool> liveness(const Network& network) {
 
 }  // namespace
 
-Lab::Lab(Topology topology)
+Lab::Lab(Topology topology, ActingOwner owner)
     : testbed_(std::move(topology)),
-      controller_({.election_id = 1, .longest_retry = milliseconds(100)}) {
+      controller_(
+          {.owner = std::move(owner), .election_id = 1, .longest_retry = milliseconds(100)}) {
   // The tunnels wait until all links are up, or each link would bring them a new version.
   controller_.load([&](const auto&) { return Topology{testbed_.topology().network}; });
   settle();

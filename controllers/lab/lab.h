@@ -20,7 +20,7 @@ struct Measurement {
 class Lab {
  public:
   /// Returns once the tunnels forward.
-  explicit Lab(Topology topology);
+  Lab(Topology topology, ActingOwner owner);
 
   const Plan& plan() const { return controller_.plan(); }
 

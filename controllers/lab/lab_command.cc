@@ -9,8 +9,8 @@
 #include "common/problem.h"
 #include "common/process.h"
 #include "controllers/lab/lab.h"
+#include "controllers/lab/lab_command.h"
 #include "controllers/lab/node_config.h"
-#include "controllers/reference/commands.h"
 #include "controllers/reference/output/picture.h"
 #include "controllers/reference/proto/topology.pb.h"
 
@@ -66,8 +66,8 @@ std::string as_text(const topology::Measurement& result) {
 
 class Experiment {
  public:
-  Experiment(const LabOptions& options, Topology topology)
-      : options_(options), lab_(std::move(topology)) {
+  Experiment(const LabOptions& options, Topology topology, ActingOwner owner)
+      : options_(options), lab_(std::move(topology), std::move(owner)) {
     if (!options.trace) return;
     const Network& network = lab_.plan().network;
     Table table({"NODE", "ADDRESS"});
@@ -176,8 +176,9 @@ class Experiment {
 
 }  // namespace
 
-void lab_command(const LabOptions& options) {
-  Topology topology = TopologyFile(options.file).topology();
+void lab_command(const LabOptions& options, const ActingOwner& owner) {
+  const TopologyFile file(options.file);
+  Topology topology = file.topology();
   // A Braid node plays each legacy one, and checks junctions against the capabilities that it gets.
   for (Node& node : topology.network.nodes) node.legacy = false;
   std::vector<Link> cuts;
@@ -192,7 +193,7 @@ void lab_command(const LabOptions& options) {
                topology.network.links.size());
     std::fflush(stdout);
   }
-  Experiment experiment(options, std::move(topology));
+  Experiment experiment(options, std::move(topology), file.owner(owner));
   experiment.measure();
   for (const Link& link : cuts) {
     experiment.cut(link);

@@ -4,11 +4,11 @@
 
 #include <filesystem>
 
+#include "client/node_client.h"
 #include "common/files/message_writer.h"
 #include "common/process.h"
 #include "controllers/lab/flows.h"
 #include "controllers/lab/node_config.h"
-#include "controllers/reference/run/node_client.h"
 
 namespace braid::controller {
 namespace {

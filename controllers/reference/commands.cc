@@ -66,24 +66,27 @@ void plan_command(const PlanOptions& options) {
     throw std::runtime_error(problems);
 }
 
-void run_command(const RunOptions& options) {
+void run_command(const RunOptions& options, const ActingOwner& owner) {
   catch_interruptions();
   const auto now = std::chrono::duration_cast<std::chrono::microseconds>(
       std::chrono::system_clock::now().time_since_epoch());
-  Controller controller({options.election_id != 0 ? options.election_id : now.count(),
-                         std::chrono::milliseconds(options.drain_ms), log_line, options.security});
-  const auto load = [&] {
-    controller.load([file = TopologyFile(options.file, true)](const auto& advertised) {
-      return file.topology(advertised);
-    });
-  };
   FileWatch watch(options.file);
-  load();
+  const TopologyFile first(options.file, true);
+  const ActingOwner writes_as = first.owner(owner);
+  Controller controller({writes_as, options.election_id != 0 ? options.election_id : now.count(),
+                         std::chrono::milliseconds(options.drain_ms), log_line, options.security});
+  const auto load = [&](const TopologyFile& file) {
+    // Its objects would stay with the old owner, and their names clash with the new one's.
+    if (file.owner(owner) != writes_as)
+      throw std::runtime_error(options.file + ": a new owner or preference needs a restart");
+    controller.load([file](const auto& advertised) { return file.topology(advertised); });
+  };
+  load(first);
   while (!interrupted()) {
     controller.step(std::chrono::milliseconds(50));
     if (!watch.has_changed()) continue;
     try {
-      load();
+      load(TopologyFile(options.file, true));
       log_line("the file has changed");
     } catch (const std::runtime_error& error) {
       log_line(fmt::format("{}; the file before it stays in force", error.what()));

@@ -2,9 +2,9 @@
 
 #include <cstdint>
 #include <string>
-#include <vector>
 
 #include "client/channel.h"
+#include "client/owner.h"
 
 namespace braid::controller {
 
@@ -23,18 +23,8 @@ struct RunOptions {
   Security security;
 };
 
-struct LabOptions {
-  std::string file;
-  std::string svg;
-  std::vector<std::string> cuts;
-  uint32_t flows = 50'000;
-  bool json = false;
-  bool trace = false;
-  bool stay = false;
-};
-
 void plan_command(const PlanOptions& options);
-void run_command(const RunOptions& options);
-void lab_command(const LabOptions& options);
+/// `owner` is the command line's, which wins over the file's.
+void run_command(const RunOptions& options, const ActingOwner& owner);
 
 }  // namespace braid::controller

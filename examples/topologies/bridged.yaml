@@ -1,5 +1,6 @@
 # Two nodes that hold no junction are crossed by an ordinary tunnel, and the shares follow the links'
 # sizes.
+owner: te
 nodes:
   - {name: old1, incapable: true}
   - {name: old2, incapable: true}

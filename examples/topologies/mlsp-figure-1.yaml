@@ -1,4 +1,5 @@
 # Figure 1 of draft-kompella-mpls-rsvp-ecmp-02: five paths of one length, loaded as IP would.
+owner: te
 links:
   - {a: A, b: M, metric: 30, bandwidth_mbps: 400000}
   - {a: M, b: B, metric: 30, bandwidth_mbps: 400000}

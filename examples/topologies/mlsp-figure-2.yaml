@@ -1,4 +1,5 @@
 # Figure 2 of draft-kompella-mpls-rsvp-ecmp-02: 30 paths, which five equi-bandwidth sub-LSPs cover.
+owner: te
 links:
   - {a: A, b: L}
   - {a: A, b: M}

@@ -1,5 +1,6 @@
 # Figure 1 of draft-kompella-teas-mpte. Its text overlooks the path 0-6-7-8-5, so link 5-8 has a
 # colour here: without that link, the counts of paths are the text's.
+owner: te
 links:
   - {a: 0, b: 2, metric: 100}
   - {a: 0, b: 4, metric: 200}

@@ -1,4 +1,5 @@
 # The figure of the ECMP tie-breaking draft: three areas, each with two paths of one length.
+owner: te
 nodes:
   - {name: R5, lacks: [least_fill, most_fill]}
 links:

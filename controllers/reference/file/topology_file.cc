@@ -18,6 +18,10 @@ TopologyFile::TopologyFile(const std::string& path, bool needs_apis)
   };
   try {
     read_message(text, *content_);
+    check_owner("owner", content_->owner());
+    require_range("preference", content_->preference(), 0, kMaxOwnerPreference);
+    if (content_->has_preference() && is_default_owner(content_->owner()))
+      throw Problem("preference", "it needs an owner other than the default one");
     const Topology checked = topology();
     for (const Node& node : checked.network.nodes) {
       if (needs_apis && node.api.empty())
@@ -35,6 +39,13 @@ Topology TopologyFile::topology(const std::map<std::string, Advertised>& adverti
   Topology result{read_network(*content_, advertised, names)};
   result.intents = read_intents(*content_, result.network, names);
   return result;
+}
+
+ActingOwner TopologyFile::owner(const ActingOwner& command_line) const {
+  if (!command_line.name.empty() && !command_line.is(content_->owner())) return command_line;
+  ActingOwner owner{content_->owner(), command_line.preference};
+  if (!owner.preference && content_->has_preference()) owner.preference = content_->preference();
+  return owner;
 }
 
 }  // namespace braid::controller

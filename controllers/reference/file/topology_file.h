@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 
+#include "client/owner.h"
 #include "controllers/paths/intent.h"
 
 namespace braid::topology {
@@ -26,6 +27,8 @@ class TopologyFile {
 
   /// The file has the last word over what the nodes, given by name, advertise.
   Topology topology(const std::map<std::string, Advertised>& advertised = {}) const;
+  /// The file's, unless the command line names another. Its preference goes with its name.
+  ActingOwner owner(const ActingOwner& command_line) const;
 
  private:
   std::shared_ptr<topology::File> content_;

@@ -10,14 +10,14 @@ namespace braid::controller {
 namespace {
 
 /// How long the first plan waits for one more node to answer or fail.
-constexpr std::chrono::seconds kRollCall{1};
+constexpr std::chrono::seconds kStartupWait{1};
 
 /// An end that does not have the link counts as one that has it down.
 void add_liveness(const Peers& peers, Network& network) {
   for (Node& node : network.nodes) node.reachable = peers.at(node.name).is_reachable();
   for (Link& link : network.links) {
     for (const NodeId end : link.ends) {
-      const bool* up = find(peers.at(network.name(end)).survey.links_up, link.name);
+      const bool* up = find(peers.at(network.name(end)).link_state.links_up, link.name);
       if (network.nodes[end].reachable && (up == nullptr || !*up)) link.up = false;
     }
   }
@@ -26,13 +26,13 @@ void add_liveness(const Peers& peers, Network& network) {
 v1::ApplyRequest link_label_changes(const Peer& peer, bool may_delete) {
   v1::ApplyRequest request;
   for (const auto& [label, link] : peer.wanted_link_labels) {
-    const std::string* held = find(peer.has.link_labels, label);
+    const std::string* held = find(peer.installed.link_labels, label);
     if (held != nullptr && *held == link) continue;
     v1::LabelRoute& route = *request.mutable_put()->add_label_routes();
     route.set_label(label);
     route.add_next_hops()->set_link(link);
   }
-  for (const auto& [label, link] : peer.has.link_labels) {
+  for (const auto& [label, link] : peer.installed.link_labels) {
     if (may_delete && !peer.wanted_link_labels.contains(label))
       request.mutable_delete_()->add_label_routes(label);
   }
@@ -46,11 +46,11 @@ class Controller::State {
   explicit State(Options given) : options(std::move(given)), fleet(options) {}
 
   void step(std::chrono::milliseconds patience) {
-    // Without news, only draining and retries move on, and they are in no hurry.
-    if (!fleet.take_news(patience) && Clock::now() < next_look) return;
+    // Without updates, only draining and retries move on, and they are in no hurry.
+    if (!fleet.take_updates(patience) && Clock::now() < next_look) return;
     next_look = Clock::now() + std::chrono::milliseconds(50);
     settled = false;
-    if (!has_planned_ && is_calling_roll()) return;
+    if (!has_planned_ && is_waiting_for_nodes()) return;
     if (fleet.take_change()) replan();
     settled = true;
     const bool old_paths_are_idle = advance();
@@ -69,17 +69,18 @@ class Controller::State {
 
  private:
   /// Planning around a node that is merely slower to answer would move traffic at each restart.
-  bool is_calling_roll() {
+  bool is_waiting_for_nodes() {
     const size_t untried = count_untried(fleet.peers());
-    if (std::exchange(untried_, untried) != untried) roll_call_ends_ = Clock::now() + kRollCall;
-    return untried == fleet.peers().size() || (untried > 0 && Clock::now() < roll_call_ends_);
+    if (std::exchange(untried_, untried) != untried)
+      startup_wait_ends_ = Clock::now() + kStartupWait;
+    return untried == fleet.peers().size() || (untried > 0 && Clock::now() < startup_wait_ends_);
   }
 
   void replan() {
     has_planned_ = true;
     std::map<std::string, Advertised> advertised;
     for (auto& [node, peer] : fleet.peers()) {
-      advertised[node] = peer.survey.advertised;
+      advertised[node] = peer.link_state.advertised;
       peer.wanted_link_labels.clear();
     }
     Topology topology = source(advertised);
@@ -90,11 +91,12 @@ class Controller::State {
     const std::vector<uint32_t> labels = link_labels(network);
     for (Way way = 0; way < network.way_count(); ++way) {
       Peer& peer = fleet.peers().at(network.name(network.from(way)));
-      if (peer.survey.links_up.contains(network.link(way).name))
+      if (peer.link_state.links_up.contains(network.link(way).name))
         peer.wanted_link_labels[labels[way]] = network.link(way).name;
     }
     for (const auto& [node, peer] : fleet.peers()) {
-      for (const auto& [name, junction] : peer.has.junctions) rollouts_.try_emplace(name, name);
+      for (const auto& [name, junction] : peer.installed.junctions)
+        rollouts_.try_emplace(name, name);
     }
     for (auto& [name, rollout] : rollouts_) rollout.withdraw();
     for (const Tunnel& tunnel : plan.tunnels) {
@@ -140,18 +142,18 @@ class Controller::State {
     // The first batch goes even if it is empty, since its election ID deposes earlier controllers.
     send({.request = link_label_changes(peer, old_paths_are_idle)});
     if (peer.state != Peer::State::kClaimed) return;
-    if (make_room(node, peer)) return;
+    if (preempt_stale_reservations(node, peer)) return;
     for (const auto& [name, rollout] : rollouts_) send({name, rollout.changes_for(node, peer)});
   }
 
   /// The plan fits the links, so what is in a refused tunnel's way is left over from earlier plans.
-  bool make_room(const std::string& node, Peer& peer) {
+  bool preempt_stale_reservations(const std::string& node, Peer& peer) {
     bool is_making = false;
     for (auto& [refused, refusal] : peer.refusals) {
-      if (refusal.crowded.empty()) continue;
+      if (refusal.full_links.empty()) continue;
       for (auto& [name, rollout] : rollouts_) {
         if (name == refused) continue;
-        auto request = rollout.give_way(fleet.peers(), node, refusal.crowded);
+        auto request = rollout.release_bandwidth(fleet.peers(), node, refusal.full_links);
         if (!request) continue;
         options.log(fmt::format("{} gives up its bandwidth at {} for {}", name, node, refused));
         fleet.send(peer, {name, std::move(*request)});
@@ -163,7 +165,7 @@ class Controller::State {
   }
 
   size_t untried_ = 0;
-  Clock::time_point roll_call_ends_;
+  Clock::time_point startup_wait_ends_;
   bool has_planned_ = false;
   /// A withdrawn one stays, so that its name goes on from its last version.
   std::map<std::string, Rollout> rollouts_;
@@ -174,7 +176,7 @@ Controller::Controller(Options options) : state_(std::make_unique<State>(std::mo
 Controller::~Controller() = default;
 
 void Controller::load(Source source) {
-  state_->fleet.enlist(source({}).network);
+  state_->fleet.set_nodes(source({}).network);
   state_->source = std::move(source);
   state_->settled = false;
   state_->next_look = {};
@@ -189,7 +191,7 @@ bool Controller::is_settled() const { return state_->settled; }
 std::string Controller::refusal() const {
   for (const auto& [node, peer] : state_->fleet.peers()) {
     for (const auto& [tunnel, refusal] : peer.refusals) {
-      if (refusal.crowded.empty()) return refusal.reason;
+      if (refusal.full_links.empty()) return refusal.reason;
     }
   }
   return "";
@@ -199,7 +201,8 @@ std::map<std::string, Advertised> ask_nodes(const Network& network, const Securi
   std::map<std::string, Advertised> advertised;
   for (const Node& node : network.nodes) {
     try {
-      if (!node.api.empty()) advertised[node.name] = NodeClient(node.api, security).capabilities();
+      if (!node.api.empty())
+        advertised[node.name] = advertised_in(NodeClient(node.api, security).capabilities());
     } catch (const CallError& error) {
       throw std::runtime_error(fmt::format("node {} at {}: {}", node.name, node.api, error.what()));
     }

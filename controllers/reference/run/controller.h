@@ -3,6 +3,7 @@
 #include <chrono>
 
 #include "client/channel.h"
+#include "client/owner.h"
 #include "controllers/paths/planner.h"
 #include "controllers/reference/file/topology_file.h"
 
@@ -13,6 +14,7 @@ namespace braid::controller {
 class Controller {
  public:
   struct Options {
+    ActingOwner owner;
     uint64_t election_id = 0;
     /// Between making a tunnel's new version and breaking the old.
     std::chrono::milliseconds drain{1000};
@@ -28,7 +30,7 @@ class Controller {
   ~Controller();
 
   void load(Source source);
-  /// Waits up to that long for news, and acts on them. Throws once another controller has won.
+  /// Waits up to that long for updates, and acts on them. Throws once another controller has won.
   void step(std::chrono::milliseconds patience);
 
   const Plan& plan() const;

@@ -2,46 +2,54 @@
 
 #include <fmt/core.h>
 
-#include "controllers/reference/run/stopgaps.h"
+#include "controllers/reference/run/transitional.h"
 
 namespace braid::controller {
+namespace {
 
-void Fleet::enlist(const Network& network) {
-  enlisted_.clear();
+bool is_for_want_of_bandwidth(const CallError& error) {
+  if (!error.refusal || !error.is(v1::PROBLEM_KIND_CONFLICT)) return false;
+  return error.refusal->field() == "bandwidth_mbps" || error.refusal->field() == "sub_lsps";
+}
+
+}  // namespace
+
+void Fleet::set_nodes(const Network& network) {
+  in_file_.clear();
   for (const Node& node : network.nodes) {
-    enlisted_.push_back(node.name);
+    in_file_.push_back(node.name);
     Peer& peer = peers_[node.name];
     if (peer.session && peer.session->address() == node.api) continue;
     peer.begin(Peer::State::kUntried);
     peer.serial = ++serials_;
-    peer.session =
-        std::make_unique<Session>(node.api, options_.security, options_.longest_retry,
-                                  [this, name = node.name, serial = peer.serial](News news) {
-                                    const std::lock_guard lock(mutex_);
-                                    letters_.push_back({name, serial, std::move(news)});
-                                    arrived_.notify_one();
-                                  });
+    peer.session = std::make_unique<NodeSession>(
+        Session::Options{node.api, options_.security, options_.owner, options_.longest_retry},
+        [this, name = node.name, serial = peer.serial](Update update) {
+          const std::lock_guard lock(mutex_);
+          posted_.push_back({name, serial, std::move(update)});
+          arrived_.notify_one();
+        });
   }
-  std::ranges::sort(enlisted_);
+  std::ranges::sort(in_file_);
   changed_ = true;
 }
 
-bool Fleet::take_news(std::chrono::milliseconds patience) {
+bool Fleet::take_updates(std::chrono::milliseconds patience) {
   std::unique_lock lock(mutex_);
-  if (patience.count() > 0) arrived_.wait_for(lock, patience, [&] { return !letters_.empty(); });
-  const std::vector<Letter> letters = std::exchange(letters_, {});
+  if (patience.count() > 0) arrived_.wait_for(lock, patience, [&] { return !posted_.empty(); });
+  const std::vector<Posted> all = std::exchange(posted_, {});
   lock.unlock();
-  for (const Letter& letter : letters) {
-    const auto peer = peers_.find(letter.node);
-    if (peer == peers_.end() || peer->second.serial != letter.serial) continue;
-    std::visit([&](const auto& news) { take(letter.node, peer->second, news); }, letter.news);
+  for (const Posted& each : all) {
+    const auto peer = peers_.find(each.node);
+    if (peer == peers_.end() || peer->second.serial != each.serial) continue;
+    std::visit([&](const auto& update) { take(each.node, peer->second, update); }, each.update);
   }
   std::erase_if(peers_, [&](const auto& each) {
-    const Holdings& has = each.second.has;
-    return has.junctions.empty() && has.link_labels.empty() &&
-           !std::ranges::binary_search(enlisted_, each.first);
+    const Installed& installed = each.second.installed;
+    return installed.junctions.empty() && installed.link_labels.empty() &&
+           !std::ranges::binary_search(in_file_, each.first);
   });
-  return !letters.empty();
+  return !all.empty();
 }
 
 void Fleet::send(Peer& peer, Batch batch) const {
@@ -50,45 +58,46 @@ void Fleet::send(Peer& peer, Batch batch) const {
   peer.session->send(peer.connection, std::move(batch));
 }
 
-void Fleet::take(const std::string& node, Peer& peer, const Connected& news) {
+void Fleet::take(const std::string& node, Peer& peer, const Connected& update) {
   options_.log(peer.is_reachable()
                    ? fmt::format("node {} was read afresh, since its events came too fast", node)
                    : fmt::format("node {} is connected", node));
   peer.begin(Peer::State::kConnected);
-  peer.connection = news.connection;
-  peer.survey = news.survey;
+  peer.connection = update.connection;
+  peer.link_state = update.link_state;
   changed_ = true;
-  peer.has.add(news.owned);
-  for (const v1::Event& event : news.events) take(node, peer, event);
+  peer.installed.add(update.owned);
+  for (const v1::Event& event : update.events) take(node, peer, event);
 }
 
-void Fleet::take(const std::string& node, Peer& peer, const Lost& news) {
+void Fleet::take(const std::string& node, Peer& peer, const Lost& update) {
   if (peer.state == Peer::State::kLost) return;
-  options_.log(fmt::format("node {} is unreachable: {}", node, news.reason));
+  options_.log(fmt::format("node {} is unreachable: {}", node, update.reason));
   peer.begin(Peer::State::kLost);
   changed_ = true;
 }
 
-void Fleet::take(const std::string& node, Peer& peer, const Survey& news) {
-  for (const auto& [link, up] : news.links_up) {
-    const bool* before = find(peer.survey.links_up, link);
+void Fleet::take(const std::string& node, Peer& peer, const LinkState& update) {
+  for (const auto& [link, up] : update.links_up) {
+    const bool* before = find(peer.link_state.links_up, link);
     if (before != nullptr && *before != up)
       options_.log(fmt::format("link {} is {} at {}", link, up ? "up" : "down", node));
   }
-  changed_ |= std::exchange(peer.survey, news) != news;
+  changed_ |= std::exchange(peer.link_state, update) != update;
 }
 
-void Fleet::take(const std::string& node, Peer& peer, const v1::Event& news) {
-  if (const auto phop = peers_.find(news.label().node()); phop != peers_.end()) {
-    const v1::LabelBinding& binding = news.label().binding();
+void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
+  if (const auto phop = peers_.find(update.label().node()); phop != peers_.end()) {
+    const v1::LabelBinding& binding = update.label().binding();
     v1::LabelBinding& offered = phop->second.offered[{binding.tunnel_id(), binding.link()}];
     if (binding.version() >= offered.version()) offered = binding;
   }
-  if (!news.has_notify()) return;
-  const v1::JunctionStatus& status = news.notify();
-  if (status.deleted()) return peer.has.forget(status.tunnel_id());
-  v1::JunctionStatus& known = peer.has.statuses[status.tunnel_id()];
-  // Waiting for labels is part of every change, and no news.
+  if (!update.has_notify()) return;
+  const v1::JunctionStatus& status = update.notify();
+  if (status.deleted()) return peer.installed.forget(status.tunnel_id());
+  if (!options_.owner.is(status.owner())) return disregard(peer, status);
+  v1::JunctionStatus& known = peer.installed.statuses[status.tunnel_id()];
+  // Waiting for labels is part of every change, and no update.
   if (status.waiting_for().empty() && !status.reason().empty() &&
       status.reason() != known.reason()) {
     options_.log(fmt::format("{} is {} at {}: {}", status.tunnel_id(),
@@ -98,24 +107,33 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& news) {
   known = status;
 }
 
-void Fleet::take(const std::string& node, Peer& peer, const Answered& news) {
+/// A LABEL does not say whose junction it is of, but the NOTIFY that follows it does.
+void Fleet::disregard(Peer& peer, const v1::JunctionStatus& foreign) {
+  peer.installed.forget(foreign.tunnel_id());
+  for (const v1::LabelAnnouncement& label : foreign.labels()) {
+    if (const auto phop = peers_.find(label.node()); phop != peers_.end())
+      phop->second.offered.erase({foreign.tunnel_id(), label.binding().link()});
+  }
+}
+
+void Fleet::take(const std::string& node, Peer& peer, const Answered& update) {
   --peer.unanswered;
-  const Batch& batch = news.batch;
-  if (!news.error) {
+  const Batch& batch = update.batch;
+  if (!update.error) {
     peer.refusals.erase(batch.tunnel);
     peer.state = Peer::State::kClaimed;
-    return peer.has.note(batch.request);
+    return peer.installed.note(batch.request);
   }
-  if (news.error->kind == CallError::Kind::kDeposed)
+  if (update.error->is(v1::PROBLEM_KIND_DEPOSED))
     throw std::runtime_error(fmt::format("node {} follows another controller", node));
   Peer::Refusal& refusal = peer.refusals[batch.tunnel];
-  const std::string reason = fmt::format("node {} refuses: {}", node, news.error->what());
+  const std::string reason = fmt::format("node {} refuses: {}", node, update.error->what());
   if (std::exchange(refusal.reason, reason) != reason) options_.log(reason);
   refusal.retry = Clock::now() + std::chrono::seconds(1);
-  refusal.crowded.clear();
-  if (news.error->kind != CallError::Kind::kNoRoom) return;
+  refusal.full_links.clear();
+  if (!is_for_want_of_bandwidth(*update.error)) return;
   for (const v1::Junction& junction : batch.request.put().junctions())
-    refusal.crowded.merge(links_of(junction));
+    refusal.full_links.merge(links_of(junction));
 }
 
 }  // namespace braid::controller

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "controllers/reference/run/controller.h"
 #include "controllers/reference/run/peer.h"
 
@@ -11,10 +13,10 @@ class Fleet {
   explicit Fleet(const Controller::Options& options) : options_(options) {}
 
   /// A node that the network no longer has is kept until it is emptied or lost.
-  void enlist(const Network& network);
+  void set_nodes(const Network& network);
   /// Waits up to that long. True if anything came.
-  bool take_news(std::chrono::milliseconds patience);
-  /// Whether the news since the last call bear on planning.
+  bool take_updates(std::chrono::milliseconds patience);
+  /// Whether the updates since the last call bear on planning.
   bool take_change() { return std::exchange(changed_, false); }
   void send(Peer& peer, Batch batch) const;
 
@@ -22,26 +24,27 @@ class Fleet {
   const Peers& peers() const { return peers_; }
 
  private:
-  struct Letter {
+  struct Posted {
     std::string node;
     uint64_t serial;
-    News news;
+    Update update;
   };
 
-  void take(const std::string& node, Peer& peer, const Connected& news);
-  void take(const std::string& node, Peer& peer, const Lost& news);
-  void take(const std::string& node, Peer& peer, const Survey& news);
-  void take(const std::string& node, Peer& peer, const v1::Event& news);
-  void take(const std::string& node, Peer& peer, const Answered& news);
+  void take(const std::string& node, Peer& peer, const Connected& update);
+  void take(const std::string& node, Peer& peer, const Lost& update);
+  void take(const std::string& node, Peer& peer, const LinkState& update);
+  void take(const std::string& node, Peer& peer, const v1::Event& update);
+  void take(const std::string& node, Peer& peer, const Answered& update);
+  void disregard(Peer& peer, const v1::JunctionStatus& foreign);
 
   const Controller::Options& options_;
   std::mutex mutex_;
   std::condition_variable arrived_;
-  std::vector<Letter> letters_;
+  std::vector<Posted> posted_;
   uint64_t serials_ = 0;
   bool changed_ = false;
-  Names enlisted_;  // sorted
-  Peers peers_;     // last, since its sessions post letters until they end
+  Names in_file_;  // sorted
+  Peers peers_;    // last, since its sessions post updates until they end
 };
 
 }  // namespace braid::controller

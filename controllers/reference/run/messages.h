@@ -21,8 +21,8 @@ std::map<std::string, v1::Junction> junction_messages(const Network& network, co
 
 v1::IpRoute steering_route(const Intent& intent, const std::string& prefix);
 
-/// Copies what a controller may have put there. The rest is the operator's, such as a pseudowire
-/// that steers into a junction, which is why the API's sweep of all else is not used.
+/// Copies what a controller may have put there. As the default owner it shares its objects with the
+/// operator, such as a pseudowire that steers into a junction, so CloseResync's sweep is not used.
 void add_owned(const v1::Config& state, v1::Config& owned);
 
 }  // namespace braid::controller

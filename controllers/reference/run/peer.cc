@@ -2,7 +2,7 @@
 
 namespace braid::controller {
 
-void Holdings::note(const v1::ApplyRequest& request) {
+void Installed::note(const v1::ApplyRequest& request) {
   const v1::ObjectKeys& gone = request.delete_();
   for (const std::string& tunnel : gone.junctions()) forget(tunnel);
   for (const v1::IpRouteKey& route : gone.ip_routes()) routes.erase(route.prefix());
@@ -10,7 +10,7 @@ void Holdings::note(const v1::ApplyRequest& request) {
   add(request.put());
 }
 
-void Holdings::add(const v1::Config& put) {
+void Installed::add(const v1::Config& put) {
   for (const v1::Junction& junction : put.junctions()) junctions[junction.tunnel_id()] = junction;
   for (const v1::LabelBinding& binding : put.label_bindings())
     bindings[{binding.tunnel_id(), binding.link()}] = binding;
@@ -19,14 +19,14 @@ void Holdings::add(const v1::Config& put) {
     link_labels[route.label()] = route.next_hops(0).link();
 }
 
-void Holdings::forget(const std::string& tunnel) {
+void Installed::forget(const std::string& tunnel) {
   junctions.erase(tunnel);
   statuses.erase(tunnel);
   std::erase_if(bindings, [&](const auto& each) { return each.first.first == tunnel; });
   std::erase_if(routes, [&](const auto& each) { return each.second.junction() == tunnel; });
 }
 
-bool Holdings::forwards_by(const std::string& tunnel, uint32_t version) const {
+bool Installed::forwards_by(const std::string& tunnel, uint32_t version) const {
   const v1::JunctionStatus* status = find(statuses, tunnel);
   return status != nullptr && status->has_forwarding_version() &&
          status->forwarding_version() == version;

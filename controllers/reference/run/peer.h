@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "controllers/reference/run/session.h"
+#include "controllers/reference/run/node_session.h"
 
 namespace braid::controller {
 
@@ -10,8 +10,8 @@ using Clock = std::chrono::steady_clock;
 /// By tunnel and link.
 using Bindings = std::map<std::pair<std::string, std::string>, v1::LabelBinding>;
 
-/// What a node is known to have.
-struct Holdings {
+/// What a node is known to have of this owner's.
+struct Installed {
   std::map<std::string, v1::Junction> junctions;
   std::map<std::string, v1::JunctionStatus> statuses;
   Bindings bindings;
@@ -32,29 +32,29 @@ struct Peer {
     std::string reason;
     Clock::time_point retry;
     /// If it was for want of bandwidth: the links of the refused junction.
-    std::set<std::string> crowded;
+    std::set<std::string> full_links;
   };
 
   bool is_reachable() const { return state >= State::kConnected; }
   /// Forgets what held only while the last connection lasted.
   void begin(State next) {
     state = next;
-    has = {};
+    installed = {};
     refusals.clear();
     unanswered = 0;
   }
 
   State state = State::kUntried;
-  uint64_t serial = 0;  // of the session, whose news can outlive it
+  uint64_t serial = 0;  // of the session, whose updates can outlive it
   uint64_t connection = 0;
   size_t unanswered = 0;
-  Survey survey;
-  Holdings has;
+  LinkState link_state;
+  Installed installed;
   /// The LABEL messages for it. They outlast a connection, since it may restart without them.
   Bindings offered;
   std::map<uint32_t, std::string> wanted_link_labels;
   std::map<std::string, Refusal> refusals;  // by tunnel
-  std::unique_ptr<Session> session;
+  std::unique_ptr<NodeSession> session;
 };
 
 using Peers = std::map<std::string, Peer>;

@@ -1,13 +1,13 @@
 #include "controllers/reference/run/rollout.h"
 
 #include "controllers/reference/run/messages.h"
-#include "controllers/reference/run/stopgaps.h"
+#include "controllers/reference/run/transitional.h"
 
 namespace braid::controller {
 namespace {
 
 /// Two tunnels that swap their ends and prefixes would wait for each other.
-constexpr std::chrono::seconds kPatienceWithHeirs{5};
+constexpr std::chrono::seconds kRetentionLimit{5};
 
 bool has_shape_of(v1::Junction held, const v1::Junction& planned) {
   held.clear_version();
@@ -21,7 +21,7 @@ void Rollout::follow(const Network& network, const Tunnel& tunnel,
                      std::span<const uint32_t> labels) {
   withdraw();
   withdrawn_ = false;
-  heirs_due_ = Clock::now() + kPatienceWithHeirs;
+  retention_ends_ = Clock::now() + kRetentionLimit;
   junctions_ = junction_messages(network, tunnel, labels);
   for (const NodeId node : tunnel.intent.ingresses) ingresses_.push_back(network.name(node));
   for (const std::string& prefix : tunnel.intent.prefixes)
@@ -40,9 +40,9 @@ void Rollout::withdraw() {
   ingresses_.clear();
   routes_.clear();
   bridge_labels_.clear();
-  bequests_.clear();
-  stand_ins_.clear();
-  gave_way_.clear();
+  retained_prefixes_.clear();
+  transitional_.clear();
+  released_at_.clear();
 }
 
 bool Rollout::steers(const std::string& node, const std::string& prefix) const {
@@ -50,29 +50,29 @@ bool Rollout::steers(const std::string& node, const std::string& prefix) const {
 }
 
 const v1::Junction* Rollout::wanted_at(const std::string& node) const {
-  const auto* stand_in = find(stand_ins_, node);
-  if (stand_in == nullptr) return find(junctions_, node);
-  return stand_in->has_value() ? &**stand_in : nullptr;
+  const auto* transitional = find(transitional_, node);
+  if (transitional == nullptr) return find(junctions_, node);
+  return transitional->has_value() ? &**transitional : nullptr;
 }
 
 /// A node refuses a route into a junction that is no ingress, even for a moment.
-void Rollout::keep_routes_for_heirs(const Peers& peers, const Claimed& claimed) {
-  bequests_.clear();
-  stand_ins_.clear();
+void Rollout::retain_moving_prefixes(const Peers& peers, const Claimed& claimed) {
+  retained_prefixes_.clear();
+  transitional_.clear();
   for (const auto& [node, peer] : peers) {
     std::set<std::string> prefixes;
-    for (const auto& [prefix, route] : peer.has.routes) {
+    for (const auto& [prefix, route] : peer.installed.routes) {
       if (route.junction() == name_ && !steers(node, prefix) && claimed(node, prefix))
         prefixes.insert(prefix);
     }
     if (prefixes.empty()) continue;
     const v1::Junction* planned = find(junctions_, node);
     if (planned != nullptr && !takes_routes(*planned)) {
-      std::optional<v1::Junction> stand_in = with_ingress(*planned);
-      if (!stand_in && Clock::now() > heirs_due_) continue;
-      stand_ins_[node] = std::move(stand_in);
+      std::optional<v1::Junction> transitional = with_ingress(*planned);
+      if (!transitional && Clock::now() > retention_ends_) continue;
+      transitional_[node] = std::move(transitional);
     }
-    bequests_[node] = std::move(prefixes);
+    retained_prefixes_[node] = std::move(prefixes);
   }
 }
 
@@ -80,7 +80,7 @@ void Rollout::keep_routes_for_heirs(const Peers& peers, const Claimed& claimed) 
 void Rollout::pick_version(const Peers& peers) {
   uint32_t version = version_;
   for (const auto& [node, peer] : peers) {
-    const v1::Junction* held = find(peer.has.junctions, name_);
+    const v1::Junction* held = find(peer.installed.junctions, name_);
     if (held == nullptr) continue;
     const v1::Junction* planned = wanted_at(node);
     const bool fits = planned != nullptr && has_shape_of(*held, *planned);
@@ -91,18 +91,18 @@ void Rollout::pick_version(const Peers& peers) {
 
 bool Rollout::is_made(const Peers& peers) const {
   return std::ranges::all_of(junctions_, [&](const auto& each) {
-    const Holdings& has = peers.at(each.first).has;
-    return has.junctions.contains(name_) && has.forwards_by(name_, version_);
+    const Installed& installed = peers.at(each.first).installed;
+    return installed.junctions.contains(name_) && installed.forwards_by(name_, version_);
   });
 }
 
 /// An ingress that is out of reach or has no new path still sends along the old ones. So does a
 /// route that another tunnel is yet to take over, and so may a node that is yet to be heard.
 bool Rollout::are_old_paths_in_use(const Peers& peers) const {
-  return !bequests_.empty() || count_untried(peers) > 0 ||
+  return !retained_prefixes_.empty() || count_untried(peers) > 0 ||
          std::ranges::any_of(ingresses_, [&](const std::string& node) {
            const Peer& peer = peers.at(node);
-           const v1::Junction* held = find(peer.has.junctions, name_);
+           const v1::Junction* held = find(peer.installed.junctions, name_);
            return !peer.is_reachable() ||
                   (!junctions_.contains(node) && held != nullptr && takes_routes(*held));
          });
@@ -110,13 +110,13 @@ bool Rollout::are_old_paths_in_use(const Peers& peers) const {
 
 void Rollout::advance(const Peers& peers, Clock::duration drain, const Claimed& claimed) {
   if (junctions_.empty() && !withdrawn_) {
-    stage_ = Stage::kStranded;
+    stage_ = Stage::kNoPath;
     return;
   }
-  keep_routes_for_heirs(peers, claimed);
+  retain_moving_prefixes(peers, claimed);
   pick_version(peers);
   bridges_stand_ = std::ranges::all_of(bridge_labels_, [&](const auto& each) {
-    return peers.at(each.first).has.link_labels.contains(each.second);
+    return peers.at(each.first).installed.link_labels.contains(each.second);
   });
   if (!is_made(peers)) {
     stage_ = Stage::kMaking;
@@ -130,10 +130,10 @@ void Rollout::advance(const Peers& peers, Clock::duration drain, const Claimed& 
 
 v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer) const {
   v1::ApplyRequest request;
-  const v1::Junction* held = find(peer.has.junctions, name_);
+  const v1::Junction* held = find(peer.installed.junctions, name_);
   const v1::Junction* planned = wanted_at(node);
   if (planned != nullptr && bridges_stand_) {
-    const v1::JunctionStatus* status = find(peer.has.statuses, name_);
+    const v1::JunctionStatus* status = find(peer.installed.statuses, name_);
     const bool is_new = held == nullptr || held->version() != version_;
     if (is_new || (stage_ == Stage::kBreaking && !held->release_old_labels() && status != nullptr &&
                    !status->old_labels().empty())) {
@@ -151,7 +151,7 @@ v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer)
   }
   for (auto each = peer.offered.lower_bound({name_, ""});
        each != peer.offered.end() && each->first.first == name_; ++each) {
-    const v1::LabelBinding* bound = find(peer.has.bindings, each->first);
+    const v1::LabelBinding* bound = find(peer.installed.bindings, each->first);
     if (each->second.version() == held->version() &&
         (bound == nullptr || !same(*bound, each->second)))
       *request.mutable_put()->add_label_bindings() = each->second;
@@ -159,15 +159,17 @@ v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer)
   return request;
 }
 
-std::optional<v1::ApplyRequest> Rollout::give_way(const Peers& peers, const std::string& node,
-                                                  const std::set<std::string>& links) {
-  const Holdings& has = peers.at(node).has;
-  const bool is_as_planned = stage_ != Stage::kStranded && has.forwards_by(name_, version_);
-  if (is_as_planned || stage_ == Stage::kBreaking || gave_way_.contains(node)) return std::nullopt;
-  std::optional<v1::Config> config = without_bandwidth(has, name_);
+std::optional<v1::ApplyRequest> Rollout::release_bandwidth(const Peers& peers,
+                                                           const std::string& node,
+                                                           const std::set<std::string>& links) {
+  const Installed& installed = peers.at(node).installed;
+  const bool is_as_planned = stage_ != Stage::kNoPath && installed.forwards_by(name_, version_);
+  if (is_as_planned || stage_ == Stage::kBreaking || released_at_.contains(node))
+    return std::nullopt;
+  std::optional<v1::Config> config = without_bandwidth(installed, name_);
   if (!config) return std::nullopt;
   std::set<std::string> own = links_of(config->junctions(0));
-  own.merge(links_of(has.junctions.at(name_)));
+  own.merge(links_of(installed.junctions.at(name_)));
   if (std::ranges::find_first_of(own, links) == own.end()) return std::nullopt;
 
   // A version that no other node gets, or its LABEL would put the plan in force upstream too soon.
@@ -177,7 +179,7 @@ std::optional<v1::ApplyRequest> Rollout::give_way(const Peers& peers, const std:
     binding.set_version(version_ + 1);
   version_ += 2;
   stage_ = Stage::kMaking;
-  gave_way_.insert(node);
+  released_at_.insert(node);
   v1::ApplyRequest request;
   *request.mutable_put() = std::move(*config);
   return request;
@@ -188,16 +190,16 @@ void Rollout::add_routes(const std::string& node, const Peer& peer,
   const bool is_planned = junctions_.contains(node);
   const bool is_ingress = std::ranges::count(ingresses_, node) > 0;
   if (stage_ == Stage::kBreaking || (is_planned && !is_ingress)) {
-    const std::set<std::string>* bequest = find(bequests_, node);
-    for (const auto& [prefix, route] : peer.has.routes) {
-      if (bequest != nullptr && bequest->contains(prefix)) continue;
+    const std::set<std::string>* retained = find(retained_prefixes_, node);
+    for (const auto& [prefix, route] : peer.installed.routes) {
+      if (retained != nullptr && retained->contains(prefix)) continue;
       if (route.junction() == name_ && !(is_planned && steers(node, prefix)))
         request.mutable_delete_()->add_ip_routes()->set_prefix(prefix);
     }
   }
-  if (!is_planned || !is_ingress || !peer.has.forwards_by(name_, version_)) return;
+  if (!is_planned || !is_ingress || !peer.installed.forwards_by(name_, version_)) return;
   for (const auto& [prefix, route] : routes_) {
-    const v1::IpRoute* held = find(peer.has.routes, prefix);
+    const v1::IpRoute* held = find(peer.installed.routes, prefix);
     if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_ip_routes() = route;
   }
 }

@@ -10,7 +10,7 @@ namespace braid::controller {
 class Rollout {
  public:
   enum class Stage : uint8_t {
-    kStranded,  // there is no plan, so what the nodes have is left to do what it can
+    kNoPath,  // there is no plan, so what the nodes have is left to do what it can
     kMaking,
     kDraining,  // every junction forwards by the plan, but packets may be on the old paths
     kBreaking,
@@ -31,8 +31,8 @@ class Rollout {
   v1::ApplyRequest changes_for(const std::string& node, const Peer& peer) const;
   /// If the node may reserve more on one of the links than the plan has: a batch that ends the
   /// reservation and leaves the forwarding as it is.
-  std::optional<v1::ApplyRequest> give_way(const Peers& peers, const std::string& node,
-                                           const std::set<std::string>& links);
+  std::optional<v1::ApplyRequest> release_bandwidth(const Peers& peers, const std::string& node,
+                                                    const std::set<std::string>& links);
 
   bool steers(const std::string& node, const std::string& prefix) const;
   bool is_withdrawn() const { return withdrawn_; }
@@ -41,7 +41,7 @@ class Rollout {
 
  private:
   const v1::Junction* wanted_at(const std::string& node) const;
-  void keep_routes_for_heirs(const Peers& peers, const Claimed& claimed);
+  void retain_moving_prefixes(const Peers& peers, const Claimed& claimed);
   void pick_version(const Peers& peers);
   bool are_old_paths_in_use(const Peers& peers) const;
   bool is_made(const Peers& peers) const;
@@ -54,14 +54,14 @@ class Rollout {
   std::vector<std::pair<std::string, uint32_t>> bridge_labels_;
   /// By node: the prefixes that stay until another tunnel takes them over, and the junctions that
   /// stand in for the planned ones meanwhile. Where none can, the node waits, but not for ever.
-  std::map<std::string, std::set<std::string>> bequests_;
-  std::map<std::string, std::optional<v1::Junction>> stand_ins_;
-  Clock::time_point heirs_due_;
-  std::set<std::string> gave_way_;  // the nodes where it has, under this plan
+  std::map<std::string, std::set<std::string>> retained_prefixes_;
+  std::map<std::string, std::optional<v1::Junction>> transitional_;
+  Clock::time_point retention_ends_;
+  std::set<std::string> released_at_;  // the nodes where it has, under this plan
   bool bridges_stand_ = false;
   bool withdrawn_ = true;
   uint32_t version_ = 0;
-  Stage stage_ = Stage::kStranded;
+  Stage stage_ = Stage::kNoPath;
   Clock::time_point drained_;
 };
 

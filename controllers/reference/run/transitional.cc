@@ -1,4 +1,4 @@
-#include "controllers/reference/run/stopgaps.h"
+#include "controllers/reference/run/transitional.h"
 
 #include <cmath>
 
@@ -14,10 +14,11 @@ bool has_bandwidth(const v1::Junction& junction) {
 }
 
 /// A NOTIFY comes after the answer to the batch that caused it.
-bool is_current(const v1::JunctionStatus& status, const v1::Junction& held, const Holdings& has) {
+bool is_current(const v1::JunctionStatus& status, const v1::Junction& held,
+                const Installed& installed) {
   return status.version() == held.version() &&
          std::ranges::none_of(status.waiting_for(), [&](const std::string& link) {
-           const v1::LabelBinding* bound = find(has.bindings, {held.tunnel_id(), link});
+           const v1::LabelBinding* bound = find(installed.bindings, {held.tunnel_id(), link});
            return bound != nullptr && bound->version() == held.version();
          });
 }
@@ -101,10 +102,11 @@ std::optional<v1::Junction> with_ingress(v1::Junction junction) {
   return junction;
 }
 
-std::optional<v1::Config> without_bandwidth(const Holdings& has, const std::string& tunnel) {
-  const v1::Junction* held = find(has.junctions, tunnel);
-  const v1::JunctionStatus* status = find(has.statuses, tunnel);
-  if (held == nullptr || status == nullptr || !is_current(*status, *held, has)) return std::nullopt;
+std::optional<v1::Config> without_bandwidth(const Installed& installed, const std::string& tunnel) {
+  const v1::Junction* held = find(installed.junctions, tunnel);
+  const v1::JunctionStatus* status = find(installed.statuses, tunnel);
+  if (held == nullptr || status == nullptr || !is_current(*status, *held, installed))
+    return std::nullopt;
   const bool has_older =
       status->has_forwarding_version() && status->forwarding_version() != held->version();
   if (!has_older && !has_bandwidth(*held)) return std::nullopt;

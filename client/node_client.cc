@@ -1,5 +1,4 @@
-// The only file that includes gRPC, which is slow to compile.
-#include "controllers/reference/run/node_client.h"
+#include "client/node_client.h"
 
 #include <grpcpp/channel.h>
 
@@ -8,24 +7,22 @@
 
 #include "braid/v1/braid.grpc.pb.h"
 
-#include "controllers/reference/file/multipath_messages.h"
-
-namespace braid::controller {
+namespace braid {
 namespace {
 
-void require_ok(const grpc::Status& status) {
+void require_ok(const grpc::Status& status, const v1::Problem& problem = {}) {
   switch (status.error_code()) {
     case grpc::OK:
       return;
     case grpc::UNAVAILABLE:
       if (status.error_message().find("handshake") != std::string::npos)
-        throw CallError(CallError::Kind::kUnreachable, "the TLS handshake fails");
+        throw CallError("the TLS handshake fails");
       [[fallthrough]];
     case grpc::DEADLINE_EXCEEDED:
     case grpc::CANCELLED:
-      throw CallError(CallError::Kind::kUnreachable, "it does not answer");
+      throw CallError("it does not answer");
     default:
-      throw CallError(CallError::Kind::kRefused, status.error_message());
+      throw CallError(status.error_message(), problem);
   }
 }
 
@@ -43,7 +40,7 @@ struct NodeClient::Connection {
 class NodeClient::Call {
  public:
   explicit Call(Connection& connection, bool has_deadline = true) : connection_(connection) {
-    if (!connection.stub) throw CallError(CallError::Kind::kUnreachable, connection.problem);
+    if (!connection.stub) throw CallError(connection.problem);
     if (has_deadline) context_.set_deadline(std::chrono::system_clock::now() + kPatience);
     const std::lock_guard lock(connection.mutex);
     if (connection.cancelled) require_ok(grpc::Status::CANCELLED);
@@ -62,13 +59,7 @@ class NodeClient::Call {
                 const Request& request = {}) {
     Response response;
     const grpc::Status status = (*connection_.stub.*method)(&context_, request, &response);
-    const v1::Problem problem = problem_in(context_).value_or(v1::Problem());
-    if (problem.kind() == v1::PROBLEM_KIND_DEPOSED)
-      throw CallError(CallError::Kind::kDeposed, status.error_message());
-    if (problem.kind() == v1::PROBLEM_KIND_CONFLICT &&
-        (problem.field() == "bandwidth_mbps" || problem.field() == "sub_lsps"))
-      throw CallError(CallError::Kind::kNoRoom, status.error_message());
-    require_ok(status);
+    require_ok(status, problem_in(context_).value_or(v1::Problem()));
     return response;
   }
 
@@ -79,8 +70,8 @@ class NodeClient::Call {
   grpc::ClientContext context_;
 };
 
-NodeClient::NodeClient(const std::string& address, const Security& security)
-    : connection_(std::make_unique<Connection>()) {
+NodeClient::NodeClient(const std::string& address, const Security& security, ActingOwner owner)
+    : owner_(std::move(owner)), connection_(std::make_unique<Connection>()) {
   try {
     connection_->stub = v1::Braid::NewStub(open_channel(parse_endpoint("api", address), security));
   } catch (const std::exception& error) {
@@ -90,27 +81,33 @@ NodeClient::NodeClient(const std::string& address, const Security& security)
 
 NodeClient::~NodeClient() = default;
 
-void NodeClient::apply(const v1::ApplyRequest& request) {
+void NodeClient::apply(v1::ApplyRequest request) {
+  owner_.sign(request);
   Call(*connection_).make(&v1::Braid::Stub::Apply, request);
 }
 
-void NodeClient::read(const std::function<void(const v1::Config&)>& take) {
-  Call call(*connection_, false);
-  const auto stream = connection_->stub->Read(call.context(), {});
-  for (v1::ReadResponse part; stream->Read(&part);) take(part.config());
-  require_ok(stream->Finish());
+void NodeClient::read_own(const std::function<void(const v1::Config&)>& take) {
+  const auto read_as = [&](std::string_view owner) {
+    v1::ReadRequest request;
+    request.set_owner(std::string(owner));
+    Call call(*connection_, false);
+    const auto stream = connection_->stub->Read(call.context(), request);
+    for (v1::ReadResponse part; stream->Read(&part);) take(part.config());
+    return stream->Finish();
+  };
+  const grpc::Status status = read_as(owner_.name_or_default());
+  if (!is_unknown_field(status)) return require_ok(status);
+  // On a node from before owners, everything is the default owner's.
+  if (!is_default_owner(owner_.name)) throw CallError("it is too old to know owners", {});
+  require_ok(read_as(""));
 }
 
 v1::Counters NodeClient::counters() {
   return Call(*connection_).make(&v1::Braid::Stub::GetCounters);
 }
 
-Advertised NodeClient::capabilities() {
-  const v1::Capabilities all = Call(*connection_).make(&v1::Braid::Stub::GetCapabilities);
-  Advertised advertised{overlaid({}, all.node().multipath())};
-  for (const v1::Capability& link : all.links())
-    advertised.links[link.link()] = overlaid({}, link.multipath());
-  return advertised;
+v1::Capabilities NodeClient::capabilities() {
+  return Call(*connection_).make(&v1::Braid::Stub::GetCapabilities);
 }
 
 void NodeClient::probe() { Call(*connection_).make(&v1::Braid::Stub::GetStatus); }
@@ -122,7 +119,7 @@ void NodeClient::watch(const std::function<void(const v1::Event&)>& take) {
   const auto stream = connection_->stub->Watch(call.context(), request);
   for (v1::Event event; stream->Read(&event);) take(event);
   require_ok(stream->Finish());
-  throw CallError(CallError::Kind::kUnreachable, "it has stopped");
+  throw CallError("it has stopped");
 }
 
 void NodeClient::cancel() {
@@ -131,4 +128,4 @@ void NodeClient::cancel() {
   for (grpc::ClientContext* call : connection_->calls) call->TryCancel();
 }
 
-}  // namespace braid::controller
+}  // namespace braid

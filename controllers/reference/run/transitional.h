@@ -18,6 +18,6 @@ std::optional<v1::Junction> with_ingress(v1::Junction junction);
 /// A junction that forwards as the node does now and reserves nothing, with its nhops' labels, so
 /// that it takes over at once. It has no version yet. Nothing if the node reserves nothing for the
 /// tunnel, or has yet to report on its last batch.
-std::optional<v1::Config> without_bandwidth(const Holdings& has, const std::string& tunnel);
+std::optional<v1::Config> without_bandwidth(const Installed& installed, const std::string& tunnel);
 
 }  // namespace braid::controller

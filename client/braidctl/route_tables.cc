@@ -1,0 +1,105 @@
+#include "client/braidctl/route_tables.h"
+
+#include <fmt/format.h>
+
+#include "client/braidctl/owner_column.h"
+#include "client/braidctl/status_tables.h"
+
+namespace braid::ctl {
+namespace {
+
+using Cells = std::vector<std::string>;
+
+Table next_hop_table(Cells headings) {
+  headings.insert(headings.end(), {"LINK", "STATE", ">SHARE", ">FLOWS", "OUT"});
+  return Table(std::move(headings));
+}
+
+/// `lead` starts the first row only.
+template <class Holder>
+void add_next_hops(Table& table, Cells lead, const Holder& holder) {
+  for (const v1::NextHopState& hop : holder.next_hops()) {
+    Cells row = std::exchange(lead, Cells(lead.size()));
+    row.insert(
+        row.end(),
+        {hop.link() + (hop.has_queue() ? fmt::format(" (queue {})", hop.queue()) : "") +
+             (hop.tunnel().empty() ? "" : " (tunnel " + hop.tunnel() + ")"),
+         up_or_down(hop.up()), std::to_string(hop.share()),
+         fmt::format("{:.2f}%", 100 * hop.fraction()),
+         hop.labels().empty() ? "no label" : fmt::format("{}", fmt::join(hop.labels(), " "))});
+    table.add(std::move(row));
+  }
+}
+
+std::string action_of(const v1::RouteCounters& route) {
+  if (!route.active_backup_group().empty()) return "on backup group " + route.active_backup_group();
+  if (!route.junction().empty()) return "junction " + route.junction();
+  if (!route.has_pop()) return route.group().empty() ? "forward" : "group " + route.group();
+  if (!route.pop().pseudowire().empty()) return "pop to pseudowire " + route.pop().pseudowire();
+  return route.pop().vrf().empty() ? "pop" : "pop to vrf " + route.pop().vrf();
+}
+
+/// Such as `te (50), frr (100)`, with each one's preference.
+std::string waiting_of(const v1::RouteCounters& route) {
+  std::string text;
+  for (const v1::Candidate& each : route.waiting())
+    text += fmt::format("{}{} ({})", text.empty() ? "" : ", ", each.owner(), each.preference());
+  return text;
+}
+
+/// `key(route)` gives the cells under `headings`.
+template <class Routes, class Key>
+Table table_of_routes(const Routes& routes, Cells headings, Key key) {
+  const bool has_owners = std::ranges::any_of(routes, [](const v1::RouteCounters& route) {
+    return !is_default_owner(route.owner()) || !route.waiting().empty();
+  });
+  if (has_owners) headings.insert(headings.end(), {"OWNER", ">PREFERENCE", "WAITING"});
+  headings.insert(headings.end(), {">PACKETS", ">BYTES", ">EXCESS", "ACTION"});
+  Table table = next_hop_table(std::move(headings));
+  for (const v1::RouteCounters& route : routes) {
+    Cells lead = key(route);
+    if (has_owners)
+      lead.insert(lead.end(),
+                  {route.owner(), std::to_string(route.preference()), waiting_of(route)});
+    lead.insert(lead.end(),
+                {std::to_string(route.packets()), std::to_string(route.bytes()),
+                 route.has_excess_packets() ? std::to_string(route.excess_packets()) : "",
+                 action_of(route)});
+    if (route.next_hops().empty()) table.add(lead);
+    add_next_hops(table, std::move(lead), route);
+  }
+  return table;
+}
+
+}  // namespace
+
+Table groups_table(const v1::Counters& counters) {
+  const OwnerColumn owners(counters.groups());
+  Table table = next_hop_table(owners.heading_in({"GROUP"}));
+  for (const v1::GroupState& group : counters.groups()) {
+    const std::string& backup = group.active_backup_group();
+    const std::string name = group.name() + (backup.empty() ? "" : " (on backup " + backup + ")");
+    add_next_hops(table, owners.cell_in({name}, group.owner()), group);
+  }
+  return table;
+}
+
+Table routes_table(const v1::Counters& counters) {
+  return table_of_routes(counters.label_routes(), {">LABEL"},
+                         [](const auto& route) { return Cells{std::to_string(route.label())}; });
+}
+
+Table ip_routes_table(const v1::Counters& counters) {
+  return table_of_routes(counters.ip_routes(), {"VRF", "PREFIX"}, [](const auto& route) {
+    return Cells{route.vrf().empty() ? "default" : route.vrf(), route.prefix()};
+  });
+}
+
+Table pseudowires_table(const v1::Counters& counters) {
+  return table_of_routes(
+      counters.pseudowires(), {"PSEUDOWIRE", ">DELIVERED"}, [](const auto& route) {
+        return Cells{route.pseudowire(), std::to_string(route.delivered_packets())};
+      });
+}
+
+}  // namespace braid::ctl

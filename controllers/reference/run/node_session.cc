@@ -1,0 +1,43 @@
+#include "controllers/reference/run/node_session.h"
+
+#include "controllers/reference/file/multipath_messages.h"
+#include "controllers/reference/run/messages.h"
+
+namespace braid::controller {
+
+Advertised advertised_in(const v1::Capabilities& capabilities) {
+  Advertised advertised{overlaid({}, capabilities.node().multipath())};
+  for (const v1::Capability& link : capabilities.links())
+    advertised.links[link.link()] = overlaid({}, link.multipath());
+  return advertised;
+}
+
+void NodeSession::send(uint64_t connection, Batch batch) {
+  session_.send(connection, std::move(batch.request),
+                [this, tunnel = std::move(batch.tunnel)](v1::ApplyRequest request,
+                                                         std::optional<CallError> error) {
+                  post_(Answered{{tunnel, std::move(request)}, std::move(error)});
+                });
+}
+
+void NodeSession::resynchronise(NodeClient& node, uint64_t connection,
+                                std::vector<v1::Event> junctions) {
+  Connected first{connection, read_link_state(node), {}, std::move(junctions)};
+  node.read_own([&](const v1::Config& part) { add_owned(part, first.owned); });
+  post_(std::move(first));
+}
+
+void NodeSession::take(NodeClient& node, const v1::Event& event) {
+  if (!event.has_link() && !event.has_batch()) return post_(event);
+  if (event.sequence() > link_state_event_) post_(read_link_state(node));
+}
+
+LinkState NodeSession::read_link_state(NodeClient& node) {
+  const v1::Counters counters = node.counters();
+  link_state_event_ = counters.latest_event();
+  LinkState state{advertised_in(node.capabilities())};
+  for (const v1::LinkCounters& link : counters.links()) state.links_up[link.name()] = link.up();
+  return state;
+}
+
+}  // namespace braid::controller
