@@ -1,30 +1,36 @@
 """Forwarding, one frame at a time, as docs/forwarding.md, docs/edge.md and their RFCs have it.
 
 The model has no hash. For a frame it gives the hash keys, and what each live next hop would send.
-It covers a node without addresses, pseudowires, tunnels or meters, whose slow path takes nothing.
+It covers a node whose slow path takes nothing.
 """
 
+import functools
 import ipaddress
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import frames as f
 import model_ip as ip
+import model_pseudowires as wires
+import model_tunnels as tunnels
 from frames import ELI, EXTENSION, GAL, Entry
-from model_ip import Dropped, need, number
+from model_ip import Dropped, number
 from model_keys import hash_keys
+from model_packet import Packet
 
 IPV4_NULL, ALERT, IPV6_NULL, IMPLICIT_NULL, OAM_ALERT = 0, 1, 2, 3, 14
-TAG_TYPES = 0x8100, 0x88A8, 0x9100
 PAYLOADS = {IPV4_NULL: [f.IPV4], IPV6_NULL: [f.IPV6]}
 MAX_LOOKUPS = 32
 ANY_ENTROPY = 0xFFFFF  # stands for the label that the node makes
+FLOW_LABEL = Entry(ANY_ENTROPY, 1)  # RFC 6391 §1.3
 
 
 @dataclass
 class Sent:
     port: str
     frame: bytes
-    entropy_at: int | None  # where ANY_ENTROPY stands
+    entropy: int  # the bits that follow from the hash, and are clear in `frame`
+    fields: set  # those that are set in the objects that it went through
 
 
 @dataclass
@@ -35,96 +41,99 @@ class Fate:
     route: object = None
     path_keys: tuple = ()
     entropy_keys: tuple = ()
+    happen: Callable = lambda: None
 
 
 @dataclass
-class Packet:
-    """What is left of a frame, from the top label or the IP header on."""
+class Meter:
+    """Its rate is so low that only a few bytes come back during a replay."""
 
-    data: bytes
-    labelled: bool
-    vrf: str
-    popped: int = 0  # entries
-    ttl: int | None = None  # handed down by a popped label
-    tc: int | None = None  # the same
-    alerts: list = field(default_factory=list)
+    left: int
 
-    def peek(self, depth=0):
-        word = number(need(self.data, 4 * depth + 4)[-4:])
-        return Entry(word >> 12, word & 0xFF, word >> 9 & 7), bool(word & 0x100)
+    def has(self, size):
+        if 0 < size - self.left < 8:
+            raise ip.ForTheNode  # too close to call
+        return size <= self.left
 
-    def top(self):
-        entry, _ = self.peek()
-        return Entry(entry.label, entry.ttl if self.ttl is None else self.ttl,
-                     entry.tc if self.tc is None else self.tc)
-
-    def pop(self):
-        self.labelled = not self.peek()[1]
-        self.data, self.popped = self.data[4:], self.popped + 1
-
-    def has_pair_on_top(self):
-        if not self.labelled or len(self.data) < 4:
-            return False
-        entry, bottom = self.peek()
-        return entry.label == ELI or (entry.label == EXTENSION and not bottom
-                                      and len(self.data) >= 8 and self.peek(1)[0].label == ELI)
-
-    def pop_pair(self):
-        """If there is one (RFC 6790 §4.1, RFC 7274 §3.1)."""
-        if not self.has_pair_on_top():
-            return
-        if self.top().label == EXTENSION:
-            self.pop()
-        self.pop()
-        if not self.labelled:
-            raise Dropped("eli_at_bottom")
-        self.pop()
+    def take(self, size):
+        self.left -= size
 
 
 def is_uniform(route):
     return route.get("ttl_model", "uniform") == "uniform"
 
 
-def decremented(ttl):
-    if ttl <= 1:
-        raise Dropped("ttl_expired")
-    return ttl - 1
+def ends_lsp(route):
+    return "pop" in route and "pseudowire" not in route["pop"]
+
+
+def route_of_junction(junction):
+    hops = [{**nhop, "labels": nhop["via_labels"] + [nhop["label"]]} for nhop in junction["nhops"]]
+    return {**junction, "next_hops": hops}
 
 
 class Model:
     def __init__(self, config):
         self.node = config["node"]
-        self.ports, self.links, self.groups = ({each["name"]: each for each in config[kind]}
-                                               for kind in ("ports", "links", "groups"))
+        self.ports, self.links, self.groups, self.tunnels, self.pseudowires = (
+            {each["name"]: each for each in config[kind]}
+            for kind in ("ports", "links", "groups", "tunnels", "pseudowires"))
+        self.own_addresses = {ipaddress.ip_address(each["source"]) for each in config["tunnels"]}
+        self.meters = {}
         self.vrf_of = {each["port"]: each["vrf"] for each in config["interfaces"]}
         self.labels = {route["label"]: route for route in config["label_routes"]}
+        self.labels |= {each["label"]: route_of_junction(each) for each in config["junctions"]}
         self.prefixes = sorted(((ipaddress.ip_network(route["prefix"]), route)
                                 for route in config["ip_routes"]), key=lambda p: -p[0].prefixlen)
 
     def fate(self, port, frame):
-        """None for what only the slow path understands."""
+        """None for what only the slow path understands. `Fate.happen` spends its bandwidth."""
         try:
-            packet = self.receive(port, frame)
-            route = self.look_up_labels(packet) if packet.labelled else None
-            if route:
-                return self.spread(route, packet, self.switch, decremented(packet.top().ttl))
-            route = self.look_up_ip(packet)
-            ttl = ip.ttl(packet.data) if packet.ttl is None else packet.ttl
-            return self.spread(route, packet, self.impose, decremented(ttl))
+            tags, ethertype, data = wires.link_header(frame)
+            if pseudowire := self.pseudowire_at(port, tags):
+                if ethertype == wires.MAC_CONTROL:
+                    raise Dropped("pause_frame")
+                packet = Packet(frame, False, "", tc=tags[0] >> 13 if tags else 0)
+                return self.spread(pseudowire, packet, self.enter_pseudowire, 255)
+            return self.route(self.receive(port, tags, ethertype, data))
         except Dropped as drop:
             return Fate({None: drop.reason})
         except ip.ForTheNode:
             return None
 
-    def receive(self, port, frame):
-        at, vlans = 12, []
-        while (ethertype := number(need(frame, at + 2)[at:])) in TAG_TYPES and len(vlans) < 2:
-            vlans.append(number(need(frame, at + 4)[-2:]) & 0xFFF)
-            at += 4
-        vrf, data = self.vrf_of.get(port, ""), frame[at + 2:]
-        if vrf and any(vlans[:1]):
+    def route(self, packet):
+        route = self.look_up_labels(packet) if packet.labelled else None
+        if route and "pop" in route:
+            pseudowire = self.pseudowires[route["pop"]["pseudowire"]]
+            if packet.top().ttl <= 1:
+                raise Dropped("ttl_expired")
+            frame = wires.delivered(pseudowire, packet, self.ports[pseudowire["port"]]["mtu"])
+            return Fate({"circuit": Sent(pseudowire["port"], frame, 0, {"pop.pseudowire"})}, id(route))
+        if route:
+            rewrite = self.stitch if "stitch" in route else self.switch
+            return self.spread(route, packet, rewrite, packet.top().ttl)
+        packet.data = ip.routable(packet.data)
+        source, destination = ip.addresses(packet.data)
+        if not packet.vrf and {source, destination} & self.own_addresses:
+            tunnel = tunnels.tunnel_between(self.tunnels.values(), destination, source)
+            if not tunnel or "esp" in tunnel:
+                raise ip.ForTheNode
+            return self.route(self.packet_of(*tunnels.opened(tunnel, packet.data), ""))
+        route = self.look_up_ip(packet)
+        ttl = ip.ttl(packet.data) if packet.ttl is None else packet.ttl
+        return self.spread(route, packet, self.impose, ttl)
+
+    def pseudowire_at(self, port, tags):
+        vlan = tags[0] & 0xFFF if tags else 0
+        return next((each for each in self.pseudowires.values()
+                     if each["port"] == port and each.get("vlan", vlan) == vlan), None)
+
+    def receive(self, port, tags, ethertype, data):
+        vrf = self.vrf_of.get(port, "")
+        has_pseudowires = any(each["port"] == port for each in self.pseudowires.values())
+        if has_pseudowires or vrf and tags and tags[0] & 0xFFF:
             raise Dropped("unknown_vlan")
-        if ethertype in TAG_TYPES:
+        if ethertype in wires.TAG_TYPES:
             raise Dropped("too_many_vlan_tags")
         if ethertype == f.ARP:
             raise ip.ForTheNode
@@ -132,6 +141,9 @@ class Model:
             raise Dropped("unknown_ethertype")
         if ethertype == f.MPLS and vrf:
             raise Dropped("label_from_customer")
+        return self.packet_of(ethertype, data, vrf)
+
+    def packet_of(self, ethertype, data, vrf):
         if ethertype != f.MPLS and ip.ethertype(data) != ethertype:
             raise Dropped("bad_ip_header")
         packet = Packet(data, ethertype == f.MPLS, vrf)
@@ -157,7 +169,7 @@ class Model:
             elif top.label == EXTENSION and not bottom:
                 packet.peek(1)
                 raise Dropped("reserved_label")
-            elif "pop" in (route := self.route_of(top.label)):
+            elif ends_lsp(route := self.route_of(top.label)):
                 self.end_lsp(packet, ended := route)
             else:
                 return route
@@ -187,36 +199,74 @@ class Model:
         packet.pop()
 
     def look_up_ip(self, packet):
-        packet.data = ip.routable(packet.data)
         destination = ip.addresses(packet.data)[1]
         for prefix, route in self.prefixes:
             if route.get("vrf", "") == packet.vrf and destination in prefix:
                 return route
         raise Dropped("no_ip_route")
 
+    def live_links(self, hop):
+        """A bundle's components stand for it."""
+        link = self.links[hop["link"]]
+        return [{**link, **each} for each in link.get("components", [link])
+                if not self.ports[each["port"]].get("shutdown")
+                and hop.get("component", each["port"]) == each["port"]]
+
     def live_hops(self, route):
         holder = self.groups[route["group"]] if "group" in route else route
         for group in holder, self.groups.get(holder.get("backup_group"), {}):
-            live = [hop for hop in group.get("next_hops", []) if hop["share"]
-                    and not self.ports[self.links[hop["link"]]["port"]].get("shutdown")]
-            if live:
+            if live := [hop for hop in group.get("next_hops", [])
+                        if hop["share"] and self.live_links(hop)]:
                 return live
-        raise Dropped("no_next_hop")
+        return []
 
     def spread(self, route, packet, rewrite, ttl):
-        ways = {}
+        fate = Fate({}, id(route), *hash_keys(packet, self.node.get("multipath", {}), route))
+        if "bandwidth" in route:
+            meter = self.meters.setdefault(id(route), Meter(route["bandwidth"]["burst_bytes"]))
+            if meter.has(len(packet.data)):
+                fate.happen = functools.partial(meter.take, len(packet.data))
+            elif route["bandwidth"]["excess"] == "drop":
+                raise Dropped("over_bandwidth")
+            elif route["bandwidth"]["excess"] == "mark":
+                packet.excess_tc = route["bandwidth"]["excess_tc"]
+        if ttl <= 1:
+            return replace(fate, ways={None: "ttl_expired"})
         for hop in self.live_hops(route):
             labels = [] if hop["labels"] == [IMPLICIT_NULL] else hop["labels"]
-            try:
-                stack, rest = rewrite(route, labels, Packet(**vars(packet)), ttl)
-                ways[hop["link"]] = self.send(self.links[hop["link"]], stack, rest)
-            except Dropped as drop:
-                ways[hop["link"]] = drop.reason
-        return Fate(ways, id(route), *hash_keys(packet, self.node.get("multipath", {}), route))
+            for link in self.live_links(hop):
+                try:
+                    rewritten = rewrite(route, labels, replace(packet), ttl - 1)
+                    way = self.send(route, hop, link, *rewritten)
+                except Dropped as drop:
+                    way = drop.reason
+                fate.ways[hop["link"], link["port"]] = way
+        return replace(fate, ways=fate.ways or {None: "no_next_hop"})
+
+    def enter_pseudowire(self, route, labels, packet, _):
+        tc = packet.leaving_tc = packet.class_or(route.get("tc", packet.tc))
+        packet.data = wires.carried(route, packet.data)
+        stack = self.pushed({**route, "ttl_model": "pipe"}, labels, None, tc, keeps_last=True)
+        return stack + [FLOW_LABEL] * route.get("flow_label", False), packet
+
+    def stitch(self, route, labels, packet, ttl):
+        """RFC 6073: the last label takes the old one's place, and the others begin an LSP."""
+        tc = packet.leaving_tc = packet.class_or(packet.top().tc)
+        packet.pop()
+        renews = route["stitch"]["flow_label"] != "keep"
+        if renews and packet.labelled:
+            entry, bottom = packet.peek()
+            if renews := bottom and entry.label > 15:
+                packet.pop()
+        stack = self.pushed({**route, "ttl_model": "pipe"}, labels, None, tc, ttl, keeps_last=True)
+        return self.alerts(packet, ttl) + stack + [FLOW_LABEL] * renews, packet
+
+    def alerts(self, packet, ttl):
+        return [alert._replace(ttl=ttl) for alert in packet.alerts]
 
     def switch(self, route, labels, packet, ttl):
         """RFC 3032 §2.4 and RFC 3443 §3. Gives the new entries, and what lies under them."""
-        tc = packet.top().tc
+        tc = packet.leaving_tc = packet.class_or(packet.top().tc)
         packet.pop()
         if labels:
             stack = self.pushed(route, labels, ttl, tc, last_ttl=ttl)
@@ -227,30 +277,30 @@ class Model:
             if route.get("pop_entropy_label"):
                 packet.pop_pair()
             packet.ttl = ttl if is_uniform(route) else None
-            packet.tc = tc if route.get("propagate_tc") else None
+            packet.tc = tc if route.get("propagate_tc") else packet.excess_tc
             if packet.labelled:
                 stack = [packet.top()]
                 packet.pop()
             else:
                 packet.data = self.marked(ip.exposed(packet.data), packet.ttl, packet.tc)
-        alerts = [alert._replace(ttl=ttl) for alert in packet.alerts if stack]
-        return alerts + stack, packet
+        return self.alerts(packet, ttl) * bool(stack) + stack, packet
 
     def impose(self, route, labels, packet, ttl):
         packet.data = self.marked(packet.data, ttl, packet.tc)
-        tc = route.get("tc", self.class_of(ip.dscp(packet.data)))
+        tc = packet.class_or(route.get("tc", self.class_of(ip.dscp(packet.data))))
+        packet.leaving_tc = tc
         if labels:
             return self.pushed(route, labels, ttl, tc), packet
         packet.data = self.marked(packet.data, ttl, tc)
         return [], packet
 
-    def pushed(self, route, labels, ttl, tc, last_ttl=None):
-        """RFC 3443 §3.6, and RFC 6790 §4.2 for the pair."""
+    def pushed(self, route, labels, ttl, tc, last_ttl=None, keeps_last=False):
+        """RFC 3443 §3.6, and RFC 6790 §4.2 for the pair, which stays above a pseudowire's label."""
         ttl = ttl if is_uniform(route) else self.node.get("pipe_ttl", 255)
         stack = [Entry(label, ttl, tc) for label in labels + route.get("labels", [])]
         stack[-1] = stack[-1]._replace(ttl=last_ttl or ttl)
-        if route.get("entropy_label"):
-            at = min(route.get("entropy", {}).get("below", 1), len(labels))
+        at = min(route.get("entropy", {}).get("below", 1), len(labels), len(stack) - keeps_last)
+        if route.get("entropy_label") and at > 0:
             stack[at:at] = stack[at - 1]._replace(label=ELI), Entry(ANY_ENTROPY, 0, tc)
         return stack
 
@@ -258,24 +308,52 @@ class Model:
         listed = [each["tc"] for each in self.node.get("classes", []) if dscp in each["dscp"]]
         return listed[0] if listed else dscp >> 3
 
+    def dscp_of(self, tc):
+        listed = [each["dscp"][0] for each in self.node.get("classes", []) if each["tc"] == tc]
+        return listed[0] if listed else tc << 3
+
     def marked(self, data, ttl, tc):
         dscp = ip.dscp(data)
         if tc is not None and tc != self.class_of(dscp):
-            listed = [each["dscp"][0] for each in self.node.get("classes", []) if each["tc"] == tc]
-            dscp = listed[0] if listed else tc << 3
+            dscp = self.dscp_of(tc)
         return ip.rewritten(data, ip.ttl(data) if ttl is None else ttl, dscp)
 
-    def send(self, link, stack, packet):
-        port = self.ports[link["port"]]
-        labels = bytearray(f.label_stack(stack) if stack else b"")
-        if packet.labelled:
-            labels[-2] &= 0xFE  # the bottom is further down
-        payload = bytes(labels) + packet.data
-        if len(payload) > port["mtu"]:
-            raise Dropped("mtu_exceeded")
-        frame = f.ethernet(f.MPLS if stack else ip.ethertype(payload), payload, to=link["mac"],
-                           source=port["mac"],
-                           tags=[(f.VLAN, link["vlan"])] if "vlan" in link else [])
-        places = [n for n, entry in enumerate(stack) if entry.label == ANY_ENTROPY]
-        return Sent(port["name"], frame,
-                    len(frame) - len(payload) + 4 * places[0] if places else None)
+    def send(self, route, hop, link, stack, packet):
+        """The frame is made with all bits of the entropy clear and with all set."""
+        tunnel, port = self.tunnels.get(hop.get("tunnel")), self.ports[link["port"]]
+        room, frames = self.mtu_of(hop), []
+        for entropy in 0, -1:
+            entries = [each._replace(label=entropy & ANY_ENTROPY) if each.label == ANY_ENTROPY
+                       else each for each in stack]
+            labels = bytearray(f.label_stack(entries) if stack else b"")
+            if packet.labelled:
+                labels[-2] &= 0xFE  # the bottom is further down
+            payload = bytes(labels) + packet.data
+            if tunnel:
+                payload = self.tunnelled(tunnel, stack, packet, payload, entropy)
+            if len(payload) > room:
+                raise Dropped("mtu_exceeded")
+            frames.append(f.ethernet(
+                f.MPLS if stack and not tunnel else ip.ethertype(payload), payload, to=link["mac"],
+                source=port["mac"], tags=[(f.VLAN, link["vlan"])] if "vlan" in link else []))
+        return Sent(port["name"], frames[0], number(frames[0]) ^ number(frames[1]),
+                    {*route, *hop, *link, *(tunnel or ())})
+
+    def mtu_of(self, hop):
+        link = self.links[hop["link"]]
+        ports = [each["port"] for each in link.get("components", [link])
+                 if hop.get("component", each["port"]) == each["port"]]
+        return min(self.tunnels.get(hop.get("tunnel"), {}).get("mtu", 65535),
+                   *(self.ports[port]["mtu"] for port in ports))
+
+    def tunnelled(self, tunnel, stack, packet, payload, entropy):
+        """A labelled packet has the class that its route gave it, and no ECN (RFC 6040 §4.1)."""
+        if stack:
+            tos = self.dscp_of(packet.leaving_tc) << 2
+            return tunnels.encapsulated(tunnel, f.MPLS, payload, tos, entropy)
+        ethertype, tos = ip.ethertype(payload), ip.tos(payload)
+        if tunnel["type"] == "mpls_in_udp":
+            null = Entry(IPV4_NULL if ethertype == f.IPV4 else IPV6_NULL, ip.ttl(payload),
+                         packet.leaving_tc)
+            ethertype, payload = f.MPLS, f.label_stack([null]) + payload
+        return tunnels.encapsulated(tunnel, ethertype, payload, tos, entropy)

@@ -48,8 +48,12 @@ def ttl(data):
     return data[8 if is_v4(data) else 7]
 
 
+def tos(data):
+    return data[1] if is_v4(data) else number(data[:2]) >> 4 & 0xFF
+
+
 def dscp(data):
-    return data[1] >> 2 if is_v4(data) else number(data[:2]) >> 6 & 63
+    return tos(data) >> 2
 
 
 def addresses(data):

@@ -3,6 +3,7 @@
 import model_ip as ip
 from frames import ELI, EXTENSION, TCP, UDP
 from model_ip import number
+from model_pseudowires import link_header
 
 WITH_PORTS = TCP, UDP, 33, 132, 136
 FRAGMENT, AUTHENTICATION = 44, 51
@@ -12,14 +13,30 @@ LEAST_PAYLOAD, CRC = 46, 4
 
 def hash_keys(packet, settings, route):
     """The keys that choose the next hop, and those that make an entropy label."""
-    wishes = route.get("multipath", {})
+    wishes, mode = route.get("multipath", {}), route.get("entropy", {}).get("mode")
+    if mode == "random":
+        return object(), object()
+    if mode == "fixed":
+        return (), ()
+    if "port" in route:
+        has_flows = route.get("flow_label") or route.get("entropy_label")
+        return (frame_keys(packet.data, settings) if has_flows else (),) * 2
+    if route.get("stitch", {}).get("flow_label") == "recompute":
+        return packet.data[4:], packet.data[4:]
     labels, payload = label_keys(packet, settings) if packet.labelled else ((), packet.data)
     if wishes.get("oa_depth") == 1:
         return () if route.get("entropy_label") else labels[:1], ()
-    inner = ip_keys(payload, settings)
+    inner = () if "stitch" in route else ip_keys(payload, settings)
     if route.get("entropy_label") or wishes.get("ip_allowed", True):
         return (labels, inner), (labels, inner)
     return (labels, ()), (labels, inner)
+
+
+def frame_keys(frame, settings):
+    """Of a pseudowire's frame. What is not plain IP may give any keys."""
+    tags, ethertype, data = link_header(frame)
+    keys = ip_keys(data, settings) if ip.ethertype(data) == ethertype else ()
+    return frame[:12], *(tag & 0xFFF for tag in tags), ethertype, keys or data
 
 
 def label_keys(packet, settings):

@@ -7,11 +7,15 @@ import pytest
 
 import frames as f
 from daemon import BUILD
-from model import ANY_ENTROPY, Model, Sent
-from random_traffic import Scenario
+from model import Model, Sent
+from model_ip import number
+from model_tunnels import unsealed
+from random_traffic import PORTS, Scenario
 
 SEEDS = range(int(os.environ.get("MODEL_SEEDS", 8)))
-BURSTS = 100
+BURSTS = 140
+FEATURES = {"group", "backup_group", "components", "component", "tunnel", "esp", "nhops", "prefix",
+            "bandwidth", "entropy_label", "multipath", "flow_label", "stitch", "pop.pseudowire"}
 
 
 def reasons(fate):
@@ -30,18 +34,19 @@ class Trial:
                 fate = model.fate(port, frame)
                 if not fate or len(reasons(fate)) > 1:  # the counters could not tell which
                     fate = model.fate(port, frame := frame[:13])
+                fate.happen()
                 self.arrivals.append((port, frame))
                 self.fates.append(fate)
 
     def run(self, numbers=None, prefix=()):
         """What left for each frame, and the drops."""
-        inputs = {port: self.replay.folder / f"{port}.pcap" for port in ("west", "red")}
+        inputs = {port: self.replay.folder / f"{port}.pcap" for port in PORTS}
         for port, path in inputs.items():
             f.write_timed_pcap(path, [(n, self.arrivals[n][1])
                                       for n in numbers or range(len(self.arrivals))
                                       if self.arrivals[n][0] == port])
         result = self.replay.run(inputs, [], self.config, prefix)
-        left = {n: (port, frame) for port in result.frames
+        left = {n: (port, unsealed(self.config["tunnels"], frame)) for port in result.frames
                 for n, frame in f.read_timed_pcap(self.replay.folder / f"out/{port}.pcap")}
         assert len(left) == result.counters["sent"] and result.counters["generated"] == 0
         return left, Counter(result.drops)
@@ -66,21 +71,19 @@ class Trial:
 
 
 def entropy_if_equal(way, port, frame):
-    """The entropy label, 0 if there is none, or None if the frame is not that way's."""
-    if not isinstance(way, Sent) or port != way.port:
+    """The bytes that hold the frame's entropy, or None if the frame is not that way's."""
+    if (not isinstance(way, Sent) or (port, len(frame)) != (way.port, len(way.frame))
+            or number(frame) & ~way.entropy != number(way.frame)):
         return None
-    if (at := way.entropy_at) is None:
-        return 0 if frame == way.frame else None
-    word = int.from_bytes(frame[at:at + 4], "big")
-    blanked = frame[:at] + (word | ANY_ENTROPY << 12).to_bytes(4, "big") + frame[at + 4:]
-    return word >> 12 if blanked == way.frame and word >> 12 > 15 else None
+    mask = way.entropy.to_bytes(len(frame), "big")[:200]
+    return bytes(byte & bits for byte, bits in zip(frame, mask) if bits)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_frame_fares_as_in_the_model_and_equal_keys_take_one_path(replay, seed):
     trial = Trial(replay, seed)
     left, drops = trial.run()
-    paths, entropies = {}, {}
+    paths, entropies, exercised = {}, {}, set()
     for n, fate in enumerate(trial.fates):
         if n not in left:
             assert reasons(fate), f"{trial.describe(n)}\nalone, it gives: {trial.run([n])}"
@@ -89,12 +92,14 @@ def test_every_frame_fares_as_in_the_model_and_equal_keys_take_one_path(replay, 
                    if (entropy := entropy_if_equal(way, *left[n])) is not None]
         assert matches, f"{trial.describe(n)}\nsent: {left[n][1].hex()}"
         (link, entropy), = matches
-        for seen, keys, value in (paths, fate.path_keys, link), (entropies, fate.entropy_keys,
-                                                                 entropy):
-            first, earlier = seen.setdefault((fate.route, keys), (n, value)) if value else (n, 0)
+        exercised |= fate.ways[link].fields
+        for seen, keys, value in [(paths, fate.path_keys, link),
+                                  (entropies, (link, len(entropy), fate.entropy_keys), entropy)]:
+            first, earlier = seen.setdefault((fate.route, keys), (n, value))
             assert value == earlier, f"equal keys:\n{trial.describe(first)}\n{trial.describe(n)}"
     assert drops == trial.expected_drops(range(len(trial.fates)), left), trial.find_wrong_drop()
     assert len(left) > len(trial.fates) / 3 and len(paths) < len(left) * 0.7 and len(drops) > 10
+    assert FEATURES - exercised == set()
 
 
 @pytest.mark.skipif("sanitize" in BUILD.name, reason="QEMU cannot map ASan's shadow memory")
@@ -102,7 +107,7 @@ def test_every_frame_fares_as_in_the_model_and_equal_keys_take_one_path(replay, 
 def test_every_instruction_set_gives_the_same(replay, seed):
     trial = Trial(replay, seed)
     left, drops = trial.run()
-    for cpu in "Nehalem", "Haswell":
+    for cpu in "Westmere", "Haswell":
         other, other_drops = trial.run(prefix=["qemu-x86_64", "-cpu", cpu])
         for n in left.keys() | other.keys():
             assert other.get(n) == left.get(n), f"{cpu}: {trial.describe(n)}"
