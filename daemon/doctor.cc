@@ -3,6 +3,8 @@
 #include "daemon/commands.h"
 #include "daemon/doctor/report.h"
 #include "daemon/startup_file.h"
+#include "rib/features/port/port.h"
+#include "rib/features/runtime/runtime.h"
 
 namespace braid {
 
@@ -11,11 +13,11 @@ void examine_machine(const DoctorOptions& options) {
   std::optional<DataplaneSettings> settings;
   if (!options.file.empty()) {
     with_startup_file(options.file, [&](const Batch& batch) {
-      v1::Runtime runtime = batch.runtime.value_or(v1::Runtime());
+      v1::Runtime runtime = runtime_in(batch);
       // Another machine's default worker is not this one's.
       if (runtime.workers().empty() && options.root != "/")
         runtime.add_workers(*machine.online.rbegin());
-      settings = dataplane_settings(runtime, batch.ports);
+      settings = dataplane_settings(runtime, ports_in(batch));
     });
   }
   const std::vector<doctor::Finding> findings = doctor::examine(machine, settings);

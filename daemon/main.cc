@@ -14,7 +14,7 @@ int main(int argc, char** argv) {
   command("run", "Forward between the file's ports and serve the API")->callback([&] {
     braid::run_daemon(options.file);
   });
-  command("check", "Check a configuration without opening any device")->callback([&] {
+  command("check", "Check a configuration and its store without opening any device")->callback([&] {
     braid::check_file(options.file);
   });
 

@@ -1,16 +1,17 @@
 // The commands that open no device.
 #include <fmt/format.h>
-
 #include <map>
 
 #include "common/cli/table.h"
 #include "common/files/message_writer.h"
-#include "control-shim/state/node_state.h"
-#include "control-shim/tunnels/key_ledger.h"
 #include "daemon/commands.h"
+#include "daemon/reloader.h"
 #include "daemon/startup_file.h"
 #include "dataplane/offline/replay.h"
 #include "dataplane/platform/eal.h"
+#include "rib/features/port/port.h"
+#include "rib/features/runtime/runtime.h"
+#include "rib/store/store.h"
 
 namespace braid {
 namespace {
@@ -46,18 +47,34 @@ void print_summary(const v1::Counters& counters) {
   fmt::print("{}", table.text());
 }
 
+void note(const std::string& text) { fmt::print(stderr, "braid: {}\n", text); }
+
+/// Null if the file names none, or this user cannot read it.
+std::unique_ptr<Store> look_at_store(const std::string& folder) {
+  try {
+    return folder.empty() ? nullptr : std::make_unique<Store>(folder, Journal::Access::kLook);
+  } catch (const Journal::OutOfReach& error) {
+    note(fmt::format("the file is checked without the store: {}", error.what()));
+    return nullptr;
+  }
+}
+
 }  // namespace
 
 void check_file(const std::string& file) {
   with_startup_file(file, [&](Batch batch) {
-    const auto without_device = std::ranges::find(batch.ports, "", &v1::Port::device);
-    const std::string remark = without_device == batch.ports.end()
+    const std::vector<v1::Port>& ports = ports_in(batch);
+    const auto without_device = std::ranges::find(ports, "", &v1::Port::device);
+    const std::string remark = without_device == ports.end()
                                    ? ""
                                    : fmt::format("; for replay only, as {} has no device",
-                                                 title<PortNaming>(without_device->name()));
-    KeyLedger ledger({});
-    TableStore store(1);
-    const v1::Status status = NodeState(std::move(batch), store, ledger).status();
+                                                 kPorts.title(without_device->name()));
+    const std::unique_ptr<Store> store = look_at_store(runtime_in(batch).state_dir());
+    TableStore tables(1);
+    const Rib rib(std::move(batch), tables, {.store = store.get()});
+    for (const std::string& warning : rib.start_summary().warnings()) note(warning);
+    std::ranges::for_each(describe_overrides(rib), note);
+    const v1::Status status = rib.status();
     Eal::abandon();
     std::vector<std::string> counts;
     for (const auto& [kind, count] : std::map(status.objects().begin(), status.objects().end())) {
@@ -72,15 +89,15 @@ void replay_captures(const ReplayOptions& options) {
     std::vector<ReplayInput> inputs;
     inputs.reserve(options.inputs.size());
     for (const std::string& argument : options.inputs)
-      inputs.push_back(input_of(argument, batch.ports));
+      inputs.push_back(input_of(argument, ports_in(batch)));
     std::vector<std::filesystem::path> outputs;
-    for (v1::Port& port : batch.ports) {
+    for (v1::Port port : ports_in(batch)) {
       port.set_promiscuous(true);
+      batch.of(kPorts).find(port.name())->second.replace(kPorts.pack(port));
       outputs.push_back(std::filesystem::path(options.folder) / (port.name() + ".pcap"));
     }
-    KeyLedger ledger({});
     TableStore store(1);
-    const NodeState state(std::move(batch), store, ledger);
+    const Rib rib(std::move(batch), store, {});
 
     std::error_code error;
     std::filesystem::create_directories(options.folder, error);
@@ -90,7 +107,7 @@ void replay_captures(const ReplayOptions& options) {
                  filled_up);
     }
 
-    const v1::Counters counters = state.counters({});
+    const v1::Counters counters = rib.counters({});
     Eal::abandon();
     if (!options.json) return print_summary(counters);
     fmt::print("{}\n", to_json(counters, {"received", "sent", "drops", "router_alerts", "consumed",

@@ -1,25 +1,22 @@
 #pragma once
 
-#include "common/files/config_file.h"
-#include "control-shim/state/batch.h"
+#include <functional>
+
 #include "dataplane/platform/settings.h"
+#include "rib/transactions/batch.h"
 
 namespace braid {
 
+/// Throws a Problem.
 DataplaneSettings dataplane_settings(const v1::Runtime& runtime,
                                      const std::vector<v1::Port>& ports);
 
-/// Calls `use(Batch)` with the file's content, and gives any Problem its file and line.
-template <class Use>
-void with_startup_file(const std::string& path, Use use) {
-  const ConfigFile file(path);
-  try {
-    Batch batch;
-    file.read([&](const v1::Config& part) { batch.put(part); });
-    use(std::move(batch));
-  } catch (const Problem& problem) {
-    throw file.error_at(problem.path(), problem.what());
-  }
-}
+/// Calls `use` with the file's content, and gives any Problem its file and line. A file that
+/// cannot be read or parsed throws std::runtime_error.
+void with_config_file(const std::string& path, const std::function<void(Batch)>& use);
+/// One on each line.
+std::string list_problems(const Problem& first);
+/// `with_config_file` for a command, whose problems become one std::runtime_error.
+void with_startup_file(const std::string& path, const std::function<void(Batch)>& use);
 
 }  // namespace braid

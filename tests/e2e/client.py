@@ -17,6 +17,25 @@ class Client:
     def apply(self, **request):
         return self.stub.Apply(self.pb.ApplyRequest(**request))
 
+    def status(self, **request):
+        return self.stub.GetStatus(self.pb.StatusRequest(**request))
+
+    def counters(self, **request):
+        return self.stub.GetCounters(self.pb.CountersRequest(**request))
+
+    def resynchronise(self, put, **who):
+        """`who` has the owner and the election ID."""
+        opened = self.stub.OpenResync(self.pb.OpenResyncRequest(**who))
+        self.apply(put=put, **who)
+        return self.stub.CloseResync(self.pb.CloseResyncRequest(resync_id=opened.resync_id, **who))
+
+    def release(self, owner, **request):
+        return self.stub.ReleaseOwner(self.pb.ReleaseOwnerRequest(owner=owner, **request))
+
+    def problem(self, **request):
+        trailers = dict(self.refusal(**request).trailing_metadata())
+        return self.pb.Problem.FromString(trailers["braid-problem-bin"])
+
     def state(self, **request):
         config = self.pb.Config()
         for part in self.stub.Read(self.pb.ReadRequest(**request)):
@@ -25,10 +44,10 @@ class Client:
 
     def refusal(self, **request):
         """Also requires that the batch changed nothing."""
-        before = self.state(), self.stub.GetStatus(self.pb.StatusRequest()).revision
+        before = self.state(), self.status().revision
         with pytest.raises(grpc.RpcError) as caught:
             self.apply(**request)
-        assert (self.state(), self.stub.GetStatus(self.pb.StatusRequest()).revision) == before
+        assert (self.state(), self.status().revision) == before
         return caught.value
 
     def out(self, *labels):

@@ -10,6 +10,7 @@ import api
 from client import Client
 from daemon import Daemon
 from replaying import Replayer
+from running import IDLE_NODE
 
 # DPDK, gRPC and protobuf are not instrumented, and keep some memory until the process ends.
 os.environ.setdefault("ASAN_OPTIONS", "detect_container_overflow=0")
@@ -62,6 +63,22 @@ def connect(pb, start):
     yield connect_one
     for client in clients:
         client.channel.close()
+
+
+@pytest.fixture
+def boot(connect, folder):
+    """Each call kills the daemon of the call before, and starts one on the same store."""
+    nodes = []
+
+    def boot_one(**config):
+        if nodes:
+            nodes[-1].daemon.kill()
+        runtime = {"state_dir": str(folder / "state"), "listen": f"unix:{folder}/api.sock",
+                   "buffers": 4095}
+        nodes.append(connect({**IDLE_NODE, "runtime": runtime, **config}))
+        return nodes[-1]
+
+    return boot_one
 
 
 @pytest.fixture(scope="session")

@@ -90,11 +90,11 @@ class Mesh:
         wanted = self[name].pb.JunctionState.Value(state)
         wait_for(lambda: self[name].junction().state == wanted, f"{name} to be {state}")
 
-    def steer(self, **more):
+    def steer(self, owner="", **more):
         route = {"prefix": "198.51.100.0/24", "junction": "t", "entropy_label": True, **more}
         if self.endless:  # about 10,000 frames a second
             route["bandwidth"] = {"mbps": 4, "excess": "EXCESS_DROP"}
-        self[self.source].put(ip_routes=[route])
+        self[self.source].apply(owner=owner, put={"ip_routes": [route]})
         return route
 
     def send(self, on=True):

@@ -18,17 +18,10 @@ from daemon import BUILD, wait_for
 from replaying import route
 from running import IDLE_NODE
 from securing import Secured, ctl
+from wire import field
 
 MIB = 1 << 20
 FEW_FILES = ["prlimit", "--nofile=1024"]
-
-
-def field(number, content):
-    """A string, a message or a packed list, as on the wire."""
-    size, varint = len(content), b""
-    while size > 127:
-        varint, size = varint + bytes([size & 127 | 128]), size >> 7
-    return bytes([number << 3 | 2]) + varint + bytes([size]) + content
 
 
 def empties(number):

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import pytest
+from google.protobuf.json_format import ParseDict
 
 from daemon import ROOT
 from running import IDLE_NODE
@@ -19,7 +20,7 @@ def test_the_contract_has_only_grown():
     assert sorted(now - released) == [], "add these to tests/released/contract.txt"
 
 
-@pytest.mark.parametrize("name", ["store-1"])
+@pytest.mark.parametrize("name", ["store-1", "store-2"])
 def test_a_store_of_each_format_opens_whole(connect, folder, name):
     """Beside each store lies what its daemon reported before it was killed."""
     shutil.copytree(RELEASED / name, folder / "state")
@@ -28,8 +29,11 @@ def test_a_store_of_each_format_opens_whole(connect, folder, name):
     state = node.state()
     del state["runtime"]
     assert state == before["state"]
-    status = node.stub.GetStatus(node.pb.StatusRequest())
+    status = node.status()
     assert [status.revision, status.election_id.low] == [before["revision"], before["election_id"]]
+    for owner in before.get("owners", []):
+        assert ParseDict(owner["status"], node.pb.Owner()) in status.owners
+        assert node.state(owner=owner["status"]["name"]) == owner["state"]
     assert node.out(before["signalled_label"]) == [200]
 
     # The key goes on above every sequence number that it may have used.

@@ -30,22 +30,6 @@ EVERYTHING = {
 }
 
 
-@pytest.fixture
-def boot(connect, folder):
-    """Each call kills the daemon of the call before, and starts one on the same store."""
-    nodes = []
-
-    def boot_one(**config):
-        if nodes:
-            nodes[-1].daemon.kill()
-        runtime = {"state_dir": str(folder / "state"), "listen": f"unix:{folder}/api.sock",
-                   "buffers": 4095}
-        nodes.append(connect({**IDLE_NODE, "runtime": runtime, **config}))
-        return nodes[-1]
-
-    return boot_one
-
-
 def outs(node, *labels):
     return [node.out(label) for label in labels]
 
@@ -120,8 +104,9 @@ def test_the_files_objects_follow_the_file_and_the_apis_changes_stay(boot):
     edited = routes(l20=1001, l22=1000, l23=1001, l24=1000, l27=1001)
     for _ in range(2):
         assert outs(boot(label_routes=edited), *range(20, 28)) == [
-            [1001], "unknown_label", [2000], [1001], "unknown_label", [2000], [2000], [1001]]
-    assert outs(boot(), 22, 23, 24) == [[2000], "unknown_label", "unknown_label"]
+            [1001], "unknown_label", [2000], [1001], "unknown_label", "unknown_label", [2000],
+            [1001]]
+    assert outs(boot(), 22, 23, 24, 26) == ["unknown_label"] * 3 + [[2000]]
 
 
 def test_what_a_controller_puts_stays_although_the_file_had_the_same(boot):

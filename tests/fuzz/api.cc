@@ -1,6 +1,8 @@
 // Sequences of API calls, with frames after each change. A new node takes as long as hundreds of
 // calls, so each input ends by making the one node the sample again.
-#include "control-shim/lsp_ping/probing.h"
+#include "rib/features/explain/explain.h"
+#include "rib/features/link/report.h"
+#include "rib/features/lsp_ping/probing.h"
 #include "tests/fuzz/api_calls.h"
 #include "tests/fuzz/sample_node.h"
 
@@ -14,17 +16,16 @@ uint64_t count_changes(const v1::ApplyResponse& response) {
 class Session {
  public:
   void make(Call call, const google::protobuf::Message& request) {
-    const NodeState::Snapshot before = state_.read({});
+    const auto before = dump();
     bool may_change = false;
     try {
       may_change = dispatch(call, request);
     } catch (const Problem& problem) {
       require(!problem.reason().empty(), "a refusal has a reason");
     }
-    const NodeState::Snapshot after = state_.read({});
-    require(may_change || (after.revision == before.revision && after.parts == before.parts),
-            "a refusal, a dry run and a question change nothing");
-    require(after.parts == before.parts || after.revision > before.revision,
+    const auto after = dump();
+    require(may_change || after == before, "a refusal, a dry run and a question change nothing");
+    require(after.bytes == before.bytes || after.revision > before.revision,
             "a change has a new revision");
     if (after.revision != before.revision) use_node();
   }
@@ -34,21 +35,68 @@ class Session {
     v1::ApplyRequest request;
     request.set_replace(true);
     if (changed_) {
-      v1::ApplyRequest dump = request;
-      *dump.mutable_put() = config_of(state_.read({}).parts);
-      require(count_changes(apply(dump)) == 0, "a dump describes the state as it is");
-      apply(request);
+      empty_all_owners();
       for (const Bench::Fate& fate : bench_.receive(kCorePort, core_frames()))
         require(fate.drop.has_value(), "nothing is forwarded once everything is deleted");
       bench_.finish();
       *request.mutable_put() = sample_config();
     }
+    release_named_owners();
     request.set_replace(changed_);
     request.mutable_election_id()->set_high(term_ + 1);  // which voids a resynchronisation
     apply(request);
   }
 
  private:
+  struct Dump {
+    uint64_t revision = 0;
+    std::string bytes;
+
+    bool operator==(const Dump&) const = default;
+  };
+
+  Dump dump() const {
+    Snapshot snapshot = rib_.read({});
+    return {snapshot.revision(), config_of(std::move(snapshot)).SerializeAsString()};
+  }
+
+  void empty_all_owners() {
+    const v1::Status status = rib_.status();
+    for (const v1::Owner& owner : status.owners()) {
+      v1::ReadRequest own;
+      own.set_owner(owner.name());
+      v1::ApplyRequest request;
+      request.set_owner(owner.name());
+      request.set_replace(true);
+      *request.mutable_put() = config_of(rib_.read(own));
+      require(count_changes(apply(request)) == 0, "a dump describes the state as it is");
+      // Groups that back each other up would keep each other.
+      for (v1::Group& group : *request.mutable_put()->mutable_groups()) group.clear_backup_group();
+      apply(request);
+    }
+    // Each round frees what the one before has spared, and no chain is longer than the kinds.
+    for (size_t round = 0; round < all_kinds().size(); ++round) {
+      uint64_t spared = 0;
+      for (const v1::Owner& owner : status.owners()) {
+        v1::ApplyRequest request;
+        request.set_owner(owner.name());
+        request.set_replace(true);
+        spared += apply(request).warnings_size();
+      }
+      if (spared == 0) break;
+    }
+  }
+
+  void release_named_owners() {
+    const v1::Status status = rib_.status();
+    for (const v1::Owner& owner : status.owners()) {
+      v1::ReleaseOwnerRequest request;
+      request.set_owner(owner.name());
+      if (owner.name() != kDefaultOwner) rib_.release_owner(request);
+    }
+    require(rib_.status().owners_size() == 1, "a released owner is forgotten");
+  }
+
   /// Election IDs only rise, so an input's count from where the one before has left them.
   template <class Request>
   Request in_this_term(const google::protobuf::Message& message) const {
@@ -63,20 +111,23 @@ class Session {
       case Call::kApply:
         return apply_twice(in_this_term<v1::ApplyRequest>(request));
       case Call::kOpenResync:
-        resync_ = state_.open_resync(in_this_term<v1::OpenResyncRequest>(request)).resync_id();
+        resync_ = rib_.open_resync(in_this_term<v1::OpenResyncRequest>(request)).resync_id();
         return true;
       case Call::kCloseResync: {
         auto closing = in_this_term<v1::CloseResyncRequest>(request);
         if (closing.resync_id().empty()) closing.set_resync_id(resync_);
-        state_.close_resync(closing);
+        rib_.close_resync(closing);
         return !closing.dry_run();
       }
       case Call::kRead:
-        return state_.read(dynamic_cast<const v1::ReadRequest&>(request)), false;
+        return rib_.read(dynamic_cast<const v1::ReadRequest&>(request)), false;
       case Call::kCounters:
-        return state_.counters(dynamic_cast<const v1::CountersRequest&>(request)), false;
+        return rib_.counters(dynamic_cast<const v1::CountersRequest&>(request)), false;
       case Call::kExplain:
-        return state_.explain(dynamic_cast<const v1::ExplainRequest&>(request)), false;
+        rib_.inspect([&](const State& state) {
+          report_explanation(state, dynamic_cast<const v1::ExplainRequest&>(request));
+        });
+        return false;
       case Call::kPing:
         return ping(dynamic_cast<const v1::PingRequest&>(request)), false;
     }
@@ -86,12 +137,13 @@ class Session {
   v1::ApplyResponse apply(const v1::ApplyRequest& request) {
     Batch batch;
     batch.add(request);
-    return state_.apply(std::move(batch));
+    return rib_.apply(std::move(batch));
   }
 
-  bool apply_twice(const v1::ApplyRequest& request) {
+  bool apply_twice(v1::ApplyRequest request) {
     apply(request);
     if (request.dry_run()) return false;
+    request.clear_if_revision();
     try {
       // A binding goes with a junction that its batch deletes, and then comes before the next.
       const v1::ApplyResponse again = apply(request);
@@ -105,12 +157,12 @@ class Session {
 
   /// Until the first request has left.
   void ping(const v1::PingRequest& request) {
-    const uint64_t before = state_.counters({}).generated();
+    const uint64_t before = rib_.counters({}).generated();
     const auto has_sent = [&] {
       bench_.wait({});
-      return state_.counters({}).generated() > before;
+      return rib_.counters({}).generated() > before;
     };
-    run_ping(state_, request, has_sent, [](const v1::Echo&) {});
+    run_ping(rib_, request, has_sent, [](const v1::Echo&) {});
   }
 
   void use_node() {
@@ -126,19 +178,19 @@ class Session {
     everything.set_neighbors(true);
     everything.set_bfd_sessions(true);
     everything.set_tunnels(true);
-    const v1::Counters counters = state_.counters(everything);
+    const v1::Counters counters = rib_.counters(everything);
     for (const v1::RouteCounters& route : counters.label_routes()) {
       for (const v1::NextHopState& hop : route.next_hops())
         require(hop.fraction() == 0 || (hop.up() && hop.share() > 0),
                 "only live next hops get flows");
     }
-    state_.capabilities();
-    state_.catch_up();
+    rib_.inspect(report_capabilities);
+    rib_.catch_up();
   }
 
   Bench& bench_ = sample_bench();
-  NodeState& state_ = bench_.state();
-  uint64_t term_ = state_.status().election_id().high();
+  Rib& rib_ = bench_.rib();
+  uint64_t term_ = rib_.status().election_id().high();
   std::string resync_;
   bool changed_ = false;
 };

@@ -31,9 +31,7 @@ void require_sound_if_ip(Bytes frame) {
 
 }  // namespace
 
-Bench::Bench(const v1::Config& config) : state_(batch_of(config), store_, ledger_) {
-  start_slow_path();
-}
+Bench::Bench(const v1::Config& config) : rib_(batch_of(config), store_, {}) { start_slow_path(); }
 
 void Bench::start_slow_path() {
   slow_path_ = std::make_unique<SlowPath>(store_.mailbox(), store_.counters().of_worker(0),
@@ -57,7 +55,7 @@ void Bench::wait(Time time) {
   now_ += time;
   slow_path_->advance(store_.tables(), now_);
   slow_path_->tend_sessions();
-  state_.poll();
+  rib_.poll();
   slow_path_->advance(store_.tables(), now_);
 }
 
@@ -116,16 +114,16 @@ void Bench::finish() {
 
   for (const auto& [key, mac] : store_.links().neighbors())
     store_.mailbox().post(key, std::nullopt);
-  state_.poll();
+  rib_.poll();
   start_slow_path();
   made_.clear();
   now_ += std::chrono::seconds(1);  // which fills the meters
 }
 
-v1::Config config_of(const std::vector<std::string>& parts) {
+v1::Config config_of(Snapshot snapshot) {
   v1::Config config;
-  for (const std::string& part : parts)
-    require(config.MergeFromString(part), "a client can parse the state");
+  while (const std::optional<std::string> part = snapshot.next_part())
+    require(config.MergeFromString(*part), "a client can parse the state");
   return config;
 }
 

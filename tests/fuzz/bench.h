@@ -1,8 +1,7 @@
 #pragma once
 
-#include "control-shim/state/node_state.h"
-#include "control-shim/tunnels/key_ledger.h"
 #include "dataplane/slow_path/slow_path.h"
+#include "rib/rib.h"
 #include "tests/fuzz/target.h"
 
 namespace braid::fuzz {
@@ -32,7 +31,7 @@ class Bench {
   /// Requires that every frame is accounted for, and forgets what the frames have taught.
   void finish();
 
-  NodeState& state() { return state_; }
+  Rib& rib() { return rib_; }
   const TableStore& store() const { return store_; }
 
  private:
@@ -41,8 +40,7 @@ class Bench {
 
   Burst burst_;
   TableStore store_{1};
-  KeyLedger ledger_{{}};
-  NodeState state_;
+  Rib rib_;
   std::unique_ptr<SlowPath> slow_path_;
   std::vector<Buffer> made_;
   Time now_ = std::chrono::seconds(1);
@@ -50,7 +48,6 @@ class Bench {
   uint64_t ended_ = 0;
 };
 
-/// From the parts of a Read.
-v1::Config config_of(const std::vector<std::string>& parts);
+v1::Config config_of(Snapshot snapshot);
 
 }  // namespace braid::fuzz

@@ -8,6 +8,7 @@
 #include "common/files/message_writer.h"
 #include "controllers/reference/file/topology_file.h"
 #include "controllers/reference/output/report.h"
+#include "rib/transactions/file.h"
 #include "tests/fuzz/sample_node.h"
 
 namespace braid::fuzz {
@@ -40,16 +41,15 @@ v1::Config content_of(const ConfigFile& file) {
 
 /// As a start checks and keeps it. Making tables is slow, and the api target does that.
 v1::Config state_from(const v1::Config& file) {
+  static TableStore unused(1);
   Batch batch{.is_first = true};
   batch.put(file);
-  Objects objects;
-  objects.may_hold_keys = true;
-  objects.node = file.node();
-  objects.runtime = file.runtime();
-  objects.ports = batch.ports;
-  Plan plan = make_plan(std::move(batch), objects);
-  keep(plan, objects);
-  return config_of(serialise(objects, {}));
+  take_as_file(batch);
+  State state{.tables = unused};
+  Plan plan(state, std::move(batch));
+  plan.prepare();
+  plan.keep();
+  return config_of({state.objects, {}});
 }
 
 void run_config(Bytes input) {

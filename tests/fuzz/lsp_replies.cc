@@ -1,7 +1,7 @@
 // A trace whose replies the fuzzer writes. The first step's options choose the trace.
-#include "control-shim/lsp_ping/probing.h"
 #include "dataplane/lsp_ping/message.h"
 #include "pipelines/wire/echo.h"
+#include "rib/features/lsp_ping/probing.h"
 #include "tests/fuzz/sample_node.h"
 
 namespace braid::fuzz {
@@ -77,7 +77,7 @@ void run_lsp_replies(Bytes input) {
   Network network(bench, std::move(steps));
   std::vector<uint32_t> depths = {0};
   run_trace(
-      bench.state(), request, [&] { return network.answer(); },
+      bench.rib(), request, [&] { return network.answer(); },
       [&](const v1::TraceHop& hop) {
         require(hop.id() == depths.size() && hop.parent() < hop.id(), "a hop follows its parent");
         require(hop.depth() == depths[hop.parent()] + 1, "and lies one deeper");

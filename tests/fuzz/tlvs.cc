@@ -1,7 +1,7 @@
 // The multipath draft's TLVs and the MLSP_TUNNEL objects.
 #include "common/files/message_reader.h"
 #include "common/problem.h"
-#include "control-shim/state/tlv.h"
+#include "rib/features/tlv/tlv.h"
 #include "tests/fuzz/target.h"
 
 namespace braid::fuzz {

@@ -1,4 +1,4 @@
-#include "control-shim/state/record_ring.h"
+#include "rib/events/record_ring.h"
 
 #include <gtest/gtest.h>
 

@@ -1,0 +1,16 @@
+daemon_deps = [shim, dependency('prometheus-cpp-pull'), dependency('libsystemd')]
+daemon = declare_dependency(
+  link_with: static_library('daemon',
+    'doctor.cc',
+    'doctor/findings.cc',
+    'doctor/machine.cc',
+    'doctor/report.cc',
+    'metrics.cc',
+    'offline.cc',
+    'reloader.cc',
+    'run.cc',
+    'startup_file.cc',
+    dependencies: daemon_deps),
+  dependencies: daemon_deps)
+
+braid_sources = files('main.cc')

@@ -1,0 +1,140 @@
+#include "rib/features/explain/explain.h"
+
+#include "common/addresses.h"
+#include "dataplane/offline/explain.h"
+#include "dataplane/offline/flow_frame.h"
+#include "rib/features/ip_route/ip_route.h"
+#include "rib/features/junction/install.h"
+#include "rib/features/label_route/label_route.h"
+#include "rib/features/link/link.h"
+#include "rib/features/port/port.h"
+#include "rib/features/pseudowire/pseudowire.h"
+#include "rib/features/tunnel/adjacencies.h"
+
+namespace braid {
+namespace {
+
+std::vector<Entry> stack_of(const v1::ExplainRequest& request) {
+  constexpr int kMaxEntries = 256;
+  if (request.stack_size() > kMaxEntries) throw Problem("stack", "it has more than 256 entries");
+  if (request.stack().empty() && !request.has_flow())
+    throw Problem("stack", "give a stack, a flow or both");
+  std::vector<Entry> stack;
+  check_each("stack", request.stack(), [&](const v1::StackEntry& entry) {
+    require_range("label", entry.label(), 0, kLabelCount - 1);
+    require_range("tc", entry.tc(), 0, 7);
+    require_range("ttl", entry.ttl(), 0, 255);
+    stack.emplace_back(Label{entry.label()}, entry.tc(),
+                       std::ssize(stack) + 1 == request.stack_size(),
+                       entry.has_ttl() ? entry.ttl() : 64);
+  });
+  return stack;
+}
+
+FlowFields flow_of(const v1::Flow& flow) {
+  require_range("protocol", flow.protocol(), 0, 255);
+  require_range("source_port", flow.source_port(), 0, 65535);
+  require_range("destination_port", flow.destination_port(), 0, 65535);
+  require_range("dscp", flow.dscp(), 0, 63);
+  const FlowFields probe{.ip = {.source = parse_ip("source", flow.source()),
+                                .destination = parse_ip("destination", flow.destination()),
+                                .protocol = static_cast<uint8_t>(flow.protocol()),
+                                .dscp = static_cast<uint8_t>(flow.dscp()),
+                                .flow_label = flow.flow_label()},
+                         .source_port = static_cast<uint16_t>(flow.source_port()),
+                         .destination_port = static_cast<uint16_t>(flow.destination_port())};
+  if (probe.ip.source.v6 != probe.ip.destination.v6) {
+    throw Problem("destination", "it is not of the source's IP version");
+  }
+  if (!probe.ip.source.v6 && flow.flow_label() != 0) throw Problem("flow_label", "IPv4 has none");
+  require_range("flow_label", flow.flow_label(), 0, 0xFFFFF);
+  return probe;
+}
+
+void describe_outgoing(const State& state, const Explanation& found,
+                       v1::Explanation::Forwarded& out) {
+  out.set_next_hop(found.next_hop);
+  if (const std::string* name = state.part<LinkNames>().find(found.link, Version::kPublished))
+    out.set_link(*name);
+  if (const auto adjacency = published_tunnel_adjacency(state, found.tunnel_adjacency))
+    out.set_tunnel(adjacency->name());
+  out.set_port(state.objects.ports()[raw(state.tables.tables().adjacency(found.link).port)].name());
+  out.set_queue(found.queue);
+  for (const Entry entry : found.stack) {
+    v1::StackEntry& added = *out.add_stack();
+    added.set_label(raw(entry.label()));
+    added.set_tc(entry.tc());
+    added.set_ttl(entry.ttl());
+  }
+  out.set_ethertype("ethernet");
+  if (found.ethertype == ethertype::kMpls) out.set_ethertype("mpls");
+  if (found.ethertype == ethertype::kIpv4) out.set_ethertype("ipv4");
+  if (found.ethertype == ethertype::kIpv6) out.set_ethertype("ipv6");
+}
+
+std::string route_name(const State& state, const Explanation& found,
+                       const std::optional<FlowFields>& flow) {
+  if (found.route == Cell::kNoRoute) return "";
+  if (found.label) {
+    const Key label(raw(*found.label));
+    if (state.objects.find(kLabelRoutes, label) != nullptr) return kLabelRoutes.title(label);
+    return kJunctions.title(state.objects.get(kLabelClaims, label).tunnel_id());
+  }
+  std::string title;
+  const auto look_in = [&](const Kind& kind, const auto& installed) {
+    installed.for_each_published([&](const std::string& name, const auto& entry) {
+      if (entry.route == found.route) title = kind.title(name);
+    });
+  };
+  look_in(kPseudowires, state.part<InstalledPseudowires>());
+  look_in(kJunctions, state.part<InstalledJunctions>());
+  if (!title.empty()) return title;
+  if (!found.vrf || !flow) return "";
+  const IpAddress& destination = flow->ip.destination;
+  for (uint8_t length = 0; length <= destination.bits(); ++length) {
+    if (state.tables.published_route(PrefixKey::of(*found.vrf, destination, length)) != found.route)
+      continue;
+    return kIpRoutes.title(VrfPrefix::of(published_vrf_name(state, *found.vrf),
+                                         IpPrefix{destination.masked(length), length})
+                               .bytes);
+  }
+  return "connected host " + format_ip(destination);
+}
+
+}  // namespace
+
+v1::Explanation report_explanation(const State& state, const v1::ExplainRequest& request) {
+  if (state.objects.ports().empty())
+    throw Problem("port", "the node has none", Problem::Kind::kConflict);
+  const PortId port =
+      request.port().empty() ? PortId{0} : find_port(state.objects.ports(), "port", request.port());
+  require_range("vlan", request.vlan(), 0, 4094);
+  std::optional<FlowFields> flow;
+  if (request.has_flow()) flow = check_inside("flow", [&] { return flow_of(request.flow()); });
+  const Explanation found = explain(build_flow_frame(state.tables.links().port(port).facts.mac,
+                                                     request.vlan(), stack_of(request), flow),
+                                    port, state.tables.tables());
+
+  v1::Explanation report;
+  report.set_route(route_name(state, found, flow));
+  if (found.punt != Punt::kNone)
+    report.set_slow_path(std::string(kPuntClasses[raw(found.punt)].name));
+  for (const auto& [name, value] : found.keys) {
+    v1::HashKey& key = *report.add_keys();
+    key.set_name(name);
+    key.set_value(value);
+  }
+  report.set_hash(found.hash);
+  report.set_bucket(bucket_of(found.hash));
+  // What the slow path consumes has a reason only for when its class is over its rate.
+  if (found.drop == Drop::kRateLimited || found.punt == Punt::kFragment) return report;
+  if (found.drop) {
+    report.mutable_dropped()->set_reason(std::string(describe(*found.drop).name));
+    report.mutable_dropped()->set_help(std::string(describe(*found.drop).help));
+  } else {
+    describe_outgoing(state, found, *report.mutable_forwarded());
+  }
+  return report;
+}
+
+}  // namespace braid

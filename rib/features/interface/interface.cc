@@ -1,0 +1,106 @@
+#include "rib/features/interface/interface.h"
+
+#include <fmt/core.h>
+
+#include "common/addresses.h"
+#include "rib/features/port/port.h"
+#include "rib/features/vrf/vrf.h"
+
+namespace braid {
+namespace {
+
+constexpr Index kSubnets;
+
+PortVlan port_vlan_of(const v1::Interface& interface) {
+  return {interface.port(), interface.vlan()};
+}
+
+/// A host must belong to one interface.
+void require_own_subnets(const View& view, const v1::Interface& interface) {
+  std::vector<IpPrefix> earlier;
+  check_each("addresses", interface.addresses(), [&](const std::string& text) {
+    const IpPrefix network = parse_prefix("", text).network();
+    if (network.address.is_link_local()) return;
+    const auto refuse_overlap = [&](const IpPrefix& other, const std::string& holder) {
+      if (!other.contains(network.address) && !network.contains(other.address)) return;
+      throw Problem("", fmt::format("it overlaps {} of {}", format_prefix(other), holder),
+                    Problem::Kind::kConflict);
+    };
+    const std::string topic = VrfPrefix::of(interface.vrf(), network).bytes;
+    for (const View::Claim& claim :
+         {view.claim_from(kSubnets, topic), view.claim_below(kSubnets, topic)}) {
+      const VrfPrefix other{claim.topic};
+      if (claim && other.vrf() == interface.vrf()) refuse_overlap(other.prefix(), claim.title());
+    }
+    for (const IpPrefix& other : earlier) {
+      if (other != network) refuse_overlap(other, kInterfaces.title(interface.name()));
+    }
+    earlier.push_back(network);
+  });
+}
+
+struct InterfaceKind final : NamedKind<v1::Interface> {
+  constexpr InterfaceKind()
+      : NamedKind({.name = "interface",
+                   .number = v1::Config::kInterfacesFieldNumber,
+                   .limit = kMaxInterfaces}) {}
+
+  Key key(const v1::Interface& interface) const override { return interface.name(); }
+
+  void check(v1::Interface& interface) const override {
+    check_name("name", interface.name());
+    check_name("port", interface.port());
+    if (interface.has_vlan()) require_range("vlan", interface.vlan(), 1, 4094);
+    interface.set_vrf(canonical_vrf(interface.vrf()));
+    require_at_most("addresses", interface.addresses_size(), kMaxAddresses);
+    check_each("addresses", *interface.mutable_addresses(), [](std::string& text) {
+      const IpPrefix own = parse_prefix("", text);
+      parse_unicast("", format_ip(own.address));
+      if (own.length == 0) throw Problem("", "a subnet's length is at least 1");
+      text = format_prefix(own);
+    });
+  }
+
+  void relate(const v1::Interface& interface, Relations& relations) const override {
+    relations.uses(kVrfs, interface.vrf(), true);  // BFD may send from the VRF's addresses
+    port_vlan_of(interface).claim(relations, !interface.vrf().empty());
+    for (const std::string& text : interface.addresses()) {
+      if (const IpPrefix network = parse_prefix("", text).network();
+          !network.address.is_link_local())
+        relations.claims(kSubnets, VrfPrefix::of(interface.vrf(), network).bytes);
+    }
+  }
+
+  void check_in(const View& view, const v1::Interface& interface) const override {
+    find_port(view.ports(), "port", interface.port());
+    view.require_if_named(kVrfs, "vrf", interface.vrf());
+    if (!interface.vrf().empty())
+      refuse_on_shared_port(view, interface.port(), "vrf", "a customer's IP packets");
+    port_vlan_of(interface).require_free(view);
+    require_own_subnets(view, interface);
+  }
+
+  void vacate(State& state, const Plan& plan) const override {
+    for (const auto& [key, object] : plan.edits(*this)) {
+      if (const Packed* old = state.objects.find(*this, key))
+        state.tables.erase_interface(port_vlan_of(unpack(*old)).drafted_place(state));
+    }
+  }
+
+  void install(State& state, const v1::Interface& interface) const override {
+    InterfaceSpec spec{.vrf = vrf_id(state, interface.vrf())};
+    for (const std::string& text : interface.addresses())
+      spec.addresses.push_back(parse_prefix("addresses", text));
+    state.tables.set_interface(port_vlan_of(interface).drafted_place(state), std::move(spec));
+  }
+
+  void remove(State& /*state*/, const Key& /*vacated*/) const override {}
+  void report(const State& /*state*/, const v1::CountersRequest& /*request*/,
+              v1::Counters& /*counters*/) const override {}
+} constexpr kInterfaceKind;
+
+}  // namespace
+
+const KindOf<v1::Interface>& kInterfaces = kInterfaceKind;
+
+}  // namespace braid

@@ -1,0 +1,120 @@
+#include "rib/features/ip_route/ip_route.h"
+
+#include "common/addresses.h"
+#include "rib/features/fec/fec.h"
+#include "rib/features/route/rules.h"
+#include "rib/model/pages.h"
+
+namespace braid {
+namespace {
+
+PrefixKey prefix_key(const State& state, const Key& key, Version version) {
+  const VrfPrefix parts{key.bytes()};
+  const IpPrefix prefix = parts.prefix();
+  return PrefixKey::of(vrf_id(state, parts.vrf(), version), prefix.address, prefix.length);
+}
+
+void spell_out(const Key& key, v1::IpRouteKey& out) {
+  const VrfPrefix parts{key.bytes()};
+  out.set_vrf(parts.vrf());
+  out.set_prefix(parts.prefix_text());
+}
+
+RouteSpec spec_of(State& state, const v1::IpRoute& route) {
+  const Capabilities& node = state.drafted->capabilities;
+  const Forwarding forwarding(route);
+  RouteSpec spec = forwarding.draft(state, route.vrf() + route.prefix());
+  spec.features |= feature_if(route.ttl_model() != v1::TTL_MODEL_UNIFORM, Route::kPipeTtl) |
+                   feature_if(route.has_tc(), Route::kPropagateTc);
+  if (route.has_tc()) spec.fixed_tc = route.tc();
+  // Whether later nodes may look at the IP header has no bearing on what the entropy label holds.
+  spec.keys = {.flags = route.entropy_label() ? node.widest.flags : node.keys_for(spec.lsp).flags,
+               .start = KeyPolicy::Start::kIp};
+  forwarding.choose_hash(
+      spec, node.oa_depth_of(spec.lsp) == 1 || (spec.keys.flags & ~KeyPolicy::kEntropyLabel) == 0);
+  return spec;
+}
+
+struct IpRouteKind final : KindOf<v1::IpRoute> {
+  constexpr IpRouteKind()
+      : KindOf({.name = "ip_route",
+                .number = v1::Config::kIpRoutesFieldNumber,
+                .key_field = "prefix",
+                .limit = kMaxIpRoutes,
+                .holding = Holding::kRanked}) {}
+
+  Key key(const v1::IpRoute& route) const override {
+    return VrfPrefix::of(route.vrf(), route.prefix()).bytes;
+  }
+  std::string key_text(const Key& key) const override {
+    const VrfPrefix parts{key.bytes()};
+    const std::string prefix = parts.is_valid() ? parts.prefix_text() : quote(parts.prefix_text());
+    return parts.vrf().empty() ? prefix : prefix + " in " + quote(parts.vrf());
+  }
+  void read_keys(const v1::ObjectKeys& keys, TakeKey take) const override {
+    for (const v1::IpRouteKey& given : keys.ip_routes()) take(ip_route_key(given));
+  }
+  void write_key(const Key& key, v1::ObjectKeys& keys) const override {
+    spell_out(key, *keys.add_ip_routes());
+  }
+  void check_key(const Key& deleted) const override {
+    if (const VrfPrefix parts{deleted.bytes()}; !parts.is_valid())
+      parse_network("prefix", parts.prefix_text());
+  }
+
+  void check(v1::IpRoute& route) const override {
+    route.set_prefix(format_prefix(parse_network("prefix", route.prefix())));
+    route.set_vrf(canonical_vrf(route.vrf()));
+    require_range("tc", route.tc(), 0, 7);
+    check_forwarding(Forwarding(route), false);
+    binding_of(route);
+  }
+
+  void relate(const v1::IpRoute& route, Relations& relations) const override {
+    relations.uses(kVrfs, route.vrf());
+    relate_forwarding(Forwarding(route), {}, relations);
+  }
+
+  void check_in(const View& view, const v1::IpRoute& route) const override {
+    view.require_if_named(kVrfs, "vrf", route.vrf());
+    check_forwarding_in(view, Forwarding(route), {});
+  }
+
+  void install(State& state, const v1::IpRoute& route) const override {
+    state.tables.set_route(prefix_key(state, key(route), Version::kDraft), spec_of(state, route));
+  }
+
+  void remove(State& state, const Key& key) const override {
+    state.tables.erase_route(prefix_key(state, key, Version::kDraft));
+  }
+
+  void report(const State& state, const v1::CountersRequest& request,
+              v1::Counters& counters) const override {
+    const auto add = [&](const Packed& packed) {
+      const v1::IpRoute route = unpack(packed);
+      const Key own = key(route);
+      v1::RouteCounters& out = *counters.add_ip_routes();
+      out.set_prefix(route.prefix());
+      out.set_vrf(route.vrf());
+      Forwarding(route).describe(state, published_ip_route(state, own), out);
+      describe_owners(state.objects, *this, own, out);
+      return true;
+    };
+    add_named(state.objects, *this, "ip_routes", request.ip_routes(), ip_route_key, add);
+    if (!request.has_from_ip_route()) return;
+    const v1::IpRouteKey& from = request.from_ip_route();
+    if (const Key* next =
+            add_page(state.objects, *this, from.prefix().empty() ? Key() : ip_route_key(from), add))
+      spell_out(*next, *counters.mutable_next_ip_route());
+  }
+} constexpr kIpRouteKind;
+
+}  // namespace
+
+const KindOf<v1::IpRoute>& kIpRoutes = kIpRouteKind;
+
+Cell published_ip_route(const State& state, const Key& key) {
+  return state.tables.published_route(prefix_key(state, key, Version::kPublished));
+}
+
+}  // namespace braid

@@ -1,0 +1,165 @@
+#include "rib/features/junction/install.h"
+
+#include "rib/features/fec/fec.h"
+#include "rib/features/junction/reservations.h"
+#include "rib/features/junction/rules.h"
+#include "rib/features/junction/shape.h"
+#include "rib/features/next_hop/rules.h"
+#include "rib/features/tunnel/adjacencies.h"
+#include "rib/features/vrf/vrf.h"
+
+namespace braid {
+namespace {
+
+bool encapsulates(const v1::Junction& junction) {
+  return is_ip_tunnel(junction.type()) && is_ingress(junction);
+}
+
+/// At an ingress, each nhop has a tunnel adjacency, which also pushes its `via_labels`.
+void enter_ip_tunnel(State& state, const v1::Junction& junction, const NextHops& hops,
+                     HopSetSpec& spec) {
+  for (int n = 0; n < hops.size(); ++n) {
+    NextHopSpec& hop = spec.hops[n];
+    Encapsulation encapsulation = encapsulation_of(junction);
+    encapsulation.labels.assign(hop.labels.begin(), hop.labels.end());
+    const auto adjacency = TunnelAdjacency::of_junction(junction.tunnel_id(), hops[n].link());
+    hop = {.link = adjacency.put(state, std::move(encapsulation), hop.link), .share = hop.share};
+  }
+}
+
+void put_groups(State& state, const ActiveJunction& active, bool enters_tunnel,
+                BucketTableId& group, BucketTableId& backup) {
+  HopSetSpec hops = hop_set_of(state, active.next_hops());
+  HopSetSpec backups = hop_set_of(state, active.backup_next_hops());
+  if (enters_tunnel) {
+    enter_ip_tunnel(state, active.in_force(), active.next_hops(), hops);
+    enter_ip_tunnel(state, active.in_force(), active.backup_next_hops(), backups);
+  }
+  if (const auto share = Shape(active.in_force()).egress_share; active.has_in_force() && share)
+    hops.hops.push_back({.link = LinkId::kHere, .share = static_cast<Share>(*share)});
+  if (!backups.hops.empty() || backup != BucketTableId{}) {
+    state.tables.change_group(made(state, backup), backups);
+    hops.backup = backup;
+  }
+  state.tables.change_group(made(state, group), hops);
+}
+
+/// Of what arrives from a phop.
+RouteSpec spec_of(const State& state, const v1::Junction& junction, BucketTableId group) {
+  const LspAttributes lsp =
+      Demand{.lsp = junction.has_multipath() ? &junction.multipath() : nullptr}.attributes();
+  RouteSpec spec{
+      .action = Shape(junction).action(),
+      .features = feature_if(junction.ttl_model() != v1::TTL_MODEL_UNIFORM, Route::kPipeTtl) |
+                  feature_if(junction.propagate_tc(), Route::kPropagateTc),
+      .keys = state.drafted->capabilities.keys_for(lsp),
+      .lsp = lsp,
+      .operand = raw(vrf_id(state, junction.vrf()))};
+  if (spec.action != Action::kPop) spec.group = group;
+  return spec;
+}
+
+void match_ip_tunnel(State& state, const v1::Junction& junction, BucketTableId group, Cell& route) {
+  RouteSpec spec = spec_of(state, junction, group);
+  // The labels of an LSP that it steps into take the outer packet's TTL.
+  spec.features =
+      feature_if(junction.without_entropy() == v1::WITHOUT_ENTROPY_SPRAY, Route::kRandomHash);
+  spec.keys = outer_keys(junction.type());
+  if (junction.without_entropy() != v1::WITHOUT_ENTROPY_INSPECT ||
+      state.drafted->capabilities.oa_depth_of(spec.lsp) == 1)
+    spec.keys = {.flags = KeyPolicy::kIpv4 | KeyPolicy::kIpv6, .start = KeyPolicy::Start::kIp};
+  route = state.tables.routes().replace(route, spec);
+
+  const Encapsulation ends = encapsulation_of(junction);
+  Termination termination{
+      .keys = {TunnelKey::of(ends.source, ends.destination, ends.wire)},
+      .match = {
+          .route = route, .wire = ends.wire, .takes_zero_checksum = junction.zero_checksum()}};
+  // A transit junction also carries a protected tunnel between its two addresses.
+  if (spec.action == Action::kForward) {
+    termination.keys.push_back(TunnelKey::of(ends.source, ends.destination, Wire::kEsp));
+  } else {
+    termination.own_address = ends.destination;
+  }
+  terminate(state, Terminator::kJunction, junction.tunnel_id(), std::move(termination));
+}
+
+void unmatch_ip_tunnel(State& state, const std::string& tunnel_id, Cell& route) {
+  state.tables.routes().erase(std::exchange(route, Cell::kNoRoute));
+  terminate(state, Terminator::kJunction, tunnel_id, {});
+}
+
+struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
+  constexpr ActiveJunctionKind()
+      : DerivedKind("the version in force of junction", kFirstDerivedNumber) {}
+
+  Key key(const ActiveJunction& active) const override { return active.tunnel_id(); }
+  std::string key_text(const Key& key) const override { return quote(key.bytes()); }
+
+  void relate(const ActiveJunction& active, Relations& relations) const override {
+    relate_references(active.in_force(), false, relations);
+    relate_reservations(active, relations);
+    for (const NextHops* hops : {&active.next_hops(), &active.backup_next_hops()}) {
+      relate_next_hops(*hops, false, relations);
+      for (const v1::NextHop& hop : *hops) {
+        relations.claims(kJunctionsOnLinks, hop.link());
+        if (encapsulates(active.in_force()))
+          TunnelAdjacency::of_junction(active.tunnel_id(), hop.link()).count(relations);
+      }
+    }
+  }
+
+  void check_in(const View& view, const ActiveJunction& active) const override {
+    view.find(kJunctions, active.tunnel_id());  // which ends the check if that was refused
+    require_references(view, active.in_force());
+  }
+
+  void install_all(State& state, const Plan& plan) const override {
+    Kind::install_all(state, plan);
+    install_reservations(state, plan);
+  }
+
+  void install(State& state, const ActiveJunction& active) const override {
+    const v1::Junction& junction = active.in_force();
+    InstalledJunction& installed = state.part<InstalledJunctions>().edit(active.tunnel_id());
+    put_groups(state, active, encapsulates(junction), installed.group, installed.backup);
+    const FecBinding binding{.own = junction.has_fec() ? std::optional(fec_of(junction.fec()))
+                                                       : std::nullopt};
+    FecTable& fecs = state.tables.mailbox().fecs();
+    fecs.set(installed.group, binding);
+
+    const bool is_ip = is_ip_tunnel(junction.type());
+    if (is_ip && !junction.phops().empty()) {
+      // What passes through a transit ingress has its headers already.
+      if (junction.ingress())
+        put_groups(state, active, false, installed.transit_group, installed.transit_backup);
+      return match_ip_tunnel(state, junction,
+                             junction.ingress() ? installed.transit_group : installed.group,
+                             installed.route);
+    }
+    unmatch_ip_tunnel(state, active.tunnel_id(), installed.route);
+    if (!active.has_in_force() || is_ip) return;
+
+    const RouteSpec spec = spec_of(state, junction, installed.group);
+    for (const internal::HeldLabel& held : active.labels()) {
+      state.tables.set_route(Label{held.label()}, spec);
+      fecs.set(Label{held.label()}, binding);
+    }
+  }
+
+  void remove(State& state, const Key& key) const override {
+    InstalledJunction junction = state.part<InstalledJunctions>().erase(key.bytes());
+    unmatch_ip_tunnel(state, key.bytes(), junction.route);
+    state.tables.mailbox().fecs().set(junction.group, {});
+    for (const BucketTableId group :
+         {junction.group, junction.backup, junction.transit_group, junction.transit_backup}) {
+      if (group != BucketTableId{}) state.tables.erase_group(group);
+    }
+  }
+} constexpr kActiveJunctionKind;
+
+}  // namespace
+
+const KindOf<ActiveJunction>& kActiveJunctions = kActiveJunctionKind;
+
+}  // namespace braid

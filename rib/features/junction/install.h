@@ -1,0 +1,21 @@
+// An active junction in the tables: a bucket table, and a route to it for each label.
+#pragma once
+
+#include "rib/features/junction/junction.h"
+
+namespace braid {
+
+struct InstalledJunction {
+  BucketTableId group{};
+  BucketTableId backup{};
+  // Of an IP tunnel.
+  BucketTableId transit_group{};
+  BucketTableId transit_backup{};
+  Cell route{};
+};
+struct InstalledJunctions : Installed<std::string, InstalledJunction> {};
+
+/// Active junctions claim the names of the links that they forward on.
+inline constexpr Index kJunctionsOnLinks;
+
+}  // namespace braid

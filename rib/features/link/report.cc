@@ -1,0 +1,174 @@
+#include "rib/features/link/report.h"
+
+#include "common/addresses.h"
+#include "dataplane/tables/share_meter.h"
+#include "rib/features/link/link.h"
+#include "rib/features/multipath/multipath.h"
+#include "rib/features/tlv/tlv.h"
+
+namespace braid {
+namespace {
+
+struct WantedShares : Part {
+  std::optional<ShareMeter> meter;
+};
+
+struct AnnouncedLinks : Part {
+  absl::flat_hash_map<std::string, bool> up;
+  std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions;  // and their failures
+};
+
+v1::BfdState in_api(BfdState state) {
+  static_assert(v1::BFD_STATE_UP == v1::BFD_STATE_ADMIN_DOWN + raw(BfdState::kUp));
+  return static_cast<v1::BfdState>(v1::BFD_STATE_ADMIN_DOWN + raw(state));
+}
+
+v1::Neighbor describe_neighbor(const Objects& objects, const NeighborKey& key,
+                               const std::optional<Mac>& mac) {
+  v1::Neighbor neighbor;
+  neighbor.set_port(objects.ports()[raw(key.place.port)].name());
+  neighbor.set_vlan(key.place.vlan);
+  neighbor.set_address(format_ip(key.address));
+  if (mac) neighbor.set_mac(format_mac(*mac));
+  return neighbor;
+}
+
+v1::BfdSession describe_session(const State& state, const NeighborKey& key,
+                                const BfdStatus& status) {
+  const auto& known = state.tables.links().neighbors();
+  v1::BfdSession session;
+  *session.mutable_neighbor() = describe_neighbor(
+      state.objects, key, known.contains(key) ? std::optional(known.at(key)) : std::nullopt);
+  session.set_state(in_api(status.state));
+  session.set_remote_state(in_api(status.remote_state));
+  if (status.diagnostic == BfdDiagnostic::kExpired)
+    session.set_diagnostic("detection_time_expired");
+  if (status.diagnostic == BfdDiagnostic::kNeighborDown) session.set_diagnostic("neighbor_down");
+  session.set_transmit_interval_us(status.transmit_interval / std::chrono::microseconds(1));
+  session.set_detection_time_us(status.detection_time / std::chrono::microseconds(1));
+  session.set_failures(status.failures);
+  return session;
+}
+
+void add_neighbors(const State& state, v1::Counters& report) {
+  std::map<NeighborKey, std::optional<Mac>> all(state.tables.links().neighbors().begin(),
+                                                state.tables.links().neighbors().end());
+  for (const NeighborKey& key : state.tables.links().watched()) all.try_emplace(key);
+  for (const auto& [key, mac] : all)
+    *report.add_neighbors() = describe_neighbor(state.objects, key, mac);
+}
+
+void describe_adjacency(const State& state, LinkId id, v1::LinkCounters& report) {
+  const Adjacency& adjacency = state.tables.tables().adjacency(id);
+  const Traffic traffic = state.tables.counters().link(id);
+  report.set_up(adjacency.up());
+  report.set_packets(traffic.packets);
+  report.set_bytes(traffic.bytes);
+  if (adjacency.is_bundle) return;
+  report.set_port(state.objects.ports()[raw(adjacency.port)].name());
+  if (const auto mac = load<Mac>(adjacency.header.data()); mac != Mac{})
+    report.set_mac(format_mac(mac));
+}
+
+void describe_link(const State& state, const v1::Link& settings, const ShareMeter* shares,
+                   v1::LinkCounters& link) {
+  const InstalledLink& installed = state.part<InstalledLinks>().published(settings.name());
+  link.set_name(settings.name());
+  describe_adjacency(state, installed.id, link);
+  if (settings.has_vlan()) link.set_vlan(settings.vlan());
+  if (shares != nullptr)
+    link.set_wanted_packets(installed.components.empty() ? shares->wanted(installed.id) : 0);
+  for (const auto& [port, id] : installed.components) {
+    v1::LinkCounters& component = *link.add_components();
+    component.set_name(port);
+    describe_adjacency(state, id, component);
+    link.set_packets(link.packets() + component.packets());
+    link.set_bytes(link.bytes() + component.bytes());
+    if (shares == nullptr) continue;
+    component.set_wanted_packets(shares->wanted(id));
+    link.set_wanted_packets(link.wanted_packets() + component.wanted_packets());
+  }
+}
+
+const ShareMeter* measure_shares(const State& state) {
+  std::optional<ShareMeter>& meter = state.parts.get<WantedShares>().meter;
+  if (!meter) meter.emplace(state.tables.counters());
+  meter->update(state.tables);
+  return &*meter;
+}
+
+void announce_neighbors(State& state, const Aftermath& aftermath) {
+  auto& sessions = state.part<AnnouncedLinks>().sessions;
+  for (const NeighborKey& key : state.tables.links().take_ended_sessions()) sessions.erase(key);
+  for (const auto& [key, mac] : aftermath.learnt.macs) {
+    v1::Event event;
+    *event.mutable_neighbor() = describe_neighbor(state.objects, key, mac);
+    aftermath.events.add(std::move(event));
+  }
+  for (const auto& [key, status] : aftermath.learnt.sessions) {
+    const std::pair now(status.state, status.failures);
+    if (std::exchange(sessions[key], now) == now) continue;
+    v1::Event event;
+    *event.mutable_bfd() = describe_session(state, key, status);
+    aftermath.events.add(std::move(event));
+  }
+}
+
+}  // namespace
+
+void report_links(const State& state, const v1::CountersRequest& request, v1::Counters& report) {
+  const ShareMeter* shares = request.shares() ? measure_shares(state) : nullptr;
+  for (const auto& [key, packed] : state.objects.in_force(kLinks)) {
+    v1::LinkCounters& link = *report.add_links();
+    describe_link(state, kLinks.unpack(packed), shares, link);
+    link.set_owner(state.objects.owners.name_of(packed));
+  }
+  if (request.neighbors()) add_neighbors(state, report);
+  if (!request.bfd_sessions()) return;
+  for (const auto& [key, status] : state.tables.links().sessions())
+    *report.add_bfd_sessions() = describe_session(state, key, status);
+}
+
+void announce_links(State& state, const Aftermath& aftermath) {
+  announce_neighbors(state, aftermath);
+  auto& announced = state.part<AnnouncedLinks>().up;
+  std::set<std::string> names;
+  for (const auto& [key, object] : aftermath.edits) {
+    if (object) names.insert(key.bytes());
+    if (!object) announced.erase(key.bytes());
+  }
+  for (const LinkId id : aftermath.flapped) {
+    if (const std::string* name = state.part<LinkNames>().find(id, Version::kPublished))
+      names.insert(*name);
+  }
+  for (const std::string& name : names) {
+    const LinkId id = state.part<InstalledLinks>().published(name).id;
+    const bool up = state.tables.tables().adjacency(id).up();
+    if (std::exchange(announced.try_emplace(name, up).first->second, up) == up) continue;
+    v1::Event event;
+    event.mutable_link()->set_name(name);
+    event.mutable_link()->set_up(up);
+    aftermath.events.add(std::move(event));
+  }
+}
+
+v1::Capabilities report_capabilities(const State& state) {
+  const v1::Node& node = state.objects.node();
+  v1::Capabilities report;
+  v1::Tlv tlv;
+  *report.mutable_node()->mutable_multipath() = *tlv.mutable_node_capability() =
+      spelled_out(node.multipath());
+  report.mutable_node()->set_tlv(encode_tlv(node, tlv));
+  for (const auto& [key, packed] : state.objects.in_force(kLinks)) {
+    const v1::Link settings = kLinks.unpack(packed);
+    if (!settings.has_multipath()) continue;
+    v1::Capability& link = *report.add_links();
+    link.set_link(settings.name());
+    *link.mutable_multipath() = *tlv.mutable_link_capability() =
+        spelled_out(settings_of_link(node.multipath(), settings));
+    link.set_tlv(encode_tlv(node, tlv));
+  }
+  return report;
+}
+
+}  // namespace braid

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "dataplane/lsp_ping/prober.h"
+#include "rib/model/state.h"
+
+namespace braid {
+
+/// How probes enter the LSP of a route, junction or pseudowire as it forwards now. Throws a
+/// Problem.
+Lsp find_lsp(const State& state, const v1::Probe& probe);
+
+}  // namespace braid

@@ -1,0 +1,98 @@
+#include "rib/features/route/forwarding.h"
+
+#include "pipelines/entropy/hash.h"
+#include "rib/features/group/group.h"
+#include "rib/features/junction/install.h"
+#include "rib/features/junction/report.h"
+
+namespace braid {
+namespace {
+
+/// The same at every start, so that an ordered aggregate keeps its entropy label and its path.
+uint32_t label_standing_for(std::string_view key) {
+  uint32_t state = 0;
+  for (const char letter : key) state = hash_add(state, uint32_t{static_cast<uint8_t>(letter)});
+  return label_from_hash(hash_finish(state, 0U, HashSeed::from(0)));
+}
+
+PolicerSpec policer_of(const v1::Bandwidth& bandwidth) {
+  constexpr double kDefaultBurstSeconds = 0.01;
+  constexpr double kSmallestDefaultBurst = 32768;
+  const double rate = bandwidth.mbps() * 125'000;
+  static_assert(v1::EXCESS_MARK == raw(Excess::kMark) && v1::EXCESS_DROP == raw(Excess::kDrop));
+  return {.bytes_per_second = rate,
+          .burst_bytes = bandwidth.has_burst_bytes()
+                             ? bandwidth.burst_bytes()
+                             : static_cast<uint64_t>(
+                                   std::max(rate * kDefaultBurstSeconds, kSmallestDefaultBurst)),
+          .excess = static_cast<Excess>(bandwidth.excess()),
+          .excess_tc = static_cast<uint8_t>(bandwidth.excess_tc())};
+}
+
+}  // namespace
+
+RouteSpec Forwarding::draft(State& state, std::string_view key) const {
+  RouteSpec spec{.features = feature_if(entropy_label, Route::kPushPair),
+                 .lsp = demand().attributes(),
+                 .pair_below = static_cast<uint8_t>(pair_below()),
+                 .operand = entropy.has_value() ? entropy.value() : label_standing_for(key)};
+  spec.inner_labels.assign(labels.begin(), labels.end());
+  if (bandwidth != nullptr) spec.policer = policer_of(*bandwidth);
+  spec.next_hops = hop_set_of(state, next_hops, balance, backup_group);
+  if (!group.empty()) spec.group = state.part<InstalledGroups>().drafted(group);
+  if (!junction.empty()) spec.group = state.part<InstalledJunctions>().drafted(junction).group;
+  return spec;
+}
+
+void Forwarding::choose_hash(RouteSpec& spec, bool ordered) const {
+  using Start = KeyPolicy::Start;
+  if (ordered || entropy.mode() == v1::ENTROPY_MODE_FIXED) {
+    spec.features |= Route::kFixedHash;
+  } else if (entropy.mode() == v1::ENTROPY_MODE_RANDOM) {
+    spec.features |= Route::kRandomHash;
+  } else {
+    return;
+  }
+  spec.keys = {.start = spec.keys.start == Start::kStack || spec.keys.start == Start::kIp
+                            ? spec.keys.start
+                            : Start::kEthernet};
+}
+
+void Forwarding::describe(const State& state, Cell route, v1::RouteCounters& report) const {
+  const Tables& tables = state.tables.tables();
+  const CounterBank& counters = state.tables.counters();
+  const Route& entry = tables.route(route);
+  const Traffic traffic = counters.route(entry.counter);
+  report.set_packets(traffic.packets);
+  report.set_bytes(traffic.bytes);
+  if (entry.has(Route::kPoliced))
+    report.set_excess_packets(
+        counters.route(tables.at<Policer>(entry.policer)->excess_counter).packets);
+  report.set_group(group);
+  report.set_junction(junction);
+  if (!junction.empty()) {
+    *report.mutable_next_hops() = describe_junction(state, junction).next_hops();
+    return;
+  }
+  const v1::Group shared = group.empty() ? v1::Group() : state.objects.get(kGroups, group);
+  describe_next_hops(state, group.empty() ? next_hops : shared.next_hops(), entry.buckets,
+                     *report.mutable_next_hops());
+  if (state.tables.is_on_backup(entry.buckets))
+    report.set_active_backup_group(group.empty() ? backup_group : shared.backup_group());
+}
+
+void describe_owners(const Objects& objects, const Kind& kind, const Key& key,
+                     v1::RouteCounters& report) {
+  Candidates all = objects.of(kind).candidates(key);
+  objects.owners.rank(all);
+  for (const Packed* route : all) {
+    const Owner& owner = objects.owners[route->owner()];
+    const auto fill = [&](auto& entry) {
+      entry.set_owner(owner.name);
+      entry.set_preference(owner.preference());
+    };
+    report.owner().empty() ? fill(report) : fill(*report.add_waiting());
+  }
+}
+
+}  // namespace braid

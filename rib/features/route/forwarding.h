@@ -1,0 +1,60 @@
+// What label routes, IP routes and pseudowires have in common: where their frames go, and how.
+#pragma once
+
+#include "rib/features/multipath/multipath.h"
+#include "rib/features/next_hop/next_hop.h"
+
+namespace braid {
+
+/// A view of those fields.
+struct Forwarding {
+  template <class Route>
+  explicit Forwarding(const Route& route)
+      : next_hops(route.next_hops()),
+        group(route.group()),
+        junction(route.junction()),
+        backup_group(route.backup_group()),
+        labels(route.labels()),
+        entropy(route.entropy()),
+        multipath(route.has_multipath() ? &route.multipath() : nullptr),
+        bandwidth(route.has_bandwidth() ? &route.bandwidth() : nullptr),
+        balance(route.balance()),
+        entropy_label(route.entropy_label()),
+        has_entropy(route.has_entropy()) {}
+
+  Demand demand() const {
+    return {.lsp = multipath,
+            .bandwidth_mbps = bandwidth == nullptr ? 0 : bandwidth->mbps(),
+            .pushes_entropy_label = entropy_label};
+  }
+
+  /// A junction's own label is each next hop's last, and the pair must outlast any via labels.
+  uint32_t pair_below() const {
+    if (entropy.has_below()) return entropy.below();
+    return junction.empty() ? 1 : kMaxPushedLabels;
+  }
+
+  /// `key` stands for the route in an entropy label that is fixed.
+  RouteSpec draft(State& state, std::string_view key) const;
+  /// For a route that makes the entropy itself, in place of finding it in a stack.
+  void choose_hash(RouteSpec& spec, bool ordered) const;
+  void describe(const State& state, Cell route, v1::RouteCounters& report) const;
+
+  const NextHops& next_hops;
+  const std::string& group;
+  const std::string& junction;
+  const std::string& backup_group;
+  const google::protobuf::RepeatedField<uint32_t>& labels;
+  const v1::Entropy& entropy;
+  const v1::LspMultipath* multipath;
+  const v1::Bandwidth* bandwidth;
+  v1::Balance balance;
+  bool entropy_label;
+  bool has_entropy;
+};
+
+/// Who has the route that forwards, and whose wait.
+void describe_owners(const Objects& objects, const Kind& kind, const Key& key,
+                     v1::RouteCounters& report);
+
+}  // namespace braid

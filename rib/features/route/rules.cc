@@ -1,0 +1,134 @@
+#include "rib/features/route/rules.h"
+
+#include "rib/features/group/group.h"
+#include "rib/features/junction/junction.h"
+#include "rib/features/junction/shape.h"
+#include "rib/features/next_hop/rules.h"
+#include "rib/features/node/node.h"
+
+namespace braid {
+namespace {
+
+constexpr uint64_t kLargestFrame = 16384;
+
+void check_bandwidth(const v1::Bandwidth& bandwidth) {
+  if (!(bandwidth.mbps() >= 0.001 && bandwidth.mbps() <= 1e7))
+    throw Problem("mbps", "it is not between 0.001 and 10,000,000");
+  if (bandwidth.has_burst_bytes())
+    require_range("burst_bytes", bandwidth.burst_bytes(), kLargestFrame, uint64_t{1} << 40);
+  require_range("excess_tc", bandwidth.excess_tc(), 0, 7);
+  if (bandwidth.excess_tc() != 0 && bandwidth.excess() != v1::EXCESS_MARK)
+    throw Problem("excess_tc", "it needs excess: mark");
+}
+
+void check_entropy(const v1::Entropy& entropy, uint32_t oa_depth) {
+  if (entropy.has_below()) require_range("below", entropy.below(), 1, kMaxPushedLabels);
+  if (entropy.has_value()) {
+    require_range("value", entropy.value(), kFirstOrdinaryLabel, kLabelCount - 1);
+    if (entropy.mode() != v1::ENTROPY_MODE_FIXED && oa_depth != 1)
+      throw Problem("value", "it needs mode: fixed");
+  }
+  if (oa_depth > 0 && entropy.mode() == v1::ENTROPY_MODE_RANDOM)
+    throw Problem("mode", "random would reorder an ordered aggregate");
+}
+
+/// Whether a route asks more of the objects that it uses than that they exist. Only such a route
+/// is checked again when one of them, or the node's capabilities, change.
+bool needs_revalidation(const Forwarding& route, HopNeeds needs) {
+  return needs.pseudowire_label || needs.no_php || route.multipath != nullptr ||
+         route.bandwidth != nullptr || std::ranges::any_of(route.next_hops, [](const auto& hop) {
+           return hop.queue() != 0 || !hop.component().empty();
+         });
+}
+
+/// Every next hop that the route can take, with all the labels that it gets there.
+NextHops possible_hops(const View& view, const Forwarding& route) {
+  NextHops hops = route.next_hops;
+  std::string backup = route.backup_group;
+  if (const auto group = view.get(kGroups, route.group)) {
+    hops = group->next_hops();
+    backup = group->backup_group();
+  }
+  if (const auto group = view.get(kGroups, backup)) hops.MergeFrom(group->next_hops());
+  if (const auto junction = view.get(kJunctions, route.junction))
+    hops = Shape(*junction).possible_hops();
+  for (v1::NextHop& hop : hops) {
+    if (pops(hop)) hop.clear_labels();
+    hop.mutable_labels()->MergeFrom(route.labels);
+  }
+  return hops;
+}
+
+void require_pseudowire_labels(const Forwarding& route, const NextHops& hops) {
+  if (!route.junction.empty() && route.labels.empty())
+    throw Problem("labels", "the last must be the pseudowire's label at the far end");
+  for (const v1::NextHop& hop : hops) {
+    if (!hop.labels().empty() && !is_special(Label{*hop.labels().rbegin()})) continue;
+    throw Problem("next_hops",
+                  "each one's last label must be the pseudowire's label at the far end");
+  }
+}
+
+}  // namespace
+
+void check_forwarding(const Forwarding& route, bool pushes_flow_label) {
+  const std::array given = {!route.next_hops.empty(), !route.group.empty(),
+                            !route.junction.empty()};
+  if (std::ranges::count(given, true) != 1)
+    throw Problem("next_hops", "give exactly one of next_hops, group and junction");
+  if (given[0]) {
+    check_next_hops(route.next_hops);
+    if (!route.labels.empty()) throw Problem("labels", "they belong to each next hop");
+  } else if (route.balance != v1::BALANCE_WEIGHTED || !route.backup_group.empty()) {
+    throw Problem(route.backup_group.empty() ? "balance" : "backup_group",
+                  "it belongs beside the next hops");
+  }
+  int left = route.labels.size();
+  require_at_most("labels", left, kMaxInnerLabels);
+  check_each("labels", route.labels,
+             [&](uint32_t label) { check_outgoing_label(label, false, --left == 0); });
+  const bool may_be_tunnelled =
+      !given[0] || !std::ranges::all_of(route.next_hops, &std::string::empty, &v1::NextHop::tunnel);
+  if (route.has_entropy && !route.entropy_label && !pushes_flow_label && !may_be_tunnelled)
+    throw Problem("entropy", "it needs entropy_label: true, or a tunnel");
+  check_inside("entropy", [&] {
+    check_entropy(route.entropy, route.multipath == nullptr ? 0 : route.multipath->oa_depth());
+  });
+  if (route.multipath != nullptr)
+    check_inside("multipath", [&] { check_lsp_multipath(*route.multipath); });
+  if (route.bandwidth != nullptr)
+    check_inside("bandwidth", [&] { check_bandwidth(*route.bandwidth); });
+}
+
+void relate_forwarding(const Forwarding& route, HopNeeds needs, Relations& relations) {
+  const bool watches = needs_revalidation(route, needs);
+  relate_next_hops(route.next_hops, watches, relations);
+  relations.uses(kGroups, route.group, watches);
+  relations.uses(kGroups, route.backup_group, watches);
+  relations.uses(kJunctions, route.junction, watches);
+  if (watches) relations.watches(kNodeMultipath, "");
+}
+
+void check_forwarding_in(const View& view, const Forwarding& route, HopNeeds needs) {
+  check_next_hops_in(view, route.next_hops);
+  view.require_if_named(kGroups, "group", route.group);
+  view.require_if_named(kGroups, "backup_group", route.backup_group);
+  if (!route.junction.empty()) require_ingress(view, route.junction);
+  if (!needs_revalidation(route, needs)) return;
+
+  const NextHops hops = possible_hops(view, route);
+  if (needs.pseudowire_label) require_pseudowire_labels(route, hops);
+  if (needs.no_php && std::ranges::any_of(hops, pops)) {
+    throw Problem(
+        "ttl_model",
+        "a next hop pops, and the pipe model has no penultimate-hop popping; use short_pipe");
+  }
+  // A pair needs a label above it, and a pseudowire's own does not count.
+  const int below = std::max(route.labels.size(), needs.pseudowire_label ? 1 : 0);
+  Demand demand = route.demand();
+  demand.pushes_entropy_label &=
+      std::ranges::all_of(hops, [&](const v1::NextHop& hop) { return hop.labels_size() > below; });
+  admit_lsp(view, demand, hops);
+}
+
+}  // namespace braid

@@ -1,0 +1,103 @@
+#include "rib/features/tunnel/secrets.h"
+
+#include <fmt/core.h>
+
+#include "common/addresses.h"
+
+namespace braid {
+namespace {
+
+struct GivenSecrets : Part {
+  Secrets by_tunnel;
+};
+
+void take_secret(v1::SecurityAssociation& association, bool inbound, TunnelSecrets& secrets) {
+  std::string& text = *association.mutable_key();
+  if (text.empty()) return;
+  const Secret secret(parse_hex("key", text));
+  explicit_bzero(text.data(), text.size());
+  association.clear_key();
+  if (secret.bytes.size() != 20 && secret.bytes.size() != 36)
+    throw Problem("key", "it needs 16 or 32 bytes and then 4 of salt: 40 or 72 hexadecimal digits");
+  if (!Association::is_available())
+    throw Problem("key", "this CPU has no AES instructions", Problem::Kind::kConflict);
+  secrets.emplace(std::pair(inbound, association.spi()), secret);
+}
+
+}  // namespace
+
+const TunnelSecrets& KeyRing::of(const std::string& tunnel) const {
+  static const TunnelSecrets kNone;
+  const auto found = secrets_.find(tunnel);
+  return found == secrets_.end() ? kNone : found->second;
+}
+
+const std::string* KeyRing::user_of(const Secret& secret) const {
+  const auto found = users_.find(secret.fingerprint());
+  return found == users_.end() ? nullptr : &found->second;
+}
+
+void KeyRing::take(const std::string& tunnel, const Batch& batch) {
+  for (const auto& [place, secret] : of(tunnel)) {
+    const std::string* user = user_of(secret);
+    if (user != nullptr && *user == tunnel) users_.erase(secret.fingerprint());
+  }
+  secrets_.erase(tunnel);
+  const TunnelSecrets& given = batch.parts.get<GivenSecrets>().by_tunnel[tunnel];
+  if (!given.empty()) secrets_.emplace(tunnel, given);
+  for (const auto& [place, secret] : given) users_[secret.fingerprint()] = tunnel;
+}
+
+KeyLedger::Opened KeyRing::open(const std::string& tunnel, const v1::SecurityAssociation& settings,
+                                bool inbound) {
+  const auto secret = of(tunnel).find({inbound, settings.spi()});
+  if (secret == of(tunnel).end()) return {};
+  return ledger->open(settings, secret->second.bytes, inbound);
+}
+
+void take_secrets(v1::Tunnel& tunnel, Batch& batch) {
+  if (!tunnel.has_esp()) return;
+  TunnelSecrets& secrets = batch.parts.get<GivenSecrets>().by_tunnel[tunnel.name()];
+  v1::Esp& esp = *tunnel.mutable_esp();
+  if (esp.has_outbound())
+    check_inside("esp.outbound", [&] { take_secret(*esp.mutable_outbound(), false, secrets); });
+  check_each("esp.inbound", *esp.mutable_inbound(), [&](v1::SecurityAssociation& association) {
+    take_secret(association, true, secrets);
+  });
+}
+
+void plan_secrets(Plan& plan, const KindOf<v1::Tunnel>& tunnels) {
+  const KeyRing& ring = plan.state().part<KeyRing>();
+  Secrets& planned = plan.batch().parts.get<GivenSecrets>().by_tunnel;
+  Secrets given = std::exchange(planned, {});
+  std::map<Secret::Fingerprint, std::string> users;
+  // Two senders under one key could choose the same nonce.
+  const auto require_distinct = [&](const std::string& name, uint32_t spi, const Secret& secret) {
+    const auto [place, is_new] = users.emplace(secret.fingerprint(), name);
+    const std::string* user = is_new ? ring.user_of(secret) : &place->second;
+    if (user == nullptr || (is_new && plan.changes(tunnels).contains(*user))) return;
+    throw Problem("esp",
+                  fmt::format("the key of SPI {} is also one of {}; each direction needs its own",
+                              spi, tunnels.title(*user)),
+                  Problem::Kind::kConflict);
+  };
+  plan.attempt_each(tunnels, [&](const Key& key, Change& change) {
+    const std::string name = key.bytes();
+    TunnelSecrets& known = given[name];
+    known.insert(ring.of(name).begin(), ring.of(name).end());
+    TunnelSecrets& after = planned[name];
+    for_each_association(plan.get(tunnels, key).value_or(v1::Tunnel()),
+                         [&](const v1::SecurityAssociation& association, bool inbound) {
+                           after.insert(known.extract({inbound, association.spi()}));
+                         });
+    change.renewed = after != ring.of(name);
+    if (!after.empty() && !ring.may_hold_keys) {
+      throw Problem(
+          "esp", "keys need runtime.state_dir, where the node records how far each has been used",
+          Problem::Kind::kConflict);
+    }
+    for (const auto& [place, secret] : after) require_distinct(name, place.second, secret);
+  });
+}
+
+}  // namespace braid

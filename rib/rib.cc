@@ -1,0 +1,265 @@
+#include "rib/rib.h"
+
+#include <malloc.h>
+#include <spdlog/spdlog.h>
+
+#include <random>
+
+#include "dataplane/dataplane.h"
+#include "pipelines/burst/kernels.h"
+#include "rib/status.h"
+#include "rib/store/store.h"
+#include "rib/transactions/file.h"
+#include "rib/transactions/install.h"
+
+namespace braid {
+namespace {
+
+/// Below 2^53, so that it survives readers that take JSON's numbers for doubles.
+uint64_t random_seed() {
+  std::random_device random;
+  return std::uniform_int_distribution<uint64_t>(0, uint64_t{1} << 48)(random);
+}
+
+template <class Request>
+Batch batch_for(const Request& request) {
+  Batch batch;
+  batch.set_owner(request.owner());
+  if (request.has_election_id()) batch.election = election_of(request.election_id());
+  return batch;
+}
+
+/// Says what the store has to do with a refusal of the first batch.
+[[noreturn]] void refuse_start(const Problem& problem, const Store& store) {
+  const std::string path = store.path().string();
+  const std::string reason =
+      problem.path().empty()
+          ? fmt::format(
+                "the file does not fit what {} holds: {}. Put back what the file has "
+                "lost, and change the stored object through the API first",
+                path, problem.what())
+          : fmt::format(
+                "{}. Note that {} hides the objects of the file that were deleted "
+                "through the API; put them back that way",
+                problem.what(), path);
+  throw Problem("state_dir", reason)
+      .of("runtime", "runtime")
+      .beside(problem.others(), problem.is_cut_short());
+}
+
+}  // namespace
+
+Rib::Rib(Batch file, TableStore& tables, Surroundings surroundings)
+    : store_(surroundings.store),
+      state_{.tables = tables,
+             .dataplane = surroundings.dataplane,
+             .parts = std::move(surroundings.parts),
+             .pause = [this] { readers_.yield(); }} {
+  take_as_file(file);
+  file.is_first = true;
+  const auto settings = std::make_shared<Settings>();
+  settings->node.set_hash_seed(state_.dataplane == nullptr ? 0 : random_seed());
+  state_.objects.settings = settings;
+  if (store_ != nullptr) {
+    settings->node.set_hash_seed(store_->hash_seed().value_or(settings->node.hash_seed()));
+    store_->restore(file, state_.objects);
+  }
+  try {
+    start(std::move(file));
+  } catch (const Problem& problem) {
+    if (store_ == nullptr || !store_->exists() ||
+        (!problem.path().empty() && !store_->hides_file()))
+      throw;
+    refuse_start(problem, *store_);
+  }
+}
+
+void Rib::start(Batch file) {
+  Plan plan(state_, std::move(file));
+  plan.prepare();
+  publish(plan);
+  if (store_ != nullptr) store_->finish_start(plan, state_.objects);
+  start_summary_ = plan.summary();
+}
+
+v1::ApplyResponse Rib::apply(Batch batch) {
+  const bool large = batch.bytes > (size_t{4} << 20);
+  std::unique_lock lock(writer_);
+  v1::ApplyResponse response = apply_locked(std::move(batch));
+  lock.unlock();
+  if (large) malloc_trim(0);
+  return response;
+}
+
+v1::ApplyResponse Rib::reload(Batch file) {
+  take_as_file(file);
+  const std::scoped_lock lock(writer_);
+  follow_file(file, state_.objects);
+  return apply_locked(std::move(file));
+}
+
+v1::OpenResyncResponse Rib::open_resync(const v1::OpenResyncRequest& request) {
+  Batch batch = batch_for(request);
+  if (request.has_preference()) batch.set_preference(request.preference());
+  const std::scoped_lock lock(writer_);
+  v1::OpenResyncResponse response;
+  response.set_resync_id(fmt::format("{}-{}", events_.boot_id(), ++resyncs_));
+  batch.resync_id = response.resync_id();
+  apply_locked(std::move(batch));
+  return response;
+}
+
+v1::ApplyResponse Rib::close_resync(const v1::CloseResyncRequest& request) {
+  Batch batch = batch_for(request);
+  const std::scoped_lock lock(writer_);
+  const Owners& owners = state_.objects.owners;
+  const std::optional<OwnerId> id = owners.find(request.owner());
+  if (id && batch.election) owners[*id].require_current(*batch.election);
+  if (!id || request.resync_id().empty() || owners[*id].resync_id != request.resync_id())
+    throw Problem("resync_id", "it is not open; open another and replay again",
+                  Problem::Kind::kConflict);
+  batch.dry_run = request.dry_run();
+  batch.resync_id = "";
+  batch.sweep = Sweep::kResync;
+  batch.replayed = &replayed_[request.resync_id()].keys();
+  return apply_locked(std::move(batch));
+}
+
+v1::ApplyResponse Rib::release_owner(const v1::ReleaseOwnerRequest& request) {
+  if (request.owner().empty()) throw Problem("owner", "it is missing");
+  Batch batch{.releases = true,
+              .dry_run = request.dry_run(),
+              .sweep = request.keep_objects() ? Sweep::kNone : Sweep::kResync};
+  batch.set_owner(request.owner());
+  const std::scoped_lock lock(writer_);
+  if (!state_.objects.owners.find(request.owner()))
+    throw Problem("owner", "there is no owner " + quote(request.owner()), Problem::Kind::kNotFound);
+  return apply_locked(std::move(batch));
+}
+
+v1::ApplyResponse Rib::apply_locked(Batch batch) {
+  const Owners& owners = state_.objects.owners;
+  const std::optional<OwnerId> known = owners.find(batch.owner);
+  const std::string open_before = known ? owners[*known].resync_id : "";
+  PerKind<Keys> keys = open_before.empty() ? PerKind<Keys>() : Replayed::keys_of(batch);
+
+  Plan plan(state_, std::move(batch));
+  if (!plan.batch().dry_run) {
+    carry_out(plan);
+    if (owners[plan.owner()].resync_id != open_before) {
+      replayed_.erase(open_before);
+    } else if (!open_before.empty()) {
+      replayed_[open_before].note(std::move(keys), state_.objects);
+    }
+  }
+  plan.summary().set_revision(state_.objects.revision);
+  poll_locked();
+  return std::move(plan.summary());
+}
+
+void Rib::carry_out(Plan& plan) {
+  if (store_ != nullptr) store_->record(plan);
+  try {
+    plan.prepare();
+    publish(plan);
+  } catch (const std::exception& error) {
+    // Half a batch must never forward, and a restart finds all of it in the store.
+    spdlog::critical("cannot go on, since a batch failed half way: {}", error.what());
+    std::_Exit(1);
+  }
+  if (store_ != nullptr) store_->tidy(state_.objects);
+}
+
+void Rib::publish(Plan& plan) {
+  const std::scoped_lock lock(readers_);
+  if (!plan.changes_anything() && !plan.is_first()) return plan.keep();
+  install(state_, plan);
+  state_.tables.finish_draft(state_.pause);
+  state_.tables.publish();
+  state_.parts.publish();
+  plan.keep();
+  state_.tables.recycle(state_.pause);
+  tell_kinds(&plan, {});
+
+  v1::Event event;
+  *event.mutable_batch() = plan.event();
+  if (plan.summary().changes_size() > 0 || plan.changes_anything()) events_.add(std::move(event));
+}
+
+void Rib::tell_kinds(const Plan* plan, const SlowPathMailbox::Changes& learnt) {
+  const std::set<LinkId> flapped = state_.tables.links().take_liveness_changes();
+  const Edits none;
+  for (const Kind* kind : all_kinds())
+    kind->follow(state_,
+                 {events_, plan == nullptr ? none : plan->edits(*kind), learnt, flapped, plan});
+}
+
+void Rib::poll() {
+  if (const std::unique_lock lock(writer_, std::try_to_lock); lock) poll_locked();
+}
+
+void Rib::poll_locked() {
+  const std::scoped_lock lock(readers_);
+  bool lags = false;
+  for (const Kind* kind : all_kinds()) lags |= kind->poll(state_);
+  if (!lags && !state_.tables.lags()) return;
+  const SlowPathMailbox::Changes learnt = state_.tables.follow_changes();
+  state_.tables.finish_draft(state_.pause);
+  state_.tables.publish();
+  state_.tables.recycle(state_.pause);
+  tell_kinds(nullptr, learnt);
+}
+
+void Rib::edit_tables(absl::FunctionRef<void(State&)> edit) {
+  const std::scoped_lock writing(writer_);
+  const std::scoped_lock lock(readers_);
+  edit(state_);
+  state_.tables.commit();
+}
+
+std::shared_ptr<const Settings> Rib::settings() const {
+  return inspect([](const State& state) { return state.objects.settings; });
+}
+
+Snapshot Rib::read(const v1::ReadRequest& request) const {
+  return inspect([&](const State& state) { return Snapshot(state.objects, request); });
+}
+
+v1::Counters Rib::counters(const v1::CountersRequest& request) const {
+  const std::scoped_lock lock(readers_);
+  v1::Counters report;
+  for (const Kind* kind : all_kinds()) kind->report(state_, request, report);
+  report.set_uptime_ns(Time(std::chrono::steady_clock::now() - started_).count());
+  report.set_latest_event(events_.latest());
+  return report;
+}
+
+v1::Status Rib::status(const v1::StatusRequest& request) const {
+  const std::scoped_lock lock(readers_);
+  v1::Status status = describe_objects(state_.objects, request);
+  status.set_name(state_.objects.node().name());
+  status.set_version(BRAID_VERSION);
+  status.set_boot_id(events_.boot_id());
+  status.set_uptime_seconds((std::chrono::steady_clock::now() - started_) /
+                            std::chrono::seconds(1));
+  status.set_instruction_set(std::string(usable_kernels().back()->name));
+  if (state_.dataplane != nullptr) {
+    const Dataplane::BufferUse buffers = state_.dataplane->buffers();
+    status.set_hugepages(Eal::has_hugepages());
+    status.set_buffers(buffers.total);
+    status.set_buffers_in_use(buffers.in_use);
+  }
+  return status;
+}
+
+std::vector<v1::Event> Rib::catch_up() const {
+  const std::scoped_lock lock(readers_);
+  std::vector<v1::Event> events;
+  for (const Kind* kind : all_kinds()) kind->catch_up(state_, events);
+  events.emplace_back().mutable_caught_up();
+  events.back().set_sequence(events_.latest());
+  for (v1::Event& event : events) events_.stamp(event);
+  return events;
+}
+
+}  // namespace braid

@@ -1,0 +1,139 @@
+#include "rib/transactions/batch.h"
+
+#include <fmt/core.h>
+
+namespace braid {
+namespace {
+
+using google::protobuf::FieldDescriptor;
+
+/// A refused object stays in the batch as a mark, so that those that use it are not blamed too.
+template <class Make>
+void record(Batch& batch, const Kind& kind, const Key& key, uint32_t index, Make make) {
+  Changes& changes = batch.of(kind);
+  const auto place = changes.lower_bound(key);
+  const bool is_new = place == changes.end() || place->first != key;
+  Change change{.index = index};
+  try {
+    change.object = make();
+    if (!is_new && !place->second.refused && !(change.deletes() && place->second.deletes())) {
+      throw Problem(std::string(kind.key_field), change.deletes() || place->second.deletes()
+                                                     ? "the batch both puts and deletes it"
+                                                     : "it is given twice");
+    }
+  } catch (Problem& problem) {
+    batch.problems.add(blame(problem, kind, key, index));
+    change.refused = true;
+  }
+  batch.bytes += change.object.bytes().size() + sizeof change;
+  if (is_new) changes.emplace_hint(place, key, std::move(change));
+  if (batch.bytes <= Batch::kMaxBytes) return;
+  Problem problem("", fmt::format("the batch exceeds {} MiB", Batch::kMaxBytes >> 20),
+                  Problem::Kind::kTooLarge);
+  batch.problems.add(blame(problem, kind, key, index));
+  batch.problems.raise(true);
+}
+
+}  // namespace
+
+void refuse_unknown_here(const Message& message) {
+  const auto& unknown = message.GetReflection()->GetUnknownFields(message);
+  if (unknown.empty()) return;
+  throw Problem("", fmt::format("this version of braid has no field number {} in {}",
+                                unknown.field(0).number(), message.GetDescriptor()->name()));
+}
+
+void refuse_unknown(const Message& message) {
+  refuse_unknown_here(message);
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  const google::protobuf::Descriptor& type = *message.GetDescriptor();
+  for (int n = 0; n < type.field_count(); ++n) {
+    const FieldDescriptor* field = type.field(n);
+    if (field->enum_type() != nullptr && !field->is_repeated()) {
+      const int value = reflection.GetEnumValue(message, field);
+      if (field->enum_type()->FindValueByNumber(value) != nullptr) continue;
+      throw Problem(field->name(), fmt::format("this version of braid has no value {}", value));
+    }
+    if (field->message_type() == nullptr) continue;
+    if (field->is_repeated()) {
+      for (int index = 0; index < reflection.FieldSize(message, field); ++index) {
+        try {
+          refuse_unknown(reflection.GetRepeatedMessage(message, field, index));
+        } catch (Problem& problem) {
+          problem.inside(indexed(field->name(), index));
+          throw;
+        }
+      }
+    } else if (reflection.HasField(message, field)) {
+      check_inside(field->name(), [&] { refuse_unknown(reflection.GetMessage(message, field)); });
+    }
+  }
+}
+
+Problem& blame(Problem& problem, const Kind& kind, const Key& key, uint32_t index) {
+  if (index == Change::kNotListed) return problem.of(kind.title(key), "");
+  const FieldDescriptor& field = *kind.field();
+  return problem.of(kind.title(key),
+                    field.is_repeated() ? indexed(field.name(), index) : field.name());
+}
+
+void Batch::put(const v1::Config& config) {
+  refuse_unknown_here(config);
+  const google::protobuf::Reflection& reflection = *v1::Config::GetReflection();
+  for (const Kind* kind : all_kinds()) {
+    const FieldDescriptor* field = kind->field();
+    if (field == nullptr) continue;
+    std::unique_ptr<Message> object;  // one copy's memory serves them all
+    const auto put_one = [&](const Message& given) {
+      if (!object) object = kind->make();
+      object->CopyFrom(given);
+      record(*this, *kind, kind->key_of(*object), puts[kind->id()]++, [&] {
+        refuse_unknown(*object);
+        kind->admit(*object, *this);
+        return kind->pack(*object);
+      });
+    };
+    if (field->is_repeated()) {
+      for (int n = 0, count = reflection.FieldSize(config, field); n < count; ++n)
+        put_one(reflection.GetRepeatedMessage(config, field, n));
+    } else if (reflection.HasField(config, field)) {
+      put_one(reflection.GetMessage(config, field));
+    }
+  }
+}
+
+void Batch::set_owner(const std::string& name) {
+  check_owner("owner", name);
+  if (name.empty()) return;
+  if (!owner.empty() && owner != name)
+    throw Problem("owner", fmt::format("an earlier part names {}", quote(owner)));
+  owner = name;
+}
+
+void Batch::set_preference(uint32_t given) {
+  require_range("preference", given, 0, UINT16_MAX);
+  preference = given;
+}
+
+void Batch::add(const v1::ApplyRequest& request) {
+  refuse_unknown_here(request);
+  check_inside("delete", [&] { refuse_unknown(request.delete_()); });
+  refuse_unknown(request.election_id());
+  set_owner(request.owner());
+  if (request.replace()) sweep = Sweep::kReplace;
+  dry_run |= request.dry_run();
+  if (request.has_election_id()) election = election_of(request.election_id());
+  if (request.has_preference()) set_preference(request.preference());
+  if (request.has_if_revision()) if_revision = request.if_revision();
+  put(request.put());
+  for (const Kind* kind : all_kinds()) {
+    kind->read_keys(request.delete_(), [&](const Key& key) {
+      record(*this, *kind, key, Change::kNotListed, [&] {
+        kind->check_key(key);
+        return Packed();
+      });
+    });
+  }
+}
+
+}  // namespace braid

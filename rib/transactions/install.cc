@@ -1,0 +1,40 @@
+#include "rib/transactions/install.h"
+
+namespace braid {
+
+void Kind::install_all(State& state, const Plan& plan) const {
+  Unpacker unpacked;
+  const auto install_one = [&](const Packed& object) {
+    install_any(state, unpacked(object));
+    state.pause();
+  };
+  for (const auto& [key, object] : plan.edits(*this)) {
+    if (object) install_one(object);
+  }
+  if (!plan.reinstalls_all() || holding == Holding::kSetting) return;
+  Keys edited;
+  for (const auto& [key, object] : plan.edits(*this)) edited.insert(key);
+  for (const auto& [key, object] : state.objects.in_force(*this)) {
+    if (!edited.contains(key)) install_one(object);
+  }
+}
+
+void Kind::remove_all(State& state, const Plan& plan) const {
+  for (const auto& [key, object] : plan.edits(*this)) {
+    if (object) continue;
+    remove(state, key);
+    state.pause();
+  }
+}
+
+void install(State& state, const Plan& plan) {
+  state.drafted = &plan.settings();
+  const std::span<const Kind* const> kinds = all_kinds();
+  for (const Kind* kind : kinds) kind->vacate(state, plan);
+  for (const Kind* kind : kinds) kind->install_all(state, plan);
+  // Users go before what they use.
+  std::for_each(kinds.rbegin(), kinds.rend(),
+                [&](const Kind* kind) { kind->remove_all(state, plan); });
+}
+
+}  // namespace braid
