@@ -108,7 +108,8 @@ class Model:
             if packet.top().ttl <= 1:
                 raise Dropped("ttl_expired")
             frame = wires.delivered(pseudowire, packet, self.ports[pseudowire["port"]]["mtu"])
-            return Fate({"circuit": Sent(pseudowire["port"], frame, 0, {"pop.pseudowire"})}, id(route))
+            sent = Sent(pseudowire["port"], frame, 0, {"pop.pseudowire"})
+            return Fate({"circuit": sent}, id(route))
         if route:
             rewrite = self.stitch if "stitch" in route else self.switch
             return self.spread(route, packet, rewrite, packet.top().ttl)

@@ -1,4 +1,4 @@
-"""The node follows its file: SIGHUP, `braidctl reload`, and what `braid check` sees of the store."""
+"""The node follows its file: SIGHUP, `braidctl reload`, and `braid check` with a store."""
 
 import json
 import signal
