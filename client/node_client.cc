@@ -83,7 +83,7 @@ NodeClient::~NodeClient() = default;
 
 void NodeClient::apply(v1::ApplyRequest request) {
   owner_.sign(request);
-  Call(*connection_).make(&v1::Braid::Stub::Apply, request);
+  Call(*connection_, false).make(&v1::Braid::Stub::Apply, request);
 }
 
 void NodeClient::read_own(const std::function<void(const v1::Config&)>& take) {

@@ -29,10 +29,11 @@ class NodeClient {
                       ActingOwner owner = {});
   ~NodeClient();
 
+  /// However long it waits behind other owners' batches.
   void apply(v1::ApplyRequest request);
   /// One revision of the owner's objects, in parts, however long that takes.
   void read_own(const std::function<void(const v1::Config&)>& take);
-  /// These two tell of every owner's links.
+  // Counters and capabilities cover every owner's links.
   v1::Counters counters();
   v1::Capabilities capabilities();
   void probe();

@@ -15,8 +15,6 @@ namespace v1 {
 class ApplyRequest;
 }
 
-inline constexpr uint32_t kMaxOwnerPreference = UINT16_MAX;
-
 /// A node from before owners reports none.
 inline bool is_default_owner(std::string_view name) {
   return name.empty() || name == kDefaultOwner;

@@ -55,7 +55,9 @@ void Session::keep_connecting() {
     ended_.reset();
     lock.unlock();
     std::thread watcher(until_it_fails, &Session::listen, &client);
+    std::thread prober(until_it_fails, &Session::probe, &client);
     until_it_fails(&Session::write, &client);
+    prober.join();
     watcher.join();
 
     lock.lock();
@@ -83,16 +85,21 @@ void Session::listen(NodeClient& client) {
   });
 }
 
+/// A node that hangs closes no connection.
+void Session::probe(NodeClient& client) {
+  std::unique_lock lock(mutex_);
+  while (!changed_.wait_for(lock, kProbeInterval, [&] { return ended_.has_value(); })) {
+    lock.unlock();
+    client.probe();
+    lock.lock();
+  }
+}
+
 void Session::write(NodeClient& client) {
   while (true) {
     std::unique_lock lock(mutex_);
-    changed_.wait_for(lock, kProbeInterval, [&] { return ended_ || !batches_.empty(); });
+    changed_.wait(lock, [&] { return ended_ || !batches_.empty(); });
     if (ended_) return;
-    if (batches_.empty()) {
-      lock.unlock();
-      client.probe();  // a node that hangs closes no connection
-      continue;
-    }
     auto [batch, answer] = std::move(batches_.front());
     batches_.pop_front();
     lock.unlock();

@@ -48,6 +48,7 @@ class Session {
   void keep_connecting();
   void listen(NodeClient& client);
   void write(NodeClient& client);
+  void probe(NodeClient& client);
   void end_connection(const std::string& reason);
 
   Options options_;

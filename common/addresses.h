@@ -22,7 +22,7 @@ std::string format_ip(const IpAddress& address);
 
 /// ADDRESS/LENGTH. Without a length it stands for the one address.
 IpPrefix parse_prefix(std::string_view field, std::string_view text);
-/// The same, with no bits set beyond the length.
+/// ADDRESS/LENGTH, with no bits set beyond the length.
 IpPrefix parse_network(std::string_view field, std::string_view text);
 std::string format_prefix(const IpPrefix& prefix);
 

@@ -8,7 +8,6 @@ common = declare_dependency(
     'cli/program.cc',
     'cli/rates.cc',
     'cli/table.cc',
-    'client_owners.cc',
     'files/config_file.cc',
     'files/message_reader.cc',
     'files/message_writer.cc',

@@ -95,13 +95,14 @@ auto check_inside(std::string_view name, Check check) {
 
 void check_name(std::string_view field, const std::string& name);
 inline constexpr std::string_view kDefaultOwner = "default";
+inline constexpr uint32_t kMaxOwnerPreference = UINT16_MAX;
 /// Empty stands for the default owner.
 void check_owner(std::string_view field, const std::string& name);
 void require_range(std::string_view field, uint64_t value, uint64_t low, uint64_t high);
 void require_at_most(std::string_view field, size_t count, size_t limit);
 /// Not negative, and small enough for the 32-bit floats of the routing protocols.
 void require_rate(std::string_view field, double mbps);
-/// The same for what is reserved, and added up in bits a second.
+/// A rate that is reserved, and so must also add up in bits a second.
 void require_bandwidth(std::string_view field, double mbps);
 
 /// In quotes, and cut short if long, so that a message stays one readable line.

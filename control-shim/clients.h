@@ -86,7 +86,7 @@ class Clients {
 
  private:
   struct Role {
-    Right right;
+    Right right{};
     std::set<std::string> owners;
   };
 

@@ -44,21 +44,16 @@ SocketClaim::SocketClaim(std::filesystem::path socket)
   if (exists(found) && !is_socket(found)) fail(socket_, "something that is no socket is there");
 
   // A daemon that is just leaving may remove the file between the open and the lock.
-  while (lock_ < 0 || !is_still_at(lock_, lock_path_)) {
-    if (lock_ >= 0) close(lock_);
-    lock_ = open(lock_path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-    if (lock_ < 0) fail(lock_path_, std::generic_category().message(errno));
-    if (flock(lock_, LOCK_EX | LOCK_NB) != 0) {
-      close(lock_);
-      fail(socket_, "another daemon listens there");
-    }
+  while (!lock_ || !is_still_at(lock_.get(), lock_path_)) {
+    lock_ = Descriptor(open(lock_path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600));
+    if (!lock_) fail(lock_path_, std::generic_category().message(errno));
+    if (flock(lock_.get(), LOCK_EX | LOCK_NB) != 0) fail(socket_, "another daemon listens there");
   }
 }
 
 SocketClaim::~SocketClaim() {
   unlink(socket_.c_str());
   unlink(lock_path_.c_str());
-  close(lock_);
 }
 
 }  // namespace braid

@@ -2,6 +2,8 @@
 
 #include <filesystem>
 
+#include "common/descriptor.h"
+
 namespace braid {
 
 /// The right to listen at a path. gRPC would silently replace another daemon's socket, so a lock
@@ -17,7 +19,7 @@ class SocketClaim {
  private:
   std::filesystem::path socket_;
   std::filesystem::path lock_path_;
-  int lock_ = -1;
+  Descriptor lock_;
 };
 
 }  // namespace braid

@@ -1,5 +1,5 @@
 // The time from the detection of a failure until a worker sends nothing more that way, while the
-// control thread is busy with batches; and the time that it then takes to rewrite the spreads.
+// control thread is busy with batches; and the time that it then takes to rewrite the buckets.
 #include <benchmark/benchmark.h>
 
 #include <random>
@@ -100,7 +100,7 @@ void local_repair(benchmark::State& state) {
   state.counters["longest_us"] = longest * 1e6;
 }
 
-void rewrite_spreads(benchmark::State& state) {
+void rewrite_buckets(benchmark::State& state) {
   Node node(state);
   while (state.KeepRunning()) {
     node.set_port_down(true);
@@ -121,7 +121,7 @@ void table_sizes(benchmark::internal::Benchmark* cases) {
 }
 
 BENCHMARK(local_repair)->Apply(table_sizes)->UseManualTime()->Iterations(10'000);
-BENCHMARK(rewrite_spreads)->Apply(table_sizes)->Iterations(3);
+BENCHMARK(rewrite_buckets)->Apply(table_sizes)->Iterations(3);
 
 }  // namespace
 }  // namespace braid

@@ -51,6 +51,7 @@ rib = declare_dependency(
     'features/pseudowire/pseudowire.cc',
     'features/route/forwarding.cc',
     'features/route/rules.cc',
+    'features/runtime/client_owners.cc',
     'features/runtime/runtime.cc',
     'features/tlv/mlsp_tunnel.cc',
     'features/tlv/tlv.cc',

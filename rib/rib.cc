@@ -110,7 +110,7 @@ v1::OpenResyncResponse Rib::open_resync(const v1::OpenResyncRequest& request) {
 }
 
 v1::ApplyResponse Rib::close_resync(const v1::CloseResyncRequest& request) {
-  Batch batch = batch_for(request);
+  const Batch batch = batch_for(request);
   const std::scoped_lock lock(writer_);
   const Owners& owners = state_.objects.owners;
   const std::optional<OwnerId> id = owners.find(request.owner());
@@ -118,23 +118,49 @@ v1::ApplyResponse Rib::close_resync(const v1::CloseResyncRequest& request) {
   if (!id || request.resync_id().empty() || owners[*id].resync_id != request.resync_id())
     throw Problem("resync_id", "it is not open; open another and replay again",
                   Problem::Kind::kConflict);
-  batch.dry_run = request.dry_run();
-  batch.resync_id = "";
-  batch.sweep = Sweep::kResync;
-  batch.replayed = &replayed_[request.resync_id()].keys();
-  return apply_locked(std::move(batch));
+  return sweep_locked([&] {
+    Batch closing = batch_for(request);
+    closing.dry_run = request.dry_run();
+    closing.resync_id = "";
+    closing.sweep = Sweep::kResync;
+    closing.replayed = &replayed_[request.resync_id()].keys();
+    return closing;
+  });
 }
 
 v1::ApplyResponse Rib::release_owner(const v1::ReleaseOwnerRequest& request) {
   if (request.owner().empty()) throw Problem("owner", "it is missing");
-  Batch batch{.releases = true,
-              .dry_run = request.dry_run(),
-              .sweep = request.keep_objects() ? Sweep::kNone : Sweep::kResync};
-  batch.set_owner(request.owner());
+  check_owner("owner", request.owner());
   const std::scoped_lock lock(writer_);
   if (!state_.objects.owners.find(request.owner()))
     throw Problem("owner", "there is no owner " + quote(request.owner()), Problem::Kind::kNotFound);
-  return apply_locked(std::move(batch));
+  return sweep_locked([&] {
+    return Batch{.owner = request.owner(),
+                 .releases = true,
+                 .dry_run = request.dry_run(),
+                 .sweep = request.keep_objects() ? Sweep::kNone : Sweep::kResync};
+  });
+}
+
+/// Another owner may have taken a label or a VLAN that an object of the file needs to come back.
+/// That must not keep stale routes in force, so it tries again without the refused objects.
+v1::ApplyResponse Rib::sweep_locked(absl::FunctionRef<Batch()> make) {
+  constexpr size_t kMostLeftOut = 1000;
+  std::map<std::string, std::string> refused;
+  while (true) {
+    Batch batch = make();
+    batch.unrestorable = refused;
+    try {
+      return apply_locked(std::move(batch));
+    } catch (const Problem& problem) {
+      const size_t known = refused.size();
+      refused.emplace(problem.object(), problem.reason());
+      for (const Problem& other : problem.others()) refused.emplace(other.object(), other.reason());
+      if (problem.object().empty() || refused.size() == known || known > kMostLeftOut ||
+          state_.objects.owners.ranked().size() == 1)
+        throw;
+    }
+  }
 }
 
 v1::ApplyResponse Rib::apply_locked(Batch batch) {

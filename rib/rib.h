@@ -55,6 +55,7 @@ class Rib {
  private:
   void start(Batch file);
   v1::ApplyResponse apply_locked(Batch batch);
+  v1::ApplyResponse sweep_locked(absl::FunctionRef<Batch()> make);
   void carry_out(Plan& plan);
   void publish(Plan& plan);
   void tell_kinds(const Plan* plan, const SlowPathMailbox::Changes& learnt);

@@ -122,8 +122,9 @@ void remove(const Common& common, const DeleteOptions& options) {
   }
   v1::ApplyResponse response = Client(common).call(&v1::Braid::Stub::Apply, request);
   if (response.unchanged() > 0) {
-    response.add_warnings(fmt::format("{} of them did not exist for the owner {}",
-                                      response.unchanged(), quote(common.owner.name_or_default())));
+    const std::string& owner = common.owner.name;
+    response.add_warnings(fmt::format("{} of them did not exist{}", response.unchanged(),
+                                      owner.empty() ? "" : " for the owner " + quote(owner)));
   }
   print_outcome(common, response, options.batch.dry_run);
 }
@@ -135,6 +136,8 @@ void reload(const Common& common, bool dry_run) {
 }
 
 void release(const Common& common, const ReleaseOptions& options) {
+  if (!common.owner.name.empty() && common.owner.name != options.owner)
+    throw std::runtime_error("release takes one owner, and --owner names another");
   v1::ReleaseOwnerRequest request;
   request.set_owner(options.owner);
   request.set_keep_objects(options.keep_objects);

@@ -24,11 +24,6 @@ void ConfigFile::read(const std::function<void(v1::Config&)>& take,
   take(part);
 }
 
-std::runtime_error ConfigFile::error_at(std::string_view field_path,
-                                        std::string_view message) const {
-  return error_on(find_line(text_, v1::Config::default_instance(), field_path), message);
-}
-
 std::vector<std::string> ConfigFile::places_of(const std::vector<std::string>& field_paths) const {
   std::vector<std::string> places;
   for (const size_t line : find_lines(text_, v1::Config::default_instance(), field_paths))

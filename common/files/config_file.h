@@ -19,8 +19,6 @@ class ConfigFile {
   void read(const std::function<void(v1::Config&)>& take,
             const std::function<void(double)>& progress = {}) const;
 
-  /// `message` with the file's name, and the line of `field_path` if the file has it.
-  std::runtime_error error_at(std::string_view field_path, std::string_view message) const;
   /// For each field's path, the file's name and the line if the file has it, such as `p1.yaml:7`.
   std::vector<std::string> places_of(const std::vector<std::string>& field_paths) const;
 

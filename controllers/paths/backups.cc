@@ -45,15 +45,15 @@ class Protector {
       inside_[junction.node] = 1;
       for (const NextHop& hop : junction.next_hops) {
         for (const Way way : hop.ways)
-          crossings_.push_back({junction.node, hop.to, way / 2, network.to(way)});
+          transits_.push_back({junction.node, hop.to, way / 2, network.to(way)});
       }
     }
-    std::ranges::reverse(crossings_);
+    std::ranges::reverse(transits_);
   }
 
   std::optional<NextHop> bypass(const Junction& junction, const Failure& failure) {
     std::vector<uint8_t> safe = inside_;
-    for (const Crossing& each : crossings_) {
+    for (const Transit& each : transits_) {
       if (safe[each.next] == 0 || failure.links[each.link] || failure.nodes[each.far_end])
         safe[each.junction] = 0;
     }
@@ -77,7 +77,7 @@ class Protector {
   }
 
  private:
-  struct Crossing {
+  struct Transit {
     NodeId junction;
     NodeId next;
     uint32_t link;
@@ -90,7 +90,7 @@ class Protector {
   std::vector<Length> distance_;
   std::vector<int> room_;  // for more links, by the node that the search has reached
   std::vector<uint8_t> inside_;
-  std::vector<Crossing> crossings_;  // downstream first
+  std::vector<Transit> transits_;  // downstream first
 };
 
 }  // namespace

@@ -26,11 +26,11 @@ struct BasisFinder {
 /// A dry run of a request that should leave by `route`, and by the next hop `forced` if one is
 /// given.
 struct Forecasting : Stages {
-  Cell route;
+  Cell route{};
   Cell forced = Cell::kNoRoute;
   BasisFinder* finder = nullptr;
 
-  void parse(Burst& burst) const { parse_own(burst, VrfId::kDefault); }
+  static void parse(Burst& burst) { parse_own(burst, VrfId::kDefault); }
   void look_up(Burst& burst) const {
     look_at(burst, tables);
     const bool by_route = burst.route[0] == route;
@@ -107,7 +107,7 @@ Forecast::Basis Forecast::basis() {
 
 std::vector<Cell> Forecast::next_hops() const {
   std::vector<Cell> hops;
-  for_each_bit(tables_.bucket_table(route().buckets).owners(), [&](size_t number) {
+  for_each_bit(tables_.bucket_table(route().buckets).holders(), [&](size_t number) {
     const Cell hop{raw(tables_.first_hop(route_)) + static_cast<uint32_t>(number)};
     if (tables_.adjacency(tables_.at<NextHop>(hop)->link).up()) hops.push_back(hop);
   });

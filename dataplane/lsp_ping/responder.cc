@@ -95,7 +95,7 @@ class Responder {
     end_here(labels_.size());
   }
 
-  /// So does a VPN label that stands for one site.
+  /// Whether it is a VPN label that stands for one site, and so ends the LSP.
   bool pops_to_customer(Cell cell) const {
     const NextHop& hop = *tables_.at<NextHop>(cell);
     return hop.label_count == 0 && tables_.leads_to_customer(link_under(hop.link, 0, tables_));

@@ -22,7 +22,7 @@ inline std::vector<size_t> paired_labels(std::span<const Entry> stack) {
   return places;
 }
 
-/// The same for FECs.
+/// The places of the FECs that stand for a label of their own.
 inline std::vector<size_t> paired_fecs(std::span<const Fec> fecs) {
   std::vector<size_t> places;
   for (size_t n = 0; n < fecs.size(); ++n) {

@@ -323,7 +323,9 @@ class Tracer {
     for (uint32_t n = 0; n < (options_.multipath ? kSetSize : 1); ++n) {
       const uint32_t step = sets * kSetSize + n;
       FlowValues flow = options_.flow;
-      flow.address = 0x7F000000 | ((flow.address.value_or(1) + step) & 0xFFFFFF);
+      constexpr uint32_t kLoopbackNet = 0x7F000000;
+      constexpr uint32_t kHostBits = 0xFFFFFF;
+      flow.address = kLoopbackNet | ((flow.address.value_or(1) + step) & kHostBits);
       flow.entropy = lsp_.fixed_entropy.value_or(kFirstOrdinaryLabel +
                                                  (flow.entropy - kFirstOrdinaryLabel + step) %
                                                      (kLabelCount - kFirstOrdinaryLabel));

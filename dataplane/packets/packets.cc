@@ -29,7 +29,8 @@ Buffer later_header(Bytes header) {
        options.size() >= 2 && options[0] != 0;) {
     const size_t size = options[0] == 1 ? 1 : options[1];
     if (size == 0 || size > options.size()) break;
-    if ((options[0] & 0x80) != 0) append_bytes(result, options.first(size));
+    constexpr uint8_t kCopiedFlag = 0x80;
+    if ((options[0] & kCopiedFlag) != 0) append_bytes(result, options.first(size));
     options = options.subspan(size);
   }
   result.resize((result.size() + 3) / 4 * 4);

@@ -54,7 +54,7 @@ std::optional<Bytes> udp_data_in(Bytes packet);
 /// RFC 791's fragments of a whole IPv4 packet, or none if `mtu` leaves no room for data.
 std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu);
 
-/// The same by RFC 8200 §4.5, for a packet of the node's own, which has no extension header.
+/// RFC 8200 §4.5's fragments of a packet of the node's own, which has no extension header.
 std::vector<Buffer> fragment_ipv6(Bytes packet, size_t mtu, uint32_t id);
 
 }  // namespace braid

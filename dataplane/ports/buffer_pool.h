@@ -16,7 +16,7 @@ class BufferPool {
 
   /// What `count` buffers take, with DPDK's overhead and page boundaries.
   static size_t memory_for(uint32_t count, uint16_t data_room);
-  /// The same without hugepages, where no two buffers share a page.
+  /// What `count` buffers take without hugepages, where no two buffers share a page.
   static size_t small_pages_for(uint32_t count, uint16_t data_room);
 
   rte_mempool* get() const { return pool_.get(); }

@@ -168,7 +168,7 @@ void BucketStore::join_links(BucketTableId id) {
     listed.push_back(id);
     if (listed.size() <= 2 * ++count + 8) continue;
     std::ranges::sort(listed);
-    listed.erase(std::unique(listed.begin(), listed.end()), listed.end());
+    listed.erase(std::ranges::unique(listed).begin(), listed.end());
     std::erase_if(listed, [&](BucketTableId user) {
       return std::ranges::count(record(user).plan.members, member.link, &Member::link) == 0;
     });
@@ -263,9 +263,9 @@ void BucketStore::write(BucketTableId id) {
 }
 
 void BucketStore::write_outside(const Layout& runs, BucketTable& buckets) {
-  uint64_t owners = 0;
-  for (const Run& run : runs) owners |= uint64_t{1} << run.hop;
-  store(buckets.run_hop.data(), owners);
+  uint64_t hops = 0;
+  for (const Run& run : runs) hops |= uint64_t{1} << run.hop;
+  store(buckets.run_hop.data(), hops);
   if (byte_tables_ >= kMaxByteTables) {
     buckets.run_end[0] = static_cast<int16_t>(runs.size());
     buckets.outside = arena_.allocate(runs.size() * sizeof(Run));

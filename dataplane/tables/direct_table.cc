@@ -85,7 +85,8 @@ void DirectTable::cover(const PrefixKey& key, uint32_t entry, uint8_t shortest) 
       replace(slot);
     } else {
       std::ranges::for_each(
-          group_of(slots_.data(), slot).subspan(address & 0xFF, addresses / blocks), replace);
+          group_of(slots_.data(), slot).subspan(address & direct::kHostInBlock, addresses / blocks),
+          replace);
     }
   }
 }

@@ -62,7 +62,7 @@ uint32_t Worker::receive(const WorkerWiring::Inbox& inbox, const Tables& tables)
   classify(burst_, tables);
   const size_t workers = rx.spread_to.size();
   for (size_t i = 0; i < burst_.size; ++i) {
-    by_worker_[(burst_.hash[i] & 0xFFFF) * workers >> 16].push_back(burst_.mbuf[i]);
+    by_worker_[static_cast<uint16_t>(burst_.hash[i]) * workers >> 16].push_back(burst_.mbuf[i]);
   }
   for (size_t worker = 0; worker < workers; ++worker) {
     std::vector<rte_mbuf*>& frames = by_worker_[worker];

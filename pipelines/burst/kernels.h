@@ -34,9 +34,9 @@ struct Kernels {
   uint64_t (*parse_tagged)(Burst&, const PortTable&);  // labelled, whatever the VLAN
   uint64_t (*parse_ipv4)(Burst&, const PortTable&);
 
-  /// These two set `burst.route`: by each frame's top label, or for plain IPv4 by a VRF's direct
-  /// table.
+  /// Sets `burst.route` by each frame's top label.
   void (*find_labels)(Burst&, const Tables&);
+  /// Sets `burst.route` for plain IPv4, by a VRF's direct table.
   void (*find_ipv4)(Burst&, const VrfTable&, const Cell* prefixes);
   /// Takes the routes in `burst.route` that forward.
   uint64_t (*read_routes)(Burst&, const Tables&, const TrafficCounter* to_prefetch, TraitsSummary&);

@@ -7,7 +7,7 @@
 namespace braid {
 namespace {
 
-uint64_t live_owners(const Tables& tables, const BucketTable& buckets, Cell first);
+uint64_t live_holders(const Tables& tables, const BucketTable& buckets, Cell first);
 
 bool is_alive(const Tables& tables, LinkId link) {
   if (link == LinkId::kHere) return true;
@@ -17,23 +17,23 @@ bool is_alive(const Tables& tables, LinkId link) {
   if (!adjacency.is_bundle)
     return !tables.outages->has(adjacency.port) && !tables.outages->has(link);
   const BucketTable& components = tables.bucket_table(tables.detail(link).components);
-  return live_owners(tables, components, components.hops) != 0;
+  return live_holders(tables, components, components.hops) != 0;
 }
 
-uint64_t live_owners(const Tables& tables, const BucketTable& buckets, Cell first) {
+uint64_t live_holders(const Tables& tables, const BucketTable& buckets, Cell first) {
   uint64_t alive = 0;
-  for (uint64_t left = buckets.owners(); left != 0; left &= left - 1) {
+  for (uint64_t left = buckets.holders(); left != 0; left &= left - 1) {
     const int number = std::countr_zero(left);
     if (is_alive(tables, tables.at<NextHop>(first)[number].link)) alive |= uint64_t{1} << number;
   }
   return alive;
 }
 
-/// Draws buckets until one has a live owner. That keeps the survivors' proportions, and a further
+/// Draws buckets until one has a live holder. That keeps the survivors' proportions, and a further
 /// failure moves only its own flows.
 Cell draw(const Tables& tables, const BucketTable& buckets, Cell first, uint32_t hash) {
   constexpr int kDraws = 16;
-  const uint64_t alive = live_owners(tables, buckets, first);
+  const uint64_t alive = live_holders(tables, buckets, first);
   if (alive == 0) return Cell::kUnreachable;
   for (int draws = 0; draws < kDraws; ++draws, hash = HashSeed::from(hash).start) {
     const uint32_t number = tables.hop_number(buckets, bucket_of(hash));

@@ -38,7 +38,7 @@ struct alignas(32) BucketTable {
   size_t outside_runs() const { return run_end[0]; }
 
   /// A bit for each next hop that has buckets. Runs that lie outside leave room for it here.
-  uint64_t owners() const {
+  uint64_t holders() const {
     if (outside != Cell{}) return std::bit_cast<uint64_t>(run_hop);
     uint64_t bits = uint64_t{1} << run_hop[0];
     for (size_t run = 1; run < kMaxRuns && run_end[run - 1] < int{kBuckets}; ++run)

@@ -18,12 +18,13 @@ inline constexpr uint32_t kLengthShift = 24;
 inline constexpr uint32_t kValueBits = (1U << kLengthShift) - 1;
 inline constexpr uint32_t kLonger = 1U << 31;
 inline constexpr uint32_t kBlocks = 1U << 24;
+inline constexpr uint32_t kHostInBlock = 0xFF;
 
 /// Where an address is in the group that its /24's entry names, for one word or a vector of them.
 /// The shift drops kLonger.
 template <class Word>
 [[gnu::always_inline]] inline Word in_group(const Word& entry, const Word& address) {
-  return kBlocks + (entry << 8 | (address & 0xFF));
+  return kBlocks + (entry << 8 | (address & kHostInBlock));
 }
 
 inline PrefixId find(const Slot* table, uint32_t address, PrefixId otherwise) {

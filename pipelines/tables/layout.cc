@@ -65,10 +65,10 @@ BucketCounts wanted_counts(std::span<const Member> members, Balance balance,
   return wanted;
 }
 
-/// Adjacent buckets with one owner and one home.
+/// Adjacent buckets with one holder and one home.
 struct Piece {
   int size;
-  uint8_t owner;
+  uint8_t holder;
   uint8_t home;
 };
 
@@ -78,7 +78,7 @@ Few<Piece> overlay(const Layout& current, const Layout& home) {
   const Run* theirs = home.begin();
   for (int start = 0; start < static_cast<int>(kBuckets);) {
     const int end = std::min(mine->end, theirs->end);
-    pieces.push_back({.size = end - start, .owner = mine->hop, .home = theirs->hop});
+    pieces.push_back({.size = end - start, .holder = mine->hop, .home = theirs->hop});
     if (mine->end == end) ++mine;
     if (theirs->end == end) ++theirs;
     start = end;
@@ -92,7 +92,7 @@ void append(Layout& layout, int size, uint8_t hop) {
   layout.push_back({.end = end, .hop = hop});
 }
 
-/// Hands buckets from owners with a surplus to members with a deficit.
+/// Hands buckets from holders with a surplus to members with a deficit.
 class Exchange {
  public:
   Exchange(Few<Piece> pieces, const BucketCounts& held, const BucketCounts& wanted)
@@ -101,18 +101,18 @@ class Exchange {
     surplus_[kNoHop] = kBuckets;
   }
 
-  /// `taker(piece)` names the member that is offered what the piece's owner can spare of it.
+  /// `taker(piece)` names the member that is offered what the piece's holder can spare of it.
   template <class Taker>
   void offer(Taker taker) {
     Few<Piece> after;
     for (Piece piece : pieces_) {
-      while (piece.size > 0 && surplus_[piece.owner] > 0) {
+      while (piece.size > 0 && surplus_[piece.holder] > 0) {
         const uint8_t to = taker(piece);
         if (surplus_[to] >= 0) break;
-        const int moved = std::min({piece.size, surplus_[piece.owner], -surplus_[to]});
-        after.push_back({.size = moved, .owner = to, .home = piece.home});
+        const int moved = std::min({piece.size, surplus_[piece.holder], -surplus_[to]});
+        after.push_back({.size = moved, .holder = to, .home = piece.home});
         piece.size -= moved;
-        surplus_[piece.owner] -= moved;
+        surplus_[piece.holder] -= moved;
         surplus_[to] += moved;
       }
       if (piece.size > 0) after.push_back(piece);
@@ -129,7 +129,7 @@ class Exchange {
 
   Layout layout() const {
     Layout layout;
-    for (const Piece& piece : pieces_) append(layout, piece.size, piece.owner);
+    for (const Piece& piece : pieces_) append(layout, piece.size, piece.holder);
     return layout;
   }
 
@@ -170,9 +170,9 @@ Layout rebalance(const Layout& current, std::span<const Member> members, Balance
 
   Exchange exchange(overlay(current, home), held, wanted);
   exchange.offer([](const Piece& piece) { return piece.home; });
-  // Buckets that are away from home go before an owner gives up its own.
+  // Buckets that are away from home go before a holder gives up its own.
   exchange.offer([&](const Piece& piece) {
-    return piece.owner == piece.home ? kNoHop : exchange.first_in_need();
+    return piece.holder == piece.home ? kNoHop : exchange.first_in_need();
   });
   exchange.offer([&](const Piece&) { return exchange.first_in_need(); });
   return exchange.layout();

@@ -28,7 +28,7 @@ struct Member {
 
 inline constexpr uint8_t kNoHop = 0xFF;
 
-/// Runs that cover all buckets. Either every bucket has an owner or, with no share above 0, none.
+/// Runs that cover all buckets. Either every bucket has a holder or, with no share above 0, none.
 using Layout = absl::InlinedVector<Run, 4>;
 
 using BucketCounts = std::array<uint16_t, kMaxNextHops>;
@@ -38,11 +38,12 @@ Layout layout_of_one(uint8_t hop);
 
 BucketCounts count_buckets(const Layout& layout);
 
-/// The same buckets with owner `n` called `numbers[n]`, which may be kNoHop.
+/// The same buckets with holder `n` called `numbers[n]`, which may be kNoHop.
 Layout renumber(const Layout& layout, std::span<const uint8_t> numbers);
 
 /// Gives each member its part to within two buckets. A bucket moves only from a member that holds
-/// too many to one that holds too few; where that leaves a choice, it moves to its owner in `home`.
+/// too many to one that holds too few; where that leaves a choice, it moves to its holder in
+/// `home`.
 Layout rebalance(const Layout& current, std::span<const Member> members, Balance balance,
                  const Layout& home);
 

@@ -10,7 +10,8 @@ constexpr Be32 channel_header(bool v6) { return Be32(v6 ? 0x10000057 : 0x1000002
 
 inline bool starts_with_channel(Bytes payload) {
   if (payload.size() < kControlWordSize) return false;
-  const Be32 header(load<Be32>(payload.data()).value() & 0xFF00FFFF);
+  constexpr uint32_t kButReservedByte = 0xFF00FFFF;
+  const Be32 header(load<Be32>(payload.data()).value() & kButReservedByte);
   return header == channel_header(false) || header == channel_header(true);
 }
 

@@ -57,6 +57,11 @@ inline constexpr uint32_t kFlowLabelBits = 0xFFFFF;
 using Ipv4Address = std::array<uint8_t, 4>;
 using Ipv6Address = std::array<uint8_t, 16>;
 
+/// The header's length in words, in the first byte of IPv4.
+inline constexpr uint32_t kIhlBits = 0xF;
+/// The traffic class in the first 16 bits of IPv6.
+inline constexpr uint32_t kTrafficClassBits = 0x0FF0;
+
 struct Ipv4Header {
   // The parts of `fragment`.
   static constexpr uint16_t kDontFragment = 0x4000;
@@ -75,7 +80,7 @@ struct Ipv4Header {
   Ipv4Address source;
   Ipv4Address destination;
 
-  uint32_t size() const { return (version_and_length & 0xFU) * 4; }
+  uint32_t size() const { return (version_and_length & kIhlBits) * 4; }
   bool is_fragment() const { return (fragment.value() & kFragmentBits) != 0; }
   bool dont_fragment() const { return (fragment.value() & kDontFragment) != 0; }
   uint32_t fragment_offset() const { return (fragment.value() & kOffsetBits) * 8U; }

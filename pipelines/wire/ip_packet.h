@@ -15,7 +15,7 @@ namespace braid {
 inline size_t claimed_length(Bytes packet) {
   if (ip_version(packet) == 6)
     return sizeof(Ipv6Header) + load<Be16>(&packet[offsetof(Ipv6Header, payload_length)]).value();
-  const size_t header = (packet[0] & 0xFU) * 4;
+  const size_t header = (packet[0] & kIhlBits) * 4;
   const size_t total = load<Be16>(&packet[offsetof(Ipv4Header, total_length)]).value();
   return ip_version(packet) == 4 && header >= sizeof(Ipv4Header) && total >= header ? total : 0;
 }
@@ -59,7 +59,7 @@ inline uint8_t ttl_of(Bytes packet) {
 
 /// The DSCP and the ECN bits.
 inline uint8_t tos_of(const uint8_t* header) {
-  return header[0] >> 4 == 6 ? load<Be16>(header).value() >> 4 & 0xFF : header[1];
+  return header[0] >> 4 == 6 ? (load<Be16>(header).value() & kTrafficClassBits) >> 4 : header[1];
 }
 
 inline uint8_t dscp_of(const uint8_t* header) { return tos_of(header) >> 2; }
@@ -85,7 +85,8 @@ inline void set_ip_ttl(uint8_t* header, uint8_t ttl) {
 
 inline void set_tos(uint8_t* header, uint8_t tos) {
   if (header[0] >> 4 == 6) {
-    store(header, Be16(static_cast<uint16_t>((load<Be16>(header).value() & 0xF00F) | tos << 4)));
+    store(header, Be16(static_cast<uint16_t>((load<Be16>(header).value() & ~kTrafficClassBits) |
+                                             tos << 4)));
   } else {
     patch_ipv4(header, offsetof(Ipv4Header, tos), tos);
   }

@@ -87,7 +87,7 @@ class Kind : public Index, public KindFacts {
   // The rest is for a kind whose objects do not stand each by itself, in the order of a batch.
 
   /// Whether `replace` or a resynchronisation deletes it if it is left out.
-  virtual bool is_swept(const Plan& /*plan*/, const Key& /*key*/) const { return true; }
+  virtual bool is_swept(Plan& /*plan*/, const Key& /*key*/) const { return true; }
   /// A derived object that goes when this one does.
   virtual const Packed* companion(const Objects& /*objects*/, const Key& /*key*/) const {
     return nullptr;

@@ -64,7 +64,10 @@ class Installed : public Part {
 
   const Value* find(const Name& name, Version version) const {
     const auto old = version == Version::kDraft ? published_.end() : published_.find(name);
-    if (old != published_.end()) return old->second ? &*old->second : nullptr;
+    if (old != published_.end()) {
+      const std::optional<Value>& value = old->second;
+      return value ? &*value : nullptr;
+    }
     const auto found = draft_.find(name);
     return found == draft_.end() ? nullptr : &found->second;
   }

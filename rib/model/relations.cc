@@ -39,6 +39,10 @@ const Holders* RelationIndex::holders(const Index& index, std::string_view topic
   return holders_in(claims, index, topic);
 }
 
+const Holders* RelationIndex::watchers(const Index& index, std::string_view topic) const {
+  return holders_in(watches, index, topic);
+}
+
 IndexUpdate::~IndexUpdate() {
   Unpacker unpacked;
   const Holders added = std::exchange(added_, {});

@@ -45,8 +45,9 @@ using Marks = absl::btree_map<std::string, Holders>;
 /// The relations of all objects, waiting ones too. Only the writer looks at it.
 struct RelationIndex {
   int64_t count(const Index& index, std::string_view topic) const;
-  /// Null if there is none.
+  // Null if there is none.
   const Holders* holders(const Index& index, std::string_view topic) const;
+  const Holders* watchers(const Index& index, std::string_view topic) const;
 
   std::map<const Index*, absl::flat_hash_map<std::string, int64_t>> counts;  // none is 0
   std::map<const Index*, Marks> watches;

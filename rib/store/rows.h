@@ -27,12 +27,16 @@ class Rows {
   }
 
   /// The last row's numbers are the ones that count.
-  std::vector<std::string> finish(const v1::Node& node, uint64_t revision) {
+  std::vector<std::string> finish(const v1::Node& node, uint64_t revision, uint32_t file_checksum) {
     internal::Record& last = open_[OwnerId::kDefault].record;
     last.set_hash_seed(node.hash_seed());
     last.set_revision(revision);
+    last.set_file_checksum(file_checksum);
     *last.mutable_election_id() = describe(owners_[OwnerId::kDefault].election);
-    for (auto each = open_.rbegin(); each != open_.rend(); ++each) cut(each->first);
+    for (const auto& [id, open] : open_) {
+      if (id != OwnerId::kDefault) cut(id);
+    }
+    cut(OwnerId::kDefault);
     return std::move(rows_);
   }
 

@@ -92,9 +92,8 @@ std::optional<uint64_t> Store::hash_seed() const {
   return exists() ? std::optional(head_.hash_seed()) : std::nullopt;
 }
 
-void Store::restore(Batch& file, Objects& objects) {
-  objects.revision = head_.revision();
-  objects.owners[OwnerId::kDefault].election = election_of(head_.election_id());
+PerKind<Changes> Store::take_objects(Owners& owners) {
+  owners[OwnerId::kDefault].election = election_of(head_.election_id());
   // Format 1 does not say who put an object. If it may have been a controller, none is lost.
   const bool may_be_controllers =
       journal_->is_older() && election_of(head_.election_id()) != Election();
@@ -103,7 +102,7 @@ void Store::restore(Batch& file, Objects& objects) {
     Owner owner{.name = name, .election = election_of(held.owner.election_id())};
     if (held.owner.has_preference()) owner.given_preference = held.owner.preference();
     if (!owner.exists() && std::ranges::all_of(held.objects, &Changes::empty)) continue;
-    const OwnerId id = name.empty() ? OwnerId::kDefault : objects.owners.add(std::move(owner));
+    const OwnerId id = name.empty() ? OwnerId::kDefault : owners.add(std::move(owner));
     for (const Kind* kind : all_kinds()) {
       Changes& own = held.objects[kind->id()];
       for (auto& [key, change] : own) {
@@ -115,8 +114,16 @@ void Store::restore(Batch& file, Objects& objects) {
       stored[kind->id()].empty() ? stored[kind->id()].swap(own) : stored[kind->id()].merge(own);
     }
   }
+  return stored;
+}
+
+void Store::restore(Batch& file, Objects& objects) {
+  file_checksum_ = file.file_checksum.value_or(0);
+  const bool file_differs = head_.has_file_checksum() && head_.file_checksum() != file_checksum_;
+  objects.revision = head_.revision() + (file_differs ? 1 : 0);
   for (size_t n = 0; n < kMaxKinds; ++n) objects.tables[n].overridden = std::move(overridden_[n]);
-  is_outdated_ = !lay_over_file(file, std::move(stored), objects);
+  is_outdated_ = !lay_over_file(file, take_objects(objects.owners), objects) ||
+                 !head_.has_file_checksum() || file_differs;
   for (size_t n = 0; n < kMaxKinds; ++n) {
     for (const auto& [key, in_file] : objects.tables[n].overridden)
       hides_file_ |= !file.changes[n].contains(key);
@@ -143,7 +150,8 @@ void Store::finish_start(const Plan& plan, const Objects& objects) {
 void Store::record(const Plan& plan) {
   Rows rows(plan.owners());
   int64_t growth = 0;
-  bool has_news = plan.changes_anything() || changes_owner(plan);
+  const uint32_t checksum = plan.batch().file_checksum.value_or(file_checksum_);
+  bool has_news = plan.changes_anything() || changes_owner(plan) || checksum != file_checksum_;
   for (const Kind* kind : all_kinds()) {
     const ObjectTable& table = plan.before().of(*kind);
     for (const Key& key : plan.batch().forgotten[kind->id()]) {
@@ -151,13 +159,15 @@ void Store::record(const Plan& plan) {
       kept == nullptr ? rows.erase(table.overridden.at(key), nullptr) : rows.put(*kept, nullptr);
       has_news = true;
     }
+    has_news |= !plan.batch().of(*kind).empty();
     for (const auto& [key, change] : plan.batch().of(*kind))
       growth += add_change(rows, table, key, change);
   }
   if (!has_news) return;
   rows.put_owner(plan.owner());
   try {
-    journal_->append(rows.finish(plan.node(), plan.revision()));
+    journal_->append(rows.finish(plan.node(), plan.revision(), checksum));
+    file_checksum_ = checksum;
     live_bytes_ += growth;
   } catch (const std::runtime_error& error) {
     throw Problem("",
@@ -182,7 +192,7 @@ void Store::rewrite(const Objects& objects) {
     }
   }
   for (const OwnerId id : objects.owners.ranked()) rows.put_owner(id);
-  journal_->replace(rows.finish(objects.node(), objects.revision));
+  journal_->replace(rows.finish(objects.node(), objects.revision, file_checksum_));
   live_bytes_ = journal_->bytes();
 }
 

@@ -39,11 +39,13 @@ class Store {
   };
 
   void load(const StoredObject& entry, Held& held, Unpacker& unpacked);
+  PerKind<Changes> take_objects(Owners& owners);
   void rewrite(const Objects& objects);
 
   std::unique_ptr<Journal> journal_;
   bool writes_;
   int64_t live_bytes_ = 0;
+  uint32_t file_checksum_ = 0;
   bool hides_file_ = false;
   bool is_outdated_ = false;
 

@@ -111,7 +111,7 @@ void Batch::set_owner(const std::string& name) {
 }
 
 void Batch::set_preference(uint32_t given) {
-  require_range("preference", given, 0, UINT16_MAX);
+  require_range("preference", given, 0, kMaxOwnerPreference);
   preference = given;
 }
 

@@ -2,6 +2,8 @@
 
 #include <absl/container/btree_set.h>
 
+#include <map>
+
 #include "rib/model/objects.h"
 #include "rib/model/parts.h"
 #include "rib/transactions/problems.h"
@@ -67,8 +69,12 @@ struct Batch {
   Sweep sweep = Sweep::kNone;
   const PerKind<Keys>* replayed = nullptr;
 
-  bool is_first = false;                // of this start: the file, with the store laid over it
-  PerKind<std::vector<Key>> forgotten;  // overridden objects that the file has no more
+  /// Objects of the file that a resynchronisation cannot bring back, by their titles, and why.
+  std::map<std::string, std::string> unrestorable;
+
+  std::optional<uint32_t> file_checksum;  // if it is the whole of the file
+  bool is_first = false;                  // of this start: the file, with the store laid over it
+  PerKind<std::vector<Key>> forgotten;    // overridden objects that the file has no more
 };
 
 /// A newer version's field or enum value must not be taken and then ignored. Throws a Problem.

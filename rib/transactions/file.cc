@@ -1,5 +1,7 @@
 #include "rib/transactions/file.h"
 
+#include <zlib.h>
+
 namespace braid {
 namespace {
 
@@ -78,6 +80,7 @@ bool lay_kind_over(Batch& file, const Kind& kind, Changes stored, ObjectMap& ove
 
 void take_as_file(Batch& file) {
   file.problems.raise();
+  uLong checksum = 0;
   for (const Kind* kind : all_kinds()) {
     Changes& changes = file.of(*kind);
     if (kind->holding == Holding::kSetting && !kind->field()->is_repeated() && changes.empty())
@@ -85,8 +88,12 @@ void take_as_file(Batch& file) {
     for (auto& [key, change] : changes) {
       change.by_file = true;
       change.object.stamp(OwnerId::kDefault, Origin::kFile);
+      const std::string_view bytes = change.object.bytes();
+      if (kind->number != v1::Config::kRuntimeFieldNumber)
+        checksum = crc32_z(checksum, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
     }
   }
+  file.file_checksum = checksum;
 }
 
 void follow_file(Batch& file, const Objects& objects) {

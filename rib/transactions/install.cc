@@ -33,8 +33,7 @@ void install(State& state, const Plan& plan) {
   for (const Kind* kind : kinds) kind->vacate(state, plan);
   for (const Kind* kind : kinds) kind->install_all(state, plan);
   // Users go before what they use.
-  std::for_each(kinds.rbegin(), kinds.rend(),
-                [&](const Kind* kind) { kind->remove_all(state, plan); });
+  for (size_t n = kinds.size(); n-- > 0;) kinds[n]->remove_all(state, plan);
 }
 
 }  // namespace braid

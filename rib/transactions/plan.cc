@@ -10,6 +10,18 @@ namespace {
 
 constexpr int kListed = 100;  // changes, keys and warnings
 
+/// What the file has under the key, given the default owner's object.
+const Packed* in_file_of(const ObjectTable& table, const Key& key, const Packed* own) {
+  return own != nullptr && own->is_from_file() ? own : find_in(table.overridden, key);
+}
+
+/// What a controller puts is its own from then on, even if the file has the same.
+bool changes_origin(const Change& change, const Packed& old, const Packed* in_file) {
+  if (change.by_file) return !old.is_from_file();
+  return in_file != nullptr && change.object.origin() == Origin::kController &&
+         old.origin() != Origin::kController;
+}
+
 }  // namespace
 
 Plan::Plan(State& state, Batch batch) : View(state, std::move(batch)) {
@@ -40,7 +52,7 @@ Plan::Plan(State& state, Batch batch) : View(state, std::move(batch)) {
 
   const bool counts = reranks_ || summary_.created() + summary_.updated() + summary_.deleted() > 0;
   // A start that has a stored revision goes on with it.
-  event_.set_revision(old_revision_ + (is_first() ? old_revision_ == 0 && counts : counts));
+  event_.set_revision(old_revision_ + (counts && (!is_first() || old_revision_ == 0) ? 1 : 0));
   event_.set_created(summary_.created());
   event_.set_updated(summary_.updated());
   event_.set_deleted(summary_.deleted());
@@ -123,39 +135,38 @@ bool Plan::is_foreign(const Kind& kind, Changes::iterator each) {
 bool Plan::settle_change(const Kind& kind, const Key& key, Change& change) {
   const ObjectTable& table = before().of(kind);
   const Packed* old = table.find(key, change.owner);
-  const Packed* in_file = nullptr;
-  if (change.owner == OwnerId::kDefault)
-    in_file = old != nullptr && old->is_from_file() ? old : find_in(table.overridden, key);
-
+  const Packed* in_file = change.owner == OwnerId::kDefault ? in_file_of(table, key, old) : nullptr;
   if (change.deletes() && old == nullptr) return change.refused;
-  if (!change.deletes() && !change.refused) {
-    // What a controller puts is its own from then on, even if the file has the same.
-    const bool by_controller = change.object.origin() == Origin::kController;
-    const bool is_same = old != nullptr && old->bytes() == change.object.bytes();
-    const bool changes_hands =
-        is_same && (change.by_file ? !old->is_from_file()
-                                   : by_controller && in_file != nullptr &&
-                                         old->origin() != Origin::kController);
-    if (is_same && !changes_hands && !change.renewed) return false;
-    if (in_file != nullptr && !by_controller && in_file->bytes() == change.object.bytes())
-      change.object.stamp(change.owner, Origin::kFile);
-  }
+  const bool is_same = !change.deletes() && !change.refused && !change.renewed && old != nullptr &&
+                       old->bytes() == change.object.bytes();
+  if (is_same && !changes_origin(change, *old, in_file)) return false;
   if (kind.holding == Holding::kSetting && owner_ != OwnerId::kDefault) {
     attempt(kind, key, [] {
       throw Problem("", "it belongs to the owner \"default\"", Problem::Kind::kConflict);
     });
   }
-
-  if (in_file != nullptr) {
-    const bool follows_file = change.by_file || change.object.is_from_file();
-    if (follows_file != (in_file == old))
-      updates_[kind.id()].overridden.edits.emplace_back(key, follows_file ? Packed() : *in_file);
-  }
+  if (in_file != nullptr) note_override(kind, key, change, *in_file, in_file == old);
   if (old != nullptr) index_.remove(*old, unpacked_(*old));
   if (kind.holding == Holding::kDerived) return true;
   owners_[change.owner].objects[kind.id()] += (change.deletes() ? 0 : 1) - (old == nullptr ? 0 : 1);
-  tally(kind, key, old != nullptr || !kind.is_owned(), !change.deletes());
+  if (is_same && !change.by_file && in_file != old) {
+    summary_.set_unchanged(summary_.unchanged() +
+                           1);  // an operator's override is a controller's now
+  } else {
+    tally(kind, key, old != nullptr || !kind.is_owned(), !change.deletes());
+  }
   return true;
+}
+
+/// An operator who puts the file's version ends an override.
+void Plan::note_override(const Kind& kind, const Key& key, Change& change, const Packed& in_file,
+                         bool followed_file) {
+  if (!change.deletes() && change.object.origin() != Origin::kController &&
+      in_file.bytes() == change.object.bytes())
+    change.object.stamp(change.owner, Origin::kFile);
+  const bool follows_file = change.by_file || change.object.is_from_file();
+  if (follows_file != followed_file)
+    updates_[kind.id()].overridden.edits.emplace_back(key, follows_file ? Packed() : in_file);
 }
 
 void Plan::tally(const Kind& kind, const Key& key, bool was, bool is) {
@@ -181,41 +192,46 @@ void Plan::tally(const Kind& kind, const Key& key, bool was, bool is) {
   }
 }
 
+void Plan::rank_key(const Kind& kind, const Key& key, Changes::iterator each,
+                    Changes::iterator end) {
+  TableUpdate& update = updates_[kind.id()];
+  const Candidates was = before().of(kind).candidates(key);
+  Candidates is = was;
+  for (; each != end; ++each) {
+    const auto* const own = std::ranges::find(is, each->second.owner, &Packed::owner);
+    if (own != is.end()) is.erase(own);
+    if (!each->second.deletes()) is.push_back(&each->second.object);
+  }
+  owners_.rank(is);
+  if (is.empty() || was.empty() || is[0] != was[0])
+    update.in_force.edits.emplace_back(key, is.empty() ? Packed() : *is[0]);
+  for (size_t n = 1; n < was.size(); ++n)
+    update.waiting.edits.emplace_back(std::pair(key, was[n]->owner()), Packed());
+  for (size_t n = 1; n < is.size(); ++n)
+    update.waiting.edits.emplace_back(std::pair(key, is[n]->owner()), *is[n]);
+  const auto waiting = [](const Candidates& all) { return std::max<size_t>(all.size(), 1) - 1; };
+  update.in_force_count += (is.empty() ? 0 : 1) - (was.empty() ? 0 : 1);
+  update.waiting_count += waiting(is) - waiting(was);
+}
+
 /// Works out which objects are in force and which wait.
 void Plan::rank(const Kind& kind) {
   const ObjectTable& table = before().of(kind);
   TableUpdate& update = updates_[kind.id()];
-  size_t in_force = table.in_force.size();
-  size_t waiting = table.waiting.size();
-  const auto rank_key = [&](const Key& key, Changes::iterator each, Changes::iterator end) {
-    const Candidates was = table.candidates(key);
-    Candidates is = was;
-    for (; each != end; ++each) {
-      const auto* const own = std::ranges::find(is, each->second.owner, &Packed::owner);
-      if (own != is.end()) is.erase(own);
-      if (!each->second.deletes()) is.push_back(&each->second.object);
-    }
-    owners_.rank(is);
-    if (is.empty() || was.empty() || is[0] != was[0])
-      update.in_force.edits.emplace_back(key, is.empty() ? Packed() : *is[0]);
-    for (size_t n = 1; n < was.size(); ++n, --waiting)
-      update.waiting.edits.emplace_back(std::pair(key, was[n]->owner()), Packed());
-    for (size_t n = 1; n < is.size(); ++n, ++waiting)
-      update.waiting.edits.emplace_back(std::pair(key, is[n]->owner()), *is[n]);
-    in_force += (is.empty() ? 0 : 1) - (was.empty() ? 0 : 1);
-  };
+  const size_t& in_force = update.in_force_count = table.in_force.size();
+  const size_t& waiting = update.waiting_count = table.waiting.size();
 
   Changes& all = changes(kind);
   update.in_force.edits.reserve(all.size());
   for (auto first = all.begin(), end = first; first != all.end(); first = end) {
     while (end != all.end() && end->first == first->first) ++end;
-    rank_key(first->first, first, end);
+    rank_key(kind, first->first, first, end);
   }
   const Key* last = nullptr;
   for (auto each = table.waiting.begin(); reranks_ && each != table.waiting.end(); ++each) {
     const Key& key = each->first.first;
     if ((last == nullptr || *last != key) && !all.contains(key))
-      rank_key(key, all.end(), all.end());
+      rank_key(kind, key, all.end(), all.end());
     last = &key;
   }
   if (std::max(in_force, waiting) <= kind.limit) return;
@@ -249,7 +265,8 @@ Settings& Plan::edit_settings() {
 }
 
 void Plan::warn(std::string warning) {
-  if (summary_.warnings_size() < kListed) summary_.add_warnings(std::move(warning));
+  if (summary_.warnings_size() < kListed && std::ranges::count(summary_.warnings(), warning) == 0)
+    summary_.add_warnings(std::move(warning));
 }
 
 void Plan::prepare() {

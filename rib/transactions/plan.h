@@ -55,6 +55,8 @@ class Plan : public View {
     MapUpdate<ObjectMap> in_force;
     MapUpdate<decltype(ObjectTable::waiting)> waiting;
     MapUpdate<ObjectMap> overridden;
+    size_t in_force_count = 0;
+    size_t waiting_count = 0;
   };
   using Users = std::map<std::pair<const Index*, std::string>, std::string>;
 
@@ -63,10 +65,14 @@ class Plan : public View {
   void settle(const Kind& kind);
   bool is_foreign(const Kind& kind, Changes::iterator each);
   bool settle_change(const Kind& kind, const Key& key, Change& change);
+  void note_override(const Kind& kind, const Key& key, Change& change, const Packed& in_file,
+                     bool followed_file);
   void check_puts(const Kind& kind);
   void refuse_deleting_used();
   void find_users(Users& users) const;
+  std::string user_title(const Kind& kind, const Key& key, const Packed& user) const;
   void check_woken();
+  void rank_key(const Kind& kind, const Key& key, Changes::iterator each, Changes::iterator end);
   void rank(const Kind& kind);
   void tally(const Kind& kind, const Key& key, bool was, bool is);
   void set(const Kind& kind, const Key& key, Packed object);

@@ -70,6 +70,11 @@ void Plan::refuse_deleting_used() {
   }
 }
 
+std::string Plan::user_title(const Kind& kind, const Key& key, const Packed& user) const {
+  if (!kind.is_owned() || user.owner() == owner_) return kind.title(key);
+  return kind.title(key) + " of the owner " + quote(owners_.name_of(user));
+}
+
 void Plan::find_users(Users& users) const {
   size_t missing = users.size();
   Unpacker unpacked;
@@ -84,9 +89,7 @@ void Plan::find_users(Users& users) const {
           const auto user = users.find({&index, std::string(name)});
           if (user == users.end() || !user->second.empty()) return;
           --missing;
-          user->second = kind->title(key);
-          if (kind->is_owned() && object->owner() != owner_)
-            user->second += " of the owner " + quote(owners_.name_of(*object));
+          user->second = user_title(*kind, key, *object);
         });
       }
     }

@@ -49,6 +49,12 @@ class Sweeper {
                                kind.title(key), quote(objects_.owners.name_of(*now))));
         continue;
       }
+      const auto& unrestorable = plan_.batch().unrestorable;
+      if (!unrestorable.empty() && unrestorable.contains(kind.title(key))) {
+        plan_.warn(fmt::format("the file's {} cannot come back: {}", kind.title(key),
+                               unrestorable.at(kind.title(key))));
+        continue;
+      }
       Packed copy(kind.id(), in_file.bytes());
       copy.stamp(OwnerId::kDefault, Origin::kFile);
       plan_.changes(kind).emplace(key, Change{.object = std::move(copy), .by_file = true});

@@ -147,6 +147,25 @@ def test_what_another_owner_uses_stays_even_if_its_user_only_waits(node):
     assert owners(node) == [("default", 10)]
 
 
+def test_an_interface_stays_for_another_owner_s_link_and_the_stale_routes_go(node):
+    node.apply(owner="a", put={"vrfs": [{"name": "red"}], **to(1000), "interfaces": [
+        {"name": "i", "port": "east", "vrf": "red", "addresses": ["192.0.2.1/24"]}]})
+    node.apply(owner="b", put={"links": [
+        {"name": "x", "port": "east", "neighbor": "192.0.2.2", "bfd": {}}]})
+    answer = node.release("a")
+    assert answer.changes == ["delete label_route 100"] and len(answer.warnings) == 2
+
+
+def test_an_object_of_the_file_that_cannot_come_back_holds_up_no_resynchronisation(connect):
+    node = connect({**IDLE_NODE, **to(1000)})
+    node.apply(delete={"label_routes": [100]}, put=to(2000, 101))
+    node.apply(owner="b", put={"junctions": [
+        {**JUNCTION, "type": "TUNNEL_TYPE_STATIC_LABEL", "label": 100}]})
+    answer = node.resynchronise({})
+    assert answer.changes == ["delete label_route 101"]
+    assert answer.warnings == ['the file\'s label_route 100 cannot come back: junction "t" has it']
+
+
 def test_a_change_cannot_break_a_route_that_waits(node):
     def group(*labels):
         return {"groups": [{"name": "g", "next_hops": [{"link": "l0", "labels": labels}]}]}

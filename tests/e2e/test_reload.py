@@ -121,6 +121,52 @@ def test_a_new_key_in_the_file_is_taken_up(boot):
     edit(node, tunnels=tunnels("02"))
     assert node.daemon.json("reload")["changes"] == ['update tunnel "t"']
 
+    assert node.daemon.apply({"tunnels": tunnels("03")})["updated"] == 1
+    assert node.daemon.json("reload")["updated"] == 0
+    node.daemon.apply({"tunnels": [{**tunnels("03")[0], "ttl": 9}]})
+    edit(node, tunnels=tunnels("04"))
+    assert node.daemon.json("reload")["updated"] == 1
+    assert node.daemon.apply({"tunnels": [{**tunnels("04")[0], "ttl": 9}]})["unchanged"] == 1
+
+
+def test_a_junction_and_its_binding_can_leave_the_file_and_return(boot):
+    def version(number):
+        return {"junctions": [{"tunnel_id": "t", "version": number, "nhops": [{"link": "l0"}]}],
+                "label_bindings": [{"tunnel_id": "t", "version": number, "link": "l0",
+                                    "label": 200 + number}]}
+
+    node = boot(**version(1))
+    for detour in version(2), {"junctions": []}, {"junctions": [], "label_bindings": []}:
+        for lists in detour, version(1):
+            edit(node, **lists)
+            node.daemon.ctl("reload")
+            assert overrides(node) == {}
+        assert node.junction().next_hops[0].labels == [201]
+
+
+def test_a_junction_that_becomes_an_ip_tunnel_gives_up_its_label(connect):
+    junction = {"tunnel_id": "t", "phops": [{"node": "u", "link": "u"}], "nhops": [{"link": "l0"}]}
+    node = connect({**IDLE_NODE, "junctions": [{**junction, "type": "static_label", "label": 100}]})
+    edit(node, junctions=[{**junction, "type": "gre", "source": "192.0.2.1",
+                           "destination": "192.0.2.2"}])
+    node.daemon.ctl("reload")
+    assert node.out(100) == UNKNOWN
+
+
+def test_a_start_with_a_changed_file_is_a_new_revision(boot):
+    first = boot().status().revision
+    assert boot().status().revision == first
+    for _ in range(2):
+        assert boot(label_routes=[route()]).status().revision == first + 1
+
+
+def test_a_controller_that_repeats_an_override_changes_nothing_but_keeps_it(boot):
+    node = boot(label_routes=routes({20: 1000}))
+    revision = node.put(label_routes=routes({20: 2000})).revision
+    again = node.apply(put={"label_routes": routes({20: 2000})}, election_id={"low": 1})
+    assert (again.unchanged, again.revision) == (1, revision)
+    assert outs(boot(), 20) == [2000]
+
 
 @pytest.mark.parametrize("is_running", [True, False])
 def test_check_refuses_what_the_store_would_make_run_refuse(boot, folder, is_running):

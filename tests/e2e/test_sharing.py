@@ -127,3 +127,54 @@ def test_two_braid_controllers_share_the_nodes(connect, folder):
         for run in runs.values():
             while run.processes:
                 run.stop()
+
+
+@pytest.fixture
+def control(connect, folder):
+    """A controller whose owner is te."""
+    run = Run(folder, Mesh(connect, folder, SQUARE, endless=True))
+    run.write(dag("A", "D", exclude=["AC"], prefixes=[PREFIX]))
+    yield run
+    while run.processes:
+        run.stop()
+
+
+def test_a_tunnel_that_another_owner_enters_stays_whole_when_the_file_drops_it(control):
+    mesh = control.mesh
+    control.start("--owner", "te", "--preference", "50", "--drain-ms", "10")
+    control.await_dag("AB BD")
+    mesh.steer(owner="frr")
+    control.write()
+    control.await_log('of the owner "frr" uses it')
+    assert "ip_routes" not in mesh["A"].state(owner="te")
+    mesh.send()
+    mesh.await_traffic()
+    mesh.require_no_loss()
+    mesh["A"].release("frr")
+    wait_for(lambda: not any(control.statuses(name) for name in "ABD"), "the junctions to go")
+
+
+def test_a_controller_takes_no_label_from_another_owner_s_junction(control):
+    mesh = control.mesh
+    events = mesh["B"].watch()
+    foreign = {"tunnel_id": "u", "phops": [{"node": "A", "link": "AB"}]}
+    mesh["B"].apply(owner="x", put={"junctions": [{**foreign, "nhops": [{"link": "BD"}]}]})
+    control.write(dag("A", "D", name="u", exclude=["AC"], prefixes=[PREFIX]))
+    control.start("--owner", "te")
+    control.await_log('belongs to the owner "x"')
+    mesh["B"].apply(owner="x", put={"label_bindings": [
+        {"tunnel_id": "u", "link": "BD", "label": 99}]})
+    assert next(event.label for event in events if event.HasField("label")).owner == "x"
+    control.write(dag("A", "D", name="u", exclude=["AC"], prefixes=[PREFIX]), dag("A", "D"))
+    control.await_dag(SQUARE, tunnel="t")
+    assert mesh["A"].junction("u").waiting_for == ["AB"]
+
+
+def test_a_controller_that_is_released_while_it_runs_puts_everything_back(control):
+    control.start("--owner", "te")
+    control.await_dag("AB BD")
+    node = control.mesh["B"]
+    before = node.state(owner="te")["label_routes"]
+    node.release("te")
+    wait_for(lambda: node.state(owner="te").get("label_routes") == before, "the links' labels")
+    control.await_dag("AB BD")

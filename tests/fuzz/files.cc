@@ -60,7 +60,7 @@ void run_config(Bytes input) {
     try {
       dump = state_from(content_of(file));
     } catch (const Problem& problem) {
-      throw file.error_at(problem.path(), problem.what());
+      throw std::runtime_error(file.places_of({problem.path()})[0] + ": " + problem.what());
     }
   } catch (const std::runtime_error& error) {
     return require_place(error, path);

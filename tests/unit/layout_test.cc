@@ -40,7 +40,7 @@ Layout fresh(const Members& members, Balance balance = Balance::kWeighted) {
   return change(layout_of_one(kNoHop), members, balance);
 }
 
-std::vector<uint8_t> owners(const Layout& layout) {
+std::vector<uint8_t> holders(const Layout& layout) {
   std::vector<uint8_t> all;
   for (const braid::Run& run : layout) all.resize(run.end, run.hop);
   return all;
@@ -49,7 +49,7 @@ std::vector<uint8_t> owners(const Layout& layout) {
 void assert_weighted(const Layout& layout, const Members& members) {
   double total = 0;
   for (const Member& member : members) total += raw(member.share);
-  const std::vector<uint8_t> all = owners(layout);
+  const std::vector<uint8_t> all = holders(layout);
   RC_ASSERT(all.size() == kBuckets);
   for (size_t n = 0; n < members.size(); ++n) {
     const auto held = static_cast<double>(std::ranges::count(all, n));
@@ -75,8 +75,8 @@ TEST(Layout, EquiBandwidthGivesEachLinkTheSameHoweverManyNextHopsItHas) {
   holds([] {
     const Members members = any_members(false);
     std::map<LinkId, double> parts;
-    for (const uint8_t owner : owners(fresh(members, Balance::kEquiBandwidth)))
-      parts[members[owner].link] += 1.0 / kBuckets;
+    for (const uint8_t holder : holders(fresh(members, Balance::kEquiBandwidth)))
+      parts[members[holder].link] += 1.0 / kBuckets;
     for (const Member& member : members) {
       RC_ASSERT(std::abs(parts.at(member.link) - 1 / static_cast<double>(parts.size())) < 0.00025);
     }
@@ -91,8 +91,8 @@ TEST(Layout, ABucketMovesOnlyFromAHopThatShrinksToOneThatGrows) {
     const Layout after = change(before, members);
     const BucketCounts had = count_buckets(before);
     const BucketCounts has = count_buckets(after);
-    const auto from = owners(before);
-    const auto to = owners(after);
+    const auto from = holders(before);
+    const auto to = holders(after);
     for (size_t bucket = 0; bucket < kBuckets; ++bucket) {
       if (from[bucket] == to[bucket]) continue;
       RC_ASSERT(has[from[bucket]] < had[from[bucket]] && has[to[bucket]] > had[to[bucket]]);
@@ -106,8 +106,8 @@ size_t bystanders_moved(const Members& all, int chosen) {
   fewer[chosen].share = Share{0};
   size_t moved = 0;
   for (const auto& [first, second] : {std::pair(all, fewer), std::pair(fewer, all)}) {
-    const auto from = owners(fresh(first));
-    const auto to = owners(change(fresh(first), second));
+    const auto from = holders(fresh(first));
+    const auto to = holders(change(fresh(first), second));
     for (size_t bucket = 0; bucket < kBuckets; ++bucket) {
       moved += from[bucket] == to[bucket] || from[bucket] == chosen || to[bucket] == chosen ? 0 : 1;
     }
@@ -138,8 +138,8 @@ TEST(Layout, AHopThatReturnsGetsItsOwnBucketsBackWhileAnotherStaysAway) {
   members[0].share = members[2].share = Share{0};
   const Layout two_down = rebalance(home, members, Balance::kWeighted, home);
   members[2].share = Share{1};
-  const auto now = owners(rebalance(two_down, members, Balance::kWeighted, home));
-  const auto original = owners(home);
+  const auto now = holders(rebalance(two_down, members, Balance::kWeighted, home));
+  const auto original = holders(home);
   size_t at_home = 0;
   for (size_t bucket = 0; bucket < kBuckets; ++bucket)
     at_home += original[bucket] == now[bucket] ? 1 : 0;
@@ -147,7 +147,7 @@ TEST(Layout, AHopThatReturnsGetsItsOwnBucketsBackWhileAnotherStaysAway) {
   EXPECT_GE(at_home, kBuckets / 2 + kBuckets / 6);
 }
 
-TEST(Layout, WithEveryShareZeroNoBucketHasAnOwner) {
+TEST(Layout, WithEveryShareZeroNoBucketHasAHolder) {
   EXPECT_EQ(change(layout_of_one(0), {{LinkId{1}, Share{0}}}), layout_of_one(kNoHop));
 }
 

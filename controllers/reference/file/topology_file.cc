@@ -42,6 +42,10 @@ Topology TopologyFile::topology(const std::map<std::string, Advertised>& adverti
 }
 
 ActingOwner TopologyFile::owner(const ActingOwner& command_line) const {
+  const bool is_default =
+      is_default_owner(command_line.name.empty() ? content_->owner() : command_line.name);
+  if (is_default && command_line.preference)
+    throw std::runtime_error("--preference: it needs an owner other than the default one");
   if (!command_line.name.empty() && !command_line.is(content_->owner())) return command_line;
   ActingOwner owner{content_->owner(), command_line.preference};
   if (!owner.preference && content_->has_preference()) owner.preference = content_->preference();

@@ -146,7 +146,7 @@ class Controller::State {
     for (const auto& [name, rollout] : rollouts_) send({name, rollout.changes_for(node, peer)});
   }
 
-  /// The plan fits the links, so what is in a refused tunnel's way is left over from earlier plans.
+  /// The plan fits the links, so its own tunnels are in a refused one's way only by earlier plans.
   bool preempt_stale_reservations(const std::string& node, Peer& peer) {
     bool is_making = false;
     for (auto& [refused, refusal] : peer.refusals) {

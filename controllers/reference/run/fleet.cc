@@ -12,6 +12,14 @@ bool is_for_want_of_bandwidth(const CallError& error) {
   return error.refusal->field() == "bandwidth_mbps" || error.refusal->field() == "sub_lsps";
 }
 
+/// An operator may have released the owner. What is wrongly taken for gone is only sent again.
+void note_deleted(Peer& peer, const v1::BatchEvent& batch) {
+  for (const uint32_t label : batch.deleted_keys().label_routes())
+    peer.installed.link_labels.erase(label);
+  if (!batch.cut_short() || batch.deleted() == 0) return;
+  for (const auto& [label, link] : peer.wanted_link_labels) peer.installed.link_labels.erase(label);
+}
+
 }  // namespace
 
 void Fleet::set_nodes(const Network& network) {
@@ -87,15 +95,18 @@ void Fleet::take(const std::string& node, Peer& peer, const LinkState& update) {
 }
 
 void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
-  if (const auto phop = peers_.find(update.label().node()); phop != peers_.end()) {
+  if (const auto phop = peers_.find(update.label().node());
+      phop != peers_.end() && options_.owner.is(update.label().owner())) {
     const v1::LabelBinding& binding = update.label().binding();
     v1::LabelBinding& offered = phop->second.offered[{binding.tunnel_id(), binding.link()}];
     if (binding.version() >= offered.version()) offered = binding;
   }
+  if (update.has_batch() && options_.owner.is(update.batch().owner()))
+    note_deleted(peer, update.batch());
   if (!update.has_notify()) return;
   const v1::JunctionStatus& status = update.notify();
   if (status.deleted()) return peer.installed.forget(status.tunnel_id());
-  if (!options_.owner.is(status.owner())) return disregard(peer, status);
+  if (!options_.owner.is(status.owner())) return;
   v1::JunctionStatus& known = peer.installed.statuses[status.tunnel_id()];
   // Waiting for labels is part of every change, and no update.
   if (status.waiting_for().empty() && !status.reason().empty() &&
@@ -105,15 +116,6 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
                              status.reason()));
   }
   known = status;
-}
-
-/// A LABEL does not say whose junction it is of, but the NOTIFY that follows it does.
-void Fleet::disregard(Peer& peer, const v1::JunctionStatus& foreign) {
-  peer.installed.forget(foreign.tunnel_id());
-  for (const v1::LabelAnnouncement& label : foreign.labels()) {
-    if (const auto phop = peers_.find(label.node()); phop != peers_.end())
-      phop->second.offered.erase({foreign.tunnel_id(), label.binding().link()});
-  }
 }
 
 void Fleet::take(const std::string& node, Peer& peer, const Answered& update) {

@@ -35,7 +35,6 @@ class Fleet {
   void take(const std::string& node, Peer& peer, const LinkState& update);
   void take(const std::string& node, Peer& peer, const v1::Event& update);
   void take(const std::string& node, Peer& peer, const Answered& update);
-  void disregard(Peer& peer, const v1::JunctionStatus& foreign);
 
   const Controller::Options& options_;
   std::mutex mutex_;

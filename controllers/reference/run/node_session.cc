@@ -28,7 +28,8 @@ void NodeSession::resynchronise(NodeClient& node, uint64_t connection,
 }
 
 void NodeSession::take(NodeClient& node, const v1::Event& event) {
-  if (!event.has_link() && !event.has_batch()) return post_(event);
+  if (!event.has_link()) post_(event);
+  if (!event.has_link() && !event.has_batch()) return;
   if (event.sequence() > link_state_event_) post_(read_link_state(node));
 }
 

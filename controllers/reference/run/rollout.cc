@@ -108,6 +108,29 @@ bool Rollout::are_old_paths_in_use(const Peers& peers) const {
          });
 }
 
+/// Another owner's route can keep an ingress from being deleted, and then needs the rest too.
+void Rollout::find_still_fed(const Peers& peers) {
+  still_fed_.clear();
+  for (const auto& [node, peer] : peers) {
+    const v1::Junction* held = find(peer.installed.junctions, name_);
+    if (held == nullptr || wanted_at(node) != nullptr) continue;
+    const auto feeds = [&](const v1::Phop& phop) {
+      const Peer* upstream = find(peers, phop.node());
+      const auto* other =
+          upstream == nullptr ? nullptr : find(upstream->installed.junctions, name_);
+      if (other == nullptr || wanted_at(phop.node()) != nullptr) return false;
+      // Only the next hops of one version, without its backups, are sure to have no cycle.
+      return other->version() == held->version() &&
+             std::ranges::none_of(other->nhops(), [&](const v1::Nhop& nhop) {
+               return nhop.backup() && nhop.link() == phop.link();
+             });
+    };
+    if (std::ranges::any_of(held->phops(), feeds) ||
+        std::ranges::any_of(held->sub_lsps(), feeds, &v1::SubLsp::upstream))
+      still_fed_.insert(node);
+  }
+}
+
 void Rollout::advance(const Peers& peers, Clock::duration drain, const Claimed& claimed) {
   if (junctions_.empty() && !withdrawn_) {
     stage_ = Stage::kNoPath;
@@ -115,6 +138,7 @@ void Rollout::advance(const Peers& peers, Clock::duration drain, const Claimed& 
   }
   retain_moving_prefixes(peers, claimed);
   pick_version(peers);
+  find_still_fed(peers);
   bridges_stand_ = std::ranges::all_of(bridge_labels_, [&](const auto& each) {
     return peers.at(each.first).installed.link_labels.contains(each.second);
   });
@@ -146,7 +170,9 @@ v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer)
   add_routes(node, peer, request);
   if (held == nullptr) return request;
   if (planned == nullptr && stage_ == Stage::kBreaking) {
-    request.mutable_delete_()->add_junctions(name_);
+    // Routes go first, so that they give way to those that wait even if the junction must stay.
+    if (!request.has_delete_() && !still_fed_.contains(node))
+      request.mutable_delete_()->add_junctions(name_);
     return request;
   }
   for (auto each = peer.offered.lower_bound({name_, ""});

@@ -43,6 +43,7 @@ class Rollout {
   const v1::Junction* wanted_at(const std::string& node) const;
   void retain_moving_prefixes(const Peers& peers, const Claimed& claimed);
   void pick_version(const Peers& peers);
+  void find_still_fed(const Peers& peers);
   bool are_old_paths_in_use(const Peers& peers) const;
   bool is_made(const Peers& peers) const;
   void add_routes(const std::string& node, const Peer& peer, v1::ApplyRequest& request) const;
@@ -58,6 +59,7 @@ class Rollout {
   std::map<std::string, std::optional<v1::Junction>> transitional_;
   Clock::time_point retention_ends_;
   std::set<std::string> released_at_;  // the nodes where it has, under this plan
+  std::set<std::string> still_fed_;    // the nodes whose old junctions wait for a phop's to go
   bool bridges_stand_ = false;
   bool withdrawn_ = true;
   uint32_t version_ = 0;

@@ -61,6 +61,14 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
     });
   }
 
+  /// Another owner's link may need its addresses.
+  bool is_swept(Plan& plan, const Key& key) const override {
+    const v1::Interface interface = plan.before().get(*this, key);
+    if (!port_vlan_of(interface).serves_other_than(plan.state(), plan.owner())) return true;
+    plan.warn(title(key) + " stays since it is in use");
+    return false;
+  }
+
   void relate(const v1::Interface& interface, Relations& relations) const override {
     relations.uses(kVrfs, interface.vrf(), true);  // BFD may send from the VRF's addresses
     port_vlan_of(interface).claim(relations, !interface.vrf().empty());

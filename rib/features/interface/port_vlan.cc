@@ -56,6 +56,12 @@ const Packed* PortVlan::holder(const View& view) const {
   return view.claim_on(kPortVlans, topic_of(port, vlan)).holder;
 }
 
+bool PortVlan::serves_other_than(const State& state, OwnerId owner) const {
+  const Holders* links = state.relations.watchers(kPortVlans, topic_of(port, vlan));
+  return links != nullptr &&
+         std::ranges::any_of(*links, [&](const Packed& link) { return link.owner() != owner; });
+}
+
 Place PortVlan::drafted_place(const State& state) const {
   return {drafted_port(state, port), static_cast<uint16_t>(vlan == kWholePort ? 0 : vlan)};
 }

@@ -19,6 +19,9 @@ struct PortVlan {
   /// Null if nothing has it.
   const Packed* holder(const View& view) const;
 
+  /// Whether a link of another owner hears its neighbour there.
+  bool serves_other_than(const State& state, OwnerId owner) const;
+
   Place drafted_place(const State& state) const;
 
   const std::string& port;

@@ -105,7 +105,7 @@ struct LabelBindingKind final : KindOf<v1::LabelBinding> {
   }
 
   /// It shares the fate of its junction.
-  bool is_swept(const Plan& plan, const Key& key) const override {
+  bool is_swept(Plan& plan, const Key& key) const override {
     const Key junction = BindingKey::of(key).tunnel_id;
     const auto change = plan.batch().of(kJunctions).find(junction);
     return plan.before().find(kJunctions, junction) == nullptr &&

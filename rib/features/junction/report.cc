@@ -29,6 +29,7 @@ void add_labels(const ActiveJunction& active, const Shape& latest, v1::JunctionS
       if (entrance.holder != held.holder() || is_static(active.in_force())) continue;
       v1::LabelAnnouncement& announcement = *status.add_labels();
       announcement.set_node(entrance.node);
+      announcement.set_owner(status.owner());
       v1::LabelBinding& binding = *announcement.mutable_binding();
       binding.set_tunnel_id(active.tunnel_id());
       binding.set_version(active.in_force().version());

@@ -139,10 +139,12 @@ class Signaller {
     const bool same_version = !before.tunnel_id().empty() && before.version() == junction.version();
     // A sub-LSP that comes or goes can give a phop another label, of which it has not yet heard.
     if (junction.release_old_labels() && !(same_version && before.release_old_labels()))
-      release_all_but(shape, active);
+      release_all_but(shape.entrances, active);
+    if (is_ip_tunnel(junction.type()))
+      release_all_but({}, active);  // the file has changed its type
     for (const v1::Nhop& nhop : Shape(before).nhops) {
       if (same_version && std::ranges::count(shape.nhops, nhop.link(), &v1::Nhop::link) == 0)
-        plan_.erase(kLabelBindings, binding_for(junction, nhop));
+        drop_binding(binding_for(junction, nhop));
     }
   }
 
@@ -151,11 +153,11 @@ class Signaller {
     return in_force.SerializeAsString() == junction.SerializeAsString();
   }
 
-  void release_all_but(const Shape& shape, ActiveJunction& active) {
+  void release_all_but(const std::vector<Shape::Entrance>& entrances, ActiveJunction& active) {
     auto labels = std::move(*active.mutable_labels());
     active.clear_labels();
     for (const internal::HeldLabel& held : labels) {
-      if (std::ranges::count(shape.entrances, held.holder(), &Shape::Entrance::holder) > 0) {
+      if (std::ranges::count(entrances, held.holder(), &Shape::Entrance::holder) > 0) {
         *active.add_labels() = held;
       } else {
         free_label(plan_, held.label(), holds_static(held));
@@ -188,11 +190,18 @@ class Signaller {
     plan_.erase(kActiveJunctions, active.tunnel_id());
   }
 
+  /// What the file says of a binding holds, or it would count as deleted through the API.
+  void drop_binding(const Key& key) {
+    const auto change = plan_.changes(kLabelBindings).find(key);
+    if (change == plan_.changes(kLabelBindings).end() || !change->second.by_file)
+      plan_.erase(kLabelBindings, key);
+  }
+
   void drop_bindings(const std::string& id, uint64_t below_version) {
     for (const auto& keys :
          {bindings_in(plan_.changes(kLabelBindings), id, below_version),
           bindings_in(plan_.before().in_force(kLabelBindings), id, below_version)}) {
-      for (const Key& key : keys) plan_.erase(kLabelBindings, key);
+      for (const Key& key : keys) drop_binding(key);
     }
   }
 

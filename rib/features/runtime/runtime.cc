@@ -5,7 +5,7 @@
 #include <set>
 
 #include "common/addresses.h"
-#include "common/client_owners.h"
+#include "rib/features/runtime/client_owners.h"
 #include "rib/transactions/plan.h"
 
 namespace braid {

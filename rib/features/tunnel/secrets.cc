@@ -9,6 +9,7 @@ namespace {
 
 struct GivenSecrets : Part {
   Secrets by_tunnel;
+  std::map<std::string, KeyRing::Marks> in_file;
 };
 
 void take_secret(v1::SecurityAssociation& association, bool inbound, TunnelSecrets& secrets) {
@@ -22,6 +23,22 @@ void take_secret(v1::SecurityAssociation& association, bool inbound, TunnelSecre
   if (!Association::is_available())
     throw Problem("key", "this CPU has no AES instructions", Problem::Kind::kConflict);
   secrets.emplace(std::pair(inbound, association.spi()), secret);
+}
+
+KeyRing::Marks::value_type mark_of(const Secret& secret) {
+  return {secret.fingerprint(), load<uint32_t>(&*(secret.bytes.end() - Association::kSaltSize))};
+}
+
+/// A key follows the file when the file changes it, even if its tunnel is overridden.
+void follow_keys_of_file(Plan& plan, const Kind& tunnels, GivenSecrets& given) {
+  for (auto& [name, secrets] : given.by_tunnel) {
+    given.in_file[name] = plan.state().part<KeyRing>().keep_news(name, secrets);
+    const Packed* overriding = plan.before().of(tunnels).find(name, OwnerId::kDefault);
+    if (secrets.empty() || overriding == nullptr || plan.changes(tunnels).contains(name)) continue;
+    Change again{.object = {tunnels.id(), overriding->bytes()}};
+    again.object.stamp(OwnerId::kDefault, overriding->origin());
+    plan.changes(tunnels).emplace(name, std::move(again));
+  }
 }
 
 }  // namespace
@@ -43,9 +60,23 @@ void KeyRing::take(const std::string& tunnel, const Batch& batch) {
     if (user != nullptr && *user == tunnel) users_.erase(secret.fingerprint());
   }
   secrets_.erase(tunnel);
-  const TunnelSecrets& given = batch.parts.get<GivenSecrets>().by_tunnel[tunnel];
+  auto& all = batch.parts.get<GivenSecrets>();
+  const TunnelSecrets& given = all.by_tunnel[tunnel];
+  if (batch.file_checksum) in_file_.erase(tunnel);
+  in_file_.insert(all.in_file.extract(tunnel));
   if (!given.empty()) secrets_.emplace(tunnel, given);
   for (const auto& [place, secret] : given) users_[secret.fingerprint()] = tunnel;
+}
+
+KeyRing::Marks KeyRing::keep_news(const std::string& tunnel, TunnelSecrets& from_file) const {
+  Marks marks;
+  for (const auto& [place, secret] : from_file) marks.insert(mark_of(secret));
+  if (const auto before = in_file_.find(tunnel); before != in_file_.end()) {
+    std::erase_if(from_file, [&](const auto& each) {
+      return before->second.contains(mark_of(each.second)) && of(tunnel).contains(each.first);
+    });
+  }
+  return marks;
 }
 
 KeyLedger::Opened KeyRing::open(const std::string& tunnel, const v1::SecurityAssociation& settings,
@@ -67,7 +98,9 @@ void take_secrets(v1::Tunnel& tunnel, Batch& batch) {
 }
 
 void plan_secrets(Plan& plan, const KindOf<v1::Tunnel>& tunnels) {
-  const KeyRing& ring = plan.state().part<KeyRing>();
+  const auto& ring = plan.state().part<KeyRing>();
+  if (plan.batch().file_checksum)
+    follow_keys_of_file(plan, tunnels, plan.batch().parts.get<GivenSecrets>());
   Secrets& planned = plan.batch().parts.get<GivenSecrets>().by_tunnel;
   Secrets given = std::exchange(planned, {});
   std::map<Secret::Fingerprint, std::string> users;

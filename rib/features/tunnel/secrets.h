@@ -37,11 +37,17 @@ void for_each_association(const v1::Tunnel& tunnel, Visit visit) {
 /// The keys of the tunnels that are installed.
 class KeyRing : public Part {
  public:
+  /// They tell keys apart without holding them: each one's fingerprint and salt.
+  using Marks = std::set<std::pair<Secret::Fingerprint, uint32_t>>;
+
   /// Takes over the keys that a plan's batch has for the tunnel, which may be none.
   void take(const std::string& tunnel, const Batch& batch);
   /// Empty if the key is missing.
   KeyLedger::Opened open(const std::string& tunnel, const v1::SecurityAssociation& settings,
                          bool inbound);
+
+  /// Drops the keys that the file had before, if their SPIs have a key. Returns the marks of all.
+  Marks keep_news(const std::string& tunnel, TunnelSecrets& from_file) const;
 
   const TunnelSecrets& of(const std::string& tunnel) const;
   /// The tunnel that has the key, with whatever salt. Null if none has.
@@ -52,6 +58,7 @@ class KeyRing : public Part {
 
  private:
   Secrets secrets_;
+  std::map<std::string, Marks> in_file_;
   std::map<Secret::Fingerprint, std::string> users_;
 };
 

@@ -1,4 +1,4 @@
-#include "common/client_owners.h"
+#include "rib/features/runtime/client_owners.h"
 
 #include <set>
 
