@@ -12,6 +12,8 @@ namespace braid {
 /// need no memory of their own and compare as one number, which covers a label and an IPv4 prefix.
 class Key {
  public:
+  using absl_btree_prefer_linear_node_search = std::true_type;
+
   Key() = default;
   Key(std::string_view bytes) : head_(std::min(bytes.size(), kInHead + 1)) {
     for (size_t n = 0; n < std::min(bytes.size(), kInHead); ++n)
@@ -40,6 +42,9 @@ class Key {
 
   std::strong_ordering operator<=>(const Key& other) const {
     return head_ != other.head_ || !tail_ ? head_ <=> other.head_ : *tail_ <=> *other.tail_;
+  }
+  bool operator<(const Key& other) const {
+    return head_ < other.head_ || (head_ == other.head_ && tail_ && *tail_ < *other.tail_);
   }
   bool operator==(const Key& other) const { return std::is_eq(*this <=> other); }
 

@@ -34,6 +34,26 @@ void record(Batch& batch, const Kind& kind, const Key& key, uint32_t index, Make
   batch.problems.raise(true);
 }
 
+struct FieldsToCheck {
+  std::vector<const FieldDescriptor*> enums;
+  std::vector<const FieldDescriptor*> messages;
+  std::vector<const FieldDescriptor*> lists;  // of messages
+};
+
+/// Kept, since asking each field for its type took a tenth of the time to load routes.
+const FieldsToCheck& fields_to_check(const google::protobuf::Descriptor& type) {
+  thread_local std::map<const google::protobuf::Descriptor*, FieldsToCheck> known;
+  const auto [place, is_new] = known.try_emplace(&type);
+  FieldsToCheck& fields = place->second;
+  for (int n = 0; is_new && n < type.field_count(); ++n) {
+    const FieldDescriptor* field = type.field(n);
+    if (field->enum_type() != nullptr && !field->is_repeated()) fields.enums.push_back(field);
+    if (field->message_type() != nullptr)
+      (field->is_repeated() ? fields.lists : fields.messages).push_back(field);
+  }
+  return fields;
+}
+
 }  // namespace
 
 void refuse_unknown_here(const Message& message) {
@@ -46,26 +66,24 @@ void refuse_unknown_here(const Message& message) {
 void refuse_unknown(const Message& message) {
   refuse_unknown_here(message);
   const google::protobuf::Reflection& reflection = *message.GetReflection();
-  const google::protobuf::Descriptor& type = *message.GetDescriptor();
-  for (int n = 0; n < type.field_count(); ++n) {
-    const FieldDescriptor* field = type.field(n);
-    if (field->enum_type() != nullptr && !field->is_repeated()) {
-      const int value = reflection.GetEnumValue(message, field);
-      if (field->enum_type()->FindValueByNumber(value) != nullptr) continue;
+  const FieldsToCheck& fields = fields_to_check(*message.GetDescriptor());
+  for (const FieldDescriptor* field : fields.enums) {
+    const int value = reflection.GetEnumValue(message, field);
+    if (value != 0 && field->enum_type()->FindValueByNumber(value) == nullptr)
       throw Problem(field->name(), fmt::format("this version of braid has no value {}", value));
-    }
-    if (field->message_type() == nullptr) continue;
-    if (field->is_repeated()) {
-      for (int index = 0; index < reflection.FieldSize(message, field); ++index) {
-        try {
-          refuse_unknown(reflection.GetRepeatedMessage(message, field, index));
-        } catch (Problem& problem) {
-          problem.inside(indexed(field->name(), index));
-          throw;
-        }
-      }
-    } else if (reflection.HasField(message, field)) {
+  }
+  for (const FieldDescriptor* field : fields.messages) {
+    if (reflection.HasField(message, field))
       check_inside(field->name(), [&] { refuse_unknown(reflection.GetMessage(message, field)); });
+  }
+  for (const FieldDescriptor* field : fields.lists) {
+    for (int index = 0, count = reflection.FieldSize(message, field); index < count; ++index) {
+      try {
+        refuse_unknown(reflection.GetRepeatedMessage(message, field, index));
+      } catch (Problem& problem) {
+        problem.inside(indexed(field->name(), index));
+        throw;
+      }
     }
   }
 }
@@ -86,7 +104,8 @@ void Batch::put(const v1::Config& config) {
     std::unique_ptr<Message> object;  // one copy's memory serves them all
     const auto put_one = [&](const Message& given) {
       if (!object) object = kind->make();
-      object->CopyFrom(given);
+      object->Clear();  // CopyFrom would first search all of it by reflection
+      object->MergeFrom(given);
       record(*this, *kind, kind->key_of(*object), puts[kind->id()]++, [&] {
         refuse_unknown(*object);
         kind->admit(*object, *this);
