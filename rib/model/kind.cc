@@ -26,7 +26,12 @@ const Kind* kind_numbered(uint32_t number) {
 }
 
 const Kind& kind_of(const Packed& object) {
-  return **std::ranges::find(all_kinds(), object.kind(), &Kind::id);
+  static const PerKind<const Kind*> kById = [] {
+    PerKind<const Kind*> all{};
+    for (const Kind* kind : all_kinds()) all[kind->id()] = kind;
+    return all;
+  }();
+  return *kById[object.kind()];
 }
 
 void read_names(const Kind& kind, const v1::ObjectKeys& keys, Kind::TakeKey take) {

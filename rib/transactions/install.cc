@@ -8,8 +8,11 @@ void Kind::install_all(State& state, const Plan& plan) const {
     install_any(state, unpacked(object));
     state.pause();
   };
-  for (const auto& [key, object] : plan.edits(*this)) {
-    if (object) install_one(object);
+  const Edits& edits = plan.edits(*this);
+  for (size_t n = 0; n < edits.size(); ++n) {
+    // They are in the order of their keys, and lie in memory in that of the batch.
+    if (n + 1 < edits.size()) __builtin_prefetch(edits[n + 1].second.address());
+    if (edits[n].second) install_one(edits[n].second);
   }
   if (!plan.reinstalls_all() || holding == Holding::kSetting) return;
   Keys edited;
