@@ -93,7 +93,8 @@ DriverHabits habits_of(std::string_view device) {
           .understates_mtu = packet_socket || uses(device, "memif"),
           .reads_file = uses(device, "pcap") && has("rx_pcap="),
           .dials_peer = uses(device, "memif") && !has("role=server"),
-          .stays_open = uses(device, "memif")};
+          .stays_open = uses(device, "memif"),
+          .scatters = uses(device, "memif")};
 }
 
 uint16_t data_room_for(const DeviceSettings& settings) {

@@ -29,6 +29,7 @@ struct DriverHabits {
   bool reads_file = false;           // frames that are not polled are neither lost nor stale
   bool dials_peer = false;  // it connects only when it starts, and fails to start with no peer
   bool stays_open = false;  // memif goes on listening once closed, and crashes if a peer calls
+  bool scatters = false;    // DPDK 24.11's memif gives a buffer for each of the peer's
 };
 DriverHabits habits_of(std::string_view device);
 

@@ -69,10 +69,11 @@ std::vector<rte_eth_conf> configurations_for(const rte_eth_dev_info& info, const
   return {interrupting, full, hashing, plain};
 }
 
-void join_scattered_frames(uint16_t dpdk_port, uint16_t rx_queues) {
+void join_scattered_frames(uint16_t dpdk_port, uint16_t rx_queues, bool unreported) {
   for (uint16_t queue = 0; queue < rx_queues; ++queue) {
     rte_eth_rxq_info info{};
-    if (rte_eth_rx_queue_info_get(dpdk_port, queue, &info) == 0 && info.scattered_rx != 0)
+    if (unreported ||
+        (rte_eth_rx_queue_info_get(dpdk_port, queue, &info) == 0 && info.scattered_rx != 0))
       rte_eth_add_rx_callback(dpdk_port, queue, join_pieces, nullptr);
   }
 }

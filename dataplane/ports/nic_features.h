@@ -23,7 +23,8 @@ std::vector<rte_eth_conf> configurations_for(const rte_eth_dev_info& info, const
 
 /// Some drivers use only part of each buffer, and deliver a long frame in pieces. This puts such
 /// frames together again on the queues of a started device that can have them.
-void join_scattered_frames(uint16_t dpdk_port, uint16_t rx_queues);
+/// With `unreported`, it does so even if the queue does not say that it scatters.
+void join_scattered_frames(uint16_t dpdk_port, uint16_t rx_queues, bool unreported);
 
 /// Such as "RSS" and "fast free".
 std::vector<std::string> features_in(const rte_eth_conf& config);

@@ -150,7 +150,8 @@ void Port::start(const rte_eth_conf& config, std::span<const WorkerPlace> worker
     rte_eth_dev_stop(dpdk_id());
     require(-ENOTSUP, "device", "it has no link interrupt");
   }
-  if (is_pci) join_scattered_frames(dpdk_id(), plan_.rx_queues);
+  if (const bool scatters = habits_of(settings_.device).scatters; is_pci || scatters)
+    join_scattered_frames(dpdk_id(), plan_.rx_queues, scatters);
   features_ = features_in(config);
   if (!shared_) return;
   features_.emplace_back(shared_->is_native() ? "native XDP" : "generic XDP");

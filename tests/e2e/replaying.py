@@ -46,7 +46,8 @@ def tshark(path, *fields, options=()):
     command = ["tshark", "-r", path, "-o", "ip.check_checksum:TRUE", *options, "-T", "fields",
                *(word for field in fields for word in ("-e", field))]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    return [line.split("\t") for line in lines]
+    booleans = {"False": "0", "True": "1"}  # as before Wireshark 4.2
+    return [[booleans.get(cell, cell) for cell in line.split("\t")] for line in lines]
 
 
 def number_of(payload):

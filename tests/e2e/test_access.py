@@ -134,6 +134,7 @@ def test_renewed_files_are_taken_up_and_broken_ones_are_not(node, folder, pb):
     def served():
         context = ssl.create_default_context(cafile=node.ca.certificate)
         context.load_cert_chain(node.writer.certificate, node.writer.key)
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # the test's certificates are minimal
         context.set_alpn_protocols(["h2"])
         with socket.create_connection(node.address.split(":")) as plain:
             with context.wrap_socket(plain, server_hostname="localhost") as secured:

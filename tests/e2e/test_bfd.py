@@ -74,10 +74,12 @@ class Bfdd:
         (self.folder / "bfdd.conf").write_text(
             f"bfd\n {self.peer}\n  receive-interval 100\n  transmit-interval 150\n"
             "  detect-multiplier 10\n")
+        options = subprocess.getoutput("/usr/lib/frr/bfdd --help")
         self.process = stack.enter_context(subprocess.Popen([
             *namespace.prefix, "/usr/lib/frr/bfdd", "-f", self.folder / "bfdd.conf", "-P", "0",
             "-i", self.folder / "pid", "--vty_socket", self.folder, "-z", self.folder / "zebra",
-            "--bfdctl", self.folder / "control", "--log", "stdout"], stdout=subprocess.DEVNULL))
+            *(["--bfdctl", self.folder / "control"] if "--bfdctl" in options else []), "--log",
+            "stdout"], stdout=subprocess.DEVNULL))
         stack.callback(self.process.kill)
 
     def vtysh(self, *commands):

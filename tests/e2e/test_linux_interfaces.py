@@ -1,5 +1,7 @@
 """The af_packet and tap drivers, with Linux at the other end."""
 
+import subprocess
+
 import pytest
 
 import frames as f
@@ -74,7 +76,9 @@ def test_frames_cut_short_or_met_by_a_shutdown_are_dropped_and_the_interface_res
 
 @pytest.mark.parametrize("device, message", [
     ("net_af_packet0,iface=west", "the interface has only 1500; run `ip link set west mtu 9000`"),
-    ("net_tap0", "mtu: the device's limit is 1504"),
+    pytest.param("net_tap0", "mtu: the device's limit is 1504", marks=pytest.mark.skipif(
+        not subprocess.getoutput("pkg-config --modversion libdpdk").startswith("22."),
+        reason="only DPDK 22.11's TAP has that limit")),
 ])
 def test_an_mtu_that_the_interface_cannot_carry_stops_the_start(host, start, device, message):
     host.ip("link add west type veth peer name in")

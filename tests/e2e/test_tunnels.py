@@ -37,11 +37,13 @@ def test_tshark_decodes_labels_ipv4_and_ipv6_in_each_type(replay, folder, kind, 
     frames = [labelled([100], flow4()), unlabelled(flow4()), unlabelled(flow6())]
     sent = replay(frames, INTO, ip_routes=IP_INTO, tunnels=[tunnel(kind, version, ttl=33)]).sent
     rows = tshark(folder / "out/east.pcap", "frame.protocols", "mpls.label", "_ws.malformed",
-                  "ip.checksum.status", "udp.checksum.status",
+                  "ip.checksum.status", "udp.checksum.status", "ip.dst", "ipv6.dst",
                   options=["-o", "udp.check_checksum:TRUE"])
+    assert rows[0][5].endswith("198.51.100.9") and rows[1][5].endswith("198.51.100.9")
+    assert rows[2][6].endswith("2001:db8:2::9")
     outer = ("ip" if version == 4 else "ipv6") + ":udp" * ("udp" in kind) + ":gre" * ("gre" in kind)
     null = kind == "mpls_in_udp"
-    for row, inner in zip(rows, ["mpls:ip:", "mpls:" * null + "ip:", "mpls:" * null + "ipv6:"]):
+    for row, inner in zip(rows, ["mpls:"] * 3 if null else ["mpls:", "ip:", "ipv6:"]):
         assert row[0].startswith(f"eth:ethertype:{outer}:{inner}")
     assert [row[1:3] for row in rows] == [["200", ""], ["0" * null, ""], ["2" * null, ""]]
     assert not any("0" in row[3] for row in rows)
