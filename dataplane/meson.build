@@ -1,6 +1,8 @@
 subdir('xdp')
 
-dataplane_deps = [common, pipelines, dpdk, xdp, fmt, pcap, dependency('threads')]
+# Without common's compiler arguments, which switch optimisation off under the sanitisers.
+dataplane_deps = [common.partial_dependency(link_args: true, links: true), pipelines, dpdk, xdp,
+                  fmt, pcap, dependency('threads')]
 
 # A unit of its own, since the kernel's BPF header and libpcap's cannot be read together.
 xdp_ports = static_library('xdp',
