@@ -36,6 +36,7 @@ controller = declare_dependency(
     'reference/output/tables.cc',
     'reference/run/controller.cc',
     'reference/run/fleet.cc',
+    'reference/run/link_labels.cc',
     'reference/run/messages.cc',
     'reference/run/node_session.cc',
     'reference/run/peer.cc',

@@ -97,8 +97,10 @@ void scrape_link(Scrape& out, const v1::LinkCounters& link, const LinkRate& rate
 }
 
 void scrape_session(Scrape& out, const v1::BfdSession& session) {
+  const uint32_t inner = session.neighbor().inner_vlan();
   const Scrape::Labels labels = {{"port", session.neighbor().port()},
-                                 {"vlan", std::to_string(session.neighbor().vlan())},
+                                 {"vlan", std::to_string(session.neighbor().vlan()) +
+                                              (inner == 0 ? "" : "." + std::to_string(inner))},
                                  {"neighbor", session.neighbor().address()}};
   out.add("bfd_up", "1 if the session is up", labels, session.state() == v1::BFD_STATE_UP);
   out.add("bfd_failures_total", "Times that the session has failed", labels, session.failures());

@@ -53,7 +53,7 @@ std::vector<Buffer> program(TableStore& store) {
                               Entry(Label::kEntropyIndicator, 0, false, 64),
                               Entry(any(), 0, true, 0)};
     store.set_route(stack[0].label(), route);
-    frames.push_back(build_flow_frame({}, 0, stack, std::nullopt));
+    frames.push_back(build_flow_frame({}, {}, stack, std::nullopt));
   }
   store.commit();
   return frames;

@@ -56,7 +56,7 @@ class Node {
       const std::array stack = {
           Entry(static_cast<Label>(kFirstOrdinaryLabel + random() % routes_), 0, false, 64),
           Entry(static_cast<Label>(kFirstOrdinaryLabel + random() % 100'000), 0, true, 64)};
-      frames.emplace_back(build_flow_frame({}, 0, stack, std::nullopt));
+      frames.emplace_back(build_flow_frame({}, {}, stack, std::nullopt));
     }
     return frames;
   }

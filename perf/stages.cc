@@ -71,7 +71,7 @@ struct Fixture {
     IpAddress address{.v6 = shape.ipv6};
     address.octets.fill(static_cast<uint8_t>(random()));
     return build_flow_frame(
-        {}, 0, stack,
+        {}, {}, stack,
         FlowFields{.ip = {.source = address, .destination = address, .protocol = protocol::kUdp}});
   }
 

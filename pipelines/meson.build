@@ -21,6 +21,7 @@ endforeach
 pipelines = declare_dependency(
   link_with: static_library('pipelines',
     'balance/balance.cc',
+    'clamp/clamp.cc',
     'count/count.cc',
     'entropy/entropy.cc',
     'esp/association.cc',

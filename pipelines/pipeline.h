@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pipelines/balance/balance.h"
+#include "pipelines/clamp/clamp.h"
 #include "pipelines/count/count.h"
 #include "pipelines/entropy/entropy.h"
 #include "pipelines/look_up/look_up.h"
@@ -17,6 +18,7 @@ namespace braid {
 template <class AnyStages>
 [[gnu::always_inline]] inline void run_stages(AnyStages&& stages, Burst& burst) {
   stages.parse(burst);
+  stages.clamp_arriving(burst);
   stages.look_up(burst);
   stages.police(burst);
   stages.entropy(burst);
@@ -24,6 +26,7 @@ template <class AnyStages>
   stages.repair(burst);
   stages.count(burst);
   stages.rewrite(burst);
+  stages.clamp_leaving(burst);
   stages.encapsulate(burst);
 }
 
@@ -35,6 +38,11 @@ struct Stages {
   Counters* counters = nullptr;
 
   void parse(Burst& burst) const { braid::parse(burst, tables); }
+  void clamp_arriving(Burst& burst) const {
+    if ((tables.clamping >> raw(burst.port) & 1) != 0) [[unlikely]]
+      braid::clamp_arriving(burst, tables);
+  }
+
   void look_up(Burst& burst) const { braid::look_up(burst, tables, counters); }
   void police(Burst& burst) const {
     if (counters != nullptr && burst.traits.has(Route::kPoliced))
@@ -54,6 +62,11 @@ struct Stages {
     if (counters != nullptr) count_routes(burst, *counters);
   }
   void rewrite(Burst& burst) const { braid::rewrite(burst, tables); }
+  void clamp_leaving(Burst& burst) const {
+    if ((tables.clamping & burst.exits) != 0) [[unlikely]]
+      braid::clamp_leaving(burst, tables);
+  }
+
   void encapsulate(Burst& burst) const {
     if (counters != nullptr && (burst.exits & kTunnelExit) != 0)
       braid::encapsulate(burst, tables, *counters);
@@ -67,11 +80,13 @@ inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
 /// Gives each frame its flow's hash and changes nothing in it.
 inline void classify(Burst& burst, const Tables& tables) {
   struct Classifying : Stages {
+    void clamp_arriving(Burst&) const {}
     void look_up(Burst& frames) const { look_at(frames, tables); }
     void entropy(Burst& frames) const { braid::entropy(frames, tables); }
     void balance(Burst&) const {}
     void repair(Burst&) const {}
     void rewrite(Burst&) const {}
+    void clamp_leaving(Burst&) const {}
   };
   run_stages(Classifying{{tables}}, burst);
 }

@@ -16,10 +16,11 @@ if test_deps[0].found() and test_deps[1].found()
     dependencies: [dataplane, test_deps], override_options: ['optimization=1']))
   test('controller', executable('controller_tests',
     'controller/dag_test.cc',
+    'controller/link_labels_test.cc',
     'controller/loose_path_test.cc',
     'controller/multipath_test.cc',
     'controller/shares_test.cc',
-    dependencies: [planner, test_deps[0], dependency('gmock')],
+    dependencies: [controller, test_deps[0], dependency('gmock')],
     override_options: ['optimization=0']))
   executable('race_tests', 'races/updates_test.cc', dependencies: [dataplane, test_deps[0]],
     override_options: ['optimization=0'])

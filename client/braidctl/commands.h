@@ -73,7 +73,9 @@ struct ExplainOptions {
   uint32_t destination_port = 0;
   uint32_t flow_label = 0;
   uint32_t dscp = 0;
+  std::optional<uint32_t> ttl;
   uint32_t vlan = 0;
+  uint32_t inner_vlan = 0;
 };
 void explain(const Common& common, const ExplainOptions& options);
 
@@ -86,6 +88,8 @@ struct ProbeOptions {
   std::string source;
   std::string destination;
   std::string link;
+  std::string component;
+  std::string vccv;
   std::optional<bool> entropy_label;
   std::optional<uint32_t> entropy;
   uint32_t tc = 0;

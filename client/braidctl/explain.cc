@@ -41,6 +41,7 @@ v1::ExplainRequest request_of(const ExplainOptions& options) {
   v1::ExplainRequest request;
   request.set_port(options.port);
   request.set_vlan(options.vlan);
+  request.set_inner_vlan(options.inner_vlan);
   for (const std::string& argument : options.stack) {
     for (const absl::string_view entry :
          absl::StrSplit(argument, absl::ByAnyChar(",/ "), absl::SkipEmpty())) {
@@ -56,6 +57,7 @@ v1::ExplainRequest request_of(const ExplainOptions& options) {
   flow.set_destination_port(options.destination_port);
   flow.set_flow_label(options.flow_label);
   flow.set_dscp(options.dscp);
+  if (options.ttl) flow.set_ttl(*options.ttl);
   return request;
 }
 
@@ -70,6 +72,7 @@ void add_outgoing(Table& table, const v1::Explanation::Forwarded& out) {
                fmt::format("label {}, TC {}, TTL {}", entry.label(), entry.tc(), entry.ttl())});
   }
   if (out.stack().empty()) table.add({heading, out.ethertype() + ", unlabelled"});
+  if (out.has_ip_ttl()) table.add({"IP TTL", std::to_string(out.ip_ttl())});
 }
 
 }  // namespace

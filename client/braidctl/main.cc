@@ -129,6 +129,11 @@ CLI::App* add_probing_command(CLI::App& app, const char* name, const char* descr
   target->require_option(1);
   command->add_option("--vrf", own.vrf, "Of the prefix");
   command->add_option("--link", own.link, "The first hop");
+  command->add_option("--component", own.component, "Its port, if it is a bundle");
+  command
+      ->add_option("--vccv", own.vccv,
+                   "How a pseudowire's probes are marked, beside any channel header")
+      ->check(CLI::IsMember({"router_alert", "ttl"}));
   command->add_option("--src", own.source, "The node's address for the replies");
   command->add_option("--dst", own.destination, "An address in 127/8");
   command->add_option("--entropy", own.entropy, "The entropy or flow label");
@@ -176,7 +181,9 @@ void add_explain(CLI::App& app, Options& options) {
   command->add_option("--dport", own.destination_port, "Destination port")->needs(source);
   command->add_option("--flow-label", own.flow_label, "IPv6 flow label")->needs(source);
   command->add_option("--dscp", own.dscp, "DSCP")->needs(source);
+  command->add_option("--ttl", own.ttl, "IP TTL or hop limit; 64 by default")->needs(source);
   command->add_option("--vlan", own.vlan, "The frame's VLAN tag");
+  command->add_option("--inner-vlan", own.inner_vlan, "Its second tag");
   command->callback([&] { explain(options.common, options.explain); });
 }
 

@@ -15,6 +15,16 @@ std::string name_of_hop(const v1::TraceHop& hop) {
   return hop.expected_address().empty() ? "*" : "(" + hop.expected_address() + ")";
 }
 
+/// The bundle's component that leads to the hop.
+std::string component_of(const v1::TraceHop& hop) {
+  if (!hop.has_component_index()) return "";
+  return hop.depth() == 1 ? hop.component() : fmt::format("#{}", hop.component_index());
+}
+
+std::string with_component(const std::string& text, const v1::TraceHop& hop) {
+  return hop.has_component_index() ? fmt::format("{} via {}", text, component_of(hop)) : text;
+}
+
 std::string outcome_of(const v1::TraceHop& hop) {
   if (hop.end() == v1::PATH_END_NO_FLOW) return "no flow that was tried comes this way";
   if (hop.end() == v1::PATH_END_LIMIT) return "not probed: too many hops or requests";
@@ -28,7 +38,7 @@ std::string outcome_of(const v1::TraceHop& hop) {
 
 std::string Paths::line(const v1::TraceHop& hop) {
   const v1::Echo& echo = hop.echo();
-  std::string text = fmt::format("{:2}  {}", hop.depth(), name_of_hop(hop));
+  std::string text = fmt::format("{:2}  {}", hop.depth(), with_component(name_of_hop(hop), hop));
   if (!echo.responder().empty())
     text += fmt::format("  {:.3f} ms", static_cast<double>(echo.round_trip_us()) / 1000);
   if (!hop.labels().empty()) text += fmt::format("  [{}]", fmt::join(hop.labels(), " "));
@@ -67,8 +77,9 @@ std::vector<std::pair<Paths::Edge, size_t>> Paths::edges() const {
   std::map<Edge, std::pair<uint32_t, size_t>> found;
   for (const v1::TraceHop* end : ends()) {
     for (const v1::TraceHop* hop : path_to(*end)) {
-      const Edge edge{node_of(hop->parent()), node_of(hop->id()),
-                      hop->labels().empty() ? "" : std::to_string(hop->labels(0))};
+      const Edge edge{
+          node_of(hop->parent()), node_of(hop->id()),
+          with_component(hop->labels().empty() ? "" : std::to_string(hop->labels(0)), *hop)};
       ++found.try_emplace(edge, hop->depth(), 0).first->second.second;
     }
   }
@@ -96,7 +107,10 @@ std::string Paths::text() const {
   Table paths({"LINK", ">ENTROPY", "DESTINATION", "HOPS", "RESULT"});
   for (const v1::TraceHop* end : ends()) {
     std::vector<std::string> names;
-    for (const v1::TraceHop* hop : path_to(*end)) names.push_back(name_of_hop(*hop));
+    for (const v1::TraceHop* hop : path_to(*end))
+      names.push_back(hop->has_component_index()
+                          ? fmt::format("[{}] {}", component_of(*hop), name_of_hop(*hop))
+                          : name_of_hop(*hop));
     paths.add({end->link(), end->has_entropy() ? std::to_string(end->entropy()) : "",
                end->destination(), fmt::format("{}", fmt::join(names, " ")), outcome_of(*end)});
   }

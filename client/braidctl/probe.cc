@@ -26,6 +26,9 @@ v1::Probe probe_of(const ProbeOptions& options) {
   probe.set_source(options.source);
   probe.set_destination(options.destination);
   probe.set_link(options.link);
+  probe.set_component(options.component);
+  if (!options.vccv.empty())
+    probe.set_vccv(options.vccv == "ttl" ? v1::VCCV_TTL : v1::VCCV_ROUTER_ALERT);
   if (options.entropy_label) probe.set_entropy_label(*options.entropy_label);
   if (options.entropy) probe.set_entropy(*options.entropy);
   probe.set_tc(options.tc);

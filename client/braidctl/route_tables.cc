@@ -33,6 +33,12 @@ void add_next_hops(Table& table, Cells lead, const Holder& holder) {
 
 std::string action_of(const v1::RouteCounters& route) {
   if (!route.active_backup_group().empty()) return "on backup group " + route.active_backup_group();
+  if (route.discard() == v1::DISCARD_BLACKHOLE) return "blackhole";
+  if (route.discard() == v1::DISCARD_UNREACHABLE) return "unreachable";
+  if (route.discard() == v1::DISCARD_PROHIBIT) return "prohibit";
+  if (const v1::Lookup& lookup = route.lookup(); route.has_lookup())
+    return (lookup.connected() ? "connected in vrf " : "look up in vrf ") +
+           (lookup.vrf().empty() ? "default" : lookup.vrf());
   if (!route.junction().empty()) return "junction " + route.junction();
   if (!route.has_pop()) return route.group().empty() ? "forward" : "group " + route.group();
   if (!route.pop().pseudowire().empty()) return "pop to pseudowire " + route.pop().pseudowire();

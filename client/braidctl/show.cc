@@ -51,8 +51,7 @@ Table links_table(const v1::Counters& counters) {
     table.add(owners.cell_in(
         {indent + link.name(), up_or_down(link.up()),
          link.components().empty() ? link.port() : "bundle", link.mac(),
-         link.has_vlan() ? to_string(link.vlan()) : "", to_string(link.packets()),
-         to_string(link.bytes()),
+         link.has_vlan() ? vlans_of(link) : "", to_string(link.packets()), to_string(link.bytes()),
          link.reserved_in_mbps() + link.reserved_out_mbps() > 0
              ? fmt::format("{}/{}", link.reserved_in_mbps(), link.reserved_out_mbps())
              : ""},
@@ -68,8 +67,7 @@ Table links_table(const v1::Counters& counters) {
 Table neighbors_table(const v1::Counters& counters) {
   Table table({"ADDRESS", "PORT", ">VLAN", "MAC"});
   for (const v1::Neighbor& neighbor : counters.neighbors()) {
-    table.add({neighbor.address(), neighbor.port(),
-               neighbor.vlan() == 0 ? "" : to_string(neighbor.vlan()),
+    table.add({neighbor.address(), neighbor.port(), neighbor.vlan() == 0 ? "" : vlans_of(neighbor),
                neighbor.mac().empty() ? "no answer" : neighbor.mac()});
   }
   return table;

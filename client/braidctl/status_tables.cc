@@ -74,8 +74,7 @@ Table bfd_table(const v1::Counters& counters) {
                "STATE"});
   for (const v1::BfdSession& session : counters.bfd_sessions()) {
     const v1::Neighbor& neighbor = session.neighbor();
-    table.add({neighbor.address(), neighbor.port(),
-               neighbor.vlan() == 0 ? "" : std::to_string(neighbor.vlan()),
+    table.add({neighbor.address(), neighbor.port(), neighbor.vlan() == 0 ? "" : vlans_of(neighbor),
                name_of(session.remote_state()),
                std::to_string(session.transmit_interval_us() / 1000),
                std::to_string(session.detection_time_us() / 1000),
@@ -95,7 +94,9 @@ Table tunnels_table(const v1::Counters& counters) {
       {"TUNNEL", ">RX PACKETS", ">RX BYTES", ">TX PACKETS", ">TX BYTES", "KEYS"}));
   for (const v1::TunnelCounters& tunnel : counters.tunnels()) {
     std::vector<std::string> lead = owners.cell_in(
-        {tunnel.name(), std::to_string(tunnel.rx_packets()), std::to_string(tunnel.rx_bytes()),
+        {tunnel.name() +
+             (tunnel.has_path_mtu() ? fmt::format(" (path MTU {})", tunnel.path_mtu()) : ""),
+         std::to_string(tunnel.rx_packets()), std::to_string(tunnel.rx_bytes()),
          std::to_string(tunnel.tx_packets()), std::to_string(tunnel.tx_bytes())},
         tunnel.owner());
     if (tunnel.associations().empty()) table.add(lead);

@@ -15,4 +15,11 @@ std::string state_of(const v1::JunctionStatus& junction);
 std::string state_of(const v1::BfdSession& session);
 std::string state_of(const v1::AssociationStatus& key);
 
+/// Such as 10, or 10.20 with a second tag.
+template <class Tagged>
+std::string vlans_of(const Tagged& object) {
+  return std::to_string(object.vlan()) +
+         (object.inner_vlan() == 0 ? "" : "." + std::to_string(object.inner_vlan()));
+}
+
 }  // namespace braid::ctl

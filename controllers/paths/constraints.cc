@@ -31,6 +31,10 @@ std::string_view obstacle_on(const Network& network, Way way, const Traffic& tra
     if (found.empty() && node.checks_junctions())
       found = obstacle(traffic, lsp, node.multipath, node);
   }
+  // A node without junctions still checks the attributes of its link labels.
+  const Node& sender = network.nodes[network.from(way)];
+  if (found.empty() && !sender.legacy && sender.multipath.enabled)
+    found = threat_to_order(traffic, lsp, sender.multipath, sender);
   return found;
 }
 

@@ -84,35 +84,19 @@ bool hashes_ip(const Attributes& lsp, const Capabilities& link) {
   return ip_depth_of(link) > 0 && (link.ip_optional ? lsp.ip_allowed : link.default_to_ip);
 }
 
+// An LSP that names neither version can hold both, as a node's admission has it too.
+bool needs_ipv4(const Attributes& lsp) { return lsp.may_contain_ipv4 || !lsp.may_contain_ipv6; }
+bool needs_ipv6(const Attributes& lsp) { return lsp.may_contain_ipv6 || !lsp.may_contain_ipv4; }
+
 bool knows_versions_of(const Attributes& lsp, const Capabilities& link) {
-  return (link.ipv4 || !lsp.may_contain_ipv4) && (link.ipv6 || !lsp.may_contain_ipv6);
+  return (link.ipv4 || !needs_ipv4(lsp)) && (link.ipv6 || !needs_ipv6(lsp));
 }
 
 Keys keys_of(const Attributes& lsp, const Capabilities& link) {
   if (lsp.oa_depth > 0 || !hashes_ip(lsp, link) || !knows_versions_of(lsp, link)) return kLabels;
-  const bool ports = (link.udp_ipv4 || link.tcp_ipv4 || link.udp_ipv6 || link.tcp_ipv6) &&
-                     (!lsp.may_contain_ipv4 || (link.udp_ipv4 && link.tcp_ipv4)) &&
-                     (!lsp.may_contain_ipv6 || (link.udp_ipv6 && link.tcp_ipv6));
+  const bool ports = (!needs_ipv4(lsp) || (link.udp_ipv4 && link.tcp_ipv4)) &&
+                     (!needs_ipv6(lsp) || (link.udp_ipv6 && link.tcp_ipv6));
   return ports ? kPorts : kAddresses;
-}
-
-std::string_view threat_to_order(const Traffic& traffic, const Attributes& lsp,
-                                 const Capabilities& link, const Node& node) {
-  if (lsp.entropy_label_required && !link.entropy_label) return "entropy_label";
-  if (lsp.oa_depth == 1) {
-    if (link.ordered_aggregate || lsp.entropy_label_required) return {};
-    // With nothing but IP under its label, it stays whole where IP is no key. The attributes cannot
-    // say "nothing but", so a node that checks them refuses it.
-    const bool only_ip = may_contain_ip(lsp) && !traffic.pseudowires && traffic.carries.empty();
-    return only_ip && !hashes_ip(lsp, link) && !node.checks_junctions() ? "" : "ordered";
-  }
-  if (lsp.oa_depth > 1) {
-    return link.ordered_aggregate && traffic.bandwidth_mbps <= link.largest_microflow_mbps
-               ? ""
-               : "carries_ordered";
-  }
-  if (traffic.entropy_label && link.entropy_label) return {};  // where the search for keys ends
-  return !lsp.ip_allowed && hashes_ip(lsp, link) ? "ip_forbidden" : "";
 }
 
 }  // namespace
@@ -145,6 +129,25 @@ Attributes attributes_of(const Traffic& traffic) {
   set_depths(traffic, clients, lsp);
   lsp.largest_microflows_mbps = microflows_of(traffic, clients);
   return lsp;
+}
+
+std::string_view threat_to_order(const Traffic& traffic, const Attributes& lsp,
+                                 const Capabilities& link, const Node& node) {
+  if (lsp.entropy_label_required && !link.entropy_label) return "entropy_label";
+  if (lsp.oa_depth == 1) {
+    if (link.ordered_aggregate || lsp.entropy_label_required) return {};
+    // With nothing but IP under its label, it stays whole where IP is no key. The attributes cannot
+    // say "nothing but", so a node that checks them refuses it.
+    const bool only_ip = may_contain_ip(lsp) && !traffic.pseudowires && traffic.carries.empty();
+    return only_ip && !hashes_ip(lsp, link) && !node.checks_junctions() ? "" : "ordered";
+  }
+  if (lsp.oa_depth > 1) {
+    return link.ordered_aggregate && traffic.bandwidth_mbps <= link.largest_microflow_mbps
+               ? ""
+               : "carries_ordered";
+  }
+  if (traffic.entropy_label && link.entropy_label) return {};  // where the search for keys ends
+  return !lsp.ip_allowed && hashes_ip(lsp, link) ? "ip_forbidden" : "";
 }
 
 std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link,

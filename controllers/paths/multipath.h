@@ -24,6 +24,10 @@ struct Attributes {
 /// Its own, and those that follow from the LSPs that it carries.
 Attributes attributes_of(const Traffic& traffic);
 
+/// The rule by which a link that spreads would reorder the LSP, or nothing.
+std::string_view threat_to_order(const Traffic& traffic, const Attributes& lsp,
+                                 const Capabilities& link, const Node& node);
+
 /// The rule that keeps the LSP off one of the node's links, or off the node itself, or nothing.
 std::string_view obstacle(const Traffic& traffic, const Attributes& lsp, const Capabilities& link,
                           const Node& node);

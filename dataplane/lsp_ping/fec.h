@@ -26,6 +26,8 @@ struct Fec {
     kPseudowire128v6 = 24,
     kPseudowire129v6 = 25,
     kEntropyLabel = 33,
+    kPrefixSid = 34,  // and IPv6 under the next
+    kAdjacencySid = 36,
   };
 
   uint16_t type = kNil;
@@ -37,9 +39,30 @@ struct Fec {
   bool is_known() const;
   /// Clears what a receiver ignores. False if the length is wrong.
   bool normalize();
+  /// Whether a request with this FEC asks about `bound`. The generic FEC stands for its prefix
+  /// under any protocol, and a segment that names no IGP for that of any.
+  bool names(const Fec& bound) const;
+
+  /// Whether it is that of a pseudowire, or of a segment of one, which starts there.
+  bool is_pseudowire_from(const IpAddress& sender) const;
+  bool is_segment() const { return type >= kPrefixSid && type <= kAdjacencySid; }
   bool is_nil_for(Label label) const { return *this == of_label(kNil, raw(label)); }
 
   auto operator<=>(const Fec&) const = default;
+};
+
+enum class Igp : uint8_t { kAny, kOspf, kIsis };
+
+/// The parts of an adjacency SID's FEC (RFC 8287 §5.3), which must have been normalised.
+struct AdjacencySid {
+  enum Type : uint8_t { kUnnumbered = 0, kParallel = 1, kIpv4 = 4, kIpv6 = 6 };
+
+  explicit AdjacencySid(const Fec& fec);
+
+  uint8_t type;
+  Igp igp;
+  Bytes interfaces;  // the local one, and then the remote one
+  Bytes receiving_node;
 };
 
 /// What a label stands for, and the labels that take its place.
@@ -71,12 +94,18 @@ class FecTable {
   void set_null_fecs(std::set<Fec> fecs);
   bool has_null_for(const Fec& fec) const;
 
+  /// By Igp. An empty one is not known.
+  using NodeIds = std::array<Buffer, 3>;
+  void set_node_ids(NodeIds ids);
+  bool may_be_own_id(Igp igp, Bytes id) const;
+
  private:
   mutable std::mutex mutex_;
   // Trees, since growing a hash table would hold up the slow path.
   absl::btree_map<uint64_t, FecBinding> bindings_;
   absl::btree_map<Fec, uint32_t> labels_;
   std::set<Fec> null_fecs_;
+  NodeIds node_ids_;
 };
 
 }  // namespace braid

@@ -65,7 +65,7 @@ Forecast::Forecast(const Tables& tables, std::vector<Entry> stack, size_t switch
                              .destination = destination_of(packet),
                              .flow_label = v6_ ? load<Ipv6Header>(packet.data()).flow_label() : 0},
                             udp.source.value(), udp.destination.value(), {}));
-  frame_ = make_frame({}, {}, 0, ethertype::kMpls, payload);
+  frame_ = make_frame({}, {}, {}, ethertype::kMpls, payload);
   burst_.size = 1;
 }
 
@@ -91,8 +91,9 @@ Forecast::Outcome Forecast::run(Bytes frame, Cell forced) {
 
   const LinkHeader header = read_link_header(copy.bytes()).value_or(LinkHeader{});
   const Bytes rest = copy.bytes().subspan(header.size);
-  if (header.type != ethertype::kMpls) return {burst_.hop[0]};
-  return {burst_.hop[0], read_stack(rest.first(rest.size() - below_stack(rest).size()))};
+  if (header.type != ethertype::kMpls) return {burst_.hop[0], {}, burst_.link[0]};
+  return {burst_.hop[0], read_stack(rest.first(rest.size() - below_stack(rest).size())),
+          burst_.link[0]};
 }
 
 Forecast::Basis Forecast::basis() {
@@ -112,6 +113,17 @@ std::vector<Cell> Forecast::next_hops() const {
     if (tables_.adjacency(tables_.at<NextHop>(hop)->link).up()) hops.push_back(hop);
   });
   return hops;
+}
+
+std::vector<LinkId> live_components(LinkId link, const Tables& tables) {
+  std::vector<LinkId> live;
+  if (!tables.adjacency(link).is_bundle) return live;
+  const BucketTable& components = tables.bucket_table(tables.detail(link).components);
+  for_each_bit(components.holders(), [&](size_t number) {
+    const LinkId component = tables.at<NextHop>(components.hops)[number].link;
+    if (tables.adjacency(component).up()) live.push_back(component);
+  });
+  return live;
 }
 
 }  // namespace braid

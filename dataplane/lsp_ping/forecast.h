@@ -15,6 +15,7 @@ class Forecast {
   struct Outcome {
     Cell hop{};                // kNoRoute: it does not leave by that route
     std::vector<Entry> stack;  // the label that was switched has TTL 1
+    LinkId link{};             // of a bundle, the component
   };
   // With one value changed, and if `hop` is given, by that next hop.
   Outcome to_address(uint32_t address, Cell hop = Cell::kNoRoute);
@@ -39,5 +40,11 @@ class Forecast {
   size_t destination_end_ = 0;
   bool v6_;
 };
+
+/// The components of a bundle that get traffic now; none for any other link.
+std::vector<LinkId> live_components(LinkId link, const Tables& tables);
+
+/// As LSP ping names a port.
+inline uint32_t interface_index(PortId port) { return raw(port) + 1U; }
 
 }  // namespace braid

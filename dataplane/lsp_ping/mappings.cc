@@ -21,17 +21,26 @@ class Mapper {
 
   void run(std::optional<size_t> fec, const FecTable& fecs, Echo& reply) {
     choose_values();
-    for (const Cell hop : forecast_.next_hops()) describe(hop, fec, fecs);
+    // The older mapping has no room for a change of FEC, nor for a return code of its own.
+    const bool is_old = request_.echo.has_old_mappings;
+    for (const Cell hop : forecast_.next_hops())
+      add_ways(describe(hop, is_old ? std::nullopt : fec, fecs));
     const bool splits =
         forecast_.route().action == Action::kSplit && request_.echo.downstreams[0].multipath;
-    if (splits) add_way_out();
+    if (splits && !is_old) add_way_out();
     // With many next hops, no more would fit.
     offered_.values.resize(std::min(offered_.values.size(),
                                     4 * ValueSet::kMaxValues / std::max<size_t>(ways_.size(), 1)));
     for (const uint32_t value : offered_.values) {
       const Forecast::Outcome outcome =
           by_label_ ? forecast_.with_label(varied_, value) : forecast_.to_address(value);
-      const size_t way = std::ranges::find(ways_, outcome.hop, &Way::hop) - ways_.begin();
+      const size_t way =
+          std::ranges::find_if(ways_,
+                               [&](const Way& each) {
+                                 return each.hop == outcome.hop &&
+                                        (!each.mapping.component || each.component == outcome.link);
+                               }) -
+          ways_.begin();
       if (way == ways_.size()) continue;
       const size_t pushed = ways_[way].entropy_place;
       answers_.push_back(
@@ -65,6 +74,7 @@ class Mapper {
     Cell hop{};
     Downstream mapping;
     size_t entropy_place = kNowhere;  // of a new one in the outgoing stack
+    LinkId component{};
   };
   struct Answer {
     uint32_t value;
@@ -80,10 +90,11 @@ class Mapper {
   size_t find_varied() const {
     const std::vector<size_t> places = entropy_places(request_.stack, request_.echo.fecs);
     size_t place = request_.stack.size() - 1;
-    if (!places.empty())
-      place = places[places.size() -
-                     std::clamp<size_t>(entropy_fecs() == 0 ? places.size() : entropy_fecs(), 1,
-                                        places.size())];
+    // Pairs above the label that is switched have been popped, and are no keys.
+    for (const size_t each : std::span(places).last(std::min(entropy_fecs(), places.size()))) {
+      place = each;
+      if (place > switched_) break;
+    }
     return place == switched_ || is_special(request_.stack[place].label()) ? kNowhere : place;
   }
 
@@ -97,7 +108,7 @@ class Mapper {
       offered_ = by_label_ ? offer_.labels : offer_.addresses;
   }
 
-  void describe(Cell hop, std::optional<size_t> fec, const FecTable& fecs) {
+  Way describe(Cell hop, std::optional<size_t> fec, const FecTable& fecs) {
     const NextHop& next = *tables_.at<NextHop>(hop);
     Way way{hop, mapping_for(next.link, tables_, v6_)};
     std::vector<Entry> stack = stack_by(hop);
@@ -135,7 +146,22 @@ class Mapper {
     for (const Entry entry : stack)
       way.mapping.labels.push_back(entry.with_ttl(0));  // unknown protocol
     if (fec) way.mapping.changes = changes_for(*fec, std::max<size_t>(pushed, 1), inner, fecs);
-    ways_.push_back(std::move(way));
+    return way;
+  }
+
+  /// RFC 8611 §4.2: one for each component of a bundle, if the request asks for that.
+  void add_ways(Way way) {
+    const std::vector<LinkId> components =
+        live_components(tables_.at<NextHop>(way.hop)->link, tables_);
+    if (components.empty() || !request_.echo.downstreams[0].has(Downstream::kBundle))
+      return ways_.push_back(std::move(way));
+    way.mapping.flags |= Downstream::kBundle;
+    way.mapping.bundle = raw(way.hop);
+    for (const LinkId component : components) {
+      way.component = component;
+      way.mapping.component = interface_index(tables_.adjacency(component).port);
+      ways_.push_back(way);
+    }
   }
 
   /// The flows that end at a transit egress get a mapping too, and so each has a code of its own.

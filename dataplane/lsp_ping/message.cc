@@ -2,70 +2,20 @@
 
 #include <utility>
 
-#include "dataplane/lsp_ping/cursor.h"
+#include "dataplane/lsp_ping/downstream.h"
 #include "pipelines/wire/echo.h"
 
 namespace braid {
 namespace {
 
-enum TlvType : uint16_t {
-  kFecStackTlv = 1,
-  kPadTlv = 3,
-  kVendorTlv = 5,
-  kArrivalTlv = 7,
-  kErroredTlv = 9,
-  kReplyTosTlv = 10,
-  kMappingTlv = 20,
-  kFirstOptionalTlv = 32768,
-};
-enum MappingPart : uint16_t { kMultipathPart = 1, kLabelsPart = 2, kChangePart = 3 };
-
-constexpr uint8_t kPushFec = 1;
-constexpr uint8_t kPopFec = 2;
-
-void write_tlv(Buffer& out, uint16_t type, Bytes value) {
-  append(out, std::array{Be16(type), Be16(static_cast<uint16_t>(value.size()))});
-  append_bytes(out, value);
-  out.resize(out.size() + -value.size() % 4);
-}
-
-/// `take(type, value)` returns false for a malformed one, and then so does this.
-template <class Take>
-bool read_tlvs(Bytes data, Take take) {
-  for (Cursor from(data); from.left() > 0;) {
-    const uint16_t type = from.half();
-    const Bytes value = from.bytes(from.half());
-    if (from.failed() || !take(type, value)) return false;
-    from.bytes(std::min(from.left(), -value.size() % 4));
-  }
-  return true;
-}
-
-uint8_t address_type(const RouterInterface& place) {
-  return (place.router.v6 ? 3 : 1) + (place.address ? 0 : 1);
-}
-
-void write_interface(Buffer& out, const RouterInterface& place) {
-  append_bytes(out, place.router.bytes());
-  if (place.address) return append_bytes(out, place.address->bytes());
-  append(out, Be32(place.index));
-}
-
-bool read_interface(Cursor& from, uint8_t type, RouterInterface& place) {
-  place.router = from.address(type > 2);
-  if (type % 2 == 1) place.address = from.address(type > 2);
-  if (type % 2 == 0) place.index = from.word();
-  return type >= 1 && type <= 4 && !from.failed();
-}
-
 class EchoReader {
  public:
-  EchoReader(Echo& echo, bool v6) : echo_(echo), v6_(v6) {}
+  EchoReader(Echo& echo, bool v6) : echo_(echo), context_{v6, echo.type == EchoHeader::kRequest} {}
 
   bool take(uint16_t type, Bytes value) {
-    understood_ = true;
+    context_.understood = true;
     const bool sound = read(type, value);
-    if (!understood_) write_tlv(echo_.not_understood, type, value);
+    if (!context_.understood) write_tlv(echo_.not_understood, type, value);
     return sound;
   }
 
@@ -73,7 +23,7 @@ class EchoReader {
   bool read(uint16_t type, Bytes value) {
     switch (type) {
       case kFecStackTlv:
-        return echo_.fecs.empty() && read_fecs(value, echo_.fecs);
+        return echo_.fecs.empty() && context_.read_fecs(value, echo_.fecs);
       case kPadTlv:
         echo_.pad.assign(value.begin(), value.end());
         return !value.empty();
@@ -82,28 +32,24 @@ class EchoReader {
       case kArrivalTlv:
         return read_arrival(Cursor(value), echo_.arrival.emplace());
       case kErroredTlv:
+        if (!context_.in_request) append_bytes(echo_.not_understood, value);
         return true;
+      case kCapabilitiesTlv:
+        return !std::exchange(echo_.capabilities, Cursor(value).word()) && value.size() == 4;
+      case kControlWordTlv:
+        if (!context_.in_request && value.size() == 4) echo_.other_control_word = value[0] != 0;
+        return true;
+      case kOldMappingTlv:
+        echo_.has_old_mappings = true;
+        return read_old_mapping(value, context_, echo_.downstreams);
       case kReplyTosTlv:
         echo_.reply_tos = Cursor(value).byte();
         return value.size() == 4;
       case kMappingTlv:
-        return read_mapping(Cursor(value), echo_.downstreams.emplace_back());
+        return read_mapping(value, context_, echo_.downstreams);
       default:
-        return skip(type);
+        return context_.skip(type);
     }
-  }
-
-  bool skip(uint16_t type) {
-    understood_ &= type >= kFirstOptionalTlv;
-    return true;
-  }
-
-  bool read_fecs(Bytes data, std::vector<Fec>& fecs) {
-    return read_tlvs(data, [&](uint16_t type, Bytes value) {
-      if (type >= kFirstOptionalTlv && echo_.type == EchoHeader::kRequest) return true;
-      Fec& fec = fecs.emplace_back(Fec{type, {value.begin(), value.end()}});
-      return fec.is_known() ? fec.normalize() : skip(type);
-    });
   }
 
   static bool read_arrival(Cursor from, Echo::Arrival& arrival) {
@@ -113,60 +59,9 @@ class EchoReader {
     return true;
   }
 
-  bool read_change(Cursor from, FecChange& change) {
-    const auto [operation, peer, size, reserved] = from.next<std::array<uint8_t, 4>>();
-    if (peer != 0) from.address(peer == 2);
-    std::vector<Fec> fecs;
-    const bool sound = read_fecs(from.bytes(size), fecs) && !from.failed() && peer <= 2;
-    change = {operation == kPushFec, fecs.empty() ? std::nullopt : std::optional(fecs[0])};
-    return sound && (operation == kPopFec || (change.pushes && change.fec));
-  }
-
-  bool read_mapping(Cursor from, Downstream& mapping) {
-    mapping.mtu = from.half();
-    const uint8_t type = from.byte();
-    mapping.flags = from.byte();
-    if (!read_interface(from, type, mapping.to)) return false;
-    mapping.code = static_cast<ReturnCode>(from.byte());
-    mapping.subcode = from.byte();
-    const Bytes parts = from.bytes(from.half());
-    return !from.failed() && read_tlvs(parts, [&](uint16_t part, Bytes value) {
-      if (part == kChangePart) return read_change(Cursor(value), mapping.changes.emplace_back());
-      if (part == kMultipathPart)
-        return !std::exchange(mapping.multipath, MultipathData::read(value, v6_)) &&
-               mapping.multipath;
-      if (part != kLabelsPart) return skip(part);
-      mapping.labels = read_stack(value);
-      return value.size() % kEntrySize == 0;
-    });
-  }
-
   Echo& echo_;
-  bool v6_;
-  bool understood_ = true;
+  TlvContext context_;
 };
-
-/// The label stack comes first and the multipath data last, or tshark 4.0 cannot read them.
-Buffer mapping_value(const Downstream& mapping, bool v6) {
-  Buffer parts;
-  if (!mapping.labels.empty()) write_tlv(parts, kLabelsPart, write_stack(mapping.labels));
-  for (const FecChange& change : mapping.changes) {
-    Buffer value = {change.pushes ? kPushFec : kPopFec, 0, 0, 0};
-    if (change.fec) write_tlv(value, change.fec->type, change.fec->value);
-    value[2] = static_cast<uint8_t>(value.size() - 4);
-    write_tlv(parts, kChangePart, value);
-  }
-  if (mapping.multipath) write_tlv(parts, kMultipathPart, mapping.multipath->write(v6));
-
-  Buffer out;
-  append(out, Be16(mapping.mtu));
-  append(out, std::array{address_type(mapping.to), mapping.flags});
-  write_interface(out, mapping.to);
-  append(out, std::array{raw(mapping.code), mapping.subcode});
-  append(out, Be16(static_cast<uint16_t>(parts.size())));
-  append_bytes(out, parts);
-  return out;
-}
 
 }  // namespace
 
@@ -188,6 +83,8 @@ std::string_view meaning_of(ReturnCode code) {
       "ended early, since the stack shrank to one label",
       "see the downstream mappings",
       "label switched with a change of FEC"};
+  if (code == ReturnCode::kWrongInterface)
+    return "the adjacency does not lead to this interface and node";
   return raw(code) < kMeanings.size() ? kMeanings[raw(code)] : "unknown code";
 }
 
@@ -232,8 +129,11 @@ Buffer Echo::write(bool v6) const {
     write_tlv(out, kArrivalTlv, value);
   }
   if (!not_understood.empty()) write_tlv(out, kErroredTlv, not_understood);
-  for (const Downstream& mapping : downstreams)
-    write_tlv(out, kMappingTlv, mapping_value(mapping, v6));
+  if (capabilities)
+    write_tlv(out, kCapabilitiesTlv, std::bit_cast<std::array<uint8_t, 4>>(Be32(*capabilities)));
+  if (other_control_word)
+    write_tlv(out, kControlWordTlv, Buffer{*other_control_word ? uint8_t{1} : uint8_t{0}, 0, 0, 0});
+  write_mappings(out, *this, v6);
   if (!pad.empty()) write_tlv(out, kPadTlv, pad);
   return out;
 }

@@ -23,6 +23,7 @@ enum class ReturnCode : uint8_t {
   kNoLabelEntry = 11,
   kSeeMapping = 14,
   kFecChange = 15,
+  kWrongInterface = 35,
 };
 
 std::string_view meaning_of(ReturnCode code);
@@ -50,9 +51,15 @@ struct FecChange {
   std::optional<Fec> fec;
 };
 
-/// The Downstream Detailed Mapping.
+/// A Downstream Detailed Mapping, the older Downstream Mapping, or one component of a bundle.
 struct Downstream {
-  enum Flag : uint8_t { kNotIp = 1, kWantsArrival = 2, kPushesEntropy = 4, kLabelBased = 8 };
+  enum Flag : uint8_t {
+    kNotIp = 1,
+    kWantsArrival = 2,
+    kPushesEntropy = 4,
+    kLabelBased = 8,
+    kBundle = 16
+  };
 
   uint16_t mtu = 0;
   uint8_t flags = 0;
@@ -62,6 +69,9 @@ struct Downstream {
   std::vector<Entry> labels;  // each with its protocol in place of a TTL
   std::vector<FecChange> changes;
   std::optional<MultipathData> multipath;
+  /// RFC 8611's local interface index. Those with one `bundle` make one TLV.
+  std::optional<uint32_t> component;
+  size_t bundle = 0;
 
   bool has(Flag flag) const { return (flags & flag) != 0; }
 };
@@ -97,11 +107,19 @@ struct Echo : EchoHeader {
 
   std::vector<Fec> fecs;  // top first
   std::vector<Downstream> downstreams;
+  bool has_old_mappings = false;  // of RFC 4379 §3.3
+  /// RFC 8611 §6. In a request it asks for the responder's.
+  std::optional<uint32_t> capabilities;
+  static constexpr uint32_t kDescribesComponents = 1;
+  /// In a reply: whether the pseudowire has a control word there, if the request implies otherwise.
+  std::optional<bool> other_control_word;
   std::optional<Arrival> arrival;
   std::optional<uint8_t> reply_tos;
   Buffer pad;
   Buffer not_understood;  // whole TLVs
   bool malformed = false;
+
+  bool has_reached_egress() const { return code == ReturnCode::kEgress && !other_control_word; }
 
   /// Nothing if it lacks a whole header.
   static std::optional<Echo> read(Bytes datagram, bool v6);

@@ -8,8 +8,7 @@ namespace {
 
 std::vector<Entry> outgoing_stack(const Lsp& lsp, const Prober::Probe& probe) {
   const Lsp::Way& way = lsp.ways[probe.way];
-  std::vector<Entry> stack =
-      with_entropy(way.first.labels, way.fecs, std::array{probe.flow.entropy, probe.flow.entropy});
+  std::vector<Entry> stack = first_labels(way, probe.flow.entropy);
   const std::vector<size_t> paired = paired_labels(stack);
 
   uint8_t ttl = UINT8_MAX;
@@ -62,6 +61,10 @@ std::vector<Entry> with_entropy(std::vector<Entry> labels, std::span<const Fec> 
   return labels;
 }
 
+std::vector<Entry> first_labels(const Lsp::Way& way, uint32_t entropy) {
+  return with_entropy(way.first.labels, way.fecs, std::vector(way.first.labels.size(), entropy));
+}
+
 uint32_t Prober::send(const Lsp& lsp, Probe probe) {
   const bool v6 = lsp.source.v6;
   Echo& echo = probe.echo;
@@ -82,7 +85,7 @@ uint32_t Prober::send(const Lsp& lsp, Probe probe) {
                                         kProbePort, udp_port::kLspPing, echo.write(v6)));
   deadlines_[sequence_] = Clock::now() + timeout_;
   session_.send({session_.handle(), sequence_, lsp.ways[probe.way].link, lsp.tc,
-                 make_frame({}, {}, 0, stack.empty() ? ethertype_of(lsp.source) : ethertype::kMpls,
+                 make_frame({}, {}, {}, stack.empty() ? ethertype_of(lsp.source) : ethertype::kMpls,
                             payload)});
   return sequence_;
 }

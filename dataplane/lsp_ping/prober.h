@@ -13,6 +13,7 @@ struct Lsp {
     Downstream first;       // an entropy or flow label in it stands for any
     std::vector<Fec> fecs;  // one for each of its paired labels
     bool has_flow_label = false;
+    std::string component;  // its port, if `link` is a bundle's
   };
 
   std::vector<Way> ways;
@@ -20,7 +21,7 @@ struct Lsp {
   uint8_t tc = 0;
   bool has_channel = false;  // a pseudowire with a control word
   bool is_pseudowire = false;
-  bool ends_at_vpn = false;
+  bool ends_by_ttl = false;  // the last label of a ping has TTL 1: a VPN's, or VCCV type 3
   std::optional<uint32_t> fixed_entropy;
 };
 
@@ -38,6 +39,9 @@ std::vector<Fec> fec_stack_for(std::span<const Entry> stack, std::span<const Fec
 /// `labels` with `values`, the top one last, in the places of its entropy and flow labels.
 std::vector<Entry> with_entropy(std::vector<Entry> labels, std::span<const Fec> fecs,
                                 std::span<const uint32_t> values);
+
+/// The labels of a first hop, with one value in all those places.
+std::vector<Entry> first_labels(const Lsp::Way& way, uint32_t entropy);
 
 class Prober {
  public:

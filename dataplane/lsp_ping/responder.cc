@@ -42,6 +42,8 @@ class Responder {
     reply_.echo.version = Be16(1);
     reply_.echo.flags = Be16(0);
     reply_.echo.type = EchoHeader::kReply;
+    reply_.echo.has_old_mappings = echo.has_old_mappings;
+    if (echo.capabilities) reply_.echo.capabilities = Echo::kDescribesComponents;
     if (is_malformed(echo) || stack_.size() > kDeepestStack || echo.fecs.size() > kDeepestStack) {
       conclude(ReturnCode::kMalformed, 0);
     } else if (!echo.not_understood.empty()) {
@@ -50,7 +52,7 @@ class Responder {
         reply_.echo.not_understood = echo.not_understood;
     } else {
       if (mapping_ != nullptr && mapping_->has(Downstream::kWantsArrival)) report_arrival();
-      follow_labels();
+      if (validate_popped_segment()) follow_labels();
     }
     if (!echo.pad.empty() && echo.pad[0] == kCopyPad) reply_.echo.pad = echo.pad;
     return std::move(reply_);
@@ -79,6 +81,7 @@ class Responder {
       if (route.has(Route::kEndsPseudowire | Route::kStitch)) leave_out_bare_flow_label(level);
       if (route.has(Route::kEndsPseudowire)) {
         reply_.circuit = tables_.at<NextHop>(own_hops(tables_.find(label)))->link;
+        compare_control_word();
         return end_here(level + 1);
       }
       Forecast forecast(tables_, stack_, place, !request_.on_channel, request_.packet);
@@ -98,7 +101,21 @@ class Responder {
   /// Whether it is a VPN label that stands for one site, and so ends the LSP.
   bool pops_to_customer(Cell cell) const {
     const NextHop& hop = *tables_.at<NextHop>(cell);
-    return hop.label_count == 0 && tables_.leads_to_customer(link_under(hop.link, 0, tables_));
+    return hop.label_count == 0 &&
+           tables_.leads_to_customer(real_link(link_under(hop.link, tables_)));
+  }
+
+  LinkId real_link(LinkId link) const {
+    const std::vector<LinkId> components = live_components(link, tables_);
+    return components.empty() ? link : components[0];
+  }
+
+  /// RFC 5085 §5.1: a probe has the channel header just if its pseudowire has a control word. Under
+  /// GAL it has one anyway (RFC 7708).
+  void compare_control_word() {
+    const bool has_own = tables_.detail(reply_.circuit).control_word;
+    if (has_own != request_.on_channel && stack_.back().label() != Label::kGal)
+      reply_.echo.other_control_word = has_own;
   }
 
   /// An initiator may give a flow label no FEC.
@@ -146,16 +163,49 @@ class Responder {
     return wanted_[wanted_.size() - depth];
   }
 
+  /// RFC 8029 §A.1.1: the sender of the deprecated FEC 128 is the request's source.
+  Fec in_full(const Fec& fec) const {
+    if (fec.type != Fec::kOldPseudowire128) return fec;
+    Fec full{Fec::kPseudowire128, {}};
+    append_bytes(full.value, source_of(request_.packet).bytes());
+    append_bytes(full.value, fec.value);
+    return full;
+  }
+
+  /// RFC 8287 §7.4, but for the IGP's database, which a forwarding plane lacks.
+  bool ends_here(const AdjacencySid& adjacency) const {
+    const bool is_numbered =
+        adjacency.type == AdjacencySid::kIpv4 || adjacency.type == AdjacencySid::kIpv6;
+    const Bytes remote = adjacency.interfaces.last(adjacency.interfaces.size() / 2);
+    return (!is_numbered || is_own_(IpAddress::from(remote))) &&
+           fecs_.may_be_own_id(adjacency.igp, adjacency.receiving_node);
+  }
+
+  /// The segment whose label the hop before has popped must end here (RFC 8287 §7.3). Only the
+  /// mapping tells it from one that ended earlier. False if that concludes the reply.
+  bool validate_popped_segment() {
+    if (mapping_ == nullptr || mapping_->labels.empty() ||
+        mapping_->labels[0].label() != Label::kImplicitNull || labels_.empty() ||
+        wanted_.size() <= labels_.size())
+      return true;
+    const size_t place = wanted_[wanted_.size() - labels_.size() - 1];
+    return !request_.echo.fecs[place].is_segment() || validate(place, Label::kImplicitNull);
+  }
+
   /// §4.4.1. False if that concludes the reply.
   bool validate(std::optional<size_t> place, Label label) {
     const std::vector<Fec>& all = request_.echo.fecs;
     if (!place || all[wanted_[0]].type == Fec::kNil || all[*place].type == Fec::kEntropyLabel)
       return true;
-    const Fec& fec = all[*place];
+    const Fec fec = in_full(all[*place]);
+    if (fec.type == Fec::kAdjacencySid && is_special(label)) {
+      if (ends_here(AdjacencySid(fec))) return true;
+      return conclude(ReturnCode::kWrongInterface, all.size() - *place), false;
+    }
     std::optional<Fec> bound = fecs_.find(label).own;
     if (!bound && tables_.route(tables_.find(label)).has(Route::kEndsPseudowire))
       bound = fecs_.find(reply_.circuit).own;
-    if (bound ? fec == bound
+    if (bound ? fec.names(*bound)
               : fec.type == Fec::kNil || (is_special(label) && fecs_.has_null_for(fec)))
       return true;
     const bool mapped =
@@ -211,6 +261,16 @@ class Responder {
 };
 
 }  // namespace
+
+bool has_expired(std::span<const Entry> stack, const Tables& tables) {
+  if (stack.empty() || stack[0].ttl() <= 1) return true;
+  for (const size_t place : paired_labels(stack)) {
+    const Label label = stack[place].label();
+    if (stack[place].ttl() <= 1) return true;
+    if (!is_special(label) && tables.route(tables.find(label)).action != Action::kPop) break;
+  }
+  return false;
+}
 
 EchoReply respond(const EchoRequest& request, IsOwn is_own, const RouterInterface& at,
                   const Tables& tables, const FecTable& fecs) {

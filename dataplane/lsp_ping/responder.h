@@ -18,4 +18,7 @@ using IsOwn = absl::FunctionRef<bool(const IpAddress&)>;
 EchoReply respond(const EchoRequest& request, IsOwn is_own, const RouterInterface& at,
                   const Tables& tables, const FecTable& fecs);
 
+/// Whether a TTL has run out, down to the label that the node switches.
+bool has_expired(std::span<const Entry> stack, const Tables& tables);
+
 }  // namespace braid

@@ -21,24 +21,69 @@ std::vector<Fec> only_paired(const std::vector<Fec>& stack) {
   return paired;
 }
 
+bool names_flows(const Downstream& mapping) {
+  return mapping.multipath && !mapping.multipath->empty();
+}
+
+bool lacks_associated_labels(const Downstream& mapping) {
+  return mapping.has(Downstream::kPushesEntropy) && mapping.multipath &&
+         mapping.multipath->associated.size() !=
+             mapping.multipath->addresses.values.size() + mapping.multipath->labels.values.size();
+}
+
+/// Whether its values are not of the kind that its L flag says the node balances on.
+bool contradicts_flag(const Downstream& mapping) {
+  return names_flows(mapping) &&
+         mapping.has(Downstream::kLabelBased) ==
+             mapping.multipath.value_or(MultipathData{}).labels.values.empty();
+}
+
 }  // namespace
+
+std::string_view TraceHop::why_uncertain(const Echo& reply) const {
+  const auto any = [&](auto test) { return std::ranges::any_of(reply.downstreams, test); };
+  if (!any(names_flows) || (!offers_labels && any(contradicts_flag)))
+    return "the hop before does not say which flows go where";
+  if (dialect.entropy &&
+      any([](const Downstream& each) { return names_flows(each) && !each.multipath->combined; }))
+    return "the hop before answers multipath type 10 with another type";
+  if (any(lacks_associated_labels))
+    return "the hop before does not say which entropy labels it pushes";
+  return {};
+}
+
+bool TraceHop::turn_to_labels(const Echo& reply) {
+  const std::vector<size_t> places = entropy_places(expected.labels, fecs);
+  // Without an entropy FEC, type 9 varies the bottom label (RFC 8012 §2).
+  const bool would_help = !dialect.entropy && reply.downstreams.size() > 1 &&
+                          std::ranges::none_of(reply.downstreams, names_flows) && !places.empty() &&
+                          places.back() + 1 == expected.labels.size() && varied_label(waiting[0]);
+  return would_help && !std::exchange(offers_labels, true);
+}
 
 size_t TraceHop::entropy_count() const {
   return std::ranges::count(fec_stack_for(expected.labels, fecs), Fec::kEntropyLabel, &Fec::type);
 }
 
+std::optional<uint32_t> TraceHop::varied_label(const TracedFlow& flow) const {
+  const size_t count = entropy_count();
+  if (count == 0 || count > flow.entropy.size()) return std::nullopt;
+  return flow.entropy[offers_labels ? 0 : count - 1];
+}
+
 MultipathData TraceHop::offer() const {
-  const size_t count = entropy_count();  // above 0, this is RFC 8012's EL_LSP
   std::vector<uint32_t> addresses;
   std::vector<uint32_t> labels;
   for (const TracedFlow& flow : waiting) {
     addresses.push_back(flow.origin.address.value_or(0x7F000001));
-    if (count > 0 && count <= flow.entropy.size()) labels.push_back(flow.entropy[count - 1]);
+    if (const auto label = varied_label(flow)) labels.push_back(*label);
     if (method == Method::kAskEach) break;
   }
-  MultipathData data{.combined = !legacy,
-                     .addresses = block_around(SetType::kAddressMask, addresses)};
-  if (!legacy && !labels.empty()) data.labels = block_around(SetType::kLabelMask, labels);
+  // RFC 8012 §7: type 10 wherever it is understood, with labels just if the LSP has entropy labels.
+  MultipathData data{.combined = dialect.entropy};
+  if (!offers_labels) data.addresses = block_around(SetType::kAddressMask, addresses);
+  if ((dialect.entropy || offers_labels) && !labels.empty())
+    data.labels = block_around(SetType::kLabelMask, labels);
   return data;
 }
 
@@ -50,9 +95,6 @@ Prober::Probe TraceHop::request(const Lsp& lsp, size_t carrier, bool with_offer)
                      .to = expected.to,
                      .labels = with_entropy(expected.labels, fecs, flow.entropy)};
   probe.echo.fecs = fec_stack_for(mapping.labels, fecs);
-  for (Fec& fec : probe.echo.fecs) {
-    if (legacy && fec.type == Fec::kEntropyLabel) fec.type = Fec::kNil;
-  }
   if (guess.empty()) {
     probe.echo.flags = Be16(EchoHeader::kValidate);
   } else {  // RFC 8029 §4.8
@@ -61,7 +103,10 @@ Prober::Probe TraceHop::request(const Lsp& lsp, size_t carrier, bool with_offer)
     mapping.labels.clear();
   }
   if (with_offer) mapping.multipath = offer();
+  if (asks_components) mapping.flags |= Downstream::kBundle;
+  if (with_offer && !asks_components) probe.echo.capabilities = 0;
   probe.echo.downstreams = {std::move(mapping)};
+  dialect.apply(probe.echo);
   return probe;
 }
 
@@ -128,17 +173,14 @@ std::map<uint32_t, Placed> places_in(const Echo& reply, std::span<TraceHop* cons
 
 size_t TraceHop::distribute(const Echo& reply, std::span<TraceHop* const> ways, bool only_first) {
   const std::map<uint32_t, Placed> by_value = places_in(reply, ways);
-  const size_t count = entropy_count();
+  const bool by_label = offers_labels || reply.downstreams[0].has(Downstream::kLabelBased);
   const MultipathData offered = offer();
   std::deque<TracedFlow> unplaced;
   size_t left_over = 0;
   for (size_t n = 0; n < waiting.size(); ++n) {
     TracedFlow& flow = waiting[n];
     const uint32_t address = flow.origin.address.value_or(0x7F000001);
-    const uint32_t value = reply.downstreams[0].has(Downstream::kLabelBased) && count > 0 &&
-                                   count <= flow.entropy.size()
-                               ? flow.entropy[count - 1]
-                               : address;
+    const uint32_t value = by_label ? varied_label(flow).value_or(address) : address;
     const auto placed = n > 0 && only_first ? by_value.end() : by_value.find(value);
     if (placed != by_value.end()) {
       pass(std::move(flow), *placed->second.to, placed->second.pushed);

@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "dataplane/lsp_ping/dialect.h"
 #include "dataplane/lsp_ping/tracer.h"
 
 namespace braid {
@@ -29,6 +30,12 @@ struct TraceHop {
   /// how many of those that were offered it leaves out.
   size_t distribute(const Echo& reply, std::span<TraceHop* const> ways, bool only_first);
   static void pass(TracedFlow flow, TraceHop& to, std::optional<uint32_t> pushed);
+  /// The cases of RFC 8012 §7 in which a reply leaves only best effort. Empty if it is none of
+  /// them.
+  std::string_view why_uncertain(const Echo& reply) const;
+  /// True if the next request offers labels, since this reply has placed no address.
+  bool turn_to_labels(const Echo& reply);
+
   /// After the node has said that the top `count` of the FECs sent end there.
   void forget_fecs(size_t count);
 
@@ -46,7 +53,10 @@ struct TraceHop {
   uint32_t id = 0;
   Method method = Method::kAskMany;
   bool trusted = false;  // to answer for other flows than the request's own
-  bool legacy = false;   // it does not know multipath type 10
+  Dialect dialect;
+  bool offers_labels =
+      false;  // by type 9, where type 10 is unknown and addresses have told nothing
+  bool asks_components = false;
   /// Its parent's reply, if that says that these flows end or fail there.
   std::optional<Prober::Result> verdict;
   bool reported_fault = false;
@@ -56,6 +66,8 @@ struct TraceHop {
   MultipathData offer() const;
   /// How many of a flow's entropy labels the FEC stack covers. The topmost of them is varied.
   size_t entropy_count() const;
+  /// The one that an offer varies, if the flow has it.
+  std::optional<uint32_t> varied_label(const TracedFlow& flow) const;
 };
 
 }  // namespace braid

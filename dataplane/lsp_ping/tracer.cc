@@ -15,6 +15,7 @@ constexpr uint32_t kMaxSets = 64;
 constexpr int kMaxDraws = 512;  // requests to find one flow for a hop
 constexpr uint32_t kMaxRequests = 50'000;
 constexpr size_t kObservedAtOnce = 32;
+constexpr int kMaxRepeats = 16;
 constexpr int kMaxSilentHops = 3;
 constexpr size_t kMaxHops = 20'000;
 constexpr size_t kMaxNextHopsOfHop = 256;
@@ -24,17 +25,7 @@ bool is_same_way(const Downstream& a, const Downstream& b) {
   const auto top = [](const Downstream& mapping) {
     return mapping.labels.empty() ? Label{} : mapping.labels[0].label();
   };
-  return a.to == b.to && top(a) == top(b) && a.code == b.code;
-}
-
-bool names_flows(const Downstream& mapping) {
-  return mapping.multipath && !mapping.multipath->empty();
-}
-
-bool lacks_associated_labels(const Downstream& mapping) {
-  return mapping.has(Downstream::kPushesEntropy) && mapping.multipath &&
-         mapping.multipath->associated.size() !=
-             mapping.multipath->addresses.values.size() + mapping.multipath->labels.values.size();
+  return a.to == b.to && top(a) == top(b) && a.code == b.code && a.component == b.component;
 }
 
 class Tracer {
@@ -122,16 +113,17 @@ class Tracer {
 
   /// Changes the request if the reply calls for another at the same TTL.
   bool needs_repeating(TraceHop& hop, const Echo& reply) const {
-    if (reply.code == ReturnCode::kMalformed || reply.code == ReturnCode::kNotUnderstood)
-      return !std::exchange(hop.legacy, true);
+    const bool falls_back = hop.dialect.fall_back(hop.request(lsp_, 0, true).echo, reply);
     const Lsp::Way& way = lsp_.ways[hop.way];
-    // RFC 8012 §3: at a pseudowire's own node, its FEC takes the place of the entropy FEC.
+    // RFC 8012 §3: at a pseudowire's own node, and at one that knows no entropy FEC, the
+    // pseudowire's takes its place.
     if (!way.has_flow_label && hop.fecs.back().type == Fec::kEntropyLabel &&
-        (reply.code == ReturnCode::kEgress ||
+        (reply.code == ReturnCode::kEgress || !hop.dialect.entropy ||
          (!reply.downstreams.empty() && !switches_outer(hop, reply)))) {
       hop.fecs.back() = way.fecs.back();
       return true;
     }
+    if (falls_back) return true;
     // RFC 8029 §4.6: only a tunnel on the way may have ended.
     size_t ended = 0;
     if (reply.code == ReturnCode::kEgress &&
@@ -141,7 +133,11 @@ class Tracer {
     if (is_transit(reply.code) && !reply.downstreams.empty())
       ended = tunnel_fecs_popped(hop, reply.downstreams[0]);
     if (ended > 0) hop.forget_fecs(ended);
-    return ended > 0;
+    // RFC 8611 §4.1: only a node that has said it can is asked for its bundles' components.
+    const bool can_describe = !reply.downstreams.empty() &&
+                              (reply.capabilities.value_or(0) & Echo::kDescribesComponents) != 0;
+    return (can_describe && !std::exchange(hop.asks_components, true)) || ended > 0 ||
+           hop.turn_to_labels(reply);
   }
 
   /// A pop with a push after it may be a stitch, whose own FEC must stay.
@@ -161,7 +157,8 @@ class Tracer {
 
   void visit(TraceHop& hop, std::optional<Prober::Result> result) {
     for (int repeats = 0;
-         repeats < 8 && result && !result->drop && needs_repeating(hop, result->reply); ++repeats)
+         repeats < kMaxRepeats && result && !result->drop && needs_repeating(hop, result->reply);
+         ++repeats)
       result = ask(hop);
     if (!result) {
       const bool gives_up = hop.silent_before + 1 == kMaxSilentHops;
@@ -172,8 +169,7 @@ class Tracer {
     const Echo& reply = result->reply;
     hop.responder = result->responder;
     if (result->drop || !is_transit(reply.code)) {
-      tell(hop, result,
-           !result->drop && reply.code == ReturnCode::kEgress ? End::kEgress : End::kFault);
+      tell(hop, result, !result->drop && reply.has_reached_egress() ? End::kEgress : End::kFault);
       return;
     }
     hop.id = tell(hop, result, End::kGoesOn);
@@ -182,12 +178,8 @@ class Tracer {
     if (reply.downstreams.size() == 1 && !reply.downstreams[0].has(Downstream::kPushesEntropy)) {
       ways_for(hop, *result);
       hop.method = Method::kPassAll;
-    } else if (std::ranges::none_of(reply.downstreams, names_flows)) {
-      start_observing(hop, reply.downstreams[0],
-                      "the hop before does not say which flows go where");
-    } else if (std::ranges::any_of(reply.downstreams, lacks_associated_labels)) {
-      start_observing(hop, reply.downstreams[0],
-                      "the hop before does not say which entropy labels it pushes");
+    } else if (const std::string_view why = hop.why_uncertain(reply); !why.empty()) {
+      start_observing(hop, reply.downstreams[0], why);
     } else {
       take_all(hop, *result);
     }
@@ -245,7 +237,7 @@ class Tracer {
     // A node that sorts by address may take the entropy label into account too.
     hop.trusted |= reply.downstreams[0].has(Downstream::kLabelBased) || hop.entropy_count() == 0;
     if (!hop.trusted && hop.method == Method::kAskMany &&
-        hop.offer().addresses.values.size() >= 16) {
+        (hop.offers_labels ? hop.offer().labels : hop.offer().addresses).values.size() >= 16) {
       const std::optional<Prober::Result> second = ask(hop, 1);
       hop.trusted = second && std::ranges::equal(second->reply.downstreams, reply.downstreams, {},
                                                  &Downstream::multipath, &Downstream::multipath);
@@ -257,6 +249,7 @@ class Tracer {
   void start_observing(TraceHop& hop, const Downstream& like, std::string_view why) {
     hop.method = Method::kObserve;
     Downstream mapping = like;
+    mapping.component.reset();
     if (&like == &hop.expected) mapping.changes.clear();
     TraceHop& model = models_.emplace(&hop, hop.next_by(mapping)).first->second;
     model.guess = why;

@@ -48,6 +48,9 @@ void describe_outgoing(Bytes frame, size_t header_size, Explanation& result) {
   if (header_size == 0) return;  // the frame that a pseudowire carried
   result.ethertype = load<Be16>(&frame[header_size - sizeof(Be16)]);
   bool more = result.ethertype == ethertype::kMpls;
+  const Bytes payload = frame.subspan(header_size);
+  if (const auto packet = more ? ip_packet_under(payload) : whole_ip_packet(payload))
+    result.ip_ttl = ttl_of(*packet);
   for (size_t at = header_size; more && at + kEntrySize <= frame.size(); at += kEntrySize) {
     more = !result.stack.emplace_back(Entry::read(&frame[at])).bottom();
   }
@@ -59,7 +62,7 @@ struct Explaining : Stages {
 
   void entropy(Burst& burst) const {
     braid::entropy(burst, tables);
-    result.vrf = burst.vrf_of(0);
+    if (burst.vrf_of(0)) result.vrf = burst.vrf_reached(0);
     if (burst.route[0] == Cell::kNoRoute) return;
     result.route = burst.route[0];
     result.hash = burst.hash[0];
@@ -92,7 +95,7 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   result.next_hop = std::min(in_own, in_backup);  // it lies in one of the two lists
   describe_outgoing(copy.bytes(), tables.adjacency(burst.link[0]).header_size, result);
   if (tables.adjacency(burst.link[0]).is_tunnel()) result.tunnel_adjacency = burst.link[0];
-  result.link = burst.link[0] = link_under(burst.link[0], burst.hash[0], tables);
+  result.link = burst.link[0] = real_link_of(burst, 0, tables);
   result.queue = queue_of(burst, 0, tables);
   return result;
 }

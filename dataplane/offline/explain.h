@@ -28,6 +28,7 @@ struct Explanation {
   uint8_t queue = 0;
   std::vector<Entry> stack;
   Be16 ethertype{0};
+  std::optional<uint8_t> ip_ttl;
   std::vector<uint8_t> frame;
 };
 

@@ -2,7 +2,7 @@
 
 namespace braid {
 
-Buffer build_flow_frame(const Mac& to, uint16_t vlan, std::span<const Entry> stack,
+Buffer build_flow_frame(const Mac& to, const VlanTags& tags, std::span<const Entry> stack,
                         const std::optional<FlowFields>& flow) {
   Buffer payload(stack.size() * kEntrySize);
   for (size_t n = 0; n < stack.size(); ++n) stack[n].write(&payload[n * kEntrySize]);
@@ -11,7 +11,7 @@ Buffer build_flow_frame(const Mac& to, uint16_t vlan, std::span<const Entry> sta
   if (flow)
     store(segment.data(), std::array{Be16(flow->source_port), Be16(flow->destination_port)});
   append_bytes(payload, flow ? make_ip_packet(flow->ip, segment) : segment);
-  return make_frame(to, {2, 0, 0, 0, 0, 2}, vlan,
+  return make_frame(to, {2, 0, 0, 0, 0, 2}, tags,
                     flow && stack.empty() ? ethertype_of(flow->ip.source) : ethertype::kMpls,
                     payload);
 }

@@ -11,7 +11,7 @@ struct FlowFields {
 };
 
 /// A frame that stands for a flow. Without `flow`, its payload starts like a control word.
-Buffer build_flow_frame(const Mac& to, uint16_t vlan, std::span<const Entry> stack,
+Buffer build_flow_frame(const Mac& to, const VlanTags& tags, std::span<const Entry> stack,
                         const std::optional<FlowFields>& flow);
 
 }  // namespace braid

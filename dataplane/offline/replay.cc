@@ -20,6 +20,11 @@ struct Source {
   std::optional<CapturedFrame> waiting;
 };
 
+bool can_learn(TableStore& store) {
+  return !std::as_const(store).links().watched().empty() || !store.edge().interfaces.empty() ||
+         !store.mailbox().view(store.tables()).senders->empty();
+}
+
 /// Gathers bursts as a worker would get them, and writes what leaves. The slow path runs in
 /// between, by the capture's clock.
 class Replayer {
@@ -32,15 +37,18 @@ class Replayer {
         store_(store),
         counters_(store.counters().of_worker(0)),
         writers_(outputs.begin(), outputs.end()),
-        // What one frame teaches about a neighbour must hold for the next.
-        burst_size_(store.links().watched().empty() && store.edge().interfaces.empty() ? kBurstSize
-                                                                                       : 1) {
+        // What one frame teaches about a neighbour or a path must hold for the next.
+        burst_size_(can_learn(store) ? 1 : kBurstSize) {
     frames_.reserve(kBurstSize);
     burst_.times = times_.data();
   }
 
   void add(PortId port, const CapturedFrame& frame) {
-    if (frames_.size() == burst_size_ || port != burst_.port) run_burst();
+    // The slow path's clock stands still within a burst.
+    constexpr std::chrono::milliseconds kLongestBurst{10};
+    if (frames_.size() == burst_size_ || port != burst_.port ||
+        frame.time - times_[0] > kLongestBurst)
+      run_burst();
     burst_.port = port;
     const size_t i = frames_.size();
     times_[i] = frame.time;

@@ -40,17 +40,17 @@ constexpr Mac kBroadcast = {0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF};
 bool is_station(const Mac& mac) { return (mac[0] & 1) == 0 && mac != Mac{}; }
 
 Buffer arp_frame(Be16 operation, const IpAddress& own, const Mac& own_mac, const IpAddress& other,
-                 const Mac& to, uint16_t vlan) {
+                 const Mac& to, const VlanTags& tags) {
   Buffer message;
   append(message, ArpMessage{ArpMessage::kEthernetAndIpv4, operation, own_mac,
                              load<Ipv4Address>(own.octets.data()), to == kBroadcast ? Mac{} : to,
                              load<Ipv4Address>(other.octets.data())});
   message.resize(kMinEthernetPayload);
-  return make_frame(to, own_mac, vlan, ethertype::kArp, message);
+  return make_frame(to, own_mac, tags, ethertype::kArp, message);
 }
 
 Buffer neighbor_frame(const NeighborMessage& head, const IpAddress& own, const Mac& own_mac,
-                      const IpAddress& destination, Mac to, uint16_t vlan) {
+                      const IpAddress& destination, Mac to, const VlanTags& tags) {
   Buffer message;
   append(message, head);
   append(message, std::array<uint8_t, 2>{head.mac_option(), 1});
@@ -60,8 +60,10 @@ Buffer neighbor_frame(const NeighborMessage& head, const IpAddress& own, const M
     std::copy_n(&destination.octets[12], 4, &to[2]);
   }
   return make_frame(
-      to, own_mac, vlan, ethertype::kIpv6,
-      make_icmp_packet({.source = own, .destination = destination, .ttl = kOnLinkTtl}, message));
+      to, own_mac, tags, ethertype::kIpv6,
+      make_icmp_packet(
+          {.source = own, .destination = destination, .ttl = kOnLinkTtl, .dscp = kControlDscp},
+          message));
 }
 
 /// False if the options are malformed.
@@ -116,17 +118,18 @@ std::optional<Discovery> read_neighbor_discovery(Bytes packet) {
 }
 
 Buffer make_request(const IpAddress& target, const IpAddress& own, const Mac& own_mac,
-                    uint16_t vlan) {
-  if (!target.v6) return arp_frame(ArpMessage::kRequest, own, own_mac, target, kBroadcast, vlan);
+                    const VlanTags& tags) {
+  if (!target.v6) return arp_frame(ArpMessage::kRequest, own, own_mac, target, kBroadcast, tags);
   IpAddress solicited_node{{0xFF, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0xFF}, true};
   std::copy_n(&target.octets[13], 3, &solicited_node.octets[13]);
   return neighbor_frame({.type = NeighborMessage::kSolicitation, .target = target.octets}, own,
-                        own_mac, solicited_node, {}, vlan);
+                        own_mac, solicited_node, {}, tags);
 }
 
-Buffer make_answer(const Discovery& request, const Mac& to, const Mac& own_mac, uint16_t vlan) {
+Buffer make_answer(const Discovery& request, const Mac& to, const Mac& own_mac,
+                   const VlanTags& tags) {
   if (!request.target.v6)
-    return arp_frame(ArpMessage::kReply, request.target, own_mac, request.sender, to, vlan);
+    return arp_frame(ArpMessage::kReply, request.target, own_mac, request.sender, to, tags);
   // A sender without an address is checking whether it may take ours (RFC 4861 §7.2.4).
   const bool defends = request.sender.is_unspecified();
   const IpAddress all_nodes{{0xFF, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}, true};
@@ -134,7 +137,12 @@ Buffer make_answer(const Discovery& request, const Mac& to, const Mac& own_mac, 
                                           (defends ? 0 : NeighborMessage::kSolicited));
   return neighbor_frame(
       {.type = NeighborMessage::kAdvertisement, .flags = {flags}, .target = request.target.octets},
-      request.target, own_mac, defends ? all_nodes : request.sender, to, vlan);
+      request.target, own_mac, defends ? all_nodes : request.sender, to, tags);
+}
+
+Buffer make_announcement(const IpAddress& own, const Mac& own_mac, const VlanTags& tags) {
+  if (!own.v6) return make_request(own, own, own_mac, tags);
+  return make_answer({.sender = {.v6 = true}, .target = own}, {}, own_mac, tags);
 }
 
 IpAddress link_local_address(const Mac& mac) {

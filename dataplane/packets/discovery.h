@@ -12,6 +12,7 @@ struct Discovery {
   IpAddress target;        // of a request
   bool solicited = false;  // an answer that shows that the neighbour hears us
   bool overrides = true;   // a MAC that is known already
+  Be16 tpid = ethertype::kVlan;
 };
 
 /// Nothing if the message is malformed.
@@ -20,8 +21,11 @@ std::optional<Discovery> read_neighbor_discovery(Bytes packet);
 
 /// Whole frames.
 Buffer make_request(const IpAddress& target, const IpAddress& own, const Mac& own_mac,
-                    uint16_t vlan);
-Buffer make_answer(const Discovery& request, const Mac& to, const Mac& own_mac, uint16_t vlan);
+                    const VlanTags& tags);
+Buffer make_answer(const Discovery& request, const Mac& to, const Mac& own_mac,
+                   const VlanTags& tags);
+/// Gratuitous ARP (RFC 5227 §2.3), or an unsolicited advertisement (RFC 4861 §7.2.6).
+Buffer make_announcement(const IpAddress& own, const Mac& own_mac, const VlanTags& tags);
 
 /// RFC 4291 appendix A.
 IpAddress link_local_address(const Mac& mac);

@@ -9,12 +9,15 @@ struct TypeAndCode {
 };
 
 /// By IcmpError, for IPv4 and IPv6.
-constexpr std::array<std::array<TypeAndCode, 2>, 5> kErrorCodes = {{
+constexpr std::array<std::array<TypeAndCode, 2>, 8> kErrorCodes = {{
     {{{11, 0}, {3, 0}}},
     {{{3, 4}, {2, 0}}},
     {{{3, 0}, {1, 0}}},
     {{{3, 1}, {1, 3}}},
     {{{3, 3}, {1, 4}}},
+    {{{3, 1}, {1, 0}}},
+    {{{3, 13}, {1, 1}}},
+    {{{11, 1}, {3, 1}}},
 }};
 
 /// Receivers from before RFC 4884 look for the extension after exactly this much.
@@ -65,6 +68,16 @@ Buffer make_icmp_error(IcmpError error, Bytes packet, Bytes stack, uint16_t mtu)
   const size_t room = kLongestBody[family] - kQuoteBeforeExtension - 8;
   append_bytes(message, label_stack_extension(stack.first(std::min(stack.size(), room))));
   return message;
+}
+
+std::optional<TooBig> TooBig::read(Bytes message, bool v6) {
+  const auto [type, code] = kErrorCodes[raw(IcmpError::kTooBig)][v6 ? 1 : 0];
+  const Bytes quote = message.subspan(8);
+  if (message[0] != type || (!v6 && message[1] != code) || ip_version(quote) != (v6 ? 6 : 4) ||
+      quote.size() < fixed_header_size(quote) || claimed_length(quote) == 0 ||
+      (!v6 && quote.size() < load<Ipv4Header>(quote.data()).size()))
+    return std::nullopt;
+  return TooBig{v6 ? load<Be32>(&message[4]).value() : load<Be16>(&message[6]).value(), quote};
 }
 
 std::optional<Buffer> make_echo_reply(Bytes message, bool v6) {

@@ -5,7 +5,16 @@
 
 namespace braid {
 
-enum class IcmpError : uint8_t { kExpired, kTooBig, kNoRoute, kNoHost, kNoPort };
+enum class IcmpError : uint8_t {
+  kExpired,
+  kTooBig,
+  kNoRoute,
+  kNoHost,
+  kNoPort,
+  kUnreachableRoute,
+  kProhibited,
+  kReassemblyTimeout
+};
 
 /// RFC 1812 §4.3.2.7, RFC 4443 §2.4.
 bool deserves_icmp_error(Bytes packet);
@@ -15,5 +24,14 @@ Buffer make_icmp_error(IcmpError error, Bytes packet, Bytes stack, uint16_t mtu)
 
 /// Nothing unless the message is an echo request.
 std::optional<Buffer> make_echo_reply(Bytes message, bool v6);
+
+/// Fragmentation Needed or Packet Too Big, taken apart.
+struct TooBig {
+  /// Nothing if it is another message, or its quote lacks a whole IP header.
+  static std::optional<TooBig> read(Bytes message, bool v6);
+
+  uint32_t mtu = 0;  // 0 from a router that predates RFC 1191
+  Bytes quote;
+};
 
 }  // namespace braid

@@ -7,12 +7,6 @@ namespace {
 
 constexpr size_t kIcmpHeaderSize = 8;
 
-void fill_ipv4_checksum(Buffer& packet, size_t header_size) {
-  store(&packet[offsetof(Ipv4Header, checksum)], uint16_t{0});
-  store(&packet[offsetof(Ipv4Header, checksum)],
-        static_cast<uint16_t>(~ones_complement_sum(Bytes(packet).first(header_size))));
-}
-
 uint64_t sum_of(const IpAddress& source, const IpAddress& destination) {
   return uint64_t{ones_complement_sum(source.bytes())} + ones_complement_sum(destination.bytes());
 }
@@ -22,28 +16,19 @@ uint16_t icmp_sum(const IpAddress& source, const IpAddress& destination, Bytes m
                    : ones_complement_sum(message);
 }
 
-/// The header of the fragments after the first, with only the options that ask to be copied.
-Buffer later_header(Bytes header) {
-  Buffer result(header.begin(), header.begin() + sizeof(Ipv4Header));
-  for (Bytes options = header.subspan(sizeof(Ipv4Header));
-       options.size() >= 2 && options[0] != 0;) {
-    const size_t size = options[0] == 1 ? 1 : options[1];
-    if (size == 0 || size > options.size()) break;
-    constexpr uint8_t kCopiedFlag = 0x80;
-    if ((options[0] & kCopiedFlag) != 0) append_bytes(result, options.first(size));
-    options = options.subspan(size);
-  }
-  result.resize((result.size() + 3) / 4 * 4);
-  result[0] = static_cast<uint8_t>(0x40 | result.size() / 4);
-  return result;
-}
-
 }  // namespace
 
-Buffer make_frame(const Mac& to, const Mac& from, uint16_t vlan, Be16 type, Bytes payload) {
+void fill_ipv4_checksum(Buffer& packet, size_t header_size) {
+  store(&packet[offsetof(Ipv4Header, checksum)], uint16_t{0});
+  store(&packet[offsetof(Ipv4Header, checksum)],
+        static_cast<uint16_t>(~ones_complement_sum(Bytes(packet).first(header_size))));
+}
+
+Buffer make_frame(const Mac& to, const Mac& from, const VlanTags& tags, Be16 type, Bytes payload) {
   Buffer frame;
   append(frame, std::array{to, from});
-  if (vlan != 0) append(frame, std::array{ethertype::kVlan, Be16(vlan)});
+  if (tags.vlan != 0) append(frame, std::array{tags.tpid, Be16(tags.vlan)});
+  if (tags.inner_vlan != 0) append(frame, std::array{ethertype::kVlan, Be16(tags.inner_vlan)});
   append(frame, type);
   append_bytes(frame, payload);
   return frame;
@@ -107,56 +92,6 @@ Buffer make_udp_packet(IpFields fields, uint16_t source_port, uint16_t destinati
 std::optional<Bytes> udp_data_in(Bytes packet) {
   const Transport transport = transport_of(packet);
   return udp_port_of(transport) == 0 ? std::nullopt : udp_data_of(packet, transport.segment);
-}
-
-std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu) {
-  constexpr uint16_t kMoreFragments = 0x2000;
-  const auto original = load<Ipv4Header>(packet.data());
-  const Bytes header = packet.first(original.size());
-  const Bytes data = packet.subspan(header.size());
-  if (original.dont_fragment() || mtu < header.size() + 8 ||
-      original.fragment_offset() + packet.size() > UINT16_MAX)
-    return {};
-
-  std::vector<Buffer> fragments;
-  for (size_t at = 0; at < data.size();) {
-    Buffer& fragment = fragments.emplace_back(at == 0 ? Buffer(header.begin(), header.end())
-                                                      : later_header(header));
-    const size_t header_size = fragment.size();
-    const bool last = data.size() - at <= mtu - header_size;
-    const size_t size = last ? data.size() - at : (mtu - header_size) / 8 * 8;
-    append_bytes(fragment, data.subspan(at, size));
-    store(&fragment[offsetof(Ipv4Header, total_length)],
-          Be16(static_cast<uint16_t>(fragment.size())));
-    store(&fragment[offsetof(Ipv4Header, fragment)],
-          Be16(static_cast<uint16_t>((original.fragment.value() + at / 8) |
-                                     (last ? 0 : kMoreFragments))));
-    fill_ipv4_checksum(fragment, header_size);
-    at += size;
-  }
-  return fragments;
-}
-
-std::vector<Buffer> fragment_ipv6(Bytes packet, size_t mtu, uint32_t id) {
-  constexpr size_t kHeaders = sizeof(Ipv6Header) + 8;
-  auto header = load<Ipv6Header>(packet.data());
-  const uint8_t carried = std::exchange(header.next_header, protocol::kFragment);
-  if (mtu < kHeaders + 8 || carried == protocol::kFragment) return {};
-
-  const Bytes data = packet.subspan(sizeof header);
-  const size_t step = (mtu - kHeaders) / 8 * 8;
-  std::vector<Buffer> fragments;
-  for (size_t at = 0; at < data.size(); at += step) {
-    const size_t size = std::min(step, data.size() - at);
-    header.payload_length = Be16(static_cast<uint16_t>(8 + size));
-    Buffer& fragment = fragments.emplace_back();
-    append(fragment, header);
-    append(fragment, std::array<uint8_t, 2>{carried, 0});
-    append(fragment, Be16(static_cast<uint16_t>(at | (at + size < data.size() ? 1 : 0))));
-    append(fragment, Be32(id));
-    append_bytes(fragment, data.subspan(at, size));
-  }
-  return fragments;
 }
 
 }  // namespace braid

@@ -24,8 +24,11 @@ inline Be16 ethertype_of(const IpAddress& address) {
   return address.v6 ? ethertype::kIpv6 : ethertype::kIpv4;
 }
 
-/// VLAN 0 means no tag.
-Buffer make_frame(const Mac& to, const Mac& from, uint16_t vlan, Be16 type, Bytes payload);
+Buffer make_frame(const Mac& to, const Mac& from, const VlanTags& tags, Be16 type, Bytes payload);
+
+/// The node's own control packets travel as internetwork control (RFC 1812 §4.3.2.5).
+inline constexpr uint8_t kControlDscp = 48;
+inline constexpr uint8_t kControlClass = kControlDscp >> 3;
 
 struct IpFields {
   IpAddress source;
@@ -37,6 +40,7 @@ struct IpFields {
   uint16_t id = 0;
   uint32_t flow_label = 0;
 };
+void fill_ipv4_checksum(Buffer& packet, size_t header_size);
 Buffer make_ip_packet(const IpFields& fields, Bytes payload);
 
 /// An ICMP or ICMPv6 message, by the addresses' version, with its checksum filled in.
@@ -50,11 +54,5 @@ Buffer make_udp_packet(IpFields fields, uint16_t source_port, uint16_t destinati
 
 /// What a whole packet carries over UDP, if it is all there and its checksum is right.
 std::optional<Bytes> udp_data_in(Bytes packet);
-
-/// RFC 791's fragments of a whole IPv4 packet, or none if `mtu` leaves no room for data.
-std::vector<Buffer> fragment_ipv4(Bytes packet, size_t mtu);
-
-/// RFC 8200 §4.5's fragments of a packet of the node's own, which has no extension header.
-std::vector<Buffer> fragment_ipv6(Bytes packet, size_t mtu, uint32_t id);
 
 }  // namespace braid

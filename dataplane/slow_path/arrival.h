@@ -11,7 +11,7 @@ struct SlowPath::Arrival {
         own(parcel.own),
         frame(parcel.frame),
         link(read_link_header(frame).value_or(LinkHeader{})),
-        place{punted.port, link.vlan},
+        place{punted.port, link.vlan, link.inner_vlan},
         payload(frame.subspan(link.size)) {
     if (link.type == ethertype::kMpls) {
       stack = payload.first(payload.size() - below_stack(payload).size());
@@ -24,10 +24,9 @@ struct SlowPath::Arrival {
   }
 
   Mac sender_mac() const { return load<EthernetHeader>(frame.data()).source; }
-  /// Answers carry one tag at most, and a group address is no sender.
+  /// A group address is no sender.
   bool can_be_answered_directly() const {
-    return !own && !punted.opened && link.size <= kEthernetSize + kVlanTagSize &&
-           (sender_mac()[0] & 1) == 0;
+    return !own && !punted.opened && (sender_mac()[0] & 1) == 0;
   }
 
   Punted punted;

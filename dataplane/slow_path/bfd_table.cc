@@ -47,7 +47,7 @@ void BfdTable::configure(const std::set<NeighborKey>& changed, const Watches& wa
   }
   for (const NeighborKey& key : changed) {
     if (!watches.contains(key)) continue;
-    const auto& [bfd, links] = watches.at(key);
+    const auto& [bfd, links, tpid] = watches.at(key);
     if (!bfd) continue;
     if (const auto old = entries_.find(key);
         old != entries_.end() && old->second.ends != Time::max())

@@ -41,7 +41,8 @@ NeighborSource::News KernelNeighbors::take_news() {
 
 void KernelNeighbors::post(const NeighborKey& key, std::optional<Mac> mac) {
   const std::scoped_lock lock(mutex_);
-  news_[key] = mac;
+  const auto tpid = tpids_.find({key.place.port, key.place.vlan});
+  news_[key] = {mac, tpid == tpids_.end() ? ethertype::kVlan : tpid->second};
 }
 
 void KernelNeighbors::run(const std::stop_token& stop) {
@@ -64,8 +65,13 @@ void KernelNeighbors::run(const std::stop_token& stop) {
 }
 
 void KernelNeighbors::find_places() {
-  places_.clear();
-  for (const auto& [port, index] : ports_) places_[index] = {port, 0};
+  struct Vlan {
+    unsigned index;
+    unsigned parent;
+    uint16_t id;
+    Be16 tpid;
+  };
+  std::vector<Vlan> vlans;
   const auto take = [&](uint16_t, Bytes message) {
     if (message.size() < sizeof(ifinfomsg)) return;
     const Bytes attributes = message.subspan(sizeof(ifinfomsg));
@@ -74,14 +80,29 @@ void KernelNeighbors::find_places() {
         !netlink_attribute(attributes, IFLA_LINK_NETNSID).empty())
       return;
     const auto parent = netlink_value<uint32_t>(attributes, IFLA_LINK);
-    const auto id = netlink_value<uint16_t>(netlink_attribute(info, IFLA_INFO_DATA), IFLA_VLAN_ID);
-    for (const auto& [port, index] : ports_) {
-      if (parent == index && id && *id != 0)
-        places_.try_emplace(load<ifinfomsg>(message.data()).ifi_index, Place{port, *id});
-    }
+    const Bytes data = netlink_attribute(info, IFLA_INFO_DATA);
+    const uint16_t id = netlink_value<uint16_t>(data, IFLA_VLAN_ID).value_or(0);
+    if (!parent || id == 0) return;
+    vlans.push_back({static_cast<unsigned>(load<ifinfomsg>(message.data()).ifi_index), *parent, id,
+                     netlink_value<Be16>(data, IFLA_VLAN_PROTOCOL).value_or(ethertype::kVlan)});
   };
   questions_.ask(RTM_GETLINK, NLM_F_DUMP, fixed_part(ifinfomsg{}), IFLA_EXT_MASK,
                  fixed_part(uint32_t{RTEXT_FILTER_SKIP_STATS}), take);
+
+  places_.clear();
+  tpids_.clear();
+  for (const auto& [port, index] : ports_) places_[index] = {port, 0};
+  for (const bool is_outer : {true, false}) {
+    for (const Vlan& vlan : vlans) {
+      const auto parent = places_.find(vlan.parent);
+      if (parent == places_.end()) continue;
+      Place place = parent->second;
+      if ((place.vlan == 0) != is_outer || place.inner_vlan != 0) continue;
+      (is_outer ? place.vlan : place.inner_vlan) = vlan.id;
+      places_.try_emplace(vlan.index, place);
+      if (is_outer) tpids_.try_emplace(place, vlan.tpid);
+    }
+  }
 }
 
 std::optional<KernelNeighbors::Row> KernelNeighbors::read_row(Bytes message) const {

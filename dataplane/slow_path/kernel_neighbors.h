@@ -5,6 +5,7 @@
 #include <set>
 #include <stop_token>
 
+#include "common/descriptor.h"
 #include "common/netlink.h"
 #include "dataplane/slow_path/neighbor_source.h"
 
@@ -34,6 +35,7 @@ class KernelNeighbors final : public NeighborSource {
 
   const std::map<PortId, unsigned> ports_;
   std::map<unsigned, Place> places_;  // the ports' interfaces, and the VLAN interfaces on them
+  std::map<Place, Be16> tpids_;       // of the outer tags
   bool places_are_stale_ = true;
   Netlink questions_;
   Netlink notifications_;

@@ -8,7 +8,11 @@ namespace braid {
 /// waits.
 class NeighborSource {
  public:
-  using News = std::map<NeighborKey, std::optional<Mac>>;  // none: it is in doubt
+  struct Found {
+    std::optional<Mac> mac;  // none: it is in doubt
+    Be16 tpid = ethertype::kVlan;
+  };
+  using News = std::map<NeighborKey, Found>;
 
   virtual ~NeighborSource() = default;
 

@@ -71,16 +71,28 @@ void NeighborTable::hear(const NeighborKey& key, const Discovery& message, bool 
   if (found == entries_.end()) return;
   Neighbor& neighbor = found->second;
   const bool was_unknown = !neighbor.mac;
-  if (message.sender_mac && message.sender_mac != neighbor.mac) {
+  if (message.sender_mac && (message.sender_mac != neighbor.mac || message.tpid != neighbor.tpid)) {
     if (!was_unknown && !message.overrides) return;
     neighbor.mac = message.sender_mac;
-    mailbox_.post(key, neighbor.mac);
+    neighbor.tpid = message.tpid;
+    mailbox_.post(key, neighbor.mac, neighbor.tpid);
   }
   // A neighbour's own questions don't show that ours reach it.
   if (neighbor.mac && (was_unknown || message.solicited)) {
     neighbor.unanswered = 0;
     schedule(*found, now + view_.edge->neighbor_refresh);
   }
+}
+
+VlanTags NeighborTable::tags_of(const NeighborKey& key) const {
+  VlanTags tags{key.place.vlan, key.place.inner_vlan};
+  if (const auto known = entries_.find(key); known != entries_.end())
+    tags.tpid = known->second.tpid;
+  if (const InterfaceSpec* interface = view_.edge->interface_at(key.place))
+    tags.tpid = interface->tpid.value_or(tags.tpid);
+  if (const auto watch = view_.watches->find(key); watch != view_.watches->end())
+    tags.tpid = watch->second.tpid.value_or(tags.tpid);
+  return tags;
 }
 
 void NeighborTable::doubt(const NeighborKey& key, Time now) {

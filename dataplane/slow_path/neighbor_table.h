@@ -3,17 +3,10 @@
 #include <functional>
 
 #include "dataplane/packets/discovery.h"
+#include "dataplane/slow_path/parcel.h"
 #include "dataplane/tables/slow_path_mailbox.h"
-#include "dataplane/workers/punted.h"
 
 namespace braid {
-
-/// A frame in the slow path's hands.
-struct Parcel {
-  Punted punted{};
-  bool own = false;  // the node made it
-  Buffer frame;
-};
 
 /// Who is asked for when, and who is given up. A known neighbour is asked again after the refresh
 /// time, and is lost after three questions without an answer. One that a link names is then asked
@@ -37,6 +30,9 @@ class NeighborTable {
     return found == entries_.end() ? std::nullopt : found->second.mac;
   }
 
+  /// For frames to it: with the TPID that is configured, or else the one that it has used.
+  VlanTags tags_of(const NeighborKey& key) const;
+
   /// Keeps a frame until the neighbour is known. False if there is no room.
   bool hold(const NeighborKey& key, Parcel& parcel, Time now);
 
@@ -52,6 +48,7 @@ class NeighborTable {
  private:
   struct Neighbor {
     std::optional<Mac> mac;
+    Be16 tpid = ethertype::kVlan;
     Time due{};
     int unanswered = 0;
     std::optional<VrfId> host_in;  // none: a link names it

@@ -4,10 +4,8 @@ namespace braid {
 
 OwnAddresses::OwnAddresses(const Edge& edge, const Tables& tables, Place place)
     : mac_(load<Mac>(tables.port(place.port).usual_header.data())),
-      vrf_(tables.attachment(place.port, place.vlan).vrf) {
-  if (const auto interface = edge.interfaces.find(place); interface != edge.interfaces.end()) {
-    addresses_ = interface->second.addresses;
-  }
+      vrf_(tables.attachment(place.port, place.vlan, place.inner_vlan).vrf) {
+  if (const InterfaceSpec* interface = edge.interface_at(place)) addresses_ = interface->addresses;
   for (const IpAddress& address : edge.loopbacks(vrf_))
     addresses_.push_back({address, address.bits()});
   addresses_.push_back({link_local_address(mac_), 64});

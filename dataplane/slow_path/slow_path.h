@@ -1,17 +1,21 @@
 #pragma once
 
-#include <bitset>
+#include <absl/cleanup/cleanup.h>
+
 #include <functional>
 
 #include "dataplane/packets/icmp.h"
+#include "dataplane/slow_path/announcer.h"
 #include "dataplane/slow_path/bfd_table.h"
 #include "dataplane/slow_path/neighbor_source.h"
 #include "dataplane/slow_path/neighbor_table.h"
 #include "dataplane/slow_path/own_addresses.h"
+#include "dataplane/slow_path/path_mtus.h"
+#include "dataplane/slow_path/reassembler.h"
 
 namespace braid {
 
-/// Neighbours, BFD, ICMP, LSP ping and fragmentation. It has no thread and no clock of its own, so
+/// Neighbours, BFD, ICMP, LSP ping and fragments. It has no thread and no clock of its own, so
 /// the daemon and replay run the same code. What it makes is routed by the workers' stages.
 class SlowPath {
  public:
@@ -38,12 +42,16 @@ class SlowPath {
   /// delay here would pass for a neighbour's silence.
   Time tend_sessions() { return sessions_.tend(now_); }
 
-  /// Counts the frames that still wait for a neighbour as dropped.
+  /// Counts the frames that still wait for a neighbour or a fragment as dropped.
   void finish();
 
  private:
-  /// RFC 1812 §4.3.2.5: errors travel as internetwork control.
-  static constexpr uint8_t kControlDscp = 48;
+  enum class Pass : uint8_t {
+    kAgain,        // a worker has counted and policed it, or the node has made it
+    kIfRouted,     // and without an IP route, nothing is counted
+    kReassembled,  // no worker has seen it whole
+    kOverfilling,  // again, into a tunnel that is too narrow for it
+  };
 
   /// A parcel, taken apart.
   struct Arrival;
@@ -51,28 +59,44 @@ class SlowPath {
   void handle(Parcel parcel);
   void discover(const Arrival& arrival);
   void resolve(const Arrival& arrival, Parcel& parcel);
+  bool may_serve(const Arrival& arrival) const;
   void serve(const Arrival& arrival);
   void fragment(const Arrival& arrival);
+  std::vector<Buffer> fragments_of(Bytes packet, size_t mtu);
+  void send_in_fragments(const Exit& exit, Bytes frame, const Arrival& inner);
+  void reassemble(const Arrival& arrival, Parcel& parcel);
+  void count_lost_fragments();
+  void return_keepalive(const Arrival& arrival);
   void report(const Arrival& arrival, IcmpError error);
   std::optional<IpAddress> error_source(const Arrival& arrival, IcmpError error) const;
-  void answer(const Arrival& arrival, VrfId vrf, Buffer packet);
+  void answer(const Arrival& arrival, VrfId vrf, Bytes packet);
+  /// False if it has no route and `may_lack_route`.
+  bool route_own(const Arrival& arrival, VrfId vrf, Bytes packet, bool may_lack_route);
+  /// To the neighbour that the arrival came from, and with its tags.
+  void send_back(const Arrival& arrival, Bytes packet);
   void answer_echo(const Arrival& arrival);
-  bool answer_on_channel(LinkId circuit, Bytes packet);
+  bool answer_on_channel(LinkId circuit, bool by_alert, Bytes packet);
   void hear_echo_reply(const Arrival& arrival);
   void send_echo_requests();
   /// For an untagged frame that is complete but for its MACs.
   std::optional<Drop> send_on(LinkId link, uint8_t tc, Bytes frame);
 
+  void follow_ports();
+  void announce();
+  bool is_left_to_source(PortId port) const { return source_ != nullptr && source_->serves(port); }
   void hear_source();
   void ask(const NeighborKey& key);
   void hear_bfd(const Arrival& arrival);
   void send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet);
 
-  /// Runs a frame through the stages. False, with nothing counted, if it has no IP route and
-  /// `may_lack_route`.
-  bool forward_parcel(Parcel parcel, bool may_lack_route = false);
-  void send_directly(PortId port, Bytes frame);
+  /// Runs a frame through the stages. False if it was to pass only if routed, and is not.
+  bool forward_parcel(Parcel parcel, Pass pass = Pass::kAgain);
+  void send_directly(PortId port, Buffer frame, uint8_t tc = kControlClass);
   void drop(Drop reason);
+  /// Until the result goes out of scope.
+  auto take_in_hand(const Parcel& parcel) {
+    return absl::Cleanup([this, before = std::exchange(in_hand_, &parcel)] { in_hand_ = before; });
+  }
   const Edge& edge() const { return *view_.edge; }
 
   Burst burst_;
@@ -80,13 +104,16 @@ class SlowPath {
   Counters& counters_;
   Send send_;
   NeighborTable neighbors_;
+  PathMtus path_mtus_;
+  Reassembler reassembler_;
+  Announcer announcer_;
   NeighborSource* source_ = nullptr;
   BfdTable sessions_;
   SlowPathView view_;
   const Tables* tables_ = nullptr;
   const Parcel* in_hand_ = nullptr;  // what `drop` shows to the taps
   uint64_t generation_ = 0;
-  std::bitset<kMaxPorts> ports_up_;
+  std::array<std::optional<Mac>, kMaxPorts> live_macs_;  // of the ports that are up
   Time now_{};
   Time clock_start_{};
   uint16_t next_id_ = 0;

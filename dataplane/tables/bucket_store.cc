@@ -58,7 +58,7 @@ BucketStore::BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies)
 
 BucketStore::Predecessor BucketStore::predecessor(Cell route) const {
   const Route& head = *arena_.at<Route>(route);
-  if (head.action != Action::kForward) return {.hops = {.cell = route, .count = 0}};
+  if (!has_next_hops(head.action)) return {.hops = {.cell = route, .count = 0}};
   if (is_group(head.buckets)) return group_as_it_is(head.buckets);
   const size_t count =
       head.buckets == BucketTableId::kFirstHop ? 1 : record(head.buckets).plan.members.size();

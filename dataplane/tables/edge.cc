@@ -2,6 +2,12 @@
 
 namespace braid {
 
+const InterfaceSpec* Edge::interface_at(Place place) const {
+  auto found = interfaces.find(place);
+  if (found == interfaces.end()) found = interfaces.find({place.port, place.vlan});
+  return found == interfaces.end() ? nullptr : &found->second;
+}
+
 std::optional<VrfId> Edge::connected_vrf(const NeighborKey& key) const {
   const auto found = interfaces.find(key.place);
   if (found == interfaces.end() || !found->second.is_on_subnet(key.address)) return std::nullopt;

@@ -14,6 +14,9 @@ struct Edge {
   Time neighbor_retry{};
   std::vector<IpPrefix> echo_sources;  // that LSP ping answers; empty: all
 
+  /// The one with these tags, or else the one with the outer tag alone. May be null.
+  const InterfaceSpec* interface_at(Place place) const;
+
   /// The VRF of the subnet that a neighbour is on, if it is on one.
   std::optional<VrfId> connected_vrf(const NeighborKey& key) const;
   /// Where the subnet lies that holds `address`.

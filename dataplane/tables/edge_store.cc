@@ -57,8 +57,13 @@ void EdgeStore::count_tunnel_end(const IpAddress& address, int step) {
 }
 
 void EdgeStore::set_interface(Place place, std::optional<InterfaceSpec> spec) {
-  if (spec) count_interface(*spec, 1);
-  if (draft().interfaces.contains(place)) count_interface(draft().interfaces.at(place), -1);
+  const auto count = [&](const InterfaceSpec& interface, int step) {
+    count_interface(interface, step);
+    if (interface.rules && interface.rules->tcp_mss != 0)
+      clamping_by_port_[raw(place.port)] += step;
+  };
+  if (spec) count(*spec, 1);
+  if (draft().interfaces.contains(place)) count(draft().interfaces.at(place), -1);
   edge_.edit(
       [place, spec = std::move(spec)](Edge& edge) { put_or_erase(edge.interfaces, place, spec); });
   write_attachment(place);
@@ -87,23 +92,42 @@ void EdgeStore::set_tunnel(const TunnelKey& key, std::optional<TunnelMatch> matc
       [key, match = std::move(match)](TunnelIndex& index) { put_or_erase(index, key, match); });
 }
 
+Attachment EdgeStore::exchange_attachment(Place place, const Attachment& attachment) {
+  if (place.inner_vlan == 0) {
+    const size_t index = raw(place.port) * kVlans + place.vlan;
+    const Attachment old = vlans_[index];
+    if (old != attachment) vlans_.set(index, attachment);
+    return old;
+  }
+  const uint32_t key = InnerAttachments::key_of(place.port, place.vlan, place.inner_vlan);
+  const Attachment old =
+      inner_vlans_.draft().contains(key) ? inner_vlans_.draft().at(key) : Attachment{};
+  inner_vlans_.edit([=](InnerAttachments& all) {
+    all[key] = attachment;
+    if (attachment.role == Role::kUnset) all.erase(key);
+  });
+  return old;
+}
+
 void EdgeStore::write_attachment(Place place) {
   Attachment attachment{};
   if (draft().pseudowires.contains(place)) {
     attachment = {.role = Role::kPseudowire, .pseudowire = draft().pseudowires.at(place)};
   } else if (draft().interfaces.contains(place)) {
-    const VrfId vrf = draft().interfaces.at(place).vrf;
-    attachment = {.role = vrf == VrfId::kDefault ? Role::kCore : Role::kCustomer, .vrf = vrf};
+    const InterfaceSpec& interface = draft().interfaces.at(place);
+    attachment = {.role = interface.vrf == VrfId::kDefault ? Role::kCore : Role::kCustomer,
+                  .vrf = interface.vrf,
+                  .rules = interface.rules.get()};
   }
   const size_t port = raw(place.port);
-  const size_t index = port * kVlans + place.vlan;
-  customers_by_port_[port] += int{is_customers(attachment)} - int{is_customers(vlans_[index])};
-  if (vlans_[index] != attachment) vlans_.set(index, attachment);
+  const Attachment old = exchange_attachment(place, attachment);
+  customers_by_port_[port] += int{is_customers(attachment)} - int{is_customers(old)};
 
   PortTable table = ports_[port];
   table.faces_customers = customers_by_port_[port] > 0;
   // A customer must not reach the core by leaving the tag out.
-  table.untagged = table.faces_customers ? vlans_[port * kVlans] : Attachment{.role = Role::kCore};
+  table.untagged = vlans_[port * kVlans];
+  if (!table.faces_customers) table.untagged.role = Role::kCore;
   ports_.set(port, table);
 }
 
@@ -194,13 +218,19 @@ void EdgeStore::write_host(const NeighborKey& key) {
   const std::optional<PrefixKey> prefix = host_prefix(key);
   if (!prefix) return;
 
-  LinkSpec link{.port = key.place.port, .mac = known->second};
+  const InterfaceSpec& interface = draft().interfaces.at(key.place);
+  LinkSpec link{.port = key.place.port,
+                .mac = known->second,
+                .inner_vlan = key.place.inner_vlan,
+                .tpid = interface.tpid.value_or(links_.drafted_tpid(key)),
+                .marks_priority = interface.marks_priority};
   if (key.place.vlan != 0) link.vlan = key.place.vlan;
   if (const auto host = hosts_.find(key); host != hosts_.end()) {
     links_.change(host->second.link, link);
   } else if (hosts_.size() < kMaxHosts) {
     const LinkId id = links_.add(link);
-    const Cell route = routes_.replace(Cell::kNoRoute, {.keys = {.start = KeyPolicy::Start::kIp},
+    const Cell route = routes_.replace(Cell::kNoRoute, {.features = Route::kToHost,
+                                                        .keys = {.start = KeyPolicy::Start::kIp},
                                                         .next_hops = {.hops = {{.link = id}}}});
     hosts_.emplace(key, Host{*prefix, id, route});
   }
@@ -231,18 +261,23 @@ void EdgeStore::finish_draft(Tables& tables, Pacer& pacer) {
   }
 
   tables.vlans = vlans_.draft();
+  tables.inner_vlans = inner_vlans_.draft().empty() ? nullptr : &inner_vlans_.draft();
+  for (size_t port = 0; port < kMaxPorts; ++port)
+    tables.clamping |= clamping_by_port_[port] > 0 ? Exits{1} << port : 0;
   tables.tunnels = tunnels_.draft().empty() ? nullptr : &tunnels_.draft();
 }
 
 void EdgeStore::publish() {
   edge_.publish();
   tunnels_.publish();
+  inner_vlans_.publish();
 }
 
 void EdgeStore::recycle(Pacer& pacer) {
   edge_.recycle(pacer);
   tunnels_.recycle(pacer);
   vlans_.recycle(pacer);
+  inner_vlans_.recycle(pacer);
 }
 
 }  // namespace braid

@@ -10,7 +10,8 @@ namespace braid {
 
 /// The tunnels and the default VRF's own addresses that have come (true) or gone (false).
 struct EndpointChanges {
-  std::map<TunnelKey, bool> tunnels;
+  std::map<TunnelKey, bool> tunnels;  // that arrive
+  std::map<TunnelKey, bool> senders;
   std::map<IpAddress, bool> addresses;
 };
 
@@ -55,6 +56,7 @@ class EdgeStore {
   using HostAddress = std::tuple<VrfId, bool, IpAddress>;
 
   void write_attachment(Place place);
+  Attachment exchange_attachment(Place place, const Attachment& attachment);
   void count_own_route(const PrefixKey& prefix, Action action, int step);
   void count_address(VrfId vrf, const IpAddress& address, int step);
   void count_endpoint(VrfId vrf, const IpAddress& address, int step);
@@ -73,7 +75,9 @@ class EdgeStore {
   MirroredObject<TunnelIndex> tunnels_;
   Mirrored<Attachment> vlans_;
 
+  MirroredObject<InnerAttachments> inner_vlans_;
   std::array<int, kMaxPorts> customers_by_port_{};
+  std::array<int, kMaxPorts> clamping_by_port_{};
   absl::btree_map<std::pair<PrefixKey, Action>, uint32_t> own_routes_;  // how many ask for each
   absl::btree_map<IpAddress, uint32_t> default_addresses_;
   std::map<Action, Cell> actions_;

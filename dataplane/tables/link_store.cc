@@ -77,7 +77,9 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
     detail = {.control_word = circuit->control_word,
               .flow_label = circuit->flow_label,
               .tagged = circuit->tagged,
-              .vlan = circuit->place.vlan};
+              .vlan = circuit->place.vlan,
+              .inner_vlan = circuit->place.inner_vlan,
+              .tpid = circuit->tpid};
   }
   const auto* link = std::get_if<LinkSpec>(&spec);
   if (const auto key = neighbor_of(spec); key && link->bfd) {
@@ -94,17 +96,34 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
     changed_watches_.insert(*key);
   }
   for (const LinkId under : links_under(spec)) stacked_.emplace(under, id);
-  if (detail.encapsulation != nullptr) tunnel_adjacencies_.insert(id);
+  if (detail.encapsulation != nullptr) add_sender(id, *detail.encapsulation);
   details_.set(raw(id), detail);
   links_[raw(id)] = spec;
   in_use_[raw(id)] = true;
   write(id);
 }
 
+void LinkStore::add_sender(LinkId id, const Encapsulation& tunnel) {
+  tunnel_adjacencies_.insert(id);
+  if (tunnel.tcp_mss != 0) clamping_tunnels_.insert(id);
+  neighbors_.edit([id, key = tunnel.key()](Neighbors& all) { all.senders[key].insert(id); });
+  changed_senders_[tunnel.key()] = true;
+}
+
+void LinkStore::erase_sender(LinkId id) {
+  tunnel_adjacencies_.erase(id);
+  clamping_tunnels_.erase(id);
+  const TunnelKey key = retired_.emplace_back(std::get<TunnelAdjacencySpec>(spec(id)))->key();
+  neighbors_.edit([id, key](Neighbors& all) {
+    all.senders[key].erase(id);
+    if (all.senders[key].empty()) all.senders.erase(key);
+  });
+  changed_senders_[key] = drafted_senders().contains(key);
+}
+
 void LinkStore::forget(LinkId id) {
   if (bundles_.erase(id) > 0) bucket_tables_.release(details_[raw(id)].components);
-  if (tunnel_adjacencies_.erase(id) > 0)
-    retired_.push_back(std::get<TunnelAdjacencySpec>(spec(id)));
+  if (tunnel_adjacencies_.contains(id)) erase_sender(id);
   if (const auto key = neighbor_of(spec(id))) {
     watchers_.erase({*key, id});
     changed_watches_.insert(*key);
@@ -121,12 +140,24 @@ void LinkStore::erase(LinkId id) {
   ids_.retire(id);
 }
 
-void LinkStore::set_neighbor(const NeighborKey& key, std::optional<Mac> mac) {
+void LinkStore::set_neighbor(const NeighborKey& key, std::optional<Mac> mac, Be16 tpid) {
   neighbors_.edit([=](Neighbors& all) {
     all.macs.erase(key);
-    if (mac) all.macs.emplace(key, *mac);
+    all.tpids.erase(key);
+    if (!mac) return;
+    all.macs.emplace(key, *mac);
+    all.tpids.emplace(key, tpid);
   });
   write_all_to(key);
+}
+
+void LinkStore::set_path_mtu(const TunnelKey& key, std::optional<uint16_t> mtu) {
+  neighbors_.edit([=](Neighbors& all) {
+    all.path_mtus.erase(key);
+    if (mtu) all.path_mtus.emplace(key, *mtu);
+  });
+  if (const auto found = drafted_senders().find(key); found != drafted_senders().end())
+    stale_.insert(found->second.begin(), found->second.end());
 }
 
 bool LinkStore::set_session(const NeighborKey& key, BfdStatus status) {
@@ -146,7 +177,9 @@ void LinkStore::write_watch(const NeighborKey& key) {
   const std::vector<LinkId> links = links_for(watchers_, key);
   Watch watch;
   for (const LinkId id : links) {
-    const std::optional<BfdSpec>& bfd = std::get<LinkSpec>(spec(id)).bfd;
+    const auto& link = std::get<LinkSpec>(spec(id));
+    if (link.tpid) watch.tpid = link.tpid;
+    const std::optional<BfdSpec>& bfd = link.bfd;
     if (!bfd) continue;
     watch.bfd = std::min(watch.bfd.value_or(*bfd), *bfd);
     watch.bfd_links.push_back(id);
@@ -175,11 +208,15 @@ Adjacency LinkStore::resolve(const LinkSpec& link) const {
   const auto learnt = key ? all.macs.find(*key) : all.macs.end();
   const bool is_learnt = learnt != all.macs.end();
   const bool usable = !key || (is_learnt && (!link.bfd || all.sessions.at(*key).usable == true));
-  Adjacency adjacency = on_port(link.port, kEthernetSize + (link.vlan ? kVlanTagSize : 0), usable);
+  const int tags = (link.vlan ? 1 : 0) + (link.inner_vlan != 0 ? 1 : 0);
+  Adjacency adjacency = on_port(link.port, kEthernetSize + tags * kVlanTagSize, usable);
+  const Be16 tpid = link.tpid.value_or(is_learnt ? all.tpids.at(*key) : ethertype::kVlan);
   store(adjacency.header.data(), EthernetHeader{is_learnt ? learnt->second : link.mac,
                                                 drafted_port(link.port).spec.facts.mac,
-                                                link.vlan ? ethertype::kVlan : ethertype::kMpls});
+                                                link.vlan ? tpid : ethertype::kMpls});
   store(&adjacency.header[kEthernetSize], Be16(link.vlan.value_or(0)));
+  adjacency.inner_vlan = link.inner_vlan;
+  adjacency.marks_priority = link.vlan && link.marks_priority ? 1 : 0;
   adjacency.max_untagged_frame = link.vlan ? 0 : adjacency.max_frame;
   return adjacency;
 }
@@ -202,7 +239,7 @@ Adjacency LinkStore::resolve(const CircuitSpec& circuit) const {
 Adjacency LinkStore::resolve(const TunnelAdjacencySpec& tunnel) const {
   Adjacency adjacency{.exits = kTunnelExit, .header_size = kEthernetSize};
   store(&adjacency.header[kMacsSize], ethertype::kMpls);
-  if (tunnel->wire == Wire::kMplsInUdp) adjacency.unlabelled_overhead = kEntrySize;
+  if (tunnel->wire == Wire::kMplsInUdp) adjacency.adds_null = 1;
   const bool has_key = tunnel->outbound && !tunnel->outbound->sequences().is_spent();
   if (adjacencies_[raw(tunnel->under)].up() && (has_key || !tunnel->is_protected))
     adjacency.max_frame = kEthernetSize + mtu_of(*tunnel);
@@ -211,8 +248,12 @@ Adjacency LinkStore::resolve(const TunnelAdjacencySpec& tunnel) const {
 }
 
 uint16_t LinkStore::mtu_of(const Encapsulation& tunnel) const {
-  const int null = tunnel.labels.empty() ? adjacencies_[raw(tunnel.under)].unlabelled_overhead : 0;
-  return tunnel.inner_mtu(static_cast<uint16_t>(std::max(mtu_of(tunnel.under) - null, 0)));
+  const size_t null =
+      tunnel.labels.empty() ? adjacencies_[raw(tunnel.under)].unlabelled_overhead() : 0;
+  const auto& learnt = neighbors_.draft().path_mtus;
+  const auto path = learnt.find(tunnel.key());
+  return tunnel.inner_mtu(std::max<size_t>(mtu_of(tunnel.under), null) - null,
+                          path == learnt.end() ? UINT16_MAX : path->second);
 }
 
 uint16_t LinkStore::mtu_of(LinkId id) const {
@@ -262,6 +303,7 @@ void LinkStore::finish_draft(Tables& tables, Pacer& pacer) {
     tables.first_links.ports[id] = static_cast<uint32_t>(link.exits);
     tables.first_links.rest[id] = uint32_t{link.max_untagged_frame} << 16 | link.exits >> 32;
   }
+  if (!clamping_tunnels_.empty()) tables.clamping |= kTunnelExit;
   tables.link_details = details_.draft();
   tables.has_bundles_or_tunnels = !bundles_.empty() || !tunnel_adjacencies_.empty();
 }

@@ -33,6 +33,12 @@ class LinkStore {
     return neighbors_.published().sessions;
   }
 
+  /// What ICMP has said of the path of a tunnel's packets.
+  std::optional<uint16_t> path_mtu(const TunnelKey& key) const {
+    const auto& all = neighbors_.published().path_mtus;
+    return all.contains(key) ? std::optional(all.at(key)) : std::nullopt;
+  }
+
   // For the writer, after `publish` and before the next draft.
   /// The links that have gone down or come up since the last call, with components and tunnel
   /// adjacencies. Adding or erasing one is no such change.
@@ -53,17 +59,24 @@ class LinkStore {
   struct Neighbors {
     std::map<NeighborKey, Mac> macs;
     std::map<NeighborKey, BfdStatus> sessions;
+    std::map<NeighborKey, Be16> tpids;  // of each in `macs`
     Watches watches;
+    TunnelSenders senders;
+    std::map<TunnelKey, uint16_t> path_mtus;
   };
 
   void set_port(PortId id, const PortSpec& spec);
   void set_carrier(PortId id, bool present);
-  void set_neighbor(const NeighborKey& key, std::optional<Mac> mac);
+  void set_neighbor(const NeighborKey& key, std::optional<Mac> mac, Be16 tpid);
+  void set_path_mtu(const TunnelKey& key, std::optional<uint16_t> mtu);
   /// False if the session is gone.
   bool set_session(const NeighborKey& key, BfdStatus status);
   const PortState& drafted_port(PortId id) const { return ports_[raw(id)]; }
   const std::map<NeighborKey, Mac>& drafted_neighbors() const { return neighbors_.draft().macs; }
+  Be16 drafted_tpid(const NeighborKey& key) const { return neighbors_.draft().tpids.at(key); }
+  const TunnelSenders& drafted_senders() const { return neighbors_.draft().senders; }
   const Watches& drafted_watches() const { return neighbors_.draft().watches; }
+  std::map<TunnelKey, bool> take_changed_senders() { return std::exchange(changed_senders_, {}); }
   std::set<NeighborKey> take_changed_watches() { return std::exchange(changed_watches_, {}); }
   void finish_draft(Tables& tables, Pacer& pacer);
   void publish();
@@ -71,6 +84,8 @@ class LinkStore {
 
   const AnyLinkSpec& spec(LinkId id) const { return links_[raw(id)]; }
   void forget(LinkId id);
+  void add_sender(LinkId id, const Encapsulation& tunnel);
+  void erase_sender(LinkId id);
   void write(LinkId id);
   void write_all_on(PortId port);
   void write_all_to(const NeighborKey& key);
@@ -95,7 +110,9 @@ class LinkStore {
   IdPool<LinkId> ids_;
   std::set<LinkId> bundles_;
   std::set<LinkId> tunnel_adjacencies_;
-  std::vector<TunnelAdjacencySpec> retired_;  // which workers may still read
+  std::set<LinkId> clamping_tunnels_;
+  std::map<TunnelKey, bool> changed_senders_;  // whether there are any now
+  std::vector<TunnelAdjacencySpec> retired_;   // which workers may still read
   std::set<std::pair<NeighborKey, LinkId>> watchers_;
   std::set<std::pair<LinkId, LinkId>> stacked_;  // a link, and a bundle or tunnel that lies on it
 

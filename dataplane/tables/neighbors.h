@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dataplane/tables/specs.h"
+#include "pipelines/tables/tunnel.h"
 
 namespace braid {
 
@@ -23,12 +24,16 @@ struct BfdStatus {
 struct Watch {
   std::optional<BfdSpec> bfd;     // one session, as fast as the fastest link asks
   std::vector<LinkId> bfd_links;  // which stand or fall with it
+  std::optional<Be16> tpid;
 };
 using Watches = std::map<NeighborKey, Watch>;
 
+/// The tunnel adjacencies that send each kind of outer packet.
+using TunnelSenders = std::map<TunnelKey, std::set<LinkId>>;
+
 /// The entries of a map by NeighborKey that lie at one place.
 auto neighbors_at(auto& by_key, Place place) {
-  const Place next{place.port, static_cast<uint16_t>(place.vlan + 1)};
+  const Place next{place.port, place.vlan, static_cast<uint16_t>(place.inner_vlan + 1)};
   return std::pair(by_key.lower_bound({place}), by_key.lower_bound({next}));
 }
 

@@ -10,6 +10,7 @@ uint32_t features_of(const RouteSpec& spec) {
   return spec.features |
          feature_if(start == kIp || start == kGreKey || start == kTunnelled, Route::kTakesIp) |
          feature_if(start == kEthernet && !stitches, Route::kStartsPseudowire) |
+         feature_if(spec.labels_per_pair != 0, Route::kPushPairs) |
          feature_if(!spec.inner_labels.empty(), Route::kInnerLabels) |
          feature_if(spec.fixed_tc.has_value(), Route::kFixedTc) |
          feature_if(spec.policer.has_value(), Route::kPoliced);
@@ -55,14 +56,15 @@ Cell RouteStore::replace(Cell old, const RouteSpec& spec) {
   route.keys = spec.keys;
   route.policer = replace_policer(before.policer, spec.policer);
   route.operand = spec.operand;
-  route.oa_depth = spec.lsp.oa_depth;
+  route.oa_depth = std::min(spec.lsp.oa_depth, Route::kDeepestOaDepth);
+  route.labels_per_pair = spec.labels_per_pair;
   route.ip_allowed = spec.lsp.ip_allowed ? 1 : 0;
   route.ip_forbidden = spec.lsp.ip_forbidden ? 1 : 0;
   route.fixed_tc = spec.fixed_tc.value_or(0);
   route.signals_multipath = spec.lsp.signalled ? 1 : 0;
   if (spec.group) {
     route.buckets = *spec.group;
-  } else if (spec.action == Action::kForward) {
+  } else if (has_next_hops(spec.action)) {
     route.buckets = bucket_tables_.share(spec.next_hops, bucket_tables_.predecessor(old));
   }
   release(old);

@@ -35,7 +35,7 @@ uint64_t ShareMeter::new_frames(CounterId counter) {
 
 void ShareMeter::add_route(const Tables& tables, Cell cell) {
   const Route& route = tables.route(cell);
-  if (route.action != Action::kForward && route.action != Action::kSplit) return;
+  if (!has_next_hops(route.action)) return;
   uint64_t frames = new_frames(route.counter);
   if (route.has(Route::kPoliced)) {
     const Policer& policer = *tables.at<Policer>(route.policer);

@@ -17,6 +17,7 @@ namespace braid {
 struct SlowPathView {
   const Edge* edge = nullptr;
   const Watches* watches = nullptr;
+  const TunnelSenders* senders = nullptr;
 };
 
 /// Between the writer and the slow path, so that neither waits for the other's work.
@@ -30,9 +31,11 @@ class SlowPathMailbox {
   /// From the slow path: what it has found out.
   struct Changes {
     std::map<NeighborKey, std::optional<Mac>> macs;  // none: the neighbour is gone
+    std::map<NeighborKey, Be16> tpids;               // of each in `macs`
     std::map<NeighborKey, BfdStatus> sessions;
+    std::map<TunnelKey, std::optional<uint16_t>> path_mtus;  // none: it has expired
 
-    bool empty() const { return macs.empty() && sessions.empty(); }
+    bool empty() const { return macs.empty() && sessions.empty() && path_mtus.empty(); }
   };
 
   /// Before these tables are published.
@@ -50,9 +53,14 @@ class SlowPathMailbox {
     return std::exchange(updates_, {});
   }
 
-  void post(const NeighborKey& key, std::optional<Mac> mac) {
+  void post(const NeighborKey& key, std::optional<Mac> mac, Be16 tpid = ethertype::kVlan) {
     const std::scoped_lock lock(mutex_);
     changes_.macs[key] = mac;
+    changes_.tpids.insert_or_assign(key, tpid);
+  }
+  void post(const TunnelKey& key, std::optional<uint16_t> path_mtu) {
+    const std::scoped_lock lock(mutex_);
+    changes_.path_mtus[key] = path_mtu;
   }
   void post(const NeighborKey& key, const BfdStatus& status) {
     const std::scoped_lock lock(mutex_);

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "common/ip_address.h"
+#include "pipelines/tables/edge.h"
 #include "pipelines/tables/layout.h"
 #include "pipelines/tables/meter.h"
 #include "pipelines/tables/route.h"
@@ -25,6 +26,7 @@ inline constexpr uint32_t kMaxTunnelAdjacencies = 8192;
 inline constexpr uint32_t kMaxHosts = 8000;  // learnt on connected subnets
 inline constexpr uint32_t kMaxInterfaces = 8192;
 inline constexpr uint32_t kMaxAddresses = 16;  // of one interface, VRF or node
+inline constexpr uint32_t kLeastMss = 48;
 inline constexpr uint32_t kMaxVrfs = 4096;
 inline constexpr uint32_t kMaxGroups = 65536;
 inline constexpr uint32_t kMaxJunctions = 65536;
@@ -53,10 +55,11 @@ struct PortSpec {
   bool shutdown = false;
 };
 
-/// A port's untagged frames (VLAN 0), or one VLAN on it.
+/// A port's untagged frames (VLAN 0), or those with one tag or two.
 struct Place {
   PortId port{};
   uint16_t vlan = 0;
+  uint16_t inner_vlan = 0;
 
   auto operator<=>(const Place&) const = default;
 };
@@ -93,11 +96,14 @@ struct LinkSpec {
   Mac mac{};
   std::optional<IpAddress> neighbor;  // whose MAC is asked for, in place of `mac`
   std::optional<uint16_t> vlan;
+  uint16_t inner_vlan = 0;
+  std::optional<Be16> tpid;  // none: as the neighbour sends it
+  bool marks_priority = false;
   std::optional<BfdSpec> bfd;  // with the neighbour
 
   std::optional<NeighborKey> neighbor_key() const {
     if (!neighbor) return std::nullopt;
-    return NeighborKey{{port, vlan.value_or(0)}, *neighbor};
+    return NeighborKey{{port, vlan.value_or(0), inner_vlan}, *neighbor};
   }
 };
 
@@ -112,6 +118,7 @@ struct CircuitSpec {
   bool control_word = false;
   bool flow_label = false;
   bool tagged = false;
+  std::optional<Be16> tpid;
 };
 
 struct Encapsulation;
@@ -136,6 +143,7 @@ struct RouteSpec {
   KeyPolicy keys{};
   LspAttributes lsp;
   uint8_t pair_below = 1;
+  uint8_t labels_per_pair = 0;  // 0: one pair serves all
   uint32_t operand = 0;
   std::optional<uint8_t> fixed_tc;
   std::optional<PolicerSpec> policer;
@@ -147,6 +155,9 @@ struct RouteSpec {
 struct InterfaceSpec {
   VrfId vrf{};
   std::vector<IpPrefix> addresses;
+  std::optional<Be16> tpid;  // none: as each host sends it
+  bool marks_priority = false;
+  std::shared_ptr<const InterfaceRules> rules;  // may be null
 
   bool is_on_subnet(const IpAddress& address) const {
     return !address.is_link_local() && std::ranges::any_of(addresses, [&](const IpPrefix& own) {

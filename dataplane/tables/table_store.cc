@@ -38,6 +38,7 @@ void TableStore::set_port(PortId id, const PortSpec& spec) {
   store(table.usual_mask.data(), EthernetHeader{mac_bits, {}, Be16(0xFFFF)});
   table.queue_by_class = spec.queue_by_class;
   table.max_received = spec.facts.max_received;
+  table.mtu = spec.mtu;
   table.promiscuous = spec.promiscuous;
   table.shutdown = spec.shutdown;
   links_.set_port(id, spec);
@@ -82,9 +83,10 @@ SlowPathMailbox::Changes TableStore::follow_changes() {
   }
   SlowPathMailbox::Changes changes = mailbox_.take_changes();
   for (const auto& [key, mac] : changes.macs) {
-    links_.set_neighbor(key, mac);
+    links_.set_neighbor(key, mac, changes.tpids.at(key));
     edge_.follow(key);
   }
+  for (const auto& [key, mtu] : changes.path_mtus) links_.set_path_mtu(key, mtu);
   std::erase_if(changes.sessions, [&](const auto& session) {
     return !links_.set_session(session.first, session.second);
   });
@@ -98,6 +100,7 @@ void TableStore::finish_draft(Pause pause) {
     pacer.step();
   }
   Tables& tables = views_[++generation_ % 2];
+  tables.clamping = 0;
   edge_.finish_draft(tables, pacer);
   links_.finish_draft(tables, pacer);
   bucket_tables_.finish_draft(tables, pacer);
@@ -113,7 +116,7 @@ void TableStore::finish_draft(Pause pause) {
   tables.outages = &outages();
   tables.outages_seen = outages_seen_;
   tables.generation = generation_;
-  mailbox_.set_view(tables, {&edge_.draft(), &links_.drafted_watches()});
+  mailbox_.set_view(tables, {&edge_.draft(), &links_.drafted_watches(), &links_.drafted_senders()});
 }
 
 void TableStore::publish() {

@@ -85,7 +85,11 @@ class TableStore {
   void commit();
 
   /// Since the last call. For the writer, between commits.
-  EndpointChanges take_endpoint_changes() { return edge_.take_endpoint_changes(); }
+  EndpointChanges take_endpoint_changes() {
+    EndpointChanges changes = edge_.take_endpoint_changes();
+    changes.senders = links_.take_changed_senders();
+    return changes;
+  }
 
   // The published state.
 

@@ -16,7 +16,12 @@ struct Punted {
   bool marked : 1;      // by a policer
   bool opened : 1;      // it has come out of a tunnel
   VrfId vrf;
-  uint16_t mtu;
+  uint16_t detail;
+
+  /// Of a packet that is too big.
+  uint16_t mtu() const { return detail; }
+  /// Of one whose host is to be resolved. A route may have led it there from `vrf`.
+  VrfId host_vrf() const { return VrfId{detail}; }
 
   static Punted of(const Burst& burst, size_t i) {
     const std::optional<VrfId> vrf = burst.vrf_of(i);
@@ -27,7 +32,7 @@ struct Punted {
             (burst.marked >> i & 1) != 0,
             (burst.opened >> i & 1) != 0,
             vrf.value_or(VrfId::kDefault),
-            burst.mtu[i]};
+            burst.punt[i] == Punt::kResolve ? raw(burst.vrf_reached(i)) : burst.mtu[i]};
   }
 };
 static_assert(sizeof(Punted) == 8);

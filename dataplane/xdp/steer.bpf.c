@@ -1,5 +1,5 @@
 // Runs in the kernel for every frame of a shared interface. Braid gets labelled frames, its own
-// tunnels and LSP ping; Linux gets all the rest.
+// tunnels with the ICMP about their size, and LSP ping; Linux gets all the rest.
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
 #include <linux/in.h>
@@ -29,10 +29,26 @@ struct {
   __type(value, __u8);
 } wanted SEC(".maps");
 
+struct Datagram {
+  struct SteeringKey key;
+  __u16 unused;
+  __u32 id;
+};
+
+/// The fragmented UDP datagrams whose first fragment was a tunnel's. Only that one has the ports.
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1024);
+  __type(key, struct Datagram);
+  __type(value, __u8);
+} datagrams SEC(".maps");
+
 struct Packet {
   struct SteeringKey key;
+  __u32 id;
   __u8 protocol;
   __u8 is_fragment;
+  __u8 is_later_fragment;
   __u8 to_loopback;
 };
 
@@ -42,6 +58,8 @@ static __always_inline void* read_ipv4(struct iphdr* ip, void* end, struct Packe
   __builtin_memcpy(packet->key.addresses, (__u8*)ip + offsetof(struct iphdr, saddr), 8);
   packet->protocol = ip->protocol;
   packet->is_fragment = (ip->frag_off & bpf_htons(0x3FFF)) != 0;
+  packet->is_later_fragment = (ip->frag_off & bpf_htons(0x1FFF)) != 0;
+  packet->id = ip->id;
   packet->to_loopback = packet->key.addresses[4] == 127;
   return (__u8*)ip + ip->ihl * 4;
 }
@@ -62,8 +80,11 @@ static __always_inline void* read_ipv6(struct ipv6hdr* ip, void* end, struct Pac
     if (!packet->is_fragment && protocol != IPPROTO_HOPOPTS && protocol != IPPROTO_ROUTING &&
         protocol != IPPROTO_DSTOPTS)
       break;
-    if ((void*)(next + 2) > end) return 0;
+    if ((void*)(next + 8) > end) return 0;
     protocol = next[0];
+    packet->is_later_fragment =
+        packet->is_fragment && (*(__be16*)(next + 2) & bpf_htons(0xFFF8)) != 0;
+    packet->id = *(__u32*)(next + 4);
     next += 8 + next[1] * 8;
   }
   packet->protocol = protocol;
@@ -75,26 +96,71 @@ static __always_inline int is_wanted(struct Packet* packet, enum SteeringKind ki
   return bpf_map_lookup_elem(&wanted, &packet->key) != 0;
 }
 
-static __always_inline int takes_udp(struct Packet* packet, struct udphdr* udp, void* end) {
-  if (packet->is_fragment || (void*)(udp + 1) > end) return 0;
+/// The kind of tunnel that a packet would belong to. Not for a later fragment of UDP.
+static __always_inline enum SteeringKind kind_of(__u8 protocol, struct udphdr* udp, void* end) {
+  if (protocol == IPPROTO_IPIP || protocol == IPPROTO_IPV6 || protocol == IPPROTO_MPLS)
+    return kSteerIp;
+  if (protocol == IPPROTO_GRE) return kSteerGre;
+  if (protocol == IPPROTO_ESP) return kSteerEsp;
+  if (protocol != IPPROTO_UDP || (void*)(udp + 1) > end) return kSteerNothing;
   const __u32* spi = (__u32*)(udp + 1);
   switch (bpf_ntohs(udp->dest)) {
     case kMplsPort:
-      return is_wanted(packet, kSteerMplsInUdp);
+      return kSteerMplsInUdp;
     case kGrePort:
-      return is_wanted(packet, kSteerGreInUdp);
+      return kSteerGreInUdp;
     case kEspPort:  // IKE and its keep-alives share the port, and stay the host's (RFC 3948 §2)
       return bpf_ntohs(udp->len) >= sizeof *udp + sizeof *spi && (void*)(spi + 1) <= end &&
-             *spi != 0 && is_wanted(packet, kSteerEsp);
-    case kEchoPort:  // a request whose last label the previous hop has popped
-      return packet->to_loopback;
-    case kSteerProbePort:
-      __builtin_memset(packet->key.addresses, 0, 4);
-      if (packet->key.v6) __builtin_memset(packet->key.addresses, 0, 16);
-      return udp->source == bpf_htons(kEchoPort) && is_wanted(packet, kSteerEchoReply);
+                     *spi != 0
+                 ? kSteerEsp
+                 : kSteerNothing;
     default:
-      return 0;
+      return kSteerNothing;
   }
+}
+
+static __always_inline int takes_udp_fragment(struct Packet* packet, void* transport, void* end) {
+  const struct Datagram datagram = {packet->key, 0, packet->id};
+  if (packet->is_later_fragment) return bpf_map_lookup_elem(&datagrams, &datagram) != 0;
+  const __u8 present = 1;
+  if (is_wanted(packet, kind_of(IPPROTO_UDP, transport, end)))
+    return bpf_map_update_elem(&datagrams, &datagram, &present, BPF_ANY) == 0;
+  bpf_map_delete_elem(&datagrams, &datagram);  // the ID has come round again
+  return 0;
+}
+
+static __always_inline int takes_echo(struct Packet* packet, struct udphdr* udp, void* end) {
+  if ((void*)(udp + 1) > end) return 0;
+  // A request whose last label the previous hop has popped.
+  if (udp->dest == bpf_htons(kEchoPort)) return packet->to_loopback;
+  if (udp->dest != bpf_htons(kSteerProbePort) || udp->source != bpf_htons(kEchoPort)) return 0;
+  __builtin_memset(packet->key.addresses, 0, 4);
+  if (packet->key.v6) __builtin_memset(packet->key.addresses, 0, 16);
+  return is_wanted(packet, kSteerEchoReply);
+}
+
+/// Fragmentation Needed or Packet Too Big about a packet that one of Braid's tunnels has sent.
+static __always_inline int takes_icmp(const struct Packet* packet, __u8* icmp, void* end) {
+  if (packet->is_fragment || (void*)(icmp + 8) > end) return 0;
+  if (packet->key.v6 ? icmp[0] != 2 : icmp[0] != 3 || icmp[1] != 4) return 0;
+  struct Packet quoted = {};
+  struct udphdr* udp = 0;
+  if (packet->key.v6) {
+    struct ipv6hdr* ip = (void*)(icmp + 8);
+    if ((void*)(ip + 1) > end) return 0;
+    __builtin_memcpy(quoted.key.addresses, &ip->saddr, 32);
+    quoted.key.v6 = 1;
+    quoted.protocol = ip->nexthdr;
+    udp = (void*)(ip + 1);
+  } else {
+    udp = read_ipv4((void*)(icmp + 8), end, &quoted);
+  }
+  if (!udp || (void*)(udp + 1) > end) return 0;
+  // The quote may end before the SPI. IKE's packets come from the port that they go to.
+  const int is_esp = quoted.protocol == IPPROTO_UDP && udp->dest == bpf_htons(kEspPort) &&
+                     udp->source != udp->dest;
+  return is_wanted(&quoted,
+                   kSteerTooBig + (is_esp ? kSteerEsp : kind_of(quoted.protocol, udp, end)));
 }
 
 static __always_inline int takes_ip(__be16 type, void* header, void* end) {
@@ -103,20 +169,13 @@ static __always_inline int takes_ip(__be16 type, void* header, void* end) {
   if (type == bpf_htons(ETH_P_IP)) transport = read_ipv4(header, end, &packet);
   if (type == bpf_htons(ETH_P_IPV6)) transport = read_ipv6(header, end, &packet);
   if (!transport) return 0;
-  switch (packet.protocol) {
-    case IPPROTO_IPIP:
-    case IPPROTO_IPV6:
-    case IPPROTO_MPLS:
-      return is_wanted(&packet, kSteerIp);
-    case IPPROTO_GRE:
-      return is_wanted(&packet, kSteerGre);
-    case IPPROTO_ESP:
-      return is_wanted(&packet, kSteerEsp);
-    case IPPROTO_UDP:
-      return takes_udp(&packet, transport, end);
-    default:
-      return 0;
-  }
+  if (packet.protocol == (packet.key.v6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP))
+    return takes_icmp(&packet, transport, end);
+  if (packet.protocol == IPPROTO_UDP && packet.is_fragment)
+    return takes_udp_fragment(&packet, transport, end);
+  const enum SteeringKind kind = kind_of(packet.protocol, transport, end);
+  if (kind != kSteerNothing) return is_wanted(&packet, kind);
+  return packet.protocol == IPPROTO_UDP && takes_echo(&packet, transport, end);
 }
 
 static __always_inline int is_tag(__be16 type) {

@@ -13,7 +13,7 @@ static_assert(Wire{kSteerIp} == Wire::kIp && Wire{kSteerGre} == Wire::kGre &&
               Wire{kSteerGreInUdp} == Wire::kGreInUdp &&
               Wire{kSteerMplsInUdp} == Wire::kMplsInUdp && Wire{kSteerEsp} == Wire::kEsp);
 static_assert(kSteerProbePort == kProbePort);
-static_assert(3 * (kMaxTunnels + kMaxJunctions) + (kMaxInterfaces + 1) * kMaxAddresses <=
+static_assert(4 * (kMaxTunnels + kMaxJunctions) + (kMaxInterfaces + 1) * kMaxAddresses <=
               kMaxSteeringKeys);
 
 SteeringChanges steering_for(const EndpointChanges& changes) {
@@ -22,6 +22,8 @@ SteeringChanges steering_for(const EndpointChanges& changes) {
     keys[std::bit_cast<SteeringChanges::key_type>(key)] = wanted;
   };
   for (const auto& [key, present] : changes.tunnels) set(key, present);
+  for (const auto& [key, present] : changes.senders)
+    set({key.addresses, key.v6, static_cast<Wire>(kSteerTooBig + raw(key.wire))}, present);
   for (const auto& [own, present] : changes.addresses)
     set(TunnelKey::of({.v6 = own.v6}, own, Wire{kSteerEchoReply}), present);
   return keys;

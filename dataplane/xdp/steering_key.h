@@ -11,7 +11,8 @@ enum SteeringKind {
   kSteerGreInUdp,
   kSteerMplsInUdp,
   kSteerEsp,
-  kSteerEchoReply,  // from any source, which is left at zero
+  kSteerEchoReply,   // from any source, which is left at zero
+  kSteerTooBig = 8,  // added to a tunnel's kind: the ICMP about what it sends
 };
 
 enum SteeringPort { kSteerProbePort = 53503 };

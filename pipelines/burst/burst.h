@@ -57,7 +57,7 @@ struct Burst {
     kNoLookup,
     kPlainIpv4,  // checked, and `destination` is set
     kUnchecked,
-    kInheritsTtl,  // unchecked, and its TTL is that of the label in `top`
+    kInheritsTtl,  // unchecked, and its TTL is at most that of the label in `top`
     kMatched,      // checked, and its route is that of its tunnel
   };
 
@@ -99,7 +99,9 @@ struct Burst {
   Column<uint16_t> mtu{};  // the largest IP packet that would have fitted
 
   Column<Alert> alerts{};
+  Column<VrfId> leaked_to{};
   uint32_t alert_count = 0;
+  bool overfills_tunnels = false;  // only in the slow path, which then fragments the outer packet
 
   const Kernels* kernels = usable_kernels().back();
   uint32_t size = 0;
@@ -114,7 +116,9 @@ struct Burst {
   // A bit for each frame.
   uint64_t marked = 0;  // a policer has changed its class
   uint64_t dropped_or_punted = 0;
-  uint64_t opened = 0;  // it has come out of a tunnel
+  uint64_t opened = 0;         // it has come out of a tunnel
+  uint64_t leaked = 0;         // a route has passed it from `vrf` on to `leaked_to`
+  uint64_t ttl_from_pair = 0;  // its TTL has been lowered to that of an ELI that arrived on top
   /// Its `header_cache` does not hold. A stage that moves `stack` or changes the bytes there before
   /// rewrite must set this.
   uint64_t stale_cache = 0;
@@ -181,6 +185,9 @@ struct Burst {
   std::optional<VrfId> vrf_of(size_t i) const {
     return ip[i] == Ip::kNoLookup ? std::nullopt : std::optional(vrf[i]);
   }
+
+  /// The VRF in which its last lookup was.
+  VrfId vrf_reached(size_t i) const { return (leaked >> i & 1) != 0 ? leaked_to[i] : vrf[i]; }
 
   /// Reads the machine's clock once, and only if asked.
   class Clock {

@@ -15,13 +15,17 @@
   X(kWrongMac, "wrong_mac", "the destination MAC is not the port's") \
   X(kTooManyVlanTags, "too_many_vlan_tags", "the frame has more than two VLAN tags") \
   X(kUnknownEthertype, "unknown_ethertype", "the frame is neither MPLS unicast, IP nor ARP") \
-  X(kUnknownVlan, "unknown_vlan", "the port faces customers, and no interface or pseudowire has this VLAN or its untagged frames") \
-  X(kLabelFromCustomer, "label_from_customer", "a labelled frame arrived on an interface in a named VRF") \
+  X(kUnknownVlan, "unknown_vlan", "the port faces customers, and no interface or pseudowire has this VLAN or its untagged frames; or ARP or neighbour discovery has a second tag that its interface lacks") \
+  X(kLabelFromCustomer, "label_from_customer", "a labelled frame arrived in a named VRF, with a label that is not among its allowed_labels") \
   X(kPauseFrame, "pause_frame", "a flow control frame, which no pseudowire carries") \
   X(kBadIpHeader, "bad_ip_header", "the IP version, header length or header checksum is wrong") \
   X(kMartian, "martian", "the source or destination is an address that is never routed") \
   X(kNotUnicast, "not_unicast", "an IP multicast or broadcast") \
   X(kNoIpRoute, "no_ip_route", "the packet needs an IP lookup, and no prefix matches") \
+  X(kBlackhole, "blackhole", "the route discards its packets") \
+  X(kUnreachableRoute, "unreachable_route", "the route says that its prefix is unreachable") \
+  X(kProhibited, "prohibited", "the route prohibits its prefix") \
+  X(kVrfLoop, "vrf_loop", "routes passed the packet from one VRF to another more than four times") \
   X(kUnknownLabel, "unknown_label", "no route has the top label") \
   X(kReservedLabel, "reserved_label", "the top label is implicit null or an unassigned special label") \
   X(kOamChannel, "oam_channel", "GAL, OAM Alert or a pseudowire's control channel ends here, and nothing serves it") \
@@ -30,6 +34,8 @@
   X(kEliAtBottom, "eli_at_bottom", "an ELI to be popped is the bottom of the stack") \
   X(kTooManyPops, "too_many_pops", "the frame needs more than 32 lookups") \
   X(kBadPayload, "bad_payload", "the last label was popped, and what lies below is not what the route expects") \
+  X(kControlWordMismatch, "control_word_mismatch", "only one end of the pseudowire has a control word") \
+  X(kPseudowireFragment, "pseudowire_fragment", "the far end has split a pseudowire's frame (RFC 4623); raise the core's MTU") \
   X(kTtlExpired, "ttl_expired", "the outgoing TTL would be 0") \
   X(kNoNextHop, "no_next_hop", "every next hop of the route is down or has share 0") \
   X(kMtuExceeded, "mtu_exceeded", "the packet with its outgoing labels exceeds the port's mtu") \
@@ -37,12 +43,17 @@
   X(kOverBandwidth, "over_bandwidth", "the route's bandwidth is used up, and its excess is dropped") \
   X(kRateLimited, "rate_limited", "the frame needs the slow path, and its class is over its rate") \
   X(kUnresolved, "unresolved", "a connected host does not answer ARP or neighbour discovery") \
-  X(kNoService, "no_service", "the packet is for this node, which answers only whole echo requests") \
+  X(kNoService, "no_service", "the packet is for this node, which offers nothing of the kind") \
+  X(kBadFragment, "bad_fragment", "a fragment for this node is empty, unaligned, or ends beyond 65,000 bytes") \
+  X(kFragmentOverlap, "fragment_overlap", "fragments for this node overlap, or disagree on where their packet ends") \
+  X(kFragmentTimeout, "fragment_timeout", "the rest of a fragment's packet did not arrive within two seconds") \
+  X(kReassemblyFull, "reassembly_full", "a fragment gave way to newer ones, since too many were waiting") \
   X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery, ICMP, BFD or LSP ping message is malformed, or has come from beyond the link") \
   X(kNoBfdSession, "no_bfd_session", "a BFD packet belongs to no session") \
   X(kEchoIgnored, "echo_ignored", "an LSP ping request has a source that is not allowed or no way back, or a reply is not awaited") \
-  X(kUnknownTunnel, "unknown_tunnel", "a tunnel packet for this node is a fragment, or has a source or type that is not configured") \
+  X(kUnknownTunnel, "unknown_tunnel", "a tunnel packet for this node has a source or type that is not configured") \
   X(kBadTunnelHeader, "bad_tunnel_header", "a tunnel's UDP or GRE header, its checksum or the type of its payload is wrong") \
+  X(kWrongGreKey, "wrong_gre_key", "a GRE packet lacks the key that its tunnel has") \
   X(kTooManyTunnels, "too_many_tunnels", "more than four tunnels around the packet end here") \
   X(kCongested, "congested", "the outer header says Congestion Experienced, and the inner packet cannot") \
   X(kClearText, "clear_text", "a protected tunnel's packet arrived without ESP") \

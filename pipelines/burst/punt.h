@@ -22,6 +22,8 @@ enum class Punt : uint8_t {
   kBfd,
   kLspPing,
   kLspPingReply,
+  kReassemble,
+  kKeepalive,
   kNone,
 };
 
@@ -45,6 +47,8 @@ inline constexpr std::array<PuntClass, static_cast<size_t>(Punt::kNone)> kPuntCl
     {"bfd", 50000, 500},
     {"lsp_ping", 1000},
     {"lsp_ping_replies", 10000},
+    {"reassemble", 20000},
+    {"keepalive", 5000},
 }};
 
 /// The most frames of one class that pass at once, which its queue can hold.

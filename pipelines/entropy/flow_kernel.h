@@ -46,7 +46,7 @@ struct VectorFlow {
     const Mask plain = transport.plain;
     transport.plain = Simd::equal(plain, transport.claimed, available) |
                       Simd::less(Simd::less(plain, transport.claimed, available), available,
-                                 L::all(kMinEthernetPayload + 1));
+                                 L::all(kMinEthernetPayload + kMaxTrailer + 1));
     return Simd::without(v4 | v6, add_transport(transport));
   }
 

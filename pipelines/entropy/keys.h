@@ -93,15 +93,12 @@ void tunnel_keys(Bytes data, KeyPolicy policy, Sink& sink) {
   const std::optional<Bytes> packet = whole_ip_packet(data);
   if (!packet) return;
   const Transport outer = transport_of(*packet);
-  const Wire wire = outer.fragment ? Wire::kNone : wire_of(outer);
-  std::optional<Typed> inner;
-  if (wire == Wire::kGre) inner = inside_gre(outer.segment);
-  if (wire == Wire::kIp) inner = {ethertype_of_protocol(outer.protocol), outer.segment};
+  const std::optional<Typed> inner = inside_tunnel(outer);
   if (!inner) return;
+
   if (policy.start == KeyPolicy::Start::kGreKey) {
-    if (wire != Wire::kGre) return;
-    if (const auto gre = load<GreHeader>(outer.segment.data()); gre.has(GreHeader::kKey))
-      sink.gre_key(outer.segment.subspan(gre.key_offset(), 4));
+    if (outer.protocol == protocol::kGre && gre_key_of(outer.segment))
+      sink.gre_key(outer.segment.subspan(load<GreHeader>(outer.segment.data()).key_offset(), 4));
   } else if (inner->type == ethertype::kMpls) {
     stack_keys(inner->bytes, policy, sink);
   } else if (inner->type == ethertype::kIpv4 || inner->type == ethertype::kIpv6) {
@@ -121,11 +118,13 @@ void find_keys(Bytes packet, KeyPolicy policy, Sink& sink) {
     case KeyPolicy::Start::kPseudowire:
       return ethernet_keys(below_stack(packet), policy.flags, sink);
     case KeyPolicy::Start::kControlWordPseudowire:
-      if (const Bytes payload = below_stack(packet);
-          payload.size() > kControlWordSize && payload[0] >> 4 == 0) {
+      if (const Bytes payload = below_stack(packet); payload.size() > kControlWordSize &&
+                                                     payload[0] >> 4 == 0 &&
+                                                     (payload[1] & kFragmentationBits) == 0) {
         return ethernet_keys(payload.subspan(kControlWordSize), policy.flags, sink);
       }
-      // The control channel has no frame, and goes by its flow label so that it can be traced.
+      // The control channel has no frame, and goes by its flow label so that it can be traced. So
+      // do a frame's fragments, which must stay together.
       return stack_keys(packet, {.max_depth = 2}, sink);
     case KeyPolicy::Start::kGreKey:
     case KeyPolicy::Start::kTunnelled:

@@ -34,6 +34,7 @@ void deliver_here(Burst& burst, size_t i) {
   }
   if (destination_of(packet).is_multicast()) return burst.drop(i, Drop::kNotUnicast);
   const Transport transport = transport_of(packet);
+  if (transport.fragment) return burst.punt_to(i, Punt::kReassemble);
   if (wire_of(transport) != Wire::kNone) return burst.drop(i, Drop::kUnknownTunnel);
   const bool is_reply =
       burst.vrf[i] == VrfId::kDefault && udp_port_of(transport) != 0 &&
@@ -50,8 +51,8 @@ bool has_echo_request_from_core(const Burst& burst, size_t i) {
 void take_header(Burst& burst, size_t i, size_t length, uint8_t ttl, uint8_t dscp,
                  const ClassMap& classes) {
   burst.length[i] = static_cast<uint32_t>(burst.stack[i] + length);  // the padding stays behind
-  burst.top[i] =
-      top_for_ip(dscp, burst.ip[i] == Ip::kInheritsTtl ? burst.top[i].ttl() : ttl, classes);
+  burst.top[i] = top_for_ip(
+      dscp, burst.ip[i] == Ip::kInheritsTtl ? std::min(burst.top[i].ttl(), ttl) : ttl, classes);
 }
 
 /// RFC 1812 §5.2.2 and §5.3.7, RFC 4291 §2.5. False if the packet is dropped or punted.
@@ -90,12 +91,65 @@ bool check_plain_ipv4(Burst& burst, size_t i, const ClassMap& classes) {
   return true;
 }
 
-[[gnu::noinline]] void drop_or_punt(Burst& burst, size_t i, Action action) {
+void drop_or_punt(Burst& burst, size_t i, Action action) {
   if (burst.kind[i] == Burst::Kind::kDroppedOrPunted) return;
-  if (action == Action::kLocal) return deliver_here(burst, i);
-  if (action == Action::kMartian) return burst.drop(i, Drop::kMartian);
-  if (action == Action::kResolve) return burst.punt_to(i, Punt::kResolve);
-  burst.drop(i, Drop::kNoIpRoute, Punt::kUnreachable);
+  switch (action) {
+    case Action::kLocal:
+      return deliver_here(burst, i);
+    case Action::kMartian:
+      return burst.drop(i, Drop::kMartian);
+    case Action::kResolve:
+      if (burst.top[i].ttl() <= 1) return burst.drop(i, Drop::kTtlExpired, Punt::kExpired);
+      return burst.punt_to(i, Punt::kResolve);
+    case Action::kBlackhole:
+      return burst.drop(i, Drop::kBlackhole);
+    case Action::kUnreachable:
+      return burst.drop(i, Drop::kUnreachableRoute, Punt::kUnreachable);
+    case Action::kProhibit:
+      return burst.drop(i, Drop::kProhibited, Punt::kUnreachable);
+    case Action::kLookUp:
+    case Action::kLookUpConnected:
+      return burst.drop(i, Drop::kVrfLoop);
+    default:
+      return burst.drop(i, Drop::kNoIpRoute, Punt::kUnreachable);
+  }
+}
+
+void look_up_in(VrfId id, Burst& burst, size_t i, const Tables& tables) {
+  burst.leaked |= uint64_t{1} << i;
+  burst.leaked_to[i] = id;
+  if (const VrfTable& vrf = tables.vrf(id);
+      vrf.direct != nullptr && burst.ip[i] == Ip::kPlainIpv4) {
+    burst.route[i] =
+        tables.prefix(direct::find(vrf.direct, burst.destination[i], vrf.default_route[0]));
+    if (burst.route[i] != Cell::kNoRoute) return;
+  }
+  PrefixProbes probes;
+  probes.add(i, id, destination_of(burst.from(i, burst.stack[i])), tables);
+  probes.run(burst, tables);
+}
+
+bool is_connected(const Route& route) {
+  return route.has(Route::kToHost) || route.action == Action::kResolve ||
+         route.action == Action::kLocal || route.action == Action::kMartian;
+}
+
+/// For a packet whose route does not forward. It follows those that lead to another VRF, and leaves
+/// the packet with one that forwards or with none.
+[[gnu::noinline]] void follow_route(Burst& burst, size_t i, const Tables& tables,
+                                    TrafficCounter* route_counters) {
+  constexpr int kMaxLeaks = 4;
+  for (int leaks = 0;; ++leaks) {
+    const Route& route = tables.route(burst.route[i]);
+    if (route.action == Action::kForward) return;
+    if (route.action >= Action::kBlackhole && route_counters != nullptr)
+      route_counters[raw(route.counter)].add(1, burst.length[i]);
+    if (route.action < Action::kLookUp || leaks == kMaxLeaks)
+      return drop_or_punt(burst, i, route.action);
+    look_up_in(static_cast<VrfId>(route.operand), burst, i, tables);
+    if (route.action == Action::kLookUpConnected && !is_connected(tables.route(burst.route[i])))
+      burst.route[i] = Cell::kNoRoute;
+  }
 }
 
 bool awaits_prefix(const Burst& burst, size_t i) {
@@ -154,21 +208,21 @@ uint64_t find_directly(Burst& burst, const Tables& tables) {
 }
 
 /// Once the packet has its route, or none.
-void use_route_or_drop(Burst& burst, size_t i, const Tables& tables,
-                       const TrafficCounter* route_counters, TraitsSummary& traits) {
+void use_route_or_drop(Burst& burst, size_t i, const Tables& tables, TrafficCounter* route_counters,
+                       TraitsSummary& traits) {
   const Route& route = tables.route(burst.route[i]);
   if (route.action == Action::kForward || burst.ip[i] == Ip::kMatched) [[likely]] {
     traits.add(route);
     burst.use_route(i, route);
     if (route_counters != nullptr) __builtin_prefetch(&route_counters[raw(route.counter)], 1);
   } else {
-    drop_or_punt(burst, i, route.action);
-    traits.add(tables.route(Cell::kNoRoute));
+    follow_route(burst, i, tables, route_counters);
+    traits.add(tables.route(burst.route[i]));
+    if (burst.route[i] != Cell::kNoRoute) burst.use_route(i, tables.route(burst.route[i]));
   }
 }
 
-TraitsSummary look_up_plain(Burst& burst, const Tables& tables,
-                            const TrafficCounter* route_counters) {
+TraitsSummary look_up_plain(Burst& burst, const Tables& tables, TrafficCounter* route_counters) {
   burst.kernels->find_ipv4(burst, tables.vrf(burst.vrf[0]), tables.prefixes);
   TraitsSummary traits;
   const uint64_t left = burst.kernels->read_routes(burst, tables, route_counters, traits);
@@ -185,7 +239,7 @@ TraitsSummary look_up_plain(Burst& burst, const Tables& tables,
 }
 
 [[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& tables,
-                                               const TrafficCounter* route_counters) {
+                                               TrafficCounter* route_counters) {
   if (const uint64_t left = find_directly(burst, tables); left != 0)
     find_by_probing(burst, left, tables);
   TraitsSummary traits;

@@ -30,7 +30,10 @@ class VectorEgress : Lanes<Simd> {
       ends = L::equal(ends, ip.faults(L::at(burst.length, first) - kPacketAt), Words{});
       const Mask pipe = L::any_bit(ends, action_flags, L::all(Route::kPipeTtl));
       store(&burst.top[first],
-            L::select(ends, ip.top() | L::select(pipe, ip.ttl(), label & Entry::kTtlBits), label));
+            L::select(
+                ends,
+                ip.top() | L::select(pipe, ip.ttl(), L::least(ip.ttl(), label & Entry::kTtlBits)),
+                label));
       store(&burst.destination[first],
             L::select(ends, L::swap_bytes(ip.destination), L::at(burst.destination, first)));
       store(&lengths[first], ip.length() + kPacketAt);

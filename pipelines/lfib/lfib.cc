@@ -90,6 +90,8 @@ class LabelWalk {
 
   std::optional<Drop> end_tunnel(bool pipe_ttl) {
     ended_tunnel_is_pipe_ = pipe_ttl;
+    has_ended_lsp_ = true;
+    burst_.ttl_from_pair &= ~(uint64_t{1} << i_);
     return pop(!pipe_ttl);
   }
 
@@ -98,17 +100,28 @@ class LabelWalk {
     if (!ended_tunnel_is_pipe_ && !tables_.node->pop_top_eli) return Drop::kUnexpectedEli;
     if (top_.bottom()) return Drop::kEliAtBottom;
     keep_class_if(!ended_tunnel_is_pipe_ && tables_.node->propagates_tc);
-    if (const auto drop = pop(true)) return drop;
-    return pop(!std::exchange(ended_tunnel_is_pipe_, std::nullopt).value_or(false));
+    // No penultimate hop has written a TTL of 0, and some ingresses give the ELI none.
+    const bool is_pipe =
+        ended_tunnel_is_pipe_.value_or(tables_.node->explicit_null_is_pipe || top_.ttl() == 0);
+    const bool is_first = !std::exchange(ended_tunnel_is_pipe_, std::nullopt) && !has_ended_lsp_;
+    const uint8_t ttl = top_.ttl();
+    if (const auto drop = pop(false)) return drop;
+    top_ = top_.with_ttl(ttl);  // the entropy label's own is ignored
+    if (is_first) burst_.ttl_from_pair |= uint64_t{1} << i_;
+    return pop(!is_pipe);
   }
 
-  /// RFC 3443 §3.4: the uniform model hands the TTL down, so several pops decrement it once.
+  /// RFC 3443 §3.4: the uniform model hands the TTL down, so several pops decrement it once. It
+  /// never raises the TTL below, but an ELI under a label that ends here only passes it on.
   std::optional<Drop> pop(bool hand_ttl_down) {
     const Bytes rest = below();
     if (top_.bottom()) return expose_ip(hand_ttl_down);
     if (rest.size() < kEntrySize) return Drop::kTruncated;
     const Entry next = Entry::read(rest.data());
-    top_ = hand_ttl_down ? next.with_ttl(top_.ttl()) : next;
+    const bool passes_on = ended_tunnel_is_pipe_ && (next.label() == Label::kEntropyIndicator ||
+                                                     next.label() == Label::kExtension);
+    const uint8_t ttl = passes_on ? top_.ttl() : std::min(top_.ttl(), next.ttl());
+    top_ = hand_ttl_down ? next.with_ttl(ttl) : next;
     if (class_) top_ = top_.with_tc(*class_);
     ++popped_;
     return std::nullopt;
@@ -151,6 +164,7 @@ class LabelWalk {
   VrfId vrf_ = VrfId::kDefault;
   std::optional<uint8_t> class_;  // of the first popped label that passes its class down
   std::optional<bool> ended_tunnel_is_pipe_;  // empty unless a tunnel label lay just above
+  bool has_ended_lsp_ = false;
   std::optional<uint8_t> alert_tc_;
 };
 
@@ -183,8 +197,7 @@ TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* count
 [[gnu::noinline]] void look_up_frame(Burst& burst, size_t i, const Tables& tables,
                                      Counters* counters) {
   if (burst.kind[i] == Burst::Kind::kEthernet) {
-    const uint16_t vlan = burst.link_header(i).vlan;
-    burst.route[i] = tables.attachment(burst.port, vlan).pseudowire;
+    burst.route[i] = tables.attachment(burst.port, burst.link_header(i)).pseudowire;
     burst.use_route(i, tables.route(burst.route[i]));
   } else if (burst.kind[i] == Burst::Kind::kLabelled) {
     LabelWalk walk(burst, i, tables, counters);

@@ -7,15 +7,28 @@
 namespace braid {
 namespace {
 
+/// An ELI on top does not say under which model its LSP ran, so the route below it does. Without
+/// the pair, the packet would have come with its own TTL.
+void restore_pipe_ttls(Burst& burst, const Tables& tables) {
+  for_each_bit(burst.ttl_from_pair & ~burst.opened, [&](size_t i) {
+    if (!tables.route(burst.route[i]).has(Route::kPipeTtl)) return;
+    const Bytes rest = burst.from(i, burst.stack[i]);
+    const bool is_ip = burst.kind[i] == Burst::Kind::kIp;
+    burst.top[i] = burst.top[i].with_ttl(is_ip ? ttl_of(rest) : Entry::read(rest.data()).ttl());
+  });
+}
+
 void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool peeks = false) {
   burst.alert_count = 0;
-  burst.marked = 0;
+  burst.marked = burst.leaked = burst.ttl_from_pair = 0;
   TraitsSummary traits;
   if (!burst.only_plain_ipv4) traits.add(look_up_labels(burst, tables, counters));
   if (tables.tunnels != nullptr && burst.has_ip) [[unlikely]]
     traits.add(match_tunnels(burst, tables, counters, peeks));
   if (burst.has_ip)
     traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
+  if (burst.ttl_from_pair != 0) [[unlikely]]
+    restore_pipe_ttls(burst, tables);
   burst.traits = load<RouteTraits>(&traits.any);
   burst.has_one_bucket_table = BucketTableId{traits.all} == burst.traits.buckets;
 

@@ -7,8 +7,13 @@
 namespace braid {
 namespace {
 
+constexpr uint16_t kLeastIpv6Mtu = 1280;  // RFC 8200 §5
+
 std::optional<Bytes> ip_packet_in(const Burst& burst, size_t i) {
-  if (burst.kind[i] == Burst::Kind::kEthernet) return std::nullopt;
+  // An error about a pseudowire's probe would go on along the pseudowire, to the customer.
+  constexpr uint32_t kInPseudowire = Route::kEndsPseudowire | Route::kStitch;
+  if (burst.kind[i] == Burst::Kind::kEthernet || (burst.action_flags[i] & kInPseudowire) != 0)
+    return std::nullopt;
   const Bytes rest = burst.from(i, burst.stack[i]);
   return burst.kind[i] == Burst::Kind::kIp ? rest : ip_packet_under(rest);
 }
@@ -19,6 +24,10 @@ uint32_t hash_for(const Capabilities& bundle, const Burst& burst, size_t i, cons
   const uint8_t oa_depth = bundle.oa_depth_of(route.lsp());
   const bool labelled = burst.kind[i] == Burst::Kind::kLabelled;
   if (route.has(Route::kFixedHash)) return burst.hash[i];
+  // A junction finds its tunnel's keys where the outer addresses and ports show none.
+  if (burst.ip[i] == Burst::Ip::kMatched &&
+      (oa_depth > 1 || (oa_depth == 0 && route.keys.start != KeyPolicy::Start::kIp)))
+    return burst.hash[i];
   if (oa_depth > 0 && (!labelled || route.has(Route::kStitch))) return route.operand;
   const bool honours_pair = (bundle.widest.flags & KeyPolicy::kEntropyLabel) != 0;
   if (oa_depth == 0 &&
@@ -53,11 +62,15 @@ void report_expired(Burst& burst, size_t i) {
   burst.drop(i, Drop::kTtlExpired, ip_packet_in(burst, i) ? Punt::kExpired : Punt::kNone);
 }
 
-void report_too_big(Burst& burst, size_t i, size_t excess, const uint8_t* end) {
+void report_too_big(Burst& burst, size_t i, size_t excess, const uint8_t* end, bool into_tunnel) {
   const std::optional<Bytes> packet = ip_packet_in(burst, i);
   if (!packet) return burst.drop(i, Drop::kMtuExceeded);
   burst.mtu[i] = static_cast<uint16_t>(std::max<ptrdiff_t>(end - packet->data() - excess, 0));
-  // A tunnel's end would not reassemble.
+  if (into_tunnel && ip_version(*packet) == 6 && burst.mtu[i] < kLeastIpv6Mtu) {
+    if (packet->size() <= kLeastIpv6Mtu) return burst.drop(i, Drop::kMtuExceeded, Punt::kFragment);
+    burst.mtu[i] = kLeastIpv6Mtu;
+  }
+  // Fragments have no entropy, so those of a junction's tunnel would part from their flow.
   const bool may_fragment = burst.ip[i] != Burst::Ip::kMatched && ip_version(*packet) == 4 &&
                             !load<Ipv4Header>(packet->data()).dont_fragment();
   burst.drop(i, Drop::kMtuExceeded, may_fragment ? Punt::kFragment : Punt::kTooBig);

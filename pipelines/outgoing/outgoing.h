@@ -16,7 +16,7 @@ LinkId choose_component(const Burst& burst, size_t i, const Tables& tables, Link
 /// Drops a frame, and hands it to the slow path if it holds an IP packet whose sender is owed an
 /// answer. `excess` is by how much it exceeds the MTU when it ends at `end`.
 void report_expired(Burst& burst, size_t i);
-void report_too_big(Burst& burst, size_t i, size_t excess, const uint8_t* end);
+void report_too_big(Burst& burst, size_t i, size_t excess, const uint8_t* end, bool into_tunnel);
 
 struct Outgoing {
   Outgoing(Burst& of, size_t index, const Tables& by)
@@ -60,16 +60,25 @@ struct Outgoing {
     const bool keeps_last = last_is_pseudowire && !route.has(Route::kInnerLabels);
     return std::min<size_t>(route.pair_below, hop.label_count - (keeps_last ? 1 : 0));
   }
+  /// How many labels lie between one pair and the next above it.
+  size_t labels_per_pair() const {
+    return route.has(Route::kPushPairs) ? route.labels_per_pair : kMaxPushedLabels;
+  }
+
   size_t label_bytes(size_t pair) const {
-    return (label_count() + (pair != 0 ? 2 : 0) + (alert_tc ? 1 : 0)) * kEntrySize;
+    const size_t pairs =
+        pair == 0 ? 0 : 1 + (route.has(Route::kPushPairs) ? (pair - 1) / labels_per_pair() : 0);
+    return (label_count() + 2 * pairs + (alert_tc ? 1 : 0)) * kEntrySize;
   }
 
   /// Whether `more` bytes and the link header fit in front. If not, the frame is dropped.
   bool fits(size_t more) const {
     const size_t added = adjacency().header_size + more;
     if (added + rest().size() > adjacency().max_frame) [[unlikely]] {
-      report_too_big(burst, i, added + rest().size() - adjacency().max_frame, end);
-      return false;
+      if (const bool is_tunnel = adjacency().is_tunnel(); !is_tunnel || !burst.overfills_tunnels) {
+        report_too_big(burst, i, added + rest().size() - adjacency().max_frame, end, is_tunnel);
+        return false;
+      }
     }
     if (added > headroom()) [[unlikely]]
       return drop(Drop::kNoHeadroom), false;
@@ -81,8 +90,15 @@ struct Outgoing {
     entry.write(kept);
   }
 
-  /// The next hop's labels. An ELI has the TTL of the label above it.
-  void push_labels(size_t pair, bool bottom, uint8_t last_ttl, uint8_t upper_ttl) {
+  /// The next hop's labels. An ELI has the TTL of the label above it. With `alerts_last`, a Router
+  /// Alert goes back right above the last label.
+  void push_labels(size_t pair, bool bottom, uint8_t last_ttl, uint8_t upper_ttl,
+                   bool alerts_last = false) {
+    const auto alert = [&] {
+      if (!alerts_last || !alert_tc) return;
+      prepend(Entry(Label::kRouterAlert, *alert_tc, false, last_ttl));
+      alert_tc.reset();
+    };
     const std::span<const uint32_t> labels = hop.stack(tables.arena);
     const uint8_t tc = top.tc();
     uint8_t ttl = last_ttl;
@@ -90,6 +106,7 @@ struct Outgoing {
     for (size_t n = inner.size(); n > 0; --n) {
       prepend(Entry(Label{inner[n - 1]}, tc, std::exchange(bottom, false),
                     std::exchange(ttl, upper_ttl)));
+      alert();
     }
     for (size_t n = labels.size(); n > 0; --n) {
       if (n == pair) {
@@ -97,9 +114,11 @@ struct Outgoing {
                                   Entry(Label{}, tc, std::exchange(bottom, false), ttl).word());
         prepend(Entry(entries.entropy));
         prepend(Entry(entries.indicator));
+        pair -= std::min(pair, labels_per_pair());
       }
       prepend(Entry(Label{labels[n - 1]}, tc, std::exchange(bottom, false), ttl));
       ttl = upper_ttl;
+      alert();
     }
   }
 
@@ -115,7 +134,7 @@ struct Outgoing {
   }
 
   Exits send(Be16 type) {
-    kept = adjacency().write_header(kept, type);
+    kept = adjacency().write_header(kept, type, top.tc());
     return send_as_it_is();
   }
 

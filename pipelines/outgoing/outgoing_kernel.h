@@ -34,6 +34,7 @@ class VectorOutgoing {
     Words max_frame;
     Words max_untagged_frame;
     Words header_size;
+    Words marks_priority;
   };
 
   Links gather_links(size_t first) const {
@@ -45,7 +46,8 @@ class VectorOutgoing {
           const uint16_t link = burst_.link_and_count[first + lane];
           return adjacencies_ + link * sizeof(Adjacency) + offsetof(Adjacency, exits);
         }).words;
-    return {ports, other_exits, L::low_half(limits), limits >> 16, L::byte(rest, 0)};
+    return {ports,        other_exits,      L::low_half(limits),
+            limits >> 16, L::byte(rest, 0), rest & Adjacency::kMarksPriority};
   }
 
   /// The header's third word, as patch_ipv4 leaves it.

@@ -21,28 +21,50 @@ void take_arp(Burst& burst, size_t i, uint32_t offset) {
                                                                    : Punt::kNeighborRequest);
 }
 
-/// Group addresses matter only to ARP and neighbour discovery.
+/// Group addresses matter only to ARP, neighbour discovery and MPLS-TP.
 bool is_for_us(const Burst& burst, size_t i, const LinkHeader& header, const PortTable& port) {
   const uint8_t* frame = burst.frame[i];
   if (port.promiscuous || load<Mac>(frame) == load<Mac>(port.usual_header.data())) return true;
   if ((frame[0] & 1) == 0) return false;
+  if (header.type == ethertype::kMpls) return load<Mac>(frame) == kMplsTpMac;
   const size_t destination = header.size + offsetof(Ipv6Header, destination);
   return header.type == ethertype::kArp ||
          (header.type == ethertype::kIpv6 && burst.length[i] > destination &&
           frame[destination] == 0xFF);
 }
 
-void take_routed(Burst& burst, size_t i, const LinkHeader& header, const Attachment& attachment) {
-  if (header.type == ethertype::kMpls) {
-    if (attachment.role != Attachment::Role::kCore) return burst.drop(i, Drop::kLabelFromCustomer);
-    return take_labelled(burst, i, header.size);
+/// Carrier's carrier (RFC 4364 §9). Every label that the node would look up must be allowed, or one
+/// that ends here would open the whole LFIB to the label below it. Nor may the stack end in the
+/// default VRF, where a tunnel would do the same.
+bool has_allowed_labels(Bytes stack, const InterfaceRules* rules, const Tables& tables) {
+  if (rules == nullptr || rules->allowed_labels.empty()) return false;
+  VrfId reached{};
+  for (size_t at = 0; at + kEntrySize <= stack.size(); at += kEntrySize) {
+    Entry entry = Entry::read(&stack[at]);
+    if (at > 0 && entry.label() == Label::kEntropyIndicator) {
+      at += kEntrySize;
+      if (entry.bottom() || at + kEntrySize > stack.size()) break;  // look_up has reasons for these
+      entry = Entry::read(&stack[at]);
+    } else if (!rules->allows(entry.label())) {
+      return false;
+    } else {
+      const Route& route = tables.route(tables.find(entry.label()));
+      if (route.action != Action::kPop && route.action != Action::kSplit) break;
+      reached = static_cast<VrfId>(route.operand);
+    }
+    if (entry.bottom()) return reached != VrfId::kDefault;
   }
+  return true;
+}
+
+void take_routed(Burst& burst, size_t i, const LinkHeader& header, VrfId vrf) {
+  if (header.type == ethertype::kMpls) return take_labelled(burst, i, header.size);
   if (header.type == ethertype::kIpv4 || header.type == ethertype::kIpv6) {
     const uint8_t version = ip_version(burst.from(i, header.size));
     if (version != (header.type == ethertype::kIpv4 ? 4 : 6))
       return burst.drop(i, Drop::kBadIpHeader);
     burst.top[i] = Entry{};
-    return burst.await_ip_lookup(i, header.size, attachment.vrf, Burst::Ip::kUnchecked);
+    return burst.await_ip_lookup(i, header.size, vrf, Burst::Ip::kUnchecked);
   }
   if (header.type == ethertype::kArp) return take_arp(burst, i, header.size);
   burst.drop(i, ethertype::is_vlan(header.type) ? Drop::kTooManyVlanTags : Drop::kUnknownEthertype);
@@ -61,13 +83,16 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, const Attachm
   const std::optional<LinkHeader> header = read_link_header(burst.from(i, 0));
   if (!header) return burst.drop(i, Drop::kTruncated);
 
-  const Attachment& attachment = tables.attachment(burst.port, header->vlan);
+  const Attachment& attachment = tables.attachment(burst.port, *header);
   if (attachment.role == Attachment::Role::kPseudowire) {
     return take_for_pseudowire(burst, i, *header);
   }
   if (!is_for_us(burst, i, *header, port)) return burst.drop(i, Drop::kWrongMac);
   if (attachment.role == Attachment::Role::kUnset) return burst.drop(i, Drop::kUnknownVlan);
-  take_routed(burst, i, *header, attachment);
+  if (header->type == ethertype::kMpls && attachment.role != Attachment::Role::kCore &&
+      !has_allowed_labels(burst.from(i, header->size), attachment.rules, tables))
+    return burst.drop(i, Drop::kLabelFromCustomer);
+  take_routed(burst, i, *header, attachment.vrf);
 }
 
 uint8_t* first_byte(const rte_mbuf& mbuf) {
@@ -154,7 +179,7 @@ void parse_own(Burst& burst, VrfId vrf) {
     burst.headroom[i] = burst.mbuf[i]->data_off;
     burst.stack[i] = kEthernetSize;
     const LinkHeader header = burst.link_header(i);
-    take_routed(burst, i, header, {.role = Attachment::Role::kCore, .vrf = vrf});
+    take_routed(burst, i, header, vrf);
   }
 }
 

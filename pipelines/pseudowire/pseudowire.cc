@@ -1,7 +1,7 @@
 #include "pipelines/pseudowire/pseudowire.h"
 
 #include "pipelines/outgoing/outgoing.h"
-#include "pipelines/wire/echo.h"
+#include "pipelines/pseudowire/payload.h"
 
 namespace braid {
 namespace {
@@ -33,12 +33,10 @@ std::optional<Drop> find_frame(Outgoing& out, const LinkDetail& circuit) {
       return Drop::kBadPayload;
     out.kept += kEntrySize;
   }
-  if (circuit.control_word) {
-    if (out.rest().size() < kControlWordSize) return Drop::kTruncated;
-    const int nibble = out.kept[0] >> 4;
-    if (nibble != 0) return nibble == 1 ? Drop::kOamChannel : Drop::kBadPayload;
-    out.kept += kControlWordSize;
-  }
+  if (const auto fault = circuit.control_word ? fault_with_control_word(out.rest())
+                                              : fault_without_control_word(out.rest()))
+    return fault;
+  if (circuit.control_word) out.kept += kControlWordSize;
   return out.rest().size() < kEthernetSize ? std::optional(Drop::kTruncated) : std::nullopt;
 }
 
@@ -48,9 +46,14 @@ Exits enter_pseudowire(Outgoing& out) {
   const size_t added = out.label_bytes(pair) + (route.has(Route::kFlowLabel) ? kEntrySize : 0) +
                        (route.has(Route::kControlWord) ? kControlWordSize : 0) +
                        (route.has(Route::kAddTag) ? kVlanTagSize : 0);
-  if (!out.fits(added - (route.has(Route::kStripTag) ? kVlanTagSize : 0))) return kMixedExits;
+  const size_t stripped =
+      (route.has(Route::kStripTag) ? 1 : 0) + (route.has(Route::kStripInnerTag) ? 1 : 0);
+  if (out.rest().size() < kEthernetSize + stripped * kVlanTagSize)
+    return out.drop(Drop::kTruncated);
+  out.kept += stripped * kVlanTagSize;
+  if (!out.fits(added)) return kMixedExits;
+  if (stripped > 0) std::memmove(out.kept, out.kept - stripped * kVlanTagSize, kMacsSize);
 
-  if (route.has(Route::kStripTag)) remove_tag(out);
   if (route.has(Route::kAddTag)) insert_tag(out, 0);
   if (route.has(Route::kControlWord)) {
     out.kept -= kControlWordSize;
@@ -75,15 +78,10 @@ Exits stitch_pseudowire(Outgoing& out) {
   if (!out.fits(out.label_bytes(pair) + (renews ? kEntrySize : 0))) return kMixedExits;
 
   if (renews) out.prepend(flow_label(out));
-  out.push_labels(pair, out.top.bottom() && !renews, out.outgoing_ttl(), out.tables.node->pipe_ttl);
+  // RFC 5085 §5.1.2: on top of the next tunnel's label, an alert would stop the probe at every hop.
+  out.push_labels(pair, out.top.bottom() && !renews, out.outgoing_ttl(), out.tables.node->pipe_ttl,
+                  true);
   return out.send_labelled();
-}
-
-Exits end_channel(const Outgoing& out) {
-  if (!has_echo_request_under(out.burst.from(out.i, out.burst.stack[out.i])))
-    return out.drop(Drop::kOamChannel);
-  out.burst.punt_to(out.i, Punt::kLspPing);
-  return kMixedExits;
 }
 
 /// NICs pad short frames themselves, but Intel's stop their queue at one of under 17 bytes. The
@@ -99,11 +97,36 @@ void pad_runt(Outgoing& out) {
   out.kept = start;
 }
 
+/// RFC 4448 §4.4.1. In tagged mode the tag that has crossed becomes the circuit's last.
+void tag_for_circuit(Outgoing& out, const LinkDetail& circuit) {
+  if (circuit.vlan == 0) {
+    if (circuit.tagged) remove_tag(out);
+    return;
+  }
+  const auto control_for = [&](uint16_t vlan) {
+    return static_cast<uint16_t>(out.top.tc() << kPriorityShift | vlan);
+  };
+  const uint16_t last = circuit.inner_vlan != 0 ? circuit.inner_vlan : circuit.vlan;
+  if (circuit.tagged) {
+    uint8_t* control = out.kept + kTagAt + sizeof(Be16);
+    store(control,
+          Be16(static_cast<uint16_t>((load<Be16>(control).value() & ~kVlanIdBits) | last)));
+  } else {
+    insert_tag(out, control_for(last));
+  }
+  if (circuit.inner_vlan != 0) {
+    store(out.kept + kTagAt, ethertype::kVlan);
+    insert_tag(out, control_for(circuit.vlan));
+  }
+  if (circuit.tpid) store(out.kept + kTagAt, *circuit.tpid);
+}
+
 Exits leave_pseudowire(Outgoing& out) {
-  if (out.alert_tc) return end_channel(out);  // RFC 5085 §5.1.2
+  if (out.alert_tc) return end_channel(out.burst, out.i, Drop::kOamChannel);  // RFC 5085 §5.1.2
   const LinkDetail& circuit = out.tables.detail(out.link);
   if (const auto problem = find_frame(out, circuit))
-    return problem == Drop::kOamChannel ? end_channel(out) : out.drop(*problem);
+    return problem == Drop::kOamChannel ? end_channel(out.burst, out.i, *problem)
+                                        : out.drop(*problem);
 
   const std::optional<LinkHeader> header = read_link_header(out.rest());
   if (!header) return out.drop(Drop::kTruncated);
@@ -112,21 +135,21 @@ Exits leave_pseudowire(Outgoing& out) {
   if (out.rest().size() - header->size > out.adjacency().max_frame)
     return out.drop(Drop::kMtuExceeded);
 
-  if (!circuit.tagged) {
-    if (circuit.vlan != 0)
-      insert_tag(out, static_cast<uint16_t>(out.top.tc() << 13 | circuit.vlan));
-  } else if (circuit.vlan == 0) {
-    remove_tag(out);
-  } else {
-    uint8_t* control = out.kept + kTagAt + sizeof(Be16);
-    store(control,
-          Be16(static_cast<uint16_t>((load<Be16>(control).value() & ~kVlanIdBits) | circuit.vlan)));
-  }
+  tag_for_circuit(out, circuit);
   pad_runt(out);
   return out.send_as_it_is();
 }
 
 }  // namespace
+
+Exits end_channel(Burst& burst, size_t i, Drop otherwise) {
+  if (has_echo_request_under(burst.from(i, burst.stack[i]))) {
+    burst.punt_to(i, Punt::kLspPing);
+  } else {
+    burst.drop(i, otherwise);
+  }
+  return kMixedExits;
+}
 
 Exits rewrite_pseudowire(Burst& burst, size_t i, const Tables& tables, LinkId link,
                          std::optional<uint8_t> alert_tc) {

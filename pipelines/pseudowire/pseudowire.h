@@ -10,4 +10,7 @@ namespace braid {
 Exits rewrite_pseudowire(Burst& burst, size_t i, const Tables& tables, LinkId link,
                          std::optional<uint8_t> alert_tc);
 
+/// Hands a pseudowire's packet to the slow path if it is an echo request, and drops it otherwise.
+Exits end_channel(Burst& burst, size_t i, Drop otherwise);
+
 }  // namespace braid

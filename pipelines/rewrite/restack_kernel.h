@@ -42,11 +42,15 @@ class VectorRestack : VectorOutgoing<Simd> {
     });
     for_each_frame(keeps_ip_, [&](size_t i) { store(burst_.frame[i] + ttl_at_[i], ttl_word_[i]); });
     for_each_bit(taken_ & ~(labelled_ | keeps_ip_), [&](size_t i) {
-      burst_.frame[i][kept_[i] + kEntrySize - 1] = burst_.top[i].ttl() - 1;
+      uint8_t& exposed_ttl = burst_.frame[i][kept_[i] + kEntrySize - 1];
+      exposed_ttl = std::min<uint8_t>(exposed_ttl, burst_.top[i].ttl() - 1);
     });
     for_each_bit(labelled_ & ~paired_, [&](size_t i) { push_labels<false>(i); });
     for_each_bit(labelled_ & paired_, [&](size_t i) { push_labels<true>(i); });
     for_each_frame(taken_, [&](size_t i) { finish(i); });
+    for_each_bit(prioritized_, [&](size_t i) {
+      set_priority(burst_.frame[i] + start_[i], kEthernetSize + kVlanTagSize, burst_.top[i].tc());
+    });
     return which & ~taken_;
   }
 
@@ -73,8 +77,9 @@ class VectorRestack : VectorOutgoing<Simd> {
     const Words entries = (count + L::select(paired, L::all(2), Words{})) * kEntrySize;
     const Words length = header_size + entries + payload.length;
     const Words start = kept - entries - header_size;
-    // Only links with an Ethernet header of their own, which a bundle lacks.
+    // Only links with an Ethernet header of their own, which a bundle lacks, and one tag at most.
     usual = L::less(usual, L::all(kEthernetSize - 1), header_size);
+    usual = L::less(usual, header_size, L::all(kEthernetSize + kVlanTagSize + 1));
     usual = L::less(usual, L::all(kEntrySize - 1), payload.length);
     usual = L::less(usual, L::select(labelled, length, length + kMargin), link.max_frame + 1) &
             L::no_bit(usual, L::at(burst_.headroom, first) + start - kSpill, L::all(1U << 31));
@@ -93,6 +98,7 @@ class VectorRestack : VectorOutgoing<Simd> {
     taken_ |= L::bits_at(usual, first);
     labelled_ |= L::bits_at(usual & labelled, first);
     paired_ |= L::bits_at(paired, first);
+    prioritized_ |= L::bits_at(L::any_bit(usual, link.marks_priority, ~Words{}), first);
     keeps_ip_ |= L::bits_at(usual & keeps_ip, first);
   }
 
@@ -117,7 +123,8 @@ class VectorRestack : VectorOutgoing<Simd> {
     const Mask v6 =
         L::any_bit(L::equal(wanted, words[0] & kVersionBits, L::all(6 << 4)), words[6], ~Words{});
 
-    const Words ttl = (L::at(burst_.top, first) & Entry::kTtlBits) - 1;
+    const Words ttl = L::least((L::at(burst_.top, first) & Entry::kTtlBits) - 1,
+                               L::select(v4, L::byte(words[2], 0), L::byte(words[1], 3)));
     store(&ttl_at_[first], offset + L::select(v4, L::all(8), L::all(4)));
     store(&ttl_word_[first],
           L::select(v4, Out::with_ipv4_ttl(words[2], ttl), Out::with_last_byte(words[1], ttl)));
@@ -187,6 +194,7 @@ class VectorRestack : VectorOutgoing<Simd> {
   uint64_t labelled_ = 0;  // gets new labels
   uint64_t paired_ = 0;
   uint64_t keeps_ip_ = 0;
+  uint64_t prioritized_ = 0;
 };
 
 }  // namespace braid

@@ -48,13 +48,14 @@ Exits expose_ip(Outgoing& out) {
     out.burst.punt_to(out.i, Punt::kLspPing);
     return kMixedExits;
   }
-  if (!out.fits(out.adjacency().unlabelled_overhead)) return kMixedExits;
+  if (!out.fits(out.adjacency().unlabelled_overhead())) return kMixedExits;
 
-  if (!out.route.has(Route::kPipeTtl)) set_ip_ttl(out.kept, out.outgoing_ttl());
+  if (!out.route.has(Route::kPipeTtl)) lower_ip_ttl(out.kept, out.outgoing_ttl());
   return out.send_ip();
 }
 
-/// The penultimate hop. Only the uniform model touches the exposed TTL (RFC 3443 §3.5).
+/// The penultimate hop. Only the uniform model touches the exposed TTL (RFC 3443 §3.5), and
+/// only to lower it.
 Exits pop(Outgoing& out) {
   bool bottom = out.top.bottom();
   if (!bottom && out.route.has(Route::kPopPair)) {
@@ -65,7 +66,8 @@ Exits pop(Outgoing& out) {
   if (out.rest().size() < kEntrySize) return out.drop(Drop::kTruncated);
   if (!out.fits(out.label_bytes(0))) return kMixedExits;
   Entry exposed = Entry::read(out.kept);
-  if (!out.route.has(Route::kPipeTtl)) exposed = exposed.with_ttl(out.outgoing_ttl());
+  if (!out.route.has(Route::kPipeTtl))
+    exposed = exposed.with_ttl(std::min(exposed.ttl(), out.outgoing_ttl()));
   if (out.passes_class_down()) exposed = exposed.with_tc(out.top.tc());
   exposed.write(out.kept);
   return out.send_labelled();
@@ -73,7 +75,7 @@ Exits pop(Outgoing& out) {
 
 Exits route_ip(Outgoing& out) {
   const size_t pair = out.pair_position();
-  if (!out.fits(std::max<size_t>(out.label_bytes(pair), out.adjacency().unlabelled_overhead)))
+  if (!out.fits(std::max<size_t>(out.label_bytes(pair), out.adjacency().unlabelled_overhead())))
     return kMixedExits;
   set_ip_ttl(out.kept, out.outgoing_ttl());
   if (out.label_count() == 0) return out.send_ip();
@@ -93,7 +95,8 @@ Exits rewrite_any(Burst& burst, size_t i, const Tables& tables, std::optional<ui
   if (out.adjacency().is_bundle) [[unlikely]]
     out.link = choose_component(burst, i, tables, out.link);
   if (!out.adjacency().up()) [[unlikely]]
-    return out.drop(Drop::kNoNextHop);
+    return out.route.has(Route::kEndsPseudowire) ? end_channel(burst, i, Drop::kNoNextHop)
+                                                 : out.drop(Drop::kNoNextHop);
 
   if (kind == Burst::Kind::kIp) return route_ip(out);
   if (kind == Burst::Kind::kEthernet || out.route.has(Route::kEndsPseudowire | Route::kStitch))

@@ -90,7 +90,8 @@ class VectorRewrite : VectorOutgoing<Simd> {
                 .other_exits = L::low_half(rest),
                 .max_frame = Words{},
                 .max_untagged_frame = rest >> 16,
-                .header_size = Words{}};
+                .header_size = Words{},
+                .marks_priority = Words{}};
       }
     }
     return Out::gather_links(first);
@@ -183,7 +184,9 @@ class VectorRewrite : VectorOutgoing<Simd> {
   void pop(size_t i) const {
     const uint32_t ttl = burst_.top[i].ttl() - 1;
     uint8_t* frame = grow(i, -int{kEntrySize});
-    store_header(header(i), frame, Out::with_last_byte(load<uint32_t>(frame + kEthernetSize), ttl));
+    // As on the wire, the TTL is the word's highest byte, so the lesser word has the lesser TTL.
+    const auto exposed = load<uint32_t>(frame + kEthernetSize);
+    store_header(header(i), frame, std::min(exposed, Out::with_last_byte(exposed, ttl)));
   }
 
   void push(size_t i) const {

@@ -1,32 +1,59 @@
 // What the tables hold for ports that face customers, for pseudowires and for bundles.
 #pragma once
 
-#include <array>
-#include <cstdint>
+#include <absl/container/flat_hash_map.h>
+#include <algorithm>
+#include <optional>
+#include <vector>
 
 #include "common/ip_address.h"
 #include "pipelines/tables/ids.h"
 #include "pipelines/tables/key_policy.h"
+#include "pipelines/wire/mpls.h"
 
 namespace braid {
+
+/// What only some interfaces ask of their frames.
+struct InterfaceRules {
+  struct Labels {
+    uint32_t first;
+    uint32_t last;
+  };
+
+  uint16_t tcp_mss = 0;                // 0: any
+  std::vector<Labels> allowed_labels;  // rising, and apart
+
+  bool allows(Label label) const {
+    const auto range = std::ranges::lower_bound(allowed_labels, raw(label), {}, &Labels::last);
+    return range != allowed_labels.end() && range->first <= raw(label);
+  }
+};
 
 /// What a port, or one VLAN on it, belongs to.
 struct Attachment {
   enum class Role : uint8_t {
     kUnset,
     kCore,      // labels and the default VRF
-    kCustomer,  // a named VRF, and no labels
+    kCustomer,  // a named VRF, and only the labels that its rules allow
     kPseudowire,
   };
 
   Role role;
   VrfId vrf;
-  Cell pseudowire;  // its route
+  Cell pseudowire;              // its route
+  const InterfaceRules* rules;  // may be null
 
   bool operator==(const Attachment&) const = default;
 };
 
 inline constexpr uint32_t kVlans = 4096;
+
+/// Those with two tags.
+struct InnerAttachments : absl::flat_hash_map<uint32_t, Attachment> {
+  static uint32_t key_of(PortId port, uint16_t vlan, uint16_t inner_vlan) {
+    return (raw(port) * kVlans + vlan) * kVlans + inner_vlan;
+  }
+};
 
 struct Encapsulation;
 
@@ -44,6 +71,8 @@ struct LinkDetail {
   bool flow_label = false;
   bool tagged = false;  // RFC 4448's tagged mode
   uint16_t vlan = 0;    // 0: the whole port
+  uint16_t inner_vlan = 0;
+  std::optional<Be16> tpid;
 };
 
 struct ClassMap {

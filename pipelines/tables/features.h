@@ -16,6 +16,7 @@
   X(kPoliced, kRewrite, "a meter may mark or drop") \
   X(kInnerLabels, kRewrite, "the route's one own next hop has labels to go below its group's") \
   X(kPushPair, kRewrite, "an ELI and entropy label are pushed") \
+  X(kPushPairs, kRewrite, "more pairs go above that one (RFC 8662)") \
   X(kPopPair, kRewrite, "a penultimate hop pops them too (RFC 6790 §4.4)") \
   X(kRandomHash, kEntropy, "each packet has entropy of its own") \
   X(kFixedHash, kEntropy | kRewrite, "the operand is the entropy of all packets") \
@@ -25,7 +26,9 @@
   X(kFlowLabel, kRewrite, "a flow label is pushed, or in a stitch renewed (RFC 6391)") \
   X(kControlWord, kRewrite, "a control word is added (RFC 4385)") \
   X(kStripTag, kRewrite, "raw mode on a VLAN (RFC 4448 §4.4.1)") \
-  X(kAddTag, kRewrite, "tagged mode on a whole port")
+  X(kStripInnerTag, kRewrite, "raw mode on two tags") \
+  X(kAddTag, kRewrite, "tagged mode on a whole port") \
+  X(kToHost, 0, "the route is that of a host on a connected subnet")
 // clang-format on
 
 namespace braid::feature {

@@ -55,6 +55,8 @@ struct LspAttributes {
   uint8_t oa_depth = 0;
   bool ip_allowed = false;  // with neither, the default holds
   bool ip_forbidden = false;
+
+  bool operator==(const LspAttributes&) const = default;
 };
 
 struct Capabilities {

@@ -19,7 +19,17 @@ enum class Action : uint8_t {
   kLocal,    // one of the node's addresses
   kResolve,  // a connected subnet's host that is not known yet
   kMartian,  // a connected subnet's broadcast address
+  // Routes that are configured, and so counted, but do not forward.
+  kBlackhole,
+  kUnreachable,
+  kProhibit,
+  kLookUp,           // again, in the VRF that the operand names
+  kLookUpConnected,  // again, among the subnets and own addresses of the operand's VRF
 };
+
+constexpr bool has_next_hops(Action action) {
+  return action == Action::kForward || action == Action::kSplit;
+}
 
 /// The first eight bytes of a route. Their union over a burst says which stages it needs.
 struct RouteTraits {
@@ -30,8 +40,8 @@ struct RouteTraits {
   };
 
   // Where the fields lie in `action_flags`.
-  static constexpr uint32_t kPairBelowShift = 24;
-  static constexpr uint32_t kActionShift = 29;
+  static constexpr uint32_t kPairBelowShift = 23;
+  static constexpr uint32_t kActionShift = 28;
   static constexpr uint32_t kActionBits = ~0U << kActionShift;
   static_assert(feature::kAll.size() <= kPairBelowShift);
 
@@ -68,13 +78,17 @@ struct alignas(8) Route : RouteTraits {
   CounterId counter : 28;  // its offset in bytes fits a word
   uint32_t ip_allowed : 1;
   uint32_t ip_forbidden : 1;
+  uint32_t signals_multipath : 1;
   KeyPolicy keys;
   Cell policer;
   /// Unless the action says otherwise, a label value that stands for the route.
   uint32_t operand : 20;
-  uint32_t oa_depth : 8;
+  uint32_t oa_depth : 5;
   uint32_t fixed_tc : 3;
-  uint32_t signals_multipath : 1;
+  uint32_t labels_per_pair : 4;  // with kPushPairs
+
+  /// A deeper one is taken for this, which only leaves keys out.
+  static constexpr uint8_t kDeepestOaDepth = 31;
 
   /// The LSP's own wishes, for a bundle to weigh against its capabilities.
   LspAttributes lsp() const {

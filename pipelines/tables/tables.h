@@ -30,26 +30,41 @@ struct TunnelIndex;
 
 /// A link, resolved.
 struct alignas(32) Adjacency {
-  std::array<uint8_t, 16> header;  // both MACs, then the VLAN tag or the ethertype of MPLS
+  std::array<uint8_t, 16> header;  // both MACs, then the outer tag or the ethertype of MPLS
   Exits exits;                     // the port's bit, and kMixedExits if it has several queues
   uint16_t max_frame;              // header and MTU; 0 while the link is down
   uint16_t max_untagged_frame;     // max_frame, but 0 unless a plain swap can use the link
   uint8_t header_size;
   PortId port;
-  bool is_bundle;
-  uint8_t unlabelled_overhead;  // MPLS-in-UDP puts IP under explicit null
+  uint16_t inner_vlan : 12;
+  uint16_t marks_priority : 1;  // its tags' priority is the traffic class
+  uint16_t adds_null : 1;
+  bool is_bundle : 1;
+
+  /// `marks_priority` in the last word, which kernels read whole.
+  static constexpr uint32_t kMarksPriority = 1U << 28;
 
   bool up() const { return max_frame != 0; }
   bool is_tunnel() const { return exits == kTunnelExit; }
 
+  /// MPLS-in-UDP puts IP under explicit null.
+  size_t unlabelled_overhead() const { return adds_null != 0 ? kEntrySize : 0; }
+
   /// Writes the link's header in front of `payload`, and returns its start.
-  uint8_t* write_header(uint8_t* payload, Be16 type) const {
+  uint8_t* write_header(uint8_t* payload, Be16 type, uint8_t tc) const {
     const size_t size = header_size;
-    // Without a VLAN tag the second copy repeats the end of the first.
-    std::memcpy(payload - size, header.data(), kMacsSize);
-    std::memcpy(payload - sizeof type - kVlanTagSize, &header[size - kEthernetSize + 8],
-                kVlanTagSize);
+    uint8_t* last_tag = payload - sizeof type - kVlanTagSize;
+    if (inner_vlan != 0) [[unlikely]] {
+      store(payload - size, header);
+      store(last_tag, std::array{ethertype::kVlan, Be16(inner_vlan)});
+    } else {
+      // Without a VLAN tag the second copy repeats the end of the first.
+      std::memcpy(payload - size, header.data(), kMacsSize);
+      std::memcpy(last_tag, &header[size - kEthernetSize + 8], kVlanTagSize);
+    }
     store(payload - sizeof type, type);
+    if (marks_priority != 0) [[unlikely]]
+      set_priority(payload - size, size, tc);
     return payload - size;
   }
 };
@@ -71,6 +86,7 @@ struct PortTable {
   bool faces_customers;  // so VLANs that are not configured have no attachment
   std::array<uint8_t, 8> queue_by_class;
   uint16_t max_received;  // longer frames may have been cut short by the driver
+  uint16_t mtu;
   bool promiscuous;
   bool shutdown;
   bool carrier;
@@ -100,7 +116,8 @@ struct Tables {
   const Adjacency* adjacencies;
   const LinkDetail* link_details;
   const PortTable* ports;
-  const Attachment* vlans;  // by port and VLAN
+  const Attachment* vlans;              // by port and VLAN
+  const InnerAttachments* inner_vlans;  // null if there are none
   const VrfTable* vrfs;
   const rte_hash* prefix_index;
   const Cell* prefixes;  // each PrefixId's route
@@ -112,6 +129,7 @@ struct Tables {
   uint64_t generation;
   const TunnelIndex* tunnels;  // null if none can arrive
   const Taps* taps;            // null unless frames are being captured
+  Exits clamping;  // the ports with an interface that has a `tcp_mss`, and any such tunnel
   bool has_bundles_or_tunnels;
   bool has_many_routes;  // too many to stay in the cache
   FirstLinks first_links;
@@ -127,19 +145,27 @@ struct Tables {
   const VrfTable& vrf(VrfId id) const { return vrfs[raw(id)]; }
   Cell prefix(PrefixId id) const { return prefixes[raw(id)]; }
 
-  const Attachment& attachment(PortId id, uint16_t vlan) const {
+  const Attachment& attachment(PortId id, uint16_t vlan, uint16_t inner_vlan = 0) const {
+    if (inner_vlan != 0 && inner_vlans != nullptr) [[unlikely]] {
+      const auto found = inner_vlans->find(InnerAttachments::key_of(id, vlan, inner_vlan));
+      if (found != inner_vlans->end()) return found->second;
+    }
     const Attachment& untagged = port(id).untagged;
     if (vlan == 0 || untagged.role == Attachment::Role::kPseudowire) return untagged;
     const Attachment& own = vlans[raw(id) * kVlans + vlan];
     return own.role != Attachment::Role::kUnset || port(id).faces_customers ? own : untagged;
   }
 
+  const Attachment& attachment(PortId id, const LinkHeader& header) const {
+    return attachment(id, header.vlan, header.inner_vlan);
+  }
+
   bool leads_to_customer(LinkId id) const {
     const Adjacency& link = adjacency(id);
     if (!port(link.port).faces_customers || link.is_tunnel()) [[likely]]
       return false;
-    return attachment(link.port, load<Be16>(&link.header[kEthernetSize]).value()).role ==
-           Attachment::Role::kCustomer;
+    return attachment(link.port, load<Be16>(&link.header[kEthernetSize]).value(), link.inner_vlan)
+               .role == Attachment::Role::kCustomer;
   }
 
   template <class T>

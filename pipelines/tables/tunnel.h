@@ -13,34 +13,6 @@ namespace braid {
 
 class Association;
 
-/// A tunnel's sending end on one link.
-struct Encapsulation {
-  IpAddress source;
-  IpAddress destination;
-  Wire wire = Wire::kIp;
-  bool entropy_in_key = false;
-  bool entropy_in_flow_label = false;
-  bool udp_checksum = false;
-  uint8_t ttl = 64;
-  uint16_t mtu = UINT16_MAX;  // of the outer packet
-
-  bool is_protected = false;
-  bool esp_in_udp = false;
-  std::shared_ptr<const Association> outbound;  // null while it has no key
-
-  LinkId under{};                // a link, a bundle, or another of these
-  std::vector<uint32_t> labels;  // pushed onto the outer packet, top first
-  // These follow from the rest.
-  uint16_t address_sum = 0;
-  uint16_t headroom = 0;
-  bool is_plain = false;
-  uint64_t ipv4_addresses = 0;
-  void prepare();
-
-  /// The largest packet that can go in, where `room` is the MTU of the link under it.
-  uint16_t inner_mtu(uint16_t room) const;
-};
-
 struct TunnelKey {
   std::array<uint8_t, 32> addresses{};  // as the outer header has them
   bool v6 = false;
@@ -62,6 +34,41 @@ struct TunnelKey {
   }
 };
 
+/// A tunnel's sending end on one link.
+struct Encapsulation {
+  IpAddress source;
+  IpAddress destination;
+  Wire wire = Wire::kIp;
+  bool entropy_in_key = false;
+  std::optional<uint32_t> gre_key;
+  bool entropy_in_flow_label = false;
+  bool udp_checksum = false;
+  uint8_t ttl = 64;
+  uint16_t mtu = UINT16_MAX;  // of the outer packet
+
+  uint16_t tcp_mss = 0;  // 0: any
+  bool is_protected = false;
+  bool esp_in_udp = false;
+  std::shared_ptr<const Association> outbound;  // null while it has no key
+
+  LinkId under{};                // a link, a bundle, or another of these
+  std::vector<uint32_t> labels;  // pushed onto the outer packet, top first
+  // These follow from the rest.
+  uint16_t address_sum = 0;
+  uint16_t headroom = 0;
+  bool is_plain = false;
+  uint64_t ipv4_addresses = 0;
+  void prepare();
+
+  /// The largest packet that can go in, where `room` is the MTU of the link under it.
+  uint16_t inner_mtu(uint16_t room, uint16_t path_mtu) const;
+  bool has_key() const { return entropy_in_key || gre_key; }
+  /// As the routers on the way see its packets.
+  TunnelKey key() const {
+    return TunnelKey::of(source, destination, is_protected ? Wire::kEsp : wire);
+  }
+};
+
 /// What becomes of a tunnel's packets that arrive.
 struct TunnelMatch {
   Cell route{};             // Action::kPop if the tunnel ends here
@@ -70,6 +77,10 @@ struct TunnelMatch {
   bool takes_zero_checksum = false;
   bool is_protected = false;
   std::vector<std::shared_ptr<const Association>> inbound;
+  std::optional<uint32_t> gre_key;
+  bool key_is_entropy = false;
+  uint16_t tcp_mss = 0;
+  std::vector<TunnelMatch> siblings;  // between the same addresses, with other GRE keys
 };
 
 struct TunnelIndex : absl::flat_hash_map<TunnelKey, TunnelMatch> {};

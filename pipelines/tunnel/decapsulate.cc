@@ -2,6 +2,7 @@
 
 #include <rte_mbuf_ptype.h>
 
+#include "pipelines/clamp/clamp.h"
 #include "pipelines/entropy/entropy.h"
 #include "pipelines/esp/association.h"
 #include "pipelines/fib/fib.h"
@@ -15,24 +16,40 @@ namespace {
 
 constexpr int kMaxNesting = 4;
 
+bool has_key_of(const TunnelMatch& match, const Transport& outer) {
+  return !match.gre_key || gre_key_of(behind_udp(outer)) == match.gre_key;
+}
+
+/// The tunnel that has the packet's GRE key or, like it, none; or else one whose keys are entropy;
+/// or else one that will refuse it.
+const TunnelMatch& sibling_for(const Transport& outer, const TunnelMatch& first) {
+  const std::optional<uint32_t> key = gre_key_of(behind_udp(outer));
+  const auto rank = [&](const TunnelMatch& match) {
+    if (match.gre_key == key) return 3;
+    return match.key_is_entropy ? 2 : int{match.gre_key.has_value()};
+  };
+  return std::ranges::max(first, *std::ranges::max_element(first.siblings, {}, rank), {}, rank);
+}
+
 /// One tunnel packet whose outer IP header is sound.
 class Decapsulator {
  public:
-  Decapsulator(Burst& burst, size_t i, const TunnelMatch& match)
+  Decapsulator(Burst& burst, size_t i, const TunnelMatch& match, const Transport& outer)
       : burst_(burst),
         i_(i),
         match_(match),
         packet_(burst.from(i, burst.stack[i])),
-        outer_(transport_of(packet_)) {}
+        outer_(outer) {}
 
   /// Leaves the frame as `parse` would have.
   std::optional<Drop> run(VrfId vrf) {
-    if (outer_.fragment) return Drop::kUnknownTunnel;
     if (match_.is_protected) {
       if (const std::optional<Drop> problem = decrypt()) return problem;
     }
     const std::optional<Typed> inner = inside();
     if (!inner) return Drop::kBadTunnelHeader;
+    if (!has_key_of(match_, outer_)) return Drop::kWrongGreKey;
+    is_keepalive_ = match_.wire == Wire::kGre && !match_.is_protected && holds_keepalive(*inner);
     const bool labelled = inner->type == ethertype::kMpls;
     const uint8_t version = ip_version(inner->bytes);
     if (!labelled && !(inner->type == ethertype::kIpv4 && version == 4) &&
@@ -42,14 +59,31 @@ class Decapsulator {
     if (!pass_congestion_on(*inner)) return Drop::kCongested;
 
     const uint32_t offset = strip(*inner);
+    if (match_.tcp_mss != 0) [[unlikely]]
+      clamp_frame({burst_.frame[i_], burst_.length[i_]}, match_.tcp_mss);
     burst_.kind[i_] = Burst::Kind::kLabelled;
     burst_.ip[i_] = Burst::Ip::kNoLookup;
     if (labelled) take_labelled(burst_, i_, offset);
     if (!labelled) burst_.await_ip_lookup(i_, offset, vrf, Burst::Ip::kUnchecked);
+    if (is_keepalive_) burst_.punt_to(i_, Punt::kKeepalive);
     return std::nullopt;
   }
 
  private:
+  /// A keepalive is an empty GRE packet for the way back, which its sender puts into the tunnel.
+  bool holds_keepalive(const Typed& inner) const {
+    constexpr size_t kLongest = sizeof(Ipv6Header) + kMinEthernetPayload;
+    if (inner.bytes.size() > kLongest || inner.type == ethertype::kMpls) [[likely]]
+      return false;
+    const std::optional<Bytes> packet = whole_ip_packet(inner.bytes);
+    const Transport transport = packet ? transport_of(*packet) : Transport{};
+    if (!packet || transport.protocol != protocol::kGre) return false;
+    const std::optional<Typed> carried = inside_tunnel(transport);
+    return carried && carried->type == Be16(0) && has_sound_header(*packet) &&
+           source_of(*packet) == destination_of(packet_) &&
+           destination_of(*packet) == source_of(packet_);
+  }
+
   uint8_t* writable(Bytes part) const {
     return burst_.frame[i_] + (part.data() - burst_.frame[i_]);
   }
@@ -130,6 +164,7 @@ class Decapsulator {
   const TunnelMatch& match_;
   Bytes packet_;
   Transport outer_;
+  bool is_keepalive_ = false;
 };
 
 class Matcher {
@@ -151,15 +186,19 @@ class Matcher {
   const TunnelMatch* find(size_t i) {
     if (burst_.vrf[i] != VrfId::kDefault) return nullptr;
     const std::optional<Bytes> packet = whole_ip_packet(burst_.from(i, burst_.stack[i]));
-    const Wire wire = packet ? wire_of(transport_of(*packet)) : Wire::kNone;
-    if (!packet || wire == Wire::kNone) return nullptr;
+    if (!packet) return nullptr;
+    outer_ = transport_of(*packet);
+    const Wire wire = wire_of(outer_);
+    if (wire == Wire::kNone) return nullptr;
     TunnelKey key{.v6 = ip_version(*packet) == 6, .wire = wire};
     std::ranges::copy(addresses_of(*packet), key.addresses.begin());
     if (std::memcmp(&key, &last_key_, sizeof key) != 0) {
       const auto found = tables_.tunnels->find(last_key_ = key);
       last_match_ = found == tables_.tunnels->end() ? nullptr : &found->second;
     }
-    return last_match_;
+    if (last_match_ == nullptr || last_match_->siblings.empty()) [[likely]]
+      return last_match_;
+    return &sibling_for(outer_, *last_match_);
   }
 
   bool ends(size_t i, Cell cell) const {
@@ -176,16 +215,21 @@ class Matcher {
     burst_.only_plain_ipv4 = false;
     if (!take_ip_header(burst_, i, tables_)) return false;
     if (!ends(i, match->route)) {
+      // A fragment after the first has no key to show, and ESP hides it.
+      if (match->gre_key && !peeks_ && !outer_.fragment && wire_of(outer_) != Wire::kEsp &&
+          !has_key_of(*match, outer_))
+        return burst_.drop(i, Drop::kWrongGreKey), false;
       burst_.route[i] = match->route;
       burst_.ip[i] = Burst::Ip::kMatched;
       return false;
     }
+    if (outer_.fragment) return burst_.punt_to(i, Punt::kReassemble), false;
     const Route& route = tables_.route(match->route);
     const uint32_t length = burst_.length[i];
     const std::optional<Drop> problem =
         depth == kMaxNesting
             ? Drop::kTooManyTunnels
-            : Decapsulator(burst_, i, *match).run(static_cast<VrfId>(route.operand));
+            : Decapsulator(burst_, i, *match, outer_).run(static_cast<VrfId>(route.operand));
     if (problem) return burst_.drop(i, *problem), false;
     if (counters_ != nullptr) counters_->routes[raw(route.counter)].add(1, length);
     look_up_frame(burst_, i, tables_, counters_);
@@ -198,6 +242,7 @@ class Matcher {
   Counters* counters_;
   bool peeks_;
   TraitsSummary traits_;
+  Transport outer_;  // of the packet that `find` has last seen
   TunnelKey last_key_;
   const TunnelMatch* last_match_ = nullptr;
 };

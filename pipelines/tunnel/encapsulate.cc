@@ -12,14 +12,20 @@ size_t ip_header_size(const Encapsulation& tunnel) {
 }
 
 size_t tunnel_header_size(const Encapsulation& tunnel) {
-  const bool has_gre = tunnel.wire == Wire::kGre || tunnel.wire == Wire::kGreInUdp;
-  return (is_in_udp(tunnel.wire) ? sizeof(UdpHeader) : 0) + (has_gre ? sizeof(GreHeader) : 0) +
-         (tunnel.entropy_in_key ? 4 : 0);
+  return (is_in_udp(tunnel.wire) ? sizeof(UdpHeader) : 0) +
+         (has_gre(tunnel.wire) ? sizeof(GreHeader) : 0) + (tunnel.has_key() ? 4 : 0);
 }
 
 size_t esp_header_size(const Encapsulation& tunnel) {
   return (tunnel.is_protected ? Association::kHeaderSize : 0) +
          (tunnel.esp_in_udp ? sizeof(UdpHeader) : 0);
+}
+
+/// The tunnel's entropy chooses, unless the bundle keeps the LSP whole.
+LinkId component_under_tunnel(const Burst& burst, size_t i, const Tables& tables, LinkId bundle) {
+  const Route& route = tables.route(burst.route[i]);
+  const bool is_whole = tables.detail(bundle).capabilities.oa_depth_of(route.lsp()) == 1;
+  return component_for(is_whole ? route.operand : burst.hash[i], tables, bundle);
 }
 
 /// Sequence numbers for a run of frames on one link, since taking them is a locked instruction.
@@ -81,13 +87,13 @@ class Encapsulator {
       link = tunnel->under;
     }
     if (tables_.adjacency(link).is_bundle) [[unlikely]]
-      link = component_for(hash_, tables_, link);
+      link = component_under_tunnel(burst_, i_, tables_, link);
     const Adjacency& adjacency = tables_.adjacency(link);
     if (!adjacency.up()) [[unlikely]]
       return drop(Drop::kNoNextHop);
     if (front_ - start_ < adjacency.header_size) [[unlikely]]
       return drop(Drop::kNoHeadroom);
-    front_ = adjacency.write_header(front_, type_);
+    front_ = adjacency.write_header(front_, type_, tc_);
     burst_.resize(i_, front_, end_);
     burst_.link[i_] = link;
     return adjacency.exits;
@@ -119,7 +125,8 @@ class Encapsulator {
 
   std::optional<Drop> enter(const Encapsulation& tunnel, NumberRun& numbers) {
     const bool labelled = type_ == ethertype::kMpls;
-    if (!make_room(tunnel.headroom + kEthernetSize + kVlanTagSize)) return Drop::kNoHeadroom;
+    if (!make_room(tunnel.headroom + kEthernetSize + kMaxVlanTags * kVlanTagSize))
+      return Drop::kNoHeadroom;
     // RFC 6040 §4.1. A label has no ECN bits, so its packet goes as one that is not capable.
     const uint8_t tos = labelled ? tables_.node->classes.dscp_by_tc[tc_] << 2 : tos_of(front_);
     if (!labelled && tunnel.wire == Wire::kMplsInUdp) [[unlikely]] {
@@ -145,8 +152,8 @@ class Encapsulator {
   uint8_t add_tunnel_header(const Encapsulation& tunnel) {
     if (tunnel.wire == Wire::kMplsInUdp) return add_udp(tunnel, udp_port::kMpls);
     if (tunnel.wire == Wire::kIp) return protocol_of_ethertype(type_);
-    if (tunnel.entropy_in_key) prepend(Be32(hash_));
-    prepend(GreHeader{Be16(tunnel.entropy_in_key ? GreHeader::kKey : 0), type_});
+    if (tunnel.has_key()) prepend(Be32(tunnel.gre_key.value_or(hash_)));
+    prepend(GreHeader{Be16(tunnel.has_key() ? GreHeader::kKey : 0), type_});
     return tunnel.wire == Wire::kGre ? protocol::kGre : add_udp(tunnel, udp_port::kGre);
   }
 
@@ -221,8 +228,8 @@ void Encapsulation::prepare() {
                                    esp_header_size(*this) + tunnel_header_size(*this));
 }
 
-uint16_t Encapsulation::inner_mtu(uint16_t room) const {
-  auto left = std::min<ptrdiff_t>(mtu, room - std::ssize(labels) * kEntrySize);
+uint16_t Encapsulation::inner_mtu(uint16_t room, uint16_t path_mtu) const {
+  auto left = std::min<ptrdiff_t>(std::min(mtu, path_mtu), room - std::ssize(labels) * kEntrySize);
   left -= static_cast<ptrdiff_t>(ip_header_size(*this) + esp_header_size(*this));
   if (is_protected) left = (left - static_cast<ptrdiff_t>(Association::kIcvSize)) / 4 * 4 - 2;
   return static_cast<uint16_t>(
@@ -249,12 +256,18 @@ void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counter
     return burst.drop(0, Drop::kMtuExceeded);
   NumberRun numbers;
   burst.link[0] = link;
+  burst.route[0] = Cell::kNoRoute;
   burst.exits = encapsulate_any(burst, 0, tables, counters, numbers);
 }
 
-LinkId link_under(LinkId link, uint32_t hash, const Tables& tables) {
+LinkId link_under(LinkId link, const Tables& tables) {
   while (const Encapsulation* tunnel = tables.detail(link).encapsulation) link = tunnel->under;
-  return tables.adjacency(link).is_bundle ? component_for(hash, tables, link) : link;
+  return link;
+}
+
+LinkId real_link_of(const Burst& burst, size_t i, const Tables& tables) {
+  const LinkId link = link_under(burst.link[i], tables);
+  return tables.adjacency(link).is_bundle ? component_under_tunnel(burst, i, tables, link) : link;
 }
 
 }  // namespace braid

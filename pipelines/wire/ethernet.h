@@ -38,12 +38,25 @@ inline constexpr uint16_t kVlanIdBits = 0xFFF;
 inline constexpr uint32_t kMaxVlanTags = 2;
 inline constexpr uint32_t kMacsSize = 2 * sizeof(Mac);
 
+inline constexpr int kPriorityShift = 13;
+
+/// What a neighbour on a point-to-point link may send labelled frames to (RFC 7213 §2).
+inline constexpr Mac kMplsTpMac = {0x01, 0x00, 0x5E, 0x90, 0x00, 0x00};
+
+/// The tags of a frame to be sent. A VLAN of 0 stands for no tag.
+struct VlanTags {
+  uint16_t vlan = 0;
+  uint16_t inner_vlan = 0;
+  Be16 tpid = ethertype::kVlan;
+};
+
 /// An Ethernet header with up to two VLAN tags.
 struct LinkHeader {
   uint32_t size = kEthernetSize;
-  Be16 type{0};          // that of a tag if there are more
-  uint16_t vlan = 0;     // of the outer tag
-  uint8_t priority = 0;  // of the outer tag
+  Be16 type{0};             // that of a tag if there are more
+  uint16_t vlan = 0;        // of the outer tag
+  uint8_t priority = 0;     // of the outer tag
+  uint16_t inner_vlan = 0;  // 0 too if the outer tag has only a priority
 };
 
 inline std::optional<LinkHeader> read_link_header(Bytes frame) {
@@ -54,11 +67,26 @@ inline std::optional<LinkHeader> read_link_header(Bytes frame) {
     if (tags == 0) {
       header.vlan = load<Be16>(&frame[kEthernetSize]).value() & kVlanIdBits;
       header.priority = frame[kEthernetSize] >> 5;
+    } else if (header.vlan != 0) {
+      header.inner_vlan = load<Be16>(&frame[header.size]).value() & kVlanIdBits;
     }
     header.size += kVlanTagSize;
     header.type = load<Be16>(&frame[header.size - sizeof(Be16)]);
   }
   return header;
+}
+
+inline VlanTags tags_of(Bytes frame) {
+  const LinkHeader header = read_link_header(frame).value_or(LinkHeader{});
+  if (header.vlan == 0) return {};
+  return {header.vlan, header.inner_vlan, load<Be16>(&frame[kMacsSize])};
+}
+
+/// Gives each tag of a frame that priority.
+inline void set_priority(uint8_t* frame, size_t header_size, uint8_t priority) {
+  constexpr uint8_t kOtherBits = 0x1F;
+  for (size_t at = kEthernetSize; at < header_size; at += kVlanTagSize)
+    frame[at] = static_cast<uint8_t>((frame[at] & kOtherBits) | priority << (kPriorityShift - 8));
 }
 
 }  // namespace braid

@@ -114,10 +114,11 @@ inline constexpr uint32_t kMinEthernetPayload = 46;
 inline uint8_t ip_version(Bytes packet) { return packet.empty() ? 0 : packet[0] >> 4; }
 
 /// Whether a packet that claims `length` bytes could have come in `available`, with no more than
-/// Ethernet's padding or CRC behind it. This tells most pseudowires without a control word from IP.
+/// Ethernet's padding and CRC behind it. This tells most pseudowires without a control word from
+/// IP.
 constexpr bool is_plausible_length(size_t length, size_t available) {
   return length <= available &&
-         (available - length <= kMaxTrailer || available <= kMinEthernetPayload);
+         available <= std::max<size_t>(length, kMinEthernetPayload) + kMaxTrailer;
 }
 
 }  // namespace braid

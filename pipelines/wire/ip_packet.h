@@ -83,6 +83,11 @@ inline void set_ip_ttl(uint8_t* header, uint8_t ttl) {
   }
 }
 
+/// No pop may raise a TTL, or a packet in a loop through an LSP that hides its hops would not die.
+inline void lower_ip_ttl(uint8_t* header, uint8_t ttl) {
+  set_ip_ttl(header, std::min(ttl, ttl_of({header, sizeof(Ipv4Header)})));
+}
+
 inline void set_tos(uint8_t* header, uint8_t tos) {
   if (header[0] >> 4 == 6) {
     store(header, Be16(static_cast<uint16_t>((load<Be16>(header).value() & ~kTrafficClassBits) |

@@ -25,6 +25,8 @@ constexpr bool is_special(Label label) { return raw(label) < kFirstOrdinaryLabel
 
 inline constexpr uint32_t kEntrySize = 4;
 inline constexpr uint32_t kControlWordSize = 4;
+/// The B and E bits in a control word's second byte (RFC 4623 §4.1).
+inline constexpr uint8_t kFragmentationBits = 0xC0;
 
 /// A label stack entry (RFC 3032 §2.1) in host byte order.
 class Entry {

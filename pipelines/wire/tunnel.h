@@ -9,6 +9,7 @@ namespace braid {
 /// What follows the outer IP header.
 enum class Wire : uint8_t { kNone, kIp, kGre, kGreInUdp, kMplsInUdp, kEsp };
 
+constexpr bool has_gre(Wire wire) { return wire == Wire::kGre || wire == Wire::kGreInUdp; }
 constexpr bool is_in_udp(Wire wire) { return wire == Wire::kGreInUdp || wire == Wire::kMplsInUdp; }
 
 struct GreHeader {
@@ -63,6 +64,13 @@ inline std::optional<Typed> inside_gre(Bytes gre) {
   return Typed{header.type, gre.subspan(header.size())};
 }
 
+inline std::optional<uint32_t> gre_key_of(Bytes gre) {
+  if (!inside_gre(gre)) return std::nullopt;
+  const auto header = load<GreHeader>(gre.data());
+  if (!header.has(GreHeader::kKey)) return std::nullopt;
+  return load<Be32>(&gre[header.key_offset()]).value();
+}
+
 inline Be16 ethertype_of_protocol(uint8_t number) {
   if (number == protocol::kMpls) return ethertype::kMpls;
   return number == protocol::kIpv4 ? ethertype::kIpv4 : ethertype::kIpv6;
@@ -71,6 +79,26 @@ inline Be16 ethertype_of_protocol(uint8_t number) {
 inline uint8_t protocol_of_ethertype(Be16 type) {
   if (type == ethertype::kMpls) return protocol::kMpls;
   return type == ethertype::kIpv4 ? protocol::kIpv4 : protocol::kIpv6;
+}
+
+/// What follows the outer IP header and any UDP header, unchecked.
+inline Bytes behind_udp(const Transport& outer) {
+  return udp_port_of(outer) == 0 ? outer.segment : outer.segment.subspan(sizeof(UdpHeader));
+}
+
+/// What a tunnel's packet carries, unless that is encrypted or in fragments. No checksum is read.
+inline std::optional<Typed> inside_tunnel(const Transport& outer) {
+  switch (outer.fragment ? Wire::kNone : wire_of(outer)) {
+    case Wire::kIp:
+      return Typed{ethertype_of_protocol(outer.protocol), outer.segment};
+    case Wire::kMplsInUdp:
+      return Typed{ethertype::kMpls, behind_udp(outer)};
+    case Wire::kGre:
+    case Wire::kGreInUdp:
+      return inside_gre(behind_udp(outer));
+    default:
+      return std::nullopt;
+  }
 }
 
 }  // namespace braid

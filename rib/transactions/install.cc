@@ -2,6 +2,30 @@
 
 namespace braid {
 
+namespace {
+
+/// Those of a kind that are in force and stay so.
+std::vector<Packed> stale_watchers(const Kind& kind, const State& state, const Edits& edits) {
+  std::vector<Packed> found;
+  Unpacker unpacked;
+  for (const auto& [index, topic] : state.stale_topics) {
+    const Holders* watchers = state.relations.watchers(*index, topic);
+    if (watchers == nullptr) continue;
+    for (const Packed& watcher : *watchers) {
+      if (watcher.kind() != kind.id()) continue;
+      const Key key = kind.key_of(unpacked(watcher));
+      const Packed* in_force = state.objects.find(kind, key);
+      if (in_force != nullptr && in_force->address() == watcher.address() &&
+          !std::ranges::binary_search(edits, key, {}, &Edits::value_type::first))
+        found.push_back(watcher);
+      state.pause();
+    }
+  }
+  return found;
+}
+
+}  // namespace
+
 void Kind::install_all(State& state, const Plan& plan) const {
   Unpacker unpacked;
   const auto install_one = [&](const Packed& object) {
@@ -14,6 +38,7 @@ void Kind::install_all(State& state, const Plan& plan) const {
     if (n + 1 < edits.size()) __builtin_prefetch(edits[n + 1].second.address());
     if (edits[n].second) install_one(edits[n].second);
   }
+  std::ranges::for_each(stale_watchers(*this, state, edits), install_one);
   if (!plan.reinstalls_all() || holding == Holding::kSetting) return;
   Keys edited;
   for (const auto& [key, object] : plan.edits(*this)) edited.insert(key);
@@ -32,6 +57,7 @@ void Kind::remove_all(State& state, const Plan& plan) const {
 
 void install(State& state, const Plan& plan) {
   state.drafted = &plan.settings();
+  state.stale_topics.clear();
   const std::span<const Kind* const> kinds = all_kinds();
   for (const Kind* kind : kinds) kind->vacate(state, plan);
   for (const Kind* kind : kinds) kind->install_all(state, plan);

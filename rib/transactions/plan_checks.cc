@@ -40,6 +40,7 @@ void Plan::check_puts(const Kind& kind) {
     Change& change = entry->second;
     const Message& object = unpacked_(change.object);
     in_hand_ = change.object.address();
+    in_hand_is_new_ = !is_first() || change.by_file || change.index != Change::kNotListed;
     try {
       kind.check_any_in(*this, object);
       index_.add(change.object, object);
@@ -114,6 +115,7 @@ void Plan::check_woken() {
       const Kind& kind = kind_of(*packed);
       const Message& object = unpacked_(*packed);
       in_hand_ = packed->address();
+      in_hand_is_new_ = false;
       if (!attempt(kind, key, [&] { kind.check_any_in(*this, object); })) continue;
       if (kind.holding != Holding::kRanked) index_.wake(kind, key.bytes());
       index_.touch(*packed, object);

@@ -16,6 +16,11 @@ class View {
   const std::vector<v1::Port>& ports() const { return settings_->ports; }
   const Owners& owners() const { return owners_; }
   bool is_first() const { return batch_.is_first; }
+  /// Whether the object that is checked is given by this batch or the file, and not checked again
+  /// or brought by the store.
+  bool checks_new() const { return in_hand_is_new_; }
+  /// Whether the store has brought it. A start must not fail over what was once acknowledged.
+  bool checks_stored() const { return is_first() && !in_hand_is_new_; }
   /// As they are until then.
   const Objects& before() const { return state_.objects; }
 
@@ -59,6 +64,7 @@ class View {
   std::shared_ptr<const Settings> settings_ = state_.objects.settings;
   Owners owners_ = state_.objects.owners;
   const void* in_hand_ = nullptr;  // the address of the object that is checked
+  bool in_hand_is_new_ = false;
 };
 
 }  // namespace braid

@@ -7,9 +7,11 @@ from pathlib import Path
 import pytest
 
 import api
+import echo
 from client import Client
 from daemon import Daemon
-from replaying import Replayer
+from frames import labelled
+from replaying import Replayer, unlabelled
 from running import IDLE_NODE
 
 # DPDK, gRPC and protobuf are not instrumented, and keep some memory until the process ends.
@@ -84,3 +86,17 @@ def boot(connect, folder):
 @pytest.fixture(scope="session")
 def pb(tmp_path_factory):
     return api.generate(tmp_path_factory.mktemp("generated"))
+
+
+@pytest.fixture
+def ask(replay):
+    """The reply to an MPLS echo request, or else the drops."""
+    def ask_one(stack, data, *routes, node=None, before=b"", to="127.0.0.1", **more):
+        ip = echo.packet(data, to)
+        frame = labelled(stack, before + ip) if stack else unlabelled(ip)
+        result = replay([frame], *routes,
+                        node={"addresses": ["192.0.2.1", "2001:db8::1"], **(node or {})}, **more)
+        assert not result.sent
+        return echo.Reply(result.on("west")[0].payload) if result.on("west") else result.drops
+
+    return ask_one

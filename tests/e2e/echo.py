@@ -69,6 +69,13 @@ def mapping(labels=(), multipath=None, to="192.0.2.1", flags=0):
                + (packed(to) if numbered else bytes(4)) + struct.pack("!xxH", len(parts)) + parts)
 
 
+def old_mapping(labels=(), multipath=section(), to="192.0.2.1", flags=0):
+    """RFC 4379 §3.3."""
+    return tlv(2, struct.pack("!HBB", 1500, 1, flags) + packed(to) * 2
+               + struct.pack("!BxH", multipath[0], len(multipath) - 4) + multipath[4:]
+               + (f.label_stack([f.Entry(label, 0) for label in labels]) if labels else b""))
+
+
 def message(fecs, *more, flags=1, mode=2, version=1):
     return (struct.pack("!HHBBxxIIQQ", version, flags, 1, mode, 0xABCD, 7, 0x1122334455667788, 0)
             + (tlv(1, b"".join(fecs)) if fecs else b"") + b"".join(more))
@@ -127,6 +134,14 @@ class Reply:
         self.code, self.subcode = self.data[6:8]
         self.tlvs = list(tlvs(self.data[32:]))
         self.mappings = [self.mapping(value) for kind, value in self.tlvs if kind == 20]
+        self.old_mappings = [self.old_mapping(value) for kind, value in self.tlvs if kind == 2]
+
+    def old_mapping(self, value):
+        mtu, flags, kind, size = struct.unpack_from("!HxB8xBxH", value)
+        labels = [word >> 12 for (word,) in struct.iter_unpack("!I", value[16 + size:])]
+        found = Mapping(mtu, flags, str(ipaddress.ip_address(value[4:8])), labels)
+        found.take_multipath(section(kind, value[16:16 + size]), 4)
+        return found
 
     def mapping(self, value):
         mtu, kind, flags = struct.unpack_from("!HBB", value)

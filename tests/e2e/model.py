@@ -20,7 +20,8 @@ from model_packet import Packet
 
 IPV4_NULL, ALERT, IPV6_NULL, IMPLICIT_NULL, OAM_ALERT = 0, 1, 2, 3, 14
 PAYLOADS = {IPV4_NULL: [f.IPV4], IPV6_NULL: [f.IPV6]}
-MAX_LOOKUPS = 32
+MAX_LOOKUPS, MAX_LEAKS = 32, 4
+DISCARDS = {"blackhole": "blackhole", "unreachable": "unreachable_route", "prohibit": "prohibited"}
 ANY_ENTROPY = 0xFFFFF  # stands for the label that the node makes
 FLOW_LABEL = Entry(ANY_ENTROPY, 1)  # RFC 6391 §1.3
 
@@ -67,6 +68,13 @@ def ends_lsp(route):
     return "pop" in route and "pseudowire" not in route["pop"]
 
 
+def tags_of(link, tc):
+    priority = tc << 13 if link.get("priority_from_tc") else 0
+    return [(tpid, priority | link[name])
+            for tpid, name in [(link.get("tpid", f.VLAN), "vlan"), (f.VLAN, "inner_vlan")]
+            if name in link]
+
+
 def route_of_junction(junction):
     hops = [{**nhop, "labels": nhop["via_labels"] + [nhop["label"]]} for nhop in junction["nhops"]]
     return {**junction, "next_hops": hops}
@@ -80,7 +88,7 @@ class Model:
             for kind in ("ports", "links", "groups", "tunnels", "pseudowires"))
         self.own_addresses = {ipaddress.ip_address(each["source"]) for each in config["tunnels"]}
         self.meters = {}
-        self.vrf_of = {each["port"]: each["vrf"] for each in config["interfaces"]}
+        self.interfaces = {each["port"]: each for each in config["interfaces"]}
         self.labels = {route["label"]: route for route in config["label_routes"]}
         self.labels |= {each["label"]: route_of_junction(each) for each in config["junctions"]}
         self.prefixes = sorted(((ipaddress.ip_network(route["prefix"]), route)
@@ -103,6 +111,8 @@ class Model:
 
     def route(self, packet):
         route = self.look_up_labels(packet) if packet.labelled else None
+        if route and packet.ttl_from_pair and not is_uniform(route):
+            packet.ttl = None
         if route and "pop" in route:
             pseudowire = self.pseudowires[route["pop"]["pseudowire"]]
             if packet.top().ttl <= 1:
@@ -121,16 +131,18 @@ class Model:
                 raise ip.ForTheNode
             return self.route(self.packet_of(*tunnels.opened(tunnel, packet.data), ""))
         route = self.look_up_ip(packet)
-        ttl = ip.ttl(packet.data) if packet.ttl is None else packet.ttl
-        return self.spread(route, packet, self.impose, ttl)
+        if packet.ttl_from_pair and not is_uniform(route):
+            packet.ttl = None
+        return self.spread(route, packet, self.impose, packet.lowered(ip.ttl(packet.data)))
 
     def pseudowire_at(self, port, tags):
-        vlan = tags[0] & 0xFFF if tags else 0
-        return next((each for each in self.pseudowires.values()
-                     if each["port"] == port and each.get("vlan", vlan) == vlan), None)
+        vlan, inner = ([tag & 0xFFF for tag in tags] + [0, 0])[:2]
+        return max((each for each in self.pseudowires.values()
+                    if (each["port"], each.get("vlan", vlan), each.get("inner_vlan", inner))
+                    == (port, vlan, inner)), key=lambda each: "inner_vlan" in each, default=None)
 
     def receive(self, port, tags, ethertype, data):
-        vrf = self.vrf_of.get(port, "")
+        vrf = self.interfaces.get(port, {}).get("vrf", "")
         has_pseudowires = any(each["port"] == port for each in self.pseudowires.values())
         if has_pseudowires or vrf and tags and tags[0] & 0xFFF:
             raise Dropped("unknown_vlan")
@@ -141,8 +153,30 @@ class Model:
         if ethertype not in (f.MPLS, f.IPV4, f.IPV6):
             raise Dropped("unknown_ethertype")
         if ethertype == f.MPLS and vrf:
+            self.check_customers_labels(self.interfaces[port], data)
+        return self.packet_of(ethertype, data, "" if ethertype == f.MPLS else vrf)
+
+    def check_customers_labels(self, interface, data):
+        """Each that the node would look up must be allowed, and none lead to the default VRF."""
+        ranges, at = interface.get("allowed_labels", []), 0
+        if not ranges:
             raise Dropped("label_from_customer")
-        return self.packet_of(ethertype, data, vrf)
+        while len(data) >= at + 4:
+            label = number(data[at:at + 4]) >> 12
+            if at and label == ELI:
+                if data[at + 2] & 1 or len(data) < at + 8:
+                    return
+                at += 4
+            elif not any(each["first"] <= label <= each.get("last", each["first"])
+                         for each in ranges):
+                raise Dropped("label_from_customer")
+            elif not ends_lsp(route := self.labels.get(label, {})):
+                return
+            if data[at + 2] & 1:
+                if not route.get("pop", route).get("vrf"):
+                    raise Dropped("label_from_customer")
+                return
+            at += 4
 
     def packet_of(self, ethertype, data, vrf):
         if ethertype != f.MPLS and ip.ethertype(data) != ethertype:
@@ -155,12 +189,17 @@ class Model:
     def look_up_labels(self, packet):
         """Pops what ends here. Gives the route that switches the top label, if one is left."""
         ended = None  # the route of a popped label that may still have a pair
+        has_ended = False
         for _ in range(MAX_LOOKUPS):
             top, bottom = packet.top(), packet.peek()[1]
             if packet.has_pair_on_top():
                 if not ended and not self.node.get("pop_top_eli"):
                     raise Dropped("unexpected_eli")
-                packet.ttl, ended = top.ttl if is_uniform(ended or {}) else None, None
+                if not ended:
+                    ttl = packet.peek()[0].ttl if packet.ttl is None else packet.ttl
+                    packet.ttl = ttl if ttl and is_uniform(self.route_of(IPV4_NULL)) else None
+                    packet.ttl_from_pair |= not has_ended
+                ended = None
                 packet.pop_pair()
             elif top.label == ALERT:
                 if bottom:
@@ -172,6 +211,7 @@ class Model:
                 raise Dropped("reserved_label")
             elif ends_lsp(route := self.route_of(top.label)):
                 self.end_lsp(packet, ended := route)
+                has_ended, packet.ttl_from_pair = True, False
             else:
                 return route
             if not packet.labelled:
@@ -201,10 +241,18 @@ class Model:
 
     def look_up_ip(self, packet):
         destination = ip.addresses(packet.data)[1]
-        for prefix, route in self.prefixes:
-            if route.get("vrf", "") == packet.vrf and destination in prefix:
+        vrf = packet.vrf
+        for _ in range(1 + MAX_LEAKS):
+            route = next((route for prefix, route in self.prefixes
+                          if route.get("vrf", "") == vrf and destination in prefix), None)
+            if not route:
+                raise Dropped("no_ip_route")
+            if "discard" in route:
+                raise Dropped(DISCARDS[route["discard"]])
+            if "lookup" not in route:
                 return route
-        raise Dropped("no_ip_route")
+            vrf = route["lookup"]["vrf"]
+        raise Dropped("vrf_loop")
 
     def live_links(self, hop):
         """A bundle's components stand for it."""
@@ -260,7 +308,7 @@ class Model:
             if renews := bottom and entry.label > 15:
                 packet.pop()
         stack = self.pushed({**route, "ttl_model": "pipe"}, labels, None, tc, ttl, keeps_last=True)
-        return self.alerts(packet, ttl) + stack + [FLOW_LABEL] * renews, packet
+        return stack[:-1] + self.alerts(packet, ttl) + stack[-1:] + [FLOW_LABEL] * renews, packet
 
     def alerts(self, packet, ttl):
         return [alert._replace(ttl=ttl) for alert in packet.alerts]
@@ -283,7 +331,9 @@ class Model:
                 stack = [packet.top()]
                 packet.pop()
             else:
-                packet.data = self.marked(ip.exposed(packet.data), packet.ttl, packet.tc)
+                packet.data = ip.exposed(packet.data)
+                packet.data = self.marked(packet.data, packet.lowered(ip.ttl(packet.data)),
+                                          packet.tc)
         return self.alerts(packet, ttl) * bool(stack) + stack, packet
 
     def impose(self, route, labels, packet, ttl):
@@ -300,8 +350,10 @@ class Model:
         ttl = ttl if is_uniform(route) else self.node.get("pipe_ttl", 255)
         stack = [Entry(label, ttl, tc) for label in labels + route.get("labels", [])]
         stack[-1] = stack[-1]._replace(ttl=last_ttl or ttl)
-        at = min(route.get("entropy", {}).get("below", 1), len(labels), len(stack) - keeps_last)
-        if route.get("entropy_label") and at > 0:
+        entropy = route.get("entropy", {})
+        lowest = min(entropy.get("below", 1), len(labels), len(stack) - keeps_last)
+        step = entropy.get("readable_depth", 255) - 2  # RFC 8662 §4
+        for at in range(lowest, 0, -step) if route.get("entropy_label") else ():
             stack[at:at] = stack[at - 1]._replace(label=ELI), Entry(ANY_ENTROPY, 0, tc)
         return stack
 
@@ -317,7 +369,7 @@ class Model:
         dscp = ip.dscp(data)
         if tc is not None and tc != self.class_of(dscp):
             dscp = self.dscp_of(tc)
-        return ip.rewritten(data, ip.ttl(data) if ttl is None else ttl, dscp)
+        return ip.rewritten(data, ttl, dscp)
 
     def send(self, route, hop, link, stack, packet):
         """The frame is made with all bits of the entropy clear and with all set."""
@@ -336,7 +388,7 @@ class Model:
                 raise Dropped("mtu_exceeded")
             frames.append(f.ethernet(
                 f.MPLS if stack and not tunnel else ip.ethertype(payload), payload, to=link["mac"],
-                source=port["mac"], tags=[(f.VLAN, link["vlan"])] if "vlan" in link else []))
+                source=port["mac"], tags=tags_of(link, packet.leaving_tc)))
         return Sent(port["name"], frames[0], number(frames[0]) ^ number(frames[1]),
                     {*route, *hop, *link, *(tunnel or ())})
 

@@ -15,6 +15,7 @@ class Packet:
     vrf: str
     popped: int = 0  # entries
     ttl: int | None = None  # handed down by a popped label
+    ttl_from_pair: bool = False  # by an ELI that arrived on top
     tc: int | None = None  # handed down too
     alerts: list = field(default_factory=list)
     excess_tc: int | None = None  # a meter's mark
@@ -29,8 +30,11 @@ class Packet:
 
     def top(self):
         entry, _ = self.peek()
-        return Entry(entry.label, entry.ttl if self.ttl is None else self.ttl,
-                     entry.tc if self.tc is None else self.tc)
+        return Entry(entry.label, self.lowered(entry.ttl), entry.tc if self.tc is None else self.tc)
+
+    def lowered(self, ttl):
+        """No pop raises a TTL."""
+        return ttl if self.ttl is None else min(ttl, self.ttl)
 
     def pop(self):
         self.labelled = not self.peek()[1]

@@ -42,6 +42,8 @@ def encapsulated(tunnel, ethertype, data, tos, entropy):
     kind, protocol = tunnel["type"], PROTOCOLS[ethertype]
     if kind == "gre_key_entropy":
         protocol, data = GRE, struct.pack("!HHI", 0x2000, ethertype, entropy & 0xFFFFFFFF) + data
+    elif "gre_key" in tunnel:
+        protocol, data = GRE, struct.pack("!HHI", 0x2000, ethertype, tunnel["gre_key"]) + data
     elif "gre" in kind:
         protocol, data = GRE, struct.pack("!HH", 0, ethertype) + data
     if kind in PORTS:
@@ -71,7 +73,9 @@ def tunnel_between(tunnels, source, destination):
 def unsealed(tunnels, frame):
     """A frame that has left, without what no model can foresee: its ESP is decrypted, with zeros
     for the sequence number, IV and ICV, and a UDP checksum that is right has become SOUND."""
-    at = 18 if number(frame[12:14]) == f.VLAN else 14
+    at = 14
+    while number(frame[at - 2:at]) in (f.VLAN, f.SERVICE_VLAN) and at < 22:
+        at += 4
     packet = frame[at:]
     if number(frame[at - 2:at]) not in (f.IPV4, f.IPV6) or len(packet) < 40:
         return frame

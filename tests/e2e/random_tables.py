@@ -10,7 +10,9 @@ SMALL_MTU = 160
 NETWORKS = [ipaddress.ip_network("198.18.0.0/15"), ipaddress.ip_network("2001:db8::/32")]
 TUNNEL_TYPES = "ip_in_ip", "gre", "gre_key_entropy", "gre6", "gre_in_udp", "mpls_in_udp"
 BUNDLES = {"l10": ["east", "second"], "l11": ["east", "second", "down"]}
-CIRCUITS = [{"port": "whole"}, *({"port": "trunk", "vlan": vlan} for vlan in range(5, 10))]
+CIRCUITS = [{"port": "whole"}, *({"port": "trunk", "vlan": vlan} for vlan in range(5, 9)),
+            {"port": "trunk", "vlan": 9, "tpid": 0x88A8},
+            {"port": "trunk", "vlan": 10, "inner_vlan": 5, "tpid": 0x88A8}]
 
 
 class Tables(random.Random):
@@ -30,7 +32,8 @@ class Tables(random.Random):
                 [("west", 1500), ("red", 1500), ("east", 1500), ("narrow", SMALL_MTU),
                  ("down", 1500), ("second", 1500), ("whole", 1500), ("trunk", 1500)])],
             "vrfs": [{"name": "red"}],
-            "interfaces": [{"name": "red", "port": "red", "vrf": "red"}],
+            "interfaces": [{"name": "red", "port": "red", "vrf": "red", "allowed_labels": [
+                {"first": label} for label in self.sample(labels, 50)]}],
             "links": [self.link(n, port) for n, port
                       in enumerate(["east"] * 12 + ["narrow"] * 4 + ["down"] * 2)],
             "tunnels": [self.tunnel(n, kind) for n, kind in enumerate(TUNNEL_TYPES * 2)],
@@ -60,15 +63,20 @@ class Tables(random.Random):
     def link(self, n, port):
         components = [{"port": each, "share": self.randint(1, 3)}
                       for each in BUNDLES.get(f"l{n}", [])]
-        return {"name": f"l{n}", "mac": link_mac(n),
-                **({"components": components} if components else {"port": port}),
-                **self.some(0.25, vlan=self.choice([0, 7, 4094]))}
+        tags = self.some(0.35, vlan=self.choice([0, 7, 4094]))
+        if tags:
+            tags |= self.some(0.4, tpid=0x88A8, priority_from_tc=True)
+            tags |= self.some(0.4 * bool(tags["vlan"]), inner_vlan=8)
+        return {"name": f"l{n}", "mac": link_mac(n), **tags,
+                **({"components": components} if components else {"port": port})}
 
     def tunnel(self, n, kind):
         prefix = "2001:db7::" if kind == "gre6" or self.chance(0.4) else "192.0.2."
         tunnel = {"name": f"t{n}", "type": kind, "source": f"{prefix}{n + 1}",
                   "destination": f"{prefix}{n + 101}",
                   **self.some(0.3, ttl=9, mtu=200, zero_checksum=True)}
+        if kind in ("gre", "gre6", "gre_in_udp"):
+            tunnel |= self.some(0.5, gre_key=self.getrandbits(32))
         if n >= 9:
             tunnel.update(zero_checksum=True, esp={
                 "udp": self.chance(0.5), "outbound": {"spi": 256, "key": self.randbytes(20).hex()}})
@@ -87,7 +95,7 @@ class Tables(random.Random):
 
     def pseudowire(self, n, circuit):
         return {"name": f"p{n}", **circuit, "next_hops": self.wire_hops(),
-                **self.some(0.5, tagged=True, control_word=True, flow_label=True),
+                **self.some(0.5, tagged=True, control_word=True), "flow_label": n % 2 == 0,
                 **self.some(0.3, entropy_label=True, tc=self.randrange(8), bandwidth=self.meter())}
 
     def wire_route(self, n, label):
@@ -128,6 +136,7 @@ class Tables(random.Random):
             modes = ["per_flow"] * 4 + ["fixed"] + ["random"] * ("multipath" not in route)
             route.update(entropy_label=True, entropy={"below": self.choice([1, 1, 2, 9]),
                                                       "mode": self.choice(modes)})
+            route["entropy"] |= self.some(0.5, readable_depth=self.choice([5, 6, 20]))
         route.update(self.some(0.3, bandwidth=self.meter()))
         group = f"g{self.randrange(4)}"
         if self.chance(0.2):
@@ -146,5 +155,12 @@ class Tables(random.Random):
         keys = {(vrf, ipaddress.ip_network((host, self.randint(8, host.max_prefixlen)), False))
                 for hosts in self.hosts.values() for host in hosts[4:]
                 for vrf in ("", "", "", "red")}
-        return [{"prefix": str(prefix), "vrf": vrf, **self.route(tc=self.randrange(8))}
+        return [{"prefix": str(prefix), "vrf": vrf, **self.ip_route(vrf)}
                 for vrf, prefix in sorted(keys, key=str)]
+
+    def ip_route(self, vrf):
+        if self.chance(0.05):
+            return {"discard": self.choice(["blackhole", "unreachable", "prohibit"])}
+        if self.chance(0.1):
+            return {"lookup": {"vrf": "" if vrf else "red"}}
+        return self.route(tc=self.randrange(8))

@@ -92,13 +92,15 @@ class Scenario(Tables):
     def journey(self, labelled):
         """Where a burst arrives, and what each of its frames goes through first."""
         if self.chance(0.7):
-            return "red" if self.chance(0.02 if labelled else 0.2) else "west", lambda frame: frame
+            return "red" if self.chance(0.06 if labelled else 0.2) else "west", lambda frame: frame
         tag = (f.VLAN << 16 | self.randrange(16) << 12 | self.randint(5, 10)).to_bytes(4, "big")
+        tag += self.choice([b"", b"", bytes.fromhex("81000005")])
         tunnel = self.choice([each for each in self.config["tunnels"] if "esp" not in each])
 
         def through_pseudowire(frame):
             below = self.choice([[], [], [77], [77], [f.GAL], [77, 78]])
-            word = self.choice([b"", b"", bytes(4), bytes(4), bytes(4), b"\x10\0\0\0"])
+            word = self.choice([b"", b"", bytes(4), bytes(4), bytes(4), b"\x10\0\0\0",
+                                b"\0\x40\0\1"])
             return f.labelled([self.choice(self.wire_labels), *below], word + frame[:1400])
 
         def through_tunnel(frame):

@@ -61,7 +61,8 @@ def test_with_no_route_back_an_error_returns_to_the_neighbour(replay, packet, ru
     result = replay([unlabelled(packet, tags=[(f.VLAN, 5)])], node=NODE, ip_routes=rules)
     (out,) = result.on("west")
     header = 20 if out.ethertype == f.IPV4 else 40
-    assert (out.destination, out.vlans, result.drops) == ("02:00:00:00:00:fe", [5], {reason: 1})
+    assert (out.destination, out.vlans) == ("02:00:00:00:00:fe", [6 << 13 | 5])
+    assert result.drops == {reason: 1}
     assert (tuple(out.payload[header:header + 2]), out.payload[header + 8:]) == (kind, packet)
 
 
@@ -156,12 +157,12 @@ def test_the_node_answers_ping_also_under_labels(replay, stack):
     assert result.counters["consumed"] == 2
 
 
-def test_a_ping_with_a_bad_checksum_or_in_fragments_gets_no_answer(replay):
+def test_a_ping_with_a_bad_checksum_or_a_fragment_missing_gets_no_answer(replay):
     packets = [IP(src="198.18.0.1", dst="192.0.2.1") / ICMP(chksum=1),
                IP(src="198.18.0.1", dst="192.0.2.1", flags="MF") / ICMP()]
     result = replay([unlabelled(bytes(packet)) for packet in packets], node=NODE)
     assert result.counters["sent"] == 0
-    assert result.drops == {"bad_control_packet": 1, "no_service": 1}
+    assert result.drops == {"bad_control_packet": 1, "fragment_timeout": 1}
 
 
 def test_each_class_has_its_own_rate_by_the_captures_clock(replay):

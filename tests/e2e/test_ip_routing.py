@@ -228,3 +228,28 @@ def test_what_exceeds_the_bandwidth_is_forwarded_marked_or_dropped(replay, exces
     assert result.drops == ({"over_bandwidth": 4000 - conforming} if excess == "drop" else {})
     assert [number_of(out.payload) for out in result.sent[:20]] == [*range(20)]
     assert result.sent[0].destination == link_mac(0)
+
+
+@pytest.mark.parametrize("entropy, wanted", [
+    ({"readable_depth": 3}, "1E2E3E4E5E"), ({"readable_depth": 4}, "1E23E45E"),
+    ({"readable_depth": 5}, "12E345E"), ({"readable_depth": 7}, "12345E"),
+    ({"readable_depth": 4, "below": 4}, "12E34E5")])
+def test_every_label_has_a_pair_within_the_readable_depth(replay, entropy, wanted):
+    """As RFC 8662 §8's example places them: from the bottom, and as few as will do."""
+    rule = prefix_route(labels=range(101, 106), entropy_label=True, entropy=entropy)
+    for out in replay([unlabelled(flow4(n)) for n in range(64)], ip_routes=[rule]).sent:
+        labels = [entry.label for entry in out.stack]
+        (value,) = {labels[n + 1] for n, label in enumerate(labels) if label == ELI}
+        assert labels == [label for mark in wanted
+                          for label in ([ELI, value] if mark == "E" else [100 + int(mark)])]
+
+
+def test_pairs_count_toward_the_mtu_and_the_limit_of_a_stack(replay):
+    def rules(count):
+        return [prefix_route(labels=range(101, 101 + count), entropy_label=True,
+                             entropy={"readable_depth": 3})]
+
+    frames = [unlabelled(flow4(size=1500 - 28 - 108 + more, fragment=0x4000)) for more in (0, 1)]
+    result = replay(frames, ip_routes=rules(9))
+    assert len(result.only.stack) == 27 and result.drops == {"mtu_exceeded": 1}
+    assert "would push 30 entries" in replay.refusal(ip_routes=rules(10))

@@ -350,9 +350,9 @@ def test_a_backup_that_carries_the_traffic_goes_on_until_its_new_label_comes(nod
 
 
 def test_a_sub_lsp_that_changes_a_phops_label_does_not_free_the_one_in_use(node):
-    first = sub_lsp(1, 10, "ul2", "l0")
+    first = sub_lsp(1, 10, "ul2", "l0", True)
     node.put(**mlsp(first, release_old_labels=True), label_bindings=bindings())
-    node.put(**mlsp(first, sub_lsp(2, 10, "ul2", "l0", True), release_old_labels=True))
+    node.put(**mlsp(first, sub_lsp(2, 10, "ul2", "l0"), release_old_labels=True))
     assert labels_of(node.junction()) == [("u", "l2", 1001)] and node.out(1000) == [200]
 
 

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from daemon import BUILD
+from frames import PORT_MAC
 from mesh import Mesh, address
 
 FIGURE_2 = "AL AM LS MS SP SQ SR PT QT RT TU TV TW TX TY UB VB WB XB YB"
@@ -236,3 +237,63 @@ def test_ping_over_ipv6(mesh):
     for command in ["ping", "-c", 1], ["trace"]:
         assert "2001:db8::b" in net["A"].daemon.ctl(*command, "--label", 100, "-W", 5,
                                                     "--src", "2001:db8::a")
+
+
+@pytest.mark.parametrize("control_word", [False, True])
+def test_each_way_of_rfc_5085_works_under_a_tunnel_label_and_at_a_stitch(mesh, control_word):
+    """A, C and E switch the pseudowire's label, and B and D a tunnel's."""
+    net = mesh("AB BC CD DE")
+    wire = {"name": "p", "port": "out", "control_word": control_word}
+    net["A"].put(pseudowires=[{**wire, "next_hops": [{"link": "AB", "labels": [100, 70]}]}])
+    label_routes(net, **dict.fromkeys("ABD", {"fec": None}),
+                 **dict.fromkeys("CE", {"fec": None, "next_hops": [], "pop": {}}))
+    net["C"].put(label_routes=[{"label": 70, "stitch": {"control_word": control_word},
+                                "next_hops": [{"link": "CD", "labels": [100, 71]}]}])
+    far = {**wire, "next_hops": [{"link": "DE", "labels": [99]}]}
+    net["E"].put(pseudowires=[far], label_routes=[{"label": 71, "pop": {"pseudowire": "p"}}])
+
+    def ping(*flags):
+        status, (echo, _) = ask(net, "ping", "--pseudowire", "p", "-c", 1, *flags)
+        return status, name_of({"echo": echo}), echo["meaning"]
+
+    assert ping() == ping("--vccv", "router_alert") == (0, "E", "egress")
+    assert ping("--vccv", "ttl")[1] == "C"
+    for flags in [], ["--vccv", "router_alert"], ["--vccv", "ttl"]:
+        ((path, end),) = trace(net, "--pseudowire", "p", *flags).items()
+        assert (path[-1], end["end"]) == ("E", "egress"), flags
+
+    net["E"].put(pseudowires=[{**far, "control_word": not control_word}])
+    assert ping() == (1, "E", "control word mismatch: " + (
+        "this end has one, and the far end none" if control_word
+        else "the far end has one, and this end none"))
+    assert net.counters("E").ports[-1].tx_packets == 0, "a request reached the customer"
+
+
+def test_a_stack_of_segments_is_pinged_and_traced(mesh):
+    """To C by its prefix SID, over C's adjacency to D, and on to E by that one's (RFC 8287 §7)."""
+    net = mesh("AB BC CD DE")
+    to_c, to_e = ({"prefix_sid": {"prefix": address(name), "igp": "IGP_OSPF"}} for name in "CE")
+    across = {"adjacency_sid": {"igp": "IGP_OSPF", "local": address("C"), "remote": address("D"),
+                                "advertising_node": address("C"), "receiving_node": address("D")}}
+    for name, label, fec, link in [("B", 16003, to_c, "BC"), ("C", 24000, across, "CD"),
+                                   ("D", 16005, to_e, "DE")]:
+        net[name].put(label_routes=[{"label": label, "fec": fec, "next_hops": [{"link": link}]}])
+    net["A"].put(ip_routes=[{"prefix": PREFIX, "fec": to_e, "outer_fecs": [to_c, across],
+                             "next_hops": [{"link": "AB", "labels": [16003, 24000, 16005]}]}])
+    assert ask(net, "ping", "--prefix", PREFIX, "-c", 1)[0] == 0
+    assert trace(net, "--prefix", PREFIX)["BCDE"]["end"] == "egress"
+    settle(net, "D", lsp_ping={"router_id": "10.0.0.1"})
+    assert trace(net, "--prefix", PREFIX)["BCD"]["echo"]["return_code"] == 35
+
+
+def test_a_trace_shows_each_component_of_a_bundle(mesh):
+    net = mesh("AS SB SC")
+    label_routes(net)
+    net["S"].put(links=[{"name": "lag", "mac": PORT_MAC,
+                         "components": [{"port": "SB"}, {"port": "SC"}]}],
+                 label_routes=[{"label": 100, "fec": FEC,
+                                "next_hops": [{"link": "lag", "labels": [100]}]}])
+    ends = trace(net, "--multipath", "--label", 100)
+    assert {path: end["component_index"] for path, end in ends.items()} == {"SB": 2, "SC": 3}
+    assert f"[#2] {address('B')}" in net["A"].daemon.ctl("trace", "--multipath", "--label", 100,
+                                                         "-W", 5)

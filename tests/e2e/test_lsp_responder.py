@@ -10,7 +10,7 @@ import echo as e
 import frames as f
 from echo import E_FLAG, L_FLAG, entropy_fec, ldp, nil
 from frames import ELI, Entry, labelled
-from replaying import CAPTURES, hops, needs_captures, route, tshark, unlabelled
+from replaying import CAPTURES, hops, needs_captures, route, tshark
 
 NODE = {"addresses": ["192.0.2.1", "2001:db8::1"]}
 FAR = "203.0.113.9/32"
@@ -20,18 +20,6 @@ EXPIRING = Entry(100, ttl=1)
 PAIR = [Entry(ELI, ttl=1), Entry(5000, ttl=0)]
 WIRE_FEC = {"sender": "192.0.2.1", "remote": "192.0.2.7", "id": 42}
 WIRE_128 = e.tlv(10, e.packed("192.0.2.7") + e.packed("192.0.2.1") + struct.pack("!IH", 42, 5))
-
-
-@pytest.fixture
-def ask(replay):
-    def ask_one(stack, data, *routes, node=None, before=b"", to="127.0.0.1", **more):
-        ip = e.packet(data, to)
-        frame = labelled(stack, before + ip) if stack else unlabelled(ip)
-        result = replay([frame], *routes, node={**NODE, **(node or {})}, **more)
-        assert not result.sent
-        return e.Reply(result.on("west")[0].payload) if result.on("west") else result.drops
-
-    return ask_one
 
 
 @needs_captures

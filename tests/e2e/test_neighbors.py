@@ -39,7 +39,8 @@ def answer(address, mac=PEER, **flags):
 
 def questions(result):
     frames = [Ether(frame) for frame in result.frames["east"]]
-    return [frame for frame in frames if ARP in frame or ICMPv6ND_NS in frame]
+    return [frame for frame in frames
+            if (ARP in frame and frame.psrc != frame.pdst) or ICMPv6ND_NS in frame]
 
 
 def data(result):
@@ -53,7 +54,7 @@ def test_arp_is_answered_for_the_addresses_of_that_vrf_only(replay):
     result = replay(frames, node=NODE, vrfs=[{"name": "red"}], interfaces=[
         {"name": "core", "port": "west", "vlan": 1},
         {"name": "red", "port": "west", "vlan": 2, "vrf": "red", "addresses": ["10.0.0.1/24"]}])
-    expected = [Ether(dst=PEER, src=f.PORT_MAC) / Dot1Q(vlan=vlan)
+    expected = [Ether(dst=PEER, src=f.PORT_MAC) / Dot1Q(vlan=vlan, prio=6)
                 / ARP(op=2, hwsrc=f.PORT_MAC, psrc=own, hwdst=PEER, pdst="192.0.2.9") / bytes(18)
                 for vlan, own in [(1, "192.0.2.1"), (2, "10.0.0.1")]]
     assert result.frames["west"] == [bytes(frame) for frame in expected]
@@ -67,7 +68,7 @@ def test_arp_is_answered_for_the_addresses_of_that_vrf_only(replay):
 def test_a_solicitation_gets_an_advertisement(replay, target, sender, to, mac, solicited):
     result = replay([solicitation(target, sender), solicitation("2001:db8::2")], node=NODE)
     assert result.frames["west"] == [bytes(
-        Ether(dst=mac, src=f.PORT_MAC) / IPv6(src=target, dst=to)
+        Ether(dst=mac, src=f.PORT_MAC) / IPv6(src=target, dst=to, tc=48 << 2)
         / ICMPv6ND_NA(R=1, S=solicited, O=1, tgt=target) / ICMPv6NDOptDstLLAddr(lladdr=f.PORT_MAC))]
 
 

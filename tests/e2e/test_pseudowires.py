@@ -164,3 +164,40 @@ def test_a_real_routers_frame_decapsulates_to_what_tshark_shows_inside_it(replay
     fields = ["eth.src", "eth.dst", "vlan.id", "ip.src", "ip.dst", "icmp.seq", "data.data"]
     inner = tshark(capture, *fields, options=["-Y", "pwethcw", "-E", "occurrence=l"])
     assert tshark(replay.folder / "out/east.pcap", *fields) == inner and all(inner[0])
+
+
+def test_the_fragments_of_a_frame_never_reach_the_customer(replay):
+    """RFC 4623 §4.1: the bits B and E are 01 in the first, 11 in the middle and 10 in the last."""
+    whole = customer(size=1400)
+    frames = [labelled([500], bytes([0, bits << 6, 0, n + 1]) + whole[500 * n:500 * n + 500])
+              for n, bits in enumerate([1, 3, 2])]
+    result = replay.story([("east", frame) for frame in frames], END,
+                          pseudowires=wire(control_word=True))
+    assert result.drops == {"pseudowire_fragment": 3}
+
+
+@pytest.mark.parametrize("here", [False, True])
+@pytest.mark.parametrize("to", ["00:1b:21:00:00:01", "10:1b:21:00:00:01", "ff:ff:ff:ff:ff:ff"])
+def test_a_control_word_at_one_end_only_is_counted(replay, here, to):
+    frames = [customer(to=to), unlabelled(flow6(), to=to, tags=[(f.VLAN, 7)]),
+              f.ethernet(f.ARP, bytes.fromhex("000108000604") + bytes(40), to=to)]
+
+    def run(there):
+        return replay.story([("east", labelled([500], CONTROL_WORD * there + frame))
+                             for frame in frames], END, pseudowires=wire(control_word=here))
+
+    assert run(not here).drops == {"control_word_mismatch": 3}
+    assert run(here).frames["west"] == frames
+
+
+def test_frames_that_only_resemble_a_mismatch_or_a_probe_are_delivered(replay):
+    tagged = [unlabelled(flow4(), to="00:1b:21:00:00:01", tags=tags)
+              for tags in ([(f.VLAN, 7)] * 3, [(0x9200, 7)])]
+    # Its first 32 bytes are an IPv4 header with a right checksum.
+    like_ip = bytearray(customer(to="48:00:00:30:00:01"))
+    like_ip[10:12] = bytes(2)
+    like_ip[10:12] = f.checksum(bytes(like_ip[:32])).to_bytes(2, "big")
+    frames = [*tagged, bytes(like_ip)]
+    result = replay.story([("east", labelled([500], frame)) for frame in frames], END,
+                          pseudowires=wire())
+    assert result.frames["west"] == frames

@@ -49,7 +49,7 @@ STACKS = {
         ([Entry(100, 9), 32, 33], route(labels=[], pop_entropy_label=True),
          [Entry(32, 8), Entry(33)]),
     "several pops decrement once":
-        ([Entry(50, 9), Entry(50, 1), Entry(100, 200, 4)], route(), [Entry(200, 8, 4)]),
+        ([Entry(50, 9), Entry(50, 30), Entry(100, 200, 4)], route(), [Entry(200, 8, 4)]),
     "a pipe pop takes the ttl from below":
         ([Entry(51, 1), Entry(100, 200)], route(), [Entry(200, 199)]),
     "an egress pops the pair and ignores the entropy labels ttl":

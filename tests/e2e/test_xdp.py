@@ -14,7 +14,7 @@ from daemon import BUILD, wait_for
 from namespaces import Namespace, needs_root
 from replaying import flow4, unlabelled
 from running import TWO_WORKERS, drops
-from tunnelling import FAR, NEAR, TYPES, tunnel, wrap
+from tunnelling import FAR, NEAR, TYPES, pieces, too_big, tunnel, wrap
 
 PEER_MAC = "02:00:00:00:01:01"
 PEER = {4: "192.0.2.2", 6: "2001:db8::2"}
@@ -261,3 +261,37 @@ def test_what_cannot_work_on_a_shared_port_is_refused(folder, port, rest, messag
     done = subprocess.run([BUILD / "braid", "check", folder / "braid.yaml"], capture_output=True,
                           text=True)
     assert done.returncode == 1 and message in done.stderr
+
+
+@needs_root
+@pytest.mark.parametrize("kind, version", [("gre", 4), ("mpls_in_udp", 4), ("gre_in_udp", 6)])
+def test_a_tunnels_fragments_reach_braid_and_other_datagrams_fragments_linux(wire, start, kind,
+                                                                             version):
+    wire.plug()
+    wire.start(start, tunnels=[tunnel(kind, version)])
+    inner = flow4(size=1000)
+    with wire.peer.packet_socket("eth0", f.MPLS) as link:
+        for piece in pieces(wrap(kind, version, f.label_stack([100]) + inner, True), 400):
+            link.send(unlabelled(piece))
+        assert f.parse(link.recv(2048)).payload == inner
+    other = wrap("mpls_in_udp", version, inner, udp={"dport": 500})
+    wire.assert_linux_gets([unlabelled(piece) for piece in pieces(other, 400)])
+
+
+@needs_root
+@pytest.mark.parametrize("kind, version", [("gre", 4), ("mpls_in_udp", 6)])
+def test_icmp_about_the_size_of_what_braid_sends_reaches_braid(wire, start, kind, version):
+    wire.plug()
+    junction = {"tunnel_id": "t", "type": kind, "source": NEAR[version],
+                "destination": FAR[version], "nhops": [{"link": "peer"}]}
+    node = wire.start(start, junctions=[junction], label_routes=[{"label": 100, "junction": "t"}],
+                      node={"addresses": [*NEAR.values()]})
+    with wire.peer.packet_socket("eth0", f.IPV4 if version == 4 else f.IPV6) as link:
+        large = f.labelled([100], flow4(size=1380, fragment=0x4000))
+        link.send(large)
+        while len(outer := f.parse(link.recv(2048)).payload) < 1400:
+            pass
+        wire.assert_linux_gets([too_big(wrap(kind, version, flow4(size=1380)), 1300)])
+        link.send(too_big(outer, 1300))
+        wait_for(lambda: link.send(large) and drops(node.json("show", "counters")), "the new MTU")
+    assert set(drops(node.json("show", "counters"))) == {"mtu_exceeded"}

@@ -1,11 +1,11 @@
 """Tunnel packets by Scapy, and the configuration that matches them."""
 
-from scapy.layers.inet import IP, UDP
-from scapy.layers.inet6 import IPv6
+from scapy.layers.inet import ICMP, IP, UDP, fragment
+from scapy.layers.inet6 import ICMPv6PacketTooBig, IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import GRE
 
 import frames as f
-from replaying import prefix_route
+from replaying import prefix_route, unlabelled
 
 TYPES = [("ip_in_ip", 4), ("ip_in_ip", 6), ("gre", 4), ("gre_key_entropy", 4), ("gre6", 6),
          ("gre_in_udp", 4), ("gre_in_udp", 6), ("mpls_in_udp", 4), ("mpls_in_udp", 6)]
@@ -40,3 +40,21 @@ def wrap(kind, version, inner, labelled=False, *, source=None, to=None, tos=0, u
     if "gre" in kind:
         outer /= GRE(**{"proto": ethertype, "key_present": "key" in kind, **(gre or {})})
     return bytes(outer / inner)
+
+
+def pieces(packet, size, number=1):
+    whole = ip_layer(packet)
+    if whole.version == 4:
+        whole.id = number
+        return [bytes(piece) for piece in fragment(whole, size)]
+    header = IPv6(src=whole.src, dst=whole.dst) / IPv6ExtHdrFragment(id=number, nh=whole.nh)
+    return [bytes(piece) for piece in fragment6(header / packet[40:], size + 48)]
+
+
+def too_big(packet, mtu, **fields):
+    """The frame that a router on the way sends back."""
+    if packet[0] >> 4 == 4:
+        error = IP(src="192.0.2.99", dst=NEAR[4]) / ICMP(type=3, code=4, nexthopmtu=mtu)
+        return unlabelled(bytes(error / packet[:28]), **fields)
+    error = IPv6(src="2001:db8::99", dst=NEAR[6]) / ICMPv6PacketTooBig(mtu=mtu)
+    return unlabelled(bytes(error / packet[:1000]), **fields)

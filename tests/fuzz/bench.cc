@@ -46,7 +46,8 @@ void Bench::start_slow_path() {
 
 void Bench::check_leaving(PortId port, Bytes frame) {
   // A pseudowire's frame can have two tags of its own under the circuit's.
-  const size_t most = store_.links().port(port).mtu + kEthernetSize + 3 * kVlanTagSize;
+  const size_t most =
+      store_.links().port(port).mtu + kEthernetSize + 2 * kMaxVlanTags * kVlanTagSize;
   require(frame.size() >= kEthernetSize && frame.size() <= most, "what leaves fits the MTU");
   require(store_.tables().port(port).up, "nothing leaves by a port that is down");
 }

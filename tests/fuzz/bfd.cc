@@ -12,7 +12,7 @@ class BfdPeer {
  public:
   BfdPeer(Bench& bench, const char* address, const char* node)
       : bench_(bench), address_(address), node_(node) {
-    bench.receive(kCorePort, make_request(ip(node), ip(address), kPeerMac, 0));
+    bench.receive(kCorePort, make_request(ip(node), ip(address), kPeerMac, {}));
   }
 
   void send(Step step) {

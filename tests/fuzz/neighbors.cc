@@ -71,9 +71,9 @@ std::vector<Buffer> neighbor_seeds() {
     };
     const Step waits{static_cast<uint8_t>((pair.options & kInVrf) | 10 << 4),
                      udp_packet(pair.afar, pair.other)};
-    const Buffer request = make_request(ip(pair.own), ip(pair.other), kPeerMac, 0);
+    const Buffer request = make_request(ip(pair.own), ip(pair.other), kPeerMac, {});
     const Buffer answer =
-        make_answer({.sender = ip(pair.own), .target = ip(pair.other)}, kOwnMac, kPeerMac, 0);
+        make_answer({.sender = ip(pair.own), .target = ip(pair.other)}, kOwnMac, kPeerMac, {});
     seeds.push_back(input_of({step(request, 15), waits, waits, waits, waits}));
     seeds.push_back(input_of({waits, step(answer, 0), waits}));
   }

@@ -1,6 +1,8 @@
 #include "common/addresses.h"
 #include "dataplane/lsp_ping/message.h"
 #include "dataplane/packets/discovery.h"
+#include "dataplane/packets/fragments.h"
+#include "dataplane/packets/icmp.h"
 #include "tests/fuzz/sample_node.h"
 
 namespace braid::fuzz {
@@ -10,6 +12,15 @@ Buffer ping_packet(std::string_view source, std::string_view destination) {
   Buffer message(24);
   message[0] = ip(source).v6 ? 128 : 8;
   return make_icmp_packet({.source = ip(source), .destination = ip(destination)}, message);
+}
+
+Buffer syn_packet() {
+  Buffer segment(20);
+  store(&segment[12], std::array<uint8_t, 2>{6 << 4, 2});
+  append(segment, std::array<uint8_t, 4>{2, 4, 5, 180});  // MSS 1460
+  return make_ip_packet(
+      {.source = ip("10.2.0.7"), .destination = ip("198.51.100.9"), .protocol = protocol::kTcp},
+      segment);
 }
 
 Buffer labelled_frame(std::initializer_list<uint32_t> labels, Bytes payload, uint8_t ttl = 64) {
@@ -38,15 +49,27 @@ std::vector<Buffer> make_core_frames() {
       ip_frame(ping_packet("fe80::9", "2001:db8:a::1")),
       ip_frame(udp_packet("2001:db8:7::5", "2001:db8:a::7")),
       ip_frame(v6, 5),
-      make_request(ip("10.0.0.1"), ip("10.0.0.7"), kPeerMac, 0),
-      make_request(ip("2001:db8:a::1"), ip("2001:db8:a::7"), kPeerMac, 0)};
+      make_request(ip("10.0.0.1"), ip("10.0.0.7"), kPeerMac, {}),
+      make_request(ip("2001:db8:a::1"), ip("2001:db8:a::7"), kPeerMac, {})};
   for (const uint32_t label : {100, 101, 102, 103, 105, 106, 107, 108, 900, 902, 983040}) {
     frames.push_back(labelled_frame({label}, large));
     frames.push_back(labelled_frame({label, 7, 5000}, v6));
   }
-  for (const char* to :
-       {"198.51.100.9", "198.51.101.9", "198.51.102.9", "10.0.0.7", "192.0.2.1", "198.18.0.1"})
+  for (const char* to : {"198.51.100.9", "198.51.101.9", "198.51.102.9", "198.51.103.9",
+                         "198.51.104.9", "198.51.105.9", "10.0.0.7", "192.0.2.1", "198.18.0.1"})
     frames.push_back(ip_frame(udp_packet("203.0.113.5", to)));
+  for (const char* to : {"192.0.2.1", "2001:db8::1"}) {
+    const bool v6 = ip(to).v6;
+    const Buffer whole = udp_packet(v6 ? "2001:db8:7::5" : "203.0.113.5", to, 9, Buffer(60));
+    for (const Buffer& piece : v6 ? fragment_ipv6(whole, 88, 1) : fragment_ipv4(whole, 68))
+      frames.push_back(ip_frame(piece));
+  }
+  const Buffer sent = make_ip_packet(
+      {.source = ip("192.0.2.1"), .destination = ip("203.0.113.11"), .protocol = protocol::kGre},
+      Buffer(1400));
+  frames.push_back(
+      ip_frame(make_icmp_packet({.source = ip("203.0.113.5"), .destination = ip("192.0.2.1")},
+                                make_icmp_error(IcmpError::kTooBig, sent, {}, 1000))));
   return frames;
 }
 
@@ -72,7 +95,7 @@ Buffer stack_of(std::initializer_list<uint32_t> labels, uint8_t ttl) {
 }
 
 Buffer frame_of(Be16 type, Bytes payload, uint16_t vlan) {
-  return make_frame(kOwnMac, kPeerMac, vlan, type, payload);
+  return make_frame(kOwnMac, kPeerMac, {vlan}, type, payload);
 }
 
 Buffer ip_frame(Bytes packet, uint16_t vlan) {
@@ -90,8 +113,11 @@ const std::vector<Buffer>& access_frames() {
       ip_frame(udp_packet("10.1.0.7", "10.1.0.8", 9, Buffer(4), 1), 10),
       ip_frame(udp_packet("2001:db8:b::7", "2001:db8:2::9"), 10),
       ip_frame(ping_packet("10.1.0.7", "10.9.9.9"), 10),
-      make_request(ip("10.1.0.1"), ip("10.1.0.7"), kPeerMac, 10),
+      make_request(ip("10.1.0.1"), ip("10.1.0.7"), kPeerMac, {10}),
       ip_frame(udp_packet("10.1.0.7", "10.1.0.8"), 20),
+      make_frame(kOwnMac, kPeerMac, {10, 11}, ethertype::kMpls,
+                 joined({stack_of({51}), udp_packet("10.2.0.7", "198.51.100.9")})),
+      make_frame(kOwnMac, kPeerMac, {10, 11}, ethertype::kIpv4, syn_packet()),
       frame_of(ethertype::kMpls, stack_of({100}), 30)};
   return kAll;
 }

@@ -19,10 +19,12 @@ ports:
   - {name: secret, mac: *mac}
   - {name: east, mac: *mac, mtu: 9000, tx_queues: 2, tc_queues: [0, 0, 0, 0, 1, 1, 1, 1]}
   - {name: narrow, mac: *mac, mtu: 128}
-vrfs: [{name: red, addresses: [10.9.9.9]}]
+vrfs: [{name: red, addresses: [10.9.9.9]}, {name: shared}]
 interfaces:
   - {name: core, port: core, addresses: [10.0.0.1/24, "2001:db8:a::1/64"]}
   - {name: red, port: access, vlan: 10, vrf: red, addresses: [10.1.0.1/24, "2001:db8:b::1/64"]}
+  - {name: carrier, port: access, vlan: 10, inner_vlan: 11, tpid: 0x88A8, vrf: red, tcp_mss: 500,
+     priority_from_tc: true, addresses: [10.2.0.1/24], allowed_labels: [{first: 51}]}
 links:
   - {name: a, port: east, mac: &peer "02:00:00:00:00:09", bandwidth_mbps: 100}
   - {name: b, port: east, mac: *peer, vlan: 7, multipath: {max_depth: 4}}
@@ -36,6 +38,7 @@ tunnels:
   - {name: t0, type: ip_in_ip, source: 192.0.2.1, destination: 203.0.113.10}
   - {name: t1, type: gre_key_entropy, source: 192.0.2.1, destination: 203.0.113.11, mtu: 200}
   - {name: t2, type: gre_in_udp, source: 192.0.2.1, destination: 203.0.113.12, vrf: red}
+  - {name: t7, type: gre, source: 192.0.2.1, destination: 203.0.113.11, gre_key: 7, tcp_mss: 500}
   - {name: t3, type: mpls_in_udp, source: "2001:db8::1", destination: "2001:db8:7::13"}
   - {name: t4, type: gre6, source: "2001:db8::1", destination: "2001:db8:7::14"}
   - name: t5
@@ -99,6 +102,11 @@ ip_routes:
   - {prefix: 198.51.100.128/25, next_hops: [{link: narrow}]}
   - {prefix: 198.51.101.0/24, junction: fixed, entropy_label: true, entropy: {mode: random}}
   - {prefix: 198.51.102.0/24, tc: 3, next_hops: [{link: secret, tunnel: t5}]}
+  - {prefix: 198.51.103.0/24, entropy_label: true, entropy: {readable_depth: 3},
+     next_hops: [{link: b, labels: [301, 300, 200]}]}
+  - {prefix: 198.51.104.0/24, discard: prohibit}
+  - {prefix: 198.51.105.0/24, lookup: {vrf: shared}}
+  - {vrf: shared, prefix: 0.0.0.0/0, lookup: {vrf: red, connected: true}}
   - {prefix: 203.0.113.0/24, next_hops: [{link: a}]}
   - {prefix: "2001:db8:7::/48", next_hops: [{link: a}]}
   - {prefix: "2001:db8:2::/48", next_hops: [{link: bundle, labels: [2]}]}

@@ -92,6 +92,9 @@ class Coverage {
     note("an outage", tables.has_unseen_outages());
     note("a bundle", tables.adjacency(link).is_bundle);
     note("a VLAN", tables.adjacency(link).header_size > kEthernetSize);
+    note("two tags", tables.adjacency(link).inner_vlan != 0);
+    note("a tag's priority", tables.adjacency(link).marks_priority != 0);
+    note("a route into another VRF", (burst.leaked >> i & 1) != 0);
     note("a tunnel that starts", tunnel != nullptr);
     note("ESP", tunnel != nullptr && tunnel->is_protected);
     note("a tunnel that passes", burst.ip[i] == Burst::Ip::kMatched);

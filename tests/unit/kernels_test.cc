@@ -55,7 +55,7 @@ TEST_P(EachSet, LabelsThatEndInOneBurstKeepTheirVrfsApart) {
   for (uint32_t i = 0; i < kBurstSize; ++i) {
     const std::array stack = {Entry(Label{100 + i % 2}, 0, true, 64)};
     const FlowFields flow{.ip = {.source = host, .destination = host, .protocol = protocol::kUdp}};
-    node.burst.mbuf[i] = node.frames.emplace_back(build_flow_frame({}, 0, stack, flow)).mbuf();
+    node.burst.mbuf[i] = node.frames.emplace_back(build_flow_frame({}, {}, stack, flow)).mbuf();
   }
   node.burst.size = kBurstSize;
   run(node);
@@ -114,7 +114,7 @@ TEST_P(EachSet, APushLeavesWhatSettingTheTtlDoesWhateverTheChecksum) {
   node.store.set_route(PrefixKey::of(VrfId::kDefault, host, 25), route);
   node.store.commit();
   std::vector<uint8_t> frame = build_flow_frame(
-      {}, 0, {},
+      {}, {}, {},
       FlowFields{.ip = {.source = host, .destination = host, .protocol = protocol::kUdp}});
   uint8_t* header = &frame[kEthernetSize];
   header[offsetof(Ipv4Header, ttl)] = 64;

@@ -93,7 +93,7 @@ TEST(Pipeline, LabelsThatDoNotFitTheHeadroomDropTheFrame) {
   const std::array stack = {Entry(Label{100}, 0, true, 64)};
 
   for (const uint16_t headroom : {7, 8}) {
-    PlainFrame frame(build_flow_frame({}, 0, stack, std::nullopt), headroom);
+    PlainFrame frame(build_flow_frame({}, {}, stack, std::nullopt), headroom);
     Burst burst;
     burst.mbuf[0] = frame.mbuf();
     burst.size = 1;
@@ -126,7 +126,7 @@ TEST(Pipeline, ANicsVerdictOnAChecksumCountsOnlyForTheTunnelsOwnUdpHeader) {
   append_bytes(under_null, damaged);
 
   const auto passes = [&](Be16 type, Bytes packet, uint64_t flags, uint32_t seen = 0) {
-    PlainFrame frame(make_frame({}, {}, 0, type, packet));
+    PlainFrame frame(make_frame({}, {}, {}, type, packet));
     frame.mbuf()->ol_flags = flags;
     frame.mbuf()->packet_type = RTE_PTYPE_L4_UDP | seen;
     Burst burst;

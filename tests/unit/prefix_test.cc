@@ -25,7 +25,7 @@ class PrefixTest : public testing::Test {
   /// Through the stages; 0 if there is no route.
   static uint32_t find(const Tables& tables, VrfId vrf, const IpAddress& destination) {
     PlainFrame frame(build_flow_frame(
-        {}, 0, {}, FlowFields{.ip = {.source = destination, .destination = destination}}));
+        {}, {}, {}, FlowFields{.ip = {.source = destination, .destination = destination}}));
     Burst burst;
     burst.mbuf[0] = frame.mbuf();
     burst.size = 1;

@@ -90,14 +90,18 @@ struct RandomTables {
     const auto eighth = [](uint8_t first, bool v6) { return IpPrefix{{{first, 0, 0, 1}, v6}, 3}; };
     store.set_interface({PortId{0}, 0}, {.addresses = {eighth(32, false), eighth(32, true)}});
     store.set_interface({PortId{0}, 1}, {});
-    store.set_interface({PortId{0}, 2}, {.vrf = VrfId{1}});
+    const InterfaceRules rules{.tcp_mss = random.pick<uint16_t>({0, 0, 0, 500}),
+                               .allowed_labels = {{16, 23}}};
+    store.set_interface({PortId{0}, 2},
+                        {.vrf = VrfId{1}, .rules = std::make_shared<const InterfaceRules>(rules)});
+    store.set_interface({PortId{0}, 1, 2}, {.vrf = VrfId{1}});
     for (const uint16_t vlan : {3, 5})
       store.set_pseudowire({PortId{0}, vlan}, install(route(Start::kEthernet)));
     for (int n = 0; n < 16; ++n) {
       const IpPrefix prefix = eighth(static_cast<uint8_t>(random.below(256)), random.one_in(2));
       store.set_route(
           PrefixKey::of(static_cast<VrfId>(random.below(2)), prefix.address, 1 + random.below(3)),
-          random.one_in(6) ? RouteSpec{.action = Action::kLocal} : route(Start::kIp));
+          random.one_in(4) ? route_without_next_hops() : route(Start::kIp));
     }
   }
 
@@ -109,9 +113,11 @@ struct RandomTables {
  private:
   /// The store sets these from other fields.
   static constexpr uint32_t kDerived = Route::kTakesIp | Route::kStartsPseudowire |
-                                       Route::kInnerLabels | Route::kFixedTc | Route::kPoliced;
-  static constexpr uint32_t kOfPseudowires =
-      Route::kFlowLabel | Route::kControlWord | Route::kStripTag | Route::kAddTag;
+                                       Route::kInnerLabels | Route::kFixedTc | Route::kPoliced |
+                                       Route::kPushPairs;
+  static constexpr uint32_t kOfPseudowires = Route::kFlowLabel | Route::kControlWord |
+                                             Route::kStripTag | Route::kStripInnerTag |
+                                             Route::kAddTag;
   static constexpr size_t kFirstTunnel = 5;
 
   /// Often few, since one that a kernel leaves alone would hide what it does with the others.
@@ -130,6 +136,7 @@ struct RandomTables {
                            random.one_in(4)},
                    .pair_below = random.pick<uint8_t>({1, 1, 2, 3, kMaxPushedLabels}),
                    .operand = 99};
+    if ((drawn & Route::kPushPairs) != 0) spec.labels_per_pair = 1 + random.below(4);
     if ((drawn & Route::kFixedTc) != 0) spec.fixed_tc = random.below(8);
     if ((drawn & Route::kPoliced) != 0)
       spec.policer = {1e5, 2000, random.pick({Excess::kForward, Excess::kMark, Excess::kDrop}), 5};
@@ -145,6 +152,13 @@ struct RandomTables {
       if (random.one_in(3)) spec.next_hops.backup = group;
     }
     return spec;
+  }
+
+  RouteSpec route_without_next_hops() {
+    using enum Action;
+    return {.action = random.pick(
+                {kLocal, kLocal, kBlackhole, kProhibit, kLookUp, kLookUp, kLookUpConnected}),
+            .operand = random.below(2)};
   }
 
   RouteSpec split_route(Start start) {
@@ -172,7 +186,12 @@ struct RandomTables {
     LinkStore& all = store.links();
     for (uint32_t unused = random.pick({0U, 0U, 13U, FirstLinks::kCount - 3}); unused > 0; --unused)
       all.add({});
-    links = {all.add({}), all.add(LinkSpec{.mac = {2, 1}, .vlan = 7}),
+    links = {all.add({}),
+             all.add(LinkSpec{.mac = {2, 1},
+                              .vlan = 7,
+                              .inner_vlan = random.pick<uint16_t>({0, 0, 8}),
+                              .tpid = random.pick({ethertype::kVlan, ethertype::kServiceVlan}),
+                              .marks_priority = random.one_in(2)}),
              all.add(LinkSpec{.mac = {2, 2}}), all.add(LinkSpec{.port = PortId{1}})};
     links.push_back(all.add(
         BundleSpec{.components = {.hops = {{.link = links[0]}, {.link = links[1]}}},

@@ -47,7 +47,7 @@ class RepairTest : public testing::Test {
     for (uint32_t flow = 16; flow < 16 + kFlows; ++flow) {
       const std::array stack = {Entry(Label{100}, 0, false, 64), Entry(Label{flow}, 0, true, 64)};
       all.push_back(
-          explain(build_flow_frame({}, 0, stack, std::nullopt), PortId{0}, store.tables()).link);
+          explain(build_flow_frame({}, {}, stack, std::nullopt), PortId{0}, store.tables()).link);
     }
     return all;
   }

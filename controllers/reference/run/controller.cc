@@ -25,14 +25,11 @@ void add_liveness(const Peers& peers, Network& network) {
 
 v1::ApplyRequest link_label_changes(const Peer& peer, bool may_delete) {
   v1::ApplyRequest request;
-  for (const auto& [label, link] : peer.wanted_link_labels) {
-    const std::string* held = find(peer.installed.link_labels, label);
-    if (held != nullptr && *held == link) continue;
-    v1::LabelRoute& route = *request.mutable_put()->add_label_routes();
-    route.set_label(label);
-    route.add_next_hops()->set_link(link);
+  for (const auto& [label, route] : peer.wanted_link_labels) {
+    const v1::LabelRoute* held = find(peer.installed.link_labels, label);
+    if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_label_routes() = route;
   }
-  for (const auto& [label, link] : peer.installed.link_labels) {
+  for (const auto& [label, route] : peer.installed.link_labels) {
     if (may_delete && !peer.wanted_link_labels.contains(label))
       request.mutable_delete_()->add_label_routes(label);
   }
@@ -88,12 +85,7 @@ class Controller::State {
     const Plan before = std::exchange(plan, make_plan(std::move(topology)));
 
     const Network& network = plan.network;
-    const std::vector<uint32_t> labels = link_labels(network);
-    for (Way way = 0; way < network.way_count(); ++way) {
-      Peer& peer = fleet.peers().at(network.name(network.from(way)));
-      if (peer.link_state.links_up.contains(network.link(way).name))
-        peer.wanted_link_labels[labels[way]] = network.link(way).name;
-    }
+    LinkLabels labels(network);
     for (const auto& [node, peer] : fleet.peers()) {
       for (const auto& [name, junction] : peer.installed.junctions)
         rollouts_.try_emplace(name, name);
@@ -105,6 +97,17 @@ class Controller::State {
       if (!tunnel.problem.empty() &&
           std::ranges::count(before.tunnels, tunnel.explanation(), &Tunnel::explanation) == 0)
         options.log(tunnel.explanation());
+    }
+    want_link_labels(labels);
+  }
+
+  void want_link_labels(const LinkLabels& labels) {
+    for (NodeId node = 0; node < plan.network.nodes.size(); ++node) {
+      Peer& peer = fleet.peers().at(plan.network.name(node));
+      for (const auto& [label, route] : labels.routes_of(node)) {
+        if (peer.link_state.links_up.contains(route.next_hops(0).link()))
+          peer.wanted_link_labels[label] = route;
+      }
     }
   }
 

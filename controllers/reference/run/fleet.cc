@@ -17,7 +17,8 @@ void note_deleted(Peer& peer, const v1::BatchEvent& batch) {
   for (const uint32_t label : batch.deleted_keys().label_routes())
     peer.installed.link_labels.erase(label);
   if (!batch.cut_short() || batch.deleted() == 0) return;
-  for (const auto& [label, link] : peer.wanted_link_labels) peer.installed.link_labels.erase(label);
+  for (const auto& [label, route] : peer.wanted_link_labels)
+    peer.installed.link_labels.erase(label);
 }
 
 }  // namespace

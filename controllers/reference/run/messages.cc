@@ -7,26 +7,14 @@
 namespace braid::controller {
 namespace {
 
-/// The block just below the labels that nodes allocate by default.
-constexpr uint32_t kFirstLinkLabel = 917'504;
-constexpr uint32_t kLinkLabels = 65'536;
-
 using Junctions = std::map<std::string, v1::Junction>;
-
-/// FNV-1a, which unlike std::hash is the same in every build.
-uint32_t hash_of(const std::string& name) {
-  uint32_t hash = 2166136261;
-  for (const unsigned char byte : name) hash = (hash ^ byte) * 16777619;
-  return hash;
-}
 
 void describe_phop(const Network& network, Way way, v1::Phop& phop) {
   phop.set_node(network.name(network.from(way)));
   phop.set_link(network.link(way).name);
 }
 
-void add_hops(const Network& network, const Tunnel& tunnel, std::span<const uint32_t> labels,
-              Junctions& all) {
+void add_hops(const Network& network, const Tunnel& tunnel, LinkLabels& labels, Junctions& all) {
   for (const Junction& junction : tunnel.dag.junctions) {
     v1::Junction& message = all[network.name(junction.node)];
     message.set_bandwidth_mbps(junction.part * tunnel.intent.bandwidth_mbps);
@@ -38,7 +26,7 @@ void add_hops(const Network& network, const Tunnel& tunnel, std::span<const uint
       nhop.set_link(network.link(hop.ways[0]).name);
       nhop.set_share(hop.share);
       nhop.set_backup(is_backup);
-      for (const Way way : std::span(hop.ways).subspan(1)) nhop.add_via_labels(labels[way]);
+      for (const uint32_t label : labels.stack_for(hop, tunnel.intent)) nhop.add_via_labels(label);
       describe_phop(network, hop.ways[0], *all[network.name(hop.to)].add_phops());
     };
     for (const NextHop& hop : junction.next_hops) add(hop, false);
@@ -65,21 +53,7 @@ void add_sub_lsps(const Network& network, const Tunnel& tunnel, Junctions& all) 
 
 }  // namespace
 
-std::vector<uint32_t> link_labels(const Network& network) {
-  std::vector<uint32_t> labels(network.way_count());
-  std::vector<std::set<uint32_t>> taken(network.nodes.size());
-  for (Way way = 0; way < network.way_count(); ++way) {
-    std::set<uint32_t>& own = taken[network.from(way)];
-    if (own.size() == kLinkLabels) throw std::runtime_error("a node has too many links");
-    uint32_t hash = hash_of(network.link(way).name);
-    while (!own.insert(hash % kLinkLabels).second) ++hash;
-    labels[way] = kFirstLinkLabel + hash % kLinkLabels;
-  }
-  return labels;
-}
-
-Junctions junction_messages(const Network& network, const Tunnel& tunnel,
-                            std::span<const uint32_t> labels) {
+Junctions junction_messages(const Network& network, const Tunnel& tunnel, LinkLabels& labels) {
   Junctions all;
   if (tunnel.intent.has_sub_lsps()) {
     add_sub_lsps(network, tunnel, all);
@@ -107,7 +81,7 @@ void add_owned(const v1::Config& state, v1::Config& owned) {
   owned.mutable_junctions()->MergeFrom(state.junctions());
   owned.mutable_label_bindings()->MergeFrom(state.label_bindings());
   for (const v1::LabelRoute& route : state.label_routes()) {
-    if (route.label() - kFirstLinkLabel < kLinkLabels && route.next_hops_size() == 1)
+    if (LinkLabels::is_one(route.label()) && route.next_hops_size() == 1)
       *owned.add_label_routes() = route;
   }
   for (const v1::IpRoute& route : state.ip_routes()) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "braid/v1/config.pb.h"
-#include "controllers/paths/planner.h"
+#include "controllers/reference/run/link_labels.h"
 
 namespace braid::controller {
 
@@ -10,14 +10,9 @@ namespace braid::controller {
 inline constexpr uint32_t kFirstWeightedSubLsp = 1;
 inline constexpr uint32_t kFirstEqualSubLsp = 0x4001;
 
-/// By way: the static label that the node pops to send a packet that way. Bridges and backups are
-/// stacks of these, so they need no state of their own. A link keeps its labels when others come
-/// and go, unless two names hash alike.
-std::vector<uint32_t> link_labels(const Network& network);
-
 /// The JUNCTION messages by node, without a version.
 std::map<std::string, v1::Junction> junction_messages(const Network& network, const Tunnel& tunnel,
-                                                      std::span<const uint32_t> labels);
+                                                      LinkLabels& labels);
 
 v1::IpRoute steering_route(const Intent& intent, const std::string& prefix);
 

@@ -15,8 +15,7 @@ void Installed::add(const v1::Config& put) {
   for (const v1::LabelBinding& binding : put.label_bindings())
     bindings[{binding.tunnel_id(), binding.link()}] = binding;
   for (const v1::IpRoute& route : put.ip_routes()) routes[route.prefix()] = route;
-  for (const v1::LabelRoute& route : put.label_routes())
-    link_labels[route.label()] = route.next_hops(0).link();
+  for (const v1::LabelRoute& route : put.label_routes()) link_labels[route.label()] = route;
 }
 
 void Installed::forget(const std::string& tunnel) {

@@ -16,7 +16,7 @@ struct Installed {
   std::map<std::string, v1::JunctionStatus> statuses;
   Bindings bindings;
   std::map<std::string, v1::IpRoute> routes;  // by prefix
-  std::map<uint32_t, std::string> link_labels;
+  std::map<uint32_t, v1::LabelRoute> link_labels;
 
   /// The node has acknowledged it.
   void note(const v1::ApplyRequest& request);
@@ -52,7 +52,7 @@ struct Peer {
   Installed installed;
   /// The LABEL messages for it. They outlast a connection, since it may restart without them.
   Bindings offered;
-  std::map<uint32_t, std::string> wanted_link_labels;
+  std::map<uint32_t, v1::LabelRoute> wanted_link_labels;
   std::map<std::string, Refusal> refusals;  // by tunnel
   std::unique_ptr<NodeSession> session;
 };

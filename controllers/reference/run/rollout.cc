@@ -17,8 +17,7 @@ bool has_shape_of(v1::Junction held, const v1::Junction& planned) {
 
 }  // namespace
 
-void Rollout::follow(const Network& network, const Tunnel& tunnel,
-                     std::span<const uint32_t> labels) {
+void Rollout::follow(const Network& network, const Tunnel& tunnel, LinkLabels& labels) {
   withdraw();
   withdrawn_ = false;
   retention_ends_ = Clock::now() + kRetentionLimit;
@@ -28,8 +27,9 @@ void Rollout::follow(const Network& network, const Tunnel& tunnel,
     routes_[prefix] = steering_route(tunnel.intent, prefix);
   for (const Junction& junction : tunnel.dag.junctions) {
     for (const NextHop& hop : junction.next_hops) {
-      for (const Way way : std::span(hop.ways).subspan(1))
-        bridge_labels_.emplace_back(network.name(network.from(way)), labels[way]);
+      const std::vector<uint32_t> stack = labels.stack_for(hop, tunnel.intent);
+      for (size_t n = 0; n < stack.size(); ++n)
+        bridge_labels_.emplace_back(network.name(network.from(hop.ways[n + 1])), stack[n]);
     }
   }
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "controllers/paths/planner.h"
+#include "controllers/reference/run/link_labels.h"
 #include "controllers/reference/run/peer.h"
 
 namespace braid::controller {
@@ -18,7 +18,7 @@ class Rollout {
 
   explicit Rollout(std::string name) : name_(std::move(name)) {}
 
-  void follow(const Network& network, const Tunnel& tunnel, std::span<const uint32_t> labels);
+  void follow(const Network& network, const Tunnel& tunnel, LinkLabels& labels);
   /// The file no longer has the tunnel.
   void withdraw();
 

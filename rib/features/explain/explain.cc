@@ -36,9 +36,11 @@ FlowFields flow_of(const v1::Flow& flow) {
   require_range("source_port", flow.source_port(), 0, 65535);
   require_range("destination_port", flow.destination_port(), 0, 65535);
   require_range("dscp", flow.dscp(), 0, 63);
+  require_range("ttl", flow.ttl(), 0, 255);
   const FlowFields probe{.ip = {.source = parse_ip("source", flow.source()),
                                 .destination = parse_ip("destination", flow.destination()),
                                 .protocol = static_cast<uint8_t>(flow.protocol()),
+                                .ttl = static_cast<uint8_t>(flow.has_ttl() ? flow.ttl() : 64),
                                 .dscp = static_cast<uint8_t>(flow.dscp()),
                                 .flow_label = flow.flow_label()},
                          .source_port = static_cast<uint16_t>(flow.source_port()),
@@ -66,6 +68,7 @@ void describe_outgoing(const State& state, const Explanation& found,
     added.set_tc(entry.tc());
     added.set_ttl(entry.ttl());
   }
+  if (found.ip_ttl) out.set_ip_ttl(*found.ip_ttl);
   out.set_ethertype("ethernet");
   if (found.ethertype == ethertype::kMpls) out.set_ethertype("mpls");
   if (found.ethertype == ethertype::kIpv4) out.set_ethertype("ipv4");
@@ -109,11 +112,16 @@ v1::Explanation report_explanation(const State& state, const v1::ExplainRequest&
   const PortId port =
       request.port().empty() ? PortId{0} : find_port(state.objects.ports(), "port", request.port());
   require_range("vlan", request.vlan(), 0, 4094);
+  require_range("inner_vlan", request.inner_vlan(), 0, 4094);
+  if (request.inner_vlan() != 0 && request.vlan() == 0)
+    throw Problem("inner_vlan", "it needs a vlan above it");
+  const VlanTags tags{static_cast<uint16_t>(request.vlan()),
+                      static_cast<uint16_t>(request.inner_vlan())};
   std::optional<FlowFields> flow;
   if (request.has_flow()) flow = check_inside("flow", [&] { return flow_of(request.flow()); });
-  const Explanation found = explain(build_flow_frame(state.tables.links().port(port).facts.mac,
-                                                     request.vlan(), stack_of(request), flow),
-                                    port, state.tables.tables());
+  const Explanation found = explain(
+      build_flow_frame(state.tables.links().port(port).facts.mac, tags, stack_of(request), flow),
+      port, state.tables.tables());
 
   v1::Explanation report;
   report.set_route(route_name(state, found, flow));

@@ -7,6 +7,7 @@ namespace braid {
 namespace {
 
 constexpr int kMaxListed = 256;
+constexpr uint16_t kEthernetPseudowire = 5;
 
 void append_half(Buffer& out, const char* field, uint64_t value) {
   require_range(field, value, 0, UINT16_MAX);
@@ -73,7 +74,7 @@ Fec pseudowire_fec(const v1::PseudowireFec& wire) {
   append_address(value, "remote", wire.remote(), v6);
   if (!is_129) append(value, Be32(wire.id()));
   require_range("type", wire.type(), 0, 0x7FFF);
-  append_half(value, "type", wire.has_type() ? wire.type() : 5);
+  append_half(value, "type", wire.has_type() ? wire.type() : kEthernetPseudowire);
   if (!is_129) return {v6 ? Fec::kPseudowire128v6 : Fec::kPseudowire128, std::move(value)};
 
   const auto add = [&](const char* name, const v1::Identifier& identifier) {
@@ -92,17 +93,93 @@ Fec pseudowire_fec(const v1::PseudowireFec& wire) {
   return {v6 ? Fec::kPseudowire129v6 : Fec::kPseudowire129, std::move(value)};
 }
 
+Fec l2vpn_fec(const v1::L2vpnFec& vpn) {
+  Buffer value = check_inside("route_distinguisher",
+                              [&] { return route_distinguisher(vpn.route_distinguisher()); });
+  if (!vpn.sender_route_distinguisher().empty())
+    check_inside("sender_route_distinguisher",
+                 [&] { route_distinguisher(vpn.sender_route_distinguisher()); });
+  append_half(value, "sender_ve_id", vpn.sender_ve_id());
+  append_half(value, "receiver_ve_id", vpn.receiver_ve_id());
+  require_range("type", vpn.type(), 0, 0x7FFF);
+  append_half(value, "type", vpn.has_type() ? vpn.type() : kEthernetPseudowire);
+  return {Fec::kL2vpn, std::move(value)};
+}
+
+static_assert(v1::IGP_OSPF == raw(Igp::kOspf) && v1::IGP_ISIS == raw(Igp::kIsis));
+
+Fec prefix_sid_fec(const v1::PrefixSidFec& sid) {
+  Fec fec = Fec::of_prefix(Fec::kPrefixSid, parse_network("prefix", sid.prefix()));
+  fec.value[fec.value.size() - 3] = static_cast<uint8_t>(sid.igp());
+  return fec;
+}
+
+Buffer node_id(v1::Igp igp, const char* field, std::string text) {
+  if (igp == v1::IGP_ANY) {
+    if (!text.empty()) throw Problem(field, "it needs igp: ospf or isis");
+    return Buffer(4);
+  }
+  if (igp == v1::IGP_OSPF) {
+    const IpAddress id = parse_ip(field, text);
+    if (id.v6) throw Problem(field, "a router ID is written like an IPv4 address");
+    return {id.bytes().begin(), id.bytes().end()};
+  }
+  std::erase(text, '.');
+  if (text.size() != 12) throw Problem(field, "it is no system ID like 0000.0000.0001");
+  return parse_hex(field, text);
+}
+
+/// The adjacency's type, and the ID.
+std::pair<uint8_t, Buffer> interface_id(const char* field, const std::string& text) {
+  if (text.empty()) return {AdjacencySid::kParallel, Buffer(4)};
+  if (text.find_first_of(".:") == std::string::npos) {
+    Buffer number;
+    append(number, Be32(check_inside(field, [&] { return parse_unsigned(text, UINT32_MAX); })));
+    return {AdjacencySid::kUnnumbered, number};
+  }
+  const IpAddress address = parse_ip(field, text);
+  return {address.v6 ? AdjacencySid::kIpv6 : AdjacencySid::kIpv4,
+          {address.bytes().begin(), address.bytes().end()}};
+}
+
+Fec adjacency_sid_fec(const v1::AdjacencySidFec& sid) {
+  const auto [type, local] = interface_id("local", sid.local());
+  const auto [remote_type, remote] = interface_id("remote", sid.remote());
+  if (type != remote_type)
+    throw Problem("remote",
+                  "it and local must be two addresses of one version, two numbers, or both unset");
+  Buffer value = {type, static_cast<uint8_t>(sid.igp()), 0, 0};
+  append_bytes(value, local);
+  append_bytes(value, remote);
+  append_bytes(value, node_id(sid.igp(), "advertising_node", sid.advertising_node()));
+  append_bytes(value, node_id(sid.igp(), "receiving_node", sid.receiving_node()));
+  return {Fec::kAdjacencySid, std::move(value)};
+}
+
 }  // namespace
+
+FecTable::NodeIds node_ids_of(const v1::Node& node) {
+  const v1::LspPing& given = node.lsp_ping();
+  return {
+      Buffer(),
+      given.router_id().empty() ? Buffer() : node_id(v1::IGP_OSPF, "router_id", given.router_id()),
+      given.system_id().empty() ? Buffer() : node_id(v1::IGP_ISIS, "system_id", given.system_id())};
+}
 
 Fec fec_of(const v1::Fec& fec) {
   std::vector<const google::protobuf::FieldDescriptor*> given;
   v1::Fec::GetReflection()->ListFields(fec, &given);
   if (given.size() != 1)
-    throw Problem("", "give exactly one of ldp, bgp, generic, rsvp, vpn and pseudowire");
+    throw Problem("",
+                  "give exactly one of ldp, bgp, generic, rsvp, vpn, pseudowire, l2vpn, prefix_sid "
+                  "and adjacency_sid");
   return check_inside(given[0]->name(), [&] {
     if (fec.has_rsvp()) return rsvp_fec(fec.rsvp());
     if (fec.has_vpn()) return vpn_fec(fec.vpn());
     if (fec.has_pseudowire()) return pseudowire_fec(fec.pseudowire());
+    if (fec.has_l2vpn()) return l2vpn_fec(fec.l2vpn());
+    if (fec.has_prefix_sid()) return prefix_sid_fec(fec.prefix_sid());
+    if (fec.has_adjacency_sid()) return adjacency_sid_fec(fec.adjacency_sid());
     if (!fec.ldp().empty()) return Fec::of_prefix(Fec::kLdp, parse_network("", fec.ldp()));
     if (!fec.bgp().empty()) return Fec::of_prefix(Fec::kBgp, parse_network("", fec.bgp()));
     return Fec::of_prefix(Fec::kGeneric, parse_network("", fec.generic()));
@@ -115,7 +192,7 @@ std::set<Fec> null_fecs_of(const v1::Node& node) {
   check_each("null_fecs", node.lsp_ping().null_fecs(),
              [&](const v1::Fec& fec) { fecs.insert(fec_of(fec)); });
   for (const std::string& address : node.addresses()) {
-    for (const Fec::Type type : {Fec::kLdp, Fec::kBgp, Fec::kGeneric})
+    for (const Fec::Type type : {Fec::kLdp, Fec::kBgp, Fec::kGeneric, Fec::kPrefixSid})
       fecs.insert(Fec::of_prefix(type, parse_prefix("", address)));
   }
   return fecs;

@@ -9,6 +9,7 @@ namespace braid {
 
 Fec fec_of(const v1::Fec& fec);
 std::set<Fec> null_fecs_of(const v1::Node& node);
+FecTable::NodeIds node_ids_of(const v1::Node& node);
 std::vector<IpPrefix> echo_sources_of(const v1::Node& node);
 
 /// Of a route or pseudowire.

@@ -12,7 +12,7 @@ namespace {
 constexpr Index kSubnets;
 
 PortVlan port_vlan_of(const v1::Interface& interface) {
-  return {interface.port(), interface.vlan()};
+  return {interface.port(), interface.vlan(), interface.inner_vlan()};
 }
 
 /// A host must belong to one interface.
@@ -39,6 +39,32 @@ void require_own_subnets(const View& view, const v1::Interface& interface) {
   });
 }
 
+void check_allowed_labels(const v1::Interface& interface) {
+  if (!interface.allowed_labels().empty() && interface.vrf().empty())
+    throw Problem("allowed_labels", "they need a named vrf; the default one takes every label");
+  require_at_most("allowed_labels", interface.allowed_labels_size(), 16384);
+  check_each("allowed_labels", interface.allowed_labels(), [](const v1::LabelRange& range) {
+    require_range("first", range.first(), kFirstOrdinaryLabel, kLabelCount - 1);
+    if (range.last() != 0) require_range("last", range.last(), range.first(), kLabelCount - 1);
+  });
+}
+
+std::shared_ptr<const InterfaceRules> rules_of(const v1::Interface& interface) {
+  if (!interface.has_tcp_mss() && interface.allowed_labels().empty()) return nullptr;
+  std::vector<InterfaceRules::Labels> given;
+  for (const v1::LabelRange& range : interface.allowed_labels())
+    given.push_back({range.first(), std::max(range.first(), range.last())});
+  std::ranges::sort(given, {}, &InterfaceRules::Labels::first);
+
+  InterfaceRules rules{.tcp_mss = static_cast<uint16_t>(interface.tcp_mss())};
+  std::vector<InterfaceRules::Labels>& merged = rules.allowed_labels;
+  for (const InterfaceRules::Labels range : given) {
+    if (merged.empty() || merged.back().last < range.first) merged.push_back(range);
+    merged.back().last = std::max(merged.back().last, range.last);
+  }
+  return std::make_shared<const InterfaceRules>(std::move(rules));
+}
+
 struct InterfaceKind final : NamedKind<v1::Interface> {
   constexpr InterfaceKind()
       : NamedKind({.name = "interface",
@@ -51,7 +77,13 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
     check_name("name", interface.name());
     check_name("port", interface.port());
     if (interface.has_vlan()) require_range("vlan", interface.vlan(), 1, 4094);
+    check_tags(interface);
+    if (interface.priority_from_tc() && !interface.has_vlan())
+      throw Problem("priority_from_tc", "it needs a vlan");
+    if (interface.has_tcp_mss())
+      require_range("tcp_mss", interface.tcp_mss(), kLeastMss, UINT16_MAX);
     interface.set_vrf(canonical_vrf(interface.vrf()));
+    check_allowed_labels(interface);
     require_at_most("addresses", interface.addresses_size(), kMaxAddresses);
     check_each("addresses", *interface.mutable_addresses(), [](std::string& text) {
       const IpPrefix own = parse_prefix("", text);
@@ -84,7 +116,10 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
     view.require_if_named(kVrfs, "vrf", interface.vrf());
     if (!interface.vrf().empty())
       refuse_on_shared_port(view, interface.port(), "vrf", "a customer's IP packets");
+    if (interface.has_tcp_mss())
+      refuse_on_shared_port(view, interface.port(), "tcp_mss", "plain IP; clamp it there");
     port_vlan_of(interface).require_free(view);
+    port_vlan_of(interface).require_own_inner_tags(view, false);
     require_own_subnets(view, interface);
   }
 
@@ -96,7 +131,10 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
   }
 
   void install(State& state, const v1::Interface& interface) const override {
-    InterfaceSpec spec{.vrf = vrf_id(state, interface.vrf())};
+    InterfaceSpec spec{.vrf = vrf_id(state, interface.vrf()),
+                       .tpid = tpid_of(interface),
+                       .marks_priority = interface.priority_from_tc(),
+                       .rules = rules_of(interface)};
     for (const std::string& text : interface.addresses())
       spec.addresses.push_back(parse_prefix("addresses", text));
     state.tables.set_interface(port_vlan_of(interface).drafted_place(state), std::move(spec));

@@ -20,7 +20,33 @@ void spell_out(const Key& key, v1::IpRouteKey& out) {
   out.set_prefix(parts.prefix_text());
 }
 
+bool has_next_hops(const v1::IpRoute& route) {
+  return route.discard() == v1::DISCARD_NONE && !route.has_lookup();
+}
+
+void check_without_next_hops(v1::IpRoute& route) {
+  const char* own = route.has_lookup() ? "lookup" : "discard";
+  std::vector<const google::protobuf::FieldDescriptor*> given;
+  v1::IpRoute::GetReflection()->ListFields(route, &given);
+  for (const auto* field : given) {
+    if (field->name() != own && field->name() != "prefix" && field->name() != "vrf")
+      throw Problem(field->name(), fmt::format("it cannot stand beside {}", own));
+  }
+  if (!route.has_lookup()) return;
+  route.mutable_lookup()->set_vrf(canonical_vrf(route.lookup().vrf()));
+  if (route.lookup().vrf() == route.vrf()) throw Problem("lookup.vrf", "it is the route's own");
+}
+
+Action action_of(const v1::IpRoute& route) {
+  if (route.has_lookup())
+    return route.lookup().connected() ? Action::kLookUpConnected : Action::kLookUp;
+  if (route.discard() == v1::DISCARD_UNREACHABLE) return Action::kUnreachable;
+  return route.discard() == v1::DISCARD_PROHIBIT ? Action::kProhibit : Action::kBlackhole;
+}
+
 RouteSpec spec_of(State& state, const v1::IpRoute& route) {
+  if (!has_next_hops(route))
+    return {.action = action_of(route), .operand = raw(vrf_id(state, route.lookup().vrf()))};
   const Capabilities& node = state.drafted->capabilities;
   const Forwarding forwarding(route);
   RouteSpec spec = forwarding.draft(state, route.vrf() + route.prefix());
@@ -28,7 +54,8 @@ RouteSpec spec_of(State& state, const v1::IpRoute& route) {
                    feature_if(route.has_tc(), Route::kPropagateTc);
   if (route.has_tc()) spec.fixed_tc = route.tc();
   // Whether later nodes may look at the IP header has no bearing on what the entropy label holds.
-  spec.keys = {.flags = route.entropy_label() ? node.widest.flags : node.keys_for(spec.lsp).flags,
+  spec.keys = {.flags = (spec.features & Route::kPushPair) != 0 ? node.widest.flags
+                                                                : node.keys_for(spec.lsp).flags,
                .start = KeyPolicy::Start::kIp};
   forwarding.choose_hash(
       spec, node.oa_depth_of(spec.lsp) == 1 || (spec.keys.flags & ~KeyPolicy::kEntropyLabel) == 0);
@@ -65,6 +92,7 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
   void check(v1::IpRoute& route) const override {
     route.set_prefix(format_prefix(parse_network("prefix", route.prefix())));
     route.set_vrf(canonical_vrf(route.vrf()));
+    if (!has_next_hops(route)) return check_without_next_hops(route);
     require_range("tc", route.tc(), 0, 7);
     check_forwarding(Forwarding(route), false);
     binding_of(route);
@@ -72,11 +100,13 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
 
   void relate(const v1::IpRoute& route, Relations& relations) const override {
     relations.uses(kVrfs, route.vrf());
+    relations.uses(kVrfs, route.lookup().vrf());
     relate_forwarding(Forwarding(route), {}, relations);
   }
 
   void check_in(const View& view, const v1::IpRoute& route) const override {
     view.require_if_named(kVrfs, "vrf", route.vrf());
+    view.require_if_named(kVrfs, "lookup.vrf", route.lookup().vrf());
     check_forwarding_in(view, Forwarding(route), {});
   }
 
@@ -96,6 +126,8 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
       v1::RouteCounters& out = *counters.add_ip_routes();
       out.set_prefix(route.prefix());
       out.set_vrf(route.vrf());
+      out.set_discard(route.discard());
+      if (route.has_lookup()) *out.mutable_lookup() = route.lookup();
       Forwarding(route).describe(state, published_ip_route(state, own), out);
       describe_owners(state.objects, *this, own, out);
       return true;

@@ -27,16 +27,33 @@ void enter_ip_tunnel(State& state, const v1::Junction& junction, const NextHops&
   }
 }
 
+/// Every next hop, with its share in the split.
+HopSetSpec hops_for(const State& state, const ActiveJunction& active, const Shape::Split& split) {
+  const HopSetSpec all = hop_set_of(state, active.next_hops());
+  HopSetSpec spec;
+  for (int n = 0; n < active.next_hops_size(); ++n) {
+    const auto share = split.find(active.next_hops(n).link());
+    spec.hops.emplace_back(all.hops[n]).share =
+        static_cast<Share>(share == split.end() ? 0 : share->second);
+  }
+  if (split.contains(""))
+    spec.hops.push_back({.link = LinkId::kHere, .share = static_cast<Share>(split.at(""))});
+  return spec;
+}
+
 void put_groups(State& state, const ActiveJunction& active, bool enters_tunnel,
                 BucketTableId& group, BucketTableId& backup) {
-  HopSetSpec hops = hop_set_of(state, active.next_hops());
+  const Shape shape(active.in_force());
+  const auto own = shape.splits.find("");
+  HopSetSpec hops = own == shape.splits.end() ? hop_set_of(state, active.next_hops())
+                                              : hops_for(state, active, own->second);
   HopSetSpec backups = hop_set_of(state, active.backup_next_hops());
   if (enters_tunnel) {
     enter_ip_tunnel(state, active.in_force(), active.next_hops(), hops);
     enter_ip_tunnel(state, active.in_force(), active.backup_next_hops(), backups);
   }
-  if (const auto share = Shape(active.in_force()).egress_share; active.has_in_force() && share)
-    hops.hops.push_back({.link = LinkId::kHere, .share = static_cast<Share>(*share)});
+  if (active.has_in_force() && shape.egress_share)
+    hops.hops.push_back({.link = LinkId::kHere, .share = static_cast<Share>(*shape.egress_share)});
   if (!backups.hops.empty() || backup != BucketTableId{}) {
     state.tables.change_group(made(state, backup), backups);
     hops.backup = backup;
@@ -44,10 +61,13 @@ void put_groups(State& state, const ActiveJunction& active, bool enters_tunnel,
   state.tables.change_group(made(state, group), hops);
 }
 
+LspAttributes attributes_of(const v1::Junction& junction) {
+  return Demand{.lsp = junction.has_multipath() ? &junction.multipath() : nullptr}.attributes();
+}
+
 /// Of what arrives from a phop.
 RouteSpec spec_of(const State& state, const v1::Junction& junction, BucketTableId group) {
-  const LspAttributes lsp =
-      Demand{.lsp = junction.has_multipath() ? &junction.multipath() : nullptr}.attributes();
+  const LspAttributes lsp = attributes_of(junction);
   RouteSpec spec{
       .action = Shape(junction).action(),
       .features = feature_if(junction.ttl_model() != v1::TTL_MODEL_UNIFORM, Route::kPipeTtl) |
@@ -59,22 +79,52 @@ RouteSpec spec_of(const State& state, const v1::Junction& junction, BucketTableI
   return spec;
 }
 
+void put_labels(State& state, const ActiveJunction& active, BucketTableId group,
+                const FecBinding& binding) {
+  const Shape shape(active.in_force());
+  const RouteSpec whole = spec_of(state, active.in_force(), group);
+  for (const internal::HeldLabel& held : active.labels()) {
+    RouteSpec spec = whole;
+    const auto split = shape.splits.find(held.holder());
+    if (whole.group && split != shape.splits.end())
+      spec.next_hops = hops_for(state, active, split->second);
+    if (!spec.next_hops.hops.empty()) spec.group.reset();
+    // With all its own links down, it is better off on the others than lost.
+    if (!spec.group && !shape.egress_share) spec.next_hops.backup = group;
+    state.tables.set_route(Label{held.label()}, spec);
+    state.tables.mailbox().fecs().set(Label{held.label()}, binding);
+  }
+}
+
+/// The tunnel's header counts as the first entry of the stack that it carries. Where ordered
+/// aggregates lie inside, its entropy field may have been made from below them, and is no key.
+KeyPolicy keys_of_ip_tunnel(const v1::Junction& junction, uint8_t oa_depth) {
+  using Start = KeyPolicy::Start;
+  if (junction.without_entropy() != v1::WITHOUT_ENTROPY_INSPECT || oa_depth == 1)
+    return {.flags = KeyPolicy::kIpv4 | KeyPolicy::kIpv6, .start = Start::kIp};
+  if (oa_depth > 1)
+    return {static_cast<uint8_t>(oa_depth - 1), 0, KeyPolicy::kEntropyLabel, Start::kTunnelled};
+  const KeyPolicy keys = outer_keys(junction.type());
+  if (keys.start != Start::kTunnelled || !attributes_of(junction).ip_forbidden) return keys;
+  return {keys.max_depth, 0, KeyPolicy::kEntropyLabel, keys.start};
+}
+
 void match_ip_tunnel(State& state, const v1::Junction& junction, BucketTableId group, Cell& route) {
   RouteSpec spec = spec_of(state, junction, group);
   // The labels of an LSP that it steps into take the outer packet's TTL.
   spec.features =
-      feature_if(junction.without_entropy() == v1::WITHOUT_ENTROPY_SPRAY, Route::kRandomHash);
-  spec.keys = outer_keys(junction.type());
-  if (junction.without_entropy() != v1::WITHOUT_ENTROPY_INSPECT ||
-      state.drafted->capabilities.oa_depth_of(spec.lsp) == 1)
-    spec.keys = {.flags = KeyPolicy::kIpv4 | KeyPolicy::kIpv6, .start = KeyPolicy::Start::kIp};
+      feature_if(junction.without_entropy() == v1::WITHOUT_ENTROPY_SPRAY && spec.lsp.oa_depth == 0,
+                 Route::kRandomHash);
+  spec.keys = keys_of_ip_tunnel(junction, state.drafted->capabilities.oa_depth_of(spec.lsp));
   route = state.tables.routes().replace(route, spec);
 
   const Encapsulation ends = encapsulation_of(junction);
-  Termination termination{
-      .keys = {TunnelKey::of(ends.source, ends.destination, ends.wire)},
-      .match = {
-          .route = route, .wire = ends.wire, .takes_zero_checksum = junction.zero_checksum()}};
+  Termination termination{.keys = {TunnelKey::of(ends.source, ends.destination, ends.wire)},
+                          .match = {.route = route,
+                                    .wire = ends.wire,
+                                    .takes_zero_checksum = junction.zero_checksum(),
+                                    .gre_key = ends.gre_key,
+                                    .key_is_entropy = ends.entropy_in_key}};
   // A transit junction also carries a protected tunnel between its two addresses.
   if (spec.action == Action::kForward) {
     termination.keys.push_back(TunnelKey::of(ends.source, ends.destination, Wire::kEsp));
@@ -125,8 +175,13 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
     put_groups(state, active, encapsulates(junction), installed.group, installed.backup);
     const FecBinding binding{.own = junction.has_fec() ? std::optional(fec_of(junction.fec()))
                                                        : std::nullopt};
-    FecTable& fecs = state.tables.mailbox().fecs();
-    fecs.set(installed.group, binding);
+    state.tables.mailbox().fecs().set(installed.group, binding);
+    const auto attributes =
+        std::tuple(attributes_of(junction), junction.multipath().entropy_label_used());
+    if (auto held = std::tie(installed.lsp, installed.uses_entropy_label); held != attributes) {
+      held = attributes;
+      state.stale_topics.emplace_back(&kJunctionAttributes, active.tunnel_id());
+    }
 
     const bool is_ip = is_ip_tunnel(junction.type());
     if (is_ip && !junction.phops().empty()) {
@@ -138,13 +193,7 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
                              installed.route);
     }
     unmatch_ip_tunnel(state, active.tunnel_id(), installed.route);
-    if (!active.has_in_force() || is_ip) return;
-
-    const RouteSpec spec = spec_of(state, junction, installed.group);
-    for (const internal::HeldLabel& held : active.labels()) {
-      state.tables.set_route(Label{held.label()}, spec);
-      fecs.set(Label{held.label()}, binding);
-    }
+    if (active.has_in_force() && !is_ip) put_labels(state, active, installed.group, binding);
   }
 
   void remove(State& state, const Key& key) const override {

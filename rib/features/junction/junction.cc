@@ -140,10 +140,10 @@ Key BindingKey::key() const {
   return bytes + '\0' + Key(version).bytes() + link;
 }
 
-void require_ingress(const View& view, const std::string& tunnel_id) {
-  const v1::Junction latest = kJunctions.unpack(view.require(kJunctions, "junction", tunnel_id));
+v1::Junction require_ingress(const View& view, const std::string& tunnel_id) {
+  v1::Junction latest = kJunctions.unpack(view.require(kJunctions, "junction", tunnel_id));
   const auto active = view.get(kActiveJunctions, tunnel_id);
-  if (is_ingress(latest) && (!active || is_ingress(active->in_force()))) return;
+  if (is_ingress(latest) && (!active || is_ingress(active->in_force()))) return latest;
   throw Problem("junction",
                 kJunctions.title(tunnel_id) + " is no ingress" +
                     (is_ingress(latest) ? " until its latest version forwards" : ""),

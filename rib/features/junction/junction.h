@@ -24,7 +24,8 @@ struct BindingKey {
   std::string link;
 };
 
-/// For a route that enters it. Throws a Problem that names the field `junction`.
-void require_ingress(const View& view, const std::string& tunnel_id);
+/// Its latest version, for a route that enters it. Throws a Problem that names the field
+/// `junction`.
+v1::Junction require_ingress(const View& view, const std::string& tunnel_id);
 
 }  // namespace braid

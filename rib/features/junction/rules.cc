@@ -87,9 +87,10 @@ void check_tunnel_information(v1::Junction& junction) {
              type != v1::TUNNEL_TYPE_IP_IN_IP && type != v1::TUNNEL_TYPE_GRE,
          "without_entropy", "it is for the types ip_in_ip and gre");
   if (!is_ip_tunnel(type)) {
-    return refuse(!junction.source().empty() || !junction.destination().empty() ||
-                      junction.has_ttl() || junction.has_mtu() || junction.zero_checksum(),
-                  "type", "only an IP tunnel has a source, destination, ttl, mtu or zero_checksum");
+    return refuse(
+        !junction.source().empty() || !junction.destination().empty() || junction.has_ttl() ||
+            junction.has_mtu() || junction.zero_checksum() || junction.has_gre_key(),
+        "type", "only an IP tunnel has a source, destination, ttl, mtu, zero_checksum or gre_key");
   }
   check_ends(junction);
   refuse(!junction.sub_lsps().empty(), "sub_lsps", "an IP tunnel has none");
@@ -104,7 +105,8 @@ void check_tunnel_information(v1::Junction& junction) {
 /// Empty unless the junction takes an IP tunnel's packets.
 std::optional<Arrival> arrival_of(const v1::Junction& junction) {
   if (!is_ip_tunnel(junction.type()) || junction.phops().empty()) return std::nullopt;
-  return Arrival{junction.source(), junction.destination(), wire_of(junction.type())};
+  return Arrival{junction.source(), junction.destination(), wire_of(junction.type()),
+                 gre_key_in(junction)};
 }
 
 std::string fixed_part(v1::Junction junction) {
@@ -176,11 +178,17 @@ void relate_junction(const v1::Junction& junction, Relations& relations) {
 
 void check_junction_in(const View& view, const v1::Junction& junction) {
   require_references(view, junction);
+  if (junction.without_entropy() == v1::WITHOUT_ENTROPY_SPRAY &&
+      junction.multipath().oa_depth() > 0 && view.checks_new())
+    throw Problem("without_entropy", "spray would reorder an ordered aggregate");
   const Shape shape(junction);
   if (is_static(junction) && !shape.entrances.empty())
     require_static(view.node(), junction.label());
   if (junction.has_multipath())
-    admit_lsp(view, {.lsp = &junction.multipath(), .bandwidth_mbps = junction.bandwidth_mbps()},
+    admit_lsp(view,
+              {.lsp = &junction.multipath(),
+               .bandwidth_mbps = shape.bandwidth_mbps,
+               .bandwidth_field = junction.sub_lsps().empty() ? "bandwidth.mbps" : "sub_lsps"},
               shape.possible_hops());
   if (const auto arrival = arrival_of(junction)) arrival->require_free(view);
 }
@@ -200,7 +208,7 @@ void check_successor(const v1::Junction& old, const v1::Junction& junction) {
   // apart.
   if ((is_ip_tunnel(old.type()) || is_ip_tunnel(junction.type())) &&
       (old.type() != junction.type() || old.source() != junction.source() ||
-       old.destination() != junction.destination()))
+       old.destination() != junction.destination() || gre_key_in(old) != gre_key_in(junction)))
     refuse("type",
            "an IP tunnel keeps its type and addresses; give the new one a tunnel_id of its own");
 

@@ -26,14 +26,27 @@ std::vector<uint32_t> shares_for(const std::vector<double>& weights) {
   return shares;
 }
 
+using Weights = std::map<std::string, double>;
+
+/// They add up to 1, and are equal if none has any weight.
+template <class Name>
+std::map<Name, double> as_parts(std::map<Name, double> weights) {
+  double total = 0;
+  for (const auto& [name, weight] : weights) total += weight;
+  for (auto& [name, weight] : weights)
+    weight = total == 0 ? 1.0 / static_cast<double>(weights.size()) : weight / total;
+  return weights;
+}
+
 }  // namespace
 
-Shape::Shape(const v1::Junction& junction) {
+Shape::Shape(const v1::Junction& junction) : bandwidth_mbps(junction.bandwidth_mbps()) {
   if (junction.sub_lsps().empty()) {
     take_hops(junction);
   } else {
     take_upstreams(junction);
     take_downstreams(junction);
+    take_splits(junction);
   }
   for (v1::Nhop& nhop : nhops) {
     if (is_ip_tunnel(junction.type())) nhop.set_label(raw(Label::kImplicitNull));
@@ -64,19 +77,21 @@ void Shape::take_hops(const v1::Junction& junction) {
   }
 }
 
-/// §3.2: one label for each upstream node, and one for all those with an equi-bandwidth sub-LSP.
+/// §3.2: one label for each upstream node, and one for all those whose sub-LSPs are all
+/// equi-bandwidth.
 void Shape::take_upstreams(const v1::Junction& junction) {
   std::set<std::pair<std::string, std::string>> phops;
-  std::set<std::string> equal_nodes;
+  std::set<std::string> weighted_nodes;
   for (const v1::SubLsp& sub_lsp : junction.sub_lsps()) {
+    bandwidth_mbps += sub_lsp.bandwidth_mbps();
     ingress |= !sub_lsp.has_upstream();
     if (!sub_lsp.has_upstream()) continue;
     phops.emplace(sub_lsp.upstream().node(), sub_lsp.upstream().link());
-    if (sub_lsp.equi_bandwidth()) equal_nodes.insert(sub_lsp.upstream().node());
+    if (!sub_lsp.equi_bandwidth()) weighted_nodes.insert(sub_lsp.upstream().node());
     reserved[local_link_of(sub_lsp.upstream())].in += in_bits(sub_lsp.bandwidth_mbps());
   }
   for (const auto& [node, link] : phops)
-    entrances.push_back({node, link, equal_nodes.contains(node) ? "equal" : "node " + node});
+    entrances.push_back({node, link, weighted_nodes.contains(node) ? "node " + node : "equal"});
 }
 
 /// §3.3. The sub-LSPs that end here count as one more link, which has no name.
@@ -111,6 +126,33 @@ void Shape::take_downstreams(const v1::Junction& junction) {
     nhops.emplace_back().set_link(link);
     nhops.back().set_share(*share++);
     reserved[link].out = in_bits(mbps);
+  }
+}
+
+/// §2.2: what arrives on equi-bandwidth sub-LSPs goes equally to their links, and the rest to the
+/// weighted ones' by their bandwidths. A label that has both kinds divides by what each brings.
+void Shape::take_splits(const v1::Junction& junction) {
+  std::map<std::string, std::string> holder_of;
+  for (const Entrance& entrance : entrances) holder_of[entrance.node] = entrance.holder;
+  Weights equal_links;
+  Weights weighted_links;
+  std::map<std::string, std::map<bool, double>> mbps_by_holder;  // and by the E bit
+  for (const v1::SubLsp& sub_lsp : junction.sub_lsps()) {
+    if (sub_lsp.equi_bandwidth()) equal_links[sub_lsp.downstream_link()] = 1;
+    if (!sub_lsp.equi_bandwidth())
+      weighted_links[sub_lsp.downstream_link()] += sub_lsp.bandwidth_mbps();
+    mbps_by_holder[holder_of[sub_lsp.upstream().node()]][sub_lsp.equi_bandwidth()] +=
+        sub_lsp.bandwidth_mbps();
+  }
+  if (equal_links.empty() || weighted_links.empty()) return;
+  for (const auto& [holder, mbps] : mbps_by_holder) {
+    Weights weights;
+    for (const auto& [is_equal, part] : as_parts(mbps)) {
+      for (const auto& [link, of_kind] : as_parts(is_equal ? equal_links : weighted_links))
+        weights[link] += part * of_kind;
+    }
+    for (const auto& [link, part] : weights)
+      splits[holder][link] = part == 0 ? 0 : std::max<uint32_t>(1, std::lround(part * UINT16_MAX));
   }
 }
 

@@ -23,6 +23,9 @@ struct Shape {
     std::string holder;  // those with the same one share a label
   };
 
+  /// Shares by link, with "" for what leaves here.
+  using Split = std::map<std::string, uint32_t>;
+
   v1::JunctionRole role() const;
   /// Of what arrives from a phop.
   Action action() const {
@@ -38,11 +41,16 @@ struct Shape {
   bool ingress = false;
   std::map<std::string, Reserved> reserved;    // by link
   std::map<uint32_t, double> downstream_mbps;  // by sub-LSP
+  double bandwidth_mbps = 0;                   // all that comes in
+  /// Where equi-bandwidth sub-LSPs lie beside weighted ones, what has one label cannot follow the
+  /// shares of the whole. By holder, with "" for what starts here.
+  std::map<std::string, Split> splits;
 
  private:
   void take_hops(const v1::Junction& junction);
   void take_upstreams(const v1::Junction& junction);
   void take_downstreams(const v1::Junction& junction);
+  void take_splits(const v1::Junction& junction);
 };
 
 inline bool is_static(const v1::Junction& junction) {

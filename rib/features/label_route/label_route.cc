@@ -30,6 +30,7 @@ void check_pop(v1::LabelRoute& route) {
 
 HopNeeds needs_of(const v1::LabelRoute& route) {
   return {.pseudowire_label = route.has_stitch(),
+          .spreads_frames = route.stitch().flow_label() == v1::FLOW_LABEL_RECOMPUTE,
           .no_php = route.ttl_model() == v1::TTL_MODEL_PIPE};  // RFC 3443 §3.3
 }
 
@@ -51,8 +52,11 @@ RouteSpec swap_spec(State& state, const v1::LabelRoute& route) {
                  .start = route.stitch().control_word() ? KeyPolicy::Start::kControlWordPseudowire
                                                         : KeyPolicy::Start::kPseudowire};
   }
-  if (route.entropy_label() || route.has_entropy() || renews)
-    forwarding.choose_hash(spec, node.oa_depth_of(spec.lsp) == 1);
+  // A flow label from the frame would reorder the aggregates that a junction carries.
+  const uint8_t oa_depth = node.oa_depth_of(spec.lsp);
+  if ((spec.features & Route::kPushPair) != 0 || route.has_entropy() || renews ||
+      (!route.junction().empty() && spec.lsp.oa_depth == 1))
+    forwarding.choose_hash(spec, oa_depth == 1 || (oa_depth > 1 && recomputes));
   return spec;
 }
 

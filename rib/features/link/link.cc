@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/addresses.h"
+#include "rib/features/interface/port_vlan.h"
 #include "rib/features/link/report.h"
 #include "rib/features/link/rules.h"
 #include "rib/features/multipath/multipath.h"
@@ -24,6 +25,9 @@ LinkSpec link_spec_of(const State& state, const v1::Link& link, const std::strin
   if (mac.empty()) spec.neighbor = parse_ip("neighbor", link.neighbor());
   if (!mac.empty()) spec.mac = parse_mac("mac", mac);
   if (link.has_vlan()) spec.vlan = link.vlan();
+  spec.inner_vlan = link.inner_vlan();
+  spec.tpid = tpid_of(link);
+  spec.marks_priority = link.priority_from_tc();
   if (link.has_bfd()) spec.bfd = bfd_of(link.bfd());
   return spec;
 }

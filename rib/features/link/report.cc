@@ -28,6 +28,7 @@ v1::Neighbor describe_neighbor(const Objects& objects, const NeighborKey& key,
   v1::Neighbor neighbor;
   neighbor.set_port(objects.ports()[raw(key.place.port)].name());
   neighbor.set_vlan(key.place.vlan);
+  neighbor.set_inner_vlan(key.place.inner_vlan);
   neighbor.set_address(format_ip(key.address));
   if (mac) neighbor.set_mac(format_mac(*mac));
   return neighbor;
@@ -76,6 +77,7 @@ void describe_link(const State& state, const v1::Link& settings, const ShareMete
   link.set_name(settings.name());
   describe_adjacency(state, installed.id, link);
   if (settings.has_vlan()) link.set_vlan(settings.vlan());
+  if (settings.has_inner_vlan()) link.set_inner_vlan(settings.inner_vlan());
   if (shares != nullptr)
     link.set_wanted_packets(installed.components.empty() ? shares->wanted(installed.id) : 0);
   for (const auto& [port, id] : installed.components) {

@@ -44,9 +44,9 @@ void check_components(v1::Link& link) {
 std::vector<PortVlan> port_vlans_of(const v1::Link& link) {
   std::vector<PortVlan> all;
   if (link.neighbor().empty()) return all;
-  if (link.components().empty()) all.push_back({link.port(), link.vlan()});
+  if (link.components().empty()) all.push_back({link.port(), link.vlan(), link.inner_vlan()});
   for (const v1::Component& component : link.components())
-    all.push_back({component.port(), link.vlan()});
+    all.push_back({component.port(), link.vlan(), link.inner_vlan()});
   return all;
 }
 
@@ -85,6 +85,9 @@ void check_link(v1::Link& link) {
   if (!link.neighbor().empty())
     link.set_neighbor(format_ip(parse_unicast("neighbor", link.neighbor())));
   require_range("vlan", link.vlan(), 0, 4094);
+  check_tags(link);
+  if (link.priority_from_tc() && !link.has_vlan())
+    throw Problem("priority_from_tc", "it needs a vlan, which may be 0");
   require_bandwidth("bandwidth_mbps", link.bandwidth_mbps());
   if (link.has_bfd()) check_inside("bfd", [&] { check_bfd(link); });
 }

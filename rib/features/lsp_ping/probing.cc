@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/addresses.h"
+#include "dataplane/lsp_ping/dialect.h"
 #include "dataplane/lsp_ping/stacks.h"
 #include "dataplane/lsp_ping/tracer.h"
 #include "pipelines/wire/echo.h"
@@ -26,8 +27,8 @@ FlowValues flow_values_of(const v1::Probe& probe, const Lsp& lsp) {
   return flow;
 }
 
-Lsp lsp_for(const Rib& rib, const v1::Probe& probe) {
-  return rib.inspect([&](const State& now) { return find_lsp(now, probe); });
+Lsp lsp_for(const Rib& rib, const v1::Probe& probe, bool by_component = false) {
+  return rib.inspect([&](const State& now) { return find_lsp(now, probe, by_component); });
 }
 
 Prober prober_for(Rib& rib, const v1::Probe& probe, const std::function<bool()>& stopped) {
@@ -52,7 +53,10 @@ v1::Echo describe_echo(const std::optional<Prober::Result>& result) {
     echo.set_return_subcode(result->reply.subcode);
     echo.set_meaning(std::string(meaning_of(result->reply.code)));
     echo.set_round_trip_us(result->round_trip / std::chrono::microseconds(1));
-    echo.set_reached_egress(result->reply.code == ReturnCode::kEgress);
+    echo.set_reached_egress(result->reply.has_reached_egress());
+    if (const std::optional<bool> there = result->reply.other_control_word)
+      echo.set_meaning(*there ? "control word mismatch: the far end has one, and this end none"
+                              : "control word mismatch: this end has one, and the far end none");
   }
   return echo;
 }
@@ -61,14 +65,15 @@ Prober::Probe ping_for(const Lsp& lsp, const FlowValues& flow, size_t size) {
   const Lsp::Way& way = lsp.ways[0];
   Prober::Probe probe{
       .flow = flow, .ttls = std::vector<uint8_t>(way.fecs.size(), UINT8_MAX), .size = size};
-  if (lsp.ends_at_vpn && probe.ttls.size() > 1) probe.ttls[0] = 1;  // RFC 8029 §4.3
+  // RFC 8029 §4.3, RFC 5085 §5.1.3
+  if (lsp.ends_by_ttl && (probe.ttls.size() > 1 || lsp.is_pseudowire))
+    probe.ttls[way.has_flow_label ? 1 : 0] = 1;
   // A Nil FEC on top would switch the validation off.
   std::span<const Fec> fecs = way.fecs;
   while (fecs.size() > (way.has_flow_label ? 2U : 1U) && fecs[0].type == Fec::kNil)
     fecs = fecs.subspan(1);
   probe.echo.flags = Be16(EchoHeader::kValidate);
-  probe.echo.fecs = fec_stack_for(
-      with_entropy(way.first.labels, way.fecs, std::array{flow.entropy, flow.entropy}), fecs);
+  probe.echo.fecs = fec_stack_for(first_labels(way, flow.entropy), fecs);
   return probe;
 }
 
@@ -79,11 +84,13 @@ v1::TraceHop describe_hop(const Lsp& lsp, const HopReport& report) {
   hop.set_parent(report.parent);
   hop.set_depth(report.depth);
   hop.set_link(way.name);
+  hop.set_component(way.component);
   static_assert(v1::PathEnd_MAX == raw(HopReport::End::kLimit) &&
                 v1::PATH_END_FAULT == raw(HopReport::End::kFault));
   hop.set_end(static_cast<v1::PathEnd>(report.end));
   hop.set_best_effort_reason(std::string(report.best_effort));
   if (report.expected) {
+    if (const auto index = report.expected->component) hop.set_component_index(*index);
     if (report.expected->to.router.is_unicast())
       hop.set_expected_address(format_ip(report.expected->to.router));
     for (const Entry entry : report.expected->labels) hop.add_labels(raw(entry.label()));
@@ -95,6 +102,73 @@ v1::TraceHop describe_hop(const Lsp& lsp, const HopReport& report) {
   return hop;
 }
 
+/// A request that is refused goes again in an older form, and counts once.
+class Pinger {
+ public:
+  Pinger(Rib& rib, const v1::PingRequest& request, const std::function<bool()>& stopped)
+      : rib_(rib),
+        request_(request),
+        lsp_(lsp_for(rib, request.probe())),
+        flow_(flow_values_of(request.probe(), lsp_)),
+        prober_(prober_for(rib, request.probe(), stopped)) {}
+
+  void run(milliseconds interval, const std::function<void(const v1::Echo&)>& write) {
+    uint32_t sent = 0;
+    const auto has_more = [&] { return request_.count() == 0 || sent < request_.count(); };
+    for (Prober::Clock::time_point due = Prober::Clock::now();
+         (has_more() || prober_.outstanding() > 0) && !prober_.stopped();) {
+      if (const auto event = prober_.next(has_more() ? due : Prober::Clock::time_point::max())) {
+        take(*event, write);
+      } else if (has_more() && !prober_.stopped()) {
+        follow_changes();
+        send(++sent);
+        due = std::max(due + interval, Prober::Clock::now());
+      }
+    }
+  }
+
+ private:
+  struct Sent {
+    uint32_t number = 0;
+    Echo request;
+    Dialect dialect;
+  };
+
+  void follow_changes() {
+    try {
+      lsp_ = lsp_for(rib_, request_.probe());
+    } catch (const Problem& problem) {
+      if (problem.kind() != Problem::Kind::kConflict) throw;
+      lsp_.ways[0].link = LinkId::kNone;  // an outage is what a ping is there to show
+    }
+  }
+
+  void send(uint32_t number) {
+    Prober::Probe probe = ping_for(lsp_, flow_, request_.size());
+    dialect_.apply(probe.echo);
+    awaited_[prober_.send(lsp_, probe)] = {number, probe.echo, dialect_};
+  }
+
+  void take(const Prober::Event& event, const std::function<void(const v1::Echo&)>& write) {
+    Sent sent = std::move(awaited_.extract(event.sequence).mapped());
+    if (event.result && sent.dialect.fall_back(sent.request, event.result->reply)) {
+      dialect_ = sent.dialect;
+      return send(sent.number);
+    }
+    v1::Echo echo = describe_echo(event.result);
+    echo.set_sequence(sent.number);
+    write(echo);
+  }
+
+  Rib& rib_;
+  const v1::PingRequest& request_;
+  Lsp lsp_;
+  FlowValues flow_;
+  Prober prober_;
+  Dialect dialect_;
+  std::map<uint32_t, Sent> awaited_;
+};
+
 }  // namespace
 
 void run_ping(Rib& rib, const v1::PingRequest& request, const std::function<bool()>& stopped,
@@ -102,33 +176,12 @@ void run_ping(Rib& rib, const v1::PingRequest& request, const std::function<bool
   const uint32_t interval = request.has_interval_ms() ? request.interval_ms() : 1000;
   require_range("interval_ms", interval, 1, 3'600'000);
   require_range("size", request.size(), 0, 16'000);
-  Lsp lsp = lsp_for(rib, request.probe());
-  const FlowValues flow = flow_values_of(request.probe(), lsp);
-  Prober prober = prober_for(rib, request.probe(), stopped);
-
-  const auto has_more = [&] { return request.count() == 0 || prober.sent() < request.count(); };
-  for (Prober::Clock::time_point due = Prober::Clock::now();
-       (has_more() || prober.outstanding() > 0) && !stopped();) {
-    if (const auto event = prober.next(has_more() ? due : Prober::Clock::time_point::max())) {
-      v1::Echo echo = describe_echo(event->result);
-      echo.set_sequence(event->sequence);
-      write(echo);
-    } else if (has_more() && !stopped()) {
-      try {
-        lsp = lsp_for(rib, request.probe());
-      } catch (const Problem& problem) {
-        if (problem.kind() != Problem::Kind::kConflict) throw;
-        lsp.ways[0].link = LinkId::kNone;  // an outage is what a ping is there to show
-      }
-      prober.send(lsp, ping_for(lsp, flow, request.size()));
-      due = std::max(due + milliseconds(interval), Prober::Clock::now());
-    }
-  }
+  Pinger(rib, request, stopped).run(milliseconds(interval), write);
 }
 
 void run_trace(Rib& rib, const v1::TraceRequest& request, const std::function<bool()>& stopped,
                const std::function<void(const v1::TraceHop&)>& write) {
-  const Lsp lsp = lsp_for(rib, request.probe());
+  const Lsp lsp = lsp_for(rib, request.probe(), true);
   TraceOptions options{.multipath = request.multipath(),
                        .flow = flow_values_of(request.probe(), lsp)};
   if (request.has_max_hops()) options.max_hops = request.max_hops();

@@ -1,6 +1,7 @@
 #include "rib/features/lsp_ping/target.h"
 
 #include "common/addresses.h"
+#include "dataplane/lsp_ping/forecast.h"
 #include "dataplane/lsp_ping/mappings.h"
 #include "dataplane/lsp_ping/stacks.h"
 #include "rib/features/fec/fec.h"
@@ -17,7 +18,8 @@ namespace {
 
 class LspFinder {
  public:
-  LspFinder(const State& state, const v1::Probe& probe) : state_(state), probe_(probe) {}
+  LspFinder(const State& state, const v1::Probe& probe, bool by_component)
+      : state_(state), probe_(probe), by_component_(by_component || !probe.component().empty()) {}
 
   Lsp run() && {
     require_range("tc", probe_.tc(), 0, 7);
@@ -36,6 +38,9 @@ class LspFinder {
     } else {
       throw Problem("", "give one of label_route, ip_route, junction and pseudowire");
     }
+    if (probe_.vccv() != v1::VCCV_DEFAULT && !lsp_.is_pseudowire)
+      throw Problem("vccv", "the target is no pseudowire");
+    lsp_.ends_by_ttl |= probe_.vccv() == v1::VCCV_TTL;
     if (probe_.has_entropy() && !has_flow_label_) pushes_pair_ = true;
     if (probe_.has_entropy_label()) pushes_pair_ = probe_.entropy_label();
     if (probe_.has_entropy()) lsp_.fixed_entropy.reset();
@@ -43,6 +48,8 @@ class LspFinder {
       if (probe_.link().empty() || probe_.link() == hop.link()) add_way(hop);
     }
     if (!lsp_.ways.empty()) return std::move(lsp_);
+    if (!probe_.component().empty())
+      throw Problem("component", "no next hop that forwards has it", Problem::Kind::kConflict);
     throw Problem(
         probe_.link().empty() ? "" : "link",
         probe_.link().empty() ? "no next hop forwards" : "no next hop that forwards has it",
@@ -108,7 +115,8 @@ class LspFinder {
     inner_.assign(route.labels().begin(), route.labels().end());
     pushes_pair_ = route.entropy_label();
     pair_below_ = Forwarding(route).pair_below();
-    lsp_.ends_at_vpn = route.fec().has_vpn();
+    if (installed.has(Route::kPushPairs)) labels_per_pair_ = installed.labels_per_pair;
+    lsp_.ends_by_ttl = route.fec().has_vpn();
     if (installed.has(Route::kFixedHash)) lsp_.fixed_entropy = uint32_t{installed.operand};
     if (!route.junction().empty()) return take_junction(route.junction());
     if (route.group().empty()) return take_hops(route, installed.buckets);
@@ -141,12 +149,12 @@ class LspFinder {
         std::min(pair_below_, labels.size() - (lsp_.is_pseudowire && inner_.empty() ? 1 : 0));
     labels.insert(labels.end(), inner_.begin(), inner_.end());
     if (labels.empty()) labels = {raw(Label::kImplicitNull)};
-    // Without a control word, only Router Alert keeps the request from the customer (RFC 5085
-    // §5.1.2).
-    if (lsp_.is_pseudowire && !lsp_.has_channel)
+    // RFC 5085 §5.1.2: the way to prefer without a control word.
+    if (probe_.vccv() == v1::VCCV_ROUTER_ALERT ||
+        (lsp_.is_pseudowire && !lsp_.has_channel && probe_.vccv() == v1::VCCV_DEFAULT))
       labels.insert(labels.end() - 1, raw(Label::kRouterAlert));
-    if (pushes_pair_ && pair > 0)
-      labels.insert(labels.begin() + static_cast<ptrdiff_t>(pair),
+    for (size_t at = pushes_pair_ ? pair : 0; at > 0; at -= std::min(at, labels_per_pair_))
+      labels.insert(labels.begin() + static_cast<ptrdiff_t>(at),
                     {raw(Label::kEntropyIndicator), kFirstOrdinaryLabel});
     if (has_flow_label_) {
       labels.push_back(kFirstOrdinaryLabel);
@@ -158,24 +166,44 @@ class LspFinder {
     const size_t count = paired_labels(way.first.labels).size();
     while (way.fecs.size() > count) way.fecs.erase(way.fecs.begin());
     way.fecs.insert(way.fecs.begin(), count - way.fecs.size(), Fec{});
-    lsp_.ways.push_back(std::move(way));
+    add_components(hop, std::move(way));
+  }
+
+  void add_components(const v1::NextHop& hop, Lsp::Way way) {
+    const Tables& tables = state_.tables.tables();
+    std::vector<LinkId> components = live_components(way.link, tables);
+    if (!hop.component().empty() && hop.tunnel().empty()) components = {way.link};
+    if (!by_component_ || components.empty()) {
+      if (probe_.component().empty()) lsp_.ways.push_back(std::move(way));
+      return;
+    }
+    for (const LinkId component : components) {
+      const PortId port = tables.adjacency(component).port;
+      way.link = component;
+      way.first.component = interface_index(port);
+      way.component = state_.objects.ports()[raw(port)].name();
+      if (probe_.component().empty() || probe_.component() == way.component)
+        lsp_.ways.push_back(way);
+    }
   }
 
   const State& state_;
   const v1::Probe& probe_;
+  bool by_component_;
   Lsp lsp_;
   NextHops hops_;
   std::vector<uint32_t> inner_;
   std::vector<Fec> fecs_ = {Fec{}};
   size_t pair_below_ = 1;
+  size_t labels_per_pair_ = kMaxPushedLabels;
   bool pushes_pair_ = false;
   bool has_flow_label_ = false;
 };
 
 }  // namespace
 
-Lsp find_lsp(const State& state, const v1::Probe& probe) {
-  return check_inside("probe", [&] { return LspFinder(state, probe).run(); });
+Lsp find_lsp(const State& state, const v1::Probe& probe, bool by_component) {
+  return check_inside("probe", [&] { return LspFinder(state, probe, by_component).run(); });
 }
 
 }  // namespace braid

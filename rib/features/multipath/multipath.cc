@@ -9,8 +9,6 @@ namespace {
 
 constexpr uint32_t kDefaultDepth = 16;
 constexpr uint8_t kAddressFlags = KeyPolicy::kIpv4 | KeyPolicy::kIpv6;
-constexpr uint8_t kPortFlags =
-    KeyPolicy::kUdpIpv4 | KeyPolicy::kTcpIpv4 | KeyPolicy::kUdpIpv6 | KeyPolicy::kTcpIpv6;
 
 struct Flag {
   const char* name;
@@ -33,18 +31,32 @@ uint8_t depth(const char* name, bool given, uint32_t value) {
   return static_cast<uint8_t>(given ? value : kDefaultDepth);
 }
 
+/// Which of an LSP's microflows holds: 0 by labels, 1 with addresses, 2 with ports. A key counts
+/// only if it is used for each IP version that the LSP may contain, which is both if it names
+/// neither.
+int key_level(const KeyPolicy& keys, const Demand& demand) {
+  if (keys.ip_depth == 0 || demand.hides_ip) return 0;
+  const bool ipv4 = demand.lsp->may_contain_ipv4() || !demand.lsp->may_contain_ipv6();
+  const bool ipv6 = demand.lsp->may_contain_ipv6() || !demand.lsp->may_contain_ipv4();
+  const auto uses = [&](uint8_t of_ipv4) {
+    const int needed = (ipv4 ? of_ipv4 : 0) | (ipv6 ? of_ipv4 << KeyPolicy::kIpv6Shift : 0);
+    return (keys.flags & needed) == needed;
+  };
+  if (!uses(KeyPolicy::kIpv4)) return 0;
+  return uses(KeyPolicy::kUdpIpv4 | KeyPolicy::kTcpIpv4) ? 2 : 1;
+}
+
 /// The draft's §2.3: each capacity stands in for the next, and the bandwidth for the first.
 double largest_microflow(const Capabilities& capabilities, const Demand& demand) {
   const LspAttributes lsp = demand.attributes();
   const int given = demand.lsp == nullptr ? 0 : demand.lsp->largest_microflows_mbps_size();
-  if (capabilities.oa_depth_of(lsp) == 1) {
+  if (capabilities.oa_depth_of(lsp) == 1 || demand.is_one_flow) {
     return std::max(demand.bandwidth_mbps, given > 0 ? demand.lsp->largest_microflows_mbps(0) : 0);
   }
   // An LSP that is spread and says nothing has microflows of unknown size, as most do.
   if (demand.lsp == nullptr) return 0;
   if (given == 0) return demand.bandwidth_mbps;
-  const uint8_t flags = capabilities.keys_for(lsp).flags;
-  const int level = ((flags & kAddressFlags) != 0 ? 1 : 0) + ((flags & kPortFlags) != 0 ? 1 : 0);
+  const int level = key_level(capabilities.keys_for(lsp), demand);
   return demand.lsp->largest_microflows_mbps(std::min(level, given - 1));
 }
 
@@ -180,12 +192,13 @@ std::pair<std::string, std::string> find_obstacle(const v1::Multipath& settings,
       return obstacle;
   }
   const double microflow = largest_microflow(capabilities, demand);
-  if (!settings.has_largest_microflow_mbps() || microflow <= settings.largest_microflow_mbps())
+  if (demand.is_stored || !settings.has_largest_microflow_mbps() ||
+      microflow <= settings.largest_microflow_mbps())
     return {};
-  return {
-      microflow == demand.bandwidth_mbps ? "bandwidth.mbps" : "multipath.largest_microflows_mbps",
-      fmt::format("a microflow of {} Mb/s exceeds the largest, {} Mb/s", microflow,
-                  settings.largest_microflow_mbps())};
+  return {microflow == demand.bandwidth_mbps ? demand.bandwidth_field
+                                             : "multipath.largest_microflows_mbps",
+          fmt::format("a microflow of {} Mb/s exceeds the largest, {} Mb/s", microflow,
+                      settings.largest_microflow_mbps())};
 }
 
 }  // namespace braid

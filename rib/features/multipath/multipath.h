@@ -25,6 +25,10 @@ struct Demand {
   const v1::LspMultipath* lsp = nullptr;  // null if the route says nothing
   double bandwidth_mbps = 0;
   bool pushes_entropy_label = false;
+  bool is_one_flow = false;  // whatever its attributes say
+  bool hides_ip = false;     // in a pseudowire
+  bool is_stored = false;    // so its size is past refusing
+  const char* bandwidth_field = "bandwidth.mbps";
 
   LspAttributes attributes() const;
 };

@@ -87,7 +87,8 @@ void check_next_hops_in(const View& view, const NextHops& hops) {
   check_each("next_hops", hops, [&](const v1::NextHop& hop) { check_next_hop_in(view, hop); });
 }
 
-void admit_lsp(const View& view, const Demand& demand, const NextHops& hops) {
+void admit_lsp(const View& view, Demand demand, const NextHops& hops) {
+  demand.is_stored = view.checks_stored();
   admit_on(view.node().multipath(), demand, "this node");
   for (const v1::NextHop& hop : hops) {
     const v1::Link link = kLinks.unpack(view.require(kLinks, "link", hop.link()));

@@ -13,6 +13,6 @@ void relate_next_hops(const NextHops& hops, bool watched, Relations& relations);
 void check_next_hops_in(const View& view, const NextHops& hops);
 
 /// Refuses an LSP that the node, or the link of one of its next hops, cannot carry.
-void admit_lsp(const View& view, const Demand& demand, const NextHops& hops);
+void admit_lsp(const View& view, Demand demand, const NextHops& hops);
 
 }  // namespace braid

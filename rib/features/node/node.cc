@@ -102,6 +102,7 @@ struct NodeKind final : SingleKind<v1::Node> {
     check_inside("lsp_ping", [&] {
       echo_sources_of(node);
       null_fecs_of(node);
+      node_ids_of(node);
     });
     if (node.has_neighbor_refresh_ms())
       require_range("neighbor_refresh_ms", node.neighbor_refresh_ms(), 10, 86'400'000);
@@ -147,6 +148,7 @@ struct NodeKind final : SingleKind<v1::Node> {
     tables.set_addresses(VrfId::kDefault, parse_own_addresses(node.addresses()));
     tables.set_echo_sources(echo_sources_of(node));
     tables.mailbox().fecs().set_null_fecs(null_fecs_of(node));
+    tables.mailbox().fecs().set_node_ids(node_ids_of(node));
     tables.set_neighbor_timers(
         milliseconds(node.has_neighbor_refresh_ms() ? node.neighbor_refresh_ms() : 30'000),
         milliseconds(node.has_neighbor_retry_ms() ? node.neighbor_retry_ms() : 1000));

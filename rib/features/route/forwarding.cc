@@ -29,18 +29,40 @@ PolicerSpec policer_of(const v1::Bandwidth& bandwidth) {
           .excess_tc = static_cast<uint8_t>(bandwidth.excess_tc())};
 }
 
+/// What enters a junction takes on its attributes, and keeps those of its own that are stricter.
+void inherit(const InstalledJunction& junction, const Forwarding& route, RouteSpec& spec) {
+  const LspAttributes& outer = junction.lsp;
+  if (!outer.signalled) return;
+  LspAttributes& own = spec.lsp;
+  own.signalled = true;
+  own.ip_forbidden |= outer.ip_forbidden;
+  own.ip_allowed = (own.ip_allowed || outer.ip_allowed) && !own.ip_forbidden;
+  if (outer.oa_depth == 0) return;
+  const uint8_t depth = route.oa_depth_inside(outer.oa_depth);
+  own.oa_depth = own.oa_depth == 0 ? depth : std::min(own.oa_depth, depth);
+  if (outer.oa_depth > 1) return;
+  // All its routes together are the one ordered aggregate.
+  if (!route.entropy.has_value()) spec.operand = label_standing_for(route.junction);
+  // Some link on the way may keep its order by nothing but a fixed entropy label.
+  spec.features |= feature_if(junction.uses_entropy_label, Route::kPushPair);
+}
+
 }  // namespace
 
 RouteSpec Forwarding::draft(State& state, std::string_view key) const {
   RouteSpec spec{.features = feature_if(entropy_label, Route::kPushPair),
                  .lsp = demand().attributes(),
                  .pair_below = static_cast<uint8_t>(pair_below()),
+                 .labels_per_pair = static_cast<uint8_t>(labels_per_pair()),
                  .operand = entropy.has_value() ? entropy.value() : label_standing_for(key)};
   spec.inner_labels.assign(labels.begin(), labels.end());
   if (bandwidth != nullptr) spec.policer = policer_of(*bandwidth);
   spec.next_hops = hop_set_of(state, next_hops, balance, backup_group);
   if (!group.empty()) spec.group = state.part<InstalledGroups>().drafted(group);
-  if (!junction.empty()) spec.group = state.part<InstalledJunctions>().drafted(junction).group;
+  if (junction.empty()) return spec;
+  const InstalledJunction& entered = state.part<InstalledJunctions>().drafted(junction);
+  spec.group = entered.group;
+  inherit(entered, *this, spec);
   return spec;
 }
 
@@ -48,7 +70,7 @@ void Forwarding::choose_hash(RouteSpec& spec, bool ordered) const {
   using Start = KeyPolicy::Start;
   if (ordered || entropy.mode() == v1::ENTROPY_MODE_FIXED) {
     spec.features |= Route::kFixedHash;
-  } else if (entropy.mode() == v1::ENTROPY_MODE_RANDOM) {
+  } else if (entropy.mode() == v1::ENTROPY_MODE_RANDOM && spec.lsp.oa_depth == 0) {
     spec.features |= Route::kRandomHash;
   } else {
     return;

@@ -20,18 +20,32 @@ struct Forwarding {
         bandwidth(route.has_bandwidth() ? &route.bandwidth() : nullptr),
         balance(route.balance()),
         entropy_label(route.entropy_label()),
-        has_entropy(route.has_entropy()) {}
+        has_entropy(route.has_entropy()),
+        carries_labels(!std::is_same_v<Route, v1::IpRoute>) {}
 
   Demand demand() const {
     return {.lsp = multipath,
             .bandwidth_mbps = bandwidth == nullptr ? 0 : bandwidth->mbps(),
-            .pushes_entropy_label = entropy_label};
+            .pushes_entropy_label = entropy_label,
+            .is_one_flow = entropy.mode() == v1::ENTROPY_MODE_FIXED};
   }
 
   /// A junction's own label is each next hop's last, and the pair must outlast any via labels.
   uint32_t pair_below() const {
     if (entropy.has_below()) return entropy.below();
-    return junction.empty() ? 1 : kMaxPushedLabels;
+    return junction.empty() && !entropy.has_readable_depth() ? 1 : kMaxPushedLabels;
+  }
+
+  /// What is left for it of its junction's, which its own labels use up.
+  uint8_t oa_depth_inside(uint32_t outer) const {
+    return static_cast<uint8_t>(
+        carries_labels ? std::max(static_cast<int>(outer) - labels.size(), 1) : 1);
+  }
+
+  /// RFC 8662 §4: a router reads from the top down to the entropy label. 0: one pair serves all.
+  uint32_t labels_per_pair() const {
+    const uint32_t labels = entropy.has_readable_depth() ? entropy.readable_depth() - 2 : 0;
+    return labels < kMaxPushedLabels ? labels : 0;
   }
 
   /// `key` stands for the route in an entropy label that is fixed.
@@ -51,6 +65,7 @@ struct Forwarding {
   v1::Balance balance;
   bool entropy_label;
   bool has_entropy;
+  bool carries_labels;  // which can stand for ordered aggregates
 };
 
 /// Who has the route that forwards, and whose wait.

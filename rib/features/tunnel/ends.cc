@@ -6,7 +6,8 @@ namespace {
 constexpr Index kArrivals;
 
 std::string topic_for(const Arrival& arrival) {
-  return arrival.from + '\0' + arrival.to + '\0' + static_cast<char>(arrival.wire);
+  return arrival.from + '\0' + arrival.to + '\0' + static_cast<char>(arrival.wire) +
+         (arrival.gre_key ? std::to_string(*arrival.gre_key) : "");
 }
 
 struct Terminations : Part {
@@ -14,6 +15,14 @@ struct Terminations : Part {
 
   std::map<Holder, Termination> by_holder;
   std::map<TunnelKey, std::set<Holder>> holders;
+
+  TunnelMatch match_for(const TunnelKey& key) const {
+    const std::set<Holder>& all = holders.at(key);
+    TunnelMatch match = by_holder.at(*all.begin()).match;
+    for (auto each = std::next(all.begin()); each != all.end() && has_gre(key.wire); ++each)
+      match.siblings.push_back(by_holder.at(*each).match);
+    return match;
+  }
 };
 
 }  // namespace
@@ -49,8 +58,7 @@ void terminate(State& state, Terminator kind, const std::string& name, Terminati
   const Termination old = std::exchange(all.by_holder[holder], std::move(termination));
   const Termination& now = all.by_holder.at(holder);
   const auto write = [&](const TunnelKey& key) {
-    if (const auto& holders = all.holders.at(key); !holders.empty())
-      return state.tables.set_tunnel(key, all.by_holder.at(*holders.begin()).match);
+    if (!all.holders.at(key).empty()) return state.tables.set_tunnel(key, all.match_for(key));
     all.holders.erase(key);
     state.tables.erase_tunnel(key);
   };

@@ -15,6 +15,11 @@ Wire wire_of(v1::TunnelType type);
 /// The keys of a tunnel's outer packets, by which junctions and `spread` divide them.
 KeyPolicy outer_keys(v1::TunnelType type);
 
+template <class Ends>
+std::optional<uint32_t> gre_key_in(const Ends& ends) {
+  return ends.has_gre_key() ? std::optional(ends.gre_key()) : std::nullopt;
+}
+
 /// Throws a Problem. It also brings the addresses into their canonical form.
 template <class Ends>
 void check_ends(Ends& ends) {
@@ -33,6 +38,9 @@ void check_ends(Ends& ends) {
     throw Problem("source", "gre6 needs IPv6 addresses");
   ends.set_source(format_ip(source));
   ends.set_destination(format_ip(destination));
+  if (ends.has_gre_key() &&
+      (!has_gre(wire_of(ends.type())) || ends.type() == v1::TUNNEL_TYPE_GRE_KEY_ENTROPY))
+    throw Problem("gre_key", "it is for the types gre, gre6 and gre_in_udp");
   if (ends.has_ttl()) require_range("ttl", ends.ttl(), 1, UINT8_MAX);
   if (ends.has_mtu()) require_range("mtu", ends.mtu(), 128, UINT16_MAX);
 }
@@ -45,6 +53,7 @@ Encapsulation encapsulation_of(const Ends& ends) {
           .destination = parse_ip("destination", ends.destination()),
           .wire = wire,
           .entropy_in_key = ends.type() == v1::TUNNEL_TYPE_GRE_KEY_ENTROPY,
+          .gre_key = gre_key_in(ends),
           .entropy_in_flow_label = ends.type() == v1::TUNNEL_TYPE_GRE6 || is_in_udp(wire),
           .udp_checksum = source.v6 && !ends.zero_checksum(),
           .ttl = static_cast<uint8_t>(ends.has_ttl() ? ends.ttl() : 64),
@@ -60,6 +69,7 @@ struct Arrival {
   const std::string& from;
   const std::string& to;
   Wire wire;
+  std::optional<uint32_t> gre_key;
 };
 
 /// The matches that one tunnel or junction has for what arrives.
@@ -69,7 +79,7 @@ struct Termination {
   std::optional<IpAddress> own_address;
 };
 
-/// Where two have a key, the one that sorts first gets the packets.
+/// Where two have a key, the one that sorts first gets the packets, unless their GRE keys differ.
 enum class Terminator : uint8_t { kTunnel, kJunction };
 
 /// Drafts it in place of what that one had. An empty one only takes that away.

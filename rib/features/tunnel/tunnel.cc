@@ -42,7 +42,8 @@ void check_esp(const v1::Esp& esp) {
 }
 
 std::vector<Arrival> arrivals_of(const v1::Tunnel& tunnel) {
-  std::vector<Arrival> all = {{tunnel.destination(), tunnel.source(), wire_of(tunnel.type())}};
+  std::vector<Arrival> all = {
+      {tunnel.destination(), tunnel.source(), wire_of(tunnel.type()), gre_key_in(tunnel)}};
   if (tunnel.has_esp()) all.push_back({tunnel.destination(), tunnel.source(), Wire::kEsp});
   return all;
 }
@@ -112,6 +113,7 @@ struct TunnelKind final : NamedKind<v1::Tunnel> {
       throw Problem("type",
                     "it must be ip_in_ip, gre, gre_key_entropy, gre6, gre_in_udp or mpls_in_udp");
     check_ends(tunnel);
+    if (tunnel.has_tcp_mss()) require_range("tcp_mss", tunnel.tcp_mss(), kLeastMss, UINT16_MAX);
     tunnel.set_vrf(canonical_vrf(tunnel.vrf()));
     check_inside("esp", [&] { check_esp(tunnel.esp()); });
   }
@@ -142,6 +144,7 @@ struct TunnelKind final : NamedKind<v1::Tunnel> {
   void install(State& state, const v1::Tunnel& tunnel) const override {
     InstalledTunnel& installed = state.part<InstalledTunnels>().edit(tunnel.name());
     Encapsulation& sender = installed.sender = encapsulation_of(tunnel);
+    sender.tcp_mss = tunnel.tcp_mss();
     sender.is_protected = tunnel.has_esp();
     sender.esp_in_udp = tunnel.esp().udp();
     sender.entropy_in_flow_label |= tunnel.esp().udp();
@@ -153,7 +156,10 @@ struct TunnelKind final : NamedKind<v1::Tunnel> {
                                       .wire = sender.wire,
                                       .takes_labels = tunnel.vrf().empty(),
                                       .takes_zero_checksum = tunnel.zero_checksum(),
-                                      .is_protected = tunnel.has_esp()},
+                                      .is_protected = tunnel.has_esp(),
+                                      .gre_key = sender.gre_key,
+                                      .key_is_entropy = sender.entropy_in_key,
+                                      .tcp_mss = sender.tcp_mss},
                             .own_address = sender.source};
     for (const Arrival& arrival : arrivals_of(tunnel))
       termination.keys.push_back(TunnelKey::of(sender.destination, sender.source, arrival.wire));
@@ -206,9 +212,9 @@ struct TunnelKind final : NamedKind<v1::Tunnel> {
     std::map<std::string, Traffic> sent = count_sent(state);
     for (const auto& [key, object] : state.objects.in_force(*this)) {
       const std::string own = key.bytes();
-      const Cell route = state.part<InstalledTunnels>().published(own).route;
+      const InstalledTunnel& installed = state.part<InstalledTunnels>().published(own);
       const Traffic received =
-          state.tables.counters().route(state.tables.tables().route(route).counter);
+          state.tables.counters().route(state.tables.tables().route(installed.route).counter);
       v1::TunnelCounters& tunnel = *counters.add_tunnels();
       tunnel.set_name(own);
       tunnel.set_owner(state.objects.owners.name_of(object));
@@ -216,6 +222,8 @@ struct TunnelKind final : NamedKind<v1::Tunnel> {
       tunnel.set_rx_bytes(received.bytes);
       tunnel.set_tx_packets(sent[own].packets);
       tunnel.set_tx_bytes(sent[own].bytes);
+      if (const auto mtu = state.tables.links().path_mtu(installed.sender.key()))
+        tunnel.set_path_mtu(*mtu);
       for (v1::AssociationStatus& status : describe_keys(state, own))
         *tunnel.add_associations() = std::move(status);
     }
