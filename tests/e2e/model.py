@@ -252,6 +252,8 @@ class Model:
             if "lookup" not in route:
                 return route
             vrf = route["lookup"]["vrf"]
+            if not vrf and destination in self.own_addresses:
+                raise ip.ForTheNode
         raise Dropped("vrf_loop")
 
     def live_links(self, hop):

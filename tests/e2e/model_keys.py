@@ -25,7 +25,7 @@ def hash_keys(packet, settings, route):
         return packet.data[4:], packet.data[4:]
     labels, payload = label_keys(packet, settings) if packet.labelled else ((), packet.data)
     if wishes.get("oa_depth") == 1:
-        return () if route.get("entropy_label") else labels[:1], ()
+        return (() if route.get("entropy_label") else labels[:1],) * 2
     inner = () if "stitch" in route else ip_keys(payload, settings)
     if route.get("entropy_label") or wishes.get("ip_allowed", True):
         return (labels, inner), (labels, inner)

@@ -112,5 +112,7 @@ def opened(tunnel, packet):
     for ethertype in [f.MPLS] if tunnel["type"] == "mpls_in_udp" else PROTOCOLS:
         data = packet[len(arriving(tunnel, ethertype, b"")):]
         if packet == arriving(tunnel, ethertype, data):
+            if ethertype != f.MPLS and ip.ethertype(data) != ethertype:
+                raise ip.Dropped("bad_tunnel_header")
             return ethertype, data
     raise ip.ForTheNode
