@@ -34,7 +34,7 @@ class Reassembler {
   void expire(Time now);
 
   struct Lost {
-    Drop reason;
+    Drop reason{};
     Parcel parcel;
     bool is_first = false;
   };

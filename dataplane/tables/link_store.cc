@@ -210,7 +210,7 @@ Adjacency LinkStore::resolve(const LinkSpec& link) const {
   const bool usable = !key || (is_learnt && (!link.bfd || all.sessions.at(*key).usable == true));
   const int tags = (link.vlan ? 1 : 0) + (link.inner_vlan != 0 ? 1 : 0);
   Adjacency adjacency = on_port(link.port, kEthernetSize + tags * kVlanTagSize, usable);
-  const Be16 tpid = link.tpid.value_or(is_learnt ? all.tpids.at(*key) : ethertype::kVlan);
+  const Be16 tpid = link.tpid.value_or(is_learnt ? all.tpids.at(learnt->first) : ethertype::kVlan);
   store(adjacency.header.data(), EthernetHeader{is_learnt ? learnt->second : link.mac,
                                                 drafted_port(link.port).spec.facts.mac,
                                                 link.vlan ? tpid : ethertype::kMpls});

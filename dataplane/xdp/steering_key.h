@@ -11,9 +11,11 @@ enum SteeringKind {
   kSteerGreInUdp,
   kSteerMplsInUdp,
   kSteerEsp,
-  kSteerEchoReply,   // from any source, which is left at zero
-  kSteerTooBig = 8,  // added to a tunnel's kind: the ICMP about what it sends
+  kSteerEchoReply,  // from any source, which is left at zero
 };
+
+/// Added to a tunnel's kind: the ICMP about the size of what it sends.
+enum SteeringModifier { kSteerTooBig = 8 };
 
 enum SteeringPort { kSteerProbePort = 53503 };
 

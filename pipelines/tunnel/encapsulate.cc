@@ -229,7 +229,7 @@ void Encapsulation::prepare() {
 }
 
 uint16_t Encapsulation::inner_mtu(uint16_t room, uint16_t path_mtu) const {
-  auto left = std::min<ptrdiff_t>(std::min(mtu, path_mtu), room - std::ssize(labels) * kEntrySize);
+  auto left = std::min<ptrdiff_t>({mtu, path_mtu, room - std::ssize(labels) * kEntrySize});
   left -= static_cast<ptrdiff_t>(ip_header_size(*this) + esp_header_size(*this));
   if (is_protected) left = (left - static_cast<ptrdiff_t>(Association::kIcvSize)) / 4 * 4 - 2;
   return static_cast<uint16_t>(

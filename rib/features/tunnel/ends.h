@@ -68,7 +68,7 @@ struct Arrival {
 
   const std::string& from;
   const std::string& to;
-  Wire wire;
+  Wire wire{};
   std::optional<uint32_t> gre_key;
 };
 
