@@ -41,6 +41,20 @@ inline bool is_evident_frame(Bytes data) {
   return packet && is_plausible_length(packet->size(), payload.size());
 }
 
+/// A quick test that passes nearly every frame, and none that either function below would fault.
+/// It reads 20 bytes.
+inline bool is_plainly_frame(const uint8_t* data, bool has_control_word) {
+  static constexpr auto kStartsKnownType = [] {
+    std::array<bool, 256> table{};
+    for (const uint8_t first : {0x08, 0x81, 0x86, 0x88, 0x91, 0x92}) table[first] = true;
+    return table;
+  }();
+  if (has_control_word) return load<uint16_t>(data) == 0 && !kStartsKnownType[data[kMacsSize]];
+  const int nibble = data[0] >> 4;
+  return data[0] == 0 ? !kStartsKnownType[data[kMacsSize + kControlWordSize]]
+                      : nibble != 1 && nibble != 4 && nibble != 6;
+}
+
 /// Why what should be a control word and a frame is not for the customer, if it is not.
 inline std::optional<Drop> fault_with_control_word(Bytes data) {
   if (data.size() < kControlWordSize) return Drop::kTruncated;

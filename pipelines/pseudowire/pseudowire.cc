@@ -33,9 +33,12 @@ std::optional<Drop> find_frame(Outgoing& out, const LinkDetail& circuit) {
       return Drop::kBadPayload;
     out.kept += kEntrySize;
   }
-  if (const auto fault = circuit.control_word ? fault_with_control_word(out.rest())
-                                              : fault_without_control_word(out.rest()))
-    return fault;
+  if (out.rest().size() < kMinEthernetPayload || !is_plainly_frame(out.kept, circuit.control_word))
+      [[unlikely]] {
+    if (const auto fault = circuit.control_word ? fault_with_control_word(out.rest())
+                                                : fault_without_control_word(out.rest()))
+      return fault;
+  }
   if (circuit.control_word) out.kept += kControlWordSize;
   return out.rest().size() < kEthernetSize ? std::optional(Drop::kTruncated) : std::nullopt;
 }
