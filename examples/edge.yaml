@@ -14,6 +14,14 @@ vrfs:
 
 interfaces:
   - {name: red-site, port: access, vlan: 10, vrf: red, addresses: [10.1.0.1/24, "2001:db8:1::1/64"]}
+  - name: red-branch                         # behind a carrier's 802.1ad network
+    port: access
+    vlan: 30
+    inner_vlan: 7
+    tpid: 0x88A8
+    tcp_mss: 1400
+    vrf: red
+    addresses: [10.3.0.1/24]
 
 links:
   - name: to-p
@@ -35,6 +43,7 @@ label_routes:
   - {label: 600, pop: {pseudowire: blue}}
 
 ip_routes:
+  - {vrf: red, prefix: 10.0.0.0/8, discard: unreachable}
   # These leave as 100, ELI, entropy label, 501.
   - {vrf: red, prefix: 10.2.0.0/16, entropy_label: true, next_hops: [{link: to-p, labels: [100, 501]}]}
   - {vrf: red, prefix: "2001:db8:2::/48", entropy_label: true, next_hops: [{link: to-p, labels: [100, 501]}]}

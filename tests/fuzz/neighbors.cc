@@ -13,7 +13,8 @@ enum NeighborOption : uint8_t { kIsArp = 1, kInVrf = 2 };
 bool is_own_address(const IpAddress& address, uint16_t vlan) {
   static const std::set kCore = {ip("10.0.0.1"), ip("2001:db8:a::1"), ip("192.0.2.1"),
                                  ip("192.0.2.17"), ip("2001:db8::1")};
-  static const std::set kRed = {ip("10.1.0.1"), ip("2001:db8:b::1"), ip("10.9.9.9")};
+  static const std::set kRed = {ip("10.1.0.1"), ip("10.2.0.1"), ip("2001:db8:b::1"),
+                                ip("10.9.9.9")};
   return (vlan == 0 ? kCore : kRed).contains(address) || address == link_local_address(kOwnMac);
 }
 
