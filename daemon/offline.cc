@@ -8,7 +8,6 @@
 #include "daemon/reloader.h"
 #include "daemon/startup_file.h"
 #include "dataplane/offline/replay.h"
-#include "dataplane/platform/eal.h"
 #include "rib/features/port/port.h"
 #include "rib/features/runtime/runtime.h"
 #include "rib/store/store.h"
@@ -75,7 +74,6 @@ void check_file(const std::string& file) {
     for (const std::string& warning : rib.start_summary().warnings()) note(warning);
     std::ranges::for_each(describe_overrides(rib), note);
     const v1::Status status = rib.status();
-    Eal::abandon();
     std::vector<std::string> counts;
     for (const auto& [kind, count] : std::map(status.objects().begin(), status.objects().end())) {
       if (count > 0) counts.push_back(fmt::format(", {}: {}", kind, count));
@@ -108,7 +106,6 @@ void replay_captures(const ReplayOptions& options) {
     }
 
     const v1::Counters counters = rib.counters({});
-    Eal::abandon();
     if (!options.json) return print_summary(counters);
     fmt::print("{}\n", to_json(counters, {"received", "sent", "drops", "router_alerts", "consumed",
                                           "generated", "slow_path", "ports", "links"}));

@@ -92,6 +92,18 @@ void block(sigset_t& signals, int signal) {
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 }
 
+std::string way_of_scaling(const Port& port) {
+  const uint16_t count = port.plan().rx_queues;
+  const std::string queues =
+      count == 1 ? "its receive queue" : fmt::format("its {} receive queues", count);
+  if (port.settings().spread) return "all workers take turns at " + queues;
+  return count == 1 ? fmt::format("its workers take turns at {} when one cannot keep up", queues)
+                    : fmt::format(
+                          "the device spreads frames over {}, and workers take turns at one that "
+                          "is behind",
+                          queues);
+}
+
 }  // namespace
 
 void run_daemon(const std::string& file) {
@@ -115,6 +127,8 @@ void run_daemon(const std::string& file) {
   for (const Port& port : daemon->dataplane->ports()) {
     if (!port.features().empty())
       spdlog::info("port {} uses {}", port.settings().port_name, fmt::join(port.features(), ", "));
+    if (port.plan().workers > 1)
+      spdlog::info("port {}: {}", port.settings().port_name, way_of_scaling(port));
   }
   daemon->dataplane->start_workers();
   spdlog::info("forwarding on CPU {} {} hugepages; the API is at {}",

@@ -18,7 +18,6 @@ uint32_t buffer_count(const DataplaneSettings& settings) {
   for (const DeviceSettings& device : settings.devices) {
     const size_t queue = std::max<size_t>(descriptors_for(device), Handover::kSize);
     count += workers * (1 + device.tx_queues) * queue + extra_buffers_for(device);
-    if (device.spread) count += workers * (workers - 1) * Handover::kSize;
   }
   return static_cast<uint32_t>(count);
 }

@@ -77,7 +77,7 @@ Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
     if (port.shared() != nullptr) shared[static_cast<PortId>(index)] = port.shared()->index();
   }
   if (!shared.empty()) kernel_neighbors_ = std::make_unique<KernelNeighbors>(std::move(shared));
-  wiring_ = std::make_unique<Wiring>(ports_, places.size());
+  wiring_ = std::make_unique<Wiring>(ports_, places);
   poll_carriers();
 }
 
@@ -138,11 +138,12 @@ void Dataplane::work(unsigned worker, const std::stop_token& stop) {
   pthread_setname_np(pthread_self(), fmt::format("worker-{}", worker).c_str());
   rte_thread_register();  // makes this thread an lcore, with a buffer cache of its own
   {
-    Worker loop(wiring_->of_worker(worker), store_.counters().of_worker(worker));
+    const bool shares_cpu = std::ranges::count(settings_.worker_cpus, cpu) > 1;
+    Worker loop(wiring_->of_worker(worker), store_.counters().of_worker(worker), shares_cpu);
     Readers::Reader reader(store_.readers(), worker);
     loop.run(reader,
              {.busy_poll = settings_.busy_poll,
-              .shares_cpu = std::ranges::count(settings_.worker_cpus, cpu) > 1,
+              .shares_cpu = shares_cpu,
               .max_sleep = settings_.max_sleep},
              stop);
   }

@@ -7,7 +7,7 @@ runtime:
   workers: [2, 3]
 
 ports:
-  - {name: west, device: "0000:3b:00.0", mtu: 9000, spread: true}
+  - {name: west, device: "0000:3b:00.0", mtu: 9000}
   - {name: east, device: "0000:3b:00.1", mtu: 9000}
 
 links:

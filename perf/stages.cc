@@ -42,7 +42,9 @@ struct Fixture {
     }
     store.commit();
     burst.size = kBurstSize;
-    classify(burst, store.tables());
+    parse(burst, store.tables());
+    look_up(burst, store.tables(), nullptr);
+    entropy(burst, store.tables());
     balance(burst, store.tables());
   }
 

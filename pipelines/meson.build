@@ -26,7 +26,6 @@ pipelines = declare_dependency(
     'entropy/entropy.cc',
     'esp/association.cc',
     'fib/fib.cc',
-    'fib/prefix_probes.cc',
     'instruction_sets/usable.cc',
     'lfib/lfib.cc',
     'look_up/look_up.cc',

@@ -27,6 +27,7 @@ template <class AnyStages>
   stages.count(burst);
   stages.rewrite(burst);
   stages.clamp_leaving(burst);
+  stages.number(burst);
   stages.encapsulate(burst);
 }
 
@@ -67,6 +68,12 @@ struct Stages {
       braid::clamp_leaving(burst, tables);
   }
 
+  bool needs_numbers(const Burst& burst) const {
+    return counters != nullptr && (burst.exits & kTunnelExit) != 0 && tables.has_protected_tunnels;
+  }
+  void number(Burst& burst) const {
+    if (needs_numbers(burst)) take_sequence_numbers(burst, tables);
+  }
   void encapsulate(Burst& burst) const {
     if (counters != nullptr && (burst.exits & kTunnelExit) != 0)
       braid::encapsulate(burst, tables, *counters);
@@ -75,20 +82,6 @@ struct Stages {
 
 inline void forward(Burst& burst, const Tables& tables, Counters& counters) {
   run_stages(Stages{tables, &counters}, burst);
-}
-
-/// Gives each frame its flow's hash and changes nothing in it.
-inline void classify(Burst& burst, const Tables& tables) {
-  struct Classifying : Stages {
-    void clamp_arriving(Burst&) const {}
-    void look_up(Burst& frames) const { look_at(frames, tables); }
-    void entropy(Burst& frames) const { braid::entropy(frames, tables); }
-    void balance(Burst&) const {}
-    void repair(Burst&) const {}
-    void rewrite(Burst&) const {}
-    void clamp_leaving(Burst&) const {}
-  };
-  run_stages(Classifying{{tables}}, burst);
 }
 
 /// The transmit queue of a frame that `forward` has given a link.

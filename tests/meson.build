@@ -22,7 +22,8 @@ if test_deps[0].found() and test_deps[1].found()
     'controller/shares_test.cc',
     dependencies: [controller, test_deps[0], dependency('gmock')],
     override_options: ['optimization=0']))
-  executable('race_tests', 'races/updates_test.cc', dependencies: [dataplane, test_deps[0]],
+  executable('race_tests', 'races/turns_test.cc', 'races/updates_test.cc',
+    dependencies: [dataplane, test_deps[0]],
     override_options: ['optimization=0'])
 endif
 

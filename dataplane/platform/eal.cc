@@ -14,7 +14,6 @@
 namespace braid {
 namespace {
 
-bool eal_is_running = false;
 bool cleans_up = true;
 
 /// Asks the kernel, since free pages may still be out of this process's reach.
@@ -75,26 +74,13 @@ Eal::Eal(const Needs& needs) : arguments_(arguments_for(needs)) {
     throw StartError("eal", fmt::format("DPDK does not start with `{}`: {}",
                                         fmt::join(arguments_, " "), rte_strerror(rte_errno)));
   }
-  eal_is_running = true;
 }
 
 Eal::~Eal() {
-  eal_is_running = false;
   if (cleans_up) rte_eal_cleanup();
 }
 
 void Eal::forgo_cleanup() { cleans_up = false; }
-
-void Eal::abandon() { eal_is_running = cleans_up = false; }
-
-bool Eal::is_running() { return eal_is_running; }
-
-void Eal::start_unless_running() {
-  if (is_running()) return;
-  static const Eal kMinimal({.memory = size_t{16} << 20,
-                             .control_cpus = allowed_cpus(),
-                             .arguments = {"--no-huge", "--no-telemetry", "--log-level=error"}});
-}
 
 bool Eal::has_hugepages() { return rte_eal_has_hugepages() != 0; }
 

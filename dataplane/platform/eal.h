@@ -22,13 +22,8 @@ class Eal {
   Eal& operator=(const Eal&) = delete;
 
   static bool has_hugepages();
-  static bool is_running();
   /// For a device that must stay open until the process ends.
   static void forgo_cleanup();
-  /// For programs that open no device and still need DPDK's tables. It lasts until they end.
-  static void start_unless_running();
-  /// As such a program ends. DPDK would write zeros over the whole of each table that is freed.
-  static void abandon();
 
  private:
   std::vector<std::string> arguments_;  // DPDK keeps pointers into them

@@ -94,7 +94,8 @@ DriverHabits habits_of(std::string_view device) {
           .reads_file = uses(device, "pcap") && has("rx_pcap="),
           .dials_peer = uses(device, "memif") && !has("role=server"),
           .stays_open = uses(device, "memif"),
-          .scatters = uses(device, "memif")};
+          .scatters = uses(device, "memif"),
+.receives_32_at_once = is_pci_address(device)};
 }
 
 uint16_t data_room_for(const DeviceSettings& settings) {

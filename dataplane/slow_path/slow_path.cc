@@ -38,6 +38,7 @@ struct Reforwarding : Stages {
     if (parcel.punted.marked && !parcel.own && route.has(Route::kPoliced))
       burst.mark(0, tables.at<Policer>(route.policer)->excess_tc);
   }
+  void number(Burst& burst) const { Stages{tables, &tunnel_counters}.number(burst); }
   void encapsulate(Burst& burst) const { Stages{tables, &tunnel_counters}.encapsulate(burst); }
 };
 

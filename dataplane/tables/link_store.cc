@@ -106,6 +106,7 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
 void LinkStore::add_sender(LinkId id, const Encapsulation& tunnel) {
   tunnel_adjacencies_.insert(id);
   if (tunnel.tcp_mss != 0) clamping_tunnels_.insert(id);
+  if (tunnel.is_protected) protected_tunnels_.insert(id);
   neighbors_.edit([id, key = tunnel.key()](Neighbors& all) { all.senders[key].insert(id); });
   changed_senders_[tunnel.key()] = true;
 }
@@ -113,6 +114,7 @@ void LinkStore::add_sender(LinkId id, const Encapsulation& tunnel) {
 void LinkStore::erase_sender(LinkId id) {
   tunnel_adjacencies_.erase(id);
   clamping_tunnels_.erase(id);
+  protected_tunnels_.erase(id);
   const TunnelKey key = retired_.emplace_back(std::get<TunnelAdjacencySpec>(spec(id)))->key();
   neighbors_.edit([id, key](Neighbors& all) {
     all.senders[key].erase(id);
@@ -304,6 +306,7 @@ void LinkStore::finish_draft(Tables& tables, Pacer& pacer) {
     tables.first_links.rest[id] = uint32_t{link.max_untagged_frame} << 16 | link.exits >> 32;
   }
   if (!clamping_tunnels_.empty()) tables.clamping |= kTunnelExit;
+  tables.has_protected_tunnels = !protected_tunnels_.empty();
   tables.link_details = details_.draft();
   tables.has_bundles_or_tunnels = !bundles_.empty() || !tunnel_adjacencies_.empty();
 }

@@ -111,6 +111,7 @@ class LinkStore {
   std::set<LinkId> bundles_;
   std::set<LinkId> tunnel_adjacencies_;
   std::set<LinkId> clamping_tunnels_;
+  std::set<LinkId> protected_tunnels_;
   std::map<TunnelKey, bool> changed_senders_;  // whether there are any now
   std::vector<TunnelAdjacencySpec> retired_;   // which workers may still read
   std::set<std::pair<NeighborKey, LinkId>> watchers_;

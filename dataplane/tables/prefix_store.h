@@ -2,39 +2,34 @@
 
 #include <absl/container/btree_map.h>
 #include <absl/container/flat_hash_map.h>
+#include <absl/functional/function_ref.h>
 
 #include <map>
-#include <memory>
 #include <set>
 
-#include "dataplane/tables/direct_table.h"
-#include "dataplane/tables/id_pool.h"
 #include "dataplane/tables/mirrored.h"
-#include "dataplane/tables/prefix_index.h"
+#include "dataplane/tables/range_store.h"
 #include "pipelines/tables/tables.h"
 
 namespace braid {
 
-/// (VRF, prefix) → route. A new prefix enters the lookup structures before it is published, and an
-/// old one leaves them afterwards; in between it leads to no route, and the search goes past it.
+/// (VRF, prefix) → route.
 class PrefixStore {
  public:
   PrefixStore();
-  ~PrefixStore();
-  PrefixStore(const PrefixStore&) = delete;
-  PrefixStore& operator=(const PrefixStore&) = delete;
 
   /// The configured route in the draft, or kNoRoute.
   Cell configured(const PrefixKey& key) const;
   void set_configured(const PrefixKey& key, Cell route);
   /// One of the node's addresses, subnets or connected hosts. It hides a configured route.
   void set_own(const PrefixKey& key, Cell route);
-  PrefixId highest_id() const { return PrefixId{ids_.highest()}; }
 
   /// The configured route in the published tables.
   Cell published(const PrefixKey& key) const;
   /// Whichever of the two kinds forwards there.
   Cell published_in_force(const PrefixKey& key) const;
+  void for_each_published(absl::FunctionRef<void(Cell)> visit) const;
+  size_t nodes_in_use() const { return ranges_.nodes_in_use(); }
 
   void finish_draft(Tables& tables, Pacer& pacer);
   void publish();
@@ -42,48 +37,27 @@ class PrefixStore {
 
  private:
   struct Vrf {
-    std::array<absl::btree_map<uint8_t, uint32_t>, 2> by_length;  // IPv4, IPv6
-    std::array<PrefixId, 2> default_route{};
-    uint32_t ipv4_count = 0;
-    std::unique_ptr<DirectTable> direct;
+    VrfTable table{};
+    std::array<absl::btree_map<uint8_t, uint32_t>, 2> by_length;  // but for the default routes
+    std::vector<uint32_t> shortcut_slots;
+    uint32_t shortcut_root = 0;  // of the tree that they were made for
   };
 
   using Hidden = absl::flat_hash_map<PrefixKey, Cell>;
+  using Routes = absl::btree_map<PrefixKey, Cell>;
 
-  /// An index whose keys move to a larger one a few at a time, so that no call takes long.
-  struct Outgrown {
-    std::shared_ptr<PrefixIndex> index;
-    uint32_t cursor = 0;
-  };
-
-  uint64_t value_of(const PrefixKey& key) const;
-  PrefixId find(const PrefixKey& key) const { return static_cast<PrefixId>(value_of(key)); }
-  /// Among the IPv4 prefixes up to that length, but for the default route.
-  DirectTable::Match longest_match(VrfId vrf, const IpAddress& address, uint8_t longest) const;
+  Cell in_force(const PrefixKey& key) const;
   void set_in_force(const PrefixKey& key, Cell route);
-  PrefixId insert(const PrefixKey& key);
-  void remove(const PrefixKey& key);
-  void put(const PrefixKey& key, uint64_t value);
-  void move_one_key();
-  void count(const PrefixKey& key, PrefixId id, bool present);
-  void update_direct(VrfId id, Vrf& vrf, Pacer& pacer);
+  RangeStore::Match covering(const PrefixKey& key, const Vrf& vrf) const;
 
-  std::shared_ptr<PrefixIndex> index_;  // null until the first prefix
-  std::shared_ptr<PrefixIndex> published_index_;
-  std::shared_ptr<PrefixIndex> retired_index_;
-  std::vector<Outgrown> outgrown_;  // oldest first; none once the draft is finished
-  Mirrored<Cell> routes_;
-  const Cell* published_routes_ = routes_.draft();
-  Mirrored<VrfTable> vrf_tables_;
-  IdPool<PrefixId> ids_;
-
-  std::map<VrfId, Vrf> vrfs_;
+  Routes routes_;  // in force in the draft
+  Routes before_;  // what the published tables have for the prefixes that the draft changes
   MirroredObject<Hidden> hidden_;  // for each own prefix, the configured route
-  absl::flat_hash_map<PrefixKey, uint32_t> block_sizes_;
+  RangeStore ranges_;
+  std::map<VrfId, Vrf> vrfs_;
   std::set<VrfId> changed_;
-  std::vector<PrefixKey> leaving_;
-  std::vector<std::unique_ptr<DirectTable>> retired_;
-  std::set<VrfId> with_direct_;
+  std::vector<std::vector<uint32_t>> retired_slots_;
+  Mirrored<VrfTable> vrf_tables_;
 };
 
 }  // namespace braid

@@ -16,7 +16,7 @@ void ShareMeter::update(const TableStore& store) {
   const Tables& tables = store.tables();
   wanted_.resize(kLinkIds);
   for (const Cell route : std::span(tables.labels, kLabelCount)) add_route(tables, route);
-  for (const Cell route : store.prefix_routes()) add_route(tables, route);
+  store.prefixes().for_each_published([&](Cell route) { add_route(tables, route); });
   for (const auto& [place, route] : store.edge().pseudowires) add_route(tables, route);
   if (tables.tunnels != nullptr) {
     for (const auto& [key, match] : *tables.tunnels) add_route(tables, match.route);

@@ -102,10 +102,7 @@ class TableStore {
   /// The route that was set, or kNoRoute, even if one of the node's own hides it.
   Cell published_route(const PrefixKey& prefix) const { return prefixes_.published(prefix); }
   Cell published_route(Label label) const { return tables().find(label); }
-  /// The route of each prefix that forwards, among kNoRoutes.
-  std::span<const Cell> prefix_routes() const {
-    return {tables().prefixes, raw(prefixes_.highest_id()) + size_t{1}};
-  }
+  const PrefixStore& prefixes() const { return prefixes_; }
   bool has_pseudowire(PortId port) const;
   /// Any of the node's addresses in the default VRF.
   std::optional<IpAddress> first_address(bool v6) const {

@@ -11,7 +11,7 @@
 
 namespace braid {
 
-/// Frames on their way, in order, from one worker to one other.
+/// Frames on their way, in order, to one thread. Only one gives at a time.
 class Handover {
  public:
   static constexpr unsigned kSize = 1024;

@@ -11,122 +11,121 @@
 
 namespace braid {
 
-void Transmitter::Outlet::add(rte_mbuf* frame, LinkId on, uint32_t size) {
-  const uint32_t at = count++;
-  mbuf[at] = frame;
-  link[at] = on;
-  length[at] = size;
+void Transmitter::sort(Burst& burst, const Tables& tables, const WorkerWiring& by) {
+  is_one_run_ = std::has_single_bit(burst.exits) && burst.exits < kMixedExits;
+  if (!is_one_run_) return sort_by_queue(burst, tables, by);
+  runs_[0] = {by.tx[std::countr_zero(burst.exits)].data(), burst.mbuf.data(), burst.all()};
+  run_count_ = 1;
 }
 
-Transmitter::Frames Transmitter::Outlet::take() {
-  return {mbuf.data(), link.data(), length.data(), std::exchange(count, 0)};
-}
-
-Transmitter::Transmitter(const WorkerWiring& wiring, Counters& counters)
-    : wiring_(wiring), counters_(counters) {
-  for (size_t port = 0; port < wiring.tx.size(); ++port) {
-    first_outlet_[port] = static_cast<uint16_t>(outlets_.size());
-    for (const TxQueue& queue : wiring.tx[port]) outlets_.push_back({.queue = queue});
-  }
-}
-
-void Transmitter::send(Burst& burst, const Tables& tables) {
-  taps_ = tables.taps;
-  if (burst.dropped_or_punted != 0) [[unlikely]]
-    settle(burst, tables);
-  const Exits ports = burst.exits & ~kMixedExits;
-  const auto port = static_cast<size_t>(std::countr_zero(ports));
-  if (!std::has_single_bit(ports) || (ports != burst.exits && wiring_.tx[port].size() > 1))
-    return sort_and_send(burst, tables);
-
-  uint32_t count = burst.size;
-  if (burst.dropped_or_punted != 0) [[unlikely]] {
-    count = 0;
-    for_each_bit(burst.all() & ~burst.dropped_or_punted, [&](size_t i) {
-      burst.mbuf[count] = burst.mbuf[i];
-      burst.link[count] = burst.link[i];
-      burst.length[count++] = burst.length[i];
+[[gnu::noinline]] void Transmitter::sort_by_queue(const Burst& burst, const Tables& tables,
+                                                  const WorkerWiring& by) {
+  Burst::Column<uint16_t> keys{};  // the port, and above it the queue that is named
+  uint64_t left = burst.all() & ~burst.dropped_or_punted;
+  for_each_frame(burst.all(), [&, adjacencies = tables.adjacencies](size_t i) {
+    keys[i] = raw(adjacencies[raw(burst.link[i])].port);
+  });
+  if ((burst.exits & kMixedExits) != 0) {
+    for_each_bit(left, [&](size_t i) {
+      if ((tables.adjacency(burst.link[i]).exits & kMixedExits) != 0)
+        keys[i] |= queue_of(burst, i, tables) << 8;
     });
   }
-  emit(outlets_[first_outlet_[port]].queue,
-       {burst.mbuf.data(), burst.link.data(), burst.length.data(), count});
+  run_count_ = 0;
+  for (rte_mbuf** next = sorted_.data(); left != 0;) {
+    const uint16_t key = keys[std::countr_zero(left)];
+    Run run{&by.tx[key & UINT8_MAX][key >> 8], next, bits_where(keys, key) & left};
+    for_each_bit(run.frames, [&](size_t i) {
+      *next++ = burst.mbuf[i];
+      run.bytes += burst.length[i];
+    });
+    left &= ~run.frames;
+    runs_[run_count_++] = run;
+  }
 }
 
-[[gnu::noinline]] void Transmitter::sort_and_send(const Burst& burst, const Tables& tables) {
-  Burst::Column<Outlet*> used;  // NOLINT(*-member-init)
-  size_t used_count = 0;
-  for_each_bit(burst.all() & ~burst.dropped_or_punted, [&](size_t i) {
-    const Adjacency& adjacency = tables.adjacency(burst.link[i]);
-    const size_t queue = (adjacency.exits & kMixedExits) != 0 ? queue_of(burst, i, tables) : 0;
-    Outlet& outlet = outlets_[first_outlet_[raw(adjacency.port)] + queue];
-    used[used_count] = &outlet;
-    used_count += outlet.count == 0 ? 1 : 0;
-    outlet.add(burst.mbuf[i], burst.link[i], burst.length[i]);
+void Transmitter::send(Burst& burst, const Tables& tables, const WorkerWiring& by) {
+  if (burst.dropped_or_punted != 0) [[unlikely]]
+    settle(burst, tables, by);
+  for (Run& run : std::span(runs_).first(run_count_)) {
+    const std::span frames(run.mbuf, std::popcount(run.frames));
+    Handover* via = run.queue->via;
+    // The owner counts the frames once the device has them, and needs their links for that.
+    if (via != nullptr)
+      for_each_bit(run.frames, [&](size_t i) { burst.mbuf[i]->hash.usr = raw(burst.link[i]); });
+    const uint32_t taken = via != nullptr ? via->give(frames) : to_device(*run.queue, frames, tables);
+    if (taken < frames.size()) [[unlikely]]
+      drop_unsent(run.queue->port, frames.subspan(taken), tables);
+    if (via != nullptr || taken < frames.size()) leave_uncounted(burst, run, via != nullptr ? 0 : taken);
+  }
+}
+
+[[gnu::noinline]] void Transmitter::leave_uncounted(Burst& burst, Run& run, uint32_t but_for_first) {
+  uint64_t unsent = run.frames;
+  for (uint32_t n = 0; n < but_for_first; ++n) unsent &= unsent - 1;
+  run.frames &= ~unsent;
+  for_each_bit(unsent, [&](size_t i) {
+    run.bytes -= std::exchange(burst.length[i], 0);
+    burst.link[i] = LinkId::kNone;
   });
-  for (Outlet* outlet : std::span(used).first(used_count)) emit(outlet->queue, outlet->take());
 }
 
-[[gnu::noinline]] void Transmitter::settle(const Burst& burst, const Tables& tables) {
+/// The frames that were not sent have no link, whose counter nobody reads.
+void Transmitter::count(const Burst& burst) {
+  const uint32_t bytes =
+      kernels_.count_links({burst.link.data(), burst.length.data(), burst.size}, counters_.links);
+  for (const Run& run : std::span(runs_).first(run_count_))
+    counters_.sent[raw(run.queue->port)].add(std::popcount(run.frames), is_one_run_ ? bytes : run.bytes);
+}
+
+[[gnu::noinline]] void Transmitter::settle(Burst& burst, const Tables& tables, const WorkerWiring& by) {
   Burst::Column<rte_mbuf*> dropped;  // NOLINT(*-member-init)
   unsigned count = 0;
   PuntGate gate(burst, tables, counters_);
+  const auto to_slow_path = [&](size_t i) {
+    static_assert(sizeof(Punted) <= sizeof(rte_mbuf::hash));
+    store(&burst.mbuf[i]->hash, Punted::of(burst, i));
+    return by.punts[raw(burst.punt[i])]->give({&burst.mbuf[i], 1}) == 1;
+  };
   for_each_bit(burst.dropped_or_punted, [&](size_t i) {
-    if (gate.admits(i) && to_slow_path(burst, i)) return;
+    const bool is_taken = gate.admits(i) && to_slow_path(i);
+    burst.length[i] = 0;
+    if (is_taken) return;
     counters_.drops[raw(burst.reason[i])].add(1);
-    if (taps_ != nullptr) [[unlikely]]
-      taps_->offer({burst.port, Passing::kDropped, burst.reason[i]}, {&burst.mbuf[i], 1});
+    if (tables.taps != nullptr) [[unlikely]]
+      tables.taps->offer({burst.port, Passing::kDropped, burst.reason[i]}, {&burst.mbuf[i], 1});
     dropped[count++] = burst.mbuf[i];
   });
   rte_pktmbuf_free_bulk(dropped.data(), count);
 }
 
-bool Transmitter::to_slow_path(const Burst& burst, size_t i) {
-  static_assert(sizeof(Punted) <= sizeof(rte_mbuf::hash));
-  store(&burst.mbuf[i]->hash, Punted::of(burst, i));
-  return wiring_.punts[raw(burst.punt[i])]->give({&burst.mbuf[i], 1}) == 1;
+uint32_t Transmitter::to_device(const DeviceQueue& queue, std::span<rte_mbuf*> frames,
+                                const Tables& tables) {
+  if (tables.taps != nullptr) [[unlikely]]
+    tables.taps->offer({queue.port, Passing::kSent}, frames);
+  return rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.data(), frames.size());
 }
 
-void Transmitter::emit(const TxQueue& queue, Frames frames) {
-  uint32_t taken = 0;
-  if (queue.via == nullptr) {
-    if (taps_ != nullptr) [[unlikely]]
-      taps_->offer({queue.port, Passing::kSent}, {frames.mbuf, frames.count});
-    taken = to_device(queue, frames);
-  } else {
-    // The owner counts the frames once the device has them, and needs their links for that.
-    for (uint32_t i = 0; i < frames.count; ++i) frames.mbuf[i]->hash.usr = raw(frames.link[i]);
-    taken = queue.via->give({frames.mbuf, frames.count});
-  }
-  if (taken < frames.count) [[unlikely]] {
-    counters_.drops[raw(Drop::kTxQueueFull)].add(frames.count - taken);
-    if (taps_ != nullptr) {
-      taps_->offer({queue.port, Passing::kDropped, Drop::kTxQueueFull},
-                   {frames.mbuf + taken, frames.count - taken});
-    }
-    rte_pktmbuf_free_bulk(frames.mbuf + taken, frames.count - taken);
-  }
+[[gnu::noinline]] void Transmitter::drop_unsent(PortId port, std::span<rte_mbuf*> frames,
+                                                const Tables& tables) {
+  counters_.drops[raw(Drop::kTxQueueFull)].add(frames.size());
+  if (tables.taps != nullptr) tables.taps->offer({port, Passing::kDropped, Drop::kTxQueueFull}, frames);
+  rte_pktmbuf_free_bulk(frames.data(), frames.size());
 }
 
-uint32_t Transmitter::to_device(const DeviceQueue& queue, Frames frames) {
-  const uint32_t sent = rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.mbuf, frames.count);
-  const uint32_t bytes = kernels_.count_links({frames.link, frames.length, sent}, counters_.links);
-  counters_.sent[raw(queue.port)].add(sent, bytes);
-  return sent;
-}
-
-uint32_t Transmitter::serve_outboxes(const Tables& tables) {
-  taps_ = tables.taps;
-  uint32_t total = 0;
-  for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
-    if (outbox.frames->is_empty()) continue;
-    const unsigned count = outbox.frames->take(for_others_.mbuf);
-    for (rte_mbuf* frame : std::span(for_others_.mbuf).first(count)) {
-      for_others_.add(frame, static_cast<LinkId>(frame->hash.usr), frame->pkt_len);
-    }
-    emit({outbox.to, nullptr}, for_others_.take());
-    total += count;
+uint32_t Transmitter::send_for_others(const WorkerWiring::Outbox& outbox, const Tables& tables) {
+  const std::span frames = std::span(sorted_).first(outbox.frames->take(sorted_));
+  Burst::Column<LinkId> links{};
+  Burst::Column<uint32_t> lengths{};
+  for (size_t i = 0; i < frames.size(); ++i) {
+    links[i] = static_cast<LinkId>(frames[i]->hash.usr);
+    lengths[i] = frames[i]->pkt_len;
   }
-  return total;
+  const uint32_t sent = to_device(outbox.to, frames, tables);
+  if (sent < frames.size()) drop_unsent(outbox.to.port, frames.subspan(sent), tables);
+  counters_.sent[raw(outbox.to.port)].add(
+      sent, kernels_.count_links({links.data(), lengths.data(), sent}, counters_.links));
+  return frames.size();
 }
 
 }  // namespace braid

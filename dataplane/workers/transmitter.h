@@ -1,7 +1,6 @@
 #pragma once
 
-#include <array>
-#include <vector>
+#include <span>
 
 #include "dataplane/workers/wiring.h"
 #include "pipelines/burst/burst.h"
@@ -10,49 +9,39 @@
 namespace braid {
 
 /// Sends, hands to the slow path, or frees and counts every frame of a burst. It never waits for a
-/// queue.
+/// queue. Of its three steps only `send` needs the turn, so the other two do what they can.
 class Transmitter {
  public:
-  Transmitter(const WorkerWiring& wiring, Counters& counters);
+  explicit Transmitter(Counters& counters) : counters_(counters) {}
 
-  void send(Burst& burst, const Tables& tables);
+  void sort(Burst& burst, const Tables& tables, const WorkerWiring& by);
+  void send(Burst& burst, const Tables& tables, const WorkerWiring& by);
+  void count(const Burst& burst);
 
-  /// Sends what other workers left for this one's queues, and returns how many frames that was.
-  uint32_t serve_outboxes(const Tables& tables);
+  /// Sends what another thread has left for these queues, and returns how many frames that was.
+  uint32_t send_for_others(const WorkerWiring::Outbox& outbox, const Tables& tables);
 
  private:
-  struct Frames {
+  /// A burst's frames for one queue.
+  struct Run {
+    const TxQueue* queue;
     rte_mbuf** mbuf;
-    const LinkId* link;
-    const uint32_t* length;
-    uint32_t count;
+    uint64_t frames;  // a bit for each
+    uint32_t bytes;
   };
 
-  /// Frames gathered for one queue.
-  struct Outlet {
-    TxQueue queue;
-    uint32_t count = 0;
-    Burst::Column<rte_mbuf*> mbuf{};
-    Burst::Column<LinkId> link{};
-    Burst::Column<uint32_t> length{};
+  void sort_by_queue(const Burst& burst, const Tables& tables, const WorkerWiring& by);
+  void settle(Burst& burst, const Tables& tables, const WorkerWiring& by);
+  static uint32_t to_device(const DeviceQueue& queue, std::span<rte_mbuf*> frames, const Tables& tables);
+  void drop_unsent(PortId port, std::span<rte_mbuf*> frames, const Tables& tables);
+  static void leave_uncounted(Burst& burst, Run& run, uint32_t but_for_first);
 
-    void add(rte_mbuf* frame, LinkId on, uint32_t size);
-    Frames take();
-  };
-
-  void sort_and_send(const Burst& burst, const Tables& tables);
-  void settle(const Burst& burst, const Tables& tables);
-  bool to_slow_path(const Burst& burst, size_t i);
-  void emit(const TxQueue& queue, Frames frames);
-  uint32_t to_device(const DeviceQueue& queue, Frames frames);
-
-  const WorkerWiring& wiring_;
   Counters& counters_;
   const Kernels& kernels_ = *usable_kernels().back();
-  std::vector<Outlet> outlets_;
-  std::array<uint16_t, kMaxPorts> first_outlet_{};
-  Outlet for_others_;
-  const Taps* taps_ = nullptr;  // of the tables in hand
+  Burst::Column<Run> runs_{};
+  size_t run_count_ = 0;
+  bool is_one_run_ = false;
+  Burst::Column<rte_mbuf*> sorted_{};
 };
 
 }  // namespace braid

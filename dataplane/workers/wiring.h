@@ -6,6 +6,7 @@
 
 #include "dataplane/ports/port.h"
 #include "dataplane/workers/handover.h"
+#include "dataplane/workers/turns.h"
 #include "pipelines/tables/ids.h"
 
 namespace braid {
@@ -19,18 +20,22 @@ struct DeviceQueue {
 struct RxQueue : DeviceQueue {
   bool pauses_when_shut_down = false;
   bool pauses_without_carrier = false;  // so that the device can be restarted
-  std::vector<Handover*> spread_to;     // by worker, null for the owner itself; empty: no spreading
+  bool is_spread = false;               // its helpers poll it even while it is not behind
+  uint16_t frames_per_call = 0;
+  QueueGate* gate = nullptr;  // null if it has no helpers
+  std::vector<Doorbell*> helpers;
 };
 
 struct TxQueue : DeviceQueue {
   Handover* via = nullptr;  // to the owner, if the queue is another worker's
 };
 
+/// One worker's queues. Another that helps with a receive queue sends by this wiring too, since the
+/// transmit queues and rings go with the ticket.
 struct WorkerWiring {
-  /// Frames that another worker received and spread to this one.
-  struct Inbox {
-    PortId port{};
-    Handover* frames = nullptr;
+  struct Others {
+    WorkerWiring* owner = nullptr;
+    const RxQueue* rx = nullptr;
   };
   /// Frames that another worker forwarded and has no queue for.
   struct Outbox {
@@ -38,29 +43,31 @@ struct WorkerWiring {
     Handover* frames = nullptr;
   };
 
-  std::vector<RxQueue> rx;
+  std::deque<RxQueue> rx;
+  std::vector<Others> helps_with;
   std::vector<std::vector<TxQueue>> tx;  // by port, then by the queue that a next hop names
-  std::vector<Inbox> inboxes;
   std::vector<Outbox> outboxes;
   std::vector<Handover*> punts;  // a worker's by class; the slow path's, those of all workers
   Doorbell doorbell;
+  Turns turns;
 };
 
 class Wiring {
  public:
-  Wiring(const std::deque<Port>& ports, size_t workers);
+  Wiring(const std::deque<Port>& ports, std::span<const Port::WorkerPlace> workers);
 
   WorkerWiring& of_worker(size_t worker) { return workers_[worker]; }
   WorkerWiring& of_slow_path() { return slow_path_; }
 
  private:
-  void wire_rx(PortId id, const Port& port);
+  void wire_rx(PortId id, const Port& port, std::span<const Port::WorkerPlace> places);
   void wire_tx(WorkerWiring& sender, size_t like_worker, PortId id, const Port& port);
   Handover* handover_to(size_t worker);
 
   std::deque<WorkerWiring> workers_;
   WorkerWiring slow_path_;
   std::deque<Handover> handovers_;
+  std::deque<QueueGate> gates_;
 };
 
 }  // namespace braid

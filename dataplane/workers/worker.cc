@@ -10,13 +10,23 @@
 
 namespace braid {
 
-Worker::Worker(WorkerWiring& wiring, Counters& counters)
-    : wiring_(wiring), counters_(counters), transmitter_(wiring, counters) {
-  burst_.random = uint64_t{std::random_device()()} << 32;
-  for (const RxQueue& rx : wiring.rx) {
-    by_worker_.resize(std::max(by_worker_.size(), rx.spread_to.size()));
+/// The stages of a burst that holds a ticket.
+struct Worker::InTurn : Stages {
+  Turns& turns;
+  Turns::Ticket ticket;
+  Patience patience;
+
+  void number(Burst& burst) const {
+    if (needs_numbers(burst)) turns.number(ticket, patience, [&] { Stages::number(burst); });
   }
-  for (std::vector<rte_mbuf*>& frames : by_worker_) frames.reserve(kBurstSize);
+};
+
+Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
+    : wiring_(wiring),
+      counters_(counters),
+      patience_{shares_cpu ? 0 : Patience::kSpins},
+      transmitter_(counters) {
+  burst_.random = uint64_t{std::random_device()()} << 32;
 }
 
 [[gnu::flatten]] void Worker::run(Readers::Reader& reader, IdleSettings idle,
@@ -25,65 +35,56 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters)
   while (!stop.stop_requested()) {
     const Tables& tables = reader.next();
     uint32_t frames = 0;
-    for (const RxQueue& rx : wiring_.rx) frames += receive(rx, tables);
-    for (const WorkerWiring::Inbox& inbox : wiring_.inboxes) frames += receive(inbox, tables);
-    frames += transmitter_.serve_outboxes(tables);
+    for (const RxQueue& rx : wiring_.rx) frames += serve(rx, wiring_, tables);
+    const bool has_time = frames < kBurstSize;
+    for (const auto& [owner, rx] : wiring_.helps_with) {
+      if (rx->is_spread || (has_time && rx->gate->is_behind())) frames += serve(*rx, *owner, tables);
+    }
+    frames += serve_outboxes(tables);
     idler.after_round(frames != 0);
   }
 }
 
-uint32_t Worker::receive(const RxQueue& rx, const Tables& tables) {
-  // Frames that another worker has no room for wait in the device's queue, which is deeper.
-  for (const Handover* to : rx.spread_to) {
-    if (to != nullptr && to->room() < kBurstSize) return 0;
+[[gnu::noinline, gnu::flatten]] uint32_t Worker::serve(const RxQueue& rx, WorkerWiring& owner,
+                                                       const Tables& tables) {
+  if (rx.gate != nullptr && !rx.gate->enter(patience_)) return 0;
+  const uint32_t count = receive(rx, tables);
+  const Turns::Ticket ticket = count > 0 ? owner.turns.take() : 0;
+  if (rx.gate != nullptr && rx.gate->leave(count == kBurstSize)) {
+    for (Doorbell* helper : rx.helpers) helper->ring();
   }
-  if (rx.pauses_when_shut_down && tables.port(rx.port).shutdown) return 0;
-  if (rx.pauses_without_carrier && !tables.port(rx.port).carrier) return 0;
-
-  const uint32_t count = rte_eth_rx_burst(rx.dpdk_port, rx.queue, burst_.mbuf.data(), kBurstSize);
   if (count == 0) return 0;
-  burst_.size = count;
-  burst_.port = rx.port;
-  if (!rx.spread_to.empty()) spread(rx, tables);
-  forward_burst(tables);
+
+  run_stages(InTurn{{tables, &counters_}, owner.turns, ticket, patience_}, burst_);
+  counters_.received[raw(rx.port)].add(count, burst_.received_bytes);
+  transmitter_.sort(burst_, tables, owner);
+  owner.turns.transmit(ticket, patience_, [&] { transmitter_.send(burst_, tables, owner); });
+  transmitter_.count(burst_);
   return count;
 }
 
-uint32_t Worker::receive(const WorkerWiring::Inbox& inbox, const Tables& tables) {
-  burst_.size = inbox.frames->take(burst_.mbuf);
-  burst_.port = inbox.port;
-  forward_burst(tables);
-  return burst_.size;
+uint32_t Worker::receive(const RxQueue& rx, const Tables& tables) {
+  if (rx.pauses_when_shut_down && tables.port(rx.port).shutdown) return 0;
+  if (rx.pauses_without_carrier && !tables.port(rx.port).carrier) return 0;
+  uint32_t count = 0;
+  for (uint16_t last = rx.frames_per_call; last == rx.frames_per_call && count < kBurstSize;
+       count += last)
+    last = rte_eth_rx_burst(rx.dpdk_port, rx.queue, &burst_.mbuf[count], rx.frames_per_call);
+  burst_.size = count;
+  burst_.port = rx.port;
+  if (tables.taps != nullptr && count > 0) [[unlikely]]
+    tables.taps->offer({rx.port, Passing::kReceived}, std::span(burst_.mbuf).first(count));
+  return count;
 }
 
-/// Leaves this worker's own part in the burst. The hash follows each route's rules for keys, so
-/// whatever must stay in order on the links stays on one worker.
-[[gnu::noinline]] void Worker::spread(const RxQueue& rx, const Tables& tables) {
-  classify(burst_, tables);
-  const size_t workers = rx.spread_to.size();
-  for (size_t i = 0; i < burst_.size; ++i) {
-    by_worker_[static_cast<uint16_t>(burst_.hash[i]) * workers >> 16].push_back(burst_.mbuf[i]);
+uint32_t Worker::serve_outboxes(const Tables& tables) {
+  uint32_t total = 0;
+  for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
+    if (outbox.frames->is_empty()) continue;
+    wiring_.turns.transmit(wiring_.turns.take(), patience_,
+                           [&] { total += transmitter_.send_for_others(outbox, tables); });
   }
-  for (size_t worker = 0; worker < workers; ++worker) {
-    std::vector<rte_mbuf*>& frames = by_worker_[worker];
-    if (rx.spread_to[worker] == nullptr) {
-      std::ranges::copy(frames, burst_.mbuf.begin());
-      burst_.size = static_cast<uint32_t>(frames.size());
-    } else if (!frames.empty()) {
-      rx.spread_to[worker]->give(frames);
-    }
-    frames.clear();
-  }
-}
-
-void Worker::forward_burst(const Tables& tables) {
-  if (burst_.size == 0) return;
-  if (tables.taps != nullptr) [[unlikely]]
-    tables.taps->offer({burst_.port, Passing::kReceived},
-                       std::span(burst_.mbuf).first(burst_.size));
-  forward(burst_, tables, counters_);
-  counters_.received[raw(burst_.port)].add(burst_.size, burst_.received_bytes);
-  transmitter_.send(burst_, tables);
+  return total;
 }
 
 }  // namespace braid

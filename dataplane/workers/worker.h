@@ -7,24 +7,27 @@
 
 namespace braid {
 
-/// One polling loop. It runs each burst to completion.
+/// One polling loop. It runs each burst to completion. While its own queues leave it time, it takes
+/// turns at those of other workers that are behind.
 class Worker {
  public:
-  Worker(WorkerWiring& wiring, Counters& counters);
+  Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu);
 
   void run(Readers::Reader& reader, IdleSettings idle, const std::stop_token& stop);
 
  private:
+  struct InTurn;
+
+  /// Each returns how many frames it found.
+  uint32_t serve(const RxQueue& rx, WorkerWiring& owner, const Tables& tables);
   uint32_t receive(const RxQueue& rx, const Tables& tables);
-  uint32_t receive(const WorkerWiring::Inbox& inbox, const Tables& tables);
-  void spread(const RxQueue& rx, const Tables& tables);
-  void forward_burst(const Tables& tables);
+  uint32_t serve_outboxes(const Tables& tables);
 
   Burst burst_;
   WorkerWiring& wiring_;
   Counters& counters_;
+  Patience patience_;
   Transmitter transmitter_;
-  std::vector<std::vector<rte_mbuf*>> by_worker_;
 };
 
 }  // namespace braid

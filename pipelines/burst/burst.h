@@ -1,5 +1,6 @@
 #pragma once
 
+#include <emmintrin.h>
 #include <rte_mbuf_core.h>
 
 #include <array>
@@ -37,6 +38,25 @@ template <class Visit>
   }
 }
 
+/// A bit for each place in a column of bytes or shorts that has this value.
+template <class T>
+[[gnu::always_inline]] inline uint64_t bits_where(const std::array<T, kBurstSize>& column,
+                                                  T wanted) {
+  const auto equal = [&](size_t at) {
+    const auto values = load<__m128i>(&column[at]);
+    return sizeof(T) == 1 ? _mm_cmpeq_epi8(values, _mm_set1_epi8(static_cast<char>(wanted)))
+                          : _mm_cmpeq_epi16(values, _mm_set1_epi16(static_cast<int16_t>(wanted)));
+  };
+  uint64_t found = 0;
+#pragma GCC unroll 4
+  for (size_t first = 0; first < kBurstSize; first += 16) {
+    const __m128i bytes =
+        sizeof(T) == 1 ? equal(first) : _mm_packs_epi16(equal(first), equal(first + 8));
+    found |= static_cast<uint64_t>(_mm_movemask_epi8(bytes)) << first;
+  }
+  return found;
+}
+
 /// Frames from one port and what the stages have found out about them, a column per fact so that
 /// vector code can read many frames at once. No stage removes a frame or changes their order.
 struct Burst {
@@ -56,6 +76,7 @@ struct Burst {
   enum class Ip : uint8_t {
     kNoLookup,
     kPlainIpv4,  // checked, and `destination` is set
+    kPlainIpv6,  // checked, and between ordinary addresses
     kUnchecked,
     kInheritsTtl,  // unchecked, and its TTL is at most that of the label in `top`
     kMatched,      // checked, and its route is that of its tunnel
@@ -76,6 +97,7 @@ struct Burst {
   Column<Ip> ip{};  // these three, look_up sets too when it pops the last label
   Column<VrfId> vrf{};
   Column<uint32_t> destination{};
+  Column<Cell> circuit{};  // of kEthernet: its pseudowire's route
   Column<uint32_t> headroom{};
   /// The first words at `stack`, as on the wire, unless the frame is in `stale_cache`.
   std::array<Column<uint32_t>, kCachedWords> header_cache{};
@@ -90,8 +112,11 @@ struct Burst {
   // From entropy, balance and rewrite.
   Column<uint32_t> hash{};
   Column<Cell> hop{};
-  Column<uint32_t> link_and_count{};  // the next hop's second word, from one kernel to the next
-  Column<LinkId> link{};              // kNone: dropped or punted
+  Column<uint32_t> hop_labels{};  // the next hop's two words, from one kernel to the next
+  Column<uint32_t> link_and_count{};
+  Column<LinkId> link{};  // kNone: dropped or punted
+
+  Column<uint64_t> sequence_number{};  // of ESP; 0: its key has none left
 
   // Of dropped or punted frames only.
   Column<Drop> reason{};  // what the frame counts as, unless the slow path consumes it
@@ -108,9 +133,7 @@ struct Burst {
   PortId port{};
   const Time* times = nullptr;  // when each frame arrived; null: now
   uint32_t received_bytes = 0;
-  bool has_ip = false;
-  bool only_plain_ipv4 = false;  // and in one VRF
-  RouteTraits traits{};          // the union over the frames' routes
+  RouteTraits traits{};  // the union over the frames' routes
   bool has_one_bucket_table = false;
 
   // A bit for each frame.
@@ -150,6 +173,9 @@ struct Burst {
   /// A bit for each frame.
   uint64_t all() const { return size == kBurstSize ? ~uint64_t{0} : (uint64_t{1} << size) - 1; }
 
+  uint64_t with(Kind wanted) const { return bits_where(kind, wanted) & all(); }
+  uint64_t with(Ip wanted) const { return bits_where(ip, wanted) & all(); }
+
   /// Once `route[i]` is one that forwards.
   void use_route(size_t i, const Route& found) {
     buckets[i] = found.buckets;
@@ -178,7 +204,6 @@ struct Burst {
     stack[i] = offset;
     ip[i] = state;
     vrf[i] = in;
-    has_ip = true;
   }
 
   /// The VRF in which frame `i` was looked up, if it came that far.
@@ -205,6 +230,6 @@ struct Burst {
     Time now_{};
   };
 };
-static_assert(kBurstSize <= 64, "`marked` and rte_hash's bulk lookup have a bit for each frame");
+static_assert(kBurstSize <= 64, "`marked` and its like have a bit for each frame");
 
 }  // namespace braid

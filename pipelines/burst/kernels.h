@@ -13,10 +13,9 @@
 namespace braid {
 
 struct Burst;
-struct PortTable;
+struct PrefixTables;
 struct Tables;
 struct TraitsSummary;
-struct VrfTable;
 
 /// What a queue has taken.
 struct SentFrames {
@@ -28,18 +27,20 @@ struct SentFrames {
 struct Kernels {
   std::string_view name;
 
-  /// Frames for the port's MAC. Each sets `frame`, `length`, `headroom`, `stack` and
-  /// `received_bytes` for all frames, and `header_cache` and `top` for those that it takes.
-  uint64_t (*parse_labelled)(Burst&, const PortTable&);
-  uint64_t (*parse_tagged)(Burst&, const PortTable&);  // labelled, whatever the VLAN
-  uint64_t (*parse_ipv4)(Burst&, const PortTable&);
+  /// Takes labels, plain IP and a pseudowire's frames, with up to one tag, and classes IP by
+  /// precedence. It sets `frame`, `length`, `headroom` and `received_bytes` for all frames.
+  uint64_t (*parse)(Burst&, const Tables&);
 
+  /// Takes labels out of MPLS-in-UDP over IPv4 without a checksum, as `parse` would have left them.
+  void (*open_udp)(Burst&, const Tables&, uint64_t which, TrafficCounter*);
   /// Sets `burst.route` by each frame's top label.
   void (*find_labels)(Burst&, const Tables&);
-  /// Sets `burst.route` for plain IPv4, by a VRF's direct table.
-  void (*find_ipv4)(Burst&, const VrfTable&, const Cell* prefixes);
+  /// Set `burst.route` by the destinations of packets that have been checked.
+  void (*find_ipv4)(Burst&, const PrefixTables&, uint64_t which);
+  void (*find_ipv6)(Burst&, const PrefixTables&, uint64_t which);
   /// Takes the routes in `burst.route` that forward.
-  uint64_t (*read_routes)(Burst&, const Tables&, const TrafficCounter* to_prefetch, TraitsSummary&);
+  uint64_t (*read_routes)(Burst&, const Tables&, uint64_t which, const TrafficCounter* to_prefetch,
+                          TraitsSummary&);
   /// Takes the frames whose only label ends here, over plain IPv4, and classes them by precedence.
   uint64_t (*pop_to_ipv4)(Burst&, const Tables&, uint64_t which, TrafficCounter*);
 
@@ -51,8 +52,11 @@ struct Kernels {
   /// Takes one label swapped, popped or pushed, from and to an untagged link. It sets
   /// `burst.exits`.
   uint64_t (*rewrite)(Burst&, const Tables&);
-  /// After `rewrite`, takes frames with several labels, VLAN tags, or IP in the open.
+  /// After `rewrite`, takes frames with several labels, VLAN tags, IP in the open, or for a
+  /// pseudowire.
   uint64_t (*restack)(Burst&, const Tables&, uint64_t which);
+  /// After `rewrite`, takes frames that leave a pseudowire.
+  uint64_t (*deliver)(Burst&, const Tables&, uint64_t which);
   /// Returns the frames' bytes.
   uint32_t (*count_links)(SentFrames, LinkCounter*);
 };

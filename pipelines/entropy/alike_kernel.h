@@ -20,7 +20,7 @@ class VectorEntropyAlike : Lanes<Simd> {
     if (burst.stale_cache != 0 || burst.size == 0) return false;
     VectorEntropyAlike alike(burst, seed);
     if (!alike.have_one_policy()) return false;
-    if (burst.only_plain_ipv4) return alike.hash_ipv4();
+    if (burst.with(Burst::Ip::kPlainIpv4) == burst.all()) return alike.hash_ipv4();
     return alike.follow_first_stack() && alike.hash_stacks();
   }
 
@@ -31,7 +31,7 @@ class VectorEntropyAlike : Lanes<Simd> {
 
   // NOLINTNEXTLINE(*-member-init): only the first `depth_` entries are read
   VectorEntropyAlike(Burst& burst, HashSeed seed)
-      : burst_(burst), size_(burst.size), seed_(seed), policy_(burst.keys[0]) {}
+      : burst_(burst), size_(burst.size), seed_(seed), policy_(burst.keys[0]), offset_(burst.stack[0]) {}
 
   /// Whether `faults(first)` is zero for every frame.
   bool holds(auto faults) const {
@@ -43,8 +43,9 @@ class VectorEntropyAlike : Lanes<Simd> {
   }
 
   bool have_one_policy() const {
-    return holds(
-        [&](size_t first) { return L::at(burst_.keys, first) ^ load<uint32_t>(&policy_); });
+    return holds([&](size_t first) {
+      return (L::at(burst_.keys, first) ^ load<uint32_t>(&policy_)) | (L::at(burst_.stack, first) ^ offset_);
+    });
   }
   bool have_bytes(uint32_t count) const {
     return holds([&](size_t first) { return (L::at(burst_.length, first) - count) >> 31; });
@@ -64,12 +65,12 @@ class VectorEntropyAlike : Lanes<Simd> {
   /// Down to its bottom or its entropy label. False if the policy or a rare label ends the scan.
   bool follow_first_stack() {
     if (policy_.start != KeyPolicy::Start::kStack) return false;
-    const uint32_t entries = (burst_.length[0] - kEthernetSize) / kEntrySize;
+    const uint32_t entries = (burst_.length[0] - offset_) / kEntrySize;
     const uint32_t reach = std::min({kMaxDepth, uint32_t{policy_.max_depth}, entries});
     bool after_indicator = false;
     while (depth_ < reach) {
       const Entry entry =
-          Entry::read(burst_.frame[0] + kEthernetSize + size_t{depth_} * kEntrySize);
+          Entry::read(burst_.frame[0] + offset_ + size_t{depth_} * kEntrySize);
       if (entry.label() == Label::kExtension) return false;
       pattern_[depth_++] = entry;
       if (after_indicator) return true;
@@ -84,9 +85,10 @@ class VectorEntropyAlike : Lanes<Simd> {
   }
 
   bool hash_stacks() {
-    const uint32_t payload = kEthernetSize + depth_ * kEntrySize;
+    const uint32_t below_cache = offset_ + kCachedWords * kEntrySize;
+    const uint32_t payload = offset_ + depth_ * kEntrySize;
     const bool is_deep = depth_ > kCachedWords;
-    if ((has_payload_ || is_deep) && !have_bytes(has_payload_ ? payload + 32 : kBelowCache + 16))
+    if ((has_payload_ || is_deep) && !have_bytes(has_payload_ ? payload + 32 : below_cache + 16))
       return false;
     const bool alike = holds([&](size_t first) {
       Scan scan{.state = L::all(seed_.start)};
@@ -97,7 +99,7 @@ class VectorEntropyAlike : Lanes<Simd> {
       }
       if (is_deep) {
         const auto below =
-            L::gather([&](size_t lane) { return burst_.frame[first + lane] + kBelowCache; });
+            L::gather([&](size_t lane) { return burst_.frame[first + lane] + below_cache; });
 #pragma GCC unroll 4
         for (size_t n = kCachedWords; n < kMaxDepth; ++n) {
           if (n == depth_) break;
@@ -163,6 +165,7 @@ class VectorEntropyAlike : Lanes<Simd> {
   size_t size_;
   HashSeed seed_;
   KeyPolicy policy_;
+  uint32_t offset_;  // of the stack
   uint32_t depth_ = 0;
   bool has_payload_ = false;
   std::array<Entry, kMaxDepth> pattern_;

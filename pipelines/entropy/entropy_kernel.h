@@ -1,5 +1,5 @@
 // The stack scan and the hash for many frames at once, one frame to a vector lane. Frames of
-// different shapes cost no branches. A lane that meets something rare (a pseudowire, an extended
+// different shapes cost no branches. A lane that meets something rare (a stitch, an extended
 // label, IP options or extension headers, a frame that ends soon) is done again by the scalar walk.
 //
 // Each step goes over the whole burst before the next begins. The steps are long chains of
@@ -36,11 +36,11 @@ class VectorEntropy {
       : burst_(burst), seed_(seed), count_((burst.size + Simd::kLanes - 1) / Simd::kLanes) {}
 
   void run() {
-    const bool is_cached = (burst_.stale_cache & ~burst_.dropped_or_punted) == 0;
+    const bool is_cached = (burst_.stale_cache & burst_.with(Burst::Kind::kLabelled)) == 0;
     Mask unfinished{};
     for (size_t n = 0; n < count_; ++n) {
       start(n);
-      unfinished |= is_cached
+      unfinished |= is_cached && Simd::any(groups_[n].scanning)
                         ? scan<kCachedWords>(n, Words{}, [&](size_t at) { return head(n, at); })
                         : groups_[n].scanning;
     }
@@ -66,6 +66,7 @@ class VectorEntropy {
     Mask after_eli;  // the next entry is an entropy label
     Mask no_payload;
 
+    Mask whole_frame;  // a pseudowire's, whose link header vouches for its packet
     Mask rare;
   };
 
@@ -102,7 +103,36 @@ class VectorEntropy {
     group.scanning = Simd::any_bit(labelled, lanes(burst_.keys, n), all(kDepths));
     group.no_payload = ~(group.scanning | ip);
     group.after_eli = Mask{};
-    group.rare = Simd::without(present, labelled | ip);
+    group.whole_frame = Simd::equal(present, start, all(raw(KeyPolicy::Start::kEthernet)));
+    group.rare = Simd::without(present, labelled | ip | group.whole_frame);
+    if (Simd::any(group.whole_frame)) add_stations(n);
+  }
+
+  /// As ethernet_keys, for frames with up to one tag.
+  [[gnu::noinline, gnu::flatten]] void add_stations(size_t n) {
+    Group& group = groups_[n];
+    const Mask fits = aim(group.near, n, group.whole_frame, lanes(burst_.stack, n), 2 * kChunkSize);
+    const auto frame = Simd::gather_wide([&](size_t lane) { return group.near[lane]; });
+    Words type = L::low_half(frame.words[3]);
+    const auto is = [&](Be16 wanted) { return Simd::equal(fits, type, all(wanted.wire())); };
+    const auto is_tag = [&] {
+      return is(ethertype::kVlan) | is(ethertype::kServiceVlan) | is(ethertype::kLegacyServiceVlan);
+    };
+    const Mask tagged = is_tag();
+    type = Simd::select(tagged, L::low_half(frame.words[4]), type);
+    group.rare |= Simd::without(group.whole_frame, fits) | is_tag();
+#pragma GCC unroll 3
+    for (size_t word = 0; word < 3; ++word)
+      VectorFlow<Simd>::add(group.state, fits, frame.words[word]);
+    VectorFlow<Simd>::add(group.side, tagged, Simd::swap_bytes(frame.words[3]) & kVlanIdBits);
+    group.depth = Simd::select(tagged, all(1), Words{});
+    group.no_payload = Simd::without(group.no_payload, is(ethertype::kIpv4) | is(ethertype::kIpv6));
+  }
+
+  /// A tag counts as an entry.
+  Words payload_at(size_t n) const {
+    const Words offset = lanes(burst_.stack, n) + groups_[n].depth * kEntrySize;
+    return Simd::select(groups_[n].whole_frame, offset + kEthernetSize, offset);
   }
 
   /// Takes the next four entries of each stack. False once every scan has ended.
@@ -166,13 +196,15 @@ class VectorEntropy {
     Mask any_payload{};
     for (size_t n = 0; n < count_; ++n) {
       Group& group = groups_[n];
-      group.scanning = Simd::less(~(group.no_payload | group.rare), group.depth, ip_depth(n) + 1);
+      const Mask has_payload = ~(group.no_payload | group.rare);
+      group.scanning =
+          Simd::less(has_payload, group.depth, ip_depth(n) + 1) | (has_payload & group.whole_frame);
       any_payload |= group.scanning;
     }
     if (!Simd::any(any_payload)) return false;
     for (size_t n = 0; n < count_; ++n) {
       Group& group = groups_[n];
-      const Words offset = lanes(burst_.stack, n) + group.depth * kEntrySize;
+      const Words offset = payload_at(n);
       const Mask fits = aim(group.near, n, group.scanning, offset, 2 * kChunkSize);
       aim(group.far, n, group.scanning, offset + 2 * kChunkSize, kChunkSize);
       group.rare |= Simd::without(group.scanning, fits);
@@ -184,9 +216,8 @@ class VectorEntropy {
   void add_payload(size_t n) {
     Group& group = groups_[n];
     const auto packet = Simd::gather_wide([&](size_t lane) { return group.near[lane]; });
-    const Words available =
-        lanes(burst_.length, n) - lanes(burst_.stack, n) - group.depth * kEntrySize;
-    VectorFlow<Simd> flow{group.state};
+    const Words available = lanes(burst_.length, n) - payload_at(n);
+    VectorFlow<Simd> flow{group.state, group.side};
     group.rare |= flow.add_packet(group.scanning, flags(n), packet, available,
                                   [&] { return L::gather_at(group.far, 0); });
     group.state = flow.state;

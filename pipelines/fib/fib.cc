@@ -1,6 +1,5 @@
 #include "pipelines/fib/fib.h"
 
-#include "pipelines/fib/prefix_probes.h"
 #include "pipelines/parse/ip_header.h"
 #include "pipelines/wire/echo.h"
 #include "pipelines/wire/tunnel.h"
@@ -118,15 +117,7 @@ void drop_or_punt(Burst& burst, size_t i, Action action) {
 void look_up_in(VrfId id, Burst& burst, size_t i, const Tables& tables) {
   burst.leaked |= uint64_t{1} << i;
   burst.leaked_to[i] = id;
-  if (const VrfTable& vrf = tables.vrf(id);
-      vrf.direct != nullptr && burst.ip[i] == Ip::kPlainIpv4) {
-    burst.route[i] =
-        tables.prefix(direct::find(vrf.direct, burst.destination[i], vrf.default_route[0]));
-    if (burst.route[i] != Cell::kNoRoute) return;
-  }
-  PrefixProbes probes;
-  probes.add(i, id, destination_of(burst.from(i, burst.stack[i])), tables);
-  probes.run(burst, tables);
+  burst.route[i] = tables.prefixes.find(id, destination_of(burst.from(i, burst.stack[i])));
 }
 
 bool is_connected(const Route& route) {
@@ -152,61 +143,6 @@ bool is_connected(const Route& route) {
   }
 }
 
-bool awaits_prefix(const Burst& burst, size_t i) {
-  return burst.kind[i] == Burst::Kind::kIp && burst.ip[i] != Ip::kMatched;
-}
-
-/// By direct tables. Returns a bit for each packet that got no route this way, which is no proof
-/// that it has none: while a batch is applied, a direct table may name a prefix that these tables
-/// lack.
-uint64_t find_directly(Burst& burst, const Tables& tables) {
-  // Short loops, since each read depends on the one before and is likely to miss the cache.
-  Burst::Column<PrefixId> ids{};
-  uint64_t waiting = 0;
-  uint64_t in_table = 0;
-  for (size_t i = 0; i < burst.size; ++i) {
-    if (!awaits_prefix(burst, i)) continue;
-    waiting |= uint64_t{1} << i;
-    const direct::Slot* table = tables.vrf(burst.vrf[i]).direct;
-    if (table != nullptr &&
-        (burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes))) {
-      in_table |= uint64_t{1} << i;
-      __builtin_prefetch(&table[burst.destination[i] >> 8]);
-    }
-  }
-  for_each_bit(in_table, [&](size_t i) {
-    const VrfTable& vrf = tables.vrf(burst.vrf[i]);
-    ids[i] = direct::find(vrf.direct, burst.destination[i], vrf.default_route[0]);
-  });
-  uint64_t left = 0;
-  for_each_bit(waiting, [&](size_t i) {
-    const Cell route = burst.route[i] = tables.prefix(ids[i]);
-    __builtin_prefetch(&tables.route(route));
-    if (route == Cell::kNoRoute) [[unlikely]]
-      left |= uint64_t{1} << i;
-  });
-  return left;
-}
-
-[[gnu::noinline]] void find_by_probing(Burst& burst, uint64_t which, const Tables& tables) {
-  PrefixProbes probes;
-  uint64_t link_local = 0;
-  for (; which != 0; which &= which - 1) {
-    const size_t i = std::countr_zero(which);
-    if (burst.ip[i] != Ip::kPlainIpv4 && !check_any_header(burst, i, tables)) continue;
-    const Bytes packet = burst.from(i, burst.stack[i]);
-    probes.add(i, burst.vrf[i], destination_of(packet), tables);
-    if (source_of(packet).is_link_local()) link_local |= uint64_t{1} << i;
-  }
-  probes.run(burst, tables);
-
-  // A link-local sender can reach this node, and nothing beyond (RFC 4291 §2.5.6).
-  for (; link_local != 0; link_local &= link_local - 1) {
-    const size_t i = std::countr_zero(link_local);
-    if (tables.route(burst.route[i]).action != Action::kLocal) burst.drop(i, Drop::kMartian);
-  }
-}
-
 /// Once the packet has its route, or none.
 void use_route_or_drop(Burst& burst, size_t i, const Tables& tables, TrafficCounter* route_counters,
                        TraitsSummary& traits) {
@@ -222,43 +158,50 @@ void use_route_or_drop(Burst& burst, size_t i, const Tables& tables, TrafficCoun
   }
 }
 
-TraitsSummary look_up_plain(Burst& burst, const Tables& tables, TrafficCounter* route_counters) {
-  burst.kernels->find_ipv4(burst, tables.vrf(burst.vrf[0]), tables.prefixes);
-  TraitsSummary traits;
-  const uint64_t left = burst.kernels->read_routes(burst, tables, route_counters, traits);
-  if (left == 0) [[likely]]
-    return traits;
-  uint64_t unrouted = 0;
-  for_each_bit(left, [&](size_t i) {
-    unrouted |= uint64_t{burst.route[i] == Cell::kNoRoute ? 1U : 0U} << i;
-  });
-  if (unrouted != 0) find_by_probing(burst, unrouted, tables);
-  for_each_bit(left,
-               [&](size_t i) { use_route_or_drop(burst, i, tables, route_counters, traits); });
-  return traits;
-}
+/// A bit for each packet.
+struct Checked {
+  uint64_t v4 = 0;
+  uint64_t v6 = 0;
+  uint64_t from_link_local = 0;
+};
 
-[[gnu::flatten]] TraitsSummary look_up_packets(Burst& burst, const Tables& tables,
-                                               TrafficCounter* route_counters) {
-  if (const uint64_t left = find_directly(burst, tables); left != 0)
-    find_by_probing(burst, left, tables);
-  TraitsSummary traits;
-  for (size_t i = 0, size = burst.size; i < size; ++i) {
-    if (burst.ip[i] != Ip::kNoLookup) use_route_or_drop(burst, i, tables, route_counters, traits);
-  }
-  return traits;
+[[gnu::noinline]] void check_others(Burst& burst, uint64_t which, const Tables& tables, Checked& checked) {
+  for_each_bit(which, [&](size_t i) {
+    if (!take_ip_header(burst, i, tables)) return;
+    const Bytes packet = burst.from(i, burst.stack[i]);
+    if (ip_version(packet) == 4) {
+      checked.v4 |= uint64_t{1} << i;
+      burst.destination[i] = ipv4_destination(packet.data());
+    } else {
+      checked.v6 |= uint64_t{1} << i;
+      if (source_of(packet).is_link_local()) checked.from_link_local |= uint64_t{1} << i;
+    }
+  });
 }
 
 }  // namespace
 
 bool take_ip_header(Burst& burst, size_t i, const Tables& tables) {
-  return burst.ip[i] == Ip::kPlainIpv4 || check_plain_ipv4(burst, i, tables.node->classes) ||
-         check_any_header(burst, i, tables);
+  return burst.ip[i] == Ip::kPlainIpv4 || burst.ip[i] == Ip::kPlainIpv6 ||
+         check_plain_ipv4(burst, i, tables.node->classes) || check_any_header(burst, i, tables);
 }
 
 TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* route_counters) {
-  const bool plain = burst.only_plain_ipv4 && tables.vrf(burst.vrf[0]).direct != nullptr;
-  return (plain ? look_up_plain : look_up_packets)(burst, tables, route_counters);
+  const uint64_t packets = burst.with(Burst::Kind::kIp);
+  Checked checked{burst.with(Ip::kPlainIpv4) & packets, burst.with(Ip::kPlainIpv6) & packets};
+  if (const uint64_t others = packets & ~(checked.v4 | checked.v6); others != 0)
+    check_others(burst, others & ~burst.with(Ip::kMatched), tables, checked);
+  if (checked.v4 != 0) burst.kernels->find_ipv4(burst, tables.prefixes, checked.v4);
+  if (checked.v6 != 0) burst.kernels->find_ipv6(burst, tables.prefixes, checked.v6);
+  // A link-local sender can reach this node, and nothing beyond (RFC 4291 §2.5.6).
+  for_each_bit(checked.from_link_local, [&](size_t i) {
+    if (tables.route(burst.route[i]).action != Action::kLocal) burst.drop(i, Drop::kMartian);
+  });
+
+  TraitsSummary traits;
+  const uint64_t left = burst.kernels->read_routes(burst, tables, packets & ~burst.dropped_or_punted, route_counters, traits);
+  for_each_bit(left, [&](size_t i) { use_route_or_drop(burst, i, tables, route_counters, traits); });
+  return traits;
 }
 
 }  // namespace braid

@@ -7,8 +7,10 @@
 #include "pipelines/lfib/egress_kernel.h"
 #include "pipelines/lfib/lfib_kernel.h"
 #include "pipelines/parse/parse_kernel.h"
+#include "pipelines/pseudowire/circuit_kernel.h"
 #include "pipelines/rewrite/restack_kernel.h"
 #include "pipelines/rewrite/rewrite_kernel.h"
+#include "pipelines/tunnel/udp_kernel.h"
 
 namespace braid {
 
@@ -17,17 +19,18 @@ namespace braid {
 template <class Simd>
 constexpr Kernels kernels_for(std::string_view name) {
   return {name,
-          VectorParse<Simd>::labelled,
-          VectorParse<Simd>::tagged,
-          VectorParse<Simd>::ipv4,
+          VectorParse<Simd>::parse,
+          open_udp<Simd>,
           VectorLfib<Simd>::find_labels,
           VectorFib<Simd>::find_ipv4,
+          VectorFib<Simd>::find_ipv6,
           VectorLfib<Simd>::read_routes,
           VectorEgress<Simd>::pop_to_ipv4,
           VectorEntropy<Simd>::hash,
           VectorBalance<Simd>::balance,
           VectorRewrite<Simd>::rewrite,
           VectorRestack<Simd>::restack,
+          VectorCircuit<Simd>::deliver,
           VectorCount<Simd>::links};
 }
 

@@ -47,10 +47,26 @@ struct Avx2 {
     return words(_mm256_shuffle_epi8(native(value), native(order)));
   }
 
+  static uint32_t below(const std::array<int32_t, 16>& line, int32_t value) {
+    const auto half = [&](size_t first) { return bits(Mask{} + value > load<Mask>(&line[first])); };
+    return half(0) | half(8) << 8;
+  }
+  static uint32_t below(const std::array<int64_t, 8>& line, int64_t value) {
+    const auto half = [&](size_t first) {
+      return _mm256_cmpgt_epi64(_mm256_set1_epi64x(value), load<__m256i>(&line[first]));
+    };
+    return bits(reinterpret_cast<Mask>(_mm256_blend_epi32(half(0), half(4), 0xAA)));
+  }
+
   static Words widen(const LinkId* from) {
     return words(_mm256_cvtepu16_epi32(load<__m128i>(from)));
   }
-  static void narrow(LinkId* to, Words value) {
+  static __m128i low_bytes(Words value) {
+    const __m128i shorts = _mm_packus_epi32(_mm256_castsi256_si128(native(value)),
+                                            _mm256_extracti128_si256(native(value), 1));
+    return _mm_packus_epi16(shorts, shorts);
+  }
+  static void narrow(void* to, Words value) {
     store(to, _mm_packus_epi32(_mm256_castsi256_si128(native(value)),
                                _mm256_extracti128_si256(native(value), 1)));
   }

@@ -57,10 +57,18 @@ struct Avx512 {
         native(value), _mm512_set4_epi32(0x0C0D0E0F, 0x08090A0B, 0x04050607, 0x00010203)));
   }
 
+  static uint32_t below(const std::array<int32_t, 16>& line, int32_t value) {
+    return _mm512_cmpgt_epi32_mask(_mm512_set1_epi32(value), load<__m512i>(&line));
+  }
+  static uint32_t below(const std::array<int64_t, 8>& line, int64_t value) {
+    return _mm512_cmpgt_epi64_mask(_mm512_set1_epi64(value), load<__m512i>(&line));
+  }
+
   static Words widen(const LinkId* from) {
     return words(_mm512_cvtepu16_epi32(load<__m256i>(from)));
   }
-  static void narrow(LinkId* to, Words value) { store(to, _mm512_cvtepi32_epi16(native(value))); }
+  static __m128i low_bytes(Words value) { return _mm512_cvtepi32_epi8(native(value)); }
+  static void narrow(void* to, Words value) { store(to, _mm512_cvtepi32_epi16(native(value))); }
 
   static void aim(const uint8_t** at, uint8_t* const* start, Words offset, Mask wanted) {
     const __m512i idle = _mm512_set1_epi64(reinterpret_cast<int64_t>(kIdleLane.data()));

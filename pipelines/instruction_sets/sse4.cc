@@ -1,4 +1,4 @@
-#include <smmintrin.h>
+#include <nmmintrin.h>
 
 #include "pipelines/instruction_sets/all_kernels.h"
 
@@ -42,8 +42,27 @@ struct Sse4 {
     return words(_mm_shuffle_epi8(native(value),
                                   _mm_set_epi32(0x0C0D0E0F, 0x08090A0B, 0x04050607, 0x00010203)));
   }
+  static uint32_t below(const std::array<int32_t, 16>& line, int32_t value) {
+    const auto part = [&](size_t first) {
+      return native(Mask{} + value > load<Mask>(&line[first]));
+    };
+    return _mm_movemask_epi8(
+        _mm_packs_epi16(_mm_packs_epi32(part(0), part(4)), _mm_packs_epi32(part(8), part(12))));
+  }
+  static uint32_t below(const std::array<int64_t, 8>& line, int64_t value) {
+    const auto part = [&](size_t first) {
+      return _mm_cmpgt_epi64(_mm_set1_epi64x(value), load<__m128i>(&line[first]));
+    };
+    return _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(part(0), part(2)),
+                                             _mm_packs_epi32(part(4), part(6)))) &
+           0x5555;
+  }
+
   static Words widen(const LinkId* from) { return words(_mm_cvtepu16_epi32(_mm_loadu_si64(from))); }
-  static void narrow(LinkId* to, Words value) {
+  static __m128i low_bytes(Words value) {
+    return _mm_shuffle_epi8(native(value), _mm_set1_epi32(0x0C080400));
+  }
+  static void narrow(void* to, Words value) {
     _mm_storeu_si64(to, _mm_packus_epi32(native(value), native(value)));
   }
 

@@ -27,7 +27,8 @@ class VectorEgress : Lanes<Simd> {
 
       const auto head = [&](size_t n) { return L::at(burst.header_cache[n], first); };
       const VectorIpv4<Simd> ip{head(1), head(2), head(3), head(4), head(5)};
-      ends = L::equal(ends, ip.faults(L::at(burst.length, first) - kPacketAt), Words{});
+      const Words packet_at = L::at(burst.stack, first) + kEntrySize;
+      ends = L::equal(ends, ip.faults(L::at(burst.length, first) - packet_at), Words{});
       const Mask pipe = L::any_bit(ends, action_flags, L::all(Route::kPipeTtl));
       store(&burst.top[first],
             L::select(
@@ -36,7 +37,10 @@ class VectorEgress : Lanes<Simd> {
                 label));
       store(&burst.destination[first],
             L::select(ends, L::swap_bytes(ip.destination), L::at(burst.destination, first)));
-      store(&lengths[first], ip.length() + kPacketAt);
+      store(&lengths[first], ip.length() + packet_at);
+      L::blend(burst.stack, first, ends, packet_at);
+      L::put(burst.kind, first, ends, L::all(raw(Burst::Kind::kIp)));
+      L::put(burst.ip, first, ends, L::all(raw(Burst::Ip::kPlainIpv4)));
       taken |= L::bits_at(ends, first);
     });
 
@@ -44,13 +48,10 @@ class VectorEgress : Lanes<Simd> {
       const Route& route = tables.route(burst.route[i]);
       if (counters != nullptr) counters[raw(route.counter)].add(1, burst.length[i]);
       burst.length[i] = lengths[i];
-      burst.await_ip_lookup(i, kPacketAt, static_cast<VrfId>(route.operand), Burst::Ip::kPlainIpv4);
+      burst.vrf[i] = static_cast<VrfId>(route.operand);
     });
     return which & ~taken;
   }
-
- private:
-  static constexpr uint32_t kPacketAt = kEthernetSize + kEntrySize;
 };
 
 }  // namespace braid

@@ -170,24 +170,24 @@ class LabelWalk {
 
 }  // namespace
 
-/// Frames that are not labelled have label 0 in `top`, which has no route.
 TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* counters) {
-  burst.kernels->find_labels(burst, tables);
+  const uint64_t labelled = burst.with(Burst::Kind::kLabelled);
+  const uint64_t carried = labelled == burst.all() ? 0 : burst.with(Burst::Kind::kEthernet);
   TraitsSummary traits;
+  if ((labelled | carried) == 0) return traits;
+  // The other frames have label 0 in `top`, which has no route.
+  if (labelled != 0) burst.kernels->find_labels(burst, tables);
+  for_each_frame(carried, [&](size_t i) { burst.route[i] = burst.circuit[i]; });
   TrafficCounter* route_counters = counters == nullptr ? nullptr : counters->routes;
-  const uint64_t others = burst.kernels->read_routes(burst, tables, route_counters, traits);
+  const uint64_t others = burst.kernels->read_routes(burst, tables, labelled | carried, route_counters, traits);
   if (others == 0) [[likely]]
     return traits;
 
-  const uint64_t left = is_by_precedence(tables.node->classes)
+  const uint64_t left = tables.classes_by_precedence
                             ? burst.kernels->pop_to_ipv4(burst, tables, others, route_counters)
                             : others;
   burst.stale_cache |= others;
-  const auto in_first_vrf = [&](VrfId vrf) { return vrf == burst.vrf[0]; };
-  burst.only_plain_ipv4 = others == burst.all() && left == 0 &&
-                          std::ranges::all_of(std::span(burst.vrf).first(burst.size), in_first_vrf);
-  if (burst.dropped_or_punted != 0) traits.add(tables.route(Cell::kNoRoute));
-  for_each_bit(left & ~burst.dropped_or_punted, [&](size_t i) {
+  for_each_bit(left, [&](size_t i) {
     look_up_frame(burst, i, tables, counters);
     if (burst.kind[i] != Burst::Kind::kIp) traits.add(tables.route(burst.route[i]));
   });
@@ -197,7 +197,6 @@ TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* count
 [[gnu::noinline]] void look_up_frame(Burst& burst, size_t i, const Tables& tables,
                                      Counters* counters) {
   if (burst.kind[i] == Burst::Kind::kEthernet) {
-    burst.route[i] = tables.attachment(burst.port, burst.link_header(i)).pseudowire;
     burst.use_route(i, tables.route(burst.route[i]));
   } else if (burst.kind[i] == Burst::Kind::kLabelled) {
     LabelWalk walk(burst, i, tables, counters);

@@ -24,9 +24,17 @@ class VectorLfib : Lanes<Simd> {
     });
   }
 
-  [[gnu::flatten]] static uint64_t read_routes(Burst& burst, const Tables& tables,
+  [[gnu::flatten]] static uint64_t read_routes(Burst& burst, const Tables& tables, uint64_t which,
                                                const TrafficCounter* counters,
                                                TraitsSummary& summary) {
+    return which == burst.all() ? read<true>(burst, tables, which, counters, summary)
+                                : read<false>(burst, tables, which, counters, summary);
+  }
+
+ private:
+  template <bool All>
+  static uint64_t read(Burst& burst, const Tables& tables, uint64_t which, const TrafficCounter* counters,
+                       TraitsSummary& summary) {
     const std::byte* arena = tables.arena;
     L::pad(burst.route, burst.size, Cell::kNoRoute);
 
@@ -45,14 +53,18 @@ class VectorLfib : Lanes<Simd> {
           L::gather([&](size_t lane) {
             return arena + size_t{raw(burst.route[first + lane])} * kCellSize;
           }).words;
+      const auto wanted = All ? L::every() : L::lanes_of(which >> first);
+      const auto put = [&](auto& column, Words value) {
+        All ? store(&column[first], value) : L::blend(column, first, wanted, value);
+      };
       const auto forwards =
-          L::with_flags(L::every(), action_flags, Route::flags_of(Action::kForward),
+          L::with_flags(wanted, action_flags, Route::flags_of(Action::kForward),
                         Route::kActionBits | kUnsupported);
-      store(&burst.buckets[first], buckets);
-      store(&burst.action_flags[first], action_flags);
+      put(burst.buckets, buckets);
+      put(burst.action_flags, action_flags);
       static_assert(sizeof(TrafficCounter) == 16, "or the bits above the ID would stay");
-      store(&burst.counter_offset[first], counter * uint32_t{sizeof(TrafficCounter)});
-      store(&burst.keys[first], keys);
+      put(burst.counter_offset, counter * uint32_t{sizeof(TrafficCounter)});
+      put(burst.keys, keys);
       set_low = L::select(forwards, set_low | buckets, set_low);
       set_high = L::select(forwards, set_high | action_flags, set_high);
       clear_low = L::select(forwards, clear_low | ~buckets, clear_low);
@@ -65,10 +77,9 @@ class VectorLfib : Lanes<Simd> {
       });
     summary.add(
         {uint64_t{L::union_of(set_high)} << 32 | L::union_of(set_low), ~L::union_of(clear_low)});
-    return burst.all() & ~taken;
+    return which & ~taken;
   }
 
- private:
   /// More misses overlap this way than the loads of a gather allow.
   static void prefetch(const Burst& burst, const Tables& tables, auto address) {
     if (tables.has_many_routes)

@@ -22,11 +22,16 @@ void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool pe
   burst.alert_count = 0;
   burst.marked = burst.leaked = burst.ttl_from_pair = 0;
   TraitsSummary traits;
-  if (!burst.only_plain_ipv4) traits.add(look_up_labels(burst, tables, counters));
-  if (tables.tunnels != nullptr && burst.has_ip) [[unlikely]]
-    traits.add(match_tunnels(burst, tables, counters, peeks));
-  if (burst.has_ip)
-    traits.add(look_up_ip(burst, tables, counters == nullptr ? nullptr : counters->routes));
+  TrafficCounter* route_counters = counters == nullptr ? nullptr : counters->routes;
+  if (tables.tunnels != nullptr && !peeks) [[unlikely]]
+    burst.kernels->open_udp(burst, tables, burst.with(Burst::Ip::kPlainIpv4), route_counters);
+  traits.add(look_up_labels(burst, tables, counters));
+  if (burst.with(Burst::Kind::kIp) != 0) {
+    if (tables.tunnels != nullptr) [[unlikely]]
+      traits.add(match_tunnels(burst, tables, counters, peeks));
+    traits.add(look_up_ip(burst, tables, route_counters));
+  }
+  if (burst.dropped_or_punted != 0) traits.add(tables.route(Cell::kNoRoute));
   if (burst.ttl_from_pair != 0) [[unlikely]]
     restore_pipe_ttls(burst, tables);
   burst.traits = load<RouteTraits>(&traits.any);

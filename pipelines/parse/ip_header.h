@@ -28,11 +28,6 @@ inline uint32_t plain_ipv4_length(const uint8_t* header, uint32_t available) {
   return length;
 }
 
-inline bool is_by_precedence(const ClassMap& classes) {
-  static constexpr ClassMap kUsual = ClassMap::by_precedence();
-  return classes.tc_by_dscp == kUsual.tc_by_dscp;
-}
-
 /// What stands for a label on top of an IP packet.
 inline Entry top_for_ip(uint8_t dscp, uint8_t ttl, const ClassMap& classes) {
   return {Label{0}, classes.tc_by_dscp[dscp], true, ttl};

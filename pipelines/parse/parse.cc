@@ -5,11 +5,12 @@
 namespace braid {
 namespace {
 
-void take_for_pseudowire(Burst& burst, size_t i, const LinkHeader& header) {
+void take_for_pseudowire(Burst& burst, size_t i, const LinkHeader& header, Cell route) {
   if (header.type == ethertype::kMacControl)
     return burst.drop(i, Drop::kPauseFrame);  // RFC 4448 §4.4.5
   burst.kind[i] = Burst::Kind::kEthernet;
   burst.stack[i] = 0;
+  burst.circuit[i] = route;
   burst.top[i] = Entry(Label{0}, header.priority, true, 0);
 }
 
@@ -74,9 +75,6 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, VrfId vrf) {
 [[gnu::noinline]] void parse_unusual(Burst& burst, size_t i, const Tables& tables) {
   const PortTable& port = tables.port(burst.port);
   const uint32_t length = burst.length[i];
-  burst.kind[i] = Burst::Kind::kLabelled;
-  burst.ip[i] = Burst::Ip::kNoLookup;
-  burst.only_plain_ipv4 = false;
   if (port.shutdown) return burst.drop(i, Drop::kPortShutdown);
   if (burst.mbuf[i]->data_len != length || length > port.max_received)
     return burst.drop(i, Drop::kOversized);
@@ -85,7 +83,7 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, VrfId vrf) {
 
   const Attachment& attachment = tables.attachment(burst.port, *header);
   if (attachment.role == Attachment::Role::kPseudowire) {
-    return take_for_pseudowire(burst, i, *header);
+    return take_for_pseudowire(burst, i, *header, attachment.pseudowire);
   }
   if (!is_for_us(burst, i, *header, port)) return burst.drop(i, Drop::kWrongMac);
   if (attachment.role == Attachment::Role::kUnset) return burst.drop(i, Drop::kUnknownVlan);
@@ -100,64 +98,22 @@ uint8_t* first_byte(const rte_mbuf& mbuf) {
 }
 
 /// Says of every frame what the usual one is, so that only the others need correcting.
-void presume(Burst& burst, bool ipv4) {
-  burst.kind.fill(ipv4 ? Burst::Kind::kIp : Burst::Kind::kLabelled);
-  burst.ip.fill(ipv4 ? Burst::Ip::kPlainIpv4 : Burst::Ip::kNoLookup);
-  burst.has_ip = burst.only_plain_ipv4 = ipv4;
+void presume(Burst& burst) {
+  burst.kind.fill(Burst::Kind::kLabelled);
+  burst.ip.fill(Burst::Ip::kNoLookup);
   burst.dropped_or_punted = burst.opened = 0;
-}
-
-/// Returns the frames that need a closer look.
-uint64_t parse_usual(Burst& burst, const Tables& tables, bool ipv4) {
-  const PortTable& port = tables.port(burst.port);
-  const Attachment::Role role = port.untagged.role;
-  const bool takes_any = !port.shutdown && (role == Attachment::Role::kCore ||
-                                            (ipv4 && role == Attachment::Role::kCustomer));
-  // The other kernel leaves the lengths as they are, also for a port that takes nothing usual.
-  if (!ipv4 || !takes_any)
-    return burst.kernels->parse_labelled(burst, port) | (takes_any ? 0 : burst.all());
-
-  const uint64_t left = burst.kernels->parse_ipv4(burst, port);
-  burst.vrf.fill(VrfId{port.untagged.vrf});  // a copy, which no store can alias
-  if (const ClassMap& classes = tables.node->classes; !is_by_precedence(classes)) {
-    for_each_frame(burst.all() & ~left, [&](size_t i) {
-      burst.top[i] =
-          top_for_ip(dscp_of(burst.frame[i] + kEthernetSize), burst.top[i].ttl(), classes);
-    });
-  }
-  return left;
-}
-
-/// For a burst that starts with a tagged frame. Returns the frames that need a closer look.
-uint64_t parse_tagged(Burst& burst, const Tables& tables) {
-  const PortTable& port = tables.port(burst.port);
-  uint64_t left = burst.kernels->parse_tagged(burst, port) | (port.shutdown ? burst.all() : 0);
-  uint32_t core_vlan = kVlans;  // the last that was found to face the core
-  for_each_frame(burst.all() & ~left, [&](size_t i) {
-    const uint32_t vlan = load<Be16>(&burst.header_cache[0][i]).value() % kVlans;
-    if (vlan == core_vlan) return;
-    if (tables.attachment(burst.port, vlan).role == Attachment::Role::kCore) {
-      core_vlan = vlan;
-    } else {
-      left |= uint64_t{1} << i;
-    }
-  });
-  return left;
 }
 
 }  // namespace
 
 void parse(Burst& burst, const Tables& tables) {
-  // Most ports carry one kind, so the first frame says which kernel suits the burst.
-  const rte_mbuf* first = burst.mbuf[0];
-  const Be16 type = burst.size > 0 && first->data_len >= kEthernetSize
-                        ? load<EthernetHeader>(first_byte(*first)).type
-                        : ethertype::kMpls;
-  presume(burst, type == ethertype::kIpv4);
-  const bool tagged = type == ethertype::kVlan;
-  const uint64_t left =
-      tagged ? parse_tagged(burst, tables) : parse_usual(burst, tables, type == ethertype::kIpv4);
-  burst.stale_cache = tagged ? burst.all() : left;
+  presume(burst);
+  const uint64_t left = burst.kernels->parse(burst, tables);
+  if (const ClassMap& classes = tables.node->classes; !tables.classes_by_precedence) [[unlikely]] {
+    for_each_frame(burst.with(Burst::Kind::kIp), [&](size_t i) {
+      burst.top[i] = top_for_ip(dscp_of(burst.frame[i] + burst.stack[i]), burst.top[i].ttl(), classes);
+    });
+  }
   for_each_bit(left, [&](size_t i) { parse_unusual(burst, i, tables); });
 }
 
@@ -171,7 +127,7 @@ void take_labelled(Burst& burst, size_t i, uint32_t offset) {
 }
 
 void parse_own(Burst& burst, VrfId vrf) {
-  presume(burst, false);
+  presume(burst);
   burst.stale_cache = burst.all();
   for (size_t i = 0; i < burst.size; ++i) {
     burst.frame[i] = first_byte(*burst.mbuf[i]);

@@ -119,6 +119,7 @@ void rewrite(Burst& burst, const Tables& tables) {
   if (burst.dropped_or_punted != 0) burst.exits |= kMixedExits;
   const auto alerts = std::span(burst.alerts).first(burst.alert_count);
   for (const Burst::Alert alert : alerts) left &= ~(uint64_t{1} << alert.index);
+  if (burst.traits.has(Route::kEndsPseudowire)) left = burst.kernels->deliver(burst, tables, left);
   if (left != 0) left = burst.kernels->restack(burst, tables, left);
   for (const Burst::Alert alert : alerts)
     burst.exits |= rewrite_any(burst, alert.index, tables, alert.tc);

@@ -76,7 +76,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
     const Chunk hop = L::gather([&](size_t lane) { return &Out::hop(first + lane) - 1; });
     const Words labels = hop.words[2];
     const Words link_and_count = hop.words[3];
-    store(&entry_[first], labels);
+    store(&burst_.hop_labels[first], labels);
     store(&burst_.link_and_count[first], link_and_count);
     store(&adjacency_[first], L::low_half(link_and_count) * uint32_t{sizeof(Adjacency)});
   }
@@ -113,10 +113,11 @@ class VectorRewrite : VectorOutgoing<Simd> {
     const Words top = L::at(burst_.top, first);
     const Words link = Out::link(first);
     const Words count = Out::label_count(first);
-    const auto links = links_of(first, link);
     const Mask usual =
         L::any_bit(L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top,
                    L::all(Entry::kTtlAboveOne));
+    if (Features && !L::any(usual)) return L::narrow(&burst_.link[first], Words{});
+    const auto links = links_of(first, link);
     Mask swap = L::equal(usual, count, L::all(1));
     Mask pop = L::no_bit(usual, count | (top & Entry::kBottomBit), ~Words{});
     Mask push{};
@@ -125,7 +126,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
     Words rest = (top & (Entry::kTcAndTtlBits | Entry::kBottomBit)) - 1;
     if constexpr (Features) {
       const Words features = L::at(burst_.action_flags, first);
-      // A packet to push is plain IPv4 if its header is cached.
+      // A packet to push has been checked if its header is cached.
       push = L::less(swap & L::lanes_of(~burst_.stale_cache >> first), L::all(kPushRoom - 1),
                      L::at(burst_.headroom, first));
       push = L::with_flags(push, features, Route::kTakesIp, kNoPush);
@@ -141,7 +142,8 @@ class VectorRewrite : VectorOutgoing<Simd> {
     const Mask done = L::less(swap | pop | push, length, links.max_untagged_frame + 1);
     L::narrow(&burst_.link[first], L::select(done, link, Words{}));
     store(&burst_.length[first], L::select(done, length, L::at(burst_.length, first)));
-    store(&entry_[first], L::swap_bytes(L::at(entry_, first) << Entry::kLabelShift | rest));
+    store(&entry_[first],
+          L::swap_bytes(L::at(burst_.hop_labels, first) << Entry::kLabelShift | rest));
     plan.exits_low = L::select(done, plan.exits_low | links.ports, plan.exits_low);
     plan.exits_high = L::select(done, plan.exits_high | links.other_exits, plan.exits_high);
     plan.other_links |= L::any_bit(done, link ^ burst_.link_and_count[0], L::all(kLinkIds - 1));
@@ -152,19 +154,23 @@ class VectorRewrite : VectorOutgoing<Simd> {
 
   /// The entries are as Outgoing::push_labels has them.
   void plan_push(size_t first, Mask pair, Words rest) {
+    const auto head = [&](size_t n) { return L::at(burst_.header_cache[n], first); };
+    const Mask v6 = L::equal(L::every(), head(0) & kVersionBits, L::all(6 << 4));
+    const Words ttl = rest & Entry::kTtlBits;
     store(&ttl_word_[first],
-          Out::with_ipv4_ttl(L::at(burst_.header_cache[2], first), rest & Entry::kTtlBits));
+          L::select(v6, Out::with_last_byte(head(1), ttl), Out::with_ipv4_ttl(head(2), ttl)));
+    store(&ttl_at_[first], L::select(v6, L::all(kEthernetSize + 4), L::all(kEthernetSize + 8)));
     if (!L::any(pair)) return;
 
-    const Words top = L::at(entry_, first) << Entry::kLabelShift | (rest & Entry::kTcAndTtlBits);
+    const Words top =
+        L::at(burst_.hop_labels, first) << Entry::kLabelShift | (rest & Entry::kTcAndTtlBits);
     const auto [indicator, entropy] = EntropyPair(label_from_hash(L::at(burst_.hash, first)), rest);
     const auto between = [](Words before, Words after) {
       return L::swap_bytes(before << 16 | after >> 16);
     };
     L::store_rows(&stacks_[first],
                   {{between(L::all(ethertype::kMpls.value()), top), between(top, indicator),
-                    between(indicator, entropy),
-                    between(entropy, L::swap_bytes(L::at(burst_.header_cache[0], first)))}});
+                    between(indicator, entropy), between(entropy, L::swap_bytes(head(0)))}});
   }
 
   Row header(size_t i) const { return load<Row>(adjacencies_ + adjacency_[i]); }
@@ -192,7 +198,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
   void push(size_t i) const {
     uint8_t* frame = grow(i, kEntrySize);
     store_header(header(i), frame, entry_[i]);
-    store(frame + kEthernetSize + kEntrySize + offsetof(Ipv4Header, ttl), ttl_word_[i]);
+    store(frame + kEntrySize + ttl_at_[i], ttl_word_[i]);
   }
 
   /// The addresses end where the frame began, which is mostly at a cache line. No store straddles
@@ -201,14 +207,15 @@ class VectorRewrite : VectorOutgoing<Simd> {
     uint8_t* type = grow(i, 3 * kEntrySize) + kMacsSize;
     store(type - sizeof(Row), load<Row>(adjacencies_ + adjacency_[i] + kMacsSize - sizeof(Row)));
     store(type, stacks_[i]);
-    store(type + kEthernetSize + offsetof(Ipv4Header, ttl), ttl_word_[i]);
+    store(type + ttl_at_[i], ttl_word_[i]);
   }
 
-  // The next hop's label, and then its entry as on the wire.
+  // The next hop's label as on the wire.
   alignas(64) Burst::Column<uint32_t> entry_;
-  // From the type, over a label and a pair, to the length of IPv4.
+  // From the type, over a label and a pair, into the packet.
   Burst::Column<std::array<uint8_t, sizeof(Row)>> stacks_;
   Burst::Column<uint32_t> ttl_word_;
+  Burst::Column<uint32_t> ttl_at_;  // in the frame as it was received
 
   Burst::Column<uint32_t> adjacency_;  // its offset
 

@@ -12,7 +12,6 @@ enum class LinkId : uint16_t { kNone = 0, kHere = UINT16_MAX };
 enum class BucketTableId : uint32_t { kFirstHop = 0 };
 enum class CounterId : uint32_t { kNone = 0 };
 enum class VrfId : uint16_t { kDefault = 0 };
-enum class PrefixId : uint32_t { kNone = 0 };
 
 /// A place in the arena of immutable blocks, in cells of 8 bytes.
 enum class Cell : uint32_t {

@@ -118,9 +118,7 @@ struct Tables {
   const PortTable* ports;
   const Attachment* vlans;              // by port and VLAN
   const InnerAttachments* inner_vlans;  // null if there are none
-  const VrfTable* vrfs;
-  const rte_hash* prefix_index;
-  const Cell* prefixes;  // each PrefixId's route
+  PrefixTables prefixes;
   const NodeTable* node;
   const std::byte* arena;
   const PuntLimits* punt_limits;  // by class
@@ -131,6 +129,8 @@ struct Tables {
   const Taps* taps;            // null unless frames are being captured
   Exits clamping;  // the ports with an interface that has a `tcp_mss`, and any such tunnel
   bool has_bundles_or_tunnels;
+  bool has_protected_tunnels;
+  bool classes_by_precedence;  // as the kernels take them
   bool has_many_routes;  // too many to stay in the cache
   FirstLinks first_links;
 
@@ -142,8 +142,6 @@ struct Tables {
   const Adjacency& adjacency(LinkId id) const { return adjacencies[raw(id)]; }
   const LinkDetail& detail(LinkId id) const { return link_details[raw(id)]; }
   const PortTable& port(PortId id) const { return ports[raw(id)]; }
-  const VrfTable& vrf(VrfId id) const { return vrfs[raw(id)]; }
-  Cell prefix(PrefixId id) const { return prefixes[raw(id)]; }
 
   const Attachment& attachment(PortId id, uint16_t vlan, uint16_t inner_vlan = 0) const {
     if (inner_vlan != 0 && inner_vlans != nullptr) [[unlikely]] {

@@ -173,11 +173,10 @@ class Matcher {
       : burst_(burst), tables_(tables), counters_(counters), peeks_(peeks) {}
 
   TraitsSummary run() {
-    for (size_t i = 0; i < burst_.size; ++i) {
-      for (int depth = 0; burst_.kind[i] == Burst::Kind::kIp && step(i, depth); ++depth) {
-      }
-    }
-    if (burst_.dropped_or_punted != 0) traits_.add(tables_.route(Cell::kNoRoute));
+    for_each_bit(burst_.with(Burst::Kind::kIp), [&](size_t i) {
+      auto depth = static_cast<int>(burst_.opened >> i & 1);
+      while (burst_.kind[i] == Burst::Kind::kIp && step(i, depth)) ++depth;
+    });
     return traits_;
   }
 
@@ -212,7 +211,6 @@ class Matcher {
   bool step(size_t i, int depth) {
     const TunnelMatch* match = find(i);
     if (match == nullptr) return false;
-    burst_.only_plain_ipv4 = false;
     if (!take_ip_header(burst_, i, tables_)) return false;
     if (!ends(i, match->route)) {
       // A fragment after the first has no key to show, and ESP hides it.
@@ -248,6 +246,17 @@ class Matcher {
 };
 
 }  // namespace
+
+const Route* plain_udp_tunnel(uint64_t addresses, const Tables& tables) {
+  TunnelKey key{.wire = Wire::kMplsInUdp};
+  store(key.addresses.data(), addresses);
+  const auto found = tables.tunnels->find(key);
+  if (found == tables.tunnels->end()) return nullptr;
+  const TunnelMatch& match = found->second;
+  const Route& route = tables.route(match.route);
+  const bool is_plain = match.takes_labels && !match.is_protected && match.tcp_mss == 0;
+  return is_plain && route.action == Action::kPop ? &route : nullptr;
+}
 
 TraitsSummary match_tunnels(Burst& burst, const Tables& tables, Counters* counters, bool peeks) {
   return Matcher(burst, tables, counters, peeks).run();

@@ -28,23 +28,13 @@ LinkId component_under_tunnel(const Burst& burst, size_t i, const Tables& tables
   return component_for(is_whole ? route.operand : burst.hash[i], tables, bundle);
 }
 
-/// Sequence numbers for a run of frames on one link, since taking them is a locked instruction.
-class NumberRun {
- public:
-  std::optional<uint64_t> next(const Association& association, const Burst& burst, size_t i) {
-    if (&association != association_ || range_.last_used >= range_.last) {
-      size_t end = i + 1;
-      while (end < burst.size && burst.link[end] == burst.link[i]) ++end;
-      association_ = &association;
-      range_ = association.sequences().take(end - i);
-    }
-    return range_.last_used < range_.last ? std::optional(++range_.last_used) : std::nullopt;
+/// The key of the one protected tunnel that a link can lead through, or null.
+const Association* outbound_under(LinkId link, const Tables& tables) {
+  for (; const Encapsulation* tunnel = tables.detail(link).encapsulation; link = tunnel->under) {
+    if (tunnel->is_protected) return tunnel->outbound.get();
   }
-
- private:
-  const Association* association_ = nullptr;
-  Sequences::Range range_;
-};
+  return nullptr;
+}
 
 /// A packet that grows at both ends.
 class Encapsulator {
@@ -79,9 +69,9 @@ class Encapsulator {
     return exits;
   }
 
-  Exits leave_by(LinkId link, Counters& counters, NumberRun& numbers) {
+  Exits leave_by(LinkId link, Counters& counters) {
     while (const Encapsulation* tunnel = tables_.detail(link).encapsulation) {
-      if (const std::optional<Drop> problem = enter(*tunnel, numbers)) [[unlikely]]
+      if (const std::optional<Drop> problem = enter(*tunnel)) [[unlikely]]
         return drop(*problem);
       counters.links[raw(link)][i_ % 4].add(1, end_ - front_);
       link = tunnel->under;
@@ -123,7 +113,7 @@ class Encapsulator {
     return true;
   }
 
-  std::optional<Drop> enter(const Encapsulation& tunnel, NumberRun& numbers) {
+  std::optional<Drop> enter(const Encapsulation& tunnel) {
     const bool labelled = type_ == ethertype::kMpls;
     if (!make_room(tunnel.headroom + kEthernetSize + kMaxVlanTags * kVlanTagSize))
       return Drop::kNoHeadroom;
@@ -136,7 +126,7 @@ class Encapsulator {
     }
     uint8_t number = add_tunnel_header(tunnel);
     if (tunnel.is_protected) {
-      if (const std::optional<Drop> problem = protect(tunnel, number, numbers)) return problem;
+      if (const std::optional<Drop> problem = protect(tunnel, number)) return problem;
       number = tunnel.esp_in_udp ? add_udp(tunnel, udp_port::kEsp) : protocol::kEsp;
     }
     tunnel.source.v6 ? add_ipv6(tunnel, number, tos) : add_ipv4(tunnel, number, tos);
@@ -169,13 +159,11 @@ class Encapsulator {
     return protocol::kUdp;
   }
 
-  std::optional<Drop> protect(const Encapsulation& tunnel, uint8_t protocol, NumberRun& numbers) {
+  std::optional<Drop> protect(const Encapsulation& tunnel, uint8_t protocol) {
     if (end_ + Association::kLongestTrailer > start_ + burst_.mbuf[i_]->buf_len)
       return Drop::kNoHeadroom;
-    const std::optional<uint64_t> number =
-        tunnel.outbound ? numbers.next(*tunnel.outbound, burst_, i_) : std::nullopt;
-    if (!number) return Drop::kEspNoKey;
-    end_ = tunnel.outbound->seal(*number, front_, end_, protocol);
+    if (!tunnel.outbound || burst_.sequence_number[i_] == 0) return Drop::kEspNoKey;
+    end_ = tunnel.outbound->seal(burst_.sequence_number[i_], front_, end_, protocol);
     front_ -= Association::kHeaderSize;
     return std::nullopt;
   }
@@ -213,8 +201,8 @@ class Encapsulator {
 };
 
 [[gnu::noinline, gnu::flatten]] Exits encapsulate_any(Burst& burst, size_t i, const Tables& tables,
-                                                      Counters& counters, NumberRun& numbers) {
-  return Encapsulator(burst, i, tables).leave_by(burst.link[i], counters, numbers);
+                                                      Counters& counters) {
+  return Encapsulator(burst, i, tables).leave_by(burst.link[i], counters);
 }
 
 }  // namespace
@@ -236,16 +224,35 @@ uint16_t Encapsulation::inner_mtu(uint16_t room, uint16_t path_mtu) const {
       std::max<ptrdiff_t>(left - static_cast<ptrdiff_t>(tunnel_header_size(*this)), 0));
 }
 
+/// For all the frames under one key at once, since taking them is a locked instruction.
+void take_sequence_numbers(Burst& burst, const Tables& tables) {
+  Burst::Column<const Association*> keys{};
+  uint64_t left = 0;
+  for (size_t i = 0; i < burst.size; ++i) {
+    keys[i] = outbound_under(burst.link[i], tables);
+    left |= uint64_t{keys[i] != nullptr ? 1U : 0U} << i;
+  }
+  while (left != 0) {
+    const Association* key = keys[std::countr_zero(left)];
+    uint64_t alike = 0;
+    for_each_bit(left, [&](size_t i) { alike |= uint64_t{keys[i] == key ? 1U : 0U} << i; });
+    Sequences::Range range = key->sequences().take(std::popcount(alike));
+    for_each_bit(alike, [&](size_t i) {
+      burst.sequence_number[i] = range.last_used < range.last ? ++range.last_used : 0;
+    });
+    left &= ~alike;
+  }
+}
+
 [[gnu::flatten]] void encapsulate(Burst& burst, const Tables& shared, Counters& counters) {
   const Tables tables = shared;  // a copy that no store can alias stays in registers
   Exits exits = burst.exits & ~kTunnelExit;
-  NumberRun numbers;
   for (size_t i = 0, size = burst.size; i < size; ++i) {
     const LinkId link = burst.link[i];
     const Encapsulation* tunnel = tables.detail(link).encapsulation;
     if (tunnel == nullptr) continue;
     const Exits plain = Encapsulator(burst, i, tables).leave_plainly(link, *tunnel, counters);
-    exits |= plain != 0 ? plain : encapsulate_any(burst, i, shared, counters, numbers);
+    exits |= plain != 0 ? plain : encapsulate_any(burst, i, shared, counters);
   }
   burst.exits = exits;
 }
@@ -254,10 +261,10 @@ void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counter
   if (!tables.adjacency(link).up()) return burst.drop(0, Drop::kNoNextHop);
   if (burst.length[0] > kEthernetSize + tables.detail(link).mtu)
     return burst.drop(0, Drop::kMtuExceeded);
-  NumberRun numbers;
   burst.link[0] = link;
   burst.route[0] = Cell::kNoRoute;
-  burst.exits = encapsulate_any(burst, 0, tables, counters, numbers);
+  take_sequence_numbers(burst, tables);
+  burst.exits = encapsulate_any(burst, 0, tables, counters);
 }
 
 LinkId link_under(LinkId link, const Tables& tables) {

@@ -6,6 +6,9 @@
 
 namespace braid {
 
+/// For the frames that `encapsulate` will protect, in their order.
+void take_sequence_numbers(Burst& burst, const Tables& tables);
+
 /// Takes the frames that rewrite has sent into a tunnel on to a real link.
 void encapsulate(Burst& burst, const Tables& tables, Counters& counters);
 

@@ -4,9 +4,12 @@
 // compiler's own vectors lack. Its `gather(address)` reads 16 bytes at `address(lane)` for each
 // lane, and `gather_wide` 32, with plain loads: the gather instructions are slower on most CPUs.
 // Loads and stores are what bounds a kernel, so one wide read beats two. Its `less` is for values
-// below 2^31. With `kPermutes`, it can also pick any words out of two vectors at once, and has the
-// shortcuts that follow from that.
+// below 2^31. Its `below(line, value)` has a bit, in any place, for each number of a cache line
+// that is less. With `kPermutes`, it can also pick any words out of two vectors at once, and has
+// the shortcuts that follow from that.
 #pragma once
+
+#include <smmintrin.h>
 
 #include <array>
 #include <utility>
@@ -129,6 +132,26 @@ struct Lanes : Simd {
       return Pair{__builtin_shufflevector(a, b, (N % 2 * kCount + N / 2)...),
                   __builtin_shufflevector(a, b, (N % 2 * kCount + N / 2 + kCount / 2)...)};
     }(std::make_index_sequence<kCount>());
+  }
+
+  /// Into a column of bytes, in every lane or where `wanted`.
+  static void put(auto& column, size_t first, Words value) {
+    static_assert(sizeof column == kBurstSize);
+    const __m128i bytes = Simd::low_bytes(value);
+    std::memcpy(&column[first], &bytes, Simd::kLanes);
+  }
+  static void put(auto& column, size_t first, Mask wanted, Words value) {
+    static_assert(sizeof column == kBurstSize);
+    __m128i bytes{};
+    std::memcpy(&bytes, &column[first], Simd::kLanes);
+    bytes = _mm_blendv_epi8(bytes, Simd::low_bytes(value),
+                            Simd::low_bytes(Simd::select(wanted, all(UINT8_MAX), Words{})));
+    std::memcpy(&column[first], &bytes, Simd::kLanes);
+  }
+
+  /// Into a column of words, where `wanted`.
+  static void blend(auto& column, size_t first, Mask wanted, Words value) {
+    store(&column[first], Simd::select(wanted, value, at(column, first)));
   }
 
   /// Fills the last vector's spare lanes, so that they lead to nothing stale.

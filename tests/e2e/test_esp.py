@@ -129,11 +129,21 @@ def run(start, folder):
     return run_one
 
 
+def test_two_workers_send_their_sequence_numbers_in_order(run):
+    """The far end's replay window may hold as few as 32 (RFC 4303 §3.4.3). Frames that are not
+    protected come in between, so that some bursts take no numbers."""
+    frames = ([labelled([101], flow4(size=600))] * 300 + [labelled([100], flow4())] * 200) * 200
+    _, counters, sent = run(frames)
+    assert [struct.unpack_from("!I", out.payload, 24)[0] for out in sent if not out.stack] == [
+        *range(1, 60001)]
+    assert all(each["packets"] for each in counters["workers"])
+
+
 def test_no_nonce_repeats_across_workers_kills_and_a_key_given_again(run):
     frames, nonces, numbers = [labelled([101], flow4(n)) for n in range(600)], [], []
     for ending in "kill", "remove", "stop", "kill":
-        daemon, counters, sent = run(frames)
-        assert len(sent) == 600 and all(each["packets"] for each in counters["workers"])
+        daemon, _, sent = run(frames)
+        assert len(sent) == 600
         nonces += [out.payload[28:36] for out in sent]
         numbers.append([struct.unpack_from("!I", out.payload, 24)[0] for out in sent])
         assert opened(sent[0].payload)

@@ -29,16 +29,9 @@ def numbered(count, label=lambda flow: 100):
     return [heads[n % FLOWS] + struct.pack("!I", n) for n in range(count)]
 
 
-def flows_of(frames):
-    return {number_of(frame.payload) % FLOWS for frame in frames}
-
-
-def assert_each_flow_in_order(frames):
-    latest = {}
-    for frame in frames:
-        number = number_of(frame.payload)
-        assert number > latest.get(number % FLOWS, -1)
-        latest[number % FLOWS] = number
+def assert_in_order(frames):
+    numbers = [number_of(frame.payload) for frame in frames]
+    assert numbers == sorted(set(numbers))
 
 
 def run_under_changes(pb, node, requests):
@@ -73,11 +66,11 @@ def test_routes_change_under_traffic_and_no_frame_is_lost_reordered_or_mixed(pb,
     counters, files = run_under_changes(pb, node, requests)
 
     assert drops(counters) == {} and sum(map(len, files)) == count
-    assert all(worker["packets"] > count / 3 for worker in counters["workers"])
-    assert not flows_of(files[0]) & flows_of(files[1]), "a flow changed workers"
+    assert all(worker["packets"] > 0 for worker in counters["workers"])
+    assert min(map(len, files)) == 0, "the queue's frames took two transmit queues"
     marks = set()
     for sent in files:
-        assert_each_flow_in_order(sent)
+        assert_in_order(sent)
         for frame in sent:
             (mark,) = frame.vlans
             marks.add(mark)
@@ -86,29 +79,59 @@ def test_routes_change_under_traffic_and_no_frame_is_lost_reordered_or_mixed(pb,
     assert len(marks) >= 10, "too few changes met the traffic"
 
 
-def test_an_ordered_aggregate_stays_on_one_worker(start, folder):
-    node = FileNode(start, folder, numbered(20000), files=2, west={"spread": True},
+@pytest.mark.parametrize("spread, way", [
+    (False, "its workers take turns at its receive queue when one cannot keep up"),
+    (True, "all workers take turns at its receive queue")])
+def test_one_flow_uses_both_workers_and_keeps_its_order(start, folder, spread, way):
+    node = FileNode(start, folder, numbered(200000), files=2, west={"spread": spread},
                     runtime=TWO_WORKERS, label_routes=[route(1, 1, multipath={"oa_depth": 1})])
-    _, files = node.run()
-    assert [number_of(frame.payload) for frame in max(files, key=len)] == [*range(20000)]
+    counters, files = node.run()
+    assert [number_of(frame.payload) for frame in max(files, key=len)] == [*range(200000)]
+    assert all(worker["packets"] > 0 for worker in counters["workers"])
+    assert f"port west: {way}" in node.daemon.log.read_text()
 
 
-def test_the_choice_of_worker_says_nothing_about_the_choice_of_link(start, folder):
-    node = FileNode(start, folder, numbered(FLOWS), files=2, west={"spread": True},
-                    runtime=TWO_WORKERS, label_routes=[route(1, 1)])
-    for sent in node.run()[1]:
-        assert 0.3 < sum(frame.destination == link_mac(0) for frame in sent) / len(sent) < 0.7
+def test_each_queue_of_each_port_keeps_the_order_beside_a_full_one_and_a_stopped_worker(
+        start, folder):
+    """The daemon is stopped and continued all the while, which catches its workers anywhere."""
+    jammed = {"name": "jammed",
+              "device": f"net_memif0,role=server,socket={folder}/memif,socket-abstract=no"}
+    north = {"name": "north", "device": f"net_pcap2,tx_pcap={folder}/north.pcap"}
+    hops = [{"link": "l0", "queue": 0}, {"link": "l0", "queue": 1}, {"link": "n"}, {"link": "j"}]
+    node = FileNode(start, folder, numbered(200000), files=4, east={"tx_queues": 2},
+                    runtime=TWO_WORKERS, ports=[north, jammed],
+                    links=[*links(1), {"name": "n", "port": "north", "mac": link_mac(8)},
+                           {"name": "j", "port": "jammed", "mac": link_mac(9)}],
+                    label_routes=[{"label": 100,
+                                   "next_hops": [{**hop, "labels": [200]} for hop in hops]}])
+    peer = start({"ports": [{"name": "deaf",
+                             "device": jammed["device"].replace("role=server,", "")}]})
+    wait_for(lambda: node.daemon.json("show", "ports")["ports"][3]["up"], "memif to connect")
+    peer.process.send_signal(signal.SIGSTOP)
+    node.release()
+    for number in [signal.SIGSTOP, signal.SIGCONT] * 100:
+        node.daemon.process.send_signal(number)
+        time.sleep(0.001)
+    counters, files = node.finish()
+    peer.process.send_signal(signal.SIGCONT)
+    files = [*filter(None, files), [f.parse(frame) for frame in f.read_pcap(folder / "north.pcap")]]
+    assert len(files) == 3 and min(map(len, files)) > 30000
+    for sent in files:
+        assert_in_order(sent)
+    assert drops(counters) == {"tx_queue_full": 200000 - counters["sent"]}
+    assert sum(link["packets"] for link in counters["links"]) == counters["sent"]
+    assert (sum(link["bytes"] for link in counters["links"])
+            == sum(port["tx_bytes"] for port in counters["ports"]) == counters["sent"] * 60)
 
 
 def test_three_workers_on_one_cpu_share_a_device_with_one_queue(start, folder):
-    node = FileNode(start, folder, numbered(50000), west={"spread": True},
+    node = FileNode(start, folder, numbered(200000), west={"spread": True},
                     runtime={"workers": [CPUS[-1]] * 3}, label_routes=[route(1, 1)])
     counters, (sent,) = node.run()
     assert set(drops(counters)) <= {"tx_queue_full"} and len(sent) == counters["sent"] > 25000
     assert sum(link["packets"] for link in counters["links"]) == len(sent)
-    assert all(worker["packets"] > 10000 for worker in counters["workers"])
-    assert flows_of(sent) == set(range(FLOWS))
-    assert_each_flow_in_order(sent)
+    assert all(worker["packets"] > 0 for worker in counters["workers"])
+    assert_in_order(sent)
     assert node.daemon.json("show", "node")["buffers_in_use"] == 0
 
 
@@ -209,20 +232,20 @@ def test_prefixes_change_under_traffic_and_each_frame_meets_one_version(pb, star
     marks = {(frame.vlans[0], frame.stack[0].label) for sent in files for frame in sent}
     assert len(marks) >= 10 and all(label == 100 + vlan for vlan, label in marks)
     for sent in files:
-        assert_each_flow_in_order(sent)
+        assert_in_order(sent)
 
 
 def test_a_bandwidth_holds_for_the_node_and_not_for_each_worker(start, folder):
     """The rate is so low that the burst is all that passes, however long the run takes."""
-    frames = numbered(20000)
+    frames = numbered(200000)
     bandwidth = {"mbps": 0.001, "burst_bytes": 1000 * (len(frames[0]) - 14), "excess": "drop"}
     node = FileNode(start, folder, frames, files=2, west={"spread": True}, runtime=TWO_WORKERS,
                     label_routes=[route(bandwidth=bandwidth)])
     counters, _ = node.run()
-    assert all(worker["packets"] > 5000 for worker in counters["workers"])
+    assert all(worker["packets"] > 0 for worker in counters["workers"])
     assert 1000 <= counters["sent"] < 1200
     (shown,) = node.daemon.json("show", "routes")["label_routes"]
-    assert (shown["packets"], shown["excess_packets"]) == (20000, 20000 - counters["sent"])
+    assert (shown["packets"], shown["excess_packets"]) == (200000, 200000 - counters["sent"])
 
 
 def test_floods_for_the_slow_path_cost_no_other_frame_and_starve_no_other_class(start, folder):

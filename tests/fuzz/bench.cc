@@ -81,7 +81,6 @@ std::vector<Bench::Fate> Bench::receive(PortId port, std::span<const Buffer> fra
   burst_.kernels = usable_kernels()[frames[0].size() % usable_kernels().size()];
   burst_.size = static_cast<uint32_t>(frames.size());
   received_ += burst_.size;
-  classify(burst_, tables);
   forward(burst_, tables, counters);
 
   PuntGate gate(burst_, tables, counters);

@@ -56,7 +56,6 @@ class Forwarder {
     for (burst_.size = 0; burst_.size < kBurstSize; ++burst_.size)
       burst_.mbuf[burst_.size] = frames.emplace_back(arriving[burst_.size], tables).mbuf();
     if (tables.taps != nullptr) tables.taps->offer({}, burst_.mbuf);
-    classify(burst_, tables);
     forward(burst_, tables, counters_);
     counters_.received[0].add(burst_.size, burst_.received_bytes);
     opened_.fetch_add(std::popcount(burst_.opened), std::memory_order_relaxed);

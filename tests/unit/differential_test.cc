@@ -10,27 +10,43 @@
 namespace braid {
 namespace {
 
-uint64_t parse_nothing(Burst& burst, const PortTable& port) {
-  return kSse4Kernels.parse_labelled(burst, port) | burst.all();
+uint64_t parse_nothing(Burst& burst, const Tables&) {
+  burst.received_bytes = 0;
+  for (size_t i = 0; i < burst.size; ++i) {
+    const rte_mbuf& mbuf = *burst.mbuf[i];
+    burst.frame[i] = static_cast<uint8_t*>(mbuf.buf_addr) + mbuf.data_off;
+    burst.headroom[i] = mbuf.data_off;
+    burst.stack[i] = kEthernetSize;
+    burst.received_bytes += burst.length[i] = mbuf.pkt_len;
+  }
+  return burst.stale_cache = burst.all();
+}
+
+void find_each(Burst& burst, const PrefixTables& prefixes, uint64_t which) {
+  for_each_bit(which, [&](size_t i) {
+    burst.route[i] = prefixes.find(burst.vrf[i], destination_of(burst.from(i, burst.stack[i])));
+  });
 }
 
 /// Kernels that leave every frame to the stages' code for one frame.
 constexpr Kernels kNoKernels = {
-    .parse_labelled = parse_nothing,
-    .parse_tagged = parse_nothing,
-    .parse_ipv4 = parse_nothing,
+    .parse = parse_nothing,
+    .open_udp = [](Burst&, const Tables&, uint64_t, TrafficCounter*) {},
     .find_labels =
         [](Burst& burst, const Tables& tables) {
           for (size_t i = 0; i < burst.size; ++i)
             burst.route[i] = tables.find(burst.top[i].label());
         },
-    .read_routes = [](Burst& burst, const Tables&, const TrafficCounter*,
-                      TraitsSummary&) { return burst.all(); },
+    .find_ipv4 = find_each,
+    .find_ipv6 = find_each,
+    .read_routes = [](Burst&, const Tables&, uint64_t which, const TrafficCounter*,
+                      TraitsSummary&) { return which; },
     .pop_to_ipv4 = [](Burst&, const Tables&, uint64_t which, TrafficCounter*) { return which; },
     .hash = [](Burst& burst, HashSeed) { return burst.all(); },
     .balance = [](Burst& burst, const Tables&) { return burst.all(); },
     .rewrite = [](Burst& burst, const Tables&) { return burst.exits = 0, burst.all(); },
-    .restack = [](Burst&, const Tables&, uint64_t which) { return which; }};
+    .restack = [](Burst&, const Tables&, uint64_t which) { return which; },
+    .deliver = [](Burst&, const Tables&, uint64_t which) { return which; }};
 
 /// What a burst comes to: each frame's bytes and fate, and the counts.
 auto outcome_of(RandomNode& node, Time now) {

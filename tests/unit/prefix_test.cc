@@ -34,15 +34,6 @@ class PrefixTest : public testing::Test {
     return tables.route(burst.route[0]).operand;
   }
 
-  /// By the direct table alone, since the stages turn to the hash when it errs towards no route.
-  uint32_t find_directly(VrfId vrf, const IpAddress& destination) const {
-    const Tables& tables = store.tables();
-    const VrfTable& table = tables.vrf(vrf);
-    const PrefixId id = direct::find(table.direct, load<Be32>(destination.octets.data()).value(),
-                                     table.default_route[0]);
-    return tables.route(tables.prefix(id)).operand;
-  }
-
   static IpAddress ipv4(uint32_t value) {
     IpAddress address;
     braid::store(address.octets.data(), Be32(value));
@@ -72,7 +63,7 @@ TEST_F(PrefixTest, TheLongestPrefixOfTheVrfWinsThroughAnyChanges) {
     return 0;
   };
   uint32_t mark = 0;
-  // The tables fill and empty twice, and more VRFs grow large than can have a direct table.
+  // The tables fill and empty twice.
   for (int round = 0; round < 80; ++round) {
     const bool grows = round % 40 < 20;
     for (int change = 0; change < 400; ++change) {
@@ -93,47 +84,69 @@ TEST_F(PrefixTest, TheLongestPrefixOfTheVrfWinsThroughAnyChanges) {
       const auto vrf = static_cast<VrfId>(random.below(11));
       const IpAddress address = any_address();
       ASSERT_EQ(find(store.tables(), vrf, address), expected(vrf, address)) << "round " << round;
-      if (address.v6 || store.tables().vrf(vrf).direct == nullptr) continue;
-      ASSERT_EQ(find_directly(vrf, address), expected(vrf, address)) << "round " << round;
+      ASSERT_EQ(store.tables().route(store.tables().prefixes.find(vrf, address)).operand, expected(vrf, address));
     }
   }
 }
 
-TEST_F(PrefixTest, TheHashAnswersForBlocksThatTheDirectTableHasNoGroupFor) {
-  constexpr uint32_t kBlocks = DirectTable::kMaxGroups + 2;
-  constexpr uint32_t kCovering = kBlocks + 1;
-  const auto host = [](uint32_t block, uint32_t last = 1) {
-    return ipv4(0x0A000000 + (block << 8) + last);
-  };
-  const auto key = [&](uint32_t block) { return PrefixKey::of(VrfId::kDefault, host(block), 32); };
-  const auto route = [&](const IpAddress& address) {
-    return find(store.tables(), VrfId::kDefault, address);
-  };
-  set(key(0), 1);
-  store.commit();
-  for (uint32_t n = 1; n < kBlocks; ++n) set(key(n), n + 1);
-  set(PrefixKey::of(VrfId::kDefault, host(0), 7), kCovering);
-  store.commit();
-  for (uint32_t n = kBlocks - 100; n < kBlocks; ++n) {
-    ASSERT_EQ(find_directly(VrfId::kDefault, host(n)), n < DirectTable::kMaxGroups ? n + 1 : 0);
-    ASSERT_EQ(route(host(n)), n + 1);
-    ASSERT_EQ(route(host(n, 2)), kCovering);
+TEST_F(PrefixTest, EachKernelFindsBothEndsOfEachPrefixInTreesOfUnlikeHeights) {
+  std::vector<PrefixKey> keys;
+  for (uint32_t n = 0; n < 12000; ++n) {
+    IpAddress address{.v6 = n % 2 == 0};
+    for (size_t at = 0; at < address.bytes().size(); ++at)
+      address.octets[at] = at % 8 < 3 ? random.below(256) : random.pick<uint8_t>({0, 0, 0xFF});
+    if (address.v6 && random.one_in(4)) std::fill_n(address.octets.begin(), 8, 0x20);
+    const auto vrf = static_cast<VrfId>(std::countr_zero(n / 2 + 1) / 3);
+    set(keys.emplace_back(PrefixKey::of(vrf, address, 1 + random.below(address.bits()))), n + 1);
   }
-
-  store.erase_route(key(5));
-  store.erase_route(key(kBlocks - 1));
   store.commit();
-  EXPECT_EQ(find_directly(VrfId::kDefault, host(5)), kCovering);
-  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 1)), kCovering);
+  const PrefixTables& prefixes = store.tables().prefixes;
+  const auto expected = [&](VrfId vrf, const IpAddress& address) {
+    for (int length = address.bits(); length > 0; --length) {
+      if (const Cell route = store.published_route(PrefixKey::of(vrf, address, length)); route != Cell::kNoRoute)
+        return route;
+    }
+    return Cell::kNoRoute;
+  };
+  for (int round = 0; round < 100; ++round) {
+    Burst burst;
+    burst.size = kBurstSize;
+    Burst::Column<std::array<uint8_t, sizeof(Ipv6Header)>> headers{};
+    Burst::Column<Cell> wanted{};
+    uint64_t v6 = 0;
+    for (size_t i = 0; i < kBurstSize; ++i) {
+      const PrefixKey& key = keys[random.below(keys.size())];
+      IpAddress address = key.address();
+      for (int bit = key.length; i % 2 == 0 && bit < address.bits(); ++bit)
+        address.octets[bit / 8] |= 0x80 >> bit % 8;
+      std::ranges::copy(address.octets, &headers[i][offsetof(Ipv6Header, destination)]);
+      burst.frame[i] = headers[i].data();
+      burst.destination[i] = load<Be32>(address.octets.data()).value();
+      burst.vrf[i] = key.vrf;
+      v6 |= uint64_t{key.v6 ? 1U : 0U} << i;
+      wanted[i] = expected(key.vrf, address);
+    }
+    for (const Kernels* kernels : usable_kernels()) {
+      burst.route = {};
+      kernels->find_ipv4(burst, prefixes, ~v6);
+      kernels->find_ipv6(burst, prefixes, v6);
+      ASSERT_EQ(burst.route, wanted) << kernels->name;
+    }
+  }
+}
 
-  // A group is free once no worker can be in it, and goes to the first block that waits.
-  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 2)), 0U);
-  set(key(kBlocks), 7);
-  store.commit();
-  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 2)), kBlocks - 1);
-  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks - 2, 2)), kCovering);
-  EXPECT_EQ(find_directly(VrfId::kDefault, host(kBlocks)), 0U);
-  EXPECT_EQ(route(host(kBlocks)), 7U);
+TEST_F(PrefixTest, TheTreesTakeMemoryInProportionToTheirPrefixes) {
+  constexpr uint32_t kCount = 20000;
+  const auto key = [](uint32_t n) { return PrefixKey::of(VrfId::kDefault, ipv4(n << 10), 24); };
+  const auto nodes = [&] { return store.commit(), store.prefixes().nodes_in_use(); };
+  for (uint32_t n = 0; n < kCount; ++n) set(key(n), 1);
+  EXPECT_LT(nodes(), 2 * kCount / 9);  // two ranges each, in nodes that are well over half full
+  for (uint32_t n = 0; n < kCount; ++n) {
+    if (n % 100 != 0) store.erase_route(key(n));
+  }
+  EXPECT_LT(nodes(), 2 * kCount / 100 / 5);
+  for (uint32_t n = 0; n < kCount; n += 100) store.erase_route(key(n));
+  EXPECT_EQ(nodes(), 0U);
 }
 
 TEST_F(PrefixTest, AReaderFindsTheRouteOfItsOwnRevisionWhilePrefixesComeAndGo) {
@@ -148,7 +161,7 @@ TEST_F(PrefixTest, AReaderFindsTheRouteOfItsOwnRevisionWhilePrefixesComeAndGo) {
       store.erase_route(key(address, version - 1));
       set(key(address, version), version);
     }
-    // Bystanders make the hash table grow under the reader.
+    // Bystanders make the trees grow under the reader.
     for (int n = 0; n < 8; ++n) {
       const IpAddress other = any_address();
       set(PrefixKey::of(VrfId{1}, other, other.bits()), 1);

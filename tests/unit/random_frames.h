@@ -40,6 +40,11 @@ class RandomFrames {
     const size_t packet = frame_.size();
     if (version == 4) append_ipv4();
     if (version == 6) append_ipv6();
+    if (version == 0) {  // as in a pseudowire
+      if (one_in(2)) append(uint32_t{0});
+      append_noise(2 * sizeof(Mac));
+      append(pick({ethertype::kIpv4, ethertype::kIpv6, ethertype::kVlan}));
+    }
     append_noise(one_in(3) ? below(12) : 32);
     if (version != 0) finish_ip(std::span(frame_).subspan(packet));
 

@@ -1,0 +1,265 @@
+#include "dataplane/tables/range_store.h"
+
+#include <algorithm>
+#include <bit>
+#include <span>
+#include <utility>
+
+#include "dataplane/tables/specs.h"
+
+namespace braid {
+namespace {
+
+/// Each address of the node brings its own prefix, its subnet and two broadcast addresses.
+constexpr size_t kMaxPrefixes = kMaxIpRoutes + kMaxHosts + kMaxTunnels + kMaxJunctions +
+                                4 * (kMaxInterfaces + kMaxVrfs) * kMaxAddresses;
+/// A prefix makes up to two ranges, and a leaf holds four or more. With the nodes above, that is
+/// less than a node for each prefix, in the published trees and again in the draft.
+constexpr size_t kMaxNodes = 2 * kMaxPrefixes;
+static_assert(kMaxNodes < 1U << Shortcut::kHeightShift);
+
+}  // namespace
+
+/// Gives one match to the ranges from `first` to `last` whose own has a length in the bounds.
+template <class Address>
+class RangeStore::Painter {
+  static constexpr bool kIsIpv6 = sizeof(Address) > sizeof(uint32_t);
+  static constexpr size_t kWidth = kIsIpv6 ? RangeNode::kWidth6 : RangeNode::kWidth4;
+  static constexpr Address kHighest = ~Address{0};
+
+  struct Range {
+    Address last;
+    uint32_t next;
+    uint8_t length;
+  };
+  using Ranges = absl::InlinedVector<Range, 2 * kWidth + 2>;
+
+ public:
+  Painter(RangeStore& store, Address first, uint8_t length, uint8_t shortest, Match with)
+      : store_(store),
+        first_(first),
+        last_(first | kHighest >> 1 >> (length - 1)),
+        shortest_(shortest),
+        longest_(length),
+        with_(with) {}
+
+  void paint(RangeTree& tree) {
+    Ranges ranges;
+    add_painted(ranges, tree.root, tree.height, 0);
+    while (tree.height > 0 && ranges.size() == 1) {
+      const uint32_t only = ranges[0].next;
+      ranges.clear();
+      unpack(only, ranges);
+      --tree.height;
+    }
+    for (;; ++tree.height) {
+      Ranges above;
+      pack(ranges, above);
+      tree.root = above[0].next;
+      if (above.size() == 1) return;
+      ranges = std::move(above);
+    }
+  }
+
+ private:
+  /// Appends a node's ranges, and releases it.
+  void unpack(uint32_t id, Ranges& to) {
+    if (id == 0) return to.push_back({kHighest, 0, 0});
+    const RangeNode& node = store_.nodes_[id];
+    const Notes& notes = store_.notes_[id];
+    for (size_t n = 0; n < notes.count; ++n) {
+      Address last = 0;
+      if constexpr (kIsIpv6) {
+        const bool is_long = (node.next[RangeNode::kLongEnds] >> n & 1) != 0;
+        last = Address{static_cast<uint64_t>(
+                   RangeNode::comparable(static_cast<uint64_t>(node.last6[n])))}
+                   << 64 |
+               (is_long ? store_.lower_halves_[id][n] : UINT64_MAX);
+      } else {
+        last = RangeNode::comparable(static_cast<uint32_t>(node.last4[n]));
+      }
+      to.push_back({last, node.next[n], notes.lengths[n]});
+    }
+    store_.release(id);
+  }
+
+  uint32_t node_of(std::span<const Range> ranges) {
+    const uint32_t id = store_.take();
+    RangeNode& node = store_.nodes_[id] = {};
+    Notes& notes = store_.notes_[id] = {.draft = store_.draft_, .count = ranges.size()};
+    for (size_t n = 0; n < kWidth; ++n) {
+      const Range range = n < ranges.size() ? ranges[n] : Range{kHighest, 0, 0};
+      node.next[n] = range.next;
+      notes.lengths[n] = range.length;
+      if constexpr (kIsIpv6) {
+        node.last6[n] = RangeNode::comparable(static_cast<uint64_t>(range.last >> 64));
+        if (static_cast<uint64_t>(range.last) == UINT64_MAX) continue;
+        store_.lower_halves_[id][n] = static_cast<uint64_t>(range.last);
+        node.next[RangeNode::kLongEnds] |= 1U << n;
+      } else {
+        node.last4[n] = RangeNode::comparable(range.last);
+      }
+    }
+    return id;
+  }
+
+  /// Into as few nodes as hold them, evenly. Appends a range for each node.
+  void pack(std::span<const Range> ranges, Ranges& to) {
+    for (size_t nodes = (ranges.size() + kWidth - 1) / kWidth; nodes > 0; --nodes) {
+      const std::span part = ranges.first(ranges.size() / nodes);
+      to.push_back({part.back().last, node_of(part), 0});
+      ranges = ranges.subspan(part.size());
+    }
+  }
+
+  /// Appends what the ranges of a node become. Its first address is `from`.
+  void add_painted(Ranges& to, uint32_t node, uint32_t height, Address from) {
+    Ranges own;
+    unpack(node, own);
+    if (height == 0) return add_painted_leaf(to, own, from);
+
+    size_t begin = std::ranges::lower_bound(own, first_, {}, &Range::last) - own.begin();
+    size_t end = begin;
+    Ranges below;
+    do {
+      add_painted(below, own[end].next, height - 1, end == 0 ? from : own[end - 1].last + 1);
+    } while (own[end++].last < last_ && end < own.size());
+
+    // With a neighbour's ranges, too many make fuller nodes than a split, and too few make enough.
+    const size_t room = (end - begin) * kWidth;
+    if (below.size() > room || below.size() < room / 2) {
+      if (begin > 0) {
+        const size_t count = below.size();
+        unpack(own[--begin].next, below);
+        std::rotate(below.begin(), below.begin() + count, below.end());
+      } else if (end < own.size()) {
+        unpack(own[end++].next, below);
+      }
+      if (height == 1) join_alike(below);
+    }
+    to.insert(to.end(), own.begin(), own.begin() + begin);
+    pack(below, to);
+    to.insert(to.end(), own.begin() + end, own.end());
+  }
+
+  void add_painted_leaf(Ranges& to, const Ranges& own, Address from) {
+    for (const Range& range : own) {
+      if (range.last >= first_ && from <= last_ && range.length >= shortest_ &&
+          range.length <= longest_) {
+        if (from < first_) to.push_back({first_ - 1, range.next, range.length});
+        to.push_back({std::min(range.last, last_), raw(with_.route), with_.length});
+        if (range.last > last_) to.push_back(range);
+      } else {
+        to.push_back(range);
+      }
+      from = range.last + 1;
+    }
+    join_alike(to, to.size() - std::min(to.size(), own.size() + 3));
+  }
+
+  static void join_alike(Ranges& ranges, size_t from = 0) {
+    size_t kept = from;
+    for (size_t n = from; n < ranges.size(); ++n) {
+      const bool goes_on = n + 1 < ranges.size() && ranges[n].next == ranges[n + 1].next &&
+                           ranges[n].length == ranges[n + 1].length;
+      if (!goes_on) ranges[kept++] = ranges[n];
+    }
+    ranges.resize(kept);
+  }
+
+  RangeStore& store_;
+  Address first_;
+  Address last_;
+  uint8_t shortest_;
+  uint8_t longest_;
+  Match with_;
+};
+
+RangeStore::RangeStore()
+    : nodes_(kMaxNodes), lower_halves_(kMaxNodes, Pages::kSmall), notes_(kMaxNodes, Pages::kSmall) {
+  // As IPv4 reads it, every other word is the highest, so either version finds a place in it.
+  nodes_[0].last6.fill(INT64_MAX);
+}
+
+void RangeStore::put(RangeTree& tree, const PrefixKey& prefix, Cell route) {
+  paint(tree, prefix, 0, {route, prefix.length});
+}
+
+void RangeStore::erase(RangeTree& tree, const PrefixKey& prefix, Match covering) {
+  paint(tree, prefix, prefix.length, covering);
+}
+
+void RangeStore::paint(RangeTree& tree, const PrefixKey& prefix, uint8_t shortest, Match with) {
+  const uint8_t* octets = prefix.octets.data();
+  if (prefix.v6) {
+    const auto first =
+        __uint128_t{PrefixTables::half_at(octets)} << 64 | PrefixTables::half_at(octets + 8);
+    Painter<__uint128_t>(*this, first, prefix.length, shortest, with).paint(tree);
+  } else {
+    Painter<uint32_t>(*this, load<Be32>(octets).value(), prefix.length, shortest, with).paint(tree);
+  }
+}
+
+void RangeStore::clear(RangeTree& tree) {
+  release_all(std::exchange(tree.root, 0), std::exchange(tree.height, 0));
+}
+
+void RangeStore::release_all(uint32_t node, uint32_t height) {
+  for (size_t n = 0; height > 0 && n < notes_[node].count; ++n)
+    release_all(nodes_[node].next[n], height - 1);
+  if (node != 0) release(node);
+}
+
+Shortcut RangeStore::shortcut_for(const RangeTree& tree, std::vector<uint32_t>& storage) const {
+  if (tree.height < 2) return {};
+  uint32_t leftmost = tree.root;
+  uint32_t rightmost = tree.root;
+  for (uint32_t level = 0; level < tree.height; ++level) {
+    leftmost = nodes_[leftmost].next[0];
+    rightmost = nodes_[rightmost].next[notes_[rightmost].count - 1];
+  }
+  const uint32_t first = last_of(leftmost, 0);
+  const uint32_t span = last_of(rightmost, std::max<int>(notes_[rightmost].count - 2, 0)) - first;
+  // Several slots for each leaf, but so few that each batch can make them anew.
+  const int bits = std::min<int>(4 * static_cast<int>(tree.height) + 2, 16);
+  const auto shift = static_cast<uint32_t>(std::max<int>(std::bit_width(span), bits) - bits);
+  Shortcut shortcut{.first = first, .shift = shift, .count = span >> shift};
+  storage.assign(shortcut.count + 1, tree.height << Shortcut::kHeightShift | tree.root);
+  fill(shortcut, storage.data(), tree.root, tree.height, 0);
+  shortcut.slots = storage.data();
+  return shortcut;
+}
+
+/// Each node below this one gets the slots that lie wholly inside it, and passes them on.
+void RangeStore::fill(const Shortcut& shortcut, uint32_t* slots, uint32_t node, uint32_t height,
+                      uint32_t from) const {
+  const auto slot_at = [&](int64_t address) {
+    return std::clamp<int64_t>((address - shortcut.first) >> shortcut.shift, 0, shortcut.count);
+  };
+  for (size_t n = 0; n < notes_[node].count; from = last_of(node, n++) + 1) {
+    const int64_t begin = slot_at(from + (int64_t{1} << shortcut.shift) - 1);
+    const int64_t end = slot_at(int64_t{last_of(node, n)} + 1);
+    if (begin >= end) continue;
+    const uint32_t below = nodes_[node].next[n];
+    std::fill(slots + begin, slots + end, (height - 1) << Shortcut::kHeightShift | below);
+    if (height > 1) fill(shortcut, slots, below, height - 1, from);
+  }
+}
+
+uint32_t RangeStore::take() {
+  if (free_.empty()) return ++highest_;
+  const uint32_t node = free_.back();
+  free_.pop_back();
+  return node;
+}
+
+void RangeStore::release(uint32_t node) {
+  (notes_[node].draft == draft_ ? free_ : retired_).push_back(node);
+}
+
+void RangeStore::recycle() {
+  free_.insert(free_.end(), retired_.begin(), retired_.end());
+  retired_ = std::vector<uint32_t>();
+}
+
+}  // namespace braid
