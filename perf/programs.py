@@ -32,8 +32,8 @@ def running(command: list[str]) -> Iterator[None]:
             process.terminate()
 
 
-def braid(load: Workload, folder: Path, workers: int = 1) -> Daemon:
-    west, east = devices(folder, workers)
+def braid(load: Workload, folder: Path, workers: int = 1, queues: int = 1) -> Daemon:
+    west, east = devices(folder, queues)
     return Daemon(folder, {
         "runtime": {"workers": CPUS[-workers:], "buffers": BUFFERS,
                     "eal": [f"--file-prefix={PREFIX}"],
