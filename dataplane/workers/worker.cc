@@ -33,21 +33,22 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
                                   const std::stop_token& stop) {
   Idler idler(idle, reader, wiring_.doorbell, counters_.idle_ns);
   while (!stop.stop_requested()) {
-    const Tables& tables = reader.next();
     uint32_t frames = 0;
-    for (const RxQueue& rx : wiring_.rx) frames += serve(rx, wiring_, tables);
+    for (const RxQueue& rx : wiring_.rx) frames += serve(rx, wiring_, reader);
+    frames += serve_outboxes(reader.next());
     const bool has_time = frames < kBurstSize;
     for (const auto& [owner, rx] : wiring_.helps_with) {
-      if (rx->is_spread || (has_time && rx->gate->is_behind())) frames += serve(*rx, *owner, tables);
+      if (rx->is_spread || (has_time && rx->gate->is_behind()))
+        frames += serve(*rx, *owner, reader);
     }
-    frames += serve_outboxes(tables);
     idler.after_round(frames != 0);
   }
 }
 
 [[gnu::noinline, gnu::flatten]] uint32_t Worker::serve(const RxQueue& rx, WorkerWiring& owner,
-                                                       const Tables& tables) {
+                                                       Readers::Reader& reader) {
   if (rx.gate != nullptr && !rx.gate->enter(patience_)) return 0;
+  const Tables& tables = reader.next();  // under the lock, so that no later ticket has older ones
   const uint32_t count = receive(rx, tables);
   const Turns::Ticket ticket = count > 0 ? owner.turns.take() : 0;
   if (rx.gate != nullptr && rx.gate->leave(count == kBurstSize)) {
@@ -77,12 +78,14 @@ uint32_t Worker::receive(const RxQueue& rx, const Tables& tables) {
   return count;
 }
 
+/// It takes as much as a ring holds, since several workers may fill one in turn.
 uint32_t Worker::serve_outboxes(const Tables& tables) {
   uint32_t total = 0;
   for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
-    if (outbox.frames->is_empty()) continue;
-    wiring_.turns.transmit(wiring_.turns.take(), patience_,
-                           [&] { total += transmitter_.send_for_others(outbox, tables); });
+    for (unsigned n = 0; n < Handover::kSize / kBurstSize && !outbox.frames->is_empty(); ++n) {
+      wiring_.turns.transmit(wiring_.turns.take(), patience_,
+                             [&] { total += transmitter_.send_for_others(outbox, tables); });
+    }
   }
   return total;
 }

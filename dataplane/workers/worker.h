@@ -19,7 +19,7 @@ class Worker {
   struct InTurn;
 
   /// Each returns how many frames it found.
-  uint32_t serve(const RxQueue& rx, WorkerWiring& owner, const Tables& tables);
+  uint32_t serve(const RxQueue& rx, WorkerWiring& owner, Readers::Reader& reader);
   uint32_t receive(const RxQueue& rx, const Tables& tables);
   uint32_t serve_outboxes(const Tables& tables);
 

@@ -121,10 +121,10 @@ def run(start, folder):
     def run_one(frames, stored=True, **options):
         (place := folder / f"run{next(numbers)}").mkdir()
         runtime = {**TWO_WORKERS, **({"state_dir": str(folder / "state")} if stored else {})}
-        node = FileNode(start, place, frames, west={"spread": True}, runtime=runtime,
+        node = FileNode(start, place, frames, files=2, west={"spread": True}, runtime=runtime,
                         label_routes=[route(), INTO], tunnels=[protected()], **options)
-        counters, (sent,) = node.run()
-        return node.daemon, counters, sent
+        counters, files = node.run()
+        return node.daemon, counters, max(files, key=len)
 
     return run_one
 
