@@ -10,8 +10,9 @@ from daemon import DPDK_FOLDER, wait_for
 from programs import PREFIX
 
 
-def frame_counts() -> tuple[int, int]:
-    """Received and sent, by the drivers' own counters over DPDK telemetry."""
+def frame_counts() -> tuple[int, int, int]:
+    """Received, sent, and received again, by the drivers' own counters over DPDK telemetry. Workers
+    that take every CPU can keep the questions milliseconds apart."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as telemetry:
         telemetry.connect(f"{DPDK_FOLDER}/{PREFIX}/dpdk_telemetry.v2")
         telemetry.recv(1024)
@@ -20,8 +21,9 @@ def frame_counts() -> tuple[int, int]:
             telemetry.send(f"{command}{argument}".encode())
             return json.loads(telemetry.recv(65536))[command]
 
-        stats = [ask("/ethdev/stats", f",{port}") for port in ask("/ethdev/list")]
-    return stats[0]["ipackets"], sum(port["opackets"] for port in stats[1:])
+        ports = ask("/ethdev/list")
+        first, *others, again = (ask("/ethdev/stats", f",{port}") for port in [*ports, ports[0]])
+    return first["ipackets"], sum(port["opackets"] for port in others), again["ipackets"]
 
 
 def is_warm() -> bool:
@@ -36,7 +38,7 @@ def measure(seconds: float, forwarded: float = 1) -> float:
     before, start = frame_counts(), time.monotonic()
     time.sleep(seconds)
     after, elapsed = frame_counts(), time.monotonic() - start
-    received, sent = after[0] - before[0], after[1] - before[1]
+    received, sent = after[0] - before[2], after[1] - before[1]
     if sent < 0.99 * forwarded * received:
         sys.exit(f"only {sent} of {received} frames were sent")
     return sent / elapsed / 1e6
