@@ -95,7 +95,7 @@ DriverHabits habits_of(std::string_view device) {
           .dials_peer = uses(device, "memif") && !has("role=server"),
           .stays_open = uses(device, "memif"),
           .scatters = uses(device, "memif"),
-.receives_32_at_once = is_pci_address(device)};
+          .receives_32_at_once = is_pci_address(device)};
 }
 
 uint16_t data_room_for(const DeviceSettings& settings) {

@@ -30,7 +30,8 @@ struct DriverHabits {
   bool dials_peer = false;  // it connects only when it starts, and fails to start with no peer
   bool stays_open = false;  // memif goes on listening once closed, and crashes if a peer calls
   bool scatters = false;    // DPDK 24.11's memif gives a buffer for each of the peer's
-  /// In one call, the vector code of ixgbe returns no more, and that of i40e and iavf refills no more.
+  /// In one call, the vector code of ixgbe returns no more, and that of i40e and iavf refills no
+  /// more.
   bool receives_32_at_once = false;
 };
 DriverHabits habits_of(std::string_view device);

@@ -24,7 +24,8 @@ class HugeArray {
       throw std::runtime_error(
           "cannot reserve address space for the tables; lift `ulimit -v` and strict overcommit");
     }
-    if (pages == Pages::kHuge && count * sizeof(T) > kHugePage) madvise(mapping_, mapped_size_, MADV_HUGEPAGE);
+    if (pages == Pages::kHuge && count * sizeof(T) > kHugePage)
+      madvise(mapping_, mapped_size_, MADV_HUGEPAGE);
     const size_t to_boundary = -reinterpret_cast<uintptr_t>(mapping_) % kHugePage;
     data_ = reinterpret_cast<T*>(static_cast<std::byte*>(mapping_) + to_boundary);
   }

@@ -110,7 +110,8 @@ void TableStore::finish_draft(Pause pause) {
 
   tables.ports = ports_.draft();
   tables.node = node_.draft();
-  tables.classes_by_precedence = tables.node->classes.tc_by_dscp == ClassMap::by_precedence().tc_by_dscp;
+  tables.classes_by_precedence =
+      tables.node->classes.tc_by_dscp == ClassMap::by_precedence().tc_by_dscp;
   tables.taps = taps_.get();
   tables.arena = arena_.base();
   tables.punt_limits = arena_.at<PuntLimits>(punt_limits_);

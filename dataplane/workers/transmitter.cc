@@ -53,14 +53,17 @@ void Transmitter::send(Burst& burst, const Tables& tables, const WorkerWiring& b
     // The owner counts the frames once the device has them, and needs their links for that.
     if (via != nullptr)
       for_each_bit(run.frames, [&](size_t i) { burst.mbuf[i]->hash.usr = raw(burst.link[i]); });
-    const uint32_t taken = via != nullptr ? via->give(frames) : to_device(*run.queue, frames, tables);
+    const uint32_t taken =
+        via != nullptr ? via->give(frames) : to_device(*run.queue, frames, tables);
     if (taken < frames.size()) [[unlikely]]
       drop_unsent(run.queue->port, frames.subspan(taken), tables);
-    if (via != nullptr || taken < frames.size()) leave_uncounted(burst, run, via != nullptr ? 0 : taken);
+    if (via != nullptr || taken < frames.size())
+      leave_uncounted(burst, run, via != nullptr ? 0 : taken);
   }
 }
 
-[[gnu::noinline]] void Transmitter::leave_uncounted(Burst& burst, Run& run, uint32_t but_for_first) {
+[[gnu::noinline]] void Transmitter::leave_uncounted(Burst& burst, Run& run,
+                                                    uint32_t but_for_first) {
   uint64_t unsent = run.frames;
   for (uint32_t n = 0; n < but_for_first; ++n) unsent &= unsent - 1;
   run.frames &= ~unsent;
@@ -75,10 +78,12 @@ void Transmitter::count(const Burst& burst) {
   const uint32_t bytes =
       kernels_.count_links({burst.link.data(), burst.length.data(), burst.size}, counters_.links);
   for (const Run& run : std::span(runs_).first(run_count_))
-    counters_.sent[raw(run.queue->port)].add(std::popcount(run.frames), is_one_run_ ? bytes : run.bytes);
+    counters_.sent[raw(run.queue->port)].add(std::popcount(run.frames),
+                                             is_one_run_ ? bytes : run.bytes);
 }
 
-[[gnu::noinline]] void Transmitter::settle(Burst& burst, const Tables& tables, const WorkerWiring& by) {
+[[gnu::noinline]] void Transmitter::settle(Burst& burst, const Tables& tables,
+                                           const WorkerWiring& by) {
   Burst::Column<rte_mbuf*> dropped;  // NOLINT(*-member-init)
   unsigned count = 0;
   PuntGate gate(burst, tables, counters_);
@@ -109,7 +114,8 @@ uint32_t Transmitter::to_device(const DeviceQueue& queue, std::span<rte_mbuf*> f
 [[gnu::noinline]] void Transmitter::drop_unsent(PortId port, std::span<rte_mbuf*> frames,
                                                 const Tables& tables) {
   counters_.drops[raw(Drop::kTxQueueFull)].add(frames.size());
-  if (tables.taps != nullptr) tables.taps->offer({port, Passing::kDropped, Drop::kTxQueueFull}, frames);
+  if (tables.taps != nullptr)
+    tables.taps->offer({port, Passing::kDropped, Drop::kTxQueueFull}, frames);
   rte_pktmbuf_free_bulk(frames.data(), frames.size());
 }
 

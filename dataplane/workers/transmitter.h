@@ -32,7 +32,8 @@ class Transmitter {
 
   void sort_by_queue(const Burst& burst, const Tables& tables, const WorkerWiring& by);
   void settle(Burst& burst, const Tables& tables, const WorkerWiring& by);
-  static uint32_t to_device(const DeviceQueue& queue, std::span<rte_mbuf*> frames, const Tables& tables);
+  static uint32_t to_device(const DeviceQueue& queue, std::span<rte_mbuf*> frames,
+                            const Tables& tables);
   void drop_unsent(PortId port, std::span<rte_mbuf*> frames, const Tables& tables);
   static void leave_uncounted(Burst& burst, Run& run, uint32_t but_for_first);
 

@@ -1,6 +1,7 @@
 // How several workers serve one receive queue and keep its order:
 //
-//   lock the queue, receive a burst, take a ticket, unlock → the stages → await the ticket, transmit
+//   lock the queue, receive a burst, take a ticket, unlock → the stages → await the ticket,
+//   transmit
 //
 // Each burst stays on one core, and no frame is hashed to choose a worker.
 #pragma once
@@ -46,7 +47,8 @@ class QueueGate {
   /// True if the queue has been behind for so long that sleeping workers should be woken.
   bool leave(bool burst_was_full) {
     constexpr uint64_t kBurstsUntilWaking = 4;
-    if (burst_was_full != (full_bursts_ > 0)) behind_.store(burst_was_full, std::memory_order_relaxed);
+    if (burst_was_full != (full_bursts_ > 0))
+      behind_.store(burst_was_full, std::memory_order_relaxed);
     full_bursts_ = burst_was_full ? full_bursts_ + 1 : 0;
     const bool wakes = full_bursts_ == kBurstsUntilWaking;
     locked_.store(false, std::memory_order_release);

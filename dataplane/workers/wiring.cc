@@ -4,7 +4,8 @@
 
 namespace braid {
 
-Wiring::Wiring(const std::deque<Port>& ports, std::span<const Port::WorkerPlace> workers) : workers_(workers.size()) {
+Wiring::Wiring(const std::deque<Port>& ports, std::span<const Port::WorkerPlace> workers)
+    : workers_(workers.size()) {
   for (size_t index = 0; index < ports.size(); ++index) {
     wire_rx(static_cast<PortId>(index), ports[index], workers);
     for (size_t worker = 0; worker < workers.size(); ++worker)

@@ -31,7 +31,11 @@ class VectorEntropyAlike : Lanes<Simd> {
 
   // NOLINTNEXTLINE(*-member-init): only the first `depth_` entries are read
   VectorEntropyAlike(Burst& burst, HashSeed seed)
-      : burst_(burst), size_(burst.size), seed_(seed), policy_(burst.keys[0]), offset_(burst.stack[0]) {}
+      : burst_(burst),
+        size_(burst.size),
+        seed_(seed),
+        policy_(burst.keys[0]),
+        offset_(burst.stack[0]) {}
 
   /// Whether `faults(first)` is zero for every frame.
   bool holds(auto faults) const {
@@ -44,7 +48,8 @@ class VectorEntropyAlike : Lanes<Simd> {
 
   bool have_one_policy() const {
     return holds([&](size_t first) {
-      return (L::at(burst_.keys, first) ^ load<uint32_t>(&policy_)) | (L::at(burst_.stack, first) ^ offset_);
+      return (L::at(burst_.keys, first) ^ load<uint32_t>(&policy_)) |
+             (L::at(burst_.stack, first) ^ offset_);
     });
   }
   bool have_bytes(uint32_t count) const {
@@ -69,8 +74,7 @@ class VectorEntropyAlike : Lanes<Simd> {
     const uint32_t reach = std::min({kMaxDepth, uint32_t{policy_.max_depth}, entries});
     bool after_indicator = false;
     while (depth_ < reach) {
-      const Entry entry =
-          Entry::read(burst_.frame[0] + offset_ + size_t{depth_} * kEntrySize);
+      const Entry entry = Entry::read(burst_.frame[0] + offset_ + size_t{depth_} * kEntrySize);
       if (entry.label() == Label::kExtension) return false;
       pattern_[depth_++] = entry;
       if (after_indicator) return true;

@@ -165,7 +165,8 @@ struct Checked {
   uint64_t from_link_local = 0;
 };
 
-[[gnu::noinline]] void check_others(Burst& burst, uint64_t which, const Tables& tables, Checked& checked) {
+[[gnu::noinline]] void check_others(Burst& burst, uint64_t which, const Tables& tables,
+                                    Checked& checked) {
   for_each_bit(which, [&](size_t i) {
     if (!take_ip_header(burst, i, tables)) return;
     const Bytes packet = burst.from(i, burst.stack[i]);
@@ -199,8 +200,10 @@ TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* rou
   });
 
   TraitsSummary traits;
-  const uint64_t left = burst.kernels->read_routes(burst, tables, packets & ~burst.dropped_or_punted, route_counters, traits);
-  for_each_bit(left, [&](size_t i) { use_route_or_drop(burst, i, tables, route_counters, traits); });
+  const uint64_t left = burst.kernels->read_routes(
+      burst, tables, packets & ~burst.dropped_or_punted, route_counters, traits);
+  for_each_bit(left,
+               [&](size_t i) { use_route_or_drop(burst, i, tables, route_counters, traits); });
   return traits;
 }
 

@@ -179,7 +179,8 @@ TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* count
   if (labelled != 0) burst.kernels->find_labels(burst, tables);
   for_each_frame(carried, [&](size_t i) { burst.route[i] = burst.circuit[i]; });
   TrafficCounter* route_counters = counters == nullptr ? nullptr : counters->routes;
-  const uint64_t others = burst.kernels->read_routes(burst, tables, labelled | carried, route_counters, traits);
+  const uint64_t others =
+      burst.kernels->read_routes(burst, tables, labelled | carried, route_counters, traits);
   if (others == 0) [[likely]]
     return traits;
 

@@ -33,8 +33,8 @@ class VectorLfib : Lanes<Simd> {
 
  private:
   template <bool All>
-  static uint64_t read(Burst& burst, const Tables& tables, uint64_t which, const TrafficCounter* counters,
-                       TraitsSummary& summary) {
+  static uint64_t read(Burst& burst, const Tables& tables, uint64_t which,
+                       const TrafficCounter* counters, TraitsSummary& summary) {
     const std::byte* arena = tables.arena;
     L::pad(burst.route, burst.size, Cell::kNoRoute);
 
@@ -57,9 +57,8 @@ class VectorLfib : Lanes<Simd> {
       const auto put = [&](auto& column, Words value) {
         All ? store(&column[first], value) : L::blend(column, first, wanted, value);
       };
-      const auto forwards =
-          L::with_flags(wanted, action_flags, Route::flags_of(Action::kForward),
-                        Route::kActionBits | kUnsupported);
+      const auto forwards = L::with_flags(wanted, action_flags, Route::flags_of(Action::kForward),
+                                          Route::kActionBits | kUnsupported);
       put(burst.buckets, buckets);
       put(burst.action_flags, action_flags);
       static_assert(sizeof(TrafficCounter) == 16, "or the bits above the ID would stay");

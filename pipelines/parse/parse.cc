@@ -111,7 +111,8 @@ void parse(Burst& burst, const Tables& tables) {
   const uint64_t left = burst.kernels->parse(burst, tables);
   if (const ClassMap& classes = tables.node->classes; !tables.classes_by_precedence) [[unlikely]] {
     for_each_frame(burst.with(Burst::Kind::kIp), [&](size_t i) {
-      burst.top[i] = top_for_ip(dscp_of(burst.frame[i] + burst.stack[i]), burst.top[i].ttl(), classes);
+      burst.top[i] =
+          top_for_ip(dscp_of(burst.frame[i] + burst.stack[i]), burst.top[i].ttl(), classes);
     });
   }
   for_each_bit(left, [&](size_t i) { parse_unusual(burst, i, tables); });

@@ -131,7 +131,7 @@ struct Tables {
   bool has_bundles_or_tunnels;
   bool has_protected_tunnels;
   bool classes_by_precedence;  // as the kernels take them
-  bool has_many_routes;  // too many to stay in the cache
+  bool has_many_routes;        // too many to stay in the cache
   FirstLinks first_links;
 
   bool has_unseen_outages() const { return outages->revision() != outages_seen; }

@@ -9,7 +9,8 @@ namespace braid {
 /// only `peeks`. Returns the traits of the label routes that it comes to.
 TraitsSummary match_tunnels(Burst& burst, const Tables& tables, Counters* counters, bool peeks);
 
-/// The route of the MPLS-in-UDP tunnel with this IPv4 source and destination, if it simply ends here.
+/// The route of the MPLS-in-UDP tunnel with this IPv4 source and destination, if it simply ends
+/// here.
 const Route* plain_udp_tunnel(uint64_t addresses, const Tables& tables);
 
 }  // namespace braid

@@ -84,7 +84,8 @@ TEST_F(PrefixTest, TheLongestPrefixOfTheVrfWinsThroughAnyChanges) {
       const auto vrf = static_cast<VrfId>(random.below(11));
       const IpAddress address = any_address();
       ASSERT_EQ(find(store.tables(), vrf, address), expected(vrf, address)) << "round " << round;
-      ASSERT_EQ(store.tables().route(store.tables().prefixes.find(vrf, address)).operand, expected(vrf, address));
+      ASSERT_EQ(store.tables().route(store.tables().prefixes.find(vrf, address)).operand,
+                expected(vrf, address));
     }
   }
 }
@@ -103,7 +104,8 @@ TEST_F(PrefixTest, EachKernelFindsBothEndsOfEachPrefixInTreesOfUnlikeHeights) {
   const PrefixTables& prefixes = store.tables().prefixes;
   const auto expected = [&](VrfId vrf, const IpAddress& address) {
     for (int length = address.bits(); length > 0; --length) {
-      if (const Cell route = store.published_route(PrefixKey::of(vrf, address, length)); route != Cell::kNoRoute)
+      if (const Cell route = store.published_route(PrefixKey::of(vrf, address, length));
+          route != Cell::kNoRoute)
         return route;
     }
     return Cell::kNoRoute;
