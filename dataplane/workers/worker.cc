@@ -13,7 +13,7 @@ namespace braid {
 /// The stages of a burst that holds a ticket.
 struct Worker::InTurn : Stages {
   Turns& turns;
-  Turns::Ticket ticket;
+  Turns::Ticket ticket = 0;
   Patience patience;
 
   void number(Burst& burst) const {

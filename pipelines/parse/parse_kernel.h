@@ -140,7 +140,7 @@ class VectorParse : Lanes<Simd> {
     static constexpr uint32_t kMoreBytes = 16;
 
     Burst& burst;
-    size_t first;
+    size_t first = 0;
     Mask usual;
     Words type;
     Words control{};     // of the tag

@@ -71,7 +71,7 @@ class VectorRestack : VectorOutgoing<Simd> {
 
   /// One vector's frames.
   struct Frames {
-    size_t first;
+    size_t first = 0;
     Words features;
     Words top;
     Mask usual;

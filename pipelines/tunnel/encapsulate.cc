@@ -30,8 +30,9 @@ LinkId component_under_tunnel(const Burst& burst, size_t i, const Tables& tables
 
 /// The key of the one protected tunnel that a link can lead through, or null.
 const Association* outbound_under(LinkId link, const Tables& tables) {
-  for (; const Encapsulation* tunnel = tables.detail(link).encapsulation; link = tunnel->under) {
+  while (const Encapsulation* tunnel = tables.detail(link).encapsulation) {
     if (tunnel->is_protected) return tunnel->outbound.get();
+    link = tunnel->under;
   }
   return nullptr;
 }
@@ -217,7 +218,8 @@ void Encapsulation::prepare() {
 }
 
 uint16_t Encapsulation::inner_mtu(uint16_t room, uint16_t path_mtu) const {
-  auto left = std::min<ptrdiff_t>({mtu, path_mtu, room - std::ssize(labels) * kEntrySize});
+  const ptrdiff_t on_link = room - std::ssize(labels) * kEntrySize;
+  auto left = std::min<ptrdiff_t>({mtu, path_mtu, on_link});
   left -= static_cast<ptrdiff_t>(ip_header_size(*this) + esp_header_size(*this));
   if (is_protected) left = (left - static_cast<ptrdiff_t>(Association::kIcvSize)) / 4 * 4 - 2;
   return static_cast<uint16_t>(
