@@ -219,7 +219,8 @@ void Encapsulation::prepare() {
 
 uint16_t Encapsulation::inner_mtu(uint16_t room, uint16_t path_mtu) const {
   const ptrdiff_t on_link = room - std::ssize(labels) * kEntrySize;
-  auto left = std::min<ptrdiff_t>({mtu, path_mtu, on_link});
+  const ptrdiff_t on_path = std::min(mtu, path_mtu);
+  ptrdiff_t left = std::min(on_link, on_path);
   left -= static_cast<ptrdiff_t>(ip_header_size(*this) + esp_header_size(*this));
   if (is_protected) left = (left - static_cast<ptrdiff_t>(Association::kIcvSize)) / 4 * 4 - 2;
   return static_cast<uint16_t>(

@@ -34,6 +34,15 @@ class PrefixTest : public testing::Test {
     return tables.route(burst.route[0]).operand;
   }
 
+  /// By trying each length, and without the trees.
+  Cell longest_match(VrfId vrf, const IpAddress& address) const {
+    for (int length = address.bits(); length > 0; --length) {
+      const Cell route = store.published_route(PrefixKey::of(vrf, address, length));
+      if (route != Cell::kNoRoute) return route;
+    }
+    return Cell::kNoRoute;
+  }
+
   static IpAddress ipv4(uint32_t value) {
     IpAddress address;
     braid::store(address.octets.data(), Be32(value));
@@ -102,14 +111,6 @@ TEST_F(PrefixTest, EachKernelFindsBothEndsOfEachPrefixInTreesOfUnlikeHeights) {
   }
   store.commit();
   const PrefixTables& prefixes = store.tables().prefixes;
-  const auto expected = [&](VrfId vrf, const IpAddress& address) {
-    for (int length = address.bits(); length > 0; --length) {
-      if (const Cell route = store.published_route(PrefixKey::of(vrf, address, length));
-          route != Cell::kNoRoute)
-        return route;
-    }
-    return Cell::kNoRoute;
-  };
   for (int round = 0; round < 100; ++round) {
     Burst burst;
     burst.size = kBurstSize;
@@ -126,7 +127,7 @@ TEST_F(PrefixTest, EachKernelFindsBothEndsOfEachPrefixInTreesOfUnlikeHeights) {
       burst.destination[i] = load<Be32>(address.octets.data()).value();
       burst.vrf[i] = key.vrf;
       v6 |= uint64_t{key.v6 ? 1U : 0U} << i;
-      wanted[i] = expected(key.vrf, address);
+      wanted[i] = longest_match(key.vrf, address);
     }
     for (const Kernels* kernels : usable_kernels()) {
       burst.route = {};
