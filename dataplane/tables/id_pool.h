@@ -17,7 +17,6 @@ class IdPool {
   }
 
   uint32_t highest() const { return highest_; }
-  bool has_free() const { return !free_.empty(); }
 
   /// Workers may still use the ID, so it is not handed out again before `reclaim`.
   void retire(Id id) { retired_.push_back(id); }

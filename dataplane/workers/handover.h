@@ -30,7 +30,6 @@ class Handover {
   Handover(const Handover&) = delete;
   Handover& operator=(const Handover&) = delete;
 
-  unsigned room() const { return rte_ring_free_count(ring_.get()); }
   bool is_empty() const { return rte_ring_empty(ring_.get()) != 0; }
 
   /// Returns how many of the first frames fitted.
