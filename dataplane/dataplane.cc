@@ -61,6 +61,7 @@ Eal::Needs needs_of(const DataplaneSettings& settings) {
 
 Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
     : settings_(std::move(settings)), store_(store), eal_(needs_of(settings_)) {
+  if (const std::optional<unsigned> bits = eal_.forced_vector_bits()) limit_kernels(*bits);
   std::vector<Port::WorkerPlace> places;
   for (const unsigned cpu : settings_.worker_cpus) {
     const int node = numa_node_of(cpu);

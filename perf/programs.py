@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import frames as f
-from daemon import Daemon, Json
-from workloads import LINKS, Workload
+from daemon import Daemon
+from vpp_state import VppState
+from workloads import Workload
 
 BUFFERS = 131071
 CPUS = sorted(os.sched_getaffinity(0))
 CONTROL_CPU, WORKER_CPU = CPUS[0], CPUS[-1]
-PCAP_MAC = "02:70:63:61:70:00"  # of the first pcap port, and the only one that VPP takes there
 PREFIX = f"braid-rates-{os.getpid()}"
 
 
@@ -32,11 +32,13 @@ def running(command: list[str]) -> Iterator[None]:
             process.terminate()
 
 
-def braid(load: Workload, folder: Path, workers: int = 1, queues: int = 1) -> Daemon:
+def braid(load: Workload, folder: Path, workers: int = 1, queues: int = 1,
+          bits: int | None = None) -> Daemon:
+    narrow = [f"--force-max-simd-bitwidth={bits}"] if bits else []
     west, east = devices(folder, queues)
     return Daemon(folder, {
         "runtime": {"workers": CPUS[-workers:], "buffers": BUFFERS,
-                    "eal": [f"--file-prefix={PREFIX}"],
+                    "eal": [f"--file-prefix={PREFIX}", *narrow],
                     "state_dir": str(folder / "state") if load.encrypts else ""},
         "ports": [{"name": "west", "device": west, "mac": f.PORT_MAC},
                   {"name": "east", "device": east}, *load.more_ports],
@@ -55,37 +57,15 @@ def testpmd(folder: Path, hugepages: bool,
         f"--total-num-mbufs={BUFFERS}", "--stats-period=600"])
 
 
-def vpp_commands(load: Workload) -> list[str]:
-    """It is spared the entropy pair at an ingress, which it cannot push for each flow."""
-    def paths(route: Json) -> str:
-        return " ".join(
-            f"via 192.0.2.{10 + int(hop['link'][1:])} Ethernet1 weight {hop.get('share', 1)} "
-            f"out-labels {' '.join(map(str, hop['labels'])) or 'implicit-null'}"
-            for hop in route["next_hops"])
-
-    stacks = (f.parse(frame).stack for frame in load.frames)
-    at_bottom = {stack[0].label for stack in stacks if len(stack) == 1}
-    return [
-        "mpls table add 0", "set interface ip address Ethernet0 203.0.113.1/24",
-        "set interface ip address Ethernet1 192.0.2.1/24", "set interface state Ethernet1 up",
-        *(f"set interface mpls Ethernet{n} enable" for n in (0, 1)),
-        *(f"set ip neighbor Ethernet1 192.0.2.{10 + n} 02:00:00:00:01:{n:02x} static"
-          for n in range(LINKS)),
-        *(f"mpls local-label add {route['label']} "
-          f"{'eos' if route['label'] in at_bottom else 'non-eos'} {paths(route)}"
-          for route in load.config["label_routes"] if "next_hops" in route),
-        *(f"ip route add {route['prefix']} {paths(route)}"
-          for route in load.config.get("ip_routes", [])),
-        "set interface state Ethernet0 up"]
-
-
-def vpp(program: str, load: Workload, folder: Path) -> contextlib.AbstractContextManager[None]:
+def vpp(program: str, load: Workload, folder: Path,
+        bits: int | None) -> contextlib.AbstractContextManager[None]:
     folder /= "vpp"
     if not folder.exists():
         folder.mkdir()
-        f.write_pcap(folder / "in.pcap", [f.mac(PCAP_MAC) + frame[6:] for frame in load.frames])
-    west, east = devices(folder)
-    (folder / "vpp.cli").write_text("".join(line + "\n" for line in vpp_commands(load)))
+        state = VppState(load)
+        f.write_pcap(folder / "in.pcap", list(state.frames()))
+        (folder / "vpp.cli").write_text("".join(line + "\n" for line in state.commands()))
+    vdevs = [*devices(folder), *(port["device"] for port in load.more_ports)]
     (folder / "vpp.conf").write_text(f"""
         unix {{ nodaemon runtime-dir {folder} cli-listen {folder}/cli.sock exec {folder}/vpp.cli }}
         api-segment {{ prefix {PREFIX} }}
@@ -94,6 +74,7 @@ def vpp(program: str, load: Workload, folder: Path) -> contextlib.AbstractContex
         memory {{ main-heap-size 1G main-heap-page-size default-hugepage }}
         buffers {{ buffers-per-numa {BUFFERS} }}
         plugins {{ plugin default {{ disable }} plugin dpdk_plugin.so {{ enable }} }}
+        {"node { default { variant x86_64_v3 } }" if bits == 256 else ""}
         dpdk {{ no-pci no-multi-seg no-tx-checksum-offload telemetry file-prefix {PREFIX}
-                vdev {west} vdev {east} }}""")
+                vdev {" vdev ".join(vdevs)} }}""")
     return running([program, "-c", str(folder / "vpp.conf")])

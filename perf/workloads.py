@@ -184,4 +184,4 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "arp-flood": lambda: flood(arp=True),
 }
 
-FOR_VPP = ["swap", "pop", "push", "entropy", "five-tuple", "deep", "scale", "imix", "ingress"]
+NOT_FOR_VPP = ["scale-x10", "full-table", "udp-encap", "esp", "ttl-flood", "arp-flood"]

@@ -82,6 +82,16 @@ Eal::~Eal() {
 
 void Eal::forgo_cleanup() { cleans_up = false; }
 
+/// DPDK has checked the value. Its own getter cannot tell it from the default, which is 256.
+std::optional<unsigned> Eal::forced_vector_bits() const {
+  constexpr std::string_view kOption = "--force-max-simd-bitwidth";
+  const std::string all = fmt::format("{}", fmt::join(arguments_, " "));
+  const size_t at = all.rfind(kOption);
+  if (at == std::string::npos) return std::nullopt;
+  const unsigned bits = std::strtoul(&all[at + kOption.size() + 1], nullptr, 0);
+  return bits == 0 ? std::nullopt : std::optional(bits);  // 0 lifts every limit
+}
+
 bool Eal::has_hugepages() { return rte_eal_has_hugepages() != 0; }
 
 }  // namespace braid

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,8 @@ class Eal {
   Eal& operator=(const Eal&) = delete;
 
   static bool has_hugepages();
+  /// What the user has given to --force-max-simd-bitwidth.
+  std::optional<unsigned> forced_vector_bits() const;
   /// For a device that must stay open until the process ends.
   static void forgo_cleanup();
 

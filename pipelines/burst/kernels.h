@@ -63,6 +63,8 @@ struct Kernels {
 
 /// Those that this CPU can run, the widest last. All give the same results.
 std::span<const Kernels* const> usable_kernels();
+/// From now on, none with wider vectors is usable. For the start of a process.
+void limit_kernels(unsigned bits);
 
 extern const Kernels kSse4Kernels;
 extern const Kernels kAvx2Kernels;

@@ -135,6 +135,15 @@ def test_three_workers_on_one_cpu_share_a_device_with_one_queue(start, folder):
     assert node.daemon.json("show", "node")["buffers_in_use"] == 0
 
 
+@pytest.mark.parametrize("bits, allowed", [(128, {"sse4"}), (256, {"sse4", "avx2"})])
+def test_the_width_of_vectors_that_dpdk_is_held_to_holds_for_braid_too(start, folder, bits,
+                                                                       allowed):
+    node = FileNode(start, folder, numbered(1000), label_routes=[route(1, 1)],
+                    runtime={"eal": [f"--force-max-simd-bitwidth={bits}"]})
+    assert node.daemon.json("show", "node")["instruction_set"] in allowed
+    assert len(node.run()[1][0]) == 1000
+
+
 def test_shares_apply_across_the_queues_of_one_port(start, folder):
     hops = [{"link": "l0", "queue": queue, "share": 1 + queue, "labels": [200]}
             for queue in range(3)]
