@@ -14,6 +14,8 @@
 #include "dataplane/slow_path/runner.h"
 #include "dataplane/workers/worker.h"
 #include "dataplane/xdp/shared_interface.h"
+#include "pipelines/esp/association.h"
+#include "pipelines/esp/library.h"
 
 namespace braid {
 namespace {
@@ -138,6 +140,7 @@ void Dataplane::work(unsigned worker, const std::stop_token& stop) {
   run_on({&cpu, 1});
   pthread_setname_np(pthread_self(), fmt::format("worker-{}", worker).c_str());
   rte_thread_register();  // makes this thread an lcore, with a buffer cache of its own
+  if (worker > 0 && Association::is_available()) load_own_cipher_library();
   {
     const bool shares_cpu = std::ranges::count(settings_.worker_cpus, cpu) > 1;
     Worker loop(wiring_->of_worker(worker), store_.counters().of_worker(worker), shares_cpu);

@@ -25,6 +25,7 @@ pipelines = declare_dependency(
     'count/count.cc',
     'entropy/entropy.cc',
     'esp/association.cc',
+    'esp/library.cc',
     'fib/fib.cc',
     'instruction_sets/usable.cc',
     'lfib/lfib.cc',

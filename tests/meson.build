@@ -3,6 +3,7 @@ test_deps = [dependency('gtest', main: true, required: get_option('tests')),
 if test_deps[0].found() and test_deps[1].found()
   test('unit', executable('unit_tests',
     'unit/bfd_session_test.cc',
+    'unit/cipher_library_test.cc',
     'unit/differential_test.cc',
     'unit/kernels_test.cc',
     'unit/layout_test.cc',

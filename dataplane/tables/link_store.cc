@@ -235,7 +235,15 @@ Adjacency LinkStore::resolve(const BundleSpec& bundle) const {
 }
 
 Adjacency LinkStore::resolve(const CircuitSpec& circuit) const {
-  return on_port(circuit.place.port, 0, true);
+  PlainCircuit plain{};
+  if (circuit.place.vlan != 0)
+    plain.tag = {circuit.tpid.value_or(ethertype::kVlan), Be16(circuit.place.vlan)};
+  if (!circuit.tagged && circuit.place.inner_vlan == 0) plain.flags |= PlainCircuit::kIsPlain;
+  if (circuit.control_word) plain.flags |= PlainCircuit::kControlWord;
+  if (circuit.flow_label) plain.flags |= PlainCircuit::kFlowLabel;
+  Adjacency adjacency = on_port(circuit.place.port, 0, true);
+  store(adjacency.header.data(), plain);
+  return adjacency;
 }
 
 Adjacency LinkStore::resolve(const TunnelAdjacencySpec& tunnel) const {

@@ -84,16 +84,20 @@ RangeStore::Match PrefixStore::covering(const PrefixKey& key, const Vrf& vrf) co
 void PrefixStore::finish_draft(Tables& tables, Pacer& pacer) {
   for (const VrfId id : std::exchange(changed_, {})) {
     Vrf& vrf = vrfs_[id];
-    // Any change to a published tree gives it a new root.
-    if (const RangeTree& tree = vrf.table.trees[0];
-        std::exchange(vrf.shortcut_root, tree.root) != tree.root) {
-      retired_slots_.push_back(std::exchange(vrf.shortcut_slots, {}));
-      vrf.table.shortcut = ranges_.shortcut_for(tree, vrf.shortcut_slots);
+    for (const size_t version : {0, 1}) {
+      // Any change to a published tree gives it a new root.
+      const RangeTree& tree = vrf.table.trees[version];
+      if (std::exchange(vrf.shortcut_roots[version], tree.root) == tree.root) continue;
+      std::vector<uint32_t>& slots = vrf.shortcut_slots[version];
+      retired_slots_.push_back(std::exchange(slots, {}));
+      vrf.table.shortcuts[version] = ranges_.shortcut_for(tree, version == 1, slots);
     }
     vrf_tables_.set(raw(id), vrf.table);
     pacer.step();
   }
-  tables.prefixes = {vrf_tables_.draft(), ranges_.nodes(), ranges_.lower_halves()};
+  constexpr size_t kNodesInCache = 4096;
+  tables.prefixes = {vrf_tables_.draft(), ranges_.nodes(), ranges_.lower_halves(),
+                     ranges_.nodes_in_use() > kNodesInCache};
 }
 
 void PrefixStore::publish() {

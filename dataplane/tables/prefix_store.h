@@ -39,8 +39,8 @@ class PrefixStore {
   struct Vrf {
     VrfTable table{};
     std::array<absl::btree_map<uint8_t, uint32_t>, 2> by_length;  // but for the default routes
-    std::vector<uint32_t> shortcut_slots;
-    uint32_t shortcut_root = 0;  // of the tree that they were made for
+    std::array<std::vector<uint32_t>, 2> shortcut_slots;
+    std::array<uint32_t, 2> shortcut_roots{};  // of the trees that they were made for
   };
 
   using Hidden = absl::flat_hash_map<PrefixKey, Cell>;

@@ -210,40 +210,90 @@ void RangeStore::release_all(uint32_t node, uint32_t height) {
   if (node != 0) release(node);
 }
 
-Shortcut RangeStore::shortcut_for(const RangeTree& tree, std::vector<uint32_t>& storage) const {
-  if (tree.height < 2) return {};
-  uint32_t leftmost = tree.root;
-  uint32_t rightmost = tree.root;
-  for (uint32_t level = 0; level < tree.height; ++level) {
-    leftmost = nodes_[leftmost].next[0];
-    rightmost = nodes_[rightmost].next[notes_[rightmost].count - 1];
-  }
-  const uint32_t first = last_of(leftmost, 0);
-  const uint32_t span = last_of(rightmost, std::max<int>(notes_[rightmost].count - 2, 0)) - first;
-  // Several slots for each leaf, but so few that each batch can make them anew.
-  const int bits = std::min<int>(4 * static_cast<int>(tree.height) + 2, 16);
-  const auto shift = static_cast<uint32_t>(std::max<int>(std::bit_width(span), bits) - bits);
-  Shortcut shortcut{.first = first, .shift = shift, .count = span >> shift};
-  storage.assign(shortcut.count + 1, tree.height << Shortcut::kHeightShift | tree.root);
-  fill(shortcut, storage.data(), tree.root, tree.height, 0);
-  shortcut.slots = storage.data();
-  return shortcut;
-}
+/// Positions are the first 32 bits of addresses.
+class RangeStore::ShortcutMaker {
+ public:
+  ShortcutMaker(const RangeStore& store, bool v6) : store_(store), v6_(v6) {}
 
-/// Each node below this one gets the slots that lie wholly inside it, and passes them on.
-void RangeStore::fill(const Shortcut& shortcut, uint32_t* slots, uint32_t node, uint32_t height,
-                      uint32_t from) const {
-  const auto slot_at = [&](int64_t address) {
-    return std::clamp<int64_t>((address - shortcut.first) >> shortcut.shift, 0, shortcut.count);
-  };
-  for (size_t n = 0; n < notes_[node].count; from = last_of(node, n++) + 1) {
-    const int64_t begin = slot_at(from + (int64_t{1} << shortcut.shift) - 1);
-    const int64_t end = slot_at(int64_t{last_of(node, n)} + 1);
-    if (begin >= end) continue;
-    const uint32_t below = nodes_[node].next[n];
-    std::fill(slots + begin, slots + end, (height - 1) << Shortcut::kHeightShift | below);
-    if (height > 1) fill(shortcut, slots, below, height - 1, from);
+  Shortcut make(const RangeTree& tree, std::vector<uint32_t>& storage) {
+    uint32_t leftmost = tree.root;
+    uint32_t rightmost = tree.root;
+    uint64_t ranges = count_of(tree.root);  // roughly
+    for (uint32_t level = 0; level < tree.height; ++level) {
+      leftmost = store_.nodes_[leftmost].next[0];
+      rightmost = store_.nodes_[rightmost].next[count_of(rightmost) - 1];
+      ranges *= v6_ ? RangeNode::kWidth6 : RangeNode::kWidth4;
+    }
+    const int64_t first = end_of(leftmost, 0).below;
+    const auto span = static_cast<uint32_t>(std::clamp<int64_t>(
+        end_of(rightmost, std::max<size_t>(count_of(rightmost), 2) - 2).above - first, 0,
+        UINT32_MAX));
+    // A slot or two for each range, but so few that each batch can make them anew.
+    const int bits = std::min<int>(std::bit_width(ranges), kMostBits);
+    const auto shift = static_cast<uint32_t>(std::max<int>(std::bit_width(span), bits) - bits);
+    shortcut_ = {.first = static_cast<uint32_t>(first >> shift << shift), .shift = shift};
+    shortcut_.count = std::min<int64_t>(first + span - shortcut_.first, UINT32_MAX) >> shift;
+    reads_leaves_ = ranges <= 1U << kMostBits;
+    storage.assign(shortcut_.count + 1, Shortcut::slot_for(tree.root, tree.height));
+    shortcut_.slots = slots_ = storage.data();
+    fill(tree.root, tree.height, 0);
+    return shortcut_;
   }
+
+ private:
+  static constexpr int kMostBits = 16;
+
+  /// The positions around the end of a range. They are the same unless it ends inside one.
+  struct End {
+    int64_t below;  // the first that is not wholly in the range
+    int64_t above;  // the first that is wholly after it
+  };
+
+  size_t count_of(uint32_t node) const { return store_.notes_[node].count; }
+
+  End end_of(uint32_t id, size_t place) const {
+    const RangeNode& node = store_.nodes_[id];
+    if (!v6_) {
+      const int64_t last =
+          static_cast<uint32_t>(RangeNode::comparable(static_cast<uint32_t>(node.last4[place])));
+      return {last + 1, last + 1};
+    }
+    const auto last =
+        static_cast<uint64_t>(RangeNode::comparable(static_cast<uint64_t>(node.last6[place])));
+    const bool is_whole = static_cast<uint32_t>(last) == UINT32_MAX &&
+                          (node.next[RangeNode::kLongEnds] >> place & 1) == 0;
+    const auto position = static_cast<int64_t>(last >> 32);
+    return {position + (is_whole ? 1 : 0), position + 1};
+  }
+
+  int64_t slot_at(int64_t position) const {
+    return std::clamp<int64_t>((position - shortcut_.first) >> shortcut_.shift, 0, shortcut_.count);
+  }
+
+  /// Each range of the node gets the slots that lie wholly inside it, and passes them on.
+  void fill(uint32_t node, uint32_t height, int64_t from) const {
+    for (size_t n = 0; n < count_of(node); from = end_of(node, n++).above) {
+      const int64_t begin = slot_at(from + (int64_t{1} << shortcut_.shift) - 1);
+      const int64_t end = slot_at(end_of(node, n).below);
+      if (begin >= end) continue;
+      const uint32_t next = store_.nodes_[node].next[n];
+      if (next >= Shortcut::kIsNode) continue;  // a route that a slot cannot hold
+      std::fill(slots_ + begin, slots_ + end,
+                height == 0 ? next : Shortcut::slot_for(next, height - 1));
+      if (height > (reads_leaves_ ? 0 : 1)) fill(next, height - 1, from);
+    }
+  }
+
+  const RangeStore& store_;
+  bool v6_;
+  bool reads_leaves_ = false;  // in a large tree that takes long, and few slots would gain
+  Shortcut shortcut_{};
+  uint32_t* slots_ = nullptr;
+};
+
+Shortcut RangeStore::shortcut_for(const RangeTree& tree, bool v6,
+                                  std::vector<uint32_t>& storage) const {
+  return tree.height < 2 ? Shortcut{} : ShortcutMaker(*this, v6).make(tree, storage);
 }
 
 uint32_t RangeStore::take() {

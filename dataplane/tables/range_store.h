@@ -26,8 +26,8 @@ class RangeStore {
   void erase(RangeTree& tree, const PrefixKey& prefix, Match covering);
   void clear(RangeTree& tree);
 
-  /// For a tree of IPv4. It is empty if the tree is low. Its slots lie in `storage`.
-  Shortcut shortcut_for(const RangeTree& tree, std::vector<uint32_t>& storage) const;
+  /// It is empty if the tree is low. Its slots lie in `storage`.
+  Shortcut shortcut_for(const RangeTree& tree, bool v6, std::vector<uint32_t>& storage) const;
 
   const RangeNode* nodes() const { return nodes_.data(); }
   const LowerHalves* lower_halves() const { return lower_halves_.data(); }
@@ -48,11 +48,8 @@ class RangeStore {
     uint64_t count : 8;
   };
 
-  void fill(const Shortcut& shortcut, uint32_t* slots, uint32_t node, uint32_t height,
-            uint32_t from) const;
-  uint32_t last_of(uint32_t node, size_t place) const {
-    return RangeNode::comparable(static_cast<uint32_t>(nodes_[node].last4[place]));
-  }
+  class ShortcutMaker;
+
   uint32_t take();
   void release(uint32_t node);
   void release_all(uint32_t node, uint32_t height);

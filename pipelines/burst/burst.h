@@ -196,6 +196,16 @@ struct Burst {
     buffer.pkt_len = length[i] = buffer.data_len = static_cast<uint16_t>(end - begin);
   }
 
+  /// Makes the frame in its buffer begin `bytes` further on, and have the length that it has here.
+  void move_start(size_t i, int bytes) const {
+    rte_mbuf& buffer = *mbuf[i];
+    const uint64_t both = length[i];
+    buffer.data_off += bytes;
+    // Both lengths in one store. No driver is asked to insert the VLAN tag that it clears.
+    static_assert(offsetof(rte_mbuf, vlan_tci) == offsetof(rte_mbuf, pkt_len) + 6);
+    store(&buffer.pkt_len, both << 32 | both);
+  }
+
   /// If the slow path does not take it, that is because its class is over its rate.
   void punt_to(size_t i, Punt to) { drop(i, Drop::kRateLimited, to); }
 

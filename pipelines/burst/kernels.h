@@ -35,9 +35,8 @@ struct Kernels {
   void (*open_udp)(Burst&, const Tables&, uint64_t which, TrafficCounter*);
   /// Sets `burst.route` by each frame's top label.
   void (*find_labels)(Burst&, const Tables&);
-  /// Set `burst.route` by the destinations of packets that have been checked.
-  void (*find_ipv4)(Burst&, const PrefixTables&, uint64_t which);
-  void (*find_ipv6)(Burst&, const PrefixTables&, uint64_t which);
+  /// Sets `burst.route` by the destinations of packets that have been checked.
+  void (*find_prefixes)(Burst&, const PrefixTables&, uint64_t v4, uint64_t v6);
   /// Takes the routes in `burst.route` that forward.
   uint64_t (*read_routes)(Burst&, const Tables&, uint64_t which, const TrafficCounter* to_prefetch,
                           TraitsSummary&);

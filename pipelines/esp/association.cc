@@ -1,27 +1,12 @@
 #include "pipelines/esp/association.h"
 
-#include <intel-ipsec-mb.h>
+#include "pipelines/esp/library.h"
 
 namespace braid {
-namespace {
-
-/// Only for its choice of code for this CPU. The direct calls keep no state in it.
-IMB_MGR& library() {
-  static const std::unique_ptr<IMB_MGR, decltype(&free_mb_mgr)> kManager = [] {
-    IMB_MGR* manager = alloc_mb_mgr(0);
-    if (manager == nullptr) throw std::bad_alloc();
-    init_mb_mgr_auto(manager, nullptr);
-    return std::unique_ptr<IMB_MGR, decltype(&free_mb_mgr)>(manager, free_mb_mgr);
-  }();
-  return *kManager;
-}
-
-}  // namespace
 
 struct alignas(64) Association::Cipher {
   gcm_key_data key;
-  aes_gcm_enc_dec_t encrypt;
-  aes_gcm_enc_dec_t decrypt;
+  bool is_long;
   uint32_t salt;
 };
 
@@ -31,11 +16,10 @@ Association::Association(uint32_t spi, Bytes key, bool extended,
       sequences_(std::move(sequences)),
       spi_(spi),
       extended_(extended) {
-  const IMB_MGR& code = library();
+  const IMB_MGR& code = cipher_library();
   const bool is_long = key.size() == 32 + kSaltSize;
   (is_long ? code.gcm256_pre : code.gcm128_pre)(key.data(), &cipher_->key);
-  cipher_->encrypt = is_long ? code.gcm256_enc : code.gcm128_enc;
-  cipher_->decrypt = is_long ? code.gcm256_dec : code.gcm128_dec;
+  cipher_->is_long = is_long;
   cipher_->salt = load<uint32_t>(key.last(kSaltSize).data());
 }
 
@@ -47,7 +31,7 @@ bool Association::is_available() {
 
 std::array<uint8_t, 32> Association::fingerprint(Bytes key) {
   std::array<uint8_t, 32> digest{};
-  library().sha256(key.data(), key.size() - kSaltSize, digest.data());
+  cipher_library().sha256(key.data(), key.size() - kSaltSize, digest.data());
   return digest;
 }
 
@@ -61,7 +45,7 @@ void Association::crypt(bool encrypts, uint8_t* header, size_t size, uint64_t nu
       Be32(spi_).wire(), extended_ ? Be32(static_cast<uint32_t>(number >> 32)).wire() : low, low};
   alignas(64) gcm_context_data context;  // NOLINT(*-member-init)
   uint8_t* text = header + kHeaderSize;
-  (encrypts ? cipher_->encrypt : cipher_->decrypt)(
+  gcm_function(cipher_->is_long, encrypts)(
       &cipher_->key, &context, text, text, size, reinterpret_cast<const uint8_t*>(&nonce),
       reinterpret_cast<const uint8_t*>(&signed_too), extended_ ? 12 : 8, icv, kIcvSize);
 }

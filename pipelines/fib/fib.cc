@@ -192,8 +192,7 @@ TraitsSummary look_up_ip(Burst& burst, const Tables& tables, TrafficCounter* rou
   Checked checked{burst.with(Ip::kPlainIpv4) & packets, burst.with(Ip::kPlainIpv6) & packets};
   if (const uint64_t others = packets & ~(checked.v4 | checked.v6); others != 0)
     check_others(burst, others & ~burst.with(Ip::kMatched), tables, checked);
-  if (checked.v4 != 0) burst.kernels->find_ipv4(burst, tables.prefixes, checked.v4);
-  if (checked.v6 != 0) burst.kernels->find_ipv6(burst, tables.prefixes, checked.v6);
+  burst.kernels->find_prefixes(burst, tables.prefixes, checked.v4, checked.v6);
   // A link-local sender can reach this node, and nothing beyond (RFC 4291 §2.5.6).
   for_each_bit(checked.from_link_local, [&](size_t i) {
     if (tables.route(burst.route[i]).action != Action::kLocal) burst.drop(i, Drop::kMartian);

@@ -20,10 +20,9 @@ template <class Simd>
 constexpr Kernels kernels_for(std::string_view name) {
   return {name,
           VectorParse<Simd>::parse,
-          open_udp<Simd>,
+          VectorUdp<Simd>::open,
           VectorLfib<Simd>::find_labels,
-          VectorFib<Simd>::find_ipv4,
-          VectorFib<Simd>::find_ipv6,
+          VectorFib<Simd>::find,
           VectorLfib<Simd>::read_routes,
           VectorEgress<Simd>::pop_to_ipv4,
           VectorEntropy<Simd>::hash,

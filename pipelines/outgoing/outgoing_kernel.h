@@ -5,11 +5,12 @@
 
 namespace braid {
 
-/// What both kernels of the rewrite stage know of next hops, links and buffers.
+/// What the kernels of the rewrite stage know of next hops, links and buffers.
 template <class Simd>
 class VectorOutgoing {
   using L = Lanes<Simd>;
   using Words = Simd::Words;
+  using Mask = Simd::Mask;
 
  protected:
   using Row = uint8_t __attribute__((vector_size(16)));
@@ -27,6 +28,28 @@ class VectorOutgoing {
   Words link(size_t first) const { return L::low_half(L::at(burst_.link_and_count, first)); }
   Words label_count(size_t first) const { return L::byte(L::at(burst_.link_and_count, first), 2); }
 
+  const uint8_t* adjacency(size_t i) const {
+    return adjacencies_ + static_cast<uint16_t>(burst_.link_and_count[i]) * sizeof(Adjacency);
+  }
+
+  /// The union of some frames' exits.
+  struct ExitSum {
+    Words low{};
+    Words high{};
+
+    void add(Mask where, Words ports, Words other_exits) {
+      low = L::select(where, low | ports, low);
+      high = L::select(where, high | other_exits, high);
+    }
+    Exits value() const { return Exits{L::union_of(high)} << 32 | L::union_of(low); }
+  };
+
+  /// Gives frames that an earlier kernel has left their links and their new lengths.
+  void take(size_t first, Mask where, Words length) const {
+    L::blend(burst_.length, first, where, length);
+    L::narrow(&burst_.link[first], L::select(where, link(first), L::widen(&burst_.link[first])));
+  }
+
   /// The second half of each frame's Adjacency.
   struct Links {
     Words ports;  // the two halves of `exits`
@@ -43,8 +66,7 @@ class VectorOutgoing {
                   offsetof(Adjacency, header_size) == 28);
     const auto [ports, other_exits, limits, rest] =
         L::gather([&](size_t lane) {
-          const uint16_t link = burst_.link_and_count[first + lane];
-          return adjacencies_ + link * sizeof(Adjacency) + offsetof(Adjacency, exits);
+          return adjacency(first + lane) + offsetof(Adjacency, exits);
         }).words;
     return {ports,        other_exits,      L::low_half(limits),
             limits >> 16, L::byte(rest, 0), rest & Adjacency::kMarksPriority};
@@ -59,16 +81,6 @@ class VectorOutgoing {
 
   /// For a word from the wire that ends in a TTL: a label's, or the second of IPv6.
   static auto with_last_byte(auto word, auto ttl) { return (word & ~0U >> 8) | ttl << 24; }
-
-  /// Makes the frame begin `start` bytes further on, and have its length in the burst.
-  void resize(size_t i, int start) const {
-    rte_mbuf& mbuf = *burst_.mbuf[i];
-    const uint64_t length = burst_.length[i];
-    mbuf.data_off += start;
-    // Both lengths in one store. No driver is asked to insert the VLAN tag that it clears.
-    static_assert(offsetof(rte_mbuf, vlan_tci) == offsetof(rte_mbuf, pkt_len) + 6);
-    store(&mbuf.pkt_len, length << 32 | length);
-  }
 
   Burst& burst_;
   const std::byte* arena_;

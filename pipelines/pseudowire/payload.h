@@ -41,12 +41,15 @@ inline bool is_evident_frame(Bytes data) {
   return packet && is_plausible_length(packet->size(), payload.size());
 }
 
+/// The first bytes of the types that is_evident_frame knows.
+inline constexpr std::array<uint8_t, 6> kKnownTypeStarts = {0x08, 0x81, 0x86, 0x88, 0x91, 0x92};
+
 /// A quick test that passes nearly every frame, and none that either function below would fault.
 /// It reads 20 bytes.
 inline bool is_plainly_frame(const uint8_t* data, bool has_control_word) {
   static constexpr auto kStartsKnownType = [] {
     std::array<bool, 256> table{};
-    for (const uint8_t first : {0x08, 0x81, 0x86, 0x88, 0x91, 0x92}) table[first] = true;
+    for (const uint8_t first : kKnownTypeStarts) table[first] = true;
     return table;
   }();
   if (has_control_word) return load<uint16_t>(data) == 0 && !kStartsKnownType[data[kMacsSize]];

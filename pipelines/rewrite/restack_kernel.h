@@ -101,8 +101,9 @@ class VectorRestack : VectorOutgoing<Simd> {
       choose(frames);
       if (L::any(frames.usual)) plan(frames);
     });
+    burst_.exits |= exits_.value();
     for_each_frame(untagged_, [&](size_t i) {
-      std::memmove(burst_.frame[i] + kVlanTagSize, burst_.frame[i], kMacsSize);
+      store(burst_.frame[i] + kVlanTagSize, load<std::array<Mac, 2>>(burst_.frame[i]));
     });
     for_each_frame(
         deep_, [&](size_t i) { store(burst_.frame[i] + kept_[i] - 2 * sizeof(Row), upper_[i]); });
@@ -225,11 +226,8 @@ class VectorRestack : VectorOutgoing<Simd> {
     store(&type_at_[first], kept - entries - uint32_t{sizeof(Be16)});
     store(&type_[first], L::select(labelled, L::all(ethertype::kMpls.wire()), payload.type));
     store(&header_[first], Out::link(first) * uint32_t{sizeof(Adjacency)} + header_size);
-    L::blend(burst_.length, first, usual, length);
-    L::narrow(&burst_.link[first],
-              L::select(usual, Out::link(first), L::widen(&burst_.link[first])));
-    burst_.exits |= uint64_t{L::union_of(L::select(usual, link.other_exits, Words{}))} << 32 |
-                    L::union_of(L::select(usual, link.ports, Words{}));
+    Out::take(first, usual, length);
+    exits_.add(usual, link.ports, link.other_exits);
     taken_ |= L::bits_at(usual, first);
     untagged_ |= L::bits_at(usual & loses_tag, first);
     prioritized_ |= L::bits_at(L::any_bit(usual, link.marks_priority, ~Words{}), first);
@@ -296,7 +294,7 @@ class VectorRestack : VectorOutgoing<Simd> {
     store(type - sizeof(uint64_t),
           load<uint64_t>(Out::adjacencies_ + header - sizeof(Be16) - sizeof(uint64_t)));
     store(type, static_cast<uint16_t>(type_[i]));
-    Out::resize(i, start);
+    burst_.move_start(i, start);
   }
 
   alignas(64) std::array<Burst::Column<uint32_t>, kRowWords> labels_;  // from the last
@@ -312,6 +310,7 @@ class VectorRestack : VectorOutgoing<Simd> {
   Burst::Column<uint32_t> ttl_word_;
   Burst::Column<uint32_t> type_;
   Burst::Column<uint32_t> header_;  // where the link's would end among the adjacencies
+  Out::ExitSum exits_;
   uint32_t pipe_ttl_;
 
   // A bit for each frame.

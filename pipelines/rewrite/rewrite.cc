@@ -112,6 +112,39 @@ Exits rewrite_any(Burst& burst, size_t i, const Tables& tables, std::optional<ui
   return rewrite_any(burst, i, tables, std::nullopt);
 }
 
+/// A kernel takes as long for one frame of a vector as for all. So where few frames are left, they
+/// are moved together first, with the columns that `restack` reads.
+uint64_t restack_few(Burst& burst, const Tables& tables, uint64_t which) {
+  thread_local Burst few;
+  const auto copy = [&](size_t to, size_t from) {
+    [&](auto... column) { (((few.*column)[to] = (burst.*column)[from]), ...); }(
+        &Burst::mbuf, &Burst::frame, &Burst::length, &Burst::stack, &Burst::top, &Burst::headroom,
+        &Burst::route, &Burst::action_flags, &Burst::hash, &Burst::hop, &Burst::hop_labels,
+        &Burst::link_and_count, &Burst::link);
+  };
+  // Spare lanes must lead to nothing that older tables had.
+  few.route = burst.route;
+  few.hop = burst.hop;
+  few.hop_labels = burst.hop_labels;
+  few.link_and_count = burst.link_and_count;
+  size_t count = 0;
+  for_each_bit(which, [&](size_t i) { copy(count++, i); });
+  few.size = count;
+  few.stale_cache = few.all();
+  few.exits = 0;
+
+  const uint64_t left = burst.kernels->restack(few, tables, few.all());
+  burst.exits |= few.exits;
+  uint64_t still_left = 0;
+  count = 0;
+  for_each_bit(which, [&](size_t i) {
+    burst.length[i] = few.length[count];
+    burst.link[i] = few.link[count];
+    still_left |= (left >> count++ & 1) << i;
+  });
+  return still_left;
+}
+
 }  // namespace
 
 void rewrite(Burst& burst, const Tables& tables) {
@@ -120,7 +153,10 @@ void rewrite(Burst& burst, const Tables& tables) {
   const auto alerts = std::span(burst.alerts).first(burst.alert_count);
   for (const Burst::Alert alert : alerts) left &= ~(uint64_t{1} << alert.index);
   if (burst.traits.has(Route::kEndsPseudowire)) left = burst.kernels->deliver(burst, tables, left);
-  if (left != 0) left = burst.kernels->restack(burst, tables, left);
+  if (left != 0) {
+    const bool is_sparse = std::popcount(left) * 2U <= burst.size && burst.size > kBurstSize / 2;
+    left = (is_sparse ? restack_few : burst.kernels->restack)(burst, tables, left);
+  }
   for (const Burst::Alert alert : alerts)
     burst.exits |= rewrite_any(burst, alert.index, tables, alert.tc);
   for_each_bit(left, [&](size_t i) { burst.exits |= rewrite_unusual(burst, i, tables); });

@@ -37,8 +37,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
 
   /// A bit for each frame.
   struct Plan {
-    Words exits_low{};
-    Words exits_high{};
+    Out::ExitSum exits;
     Mask other_links{};  // than the first frame's
     uint64_t swaps = 0;
     uint64_t pops = 0;
@@ -55,7 +54,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
 
     L::each(burst_, [&](size_t first) { read_hops(first); });
     const Plan plan = burst_.traits.has(kNoPop | kNoSwap) ? plan_all<true>() : plan_all<false>();
-    burst_.exits = uint64_t{L::union_of(plan.exits_high)} << 32 | L::union_of(plan.exits_low);
+    burst_.exits = plan.exits.value();
 
     if (L::any(plan.other_links)) {
       for_each_frame(plan.swaps,
@@ -116,8 +115,6 @@ class VectorRewrite : VectorOutgoing<Simd> {
     const Mask usual =
         L::any_bit(L::equal(present, L::at(burst_.stack, first), L::all(kEthernetSize)), top,
                    L::all(Entry::kTtlAboveOne));
-    if (Features && !L::any(usual)) return L::narrow(&burst_.link[first], Words{});
-    const auto links = links_of(first, link);
     Mask swap = L::equal(usual, count, L::all(1));
     Mask pop = L::no_bit(usual, count | (top & Entry::kBottomBit), ~Words{});
     Mask push{};
@@ -132,6 +129,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
       push = L::with_flags(push, features, Route::kTakesIp, kNoPush);
       swap = L::no_bit(swap, features, L::all(kNoSwap));
       pop = L::no_bit(pop, features, L::all(kNoPop));
+      if (!L::any(swap | pop | push)) return L::narrow(&burst_.link[first], Words{});
       const Mask pair = L::any_bit(push, features, L::all(Route::kPushPair));
       length =
           L::select(pair, length + 3 * kEntrySize, L::select(push, length + kEntrySize, length));
@@ -139,13 +137,13 @@ class VectorRewrite : VectorOutgoing<Simd> {
       plan.pairs |= L::bits_at(pair, first);
     }
 
+    const auto links = links_of(first, link);
     const Mask done = L::less(swap | pop | push, length, links.max_untagged_frame + 1);
     L::narrow(&burst_.link[first], L::select(done, link, Words{}));
     store(&burst_.length[first], L::select(done, length, L::at(burst_.length, first)));
     store(&entry_[first],
           L::swap_bytes(L::at(burst_.hop_labels, first) << Entry::kLabelShift | rest));
-    plan.exits_low = L::select(done, plan.exits_low | links.ports, plan.exits_low);
-    plan.exits_high = L::select(done, plan.exits_high | links.other_exits, plan.exits_high);
+    plan.exits.add(done, links.ports, links.other_exits);
     plan.other_links |= L::any_bit(done, link ^ burst_.link_and_count[0], L::all(kLinkIds - 1));
     plan.swaps |= L::bits_at(done & swap, first);
     plan.pops |= L::bits_at(done & pop, first);
@@ -183,7 +181,7 @@ class VectorRewrite : VectorOutgoing<Simd> {
   /// Returns the frame's new start.
   uint8_t* grow(size_t i, int bytes) const {
     uint8_t* frame = burst_.frame[i] - bytes;
-    Out::resize(i, -bytes);
+    burst_.move_start(i, -bytes);
     return frame;
   }
 

@@ -68,26 +68,35 @@ struct RangeTree {
   uint32_t unused;
 };
 
-/// A way past the upper levels of a tall tree for IPv4. It divides the addresses from the first
-/// prefix to the last into equal slots, and has for each the lowest node that holds all of it.
+/// A way past the upper levels of a tall tree. It divides the addresses from the first prefix to
+/// the last into equal slots, by their first 32 bits. A slot has the route of all its addresses, if
+/// they lie in one range, and otherwise the lowest node that holds them all.
 struct Shortcut {
+  static constexpr uint32_t kIsNode = 1U << 31;
   static constexpr uint32_t kHeightShift = 27;
 
-  const uint32_t* slots;  // a height above a node; null if there is no shortcut
+  const uint32_t* slots;  // null if there is no shortcut
   uint32_t first;         // address
-  uint32_t shift;
-  uint32_t count;  // one more slot, for all other addresses, has the root
+  uint32_t count : 24;    // one more slot, for all other addresses, has the root
+  uint32_t shift : 8;
+
+  template <class Word>
+  static Word slot_for(Word node, Word height) {
+    return kIsNode | height << kHeightShift | node;
+  }
 };
 
 struct alignas(64) VrfTable {
   std::array<RangeTree, 2> trees;  // IPv4, IPv6
-  Shortcut shortcut;
+  std::array<Shortcut, 2> shortcuts;
 };
+static_assert(sizeof(VrfTable) == 64);
 
 struct PrefixTables {
   const VrfTable* vrfs;
   const RangeNode* nodes;
   const LowerHalves* lower_halves;  // by node
+  bool is_large;                    // so that nodes are likely to miss the cache
 
   static uint64_t half_at(const uint8_t* octets) {
     return __builtin_bswap64(load<uint64_t>(octets));

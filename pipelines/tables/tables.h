@@ -28,6 +28,18 @@ inline constexpr Exits kTunnelExit = kMixedExits << 1;  // the frame has still t
 struct Taps;
 struct TunnelIndex;
 
+/// What a kernel needs of an attachment circuit. It lies in the place of its link's header.
+struct PlainCircuit {
+  enum Flag : uint32_t {
+    kIsPlain = 1,  // in raw mode, with one tag at most
+    kControlWord = 2,
+    kFlowLabel = 4,
+  };
+
+  std::array<Be16, 2> tag;  // zeros for a whole port
+  uint32_t flags;
+};
+
 /// A link, resolved.
 struct alignas(32) Adjacency {
   std::array<uint8_t, 16> header;  // both MACs, then the outer tag or the ethertype of MPLS

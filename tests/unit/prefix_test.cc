@@ -111,14 +111,20 @@ TEST_F(PrefixTest, EachKernelFindsBothEndsOfEachPrefixInTreesOfUnlikeHeights) {
   }
   store.commit();
   const PrefixTables& prefixes = store.tables().prefixes;
-  for (int round = 0; round < 100; ++round) {
+  std::vector<PrefixKey> in_one_vrf;  // only their bursts take its shortcuts
+  std::ranges::copy_if(keys, std::back_inserter(in_one_vrf),
+                       [](const PrefixKey& key) { return key.vrf == VrfId::kDefault; });
+  ASSERT_NE(prefixes.vrfs[0].shortcuts[0].slots, nullptr);
+  ASSERT_NE(prefixes.vrfs[0].shortcuts[1].slots, nullptr);
+  for (int round = 0; round < 400; ++round) {
+    const std::vector<PrefixKey>& among = round % 4 == 0 ? keys : in_one_vrf;
     Burst burst;
     burst.size = kBurstSize;
     Burst::Column<std::array<uint8_t, sizeof(Ipv6Header)>> headers{};
     Burst::Column<Cell> wanted{};
     uint64_t v6 = 0;
     for (size_t i = 0; i < kBurstSize; ++i) {
-      const PrefixKey& key = keys[random.below(keys.size())];
+      const PrefixKey& key = among[random.below(among.size())];
       IpAddress address = key.address();
       for (int bit = key.length; i % 2 == 0 && bit < address.bits(); ++bit)
         address.octets[bit / 8] |= 0x80 >> bit % 8;
@@ -131,8 +137,7 @@ TEST_F(PrefixTest, EachKernelFindsBothEndsOfEachPrefixInTreesOfUnlikeHeights) {
     }
     for (const Kernels* kernels : usable_kernels()) {
       burst.route = {};
-      kernels->find_ipv4(burst, prefixes, ~v6);
-      kernels->find_ipv6(burst, prefixes, v6);
+      kernels->find_prefixes(burst, prefixes, ~v6, v6);
       ASSERT_EQ(burst.route, wanted) << kernels->name;
     }
   }

@@ -10,12 +10,16 @@ namespace braid {
 struct RandomNode : RandomTables {
   explicit RandomNode(uint32_t seed, unsigned workers = 1) : RandomTables(seed, workers) {}
 
-  void receive(uint32_t count) {
+  void receive(uint32_t count, auto next_frame) {
     frames.clear();
     frames.reserve(count);
     for (uint32_t i = 0; i < count; ++i)
-      burst.mbuf[i] = frames.emplace_back(any_frame(), RTE_PKTMBUF_HEADROOM, tailroom_).mbuf();
+      burst.mbuf[i] = frames.emplace_back(next_frame(), RTE_PKTMBUF_HEADROOM, tailroom_).mbuf();
     burst.size = count;
+  }
+
+  void receive(uint32_t count) {
+    receive(count, [&] { return any_frame(); });
   }
 
   /// Copies of one frame, since some kernels serve only bursts of like frames. They may take two

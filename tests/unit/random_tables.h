@@ -105,6 +105,8 @@ struct RandomTables {
     }
   }
 
+  Cell install(const RouteSpec& spec) { return store.routes().replace(Cell::kNoRoute, spec); }
+
   TableStore store;
   RandomFrames random;
   /// Plain, tagged, plain, down, a bundle, and then tunnels.
@@ -166,8 +168,6 @@ struct RandomTables {
     spec.hops.push_back({.link = LinkId::kHere});
     return {.action = Action::kSplit, .keys = keys(start), .group = store.add_group(spec)};
   }
-
-  Cell install(const RouteSpec& spec) { return store.routes().replace(Cell::kNoRoute, spec); }
 
   LinkId any_link() { return links[random.below(random.one_in(4) ? links.size() : kFirstTunnel)]; }
 
