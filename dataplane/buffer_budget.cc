@@ -5,6 +5,7 @@
 #include "dataplane/ports/buffer_pool.h"
 #include "dataplane/ports/drivers.h"
 #include "dataplane/workers/handover.h"
+#include "dataplane/workers/turns.h"
 #include "pipelines/burst/burst.h"
 
 namespace braid {
@@ -13,8 +14,8 @@ namespace braid {
 uint32_t buffer_count(const DataplaneSettings& settings) {
   if (settings.buffers != 0) return settings.buffers;
   const size_t workers = settings.worker_cpus.size();
-  size_t count =
-      kPuntClasses.size() * kPuntBurst + workers * (2 * BufferPool::kCacheSize + kBurstSize);
+  size_t count = kPuntClasses.size() * kPuntBurst +
+                 workers * (2 * BufferPool::kCacheSize + kBurstsPerTurn * kBurstSize);
   for (const DeviceSettings& device : settings.devices) {
     const size_t queue = std::max<size_t>(descriptors_for(device), Handover::kSize);
     count += workers * (1 + device.tx_queues) * queue + extra_buffers_for(device);

@@ -14,9 +14,9 @@
 
 namespace braid {
 
-/// The order of the stages.
+/// The order of the stages that any burst can run at any time.
 template <class AnyStages>
-[[gnu::always_inline]] inline void run_stages(AnyStages&& stages, Burst& burst) {
+[[gnu::always_inline]] inline void run_unordered_stages(AnyStages&& stages, Burst& burst) {
   stages.parse(burst);
   stages.clamp_arriving(burst);
   stages.look_up(burst);
@@ -27,6 +27,12 @@ template <class AnyStages>
   stages.count(burst);
   stages.rewrite(burst);
   stages.clamp_leaving(burst);
+}
+
+/// All stages. Where workers take turns, bursts take ESP's numbers in the order of their tickets.
+template <class AnyStages>
+[[gnu::always_inline]] inline void run_stages(AnyStages&& stages, Burst& burst) {
+  run_unordered_stages(stages, burst);
   stages.number(burst);
   stages.encapsulate(burst);
 }

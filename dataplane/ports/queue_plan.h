@@ -14,7 +14,7 @@ struct QueueLimits {
 };
 
 /// A set is one TX queue for each that next hops can name. Where there are fewer sets than workers,
-/// the others hand their frames to a set's owner.
+/// several share one.
 struct QueuePlan {
   size_t workers = 1;
   size_t first_worker =
@@ -26,6 +26,7 @@ struct QueuePlan {
   uint16_t tx_queues() const { return tx_sets * set_size; }
   size_t rx_owner(uint16_t queue) const { return (first_worker + queue) % workers; }
   size_t set_owner(uint16_t set) const { return (first_worker + set) % workers; }
+  bool is_shared(uint16_t set) const { return set + size_t{tx_sets} < workers; }
   uint16_t set_of(size_t worker) const {
     return static_cast<uint16_t>((worker + workers - first_worker) % workers % tx_sets);
   }

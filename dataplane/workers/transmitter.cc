@@ -49,16 +49,11 @@ void Transmitter::send(Burst& burst, const Tables& tables, const WorkerWiring& b
     settle(burst, tables, by);
   for (Run& run : std::span(runs_).first(run_count_)) {
     const std::span frames(run.mbuf, std::popcount(run.frames));
-    Handover* via = run.queue->via;
-    // The owner counts the frames once the device has them, and needs their links for that.
-    if (via != nullptr)
-      for_each_bit(run.frames, [&](size_t i) { burst.mbuf[i]->hash.usr = raw(burst.link[i]); });
-    const uint32_t taken =
-        via != nullptr ? via->give(frames) : to_device(*run.queue, frames, tables);
-    if (taken < frames.size()) [[unlikely]]
+    const uint32_t taken = to_device(*run.queue, frames, tables);
+    if (taken < frames.size()) [[unlikely]] {
       drop_unsent(run.queue->port, frames.subspan(taken), tables);
-    if (via != nullptr || taken < frames.size())
-      leave_uncounted(burst, run, via != nullptr ? 0 : taken);
+      leave_uncounted(burst, run, taken);
+    }
   }
 }
 
@@ -104,11 +99,14 @@ void Transmitter::count(const Burst& burst) {
   rte_pktmbuf_free_bulk(dropped.data(), count);
 }
 
-uint32_t Transmitter::to_device(const DeviceQueue& queue, std::span<rte_mbuf*> frames,
-                                const Tables& tables) {
+uint32_t Transmitter::to_device(const TxQueue& queue, std::span<rte_mbuf*> frames,
+                                const Tables& tables) const {
   if (tables.taps != nullptr) [[unlikely]]
     tables.taps->offer({queue.port, Passing::kSent}, frames);
-  return rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.data(), frames.size());
+  const auto send = [&] {
+    return rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.data(), frames.size());
+  };
+  return queue.shared == nullptr ? send() : queue.shared->use(patience_, send);
 }
 
 [[gnu::noinline]] void Transmitter::drop_unsent(PortId port, std::span<rte_mbuf*> frames,
@@ -119,7 +117,7 @@ uint32_t Transmitter::to_device(const DeviceQueue& queue, std::span<rte_mbuf*> f
   rte_pktmbuf_free_bulk(frames.data(), frames.size());
 }
 
-uint32_t Transmitter::send_for_others(const WorkerWiring::Outbox& outbox, const Tables& tables) {
+uint32_t Transmitter::send_for_slow_path(const WorkerWiring::Outbox& outbox, const Tables& tables) {
   const std::span frames = std::span(sorted_).first(outbox.frames->take(sorted_));
   Burst::Column<LinkId> links{};
   Burst::Column<uint32_t> lengths{};

@@ -1,7 +1,6 @@
 // How several workers serve one receive queue and keep its order:
 //
-//   lock the queue, receive a burst, take a ticket, unlock → the stages → await the ticket,
-//   transmit
+//   lock the queue, receive, take a ticket, unlock → the stages → await the ticket, transmit
 //
 // Each burst stays on one core, and no frame is hashed to choose a worker.
 #pragma once
@@ -13,6 +12,10 @@
 #include <cstdint>
 
 namespace braid {
+
+/// Each turn moves the lock, the ticket and the driver's state to another core, which can take as
+/// long as receiving a burst. So a turn at a queue that is behind takes several.
+inline constexpr uint32_t kBurstsPerTurn = 4;
 
 /// A worker's way of waiting for another. That takes less than a microsecond unless the other has
 /// lost its CPU, and then it may need this one.
@@ -33,15 +36,36 @@ struct Patience {
   }
 };
 
+class SpinLock {
+ public:
+  bool try_lock() {
+    return !locked_.load(std::memory_order_relaxed) &&
+           !locked_.exchange(true, std::memory_order_acquire);
+  }
+  void unlock() { locked_.store(false, std::memory_order_release); }
+
+ private:
+  std::atomic<bool> locked_{false};
+};
+
+/// Of a transmit queue that several workers have as theirs, since its device has too few.
+struct alignas(64) SharedQueue {
+  SpinLock lock;
+
+  auto use(Patience patience, auto send) {
+    patience.wait_until([&] { return lock.try_lock(); });
+    const auto result = send();
+    lock.unlock();
+    return result;
+  }
+};
+
 /// A receive queue's lock, and whether the queue has more frames than its worker can take.
 class QueueGate {
  public:
   /// It gives up on a holder that has lost its CPU, since other queues may have frames.
   bool enter(Patience patience) {
-    return patience.spin_until([&] {
-      return !locked_.load(std::memory_order_relaxed) &&
-             !locked_.exchange(true, std::memory_order_acquire);
-    });
+    return patience.spin_until([&] { return lock_.try_lock(); });
   }
 
   /// True if the queue has been behind for so long that sleeping workers should be woken.
@@ -51,14 +75,14 @@ class QueueGate {
       behind_.store(burst_was_full, std::memory_order_relaxed);
     full_bursts_ = burst_was_full ? full_bursts_ + 1 : 0;
     const bool wakes = full_bursts_ == kBurstsUntilWaking;
-    locked_.store(false, std::memory_order_release);
+    lock_.unlock();
     return wakes;
   }
 
   bool is_behind() const { return behind_.load(std::memory_order_relaxed); }
 
  private:
-  alignas(64) std::atomic<bool> locked_{false};
+  alignas(64) SpinLock lock_;
   uint64_t full_bursts_ = 0;  // in a row
   // On a line of its own, which the other workers keep in their caches while it stays the same.
   alignas(64) std::atomic<bool> behind_{false};
@@ -69,6 +93,8 @@ class Turns {
  public:
   using Ticket = uint32_t;
 
+  /// Fetches the next ticket from the core that took the last, while the driver receives.
+  void expect() const { asm("prefetchw %0" : : "m"(next_)); }
   /// Under the lock of the queue that the burst has come from. Each ticket must `transmit`.
   Ticket take() { return next_.fetch_add(1, std::memory_order_relaxed); }
 

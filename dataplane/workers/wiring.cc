@@ -8,9 +8,7 @@ Wiring::Wiring(const std::deque<Port>& ports, std::span<const Port::WorkerPlace>
     : workers_(workers.size()) {
   for (size_t index = 0; index < ports.size(); ++index) {
     wire_rx(static_cast<PortId>(index), ports[index], workers);
-    for (size_t worker = 0; worker < workers.size(); ++worker)
-      wire_tx(workers_[worker], worker, static_cast<PortId>(index), ports[index]);
-    wire_tx(slow_path_, 0, static_cast<PortId>(index), ports[index]);
+    wire_tx(static_cast<PortId>(index), ports[index]);
   }
   for (WorkerWiring& worker : workers_) {
     while (worker.punts.size() < kPuntClasses.size()) {
@@ -18,10 +16,6 @@ Wiring::Wiring(const std::deque<Port>& ports, std::span<const Port::WorkerPlace>
       slow_path_.punts.push_back(worker.punts.back());
     }
   }
-}
-
-Handover* Wiring::handover_to(size_t worker) {
-  return &handovers_.emplace_back(workers_[worker].doorbell);
 }
 
 void Wiring::wire_rx(PortId id, const Port& port, std::span<const Port::WorkerPlace> places) {
@@ -44,16 +38,21 @@ void Wiring::wire_rx(PortId id, const Port& port, std::span<const Port::WorkerPl
   }
 }
 
-void Wiring::wire_tx(WorkerWiring& sender, size_t like_worker, PortId id, const Port& port) {
+void Wiring::wire_tx(PortId id, const Port& port) {
   const QueuePlan& plan = port.plan();
-  const uint16_t set = plan.set_of(like_worker);
-  const size_t owner = plan.set_owner(set);
-  const bool owns = &workers_[owner] == &sender;
-  std::vector<TxQueue>& queues = sender.tx.emplace_back();
-  for (uint16_t named = 0; named < plan.set_size; ++named) {
-    const DeviceQueue to{id, port.dpdk_id(), static_cast<uint16_t>(set * plan.set_size + named)};
-    queues.push_back({to, owns ? nullptr : handover_to(owner)});
-    if (!owns) workers_[owner].outboxes.push_back({to, queues.back().via});
+  std::vector<std::vector<TxQueue>> sets(plan.tx_sets);
+  for (uint16_t queue = 0; queue < plan.tx_queues(); ++queue) {
+    const auto set = static_cast<uint16_t>(queue / plan.set_size);
+    sets[set].push_back(
+        {{id, port.dpdk_id(), queue}, plan.is_shared(set) ? &shared_.emplace_back() : nullptr});
+  }
+  for (size_t worker = 0; worker < workers_.size(); ++worker)
+    workers_[worker].tx.push_back(sets[plan.set_of(worker)]);
+
+  WorkerWiring& sender = workers_[plan.set_owner(0)];
+  for (TxQueue& queue : slow_path_.tx.emplace_back(sets[0])) {
+    queue.via = &handovers_.emplace_back(sender.doorbell);
+    sender.outboxes.push_back({queue, queue.via});
   }
 }
 

@@ -1,4 +1,4 @@
-// Each worker's queues, and the rings between workers.
+// Each worker's queues, and the rings to and from the slow path.
 #pragma once
 
 #include <deque>
@@ -27,7 +27,8 @@ struct RxQueue : DeviceQueue {
 };
 
 struct TxQueue : DeviceQueue {
-  Handover* via = nullptr;  // to the owner, if the queue is another worker's
+  SharedQueue* shared = nullptr;  // null if it is one worker's alone
+  Handover* via = nullptr;        // of the slow path: to the worker that sends for it
 };
 
 /// One worker's queues. Another that helps with a receive queue sends by this wiring too, since the
@@ -37,9 +38,9 @@ struct WorkerWiring {
     WorkerWiring* owner = nullptr;
     const RxQueue* rx = nullptr;
   };
-  /// Frames that another worker forwarded and has no queue for.
+  /// Frames from the slow path, which must not hold up a queue when it loses its CPU.
   struct Outbox {
-    DeviceQueue to;
+    TxQueue to;
     Handover* frames = nullptr;
   };
 
@@ -61,13 +62,13 @@ class Wiring {
 
  private:
   void wire_rx(PortId id, const Port& port, std::span<const Port::WorkerPlace> places);
-  void wire_tx(WorkerWiring& sender, size_t like_worker, PortId id, const Port& port);
-  Handover* handover_to(size_t worker);
+  void wire_tx(PortId id, const Port& port);
 
   std::deque<WorkerWiring> workers_;
   WorkerWiring slow_path_;
   std::deque<Handover> handovers_;
   std::deque<QueueGate> gates_;
+  std::deque<SharedQueue> shared_;
 };
 
 }  // namespace braid

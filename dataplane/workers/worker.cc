@@ -10,23 +10,13 @@
 
 namespace braid {
 
-/// The stages of a burst that holds a ticket.
-struct Worker::InTurn : Stages {
-  Turns& turns;
-  Turns::Ticket ticket = 0;
-  Patience patience;
-
-  void number(Burst& burst) const {
-    if (needs_numbers(burst)) turns.number(ticket, patience, [&] { Stages::number(burst); });
-  }
-};
-
 Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
-    : wiring_(wiring),
-      counters_(counters),
-      patience_{shares_cpu ? 0 : Patience::kSpins},
-      transmitter_(counters) {
-  burst_.random = uint64_t{std::random_device()()} << 32;
+    : wiring_(wiring), counters_(counters), patience_{shares_cpu ? 0 : Patience::kSpins} {
+  loads_.reserve(kBurstsPerTurn);
+  while (loads_.size() < kBurstsPerTurn) {
+    loads_.push_back({{}, Transmitter(counters, patience_)});
+    loads_.back().burst.random = uint64_t{std::random_device()()} << 32;
+  }
 }
 
 [[gnu::flatten]] void Worker::run(Readers::Reader& reader, IdleSettings idle,
@@ -47,45 +37,69 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
 
 [[gnu::noinline, gnu::flatten]] uint32_t Worker::serve(const RxQueue& rx, WorkerWiring& owner,
                                                        Readers::Reader& reader) {
-  if (rx.gate != nullptr && !rx.gate->enter(patience_)) return 0;
+  const bool is_shared = rx.gate != nullptr;
+  if (is_shared && !rx.gate->enter(patience_)) return 0;
   const Tables& tables = reader.next();  // under the lock, so that no later ticket has older ones
-  const uint32_t count = receive(rx, tables);
+  uint32_t count = receive(rx, tables, loads_[0].burst);
+  if (is_shared && count == kBurstSize) {
+    owner.turns.expect();
+    for (size_t n = 1; n < kBurstsPerTurn && count == n * kBurstSize; ++n)
+      count += receive(rx, tables, loads_[n].burst);
+  }
   const Turns::Ticket ticket = count > 0 ? owner.turns.take() : 0;
-  if (rx.gate != nullptr && rx.gate->leave(count == kBurstSize)) {
+  if (is_shared && rx.gate->leave(count >= kBurstSize)) {
     for (Doorbell* helper : rx.helpers) helper->ring();
   }
-  if (count == 0) return 0;
-
-  run_stages(InTurn{{tables, &counters_}, owner.turns, ticket, patience_}, burst_);
-  counters_.received[raw(rx.port)].add(count, burst_.received_bytes);
-  transmitter_.sort(burst_, tables, owner);
-  owner.turns.transmit(ticket, patience_, [&] { transmitter_.send(burst_, tables, owner); });
-  transmitter_.count(burst_);
+  if (count > 0)
+    forward(std::span(loads_).first((count + kBurstSize - 1) / kBurstSize), tables, owner, ticket);
   return count;
 }
 
-uint32_t Worker::receive(const RxQueue& rx, const Tables& tables) {
+void Worker::forward(std::span<Load> loads, const Tables& tables, WorkerWiring& owner,
+                     Turns::Ticket ticket) {
+  const Stages stages{tables, &counters_};
+  bool needs_numbers = false;
+  for (Load& load : loads) {
+    run_unordered_stages(stages, load.burst);
+    needs_numbers |= stages.needs_numbers(load.burst);
+  }
+  if (needs_numbers) {
+    owner.turns.number(ticket, patience_, [&] {
+      for (Load& load : loads) stages.number(load.burst);
+    });
+  }
+  for (auto& [burst, transmitter] : loads) {
+    stages.encapsulate(burst);
+    counters_.received[raw(burst.port)].add(burst.size, burst.received_bytes);
+    transmitter.sort(burst, tables, owner);
+  }
+  owner.turns.transmit(ticket, patience_, [&] {
+    for (auto& [burst, transmitter] : loads) transmitter.send(burst, tables, owner);
+  });
+  for (auto& [burst, transmitter] : loads) transmitter.count(burst);
+}
+
+uint32_t Worker::receive(const RxQueue& rx, const Tables& tables, Burst& burst) {
   if (rx.pauses_when_shut_down && tables.port(rx.port).shutdown) return 0;
   if (rx.pauses_without_carrier && !tables.port(rx.port).carrier) return 0;
   uint32_t count = 0;
   for (uint16_t last = rx.frames_per_call; last == rx.frames_per_call && count < kBurstSize;
        count += last)
-    last = rte_eth_rx_burst(rx.dpdk_port, rx.queue, &burst_.mbuf[count], rx.frames_per_call);
-  burst_.size = count;
-  burst_.port = rx.port;
+    last = rte_eth_rx_burst(rx.dpdk_port, rx.queue, &burst.mbuf[count], rx.frames_per_call);
+  burst.size = count;
+  burst.port = rx.port;
   if (tables.taps != nullptr && count > 0) [[unlikely]]
-    tables.taps->offer({rx.port, Passing::kReceived}, std::span(burst_.mbuf).first(count));
+    tables.taps->offer({rx.port, Passing::kReceived}, std::span(burst.mbuf).first(count));
   return count;
 }
 
-/// It takes as much as a ring holds, since several workers may fill one in turn.
 uint32_t Worker::serve_outboxes(const Tables& tables) {
   uint32_t total = 0;
   for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
-    for (unsigned n = 0; n < Handover::kSize / kBurstSize && !outbox.frames->is_empty(); ++n) {
-      wiring_.turns.transmit(wiring_.turns.take(), patience_,
-                             [&] { total += transmitter_.send_for_others(outbox, tables); });
-    }
+    if (outbox.frames->is_empty()) continue;
+    wiring_.turns.transmit(wiring_.turns.take(), patience_, [&] {
+      total += loads_[0].transmitter.send_for_slow_path(outbox, tables);
+    });
   }
   return total;
 }

@@ -16,18 +16,24 @@ class Worker {
   void run(Readers::Reader& reader, IdleSettings idle, const std::stop_token& stop);
 
  private:
-  struct InTurn;
+  /// A burst, and what becomes of it.
+  struct Load {
+    Burst burst;
+    Transmitter transmitter;
+  };
+
+  void forward(std::span<Load> loads, const Tables& tables, WorkerWiring& owner,
+               Turns::Ticket ticket);
 
   /// Each returns how many frames it found.
   uint32_t serve(const RxQueue& rx, WorkerWiring& owner, Readers::Reader& reader);
-  uint32_t receive(const RxQueue& rx, const Tables& tables);
+  static uint32_t receive(const RxQueue& rx, const Tables& tables, Burst& burst);
   uint32_t serve_outboxes(const Tables& tables);
 
-  Burst burst_;
   WorkerWiring& wiring_;
   Counters& counters_;
   Patience patience_;
-  Transmitter transmitter_;
+  std::vector<Load> loads_;
 };
 
 }  // namespace braid

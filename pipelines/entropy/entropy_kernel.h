@@ -115,12 +115,9 @@ class VectorEntropy {
     const auto frame = Simd::gather_wide([&](size_t lane) { return group.near[lane]; });
     Words type = L::low_half(frame.words[3]);
     const auto is = [&](Be16 wanted) { return Simd::equal(fits, type, all(wanted.wire())); };
-    const auto is_tag = [&] {
-      return is(ethertype::kVlan) | is(ethertype::kServiceVlan) | is(ethertype::kLegacyServiceVlan);
-    };
-    const Mask tagged = is_tag();
+    const Mask tagged = L::is_tag(fits, type);
     type = Simd::select(tagged, L::low_half(frame.words[4]), type);
-    group.rare |= Simd::without(group.whole_frame, fits) | is_tag();
+    group.rare |= Simd::without(group.whole_frame, fits) | L::is_tag(fits, type);
 #pragma GCC unroll 3
     for (size_t word = 0; word < 3; ++word)
       VectorFlow<Simd>::add(group.state, fits, frame.words[word]);

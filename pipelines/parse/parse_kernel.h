@@ -151,10 +151,7 @@ class VectorParse : Lanes<Simd> {
     Words word[kCachedWords + 1]{};  // NOLINT(*-avoid-c-arrays): from `offset` on
 
     Mask is(Mask among, Be16 wanted) const { return L::equal(among, type, L::all(wanted.wire())); }
-    Mask is_tag(Mask among) const {
-      return is(among, ethertype::kVlan) | is(among, ethertype::kServiceVlan) |
-             is(among, ethertype::kLegacyServiceVlan);
-    }
+    Mask is_tag(Mask among) const { return L::is_tag(among, type); }
     Mask has(Mask among, Role role) const {
       return L::equal(among, L::byte(attachment, 0), L::all(raw(role)));
     }

@@ -59,6 +59,12 @@ struct Lanes : Simd {
     return (Simd::swap_bytes(second) >> 16) + uint32_t{sizeof(Ipv6Header)};
   }
 
+  /// As ethertype::is_vlan, of a type as on the wire.
+  static Mask is_tag(Mask among, Words type) {
+    const auto is = [&](Be16 wanted) { return Simd::equal(among, type, all(wanted.wire())); };
+    return is(ethertype::kVlan) | is(ethertype::kServiceVlan) | is(ethertype::kLegacyServiceVlan);
+  }
+
   /// Calls `visit(first)` for each vector of a burst.
   static void each(const Burst& burst, auto visit) {
     for (size_t first = 0, size = burst.size; first < size; first += Simd::kLanes) visit(first);

@@ -128,11 +128,42 @@ def test_three_workers_on_one_cpu_share_a_device_with_one_queue(start, folder):
     node = FileNode(start, folder, numbered(200000), west={"spread": True},
                     runtime={"workers": [CPUS[-1]] * 3}, label_routes=[route(1, 1)])
     counters, (sent,) = node.run()
-    assert set(drops(counters)) <= {"tx_queue_full"} and len(sent) == counters["sent"] > 25000
+    assert drops(counters) == {} and len(sent) == counters["sent"] == 200000
     assert sum(link["packets"] for link in counters["links"]) == len(sent)
     assert all(worker["packets"] > 0 for worker in counters["workers"])
     assert_in_order(sent)
     assert node.daemon.json("show", "node")["buffers_in_use"] == 0
+
+
+def two_queues(start, folder, first, second, **config):
+    """As behind RSS: each worker has a receive queue of the one port."""
+    f.write_pcap(folder / "second.pcap", second)
+    device = f"net_pcap0,rx_pcap={folder}/in.pcap,rx_pcap={folder}/second.pcap"
+    node = FileNode(start, folder, first, west={"device": device}, **config)
+    node.count += len(second)
+    return node
+
+
+def test_a_sleeping_worker_with_a_queue_of_its_own_helps_the_one_that_is_behind(start, folder):
+    packets = [unlabelled(flow4(flow)) for flow in range(20)]
+    node = two_queues(start, folder, numbered(300000), packets, files=2,
+                      runtime={**TWO_WORKERS, "max_sleep_us": 100_000},
+                      label_routes=[route(1, 1)], ip_routes=[prefix_route(labels=[300])])
+    counters, (labels, ip) = node.run()
+    if len(labels) < len(ip):
+        labels, ip = ip, labels
+    assert [number_of(frame.payload) for frame in labels] == [*range(300000)] and len(ip) == 20
+    assert all(worker["packets"] > len(packets) for worker in counters["workers"])
+
+
+def test_two_queues_share_one_transmit_queue_and_each_keeps_its_order(start, folder):
+    node = two_queues(start, folder, numbered(150000), numbered(150000, lambda flow: 101),
+                      runtime=TWO_WORKERS, label_routes=[route(), route(label=101, labels=[201])])
+    counters, (sent,) = node.run()
+    assert drops(counters) == {}
+    for label in 200, 201:
+        assert [number_of(frame.payload) for frame in sent
+                if frame.stack[0].label == label] == [*range(150000)]
 
 
 @pytest.mark.parametrize("bits, allowed", [(128, {"sse4"}), (256, {"sse4", "avx2"})])

@@ -89,6 +89,22 @@ TEST(Turns, KeepTheOrderOfEachQueueAndOfTheSequenceNumbers) {
   EXPECT_GT(sequence, kFrames / 2);
 }
 
+TEST(Turns, OfTwoWorkersShareATransmitQueue) {
+  SharedQueue queue;
+  std::vector<Frame> sent;
+  {
+    const auto work = [&](uint32_t own) {
+      for (uint32_t n = 0; n < kFrames; ++n)
+        queue.use({10}, [&] { return sent.emplace_back(Frame{own, n}); });
+    };
+    const std::jthread first(work, 0);
+    const std::jthread second(work, 1);
+  }
+  std::array<uint32_t, 2> next{};
+  for (const Frame& frame : sent) ASSERT_EQ(frame.number, next[frame.queue]++);
+  EXPECT_EQ(next, (std::array{kFrames, kFrames}));
+}
+
 TEST(Turns, AQueueIsBehindWhileItsBurstsAreFullAndWakesItsHelpersOnce) {
   QueueGate gate;
   std::string seen;

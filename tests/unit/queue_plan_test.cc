@@ -29,6 +29,13 @@ TEST(QueuePlan, WorkersWithoutAQueueAreDividedAmongTheOwners) {
   EXPECT_EQ(owners, (std::multiset<size_t>{0, 0, 0, 5, 5, 5}));
 }
 
+TEST(QueuePlan, ASetIsSharedOnlyIfSeveralWorkersHaveIt) {
+  const QueuePlan plan = plan_queues({.device = kNic}, {.rx = 3, .tx = 3}, 4, 2);
+  std::multiset<uint16_t> sets;
+  for (size_t worker = 0; worker < 4; ++worker) sets.insert(plan.set_of(worker));
+  for (uint16_t set = 0; set < 3; ++set) EXPECT_EQ(plan.is_shared(set), sets.count(set) > 1);
+}
+
 TEST(QueuePlan, EveryQueueThatTheVdevStringMakesIsPolled) {
   EXPECT_EQ(plan_queues({.device = "net_af_packet0,qpairs=3"}, {.rx = 3, .tx = 3}, 1, 0).rx_queues,
             3);
