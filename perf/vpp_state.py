@@ -96,6 +96,7 @@ class VppState:
                   + self.paths(route) for route in self.all("ip_routes")]
         for tunnel in self.all("tunnels"):
             lines += [f"set interface ip address Ethernet0 {tunnel['source']}/24",
+                      f"ip route add {tunnel['destination']}/32 via 10.0.0.2 Ethernet0",
                       "udp decap add ipv4 6635 next-proto mpls"]
         return sorted(lines, key=lambda line: line.startswith("set interface state Ethernet0"))
 

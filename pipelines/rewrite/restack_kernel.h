@@ -105,9 +105,14 @@ class VectorRestack : VectorOutgoing<Simd> {
     for_each_frame(untagged_, [&](size_t i) {
       store(burst_.frame[i] + kVlanTagSize, load<std::array<Mac, 2>>(burst_.frame[i]));
     });
-    for_each_frame(
-        deep_, [&](size_t i) { store(burst_.frame[i] + kept_[i] - 2 * sizeof(Row), upper_[i]); });
-    for_each_frame(taken_, [&](size_t i) { build(i); });
+    for_each_frame(deep_ & taken_, [&](size_t i) {
+      store(burst_.frame[i] + kept_[i] - 2 * sizeof(Row), upper_[i]);
+    });
+    if (!has_stacks_) {
+      build_all<false, true>();
+    } else {
+      has_ttls_ ? build_all<true, true>() : build_all<true, false>();
+    }
     for_each_bit(prioritized_, [&](size_t i) {
       set_priority(burst_.frame[i] + start_[i], kEthernetSize + kVlanTagSize, burst_.top[i].tc());
     });
@@ -185,22 +190,32 @@ class VectorRestack : VectorOutgoing<Simd> {
     return stack;
   }
 
-  void store_stack(size_t first, const Stack& stack, Mask usual) {
+  /// Returns how many entries each frame gets.
+  Words plan_stack(Frames& frames) {
+    const size_t first = frames.first;
+    if (!L::any(L::less(frames.usual, Words{}, Out::label_count(first)) | frames.is_frame |
+                frames.with(frames.usual, Route::kInnerLabels))) {
+      L::store_rows(&lower_[first], {});
+      return Words{};
+    }
+    has_stacks_ = true;
+    const Stack stack = stack_for(frames);
     const auto row = [&](size_t top) {
       const auto word = [&](size_t n) { return L::swap_bytes(stack.entry[top - n]); };
       return typename Simd::Chunk{{word(0), word(1), word(2), word(3)}};
     };
     L::store_rows(&lower_[first], row(kRowWords - 1));
-    const Mask deep = L::less(usual, L::all(kRowWords), stack.count);
+    const Mask deep = L::less(frames.usual, L::all(kRowWords), stack.count);
     if (L::any(deep)) L::store_rows(&upper_[first], row(kMaxEntries - 1));
     deep_ |= L::bits_at(deep, first);
+    return stack.count;
   }
 
   void plan(Frames& frames) {
     const size_t first = frames.first;
-    const Stack stack = stack_for(frames);
+    const Words count = plan_stack(frames);
     Mask usual = frames.usual;
-    const Mask labelled = L::less(usual, Words{}, stack.count);
+    const Mask labelled = L::less(usual, Words{}, count);
     const Mask loses_tag = frames.with(frames.is_frame, Route::kStripTag);
     static_assert(kVlanTagSize == kEntrySize);
     const Words kept = L::at(burst_.stack, first) +
@@ -210,7 +225,7 @@ class VectorRestack : VectorOutgoing<Simd> {
 
     const typename Out::Links link = Out::gather_links(first);
     const Words header_size = link.header_size;
-    const Words entries = stack.count * kEntrySize;
+    const Words entries = count * kEntrySize;
     const Words length = header_size + entries + payload.length;
     const Words start = kept - entries - header_size;
     // Only links with an Ethernet header of their own, which a bundle lacks, and one tag at most.
@@ -220,7 +235,6 @@ class VectorRestack : VectorOutgoing<Simd> {
     usual = L::less(usual, L::select(labelled, length, length + kMargin), link.max_frame + 1) &
             L::no_bit(usual, L::at(burst_.headroom, first) + start - kSpill, L::all(1U << 31));
 
-    store_stack(first, stack, usual);
     store(&kept_[first], kept);
     store(&start_[first], start);
     store(&type_at_[first], kept - entries - uint32_t{sizeof(Be16)});
@@ -242,6 +256,7 @@ class VectorRestack : VectorOutgoing<Simd> {
     store(&ttl_at_[first], kept - kEntrySize);
     store(&ttl_word_[first], Words{});
     if (!L::any(exposed)) return rest;
+    has_ttls_ = true;
 
     const Mask whole = L::less(exposed, L::all(sizeof(Row) * 2 - 1), rest.length);
     const typename Simd::Wide packet = read_payload(frames, whole, kept);
@@ -282,19 +297,24 @@ class VectorRestack : VectorOutgoing<Simd> {
     return L::gather_wide([&](size_t lane) { return at[lane]; });
   }
 
-  void build(size_t i) const {
-    uint8_t* frame = burst_.frame[i];
-    uint8_t* type = frame + type_at_[i];
-    const int32_t start = start_[i];
-    const uint32_t header = header_[i];
-    store(frame + ttl_at_[i], ttl_word_[i]);
-    store(frame + kept_[i] - sizeof(Row), lower_[i]);
-    // In halves, so as not to touch the cache line before the frame where it has not grown.
-    store(frame + start, load<uint64_t>(Out::adjacencies_ + (header & -sizeof(Adjacency))));
-    store(type - sizeof(uint64_t),
-          load<uint64_t>(Out::adjacencies_ + header - sizeof(Be16) - sizeof(uint64_t)));
-    store(type, static_cast<uint16_t>(type_[i]));
-    burst_.move_start(i, start);
+  template <bool Stacks, bool Ttls>
+  void build_all() const {
+    Burst& burst = burst_;  // copies that no store can alias
+    const uint8_t* adjacencies = Out::adjacencies_;
+    for_each_frame(taken_, [&](size_t i) {
+      uint8_t* frame = burst.frame[i];
+      uint8_t* type = frame + type_at_[i];
+      const int32_t start = start_[i];
+      const uint32_t header = header_[i];
+      if (Ttls) store(frame + ttl_at_[i], ttl_word_[i]);
+      if (Stacks) store(frame + kept_[i] - sizeof(Row), lower_[i]);
+      // In halves, so as not to touch the cache line before the frame where it has not grown.
+      store(frame + start, load<uint64_t>(adjacencies + (header & -sizeof(Adjacency))));
+      store(type - sizeof(uint64_t),
+            load<uint64_t>(adjacencies + header - sizeof(Be16) - sizeof(uint64_t)));
+      store(type, static_cast<uint16_t>(type_[i]));
+      burst.move_start(i, start);
+    });
   }
 
   alignas(64) std::array<Burst::Column<uint32_t>, kRowWords> labels_;  // from the last
@@ -312,6 +332,8 @@ class VectorRestack : VectorOutgoing<Simd> {
   Burst::Column<uint32_t> header_;  // where the link's would end among the adjacencies
   Out::ExitSum exits_;
   uint32_t pipe_ttl_;
+  bool has_stacks_ = false;
+  bool has_ttls_ = false;
 
   // A bit for each frame.
   uint64_t taken_ = 0;

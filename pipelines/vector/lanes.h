@@ -124,8 +124,11 @@ struct Lanes : Simd {
     const auto [c, d] = zip(chunk.words[1], chunk.words[3]);
     const auto [first, second] = zip(a, c);
     const auto [third, fourth] = zip(b, d);
-    for (auto* at = static_cast<std::byte*>(to); const Words row : {first, second, third, fourth})
-      store(std::exchange(at, at + sizeof row), row);
+    auto* at = static_cast<std::byte*>(to);
+    store(at, first);
+    store(at + sizeof(Words), second);
+    store(at + 2 * sizeof(Words), third);
+    store(at + 3 * sizeof(Words), fourth);
   }
 
   struct Pair {
