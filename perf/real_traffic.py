@@ -30,7 +30,9 @@ def core() -> Workload:
         {**link, "port": ports[n % 4]} for n, link in enumerate(links()[:LINKS])]}
     for route in rng.choices(routes, [1 / (n + 10) for n in range(len(routes))], k=FRAMES):
         stack: list[int | f.Entry] = [any_label(rng) for _ in range(rng.choice([0, 1, 1, 2, 5]))]
-        payload = packet(rng, ipv6=rng.random() < 0.3)
+        # VPP takes what the last pop exposes for the IP version of the next hop.
+        stays_labelled = bool(stack or route["next_hops"][0]["labels"])
+        payload = packet(rng, ipv6=rng.random() < 0.3 and stays_labelled)
         if stack and rng.random() < 0.1:
             payload = bytes(4) + f.ethernet(f.IPV4, packet(rng, False))
         if stack and rng.random() < 0.4:
