@@ -92,18 +92,6 @@ void block(sigset_t& signals, int signal) {
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 }
 
-std::string way_of_scaling(const Port& port) {
-  const uint16_t count = port.plan().rx_queues;
-  const std::string queues =
-      count == 1 ? "its receive queue" : fmt::format("its {} receive queues", count);
-  if (port.settings().spread) return "all workers take turns at " + queues;
-  return count == 1 ? fmt::format("its workers take turns at {} when one cannot keep up", queues)
-                    : fmt::format(
-                          "the device spreads frames over {}, and workers take turns at one that "
-                          "is behind",
-                          queues);
-}
-
 }  // namespace
 
 void run_daemon(const std::string& file) {
@@ -124,11 +112,12 @@ void run_daemon(const std::string& file) {
   });
   malloc_trim(0);
   log_outcome(daemon->rib, daemon->rib.start_summary());
-  for (const Port& port : daemon->dataplane->ports()) {
+  for (uint8_t number = 0; const Port& port : daemon->dataplane->ports()) {
+    const PortId id{number++};
     if (!port.features().empty())
       spdlog::info("port {} uses {}", port.settings().port_name, fmt::join(port.features(), ", "));
     if (port.plan().workers > 1)
-      spdlog::info("port {}: {}", port.settings().port_name, way_of_scaling(port));
+      spdlog::info("port {}: {}", port.settings().port_name, daemon->dataplane->way_of_scaling(id));
   }
   daemon->dataplane->start_workers();
   spdlog::info("forwarding on CPU {} {} hugepages; the API is at {}",

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <pthread.h>
 #include <rte_lcore.h>
+#include <rte_log.h>
 
 #include <algorithm>
 #include <set>
@@ -140,7 +141,8 @@ void Dataplane::work(unsigned worker, const std::stop_token& stop) {
   run_on({&cpu, 1});
   pthread_setname_np(pthread_self(), fmt::format("worker-{}", worker).c_str());
   rte_thread_register();  // makes this thread an lcore, with a buffer cache of its own
-  if (worker > 0 && Association::is_available()) load_own_cipher_library();
+  if (worker > 0 && Association::is_available() && !load_own_cipher_library())
+    RTE_LOG(WARNING, USER1, "worker %u shares ipsec-mb with others, which slows its ESP\n", worker);
   {
     const bool shares_cpu = std::ranges::count(settings_.worker_cpus, cpu) > 1;
     Worker loop(wiring_->of_worker(worker), store_.counters().of_worker(worker), shares_cpu);
@@ -152,6 +154,26 @@ void Dataplane::work(unsigned worker, const std::stop_token& stop) {
              stop);
   }
   rte_thread_unregister();
+}
+
+std::string Dataplane::way_of_scaling(PortId id) const {
+  const Port& port = ports_[raw(id)];
+  const uint16_t count = port.plan().rx_queues;
+  const std::string queues =
+      count == 1 ? "its receive queue" : fmt::format("its {} receive queues", count);
+  if (port.settings().spread) return "all workers take turns at " + queues;
+  const bool is_helped = wiring_->has_helpers(id);
+  const char* const alone = "no other worker is on the same NUMA node to help; see `spread`";
+  if (count == 1) {
+    return is_helped ? "its workers take turns at its receive queue when one cannot keep up"
+                     : fmt::format("one worker has its receive queue, and {}", alone);
+  }
+  const auto uses = [&](const char* feature) { return std::ranges::count(port.features(), feature) != 0; };
+  std::string spreading = "the device decides which of {} gets a frame";
+  if (uses("RSS")) spreading = "RSS spreads IP over {} and may put all labelled frames on one";
+  if (uses("RSS with labels")) spreading = "RSS spreads IP and labelled frames over {}";
+  return fmt::format("{}; {}", fmt::format(fmt::runtime(spreading), queues),
+                     is_helped ? "workers take turns at one that is behind" : alone);
 }
 
 Dataplane::BufferUse Dataplane::buffers() const {

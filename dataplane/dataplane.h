@@ -37,6 +37,9 @@ class Dataplane {
   const DataplaneSettings& settings() const { return settings_; }
   const std::deque<Port>& ports() const { return ports_; }
 
+  /// How several workers serve the port, in words.
+  std::string way_of_scaling(PortId id) const;
+
   struct BufferUse {
     uint32_t total = 0;
     uint32_t in_use = 0;

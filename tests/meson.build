@@ -24,6 +24,7 @@ if test_deps[0].found() and test_deps[1].found()
     dependencies: [controller, test_deps[0], dependency('gmock')],
     override_options: ['optimization=0']))
   executable('race_tests', 'races/turns_test.cc', 'races/updates_test.cc',
+    'races/workers_test.cc',
     dependencies: [dataplane, test_deps[0]],
     override_options: ['optimization=0'])
 endif

@@ -19,7 +19,7 @@ struct DeviceSettings {
   uint16_t tx_queues = 1;       // that next hops and classes choose among
   uint16_t queue_sets = 0;      // workers that get queues of their own; 0: as the device allows
   uint16_t descriptors = 1024;  // per queue
-  bool spread = false;          // hand received frames to all workers by their entropy
+  bool spread = false;          // all workers take turns at its receive queues at all times
 };
 
 struct DataplaneSettings {

@@ -104,7 +104,9 @@ uint32_t Transmitter::to_device(const TxQueue& queue, std::span<rte_mbuf*> frame
   if (tables.taps != nullptr) [[unlikely]]
     tables.taps->offer({queue.port, Passing::kSent}, frames);
   const auto send = [&] {
-    return rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.data(), frames.size());
+    const uint16_t taken = rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.data(), frames.size());
+    queue.finish_use();
+    return taken;
   };
   return queue.shared == nullptr ? send() : queue.shared->use(patience_, send);
 }

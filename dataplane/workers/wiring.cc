@@ -3,6 +3,13 @@
 #include "pipelines/burst/burst.h"
 
 namespace braid {
+namespace {
+
+DeviceQueue device_queue(PortId id, const Port& port, uint16_t queue) {
+  return {id, port.dpdk_id(), queue, is_pci_address(port.settings().device)};
+}
+
+}  // namespace
 
 Wiring::Wiring(const std::deque<Port>& ports, std::span<const Port::WorkerPlace> workers)
     : workers_(workers.size()) {
@@ -18,12 +25,19 @@ Wiring::Wiring(const std::deque<Port>& ports, std::span<const Port::WorkerPlace>
   }
 }
 
+bool Wiring::has_helpers(PortId port) const {
+  return std::ranges::any_of(workers_, [&](const WorkerWiring& worker) {
+    return std::ranges::any_of(worker.helps_with,
+                               [&](const auto& other) { return other.rx->port == port; });
+  });
+}
+
 void Wiring::wire_rx(PortId id, const Port& port, std::span<const Port::WorkerPlace> places) {
   const DriverHabits habits = habits_of(port.settings().device);
   for (uint16_t queue = 0; queue < port.plan().rx_queues; ++queue) {
     const size_t owner = port.plan().rx_owner(queue);
     RxQueue& rx = workers_[owner].rx.emplace_back(
-        RxQueue{{id, port.dpdk_id(), queue},
+        RxQueue{device_queue(id, port, queue),
                 habits.reads_file,
                 habits.dials_peer,
                 port.settings().spread,
@@ -44,7 +58,7 @@ void Wiring::wire_tx(PortId id, const Port& port) {
   for (uint16_t queue = 0; queue < plan.tx_queues(); ++queue) {
     const auto set = static_cast<uint16_t>(queue / plan.set_size);
     sets[set].push_back(
-        {{id, port.dpdk_id(), queue}, plan.is_shared(set) ? &shared_.emplace_back() : nullptr});
+        {device_queue(id, port, queue), plan.is_shared(set) ? &shared_.emplace_back() : nullptr});
   }
   for (size_t worker = 0; worker < workers_.size(); ++worker)
     workers_[worker].tx.push_back(sets[plan.set_of(worker)]);

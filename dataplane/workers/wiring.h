@@ -15,6 +15,13 @@ struct DeviceQueue {
   PortId port{};
   uint16_t dpdk_port = 0;
   uint16_t queue = 0;
+  bool is_pci = false;
+
+  /// Before another core may have the queue. Intel's drivers write a ring's tail by a weakly
+  /// ordered store, which the next worker's could overtake.
+  void finish_use() const {
+    if (is_pci) _mm_sfence();
+  }
 };
 
 struct RxQueue : DeviceQueue {
@@ -59,6 +66,8 @@ class Wiring {
 
   WorkerWiring& of_worker(size_t worker) { return workers_[worker]; }
   WorkerWiring& of_slow_path() { return slow_path_; }
+  /// Whether some receive queue of the port has a worker beside its owner.
+  bool has_helpers(PortId port) const;
 
  private:
   void wire_rx(PortId id, const Port& port, std::span<const Port::WorkerPlace> places);

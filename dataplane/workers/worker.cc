@@ -46,6 +46,7 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
     for (size_t n = 1; n < kBurstsPerTurn && count == n * kBurstSize; ++n)
       count += receive(rx, tables, loads_[n].burst);
   }
+  if (is_shared) rx.finish_use();
   const Turns::Ticket ticket = count > 0 ? owner.turns.take() : 0;
   if (is_shared && rx.gate->leave(count >= kBurstSize)) {
     for (Doorbell* helper : rx.helpers) helper->ring();
