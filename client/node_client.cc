@@ -110,7 +110,7 @@ v1::Capabilities NodeClient::capabilities() {
   return Call(*connection_).make(&v1::Braid::Stub::GetCapabilities);
 }
 
-void NodeClient::probe() { Call(*connection_).make(&v1::Braid::Stub::GetStatus); }
+v1::Status NodeClient::status() { return Call(*connection_).make(&v1::Braid::Stub::GetStatus); }
 
 void NodeClient::watch(const std::function<void(const v1::Event&)>& take) {
   v1::WatchRequest request;

@@ -36,7 +36,7 @@ class NodeClient {
   // Counters and capabilities cover every owner's links.
   v1::Counters counters();
   v1::Capabilities capabilities();
-  void probe();
+  v1::Status status();
   /// Catches up, and hands over every owner's events until the connection ends.
   [[noreturn]] void watch(const std::function<void(const v1::Event&)>& take);
 

@@ -90,7 +90,7 @@ void Session::probe(NodeClient& client) {
   std::unique_lock lock(mutex_);
   while (!changed_.wait_for(lock, kProbeInterval, [&] { return ended_.has_value(); })) {
     lock.unlock();
-    client.probe();
+    client.status();
     lock.lock();
   }
 }

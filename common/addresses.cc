@@ -102,6 +102,20 @@ std::string format_ip(const IpAddress& address) {
   return text.data();
 }
 
+void check_linux_name(std::string_view field, const std::string& name) {
+  constexpr size_t kLongest = 15;
+  const auto is_barred = [](unsigned char letter) {
+    return std::isgraph(letter) == 0 ||
+           std::string_view("/:%").find(static_cast<char>(letter)) != std::string_view::npos;
+  };
+  if (name.size() > kLongest || name == "." || name == ".." ||
+      std::ranges::any_of(name, is_barred)) {
+    throw Problem(
+        std::string(field),
+        quote(name) + " is no name for Linux: up to 15 characters, and no space or / : %");
+  }
+}
+
 std::vector<uint8_t> parse_hex(std::string_view field, std::string_view text) {
   absl::string_view digits = trimmed(text);
   if (absl::StartsWithIgnoreCase(digits, "0x")) digits.remove_prefix(2);

@@ -26,6 +26,9 @@ IpPrefix parse_prefix(std::string_view field, std::string_view text);
 IpPrefix parse_network(std::string_view field, std::string_view text);
 std::string format_prefix(const IpPrefix& prefix);
 
+/// That of a network interface.
+void check_linux_name(std::string_view field, const std::string& name);
+
 /// Pairs of digits. The problem does not repeat the text.
 std::vector<uint8_t> parse_hex(std::string_view field, std::string_view text);
 

@@ -15,6 +15,7 @@ common = declare_dependency(
     'files/text_file.cc',
     'files/tls_files.cc',
     'files/yaml_events.cc',
+    'kernel_links.cc',
     'nearest.cc',
     'netlink.cc',
     'problem.cc',

@@ -22,6 +22,11 @@ std::optional<Value> netlink_value(Bytes attributes, uint16_t type) {
   return value.size() == sizeof(Value) ? std::optional(load<Value>(value.data())) : std::nullopt;
 }
 
+template <class Value>
+Bytes raw_bytes(const Value& value) {
+  return {reinterpret_cast<const uint8_t*>(&value), sizeof value};
+}
+
 class Netlink {
  public:
   using Take = std::function<void(uint16_t type, Bytes message)>;

@@ -47,3 +47,26 @@ controller = declare_dependency(
   dependencies: controller_deps)
 
 controller_sources = files('main.cc')
+
+frr_deps = [client, dependency('jsoncpp', include_type: 'system'), dependency('spdlog'),
+            dependency('prometheus-cpp-pull'), dependency('libsystemd')]
+frr = declare_dependency(
+  link_with: static_library('frr',
+    'frr/agent.cc',
+    'frr/egresses.cc',
+    'frr/fpm.cc',
+    'frr/fpm_server.cc',
+    'frr/interfaces.cc',
+    'frr/linux_view.cc',
+    'frr/metrics.cc',
+    'frr/next_hops.cc',
+    'frr/objects.cc',
+    'frr/programmer.cc',
+    'frr/translator.cc',
+    'frr/vty.cc',
+    'frr/zebra_routes.cc',
+    dependencies: frr_deps, override_options: ['optimization=1']),
+  dependencies: frr_deps)
+
+frr_sources = files('frr/main.cc')
+without_mpls_sources = files('lab/frr/without_mpls.cc')

@@ -18,7 +18,8 @@ DeviceSettings settings_of(const v1::Port& port) {
                         .mtu = static_cast<uint16_t>(mtu_of(port)),
                         .tx_queues = static_cast<uint16_t>(tx_queues_of(port)),
                         .queue_sets = static_cast<uint16_t>(port.queue_sets()),
-                        .spread = port.spread()};
+                        .spread = port.spread(),
+                        .host_interface = port.host_interface()};
   if (!port.mac().empty()) device.mac = parse_mac("mac", port.mac());
   if (port.has_descriptors()) device.descriptors = static_cast<uint16_t>(port.descriptors());
   return device;

@@ -14,8 +14,11 @@ namespace braid {
 uint32_t buffer_count(const DataplaneSettings& settings) {
   if (settings.buffers != 0) return settings.buffers;
   const size_t workers = settings.worker_cpus.size();
-  size_t count = kPuntClasses.size() * kPuntBurst +
-                 workers * (2 * BufferPool::kCacheSize + kBurstsPerTurn * kBurstSize);
+  const bool has_host = std::ranges::any_of(
+      settings.devices, [](const DeviceSettings& port) { return !port.host_interface.empty(); });
+  const size_t classes = has_host ? kPuntClasses.size() : raw(Punt::kHostRouting);
+  size_t count =
+      classes * kPuntBurst + workers * (2 * BufferPool::kCacheSize + kBurstsPerTurn * kBurstSize);
   for (const DeviceSettings& device : settings.devices) {
     const size_t queue = std::max<size_t>(descriptors_for(device), Handover::kSize);
     count += workers * (1 + device.tx_queues) * queue + extra_buffers_for(device);

@@ -9,6 +9,7 @@
 #include <set>
 
 #include "dataplane/buffer_budget.h"
+#include "dataplane/host/host_interfaces.h"
 #include "dataplane/platform/cpus.h"
 #include "dataplane/ports/buffer_pool.h"
 #include "dataplane/slow_path/kernel_neighbors.h"
@@ -82,6 +83,8 @@ Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
   }
   if (!shared.empty()) kernel_neighbors_ = std::make_unique<KernelNeighbors>(std::move(shared));
   wiring_ = std::make_unique<Wiring>(ports_, places);
+  if (std::ranges::any_of(ports_, [](const Port& port) { return port.facts().has_host; }))
+    host_ = std::make_unique<HostInterfaces>(ports_, wiring_->of_slow_path().doorbell);
   poll_carriers();
 }
 
@@ -96,12 +99,18 @@ void Dataplane::start_workers() {
   threads_.emplace_back([this](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "slow-path");
     run_slow_path(wiring_->of_slow_path(), store_, pools_.begin()->second->get(),
-                  kernel_neighbors_.get(), stop);
+                  kernel_neighbors_.get(), host_.get(), stop);
   });
   threads_.emplace_back([this](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "carriers");
     for (; !stop.stop_requested(); link_change_.sleep(kCarrierInterval)) poll_carriers();
   });
+  if (host_) {
+    threads_.emplace_back([this](const std::stop_token& stop) {
+      pthread_setname_np(pthread_self(), "host");
+      host_->run(stop);
+    });
+  }
   if (!kernel_neighbors_) return;
   threads_.emplace_back([this](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "neighbors");
@@ -168,7 +177,9 @@ std::string Dataplane::way_of_scaling(PortId id) const {
     return is_helped ? "its workers take turns at its receive queue when one cannot keep up"
                      : fmt::format("one worker has its receive queue, and {}", alone);
   }
-  const auto uses = [&](const char* feature) { return std::ranges::count(port.features(), feature) != 0; };
+  const auto uses = [&](const char* feature) {
+    return std::ranges::count(port.features(), feature) != 0;
+  };
   std::string spreading = "the device decides which of {} gets a frame";
   if (uses("RSS")) spreading = "RSS spreads IP over {} and may put all labelled frames on one";
   if (uses("RSS with labels")) spreading = "RSS spreads IP and labelled frames over {}";

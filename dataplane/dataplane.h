@@ -15,6 +15,7 @@
 namespace braid {
 
 class BufferPool;
+class HostInterfaces;
 class KernelNeighbors;
 class Wiring;
 
@@ -58,6 +59,7 @@ class Dataplane {
   std::deque<Port> ports_;
   std::unique_ptr<KernelNeighbors> kernel_neighbors_;  // null if no port is shared with Linux
   std::unique_ptr<Wiring> wiring_;
+  std::unique_ptr<HostInterfaces> host_;  // null if no port has one
   std::vector<std::jthread> threads_;
 };
 

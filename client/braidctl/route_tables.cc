@@ -33,6 +33,7 @@ void add_next_hops(Table& table, Cells lead, const Holder& holder) {
 
 std::string action_of(const v1::RouteCounters& route) {
   if (!route.active_backup_group().empty()) return "on backup group " + route.active_backup_group();
+  if (route.local()) return "local";
   if (route.discard() == v1::DISCARD_BLACKHOLE) return "blackhole";
   if (route.discard() == v1::DISCARD_UNREACHABLE) return "unreachable";
   if (route.discard() == v1::DISCARD_PROHIBIT) return "prohibit";

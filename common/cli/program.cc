@@ -8,7 +8,8 @@ namespace braid {
 
 int run_program(CLI::App& app, int argc, char** argv) {
   app.set_version_flag("--version", app.get_name() + " " BRAID_VERSION);
-  app.require_subcommand(1);
+  const bool has_commands = !app.get_subcommands(nullptr).empty();
+  if (has_commands) app.require_subcommand(1);
   const auto add_for_the_build = [&](const char* name, std::string (*write)(const CLI::App&)) {
     const auto print = [&app, write] { throw CLI::CallForVersion(write(app), 0); };
     app.add_flag_callback(name, print)->group("");

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "pipelines/burst/drop.h"
+#include "pipelines/burst/punt.h"
 #include "pipelines/tables/tables.h"
 
 namespace braid {

@@ -13,12 +13,17 @@ namespace braid {
 /// crosses with falling asleep is lost, which only delays the worker until its timeout.
 class alignas(64) Doorbell {
  public:
-  void sleep(std::chrono::nanoseconds timeout) {
+  /// No ring is lost whose cause `has_work` sees.
+  void sleep(std::chrono::nanoseconds timeout, auto has_work) {
     const timespec limit{.tv_sec = timeout.count() / 1'000'000'000,
                          .tv_nsec = timeout.count() % 1'000'000'000};
     asleep_.store(1);
-    syscall(SYS_futex, &asleep_, FUTEX_WAIT_PRIVATE, 1, &limit);
+    if (!has_work()) syscall(SYS_futex, &asleep_, FUTEX_WAIT_PRIVATE, 1, &limit);
     asleep_.store(0);
+  }
+
+  void sleep(std::chrono::nanoseconds timeout) {
+    sleep(timeout, [] { return false; });
   }
 
   void ring() {

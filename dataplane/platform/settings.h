@@ -20,6 +20,7 @@ struct DeviceSettings {
   uint16_t queue_sets = 0;      // workers that get queues of their own; 0: as the device allows
   uint16_t descriptors = 1024;  // per queue
   bool spread = false;          // all workers take turns at its receive queues at all times
+  std::string host_interface;   // empty: it has none
 };
 
 struct DataplaneSettings {

@@ -11,6 +11,7 @@
 #include "dataplane/platform/eal.h"
 #include "dataplane/ports/driver_hooks.h"
 #include "dataplane/ports/nic_features.h"
+#include "dataplane/xdp/deafen.h"
 #include "dataplane/xdp/shared_interface.h"
 
 namespace braid {
@@ -69,6 +70,7 @@ Port::Port(size_t index, const DeviceSettings& settings, std::span<const WorkerP
   }
   adopt_mac();
   take_every_group();
+  leave_linux_to_twin();
 }
 
 void Port::require(int result, const char* field, std::string_view what) const {
@@ -207,6 +209,19 @@ void Port::take_every_group() {
   } else if (rte_eth_allmulticast_enable(dpdk_id()) != 0 && is_pci_address(settings_.device)) {
     filters_in_software_ = true;
   }
+}
+
+/// Linux would get each frame on a borrowed interface, unpoliced, and again on the twin.
+void Port::leave_linux_to_twin() {
+  if (kernel_index_ == 0 || settings_.host_interface.empty()) return;
+  deafness_ = deafen_linux_on(kernel_index_);
+  if (deafness_ || (filters_in_software_ && kernel_has_flag(kernel_index_, IFF_NOARP))) return;
+  throw StartError(
+      "host_interface",
+      "Linux would also answer on the device's own interface, and Braid can keep it "
+      "from that only with Linux 6.6 and CAP_BPF. Give the port a `mac` of its own, and "
+      "run `ip link set INTERFACE arp off`",
+      index_);
 }
 
 void Port::adopt_mac() {

@@ -44,7 +44,11 @@ class Port {
   const DeviceSettings& settings() const { return settings_; }
   const QueuePlan& plan() const { return plan_; }
   uint16_t dpdk_id() const { return device_.id; }
-  PortFacts facts() const { return {.mac = mac_, .max_received = max_received_for(settings_)}; }
+  PortFacts facts() const {
+    return {.mac = mac_,
+            .max_received = max_received_for(settings_),
+            .has_host = !settings_.host_interface.empty()};
+  }
   const std::string& driver() const { return driver_; }
   /// What it uses of the device, in words.
   const std::vector<std::string>& features() const { return features_; }
@@ -76,6 +80,7 @@ class Port {
   void set_up_queues(std::span<const WorkerPlace> workers, bool drops_when_full);
   uint16_t device_tx_queues() const;
   void take_every_group();
+  void leave_linux_to_twin();
   void check_mtu(uint16_t device_limit) const;
   void adopt_mac();
   void require(int result, const char* field, std::string_view what) const;
@@ -92,6 +97,7 @@ class Port {
   std::vector<std::string> features_;
   unsigned kernel_index_ = 0;  // of a borrowed interface
   std::optional<Membership> all_multicast_;
+  Descriptor deafness_;
 
   mutable std::mutex control_;  // DPDK leaves it to us to make one control call at a time
   mutable bool made_promiscuous_ = false;

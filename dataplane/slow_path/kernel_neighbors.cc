@@ -4,17 +4,9 @@
 #include <sys/eventfd.h>
 #include <sys/socket.h>
 
+#include "common/kernel_links.h"
+
 namespace braid {
-namespace {
-
-template <class Fixed>
-Bytes fixed_part(const Fixed& fixed) {
-  return {reinterpret_cast<const uint8_t*>(&fixed), sizeof fixed};
-}
-
-constexpr std::array<uint8_t, 5> kVlanKind{'v', 'l', 'a', 'n', 0};
-
-}  // namespace
 
 struct KernelNeighbors::Row {
   NeighborKey key;
@@ -65,43 +57,16 @@ void KernelNeighbors::run(const std::stop_token& stop) {
 }
 
 void KernelNeighbors::find_places() {
-  struct Vlan {
-    unsigned index;
-    unsigned parent;
-    uint16_t id;
-    Be16 tpid;
-  };
-  std::vector<Vlan> vlans;
-  const auto take = [&](uint16_t, Bytes message) {
-    if (message.size() < sizeof(ifinfomsg)) return;
-    const Bytes attributes = message.subspan(sizeof(ifinfomsg));
-    const Bytes info = netlink_attribute(attributes, IFLA_LINKINFO);
-    if (!std::ranges::equal(netlink_attribute(info, IFLA_INFO_KIND), kVlanKind) ||
-        !netlink_attribute(attributes, IFLA_LINK_NETNSID).empty())
-      return;
-    const auto parent = netlink_value<uint32_t>(attributes, IFLA_LINK);
-    const Bytes data = netlink_attribute(info, IFLA_INFO_DATA);
-    const uint16_t id = netlink_value<uint16_t>(data, IFLA_VLAN_ID).value_or(0);
-    if (!parent || id == 0) return;
-    vlans.push_back({static_cast<unsigned>(load<ifinfomsg>(message.data()).ifi_index), *parent, id,
-                     netlink_value<Be16>(data, IFLA_VLAN_PROTOCOL).value_or(ethertype::kVlan)});
-  };
-  questions_.ask(RTM_GETLINK, NLM_F_DUMP, fixed_part(ifinfomsg{}), IFLA_EXT_MASK,
-                 fixed_part(uint32_t{RTEXT_FILTER_SKIP_STATS}), take);
-
+  const KernelLinks links = KernelLinks::read(questions_);
   places_.clear();
   tpids_.clear();
-  for (const auto& [port, index] : ports_) places_[index] = {port, 0};
-  for (const bool is_outer : {true, false}) {
-    for (const Vlan& vlan : vlans) {
-      const auto parent = places_.find(vlan.parent);
-      if (parent == places_.end()) continue;
-      Place place = parent->second;
-      if ((place.vlan == 0) != is_outer || place.inner_vlan != 0) continue;
-      (is_outer ? place.vlan : place.inner_vlan) = vlan.id;
-      places_.try_emplace(vlan.index, place);
-      if (is_outer) tpids_.try_emplace(place, vlan.tpid);
-    }
+  for (const auto& [index, link] : links) {
+    const auto tags = links.tags_of(index).value_or(KernelLinks::Tagged{});
+    const auto port =
+        std::ranges::find(ports_, tags.base, [](const auto& each) { return each.second; });
+    if (port == ports_.end()) continue;
+    places_[index] = {port->first, tags.vlan, tags.inner_vlan};
+    if (tags.vlan != 0) tpids_.try_emplace({port->first, tags.vlan}, tags.tpid);
   }
 }
 
@@ -135,11 +100,11 @@ void KernelNeighbors::look_up(const NeighborKey& key) {
               .ndm_ifindex = static_cast<int>(place->first)};
   Row row;
   const auto take = [&](uint16_t, Bytes message) { row = read_row(message).value_or(Row{}); };
-  questions_.ask(RTM_GETNEIGH, 0, fixed_part(fixed), NDA_DST, key.address.bytes(), take);
+  questions_.ask(RTM_GETNEIGH, 0, raw_bytes(fixed), NDA_DST, key.address.bytes(), take);
   if (row.mac) post(key, row.mac);
   if (row.is_kept_by_others) return;
   fixed.ndm_flags = NTF_USE;
-  questions_.ask(RTM_NEWNEIGH, NLM_F_CREATE, fixed_part(fixed), NDA_DST, key.address.bytes(), take);
+  questions_.ask(RTM_NEWNEIGH, NLM_F_CREATE, raw_bytes(fixed), NDA_DST, key.address.bytes(), take);
 }
 
 void KernelNeighbors::hear(uint16_t type, Bytes message) {

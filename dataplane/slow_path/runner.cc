@@ -1,5 +1,6 @@
 #include "dataplane/slow_path/runner.h"
 
+#include "dataplane/host/host_interfaces.h"
 #include "dataplane/lsp_ping/exchange.h"
 #include "dataplane/slow_path/slow_path.h"
 #include "dataplane/workers/tap.h"
@@ -31,7 +32,7 @@ std::optional<Drop> hand_to_worker(const TxQueue& queue, rte_mempool* buffers, L
 }  // namespace
 
 void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers,
-                   NeighborSource* neighbors, const std::stop_token& stop) {
+                   NeighborSource* neighbors, HostInterfaces* host, const std::stop_token& stop) {
   Counters& counters = store.counters().of_worker(store.slow_path_number());
   SlowPath slow_path(store.mailbox(), counters, [&](const SlowPath::Exit& exit, Bytes frame) {
     if (const auto drop =
@@ -43,6 +44,8 @@ void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers
   });
 
   slow_path.leave_neighbors_to(neighbors);
+  slow_path.use_host_interfaces(host);
+  const auto host_has_frames = [&] { return host != nullptr && host->has_frames(); };
   store.mailbox().echoes().on_request([&] { wiring.doorbell.ring(); });
   Readers::Reader reader(store.readers(), store.slow_path_number());
   std::array<rte_mbuf*, Handover::kSize> frames{};
@@ -61,10 +64,12 @@ void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers
         busy = true;
       }
     }
+    if (host_has_frames())
+      host->take_frames(std::bind_front(&SlowPath::take_from_host, &slow_path));
     const Time due = slow_path.tend_sessions();
     if (busy) continue;
     reader.go_offline();
-    wiring.doorbell.sleep(std::clamp<Time>(due - clock_now(), {}, kTick));
+    wiring.doorbell.sleep(std::clamp<Time>(due - clock_now(), {}, kTick), host_has_frames);
     reader.go_online();
   }
   store.mailbox().echoes().on_request({});

@@ -8,9 +8,11 @@
 
 namespace braid {
 
+class HostInterfaces;
+
 /// The slow path's thread. It takes the classes in turn, and sends through the workers' queues.
 /// `neighbors` may be null.
 void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers,
-                   NeighborSource* neighbors, const std::stop_token& stop);
+                   NeighborSource* neighbors, HostInterfaces* host, const std::stop_token& stop);
 
 }  // namespace braid

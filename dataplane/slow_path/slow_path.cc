@@ -104,6 +104,7 @@ void SlowPath::take(const Punted& punted, Bytes frame) {
 
 void SlowPath::handle(Parcel parcel) {
   const auto held = take_in_hand(parcel);
+  if (is_for_host(parcel.punted.punt)) return serve_by_host(parcel);
   const Arrival arrival(parcel);
   const auto drop_and_report = [&](IcmpError error) {
     drop(arrival.punted.reason);
@@ -112,9 +113,9 @@ void SlowPath::handle(Parcel parcel) {
   switch (arrival.punted.punt) {
     case Punt::kNeighborRequest:
     case Punt::kNeighborReply:
-      return discover(arrival);
+      return discover(arrival, parcel);
     case Punt::kBfd:
-      return hear_bfd(arrival);
+      return hear_bfd(arrival, parcel);
     case Punt::kLspPing:
       return answer_echo(arrival);
     case Punt::kLspPingReply:
@@ -133,8 +134,7 @@ void SlowPath::handle(Parcel parcel) {
       return drop_and_report(IcmpError::kExpired);
     case Punt::kTooBig:  // only its source may fragment IPv6
       return arrival.own ? fragment(arrival) : drop_and_report(IcmpError::kTooBig);
-    case Punt::kUnreachable:
-    case Punt::kNone:
+    default:
       return drop_and_report(error_for_unrouted(arrival.punted.reason));
   }
 }

@@ -15,8 +15,11 @@
 
 namespace braid {
 
-/// Neighbours, BFD, ICMP, LSP ping and fragments. It has no thread and no clock of its own, so
-/// the daemon and replay run the same code. What it makes is routed by the workers' stages.
+class HostInterfaces;
+
+/// Neighbours, BFD, ICMP, LSP ping, fragments and what is for Linux. It has no thread and no clock
+/// of its own, so the daemon and replay run the same code. What it makes is routed by the workers'
+/// stages.
 class SlowPath {
  public:
   struct Exit {
@@ -31,12 +34,15 @@ class SlowPath {
 
   /// For the ports that it serves.
   void leave_neighbors_to(NeighborSource* source) { source_ = source; }
+  void use_host_interfaces(HostInterfaces* host) { host_ = host; }
 
   /// Gives the tables and the time for the calls that follow, and does what has become due.
   /// `clock_start` is the time since 1970 at which `now` was 0.
   void advance(const Tables& tables, Time now, Time clock_start = {});
 
   void take(const Punted& punted, Bytes frame);
+  /// What Linux has sent on a port's twin.
+  void take_from_host(PortId port, Bytes frame);
 
   /// Runs BFD's timers and says when they are due again. Frames that wait must be taken first, or a
   /// delay here would pass for a neighbour's silence.
@@ -57,7 +63,7 @@ class SlowPath {
   struct Arrival;
 
   void handle(Parcel parcel);
-  void discover(const Arrival& arrival);
+  void discover(const Arrival& arrival, const Parcel& parcel);
   void resolve(const Arrival& arrival, Parcel& parcel);
   bool may_serve(const Arrival& arrival) const;
   void serve(const Arrival& arrival);
@@ -81,12 +87,20 @@ class SlowPath {
   /// For an untagged frame that is complete but for its MACs.
   std::optional<Drop> send_on(LinkId link, uint8_t tc, Bytes frame);
 
+  /// Whether Linux has an interface there, in the VRF that Braid's maps to.
+  bool host_shares(Place place) const;
+  void serve_by_host(const Parcel& parcel);
+  // Each is false if it may not go up, and has otherwise counted it.
+  bool pass_up_as_it_is(const Parcel& parcel);
+  bool pass_up_packet(const Arrival& arrival);
+  void deliver_to_host(PortId port, Bytes frame);
+
   void follow_ports();
   void announce();
   bool is_left_to_source(PortId port) const { return source_ != nullptr && source_->serves(port); }
   void hear_source();
   void ask(const NeighborKey& key);
-  void hear_bfd(const Arrival& arrival);
+  void hear_bfd(const Arrival& arrival, const Parcel& parcel);
   void send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet);
 
   /// Runs a frame through the stages. False if it was to pass only if routed, and is not.
@@ -108,6 +122,7 @@ class SlowPath {
   Reassembler reassembler_;
   Announcer announcer_;
   NeighborSource* source_ = nullptr;
+  HostInterfaces* host_ = nullptr;
   BfdTable sessions_;
   SlowPathView view_;
   const Tables* tables_ = nullptr;

@@ -28,7 +28,10 @@ bool SlowPath::may_serve(const Arrival& arrival) const {
 }
 
 void SlowPath::serve(const Arrival& arrival) {
-  if (!may_serve(arrival)) return drop(Drop::kMartian);
+  const auto pass_up_or_drop = [&](Drop reason) {
+    if (!pass_up_packet(arrival)) drop(reason);
+  };
+  if (!may_serve(arrival)) return pass_up_or_drop(Drop::kMartian);
   const Bytes packet = arrival.payload;
   const IpAddress asked = destination_of(packet);
   const IpAddress sender = source_of(packet);
@@ -46,7 +49,7 @@ void SlowPath::serve(const Arrival& arrival) {
       arrival.punted.vrf == VrfId::kDefault ? TooBig::read(*message, asked.v6) : std::nullopt;
   if (error && path_mtus_.hear(*error, *view_.senders, now_)) return counters_.consumed.add(1);
   std::optional<Buffer> reply = make_echo_reply(*message, asked.v6);
-  if (!reply) return drop(Drop::kNoService);
+  if (!reply) return pass_up_or_drop(Drop::kNoService);
   counters_.consumed.add(1);
   answer(arrival, arrival.punted.vrf,
          make_icmp_packet({.source = asked,

@@ -1,11 +1,14 @@
 // SlowPath's part in ARP, neighbour discovery and BFD.
+#include "dataplane/host/host_interfaces.h"
 #include "dataplane/slow_path/arrival.h"
 
 namespace braid {
 
 void SlowPath::follow_ports() {
+  uint64_t ports_up = 0;
   for (uint8_t number = 0; number < kMaxPorts; ++number) {
     const PortTable& port = tables_->port(PortId{number});
+    ports_up |= uint64_t{port.up ? 1U : 0U} << number;
     const auto mac = port.up ? std::optional(load<Mac>(port.usual_header.data())) : std::nullopt;
     if (std::exchange(live_macs_[number], mac) == mac || !mac) continue;
     neighbors_.wake(PortId{number}, now_);
@@ -13,6 +16,7 @@ void SlowPath::follow_ports() {
          each != edge().interfaces.end() && each->first.port == PortId{number}; ++each)
       announcer_.start(each->first, now_);
   }
+  if (host_ != nullptr) host_->set_carriers(ports_up);
 }
 
 void SlowPath::announce() {
@@ -31,7 +35,8 @@ void SlowPath::announce() {
   }
 }
 
-void SlowPath::discover(const Arrival& arrival) {
+/// Braid answers for the addresses that it has, and Linux for any other. Both hear the answers.
+void SlowPath::discover(const Arrival& arrival, const Parcel& parcel) {
   std::optional<Discovery> message = arrival.link.type == ethertype::kArp
                                          ? read_arp(arrival.payload)
                                          : read_neighbor_discovery(arrival.payload);
@@ -41,12 +46,12 @@ void SlowPath::discover(const Arrival& arrival) {
   if (edge().interface_at(arrival.place) != nullptr && !edge().interfaces.contains(arrival.place) &&
       !view_.watches->contains(sender))
     return drop(Drop::kUnknownVlan);
-  counters_.consumed.add(1);
   const VlanTags tags = tags_of(arrival.frame);
   message->tpid = tags.tpid;
 
   const OwnAddresses own(edge(), *tables_, arrival.place);
   const bool is_for_us = message->is_request && own.has(message->target);
+  if (is_for_us || !pass_up_as_it_is(parcel)) counters_.consumed.add(1);
   const bool was_known = neighbors_.mac_of(sender).has_value();
   if (!own.has(message->sender)) neighbors_.hear(sender, *message, is_for_us, now_);
   if (is_for_us) {
@@ -81,13 +86,15 @@ void SlowPath::ask(const NeighborKey& key) {
                              neighbors_.tags_of(key)));
 }
 
-void SlowPath::hear_bfd(const Arrival& arrival) {
+/// A neighbour's packets are Braid's if a link watches it with BFD, and otherwise Linux's.
+void SlowPath::hear_bfd(const Arrival& arrival, const Parcel& parcel) {
+  const NeighborKey sender{arrival.place, source_of(arrival.payload)};
   const std::optional<BfdPacket> packet =
       BfdPacket::read(udp_data_in(arrival.payload).value_or(Bytes{}));
-  if (!packet) return drop(Drop::kBadControlPacket);
-  if (!sessions_.receive({arrival.place, source_of(arrival.payload)}, *packet, now_))
-    return drop(Drop::kNoBfdSession);
-  counters_.consumed.add(1);
+  if (packet && sessions_.receive(sender, *packet, now_)) return counters_.consumed.add(1);
+  const auto watch = view_.watches->find(sender);
+  if ((watch == view_.watches->end() || !watch->second.bfd) && pass_up_as_it_is(parcel)) return;
+  drop(packet ? Drop::kNoBfdSession : Drop::kBadControlPacket);
 }
 
 void SlowPath::send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet) {
@@ -109,7 +116,7 @@ void SlowPath::send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPa
 
 void SlowPath::resolve(const Arrival& arrival, Parcel& parcel) {
   const IpAddress host = destination_of(arrival.payload);
-  const std::optional<Place> place = edge().connected_place(arrival.punted.host_vrf(), host);
+  const std::optional<Place> place = edge().connected_place(arrival.punted.vrf_reached(), host);
   if (!place || !neighbors_.hold({*place, host}, parcel, now_)) drop(Drop::kUnresolved);
 }
 

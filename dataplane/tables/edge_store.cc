@@ -51,6 +51,13 @@ void EdgeStore::set_addresses(VrfId vrf, std::vector<IpAddress> addresses) {
   });
 }
 
+void EdgeStore::set_host_vrf(VrfId vrf, std::string name) {
+  edge_.edit([vrf, name = std::move(name)](Edge& edge) {
+    edge.host_vrfs[vrf] = name;
+    if (name.empty()) edge.host_vrfs.erase(vrf);
+  });
+}
+
 void EdgeStore::count_tunnel_end(const IpAddress& address, int step) {
   count_address(VrfId::kDefault, address, step);
   edge_.edit([=](Edge& edge) { add_to_count(edge.tunnel_ends, address, step); });

@@ -24,6 +24,7 @@ class EdgeStore {
             PrefixStore& prefixes);
 
   void set_addresses(VrfId vrf, std::vector<IpAddress> addresses);
+  void set_host_vrf(VrfId vrf, std::string name);
   void count_tunnel_end(const IpAddress& address, int step);
   void set_interface(Place place, std::optional<InterfaceSpec> spec);
   void set_pseudowire(Place place, std::optional<Cell> route);

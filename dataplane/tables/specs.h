@@ -44,6 +44,7 @@ static_assert(with_old_and_new(kMaxLinks + kMaxTunnelAdjacencies + kMaxPseudowir
 struct PortFacts {
   Mac mac{};
   uint16_t max_received = UINT16_MAX;
+  bool has_host = false;  // a twin in Linux
 };
 
 struct PortSpec {

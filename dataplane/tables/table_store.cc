@@ -38,6 +38,8 @@ void TableStore::set_port(PortId id, const PortSpec& spec) {
   store(table.usual_mask.data(), EthernetHeader{mac_bits, {}, Be16(0xFFFF)});
   table.queue_by_class = spec.queue_by_class;
   table.max_received = spec.facts.max_received;
+  table.has_host = spec.facts.has_host;
+  has_host_interfaces_ |= table.has_host;
   table.mtu = spec.mtu;
   table.promiscuous = spec.promiscuous;
   table.shutdown = spec.shutdown;
@@ -109,6 +111,7 @@ void TableStore::finish_draft(Pause pause) {
   routes_.finish_draft(tables);
 
   tables.ports = ports_.draft();
+  tables.has_host_interfaces = has_host_interfaces_;
   tables.node = node_.draft();
   tables.classes_by_precedence =
       tables.node->classes.tc_by_dscp == ClassMap::by_precedence().tc_by_dscp;

@@ -28,6 +28,8 @@ class TableStore {
   void set_node(const NodeTable& node) { node_.set(0, node); }
   void set_punt_rates(const PuntRates& rates);
   void set_neighbor_timers(Time refresh, Time retry) { edge_.set_neighbor_timers(refresh, retry); }
+  /// The Linux VRF device that gets its packets for the node, or none.
+  void set_host_vrf(VrfId vrf, std::string name) { edge_.set_host_vrf(vrf, std::move(name)); }
   /// Whom LSP ping answers; empty: all.
   void set_echo_sources(std::vector<IpPrefix> all) { edge_.set_echo_sources(std::move(all)); }
   void set_taps(std::shared_ptr<const Taps> taps) { taps_ = std::move(taps); }
@@ -138,6 +140,7 @@ class TableStore {
 
   std::shared_ptr<const Taps> taps_;
   std::shared_ptr<const Taps> published_taps_;
+  bool has_host_interfaces_ = false;
   PuntRates punt_rates_{};
   Cell punt_limits_{};
   std::array<std::vector<SharedMeter>, kPuntClasses.size()> reserves_;

@@ -20,11 +20,14 @@ struct Punted {
 
   /// Of a packet that is too big.
   uint16_t mtu() const { return detail; }
-  /// Of one whose host is to be resolved. A route may have led it there from `vrf`.
-  VrfId host_vrf() const { return VrfId{detail}; }
+  /// Of one whose host is to be resolved, or that is for the node. A route may have led it there
+  /// from `vrf`.
+  VrfId vrf_reached() const { return VrfId{detail}; }
 
   static Punted of(const Burst& burst, size_t i) {
     const std::optional<VrfId> vrf = burst.vrf_of(i);
+    const bool has_arrived = burst.punt[i] == Punt::kResolve || burst.punt[i] == Punt::kLocal ||
+                             is_for_host(burst.punt[i]);
     return {burst.punt[i],
             burst.reason[i],
             burst.port,
@@ -32,7 +35,7 @@ struct Punted {
             (burst.marked >> i & 1) != 0,
             (burst.opened >> i & 1) != 0,
             vrf.value_or(VrfId::kDefault),
-            burst.punt[i] == Punt::kResolve ? raw(burst.vrf_reached(i)) : burst.mtu[i]};
+            has_arrived ? raw(burst.vrf_reached(i)) : burst.mtu[i]};
   }
 };
 static_assert(sizeof(Punted) == 8);

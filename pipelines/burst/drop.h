@@ -61,6 +61,8 @@
   X(kEspTruncated, "esp_truncated", "an ESP packet is too short for its header, trailer and ICV") \
   X(kEspReplayed, "esp_replayed", "an ESP sequence number has been seen, or lies behind the window") \
   X(kEspForged, "esp_forged", "an ESP packet's ICV is wrong") \
+  X(kHostDown, "host_down", "the frame is for Linux, whose host interface is down or full") \
+  X(kNotForPort, "not_for_port", "Linux sent a frame to a port that is down, or into a pseudowire's port or VLAN") \
   X(kNoBuffer, "no_buffer", "no buffer was free for a frame that the node made") \
   X(kTxQueueFull, "tx_queue_full", "the transmit queue was full")
 // clang-format on

@@ -24,8 +24,13 @@ enum class Punt : uint8_t {
   kLspPingReply,
   kReassemble,
   kKeepalive,
+  kHostRouting,  // these three go to Linux
+  kHostConnections,
+  kHostOther,
   kNone,
 };
+
+constexpr bool is_for_host(Punt punt) { return punt >= Punt::kHostRouting && punt < Punt::kNone; }
 
 struct PuntClass {
   std::string_view name;  // also its field in the configuration
@@ -49,6 +54,9 @@ inline constexpr std::array<PuntClass, static_cast<size_t>(Punt::kNone)> kPuntCl
     {"lsp_ping_replies", 10000},
     {"reassemble", 20000},
     {"keepalive", 5000},
+    {"host_routing", 20000, 1000},
+    {"host_connections", 1000, 10},
+    {"host_other", 20000, 100},
 }};
 
 /// The most frames of one class that pass at once, which its queue can hold.

@@ -1,5 +1,6 @@
 #include "pipelines/fib/fib.h"
 
+#include "pipelines/host/classes.h"
 #include "pipelines/parse/ip_header.h"
 #include "pipelines/wire/echo.h"
 #include "pipelines/wire/tunnel.h"
@@ -23,22 +24,35 @@ Punt neighbors_class(Bytes packet) {
   return transport.segment[0] == kNeighborAdvertisement ? Punt::kNeighborReply : Punt::kNone;
 }
 
-void deliver_here(Burst& burst, size_t i) {
+/// With neither a label nor a tunnel around it.
+bool has_come_directly(const Burst& burst, size_t i) {
+  return (burst.opened >> i & 1) == 0 && burst.link_header(i).size == burst.stack[i];
+}
+
+void deliver_here(Burst& burst, size_t i, const Tables& tables) {
   const Bytes packet = burst.from(i, burst.stack[i]);
   if (const Punt punt = neighbors_class(packet); punt != Punt::kNone) {
     // RFC 4861 §7.1, RFC 5881 §5. What comes from afar must not use up the neighbours' rate.
-    const bool direct = (burst.opened >> i & 1) == 0 && burst.link_header(i).size == burst.stack[i];
-    if (!direct || ttl_of(packet) != kOnLinkTtl) return burst.drop(i, Drop::kBadControlPacket);
+    if (!has_come_directly(burst, i) || ttl_of(packet) != kOnLinkTtl)
+      return burst.drop(i, Drop::kBadControlPacket);
     return burst.punt_to(i, punt);
   }
-  if (destination_of(packet).is_multicast()) return burst.drop(i, Drop::kNotUnicast);
   const Transport transport = transport_of(packet);
+  if (const IpAddress group = destination_of(packet); group.is_multicast()) {
+    if (!tables.port(burst.port).has_host || !is_link_scoped(group) || !has_come_directly(burst, i))
+      return burst.drop(i, Drop::kNotUnicast);
+    return burst.punt_to(i, host_class_of(transport));
+  }
   if (transport.fragment) return burst.punt_to(i, Punt::kReassemble);
+  if (burst.vrf[i] == VrfId::kDefault && udp_port_of(transport) != 0 &&
+      wire_of(transport) == Wire::kNone &&
+      load<UdpHeader>(transport.segment.data()).source.value() == udp_port::kLspPing)
+    return burst.punt_to(i, Punt::kLspPingReply);
+  const bool is_icmp =
+      transport.protocol == protocol::kIcmp || transport.protocol == protocol::kIcmpv6;
+  if (tables.has_host_interfaces && !is_icmp) return burst.punt_to(i, host_class_of(transport));
   if (wire_of(transport) != Wire::kNone) return burst.drop(i, Drop::kUnknownTunnel);
-  const bool is_reply =
-      burst.vrf[i] == VrfId::kDefault && udp_port_of(transport) != 0 &&
-      load<UdpHeader>(transport.segment.data()).source.value() == udp_port::kLspPing;
-  burst.punt_to(i, is_reply ? Punt::kLspPingReply : Punt::kLocal);
+  burst.punt_to(i, Punt::kLocal);
 }
 
 /// Customers cannot send labels, so what they send is unlabelled and in a named VRF.
@@ -69,11 +83,16 @@ bool check_any_header(Burst& burst, size_t i, const Tables& tables) {
   const IpAddress source = source_of(data);
   const IpAddress destination = destination_of(data);
   if (v6 && (destination.is_multicast() || destination.is_link_local()))
-    return deliver_here(burst, i), false;
-  if (destination.is_multicast()) return drop(Drop::kNotUnicast);
+    return deliver_here(burst, i, tables), false;
+  const bool has_host = tables.port(burst.port).has_host;
+  if (destination.is_multicast())
+    return has_host ? (deliver_here(burst, i, tables), false) : drop(Drop::kNotUnicast);
   if (is_echo_destination(destination) && has_echo_request_from_core(burst, i))
     return burst.punt_to(i, Punt::kLspPing), false;
   if (!source.is_unicast() || !destination.is_unicast()) return drop(Drop::kMartian);
+  if (has_host && burst.vrf[i] == VrfId::kDefault && has_come_directly(burst, i) &&
+      is_rsvp_with_router_alert(data.first(length)))
+    return burst.punt_to(i, Punt::kHostRouting), false;
   return true;
 }
 
@@ -90,11 +109,11 @@ bool check_plain_ipv4(Burst& burst, size_t i, const ClassMap& classes) {
   return true;
 }
 
-void drop_or_punt(Burst& burst, size_t i, Action action) {
+void drop_or_punt(Burst& burst, size_t i, const Tables& tables, Action action) {
   if (burst.kind[i] == Burst::Kind::kDroppedOrPunted) return;
   switch (action) {
     case Action::kLocal:
-      return deliver_here(burst, i);
+      return deliver_here(burst, i, tables);
     case Action::kMartian:
       return burst.drop(i, Drop::kMartian);
     case Action::kResolve:
@@ -136,7 +155,7 @@ bool is_connected(const Route& route) {
     if (route.action >= Action::kBlackhole && route_counters != nullptr)
       route_counters[raw(route.counter)].add(1, burst.length[i]);
     if (route.action < Action::kLookUp || leaks == kMaxLeaks)
-      return drop_or_punt(burst, i, route.action);
+      return drop_or_punt(burst, i, tables, route.action);
     look_up_in(static_cast<VrfId>(route.operand), burst, i, tables);
     if (route.action == Action::kLookUpConnected && !is_connected(tables.route(burst.route[i])))
       burst.route[i] = Cell::kNoRoute;

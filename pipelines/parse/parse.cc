@@ -1,5 +1,6 @@
 #include "pipelines/parse/parse.h"
 
+#include "pipelines/host/classes.h"
 #include "pipelines/parse/ip_header.h"
 
 namespace braid {
@@ -22,16 +23,24 @@ void take_arp(Burst& burst, size_t i, uint32_t offset) {
                                                                    : Punt::kNeighborRequest);
 }
 
-/// Group addresses matter only to ARP, neighbour discovery and MPLS-TP.
+/// Group addresses matter only to ARP, neighbour discovery, MPLS-TP and Linux.
 bool is_for_us(const Burst& burst, size_t i, const LinkHeader& header, const PortTable& port) {
   const uint8_t* frame = burst.frame[i];
   if (port.promiscuous || load<Mac>(frame) == load<Mac>(port.usual_header.data())) return true;
   if ((frame[0] & 1) == 0) return false;
   if (header.type == ethertype::kMpls) return load<Mac>(frame) == kMplsTpMac;
-  const size_t destination = header.size + offsetof(Ipv6Header, destination);
-  return header.type == ethertype::kArp ||
-         (header.type == ethertype::kIpv6 && burst.length[i] > destination &&
-          frame[destination] == 0xFF);
+  const auto is_to_group = [&](size_t offset, uint8_t lowest) {
+    return burst.length[i] > header.size + offset && frame[header.size + offset] >= lowest;
+  };
+  if (header.type == ethertype::kIpv6) return is_to_group(offsetof(Ipv6Header, destination), 0xFF);
+  if (header.type == ethertype::kIpv4)
+    return port.has_host && is_to_group(offsetof(Ipv4Header, destination), kFirstMulticastNetwork);
+  return port.has_host || header.type == ethertype::kArp;
+}
+
+bool is_forwarded_type(Be16 type) {
+  return type == ethertype::kMpls || type == ethertype::kIpv4 || type == ethertype::kIpv6 ||
+         type == ethertype::kArp || ethertype::is_vlan(type);
 }
 
 /// Carrier's carrier (RFC 4364 §9). Every label that the node would look up must be allowed, or one
@@ -86,7 +95,11 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, VrfId vrf) {
     return take_for_pseudowire(burst, i, *header, attachment.pseudowire);
   }
   if (!is_for_us(burst, i, *header, port)) return burst.drop(i, Drop::kWrongMac);
-  if (attachment.role == Attachment::Role::kUnset) return burst.drop(i, Drop::kUnknownVlan);
+  // LLDP belongs to the port, also where its untagged frames belong to nobody.
+  if (attachment.role == Attachment::Role::kUnset && !(port.has_host && header->type == kLldp))
+    return burst.drop(i, Drop::kUnknownVlan);
+  if (port.has_host && !is_forwarded_type(header->type))
+    return burst.punt_to(i, host_class_of(*header, burst.from(i, header->size)));
   if (header->type == ethertype::kMpls && attachment.role != Attachment::Role::kCore &&
       !has_allowed_labels(burst.from(i, header->size), attachment.rules, tables))
     return burst.drop(i, Drop::kLabelFromCustomer);

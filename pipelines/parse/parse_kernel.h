@@ -248,13 +248,13 @@ class VectorParse : Lanes<Simd> {
     }
 
     /// Zero for a whole packet whose addresses start with neither 00, as the special ones do, nor
-    /// FE or FF.
+    /// FE or FF, and which has no hop-by-hop options.
     Words ipv6_faults(Words available) const {
       const auto special = [](Words start) {
         return L::outside(L::byte(start, 0), L::all(1), L::all(0xFD));
       };
       return ((word[0] & kVersionBits) ^ 6 << 4) | (available - L::ipv6_length(word[1])) >> 31 |
-             special(word[2]) | special(word[kCachedWords]);
+             special(word[2]) | special(word[kCachedWords]) | (L::byte(word[1], 2) - 1) >> 31;
     }
   };
 };

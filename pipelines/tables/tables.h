@@ -101,6 +101,7 @@ struct PortTable {
   uint16_t mtu;
   bool promiscuous;
   bool shutdown;
+  bool has_host;  // a twin in Linux
   bool carrier;
   bool up;
 };
@@ -142,6 +143,7 @@ struct Tables {
   Exits clamping;  // the ports with an interface that has a `tcp_mss`, and any such tunnel
   bool has_bundles_or_tunnels;
   bool has_protected_tunnels;
+  bool has_host_interfaces;
   bool classes_by_precedence;  // as the kernels take them
   bool has_many_routes;        // too many to stay in the cache
   FirstLinks first_links;

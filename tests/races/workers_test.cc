@@ -17,7 +17,7 @@
 namespace braid {
 namespace {
 
-constexpr uint32_t kFrames = 20000;  // in each receive queue
+constexpr uint32_t kInEachQueue = 20000;
 constexpr unsigned kWorkers = 3;
 
 /// A worker can lose its CPU inside a driver.
@@ -34,7 +34,8 @@ struct FakeRx {
     if (self.silent_calls > 0) return --self.silent_calls, 0;
     if (self.random() % 8 == 0) room = self.random() % room;
     uint16_t count = 0;
-    while (count < room && self.next < kFrames) frames[count++] = self.frames[self.next++].mbuf();
+    while (count < room && self.next < kInEachQueue)
+      frames[count++] = self.frames[self.next++].mbuf();
     return count;
   }
 
@@ -85,7 +86,7 @@ class Workers : public testing::Test {
             .run(reader, {.shares_cpu = true, .max_sleep = std::chrono::milliseconds(1)}, stop);
       });
     }
-    while (store.counters().received(PortId{0}).packets < uint64_t{2} * kFrames)
+    while (store.counters().received(PortId{0}).packets < uint64_t{2} * kInEachQueue)
       std::this_thread::sleep_for(std::chrono::milliseconds(5));
   }
 
@@ -119,7 +120,7 @@ class Workers : public testing::Test {
   /// A frame's buffer has its queue and number, and a second reference so that no pool is needed.
   void fill(uint16_t queue) {
     std::mt19937 random(queue);
-    for (uint32_t n = 0; n < kFrames; ++n) {
+    for (uint32_t n = 0; n < kInEachQueue; ++n) {
       // Some turns take no sequence numbers.
       const Label label{100 + static_cast<uint32_t>(random() % (n / 1000 % 2 == 0 ? 3 : 2))};
       const Buffer frame = build_flow_frame({}, {}, std::array{Entry(label, 0, true, 64)}, {});
@@ -163,7 +164,7 @@ TEST_F(Workers, KeepTheOrderInEachTransmitQueueAndCountEveryFrame) {
   run();
   uint64_t ended = 0;
   for (const FakeTx& queue : tx) {
-    ASSERT_GT(queue.sent.size(), kFrames / 10);
+    ASSERT_GT(queue.sent.size(), kInEachQueue / 10);
     std::array<int64_t, 2> last{-1, -1};
     for (const rte_mbuf* frame : queue.sent)
       ASSERT_LT(std::exchange(last[frame->port], frame->hash.usr), frame->hash.usr);
@@ -176,7 +177,7 @@ TEST_F(Workers, KeepTheOrderInEachTransmitQueueAndCountEveryFrame) {
     EXPECT_GT(counters.received[0].packets.read(), 0U);
     ended += counters.drops[raw(Drop::kTxQueueFull)].read();
   }
-  EXPECT_EQ(ended, 2 * kFrames);
+  EXPECT_EQ(ended, 2 * kInEachQueue);
 }
 
 }  // namespace

@@ -21,11 +21,12 @@ void spell_out(const Key& key, v1::IpRouteKey& out) {
 }
 
 bool has_next_hops(const v1::IpRoute& route) {
-  return route.discard() == v1::DISCARD_NONE && !route.has_lookup();
+  return route.discard() == v1::DISCARD_NONE && !route.has_lookup() && !route.local();
 }
 
 void check_without_next_hops(v1::IpRoute& route) {
   const char* own = route.has_lookup() ? "lookup" : "discard";
+  if (route.local()) own = "local";
   std::vector<const google::protobuf::FieldDescriptor*> given;
   v1::IpRoute::GetReflection()->ListFields(route, &given);
   for (const auto* field : given) {
@@ -38,6 +39,7 @@ void check_without_next_hops(v1::IpRoute& route) {
 }
 
 Action action_of(const v1::IpRoute& route) {
+  if (route.local()) return Action::kLocal;
   if (route.has_lookup())
     return route.lookup().connected() ? Action::kLookUpConnected : Action::kLookUp;
   if (route.discard() == v1::DISCARD_UNREACHABLE) return Action::kUnreachable;
@@ -127,6 +129,7 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
       out.set_prefix(route.prefix());
       out.set_vrf(route.vrf());
       out.set_discard(route.discard());
+      out.set_local(route.local());
       if (route.has_lookup()) *out.mutable_lookup() = route.lookup();
       Forwarding(route).describe(state, published_ip_route(state, own), out);
       describe_owners(state.objects, *this, own, out);

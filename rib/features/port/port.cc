@@ -78,6 +78,8 @@ void add_ports(const State& state, v1::Counters& report) {
     const Port& device = state.dataplane->ports()[n];
     const DeviceLosses losses = device.losses();
     port.set_driver(device.driver());
+    port.set_linux_interface(
+        shared_interface_of(device.settings().device).value_or(device.settings().host_interface));
     port.set_rx_queues(device.plan().rx_queues);
     port.set_tx_queues(device.plan().tx_queues());
     port.set_rx_missed(losses.rx_missed);

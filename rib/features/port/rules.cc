@@ -16,6 +16,8 @@ void check_shared(const v1::Port& port, const std::string& interface) {
       interface.find_first_of("/: \t\n,=[]") != std::string::npos)
     throw Problem("device",
                   quote(interface) + " is no interface's name; write xdp:eth0 or the like");
+  if (!port.host_interface().empty())
+    throw Problem("host_interface", "Linux has this port already, as " + interface);
   if (!port.mac().empty())
     throw Problem("mac", "a port that is shared with Linux has its interface's address");
 }
@@ -49,6 +51,7 @@ void check_port(v1::Port& port) {
     throw Problem("name", "a port's name has no / or =, since replay names files after it");
   }
   check_device(port);
+  if (!port.host_interface().empty()) check_linux_name("host_interface", port.host_interface());
   if (!port.mac().empty()) {
     const Mac mac = parse_mac("mac", port.mac());
     if ((mac[0] & 1) != 0 || mac == Mac{}) throw Problem("mac", "it must be a unicast address");
@@ -79,6 +82,8 @@ void check_distinct(const v1::Port& port, const std::vector<v1::Port>& earlier) 
       throw Problem("device", fmt::format("port {} has {} already", quote(other.name()),
                                           device_name(port.device())));
     }
+    if (!port.host_interface().empty() && port.host_interface() == other.host_interface())
+      throw Problem("host_interface", fmt::format("port {} has it already", quote(other.name())));
     check_mtu_beside(port, other);
     check_mtu_beside(other, port);
   }
@@ -92,6 +97,8 @@ v1::Port merge_port(const v1::Port& running, const v1::Port& given) {
   };
   keep("device", !given.device().empty(), running.device(), given.device());
   keep("mac", !given.mac().empty(), running.mac(), given.mac());
+  keep("host_interface", !given.host_interface().empty(), running.host_interface(),
+       given.host_interface());
   keep("mtu", given.has_mtu(), mtu_of(running), given.mtu());
   keep("spread", given.has_spread(), running.spread(), given.spread());
   keep("tx_queues", given.has_tx_queues(), tx_queues_of(running), given.tx_queues());

@@ -1,5 +1,6 @@
 #include "rib/features/vrf/vrf.h"
 
+#include "common/addresses.h"
 #include "rib/features/node/node.h"
 
 namespace braid {
@@ -20,6 +21,7 @@ struct VrfKind final : NamedKind<v1::Vrf> {
     if (canonical_vrf(vrf.name()).empty())
       throw Problem("name", "the default VRF is always there, and its addresses are the node's");
     check_own_addresses(*vrf.mutable_addresses());
+    if (!vrf.host_vrf().empty()) check_linux_name("host_vrf", vrf.host_vrf());
   }
 
   void relate(const v1::Vrf& /*vrf*/, Relations& /*relations*/) const override {}
@@ -35,12 +37,14 @@ struct VrfKind final : NamedKind<v1::Vrf> {
     VrfId& id = installed.edit(vrf.name());
     if (id == VrfId::kDefault) id = installed.ids.take();
     state.tables.set_addresses(id, parse_own_addresses(vrf.addresses()));
+    state.tables.set_host_vrf(id, vrf.host_vrf());
   }
 
   void remove(State& state, const Key& key) const override {
     auto& installed = state.part<InstalledVrfs>();
     const VrfId id = installed.erase(key.bytes());
     state.tables.set_addresses(id, {});
+    state.tables.set_host_vrf(id, {});
     installed.ids.retire(id);
   }
 

@@ -1,0 +1,64 @@
+#include "common/kernel_links.h"
+
+#include <algorithm>
+
+namespace braid {
+namespace {
+
+std::string name_in(Bytes value) { return {value.begin(), std::ranges::find(value, 0)}; }
+
+KernelLink link_in(Bytes attributes, uint32_t flags) {
+  KernelLink link{.name = name_in(netlink_attribute(attributes, IFLA_IFNAME)),
+                  .flags = flags,
+                  .master = netlink_value<uint32_t>(attributes, IFLA_MASTER).value_or(0)};
+  const Bytes info = netlink_attribute(attributes, IFLA_LINKINFO);
+  const std::string kind = name_in(netlink_attribute(info, IFLA_INFO_KIND));
+  const Bytes data = netlink_attribute(info, IFLA_INFO_DATA);
+  if (kind == "vrf") link.table = netlink_value<uint32_t>(data, IFLA_VRF_TABLE);
+  // A parent in another namespace has an index that means nothing here.
+  if (kind == "vlan" && netlink_attribute(attributes, IFLA_LINK_NETNSID).empty()) {
+    link.parent = netlink_value<uint32_t>(attributes, IFLA_LINK).value_or(0);
+    link.vlan = netlink_value<uint16_t>(data, IFLA_VLAN_ID).value_or(0);
+    link.tpid = netlink_value<Be16>(data, IFLA_VLAN_PROTOCOL).value_or(Be16(0x8100));
+  }
+  return link;
+}
+
+}  // namespace
+
+KernelLinks KernelLinks::read(const Netlink& netlink) {
+  KernelLinks links;
+  netlink.ask(RTM_GETLINK, NLM_F_DUMP, raw_bytes(ifinfomsg{}), IFLA_EXT_MASK,
+              raw_bytes(uint32_t{RTEXT_FILTER_SKIP_STATS}), [&](uint16_t, Bytes message) {
+                if (message.size() < sizeof(ifinfomsg)) return;
+                const auto fixed = load<ifinfomsg>(message.data());
+                links[fixed.ifi_index] = link_in(message.subspan(sizeof fixed), fixed.ifi_flags);
+              });
+  return links;
+}
+
+std::optional<KernelLinks::Tagged> KernelLinks::tags_of(unsigned index) const {
+  Tagged found;
+  for (auto link = find(index); link != end(); link = find(link->second.parent)) {
+    found.base = link->first;
+    if (link->second.vlan == 0) return found;
+    if (found.inner_vlan != 0) break;
+    found = {.vlan = link->second.vlan, .inner_vlan = found.vlan, .tpid = link->second.tpid};
+  }
+  return std::nullopt;
+}
+
+std::string KernelLinks::vrf_of(unsigned index) const {
+  for (auto link = find(index); link != end(); link = find(link->second.master)) {
+    if (link->second.table) return link->second.name;
+  }
+  return {};
+}
+
+unsigned KernelLinks::index_of(std::string_view name) const {
+  const auto found = std::ranges::find(
+      *this, name, [](const auto& each) -> std::string_view { return each.second.name; });
+  return found == end() ? 0 : found->first;
+}
+
+}  // namespace braid

@@ -1,0 +1,55 @@
+#include "controllers/frr/linux_view.h"
+
+#include <net/if.h>
+
+namespace braid::frr {
+
+void LinuxView::read(const Netlink& netlink) {
+  links = KernelLinks::read(netlink);
+  addresses.clear();
+  const auto take = [&](uint16_t, Bytes message) {
+    if (message.size() < sizeof(ifaddrmsg)) return;
+    const auto fixed = load<ifaddrmsg>(message.data());
+    const Bytes attributes = message.subspan(sizeof fixed);
+    Bytes own = netlink_attribute(attributes, IFA_LOCAL);
+    if (own.empty()) own = netlink_attribute(attributes, IFA_ADDRESS);
+    if ((own.size() != 4 && own.size() != 16) || (fixed.ifa_flags & IFA_F_DADFAILED) != 0) return;
+    if (const IpAddress address = IpAddress::from(own); address.is_unicast())
+      addresses[fixed.ifa_index].push_back({address, fixed.ifa_prefixlen});
+  };
+  netlink.ask(RTM_GETADDR, NLM_F_DUMP, raw_bytes(ifaddrmsg{}), IFA_UNSPEC, raw_bytes(0), take);
+}
+
+std::optional<LinuxView::Place> LinuxView::place_of(unsigned index) const {
+  const std::optional<KernelLinks::Tagged> tags = links.tags_of(index);
+  if (!tags) return std::nullopt;
+  const auto port = ports.find(links.at(tags->base).name);
+  return port == ports.end() ? std::nullopt : std::optional(Place{port->second, *tags});
+}
+
+std::string LinuxView::name_of(unsigned index) const {
+  return links.contains(index) ? links.at(index).name : "number " + std::to_string(index);
+}
+
+bool LinuxView::is_vrf_device(unsigned index) const {
+  const auto link = links.find(index);
+  return link != links.end() && (link->second.table || (link->second.flags & IFF_LOOPBACK) != 0);
+}
+
+unsigned LinuxView::interface_toward(const IpAddress& neighbor) const {
+  for (const auto& [index, own] : addresses) {
+    const auto holds = [&](const IpPrefix& subnet) { return subnet.contains(neighbor); };
+    if (std::ranges::any_of(own, holds) && links.vrf_of(index).empty()) return index;
+  }
+  return 0;
+}
+
+std::map<uint32_t, std::string> LinuxView::vrfs() const {
+  std::map<uint32_t, std::string> names{{RT_TABLE_MAIN, ""}};
+  for (const auto& [index, link] : links) {
+    if (link.table) names.emplace(*link.table, link.name);
+  }
+  return names;
+}
+
+}  // namespace braid::frr

@@ -1,0 +1,174 @@
+#include "controllers/frr/programmer.h"
+
+#include <spdlog/spdlog.h>
+
+#include "common/addresses.h"
+
+namespace braid::frr {
+namespace {
+
+constexpr size_t kRoutesInBatch = 20000;
+
+/// Empty if the node takes it.
+std::string refusal_of(NodeClient& node, v1::ApplyRequest batch) {
+  try {
+    if (batch.ByteSizeLong() != 0) node.apply(std::move(batch));
+    return {};
+  } catch (const CallError& error) {
+    if (error.is_unreachable() || error.is(v1::PROBLEM_KIND_FORBIDDEN) ||
+        error.is(v1::PROBLEM_KIND_NOT_STORED))
+      throw;
+    return error.what();
+  }
+}
+
+/// `attempt(some)` returns a refusal, and `refuse(one, reason)` gets each that is refused alone.
+template <class Item>
+void in_halves(std::span<const Item> items, const auto& attempt, const auto& refuse) {
+  const std::string refusal = attempt(items);
+  if (refusal.empty()) return;
+  if (items.size() == 1) return refuse(items[0], refusal);
+  in_halves(items.first(items.size() / 2), attempt, refuse);
+  in_halves(items.subspan(items.size() / 2), attempt, refuse);
+}
+
+void delete_objects(NodeClient& node, std::span<const Object> objects) {
+  const auto attempt = [&](std::span<const Object> some) {
+    v1::ApplyRequest batch;
+    for (const Object& object : some) object.add_key(*batch.mutable_delete_());
+    return refusal_of(node, std::move(batch));
+  };
+  in_halves(objects, attempt, [](const Object& object, const std::string& reason) {
+    spdlog::warn("{} stays: {}", object.title(), reason);
+  });
+}
+
+}  // namespace
+
+void Programmer::program(NodeClient& node) {
+  absl::btree_set<RouteKey>& changed = translator_.changed_routes();
+  const auto end =
+      std::next(changed.begin(), static_cast<ptrdiff_t>(std::min(changed.size(), kRoutesInBatch)));
+  const std::vector<RouteKey> keys(changed.begin(), end);
+  changed.erase(changed.begin(), end);
+  put_routes(node, keys);
+}
+
+void Programmer::put_routes(NodeClient& node, std::span<const RouteKey> keys) {
+  const auto attempt = [&](std::span<const RouteKey> some) {
+    v1::ApplyRequest batch;
+    std::vector<std::string> problems;
+    problems.reserve(some.size());
+    for (const RouteKey& key : some) problems.push_back(translator_.add_route(key, batch));
+    put_objects(node);
+    std::string refusal = refusal_of(node, std::move(batch));
+    for (size_t n = 0; refusal.empty() && n < some.size(); ++n) note(some[n], problems[n]);
+    return refusal;
+  };
+  in_halves(keys, attempt, [&](const RouteKey& key, const std::string& reason) {
+    v1::ApplyRequest batch;
+    translator_.add_deletion(key, batch);  // what it had before is wrong by now
+    refusal_of(node, std::move(batch));
+    note(key, reason);
+  });
+}
+
+void Programmer::note(const RouteKey& key, const std::string& problem) {
+  constexpr uint64_t kLoggedInFull = 1000;
+  if (problem.empty()) {
+    if (refused_.erase(key) != 0) report_(key, true);
+    return;
+  }
+  report_(key, false);
+  const size_t reason = std::hash<std::string>()(problem);
+  if (std::exchange(refused_[key], reason) == reason) return;
+  if (++refusals_ <= kLoggedInFull || refusals_ % kLoggedInFull == 0)
+    spdlog::warn("Braid cannot take {}: {} ({} routes in all)", translator_.title(key), problem,
+                 refused_.size());
+}
+
+void Programmer::put_objects(NodeClient& node) {
+  Objects& objects = translator_.objects();
+  // An interface that has gone may stand in the way of another.
+  delete_objects(node, objects.take_unheld({Kind::kInterface}));
+  bool have_groups_changed = false;
+  const auto set_refusal = [&](const Held& object, const std::string& reason) {
+    if (std::exchange(object->refusal, reason) == reason) return;
+    have_groups_changed |= object->kind == Kind::kGroup;
+    if (!reason.empty()) spdlog::warn("Braid cannot take {}: {}", object->title(), reason);
+  };
+  const auto attempt = [&](std::span<const Held> some) {
+    v1::ApplyRequest batch;
+    for (const Held& object : some) batch.mutable_put()->MergeFrom(object->config);
+    std::string refusal = refusal_of(node, std::move(batch));
+    for (size_t n = 0; refusal.empty() && n < some.size(); ++n) set_refusal(some[n], {});
+    return refusal;
+  };
+  const std::vector<Held> changed = objects.take_changed();
+  in_halves(std::span(changed), attempt, set_refusal);
+  if (have_groups_changed) translator_.follow_refusals();
+}
+
+void Programmer::remove_unused(NodeClient& node) {
+  delete_objects(
+      node, translator_.objects().take_unheld(
+                {Kind::kPseudowire, Kind::kGroup, Kind::kBackupGroup, Kind::kLink, Kind::kVrf}));
+}
+
+size_t Programmer::remove_leftovers(NodeClient& node) {
+  std::map<std::string, uint32_t> tables;
+  for (const auto& [table, name] : translator_.vrfs()) tables[name] = table;
+  std::vector<v1::ApplyRequest> batches;
+  size_t routes = 0;
+  const auto keys = [&] {
+    if (routes++ % kRoutesInBatch == 0) batches.emplace_back();
+    return batches.back().mutable_delete_();
+  };
+  std::vector<Object> objects;
+  const auto check = [&](const auto& list, Kind of_list) {
+    for (const auto& object : list) {
+      const bool is_backup =
+          of_list == Kind::kGroup && object.name().starts_with(kBackupGroupPrefix);
+      const Kind kind = is_backup ? Kind::kBackupGroup : of_list;
+      if (!translator_.objects().has(kind, object.name())) objects.push_back({kind, object.name()});
+    }
+  };
+  node.read_own([&](const v1::Config& part) {
+    for (const v1::LabelRoute& route : part.label_routes()) {
+      if (!translator_.has_route({.label = route.label()})) keys()->add_label_routes(route.label());
+    }
+    for (const v1::IpRoute& route : part.ip_routes()) {
+      const auto table = tables.find(route.vrf());
+      if (table != tables.end() &&
+          translator_.has_route(
+              {.table = table->second, .prefix = parse_prefix("", route.prefix())}))
+        continue;
+      v1::IpRouteKey& key = *keys()->add_ip_routes();
+      key.set_prefix(route.prefix());
+      key.set_vrf(route.vrf());
+    }
+    check(part.vrfs(), Kind::kVrf);
+    check(part.interfaces(), Kind::kInterface);
+    check(part.links(), Kind::kLink);
+    check(part.pseudowires(), Kind::kPseudowire);
+    check(part.groups(), Kind::kGroup);
+  });
+  for (v1::ApplyRequest& batch : batches) refusal_of(node, std::move(batch));
+  std::ranges::stable_sort(objects, std::greater(), &Object::kind);
+  delete_objects(node, objects);
+  return routes + objects.size();
+}
+
+void Programmer::retry_refused() {
+  for (const auto& [key, reason] : refused_) translator_.changed_routes().insert(key);
+  for (const auto& [key, object] : translator_.objects().all()) {
+    if (!object->refusal.empty()) translator_.objects().touch(*object);
+  }
+}
+
+size_t Programmer::refused_objects() const {
+  return std::ranges::count_if(translator_.objects().all(),
+                               [](const auto& each) { return !each.second->refusal.empty(); });
+}
+
+}  // namespace braid::frr

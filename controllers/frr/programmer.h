@@ -1,0 +1,46 @@
+#pragma once
+
+#include <span>
+
+#include "client/node_client.h"
+#include "controllers/frr/translator.h"
+
+namespace braid::frr {
+
+/// Brings the node to what the translator wants. A batch that is refused is halved until the
+/// objects at fault are found, so they hold up no others. A CallError means that the node is lost.
+class Programmer {
+ public:
+  /// Hears of each route that the node does not take, and of each that it then takes after all.
+  using Report = std::function<void(const RouteKey&, bool forwards)>;
+
+  Programmer(Translator& translator, Report report)
+      : translator_(translator), report_(std::move(report)) {}
+
+  /// One batch of routes, and the objects that they need.
+  void program(NodeClient& node);
+  bool has_work() const { return !translator_.changed_routes().empty(); }
+
+  // These two are for when there is no other work.
+
+  /// Deletes the objects that no route uses any more.
+  void remove_unused(NodeClient& node);
+  /// Deletes all that the owner has on the node and the translator does not want. Returns how many.
+  size_t remove_leftovers(NodeClient& node);
+
+  void retry_refused();
+  size_t refused_routes() const { return refused_.size(); }
+  size_t refused_objects() const;
+
+ private:
+  void put_objects(NodeClient& node);
+  void put_routes(NodeClient& node, std::span<const RouteKey> keys);
+  void note(const RouteKey& key, const std::string& problem);
+
+  Translator& translator_;
+  Report report_;
+  absl::btree_map<RouteKey, size_t> refused_;  // with a hash of the reason
+  uint64_t refusals_ = 0;
+};
+
+}  // namespace braid::frr

@@ -1,0 +1,220 @@
+#include "controllers/frr/vty.h"
+
+#include <absl/strings/numbers.h>
+#include <json/json.h>
+#include <net/if.h>
+#include <spdlog/spdlog.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include <sstream>
+
+#include "common/addresses.h"
+#include "common/descriptor.h"
+
+namespace braid::frr {
+namespace {
+
+/// vtysh's own way to a daemon: a command ends in a zero, and its answer in three and a status.
+class VtySocket {
+ public:
+  explicit VtySocket(const std::filesystem::path& path)
+      : socket_(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), "socket") {
+    constexpr timeval kPatience{.tv_sec = 30};
+    for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO})
+      setsockopt(socket_.get(), SOL_SOCKET, option, &kPatience, sizeof kPatience);
+    sockaddr_un address{.sun_family = AF_UNIX};
+    path.native().copy(address.sun_path, sizeof address.sun_path - 1);
+    checked(connect(socket_.get(), reinterpret_cast<sockaddr*>(&address), sizeof address),
+            path.c_str());
+    ask("enable");
+  }
+
+  std::string ask(const std::string& command) const {
+    checked(send(socket_.get(), command.c_str(), command.size() + 1, MSG_NOSIGNAL),
+            command.c_str());
+    constexpr size_t kEndSize = 4;
+    std::string answer;
+    while (answer.size() < kEndSize || answer[answer.size() - kEndSize] != '\0') {
+      std::array<char, 16384> part;  // NOLINT(*-member-init)
+      const ssize_t size =
+          checked(recv(socket_.get(), part.data(), part.size(), 0), command.c_str());
+      if (size == 0) throw std::runtime_error("the daemon has left `" + command + "` unanswered");
+      answer.append(part.data(), size);
+    }
+    answer.resize(answer.size() - kEndSize);
+    return answer;
+  }
+
+  /// Null if there is nothing to show.
+  Json::Value json(const std::string& command) const {
+    std::istringstream text(ask(command + " json"));
+    Json::Value value;
+    return parseFromStream(Json::CharReaderBuilder(), text, &value, nullptr) ? value
+                                                                             : Json::Value();
+  }
+
+ private:
+  Descriptor socket_;
+};
+
+/// The tables of routes and of labels have other words for the same.
+struct Words {
+  const char* gateway;
+  const char* labels;
+};
+
+Backup backup_in(const Json::Value& route, Words words) {
+  Backup backup{.ends_at_neighbor = true};
+  for (const Json::Value& hop : route["nexthops"]) {
+    if (hop.isMember(words.gateway))
+      backup.primaries.insert(parse_ip("", hop[words.gateway].asString()));
+    backup.ends_at_neighbor &=
+        hop[words.labels].size() == 1 && hop[words.labels][0].asUInt() == kImplicitNull;
+  }
+  for (const Json::Value& given : route["backupNexthops"]) {
+    if (!given.isMember(words.gateway)) continue;
+    Hop hop{given["interfaceIndex"].asUInt(), parse_ip("", given[words.gateway].asString())};
+    if (given.isMember("interface")) hop.interface = if_nametoindex(given["interface"].asCString());
+    for (const Json::Value& label : given[words.labels]) {
+      if (label.asUInt() != kImplicitNull) hop.labels.push_back(label.asUInt());
+    }
+    backup.hops.push_back(std::move(hop));
+  }
+  return backup;
+}
+
+std::map<RouteKey, Backup> read_backups(const VtySocket& zebra) {
+  std::map<RouteKey, Backup> backups;
+  for (const Json::Value& route : zebra.json("show mpls table"))
+    backups[{.label = route["inLabel"].asUInt()}] = backup_in(route, {"nexthop", "outLabelStack"});
+  for (const char* command : {"show ip route isis", "show ip route ospf", "show ipv6 route isis"}) {
+    for (const Json::Value& candidates : zebra.json(command)) {
+      for (const Json::Value& route : candidates) {
+        if (!route["selected"].asBool()) continue;
+        backups[{.table = RT_TABLE_MAIN, .prefix = parse_prefix("", route["prefix"].asString())}] =
+            backup_in(route, {"ip", "labels"});
+      }
+    }
+  }
+  std::erase_if(backups, [](const auto& each) { return each.second.hops.empty(); });
+  return backups;
+}
+
+void read_bindings(const VtySocket& ldpd, VtyFacts& facts) {
+  const Json::Value answer = ldpd.json("show mpls ldp binding");
+  facts.ldp_local_labels.clear();
+  facts.ldp_remote_labels.clear();
+  for (const Json::Value& binding : answer["bindings"]) {
+    const IpPrefix prefix = parse_prefix("", binding["prefix"].asString());
+    uint32_t label = 0;  // the special ones are words
+    if (absl::SimpleAtoi(binding["localLabel"].asString(), &label))
+      facts.ldp_local_labels[label] = prefix;
+    if (absl::SimpleAtoi(binding["remoteLabel"].asString(), &label))
+      facts.ldp_remote_labels.emplace(prefix, label);
+  }
+}
+
+/// Each L2VPN's attachment circuit, unless it has several or bridges several pseudowires. No JSON
+/// names them.
+std::map<std::string, std::string> circuits_in(const std::string& configuration) {
+  std::map<std::string, std::string> circuits;
+  std::map<std::string, int> members;
+  std::istringstream lines(configuration);
+  for (std::string line, l2vpn; std::getline(lines, line);) {
+    std::array<std::string, 3> word;
+    std::istringstream(line) >> word[0] >> word[1] >> word[2];
+    if (word[0] == "l2vpn") l2vpn = word[1];
+    if (word[0] != "member") continue;
+    ++members[l2vpn];
+    if (word[1] == "interface") circuits[l2vpn] = word[2];
+  }
+  std::erase_if(circuits, [&](const auto& each) { return members[each.first] != 2; });
+  return circuits;
+}
+
+std::vector<LdpPseudowire> read_pseudowires(const VtySocket& ldpd) {
+  const Json::Value states = ldpd.json("show l2vpn atom vc");
+  if (states.empty()) return {};
+  const Json::Value bindings = ldpd.json("show l2vpn atom binding");
+  std::map<std::string, std::string> circuits = circuits_in(ldpd.ask("write terminal"));
+  std::vector<LdpPseudowire> all;
+  for (const std::string& name : states.getMemberNames()) {
+    const Json::Value& state = states[name];
+    const std::string peer = state["peerId"].asString();
+    const Json::Value& binding = bindings[peer + ": " + state["vcId"].asString()];
+    if (state["status"] != "up" || !binding["localLabel"].isUInt() ||
+        !binding["remoteLabel"].isUInt())
+      continue;
+    all.push_back({name, circuits[state.get("vpnName", state["VpnName"]).asString()],
+                   parse_ip("", peer), binding["localLabel"].asUInt(),
+                   binding["remoteLabel"].asUInt(),
+                   binding["localControlWord"].asBool() && binding["remoteControlWord"].asBool(),
+                   binding["localVcType"] == "Eth Tagged"});
+  }
+  return all;
+}
+
+}  // namespace
+
+VtyReader::VtyReader(std::filesystem::path folder)
+    : folder_(std::move(folder)), thread_([this](const std::stop_token& stop) { run(stop); }) {}
+
+void VtyReader::run(const std::stop_token& stop) {
+  using namespace std::chrono_literals;
+  constexpr int kRoundsUntilAll = 30;
+  VtyFacts facts;
+  std::map<std::string, std::string> complaints;
+  const auto ask = [&](const std::string& daemon, auto read) {
+    try {
+      read(VtySocket(folder_ / (daemon + ".vty")));
+      complaints.erase(daemon);
+    } catch (const std::exception& error) {
+      if (std::exchange(complaints[daemon], error.what()) != error.what())
+        spdlog::warn("no backups, FECs or pseudowires from {}: {}", daemon, error.what());
+    }
+  };
+  std::unique_lock lock(mutex_);
+  for (int round = 0; !stop.stop_requested(); ++round) {
+    const bool reads_all = std::exchange(is_asked_, false) || round % kRoundsUntilAll == 0;
+    lock.unlock();
+    const VtyFacts before = facts;
+    if (reads_all) {
+      ask("zebra", [&](const VtySocket& zebra) {
+        facts.backups = read_backups(zebra);
+        facts.is_known = true;
+      });
+    }
+    if (std::error_code ignored; exists(folder_ / "ldpd.vty", ignored)) {
+      ask("ldpd", [&](const VtySocket& ldpd) {
+        if (reads_all) read_bindings(ldpd, facts);
+        facts.pseudowires = read_pseudowires(ldpd);
+      });
+    }
+    lock.lock();
+    if (facts != before) news_ = facts;
+    // A change comes as many messages, which the second wait lets pass.
+    changed_.wait_for(lock, stop, 2s, [&] { return is_asked_; });
+    changed_.wait_for(lock, stop, 200ms, [] { return false; });
+  }
+}
+
+void VtyReader::ask_again() {
+  const std::scoped_lock lock(mutex_);
+  is_asked_ = true;
+  changed_.notify_all();
+}
+
+std::optional<VtyFacts> VtyReader::take_facts() {
+  const std::scoped_lock lock(mutex_);
+  return std::exchange(news_, std::nullopt);
+}
+
+std::optional<std::chrono::seconds> VtyReader::age_of_zebra() const {
+  std::error_code error;
+  const auto made = last_write_time(folder_ / "zebra.vty", error);
+  if (error) return std::nullopt;
+  return std::chrono::duration_cast<std::chrono::seconds>(std::chrono::file_clock::now() - made);
+}
+
+}  // namespace braid::frr

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <mutex>
+#include <stop_token>
+
+#include "common/netlink.h"
+#include "dataplane/host/twin.h"
+#include "dataplane/platform/doorbell.h"
+
+namespace braid {
+
+/// The ports' twins in Linux. The slow path reads and writes their frames. A thread of their own
+/// does all that can wait for the kernel's lock, and wakes the slow path when Linux has sent.
+class HostInterfaces {
+ public:
+  /// A twin, or a VLAN interface on one.
+  struct Entrance {
+    Place place;
+    Be16 tpid{0};
+  };
+
+  /// Throws StartError.
+  HostInterfaces(const std::deque<Port>& ports, Doorbell& slow_path);
+
+  void run(const std::stop_token& stop);
+
+  // For the slow path. No call waits.
+
+  /// Whether Linux has an interface there that is in this VRF. The default one has no name.
+  bool is_in_vrf(Place place, const std::string& vrf) const;
+  /// Any interface of the VRF that is up.
+  std::optional<Entrance> entrance_to(const std::string& vrf) const;
+  /// False if Linux does not take it.
+  bool deliver(PortId port, Bytes frame) const;
+  /// A bit for each port.
+  void set_carriers(uint64_t ports_up);
+
+  bool has_frames() const { return readable_ != 0; }
+  /// Some of those that Linux has sent.
+  void take_frames(const std::function<void(PortId, Bytes)>& take);
+
+ private:
+  void watch(int descriptor, uint32_t tag) const;
+  void follow_links();
+
+  std::map<PortId, Twin> twins_;
+  Doorbell& slow_path_;
+  Netlink questions_;
+  Netlink notifications_{RTMGRP_LINK};
+  Descriptor wake_;
+  Descriptor events_;
+  std::vector<uint8_t> frame_;
+  std::atomic<uint64_t> readable_{0};
+  std::atomic<uint64_t> carriers_{0};
+
+  mutable std::mutex mutex_;
+  std::map<Place, std::string> vrfs_;
+  std::map<std::string, Entrance> entrances_;
+};
+
+}  // namespace braid

@@ -1,0 +1,240 @@
+"""An unmodified FRR drives four Braid routers. The sites' prefixes are in BGP, which the two routers
+in the middle do not speak, so packets cross those only with labels."""
+
+import contextlib
+import signal
+import socket
+import subprocess
+
+import pytest
+
+from daemon import wait_for
+from frr_network import FLOWS, Network, loopback
+from namespaces import needs_root
+
+pytestmark = needs_root
+
+
+@pytest.fixture
+def network(start, folder):
+    with contextlib.ExitStack() as stack:
+        yield Network(stack, start, folder)
+
+
+def core_ports(router):
+    return [name for name in router.addresses if name.startswith("to")]
+
+
+def isis(router, metric_of_r3=10):
+    n = router.number
+    return f"""
+        router isis core
+         lsp-gen-interval 1
+         net 49.0001.0000.0000.000{n}.00
+         is-type level-2-only
+         segment-routing on
+         segment-routing prefix {loopback(n)}/32 index {n}
+        interface lo
+         ip router isis core
+         isis passive
+        """ + "".join(f"""
+        interface {name}
+         ip router isis core
+         isis network point-to-point
+         isis hello-interval 1
+         isis hello-multiplier 30
+         isis metric {metric_of_r3 if n == 3 or name == "to3" else 10}
+         isis fast-reroute ti-lfa
+        """ for name in core_ports(router))
+
+
+def ospf_and_ldp(router):
+    own = loopback(router.number)
+    return "".join(f"""
+        interface {name}
+         ip ospf network point-to-point
+         ip ospf hello-interval 1
+         ip ospf dead-interval 30
+         ip ospf bfd
+        """ for name in core_ports(router)) + f"""
+        router ospf
+         ospf router-id {own}
+         timers lsa min-arrival 0
+         timers throttle lsa all 0
+         network 10.0.0.0/16 area 0
+         network {own}/32 area 0
+        mpls ldp
+         router-id {own}
+         discovery hello interval 1
+         address-family ipv4
+          discovery transport-address {own}
+          discovery targeted-hello accept
+        """ + "".join(f"interface {name}\nexit\n" for name in core_ports(router)) + "exit\nexit\n"
+
+
+def bgp(router):
+    n = router.number
+    if n in (2, 3):
+        return ""
+    other = loopback(5 - n)
+    return f"""
+        router bgp 65000
+         bgp router-id {loopback(n)}
+         no bgp ebgp-requires-policy
+         neighbor {other} remote-as 65000
+         neighbor {other} update-source lo
+         neighbor {other} timers connect 1
+         address-family ipv4 unicast
+          network 172.16.{n}.0/24
+          neighbor {other} next-hop-self
+         exit-address-family
+        exit
+        """
+
+
+def start_all(network, daemons, igp, *options):
+    for router in network.routers.values():
+        router.start([*daemons, "bgpd"] if bgp(router) else daemons, igp(router) + bgp(router),
+                     *options)
+    network.await_ping("172.16.4.2")
+    return network.routers[1]
+
+
+def await_hops(router, prefix, count):
+    wait_for(lambda: [bool(hop.get("labels")) for hop in router.route(prefix).get("next_hops", [])]
+             == [True] * count, f"{count} labelled next hops")
+
+
+@pytest.mark.parametrize("daemons, igp, fec", [(["isisd"], isis, "prefix_sid"),
+                                               (["ospfd", "ldpd", "bfdd"], ospf_and_ldp, "ldp")],
+                         ids=["sr", "ldp"])
+def test_traffic_takes_both_paths_and_follows_live_changes(network, daemons, igp, fec):
+    r1 = start_all(network, daemons, igp, "--entropy-labels-to", "192.0.2.0/24")
+    await_hops(r1, "172.16.4.0/24", 2)
+    assert r1.route("172.16.4.0/24")["entropy_label"]
+    wait_for(lambda: fec in r1.route("192.0.2.4/32").get("fec", {}), "the FEC")
+    for link in "to2", "to3":
+        wait_for(lambda: r1.node.try_ctl("ping", "--prefix", "192.0.2.4/32", "-c", 1, "--link",
+                                         f"frr-{link}-10.0.1{link[2]}.{link[2]}").returncode == 0,
+                 "an answer to LSP ping")
+    traffic, before = network.traffic(), r1.sent()
+    for _ in range(10):
+        traffic.send_round()
+    assert all(r1.sent()[port] - before[port] > FLOWS * 10 / 5 for port in ("to2", "to3"))
+
+    r4 = network.routers[4]
+    with r4.linux.entered():
+        server = network.stack.enter_context(socket.create_server((loopback(4), 22)))
+    with network.hosts[1].entered(), socket.create_connection((loopback(4), 22), 20) as client, \
+            server.accept()[0] as session:
+        session.sendall(b"SSH-2.0-Braid\r\n")
+        assert client.recv(100) == b"SSH-2.0-Braid\r\n"
+    if "bfdd" in daemons:
+        wait_for(lambda: [peer["status"] for peer in r1.json("show bfd peers")] == ["up"] * 2,
+                 "FRR's own BFD sessions")
+
+    r1.linux.ip("link set to2 down")
+    await_hops(r1, "172.16.4.0/24", 1)
+    traffic.send_round()
+    r4.configure("router bgp 65000\nno network 172.16.4.0/24")
+    wait_for(lambda: not r1.route("172.16.4.0/24"), "the withdrawal")
+    assert r1.agent.log.read_text().count("zebra has connected") == 1
+
+
+@pytest.mark.parametrize("cut_at, port", [(1, "to2"), (2, "to4")])
+def test_a_cut_link_is_repaired_by_its_ti_lfa_backup_while_the_igp_stands_still(network, cut_at,
+                                                                                port):
+    r1 = start_all(network, ["isisd"], lambda router: isis(router, metric_of_r3=50))
+    repairer = network.routers[cut_at]
+
+    def is_protected():
+        if cut_at == 1:
+            return r1.route("172.16.4.0/24").get("backup_group")
+        return any(each["label"] == 16004 and each.get("backup_group")
+                   for each in repairer.node.json("dump").get("label_routes", []))
+
+    wait_for(lambda: [hop["link"] for hop in r1.route("172.16.4.0/24").get("next_hops", [])]
+             == ["frr-to2-10.0.12.2"] and is_protected(), "the backup")
+    traffic = network.traffic()
+    traffic.keep_for(3)
+    for router in network.routers.values():
+        for daemon in "isisd", "zebra":
+            router.daemons[daemon].send_signal(signal.SIGSTOP)
+    before = r1.sent()["to3"]
+    repairer.linux.ip(f"link set {port}-wire down")
+    wait_for(lambda: "NO-CARRIER" in repairer.linux.run(f"ip link show {port}"), "the loss")
+    for _ in range(5):
+        traffic.send_round()
+    assert r1.sent()["to3"] - before >= 5 * FLOWS
+
+
+def test_no_packet_is_lost_while_braid_frr_and_zebra_restart(network):
+    r1 = start_all(network, ["isisd"], isis, "--restart-seconds", "20")
+    for router in r1, network.routers[4]:
+        await_hops(router, f"172.16.{5 - router.number}.0/24", 2)
+    traffic = network.traffic()
+    traffic.keep_for(3)
+    restarted = [network.routers[n] for n in (1, 2)]
+    for router in restarted:
+        router.agent.stop()
+        router.start_agent()
+    traffic.keep_until(lambda: all("has connected" in each.agent.log.read_text()
+                                   for each in restarted))
+    traffic.keep_for(1)
+    for router in restarted:
+        router.kill_frr(router.daemons["zebra"])
+        traffic.send_round()
+        router.start_frr("zebra")
+    traffic.keep_until(lambda: all("the replay is over" in each.agent.log.read_text().split(
+        "zebra is gone")[-1] for each in restarted))
+    traffic.keep_for(2)
+
+
+def test_gobgp_announces_a_prefix_by_labelled_unicast(network):
+    r1, peer = network.routers[1], network.hosts[1]
+    r1.start(["bgpd"], """
+        router bgp 65000
+         no bgp ebgp-requires-policy
+         no bgp default ipv4-unicast
+         neighbor 172.16.1.2 remote-as 65001
+         neighbor 172.16.1.2 timers connect 1
+         address-family ipv4 labeled-unicast
+          neighbor 172.16.1.2 activate""")
+    (network.folder / "gobgp.yaml").write_text("""
+        global: {config: {as: 65001, router-id: 172.16.1.2}}
+        neighbors:
+          - config: {neighbor-address: 172.16.1.1, peer-as: 65000}
+            afi-safis: [{config: {afi-safi-name: ipv4-labelled-unicast}}]""")
+    gobgpd = network.stack.enter_context(subprocess.Popen(
+        [*peer.prefix, "gobgpd", "-t", "yaml", "-f", network.folder / "gobgp.yaml", "--api-hosts",
+         "127.0.0.1:50051", "--pprof-disable"], stdout=subprocess.DEVNULL))
+    network.stack.callback(gobgpd.kill)
+    wait_for(lambda: "Establ" in peer.run("gobgp neighbor", check=False), "the session")
+    peer.run("gobgp global rib add -a ipv4-mpls 198.51.100.0/24 4711")
+    wait_for(lambda: r1.route("198.51.100.0/24").get("next_hops") == [
+        {"link": "frr-site-172.16.1.2", "labels": [4711]}], "the route")
+    peer.run("gobgp global rib del -a ipv4-mpls 198.51.100.0/24 4711")
+    wait_for(lambda: not r1.route("198.51.100.0/24"), "the withdrawal")
+
+
+def test_an_ldp_pseudowire_joins_two_sites(network):
+    sites = {n: network.add_host(n, "circuit", routed=False) for n in (1, 4)}
+    for n, site in sites.items():
+        site.ip(f"addr add 198.51.100.{n}/24 dev eth0")
+        network.routers[n].linux.ip("tuntap add mpw0 mode tap", "link set mpw0 up")
+
+    def igp(router):
+        return ospf_and_ldp(router) + f"""
+            l2vpn blue type vpls
+             member interface circuit
+             member pseudowire mpw0
+              neighbor lsr-id {loopback(5 - router.number)}
+              pw-id 7
+             exit
+            exit
+            """ * (router.number in sites)
+
+    r1 = start_all(network, ["ospfd", "ldpd", "bfdd"], igp)
+    network.await_ping("198.51.100.4", sites[1])
+    (wire,) = r1.node.json("dump")["pseudowires"]
+    assert (wire["port"], wire["control_word"]) == ("circuit", True)
