@@ -43,6 +43,13 @@ void add_lab(CLI::App& app, LabOptions& options, const ActingOwner& owner) {
       command->add_flag("--json", options.json, "Print a line of JSON for each result");
   command->add_flag("--trace", options.trace, "Trace every path with LSP ping")->excludes(json);
   command->add_option("--svg", options.svg, "Draw the measurements into this file");
+  CLI::Option* signalling = command
+                                ->add_option("--signalling", options.signalling,
+                                             "Let real protocols find the paths; needs root")
+                                ->check(CLI::IsMember({"frr"}));
+  command
+      ->add_option("--capture", options.capture, "Keep each link's control traffic in this folder")
+      ->needs(signalling);
   command->add_flag("--stay", options.stay, "Keep the daemons for braidctl until Ctrl-C");
   command->callback([&] { lab_command(options, owner); });
 }

@@ -26,10 +26,13 @@ controller = declare_dependency(
     'reference/file/read_network.cc',
     'reference/file/topology_file.cc',
     'lab/flows.cc',
+    'lab/frr_lab.cc',
     'lab/host_port.cc',
     'lab/lab.cc',
     'lab/lab_command.cc',
     'lab/node_config.cc',
+    'lab/router_plan.cc',
+    'lab/routers.cc',
     'lab/testbed.cc',
     'reference/output/json.cc',
     'reference/output/picture.cc',
@@ -69,4 +72,4 @@ frr = declare_dependency(
   dependencies: frr_deps)
 
 frr_sources = files('frr/main.cc')
-without_mpls_sources = files('lab/frr/without_mpls.cc')
+without_mpls_sources = files('lab/without_mpls.cc')

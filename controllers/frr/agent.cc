@@ -42,7 +42,7 @@ class Agent {
         programmer_(translator_, std::bind_front(&Agent::report, this)),
         fpm_(options.listen),
         metrics_(options.metrics),
-        vty_(options.vty_folder) {}
+        vty_(options.vty_folder, std::chrono::seconds(options.restart_seconds)) {}
 
   void run_round() {
     std::vector<pollfd> waiting{{notifications_.descriptor(), POLLIN}};
@@ -133,7 +133,7 @@ class Agent {
   bool is_replay_over() const {
     const std::chrono::seconds hold(options_.restart_seconds);
     const auto now = Clock::now();
-    return fpm_.is_connected() && vty_.age_of_zebra().value_or(hold) >= hold &&
+    return fpm_.is_connected() && !vty_.is_zebra_young() &&
            (now - last_message_ >= kQuiet ||
             now - *replay_began_ >= std::max<Clock::duration>(hold, 20 * kQuiet));
   }
@@ -149,17 +149,15 @@ class Agent {
       spdlog::info("the replay is over, and {} routes were stale", routes_.remove_stale());
       return translator_.follow(routes_.take_changes());
     }
-    // Until then an earlier run's routes may be all that forwards, and use objects of the same
-    // names.
-    if (!has_seen_replay_ || programmer_.has_work()) return;
-    if (has_leftovers_) {
+    if (programmer_.has_work()) return;
+    if (has_leftovers_ && has_seen_replay_) {  // until then they may be all that forwards
       if (const size_t count = programmer_.remove_leftovers(*node_)) {
         spdlog::info("removed {} objects that FRR no longer has", count);
         next_retry_ = {};
       }
       has_leftovers_ = false;
     }
-    programmer_.remove_unused(*node_);
+    programmer_.remove_unused(*node_, has_leftovers_);
   }
 
   const AgentOptions& options_;

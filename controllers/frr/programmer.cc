@@ -109,10 +109,11 @@ void Programmer::put_objects(NodeClient& node) {
   if (have_groups_changed) translator_.follow_refusals();
 }
 
-void Programmer::remove_unused(NodeClient& node) {
-  delete_objects(
-      node, translator_.objects().take_unheld(
-                {Kind::kPseudowire, Kind::kGroup, Kind::kBackupGroup, Kind::kLink, Kind::kVrf}));
+void Programmer::remove_unused(NodeClient& node, bool may_have_leftovers) {
+  Objects& objects = translator_.objects();
+  delete_objects(node, objects.take_unheld({Kind::kPseudowire, Kind::kGroup}));
+  if (!may_have_leftovers)
+    delete_objects(node, objects.take_unheld({Kind::kBackupGroup, Kind::kLink, Kind::kVrf}));
 }
 
 size_t Programmer::remove_leftovers(NodeClient& node) {

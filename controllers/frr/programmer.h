@@ -23,8 +23,9 @@ class Programmer {
 
   // These two are for when there is no other work.
 
-  /// Deletes the objects that no route uses any more.
-  void remove_unused(NodeClient& node);
+  /// Deletes the objects that no route uses any more. An earlier run's routes may use those that
+  /// each run names alike.
+  void remove_unused(NodeClient& node, bool may_have_leftovers);
   /// Deletes all that the owner has on the node and the translator does not want. Returns how many.
   size_t remove_leftovers(NodeClient& node);
 

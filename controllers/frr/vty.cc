@@ -157,13 +157,17 @@ std::vector<LdpPseudowire> read_pseudowires(const VtySocket& ldpd) {
 
 }  // namespace
 
-VtyReader::VtyReader(std::filesystem::path folder)
-    : folder_(std::move(folder)), thread_([this](const std::stop_token& stop) { run(stop); }) {}
+VtyReader::VtyReader(std::filesystem::path folder, std::chrono::seconds restart_time)
+    : folder_(std::move(folder)),
+      restart_time_(restart_time),
+      thread_([this](const std::stop_token& stop) { run(stop); }) {}
 
 void VtyReader::run(const std::stop_token& stop) {
   using namespace std::chrono_literals;
   constexpr int kRoundsUntilAll = 30;
   VtyFacts facts;
+  std::filesystem::file_time_type birth;
+  std::map<RouteKey, Backup> inherited;
   std::map<std::string, std::string> complaints;
   const auto ask = [&](const std::string& daemon, auto read) {
     try {
@@ -181,7 +185,12 @@ void VtyReader::run(const std::stop_token& stop) {
     const VtyFacts before = facts;
     if (reads_all) {
       ask("zebra", [&](const VtySocket& zebra) {
+        // An earlier zebra's routes forward on while this one learns, and so do their backups.
+        if (const auto now = birth_of_zebra(); std::exchange(birth, now) != now)
+          inherited = facts.backups;
+        if (!is_zebra_young()) inherited.clear();
         facts.backups = read_backups(zebra);
+        facts.backups.insert(inherited.begin(), inherited.end());
         facts.is_known = true;
       });
     }
@@ -210,11 +219,13 @@ std::optional<VtyFacts> VtyReader::take_facts() {
   return std::exchange(news_, std::nullopt);
 }
 
-std::optional<std::chrono::seconds> VtyReader::age_of_zebra() const {
-  std::error_code error;
-  const auto made = last_write_time(folder_ / "zebra.vty", error);
-  if (error) return std::nullopt;
-  return std::chrono::duration_cast<std::chrono::seconds>(std::chrono::file_clock::now() - made);
+std::filesystem::file_time_type VtyReader::birth_of_zebra() const {
+  std::error_code ignored;  // which gives the earliest time
+  return last_write_time(folder_ / "zebra.vty", ignored);
+}
+
+bool VtyReader::is_zebra_young() const {
+  return birth_of_zebra() > std::chrono::file_clock::now() - restart_time_;
 }
 
 }  // namespace braid::frr

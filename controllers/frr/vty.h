@@ -48,20 +48,23 @@ struct VtyFacts {
 /// while it is away.
 class VtyReader {
  public:
-  /// `folder` has the daemons' sockets.
-  explicit VtyReader(std::filesystem::path folder);
+  /// `folder` has the daemons' sockets. A zebra is young for `restart_time`.
+  VtyReader(std::filesystem::path folder, std::chrono::seconds restart_time);
 
   /// After the IGP or LDP has changed a route.
   void ask_again();
   /// If they have changed.
   std::optional<VtyFacts> take_facts();
-  /// Since zebra made its socket, if it has one.
-  std::optional<std::chrono::seconds> age_of_zebra() const;
+  /// By its socket. False if it has none.
+  bool is_zebra_young() const;
 
  private:
   void run(const std::stop_token& stop);
 
+  std::filesystem::file_time_type birth_of_zebra() const;
+
   std::filesystem::path folder_;
+  std::chrono::seconds restart_time_;
   std::mutex mutex_;
   std::condition_variable_any changed_;
   bool is_asked_ = true;

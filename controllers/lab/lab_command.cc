@@ -8,6 +8,7 @@
 #include "common/nearest.h"
 #include "common/problem.h"
 #include "common/process.h"
+#include "controllers/lab/frr_lab.h"
 #include "controllers/lab/lab.h"
 #include "controllers/lab/lab_command.h"
 #include "controllers/lab/node_config.h"
@@ -184,6 +185,7 @@ void lab_command(const LabOptions& options, const ActingOwner& owner) {
   std::vector<Link> cuts;
   cuts.reserve(options.cuts.size());
   for (const std::string& name : options.cuts) cuts.push_back(link_named(topology.network, name));
+  if (options.signalling == "frr") return run_frr_lab(options, topology, cuts);
   if (const std::string problems = make_plan(topology).problems(); !problems.empty())
     throw std::runtime_error(problems);
 

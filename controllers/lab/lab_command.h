@@ -11,6 +11,8 @@ namespace braid::controller {
 struct LabOptions {
   std::string file;
   std::string svg;
+  std::string signalling;  // empty: the reference controller's
+  std::string capture;
   std::vector<std::string> cuts;
   uint32_t flows = 50'000;
   bool json = false;

@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <filesystem>
-
 #include "client/node_client.h"
 #include "common/files/message_writer.h"
 #include "common/process.h"
@@ -41,18 +39,6 @@ struct Testbed::Daemon {
   Process process;
   NodeClient client;
 };
-
-Testbed::Folder::Folder() : path(std::filesystem::temp_directory_path() / "braid-lab-XXXXXX") {
-  // A socket's path has at most 107 bytes, and a comma would end DPDK's argument.
-  if (path.size() > 70 || path.find(',') != std::string::npos || !path.starts_with('/'))
-    path = "/tmp/braid-lab-XXXXXX";
-  checked(mkdtemp(path.data()) == nullptr ? -1 : 0, path.c_str());
-}
-
-Testbed::Folder::~Folder() {
-  std::error_code ignored;
-  std::filesystem::remove_all(path, ignored);
-}
 
 Testbed::Testbed(Topology topology) : topology_(std::move(topology)) {
   std::vector<Node>& nodes = topology_.network.nodes;

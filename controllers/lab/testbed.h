@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 
+#include "controllers/lab/folder.h"
 #include "controllers/lab/host_port.h"
 #include "controllers/paths/intent.h"
 
@@ -32,15 +33,10 @@ class Testbed {
   uint64_t frames_dropped();
 
  private:
-  struct Folder {
-    Folder();
-    ~Folder();
-    std::string path;
-  };
   struct Daemon;
 
   Topology topology_;
-  Folder folder_;
+  LabFolder folder_;
   std::map<NodeId, HostPort> hosts_;
   std::vector<std::unique_ptr<Daemon>> daemons_;
 };

@@ -148,6 +148,11 @@ Fec Fec::of_prefix(Type type, const IpPrefix& prefix, Buffer before) {
   return {static_cast<uint16_t>(type + (prefix.address.v6 ? 1 : 0)), std::move(before)};
 }
 
+std::array<Fec, 4> Fec::all_of_prefix(const IpPrefix& prefix) {
+  return {of_prefix(kLdp, prefix), of_prefix(kBgp, prefix), of_prefix(kGeneric, prefix),
+          of_prefix(kPrefixSid, prefix)};
+}
+
 bool Fec::is_known() const { return fec_sizes().contains(type); }
 
 bool Fec::normalize() {
@@ -200,9 +205,20 @@ void FecTable::set_null_fecs(std::set<Fec> fecs) {
   null_fecs_.swap(fecs);
 }
 
+void FecTable::set_local(const IpPrefix& prefix, bool is_local) {
+  const std::scoped_lock lock(mutex_);
+  local_prefixes_.erase(prefix);
+  if (is_local) local_prefixes_.insert(prefix);
+}
+
 bool FecTable::has_null_for(const Fec& fec) const {
   const std::scoped_lock lock(mutex_);
-  return has_named(null_fecs_, fec, std::identity());
+  const auto is_named = [&](const IpPrefix& prefix) {
+    return std::ranges::any_of(Fec::all_of_prefix(prefix),
+                               [&](const Fec& own) { return fec.names(own); });
+  };
+  return has_named(null_fecs_, fec, std::identity()) ||
+         std::ranges::any_of(local_prefixes_, is_named);
 }
 
 void FecTable::set_node_ids(NodeIds ids) {

@@ -36,6 +36,9 @@ struct Fec {
   static Fec of_label(Type type, uint32_t label);
   static Fec of_prefix(Type type, const IpPrefix& prefix, Buffer before = {});
 
+  /// What each protocol would call the prefix.
+  static std::array<Fec, 4> all_of_prefix(const IpPrefix& prefix);
+
   bool is_known() const;
   /// Clears what a receiver ignores. False if the length is wrong.
   bool normalize();
@@ -92,6 +95,8 @@ class FecTable {
 
   /// Those for which the node has given out implicit or explicit null.
   void set_null_fecs(std::set<Fec> fecs);
+  /// A prefix that a route makes the node's own has null, as its addresses do.
+  void set_local(const IpPrefix& prefix, bool is_local);
   bool has_null_for(const Fec& fec) const;
 
   /// By Igp. An empty one is not known.
@@ -105,6 +110,7 @@ class FecTable {
   absl::btree_map<uint64_t, FecBinding> bindings_;
   absl::btree_map<Fec, uint32_t> labels_;
   std::set<Fec> null_fecs_;
+  std::set<IpPrefix> local_prefixes_;
   NodeIds node_ids_;
 };
 

@@ -60,7 +60,7 @@ class Router:
         program, environment = f"/usr/lib/frr/{daemon}", dict(os.environ)
         (self.folder / f"{daemon}.vty").unlink(missing_ok=True)
         (self.folder / f"{daemon}.conf").write_text("")
-        options = {"zebra": ["-M", "dplane_fpm_nl", "--retain", "--graceful_restart", "60"],
+        options = {"zebra": ["-M", "dplane_fpm_nl"],
                    "ldpd": ["--ctl_socket", self.folder]}.get(daemon, [])
         if daemon == "bfdd" and "--bfdctl" in subprocess.getoutput(f"{program} --help"):
             options = ["--bfdctl", self.folder / "bfdd.sock"]

@@ -2,13 +2,15 @@
 in the middle do not speak, so packets cross those only with labels."""
 
 import contextlib
+import json
+import os
 import signal
 import socket
 import subprocess
 
 import pytest
 
-from daemon import wait_for
+from daemon import BUILD, ROOT, wait_for
 from frr_network import FLOWS, Network, loopback
 from namespaces import needs_root
 
@@ -63,6 +65,7 @@ def ospf_and_ldp(router):
          timers throttle lsa all 0
          network 10.0.0.0/16 area 0
          network {own}/32 area 0
+        exit
         mpls ldp
          router-id {own}
          discovery hello interval 1
@@ -125,8 +128,9 @@ def test_traffic_takes_both_paths_and_follows_live_changes(network, daemons, igp
     r4 = network.routers[4]
     with r4.linux.entered():
         server = network.stack.enter_context(socket.create_server((loopback(4), 22)))
-    with network.hosts[1].entered(), socket.create_connection((loopback(4), 22), 20) as client, \
-            server.accept()[0] as session:
+    with r1.linux.entered():
+        client = socket.create_connection((loopback(4), 22), 20, (loopback(1), 0))
+    with client, server.accept()[0] as session:
         session.sendall(b"SSH-2.0-Braid\r\n")
         assert client.recv(100) == b"SSH-2.0-Braid\r\n"
     if "bfdd" in daemons:
@@ -169,7 +173,7 @@ def test_a_cut_link_is_repaired_by_its_ti_lfa_backup_while_the_igp_stands_still(
 
 
 def test_no_packet_is_lost_while_braid_frr_and_zebra_restart(network):
-    r1 = start_all(network, ["isisd"], isis, "--restart-seconds", "20")
+    r1 = start_all(network, ["isisd"], isis)
     for router in r1, network.routers[4]:
         await_hops(router, f"172.16.{5 - router.number}.0/24", 2)
     traffic = network.traffic()
@@ -185,9 +189,9 @@ def test_no_packet_is_lost_while_braid_frr_and_zebra_restart(network):
         router.kill_frr(router.daemons["zebra"])
         traffic.send_round()
         router.start_frr("zebra")
-    traffic.keep_until(lambda: all("the replay is over" in each.agent.log.read_text().split(
-        "zebra is gone")[-1] for each in restarted))
-    traffic.keep_for(2)
+    traffic.keep_until(lambda: all(each.agent.log.read_text().count("has connected") == 2
+                                   for each in restarted))
+    traffic.keep_for(12)  # the other daemons find zebra again within 10 s
 
 
 def test_gobgp_announces_a_prefix_by_labelled_unicast(network):
@@ -238,3 +242,22 @@ def test_an_ldp_pseudowire_joins_two_sites(network):
     network.await_ping("198.51.100.4", sites[1])
     (wire,) = r1.node.json("dump")["pseudowires"]
     assert (wire["port"], wire["control_word"]) == ("circuit", True)
+
+
+def test_the_lab_converges_carries_traffic_around_a_cut_and_leaves_nothing_behind(folder):
+    folder.chmod(0o755)
+    done = subprocess.run(
+        [BUILD / "braid-controller", "lab", ROOT / "examples/topologies/square.yaml", "--json",
+         "--signalling", "frr", "--flows", "2000", "--cut", "north-east", "--capture", folder],
+        capture_output=True, text=True, timeout=400, env={**os.environ, "TMPDIR": str(folder)})
+    assert done.returncode == 0, done.stderr
+    before, _, after = ({part["link"]: part["measured"] for part in json.loads(line)["links"]}
+                        for line in done.stdout.splitlines())
+    assert before == pytest.approx(dict.fromkeys(
+        ["west-north", "north-east", "west-south", "south-east"], 0.5), abs=0.06)
+    assert after == pytest.approx({"west-south": 1, "south-east": 1}, abs=0.01)
+    assert {path.name for path in folder.iterdir()} == {f"{link}.pcap" for link in before}
+    seen = subprocess.getoutput(f"tshark -r {folder}/west-north.pcap -T fields -e frame.protocols")
+    assert "isis" in seen and "mpls" not in seen
+    wait_for(lambda: subprocess.run(["pgrep", "-f", f"{folder}/braid-lab"]).returncode == 1,
+             "FRR to end")

@@ -43,9 +43,10 @@ def test_the_packages_pass_lintian_and_work_away_from_the_checkout(folder):
     assert "MEASURED" in run(programs / "braid-controller", "lab", topology, cwd=folder)
 
 
-def test_the_unit_is_hardened():
+@pytest.mark.parametrize("name", ["braid", "braid-frr"])
+def test_the_unit_is_hardened(name):
     run("systemd-analyze", "security", "--offline=true", "--threshold=30",
-        ROOT / "install/braid.service")
+        ROOT / f"install/{name}.service")
 
 
 def test_systemd_hears_of_readiness_life_and_the_end(start, folder):
@@ -63,6 +64,7 @@ def test_systemd_hears_of_readiness_life_and_the_end(start, folder):
     ("braid", ["braid replay", "--in PORT=CAPTURE"]),
     ("braidctl", ["braidctl tlv encode", "--junction", "BRAID_TARGET", "One of: in, out, both"]),
     ("braid-controller", ["braid-controller lab", "--tls-ca FILE"]),
+    ("braid-frr", ["--entropy-labels-to", "127.0.0.1:2620"]),
 ])
 def test_man_pages_render_without_warnings(program, words):
     page = subprocess.run(["man", "--warnings", "-l", BUILD / f"install/{program}.1"], text=True,

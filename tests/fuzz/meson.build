@@ -5,6 +5,7 @@ executable('fuzz',
   'bfd.cc',
   'captures.cc',
   'files.cc',
+  'fpm.cc',
   'frames.cc',
   'lsp_replies.cc',
   'lsp_requests.cc',
@@ -16,4 +17,4 @@ executable('fuzz',
   'target.cc',
   'tlvs.cc',
   'tunnels.cc',
-  link_args: '-fsanitize=fuzzer', dependencies: [daemon, controller])
+  link_args: '-fsanitize=fuzzer', dependencies: [daemon, controller, frr])

@@ -16,8 +16,8 @@ struct Target {
   Buffer (*mutate)(Bytes input, uint32_t seed) = nullptr;
 };
 
-extern const Target kApi, kBfd, kCaptures, kConfig, kFrames, kLspReplies, kLspRequests, kNeighbors,
-    kTlvs, kTopology, kTunnels;
+extern const Target kApi, kBfd, kCaptures, kConfig, kFpm, kFrames, kLspReplies, kLspRequests,
+    kNeighbors, kTlvs, kTopology, kTunnels;
 
 /// Ends the run, so that libFuzzer keeps the input.
 void require(bool holds, std::string_view rule,

@@ -191,10 +191,9 @@ std::set<Fec> null_fecs_of(const v1::Node& node) {
   std::set<Fec> fecs;
   check_each("null_fecs", node.lsp_ping().null_fecs(),
              [&](const v1::Fec& fec) { fecs.insert(fec_of(fec)); });
-  for (const std::string& address : node.addresses()) {
-    for (const Fec::Type type : {Fec::kLdp, Fec::kBgp, Fec::kGeneric, Fec::kPrefixSid})
-      fecs.insert(Fec::of_prefix(type, parse_prefix("", address)));
-  }
+  for (const std::string& address : node.addresses())
+    std::ranges::move(Fec::all_of_prefix(parse_prefix("", address)),
+                      std::inserter(fecs, fecs.end()));
   return fecs;
 }
 

@@ -64,6 +64,11 @@ RouteSpec spec_of(State& state, const v1::IpRoute& route) {
   return spec;
 }
 
+void tell_lsp_ping(State& state, const PrefixKey& prefix, bool is_local) {
+  if (prefix.vrf == VrfId::kDefault)
+    state.tables.mailbox().fecs().set_local({prefix.address(), prefix.length}, is_local);
+}
+
 struct IpRouteKind final : KindOf<v1::IpRoute> {
   constexpr IpRouteKind()
       : KindOf({.name = "ip_route",
@@ -113,11 +118,15 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
   }
 
   void install(State& state, const v1::IpRoute& route) const override {
-    state.tables.set_route(prefix_key(state, key(route), Version::kDraft), spec_of(state, route));
+    const PrefixKey prefix = prefix_key(state, key(route), Version::kDraft);
+    state.tables.set_route(prefix, spec_of(state, route));
+    tell_lsp_ping(state, prefix, route.local());
   }
 
   void remove(State& state, const Key& key) const override {
-    state.tables.erase_route(prefix_key(state, key, Version::kDraft));
+    const PrefixKey prefix = prefix_key(state, key, Version::kDraft);
+    state.tables.erase_route(prefix);
+    tell_lsp_ping(state, prefix, false);
   }
 
   void report(const State& state, const v1::CountersRequest& request,

@@ -1,0 +1,90 @@
+#include "controllers/lab/router_plan.h"
+
+#include <fmt/format.h>
+
+#include "controllers/lab/flows.h"
+#include "controllers/lab/node_config.h"
+
+namespace braid::controller {
+namespace {
+
+constexpr Length kLargestMetric = 0xFFFFFE;
+
+void add_isis(const Network& network, NodeId node, Names& lines) {
+  lines.insert(lines.end(),
+               {"router isis core", "lsp-gen-interval 1",
+                fmt::format("net 49.0001.0000.0000.{:04}.00", node + 1), "is-type level-2-only",
+                "segment-routing on",
+                fmt::format("segment-routing prefix {}/32 index {}", address_of(node), node + 1),
+                "exit", "interface lo", "ip router isis core", "isis passive", "exit"});
+  for (Way way = 0; way < network.way_count(); ++way) {
+    if (network.from(way) != node) continue;
+    lines.insert(
+        lines.end(),
+        {"interface " + wire_of(way).name, "ip router isis core", "isis network point-to-point",
+         "isis hello-interval 1", "isis hello-multiplier 30",
+         fmt::format("isis metric {}",
+                     std::clamp<Length>(network.link(way).metric, 1, kLargestMetric)),
+         "isis fast-reroute ti-lfa", "exit"});
+  }
+}
+
+void add_bgp(const Topology& topology, NodeId node, Names& lines) {
+  Names networks;
+  for (size_t n = 0; n < topology.intents.size(); ++n) {
+    if (std::ranges::count(topology.intents[n].egresses, node) == 0) continue;
+    lines.push_back(fmt::format("ip route {} {}", lab_prefix(n), site_peer_of(node)));
+    networks.push_back("network " + lab_prefix(n));
+  }
+  lines.insert(lines.end(), {"router bgp 65000", "bgp router-id " + address_of(node),
+                             "neighbor edge peer-group", "neighbor edge remote-as 65000",
+                             "neighbor edge update-source lo", "neighbor edge timers connect 1"});
+  for (NodeId other = 0; other < topology.network.nodes.size(); ++other) {
+    if (other != node && has_host(topology, other))
+      lines.push_back(fmt::format("neighbor {} peer-group edge", address_of(other)));
+  }
+  lines.insert(lines.end(), {"address-family ipv4 unicast", "neighbor edge next-hop-self force"});
+  lines.insert(lines.end(), networks.begin(), networks.end());
+}
+
+}  // namespace
+
+Wire wire_of(Way way) {
+  return {fmt::format("link{}", way / 2), fmt::format("172.16.{}.{}/31", way >> 8, way & 0xFF),
+          fmt::format("02:00:00:01:{:02x}:{:02x}", way >> 8, way & 0xFF)};
+}
+
+Wire site_of(NodeId node) { return {"site", fmt::format("100.64.{}.1/24", node), kLabMac}; }
+
+std::string site_peer_of(NodeId node) { return fmt::format("100.64.{}.2", node); }
+
+std::vector<Wire> wires_of(const Topology& topology, NodeId node) {
+  std::vector<Wire> wires;
+  for (Way way = 0; way < topology.network.way_count(); ++way) {
+    if (topology.network.from(way) == node) wires.push_back(wire_of(way));
+  }
+  if (has_host(topology, node)) wires.push_back(site_of(node));
+  return wires;
+}
+
+std::string braid_configuration(const Topology& topology, NodeId node, const std::string& socket) {
+  std::string text = fmt::format(
+      "node: {{hash_seed: {}, pop_top_eli: true}}\n"
+      "runtime: {{listen: 'unix:{}', buffers: 8191, eal: [--no-huge, --no-telemetry]}}\nports:\n",
+      node + 1, socket);
+  for (size_t n = 0; const Wire& wire : wires_of(topology, node)) {
+    text += fmt::format(
+        "- {{name: {0}, host_interface: {0}, mac: '{1}', device: 'net_af_packet{2},iface={3}'}}\n",
+        wire.name, wire.mac, n++, wire.veth());
+  }
+  return text;
+}
+
+std::vector<std::string> frr_configuration(const Topology& topology, NodeId node) {
+  Names lines = {"configure", "fpm address 127.0.0.1 port 2620"};
+  add_isis(topology.network, node, lines);
+  if (has_host(topology, node)) add_bgp(topology, node, lines);
+  return lines;
+}
+
+}  // namespace braid::controller
