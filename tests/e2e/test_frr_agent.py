@@ -54,8 +54,8 @@ class Bench:
         self.zebra.sendall(b"".join(map(frame, messages)))
 
     def metric(self, name):
-        with self.linux.entered(), urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                "http://127.0.0.1:9465/metrics") as answer:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with self.linux.entered(), direct.open("http://127.0.0.1:9465/metrics") as answer:
             return int(answer.read().decode().split(f"\nbraid_frr_{name} ")[1].split()[0])
 
     def dump(self):

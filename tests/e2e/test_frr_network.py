@@ -1,5 +1,5 @@
-"""An unmodified FRR drives four Braid routers. The sites' prefixes are in BGP, which the two routers
-in the middle do not speak, so packets cross those only with labels."""
+"""An unmodified FRR drives four Braid routers. The sites' prefixes are in BGP, which the two
+routers in the middle do not speak, so packets cross those only with labels."""
 
 import contextlib
 import json
