@@ -15,6 +15,10 @@ KernelLink link_in(Bytes attributes, uint32_t flags) {
   const std::string kind = name_in(netlink_attribute(info, IFLA_INFO_KIND));
   const Bytes data = netlink_attribute(info, IFLA_INFO_DATA);
   if (kind == "vrf") link.table = netlink_value<uint32_t>(data, IFLA_VRF_TABLE);
+  if (kind == "veth") {
+    link.peer = netlink_value<uint32_t>(attributes, IFLA_LINK);
+    link.peer_namespace = netlink_value<int32_t>(attributes, IFLA_LINK_NETNSID);
+  }
   // A parent in another namespace has an index that means nothing here.
   if (kind == "vlan" && netlink_attribute(attributes, IFLA_LINK_NETNSID).empty()) {
     link.parent = netlink_value<uint32_t>(attributes, IFLA_LINK).value_or(0);
@@ -28,13 +32,33 @@ KernelLink link_in(Bytes attributes, uint32_t flags) {
 
 KernelLinks KernelLinks::read(const Netlink& netlink) {
   KernelLinks links;
-  netlink.ask(RTM_GETLINK, NLM_F_DUMP, raw_bytes(ifinfomsg{}), IFLA_EXT_MASK,
-              raw_bytes(uint32_t{RTEXT_FILTER_SKIP_STATS}), [&](uint16_t, Bytes message) {
-                if (message.size() < sizeof(ifinfomsg)) return;
-                const auto fixed = load<ifinfomsg>(message.data());
-                links[fixed.ifi_index] = link_in(message.subspan(sizeof fixed), fixed.ifi_flags);
-              });
+  const auto take = [&](uint16_t, Bytes message) {
+    if (message.size() < sizeof(ifinfomsg)) return;
+    const auto fixed = load<ifinfomsg>(message.data());
+    links[fixed.ifi_index] = link_in(message.subspan(sizeof fixed), fixed.ifi_flags);
+  };
+  while (!netlink.ask(RTM_GETLINK, NLM_F_DUMP, raw_bytes(ifinfomsg{}), IFLA_EXT_MASK,
+                      raw_bytes(uint32_t{RTEXT_FILTER_SKIP_STATS}), take))
+    links.clear();
   return links;
+}
+
+KernelAddresses read_kernel_addresses(const Netlink& netlink) {
+  KernelAddresses addresses;
+  const auto take = [&](uint16_t, Bytes message) {
+    if (message.size() < sizeof(ifaddrmsg)) return;
+    const auto fixed = load<ifaddrmsg>(message.data());
+    const Bytes attributes = message.subspan(sizeof fixed);
+    Bytes own = netlink_attribute(attributes, IFA_LOCAL);
+    if (own.empty()) own = netlink_attribute(attributes, IFA_ADDRESS);
+    if ((own.size() != 4 && own.size() != 16) || (fixed.ifa_flags & IFA_F_DADFAILED) != 0) return;
+    if (const IpAddress address = IpAddress::from(own); address.is_unicast())
+      addresses[fixed.ifa_index].push_back({address, fixed.ifa_prefixlen});
+  };
+  while (
+      !netlink.ask(RTM_GETADDR, NLM_F_DUMP, raw_bytes(ifaddrmsg{}), IFA_UNSPEC, raw_bytes(0), take))
+    addresses.clear();
+  return addresses;
 }
 
 std::optional<KernelLinks::Tagged> KernelLinks::tags_of(unsigned index) const {

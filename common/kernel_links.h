@@ -4,6 +4,7 @@
 #include <map>
 #include <string>
 
+#include "common/ip_address.h"
 #include "common/netlink.h"
 
 namespace braid {
@@ -16,6 +17,9 @@ struct KernelLink {
   uint16_t vlan = 0;
   Be16 tpid{0};
   std::optional<uint32_t> table;  // of a VRF device
+
+  std::optional<unsigned> peer;           // a veth's other end
+  std::optional<int32_t> peer_namespace;  // unless that is in this one
 
   bool operator==(const KernelLink&) const = default;
 };
@@ -39,5 +43,9 @@ struct KernelLinks : std::map<unsigned, KernelLink> {
   /// 0 if there is none.
   unsigned index_of(std::string_view name) const;
 };
+
+/// Linux's own unicast addresses, by the indexes of their interfaces.
+using KernelAddresses = std::map<unsigned, std::vector<IpPrefix>>;
+KernelAddresses read_kernel_addresses(const Netlink& netlink);
 
 }  // namespace braid

@@ -29,7 +29,7 @@ Netlink::Netlink(uint32_t groups)
 
 int Netlink::descriptor() const { return mnl_socket_get_fd(socket_.get()); }
 
-void Netlink::ask(uint16_t type, uint16_t flags, Bytes fixed, uint16_t attribute, Bytes value,
+bool Netlink::ask(uint16_t type, uint16_t flags, Bytes fixed, uint16_t attribute, Bytes value,
                   const Take& take) const {
   std::vector<uint8_t> buffer(MNL_NLMSG_HDRLEN + MNL_ALIGN(fixed.size()) + MNL_ATTR_HDRLEN +
                               MNL_ALIGN(value.size()));
@@ -40,7 +40,7 @@ void Netlink::ask(uint16_t type, uint16_t flags, Bytes fixed, uint16_t attribute
                     static_cast<uint8_t*>(mnl_nlmsg_put_extra_header(request, fixed.size())));
   mnl_attr_put(request, attribute, value.size(), value.data());
   // The kernel answers within the call, and makes each further part of a dump as one is read.
-  if (mnl_socket_sendto(socket_.get(), request, request->nlmsg_len) >= 0) listen(take);
+  return mnl_socket_sendto(socket_.get(), request, request->nlmsg_len) < 0 || listen(take);
 }
 
 bool Netlink::listen(Take take) const {
@@ -51,10 +51,11 @@ bool Netlink::listen(Take take) const {
     return MNL_CB_OK;
   };
   alignas(nlmsghdr) std::array<uint8_t, 32768> buffer;  // NOLINT(*-member-init)
-  for (;;) {
+  for (bool is_whole = true;;) {
     const ssize_t size = mnl_socket_recvfrom(socket_.get(), buffer.data(), buffer.size());
-    if (size < 0) return errno == EAGAIN;
-    mnl_cb_run(buffer.data(), size, 0, 0, pass_on, &take);
+    if (size < 0) return errno == EAGAIN && is_whole;
+    if (mnl_cb_run(buffer.data(), size, 0, 0, pass_on, &take) == MNL_CB_ERROR && errno == EINTR)
+      is_whole = false;
   }
 }
 

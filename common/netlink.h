@@ -36,8 +36,9 @@ class Netlink {
 
   int descriptor() const;
 
-  /// Sends a fixed part and one attribute, and passes on each answer.
-  void ask(uint16_t type, uint16_t flags, Bytes fixed, uint16_t attribute, Bytes value,
+  /// Sends a fixed part and one attribute, and passes on each answer. False if a change has
+  /// interrupted a dump, which then lacks some.
+  bool ask(uint16_t type, uint16_t flags, Bytes fixed, uint16_t attribute, Bytes value,
            const Take& take) const;
   /// Passes on the messages that wait. False if some have been lost.
   bool listen(Take take) const;

@@ -134,7 +134,7 @@ class Agent {
     const std::chrono::seconds hold(options_.restart_seconds);
     const auto now = Clock::now();
     return fpm_.is_connected() && !vty_.is_zebra_young() &&
-           (now - last_message_ >= kQuiet ||
+           ((now - last_message_ >= kQuiet && !fpm_.has_unread()) ||
             now - *replay_began_ >= std::max<Clock::duration>(hold, 20 * kQuiet));
   }
 
@@ -158,6 +158,7 @@ class Agent {
       has_leftovers_ = false;
     }
     programmer_.remove_unused(*node_, has_leftovers_);
+    programmer_.retry_some();
   }
 
   const AgentOptions& options_;

@@ -24,6 +24,21 @@ const RouteKey* Egresses::by_label(const Hop& hop) const {
   return found == by_label_.end() ? nullptr : &found->second;
 }
 
+std::optional<IpAddress> Egresses::gateway_of(const Hop& hop) const {
+  if (hop.gateway || hop.labels.empty()) return hop.gateway;
+  std::set<IpAddress> neighbors;
+  std::set<IpAddress> with_label;
+  for (const auto& [key, hops] : hops_) {
+    for (const Hop& known : hops) {
+      if (known.interface != hop.interface || !known.gateway || known.gateway->v6) continue;
+      neighbors.insert(*known.gateway);
+      if (known.labels == Labels{hop.labels[0]}) with_label.insert(*known.gateway);
+    }
+  }
+  const std::set<IpAddress>& found = with_label.empty() ? neighbors : with_label;
+  return found.size() == 1 ? std::optional(*found.begin()) : std::nullopt;
+}
+
 std::optional<Egresses::Transport> Egresses::transport_of(const std::vector<Hop>& hops) const {
   const RouteKey* egress = nullptr;
   for (const Hop& hop : hops) egress = egress != nullptr ? egress : by_label(hop);

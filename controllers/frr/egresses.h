@@ -22,6 +22,9 @@ class Egresses {
 
   /// The prefix for which the hop's neighbour has given out its top label.
   const RouteKey* by_label(const Hop& hop) const;
+  /// Without next-hop objects, zebra leaves out the IPv4 gateway of a labelled IPv6 route (6PE). It
+  /// is the neighbour there that has given out the top label, or the only one.
+  std::optional<IpAddress> gateway_of(const Hop& hop) const;
   /// None unless all hops lead to one egress, with the same labels for it.
   std::optional<Transport> transport_of(const std::vector<Hop>& hops) const;
 

@@ -92,6 +92,11 @@ void FpmServer::take_frames(Connection& from, const Listener& listener) {
   from.input.erase(from.input.begin(), from.input.end() - std::ssize(rest));
 }
 
+bool FpmServer::has_unread() const {
+  pollfd waiting{zebra_.socket.get(), POLLIN};
+  return poll(&waiting, 1, 0) > 0;
+}
+
 void FpmServer::send(Bytes frames) {
   std::vector<uint8_t>& output = zebra_.output;
   if (!zebra_.socket) return;

@@ -29,6 +29,7 @@ class FpmServer {
   void send(Bytes frames);
 
   bool is_connected() const { return static_cast<bool>(zebra_.socket); }
+  bool has_unread() const;
   uint64_t broken_frames() const { return broken_frames_; }
 
  private:

@@ -6,18 +6,7 @@ namespace braid::frr {
 
 void LinuxView::read(const Netlink& netlink) {
   links = KernelLinks::read(netlink);
-  addresses.clear();
-  const auto take = [&](uint16_t, Bytes message) {
-    if (message.size() < sizeof(ifaddrmsg)) return;
-    const auto fixed = load<ifaddrmsg>(message.data());
-    const Bytes attributes = message.subspan(sizeof fixed);
-    Bytes own = netlink_attribute(attributes, IFA_LOCAL);
-    if (own.empty()) own = netlink_attribute(attributes, IFA_ADDRESS);
-    if ((own.size() != 4 && own.size() != 16) || (fixed.ifa_flags & IFA_F_DADFAILED) != 0) return;
-    if (const IpAddress address = IpAddress::from(own); address.is_unicast())
-      addresses[fixed.ifa_index].push_back({address, fixed.ifa_prefixlen});
-  };
-  netlink.ask(RTM_GETADDR, NLM_F_DUMP, raw_bytes(ifaddrmsg{}), IFA_UNSPEC, raw_bytes(0), take);
+  addresses = read_kernel_addresses(netlink);
 }
 
 std::optional<LinuxView::Place> LinuxView::place_of(unsigned index) const {

@@ -39,7 +39,7 @@ struct LinuxView {
   bool operator==(const LinuxView&) const = default;
 
   KernelLinks links;
-  std::map<unsigned, std::vector<IpPrefix>> addresses;
+  KernelAddresses addresses;
   std::map<std::string, std::string> ports;  // by the name that Linux has for each
 };
 

@@ -20,6 +20,10 @@ void add_hop(const Hop& hop, const Labels& inner, const LinuxView& linux_view, O
                     linux_view.name_of(index));
     return;
   }
+  if (*hop.gateway == IpAddress{{169, 254, 0, 1}}) {
+    to.problem = "zebra hides its IPv6 gateway; configure `fpm use-next-hop-groups`";
+    return;
+  }
   if (to.hops.size() == kMaxNextHops) return;
   v1::Config config;
   v1::Link& link = *config.add_links();
@@ -62,6 +66,21 @@ NextHops make_next_hops(const std::vector<Hop>& hops, const Backup* backup, cons
   group.set_name(made.backup_group);
   made.uses.push_back(objects.hold(Kind::kBackupGroup, made.backup_group, std::move(config),
                                    std::move(repair.uses)));
+  return made;
+}
+
+NextHops make_dead_end(const std::string& port, Objects& objects) {
+  v1::Config config;
+  v1::Link& link = *config.add_links();
+  link.set_name("frr-nowhere-" + port);
+  link.set_port(port);
+  link.set_mac("02:00:00:00:00:00");
+  NextHops made;
+  v1::NextHop& hop = *made.hops.Add();
+  hop.set_link(link.name());
+  hop.set_share(0);
+  hop.add_labels(16);
+  made.uses.push_back(objects.hold(Kind::kLink, hop.link(), std::move(config)));
   return made;
 }
 

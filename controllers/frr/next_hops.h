@@ -27,4 +27,7 @@ struct NextHops {
 NextHops make_next_hops(const std::vector<Hop>& hops, const Backup* backup, const Labels& inner,
                         const LinuxView& linux_view, Objects& objects);
 
+/// One that gets no traffic, for what must keep its port although it leads nowhere.
+NextHops make_dead_end(const std::string& port, Objects& objects);
+
 }  // namespace braid::frr

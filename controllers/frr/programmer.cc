@@ -7,8 +7,6 @@
 namespace braid::frr {
 namespace {
 
-constexpr size_t kRoutesInBatch = 20000;
-
 /// Empty if the node takes it.
 std::string refusal_of(NodeClient& node, v1::ApplyRequest batch) {
   try {
@@ -48,29 +46,32 @@ void delete_objects(NodeClient& node, std::span<const Object> objects) {
 void Programmer::program(NodeClient& node) {
   absl::btree_set<RouteKey>& changed = translator_.changed_routes();
   const auto end =
-      std::next(changed.begin(), static_cast<ptrdiff_t>(std::min(changed.size(), kRoutesInBatch)));
+      std::next(changed.begin(), static_cast<ptrdiff_t>(std::min(changed.size(), batch_size_)));
   const std::vector<RouteKey> keys(changed.begin(), end);
   changed.erase(changed.begin(), end);
-  put_routes(node, keys);
+  const std::string refusal = put_routes(node, keys);
+  if (refusal.empty()) {
+    batch_size_ = std::min(2 * batch_size_, kRoutesInBatch);
+  } else if (keys.size() > 1) {
+    batch_size_ = keys.size() / 2;
+    changed.insert(keys.begin(), keys.end());
+  } else if (!keys.empty()) {
+    v1::ApplyRequest batch;
+    if (!refused_.contains(keys[0])) translator_.add_deletion(keys[0], batch);  // it is outdated
+    refusal_of(node, std::move(batch));
+    note(keys[0], refusal);
+  }
 }
 
-void Programmer::put_routes(NodeClient& node, std::span<const RouteKey> keys) {
-  const auto attempt = [&](std::span<const RouteKey> some) {
-    v1::ApplyRequest batch;
-    std::vector<std::string> problems;
-    problems.reserve(some.size());
-    for (const RouteKey& key : some) problems.push_back(translator_.add_route(key, batch));
-    put_objects(node);
-    std::string refusal = refusal_of(node, std::move(batch));
-    for (size_t n = 0; refusal.empty() && n < some.size(); ++n) note(some[n], problems[n]);
-    return refusal;
-  };
-  in_halves(keys, attempt, [&](const RouteKey& key, const std::string& reason) {
-    v1::ApplyRequest batch;
-    translator_.add_deletion(key, batch);  // what it had before is wrong by now
-    refusal_of(node, std::move(batch));
-    note(key, reason);
-  });
+std::string Programmer::put_routes(NodeClient& node, std::span<const RouteKey> keys) {
+  v1::ApplyRequest batch;
+  std::vector<std::string> problems;
+  problems.reserve(keys.size());
+  for (const RouteKey& key : keys) problems.push_back(translator_.add_route(key, batch));
+  put_objects(node);
+  std::string refusal = refusal_of(node, std::move(batch));
+  for (size_t n = 0; refusal.empty() && n < keys.size(); ++n) note(keys[n], problems[n]);
+  return refusal;
 }
 
 void Programmer::note(const RouteKey& key, const std::string& problem) {
@@ -105,7 +106,15 @@ void Programmer::put_objects(NodeClient& node) {
     return refusal;
   };
   const std::vector<Held> changed = objects.take_changed();
-  in_halves(std::span(changed), attempt, set_refusal);
+  in_halves(std::span(changed), attempt, [&](const Held& object, const std::string& reason) {
+    set_refusal(object, reason);
+    if (object->kind != Kind::kInterface) return;
+    // Without any interface, a customer's frames would count as the core's.
+    v1::ApplyRequest batch;
+    *batch.mutable_put() = object->config;
+    batch.mutable_put()->mutable_interfaces(0)->clear_addresses();
+    refusal_of(node, std::move(batch));
+  });
   if (have_groups_changed) translator_.follow_refusals();
 }
 
@@ -161,10 +170,18 @@ size_t Programmer::remove_leftovers(NodeClient& node) {
 }
 
 void Programmer::retry_refused() {
-  for (const auto& [key, reason] : refused_) translator_.changed_routes().insert(key);
+  if (to_retry_.empty()) {
+    for (const auto& [key, reason] : refused_) to_retry_.push_back(key);
+  }
   for (const auto& [key, object] : translator_.objects().all()) {
     if (!object->refusal.empty()) translator_.objects().touch(*object);
   }
+}
+
+void Programmer::retry_some() {
+  constexpr int kAtOnce = 100;
+  for (int n = 0; n < kAtOnce && !to_retry_.empty(); ++n, to_retry_.pop_back())
+    translator_.changed_routes().insert(to_retry_.back());
 }
 
 size_t Programmer::refused_objects() const {

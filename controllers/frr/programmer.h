@@ -17,7 +17,7 @@ class Programmer {
   Programmer(Translator& translator, Report report)
       : translator_(translator), report_(std::move(report)) {}
 
-  /// One batch of routes, and the objects that they need.
+  /// Tries one batch of routes, with the objects that they need.
   void program(NodeClient& node);
   bool has_work() const { return !translator_.changed_routes().empty(); }
 
@@ -30,17 +30,24 @@ class Programmer {
   size_t remove_leftovers(NodeClient& node);
 
   void retry_refused();
+  /// A few at a time, so that news never waits behind them.
+  void retry_some();
   size_t refused_routes() const { return refused_.size(); }
   size_t refused_objects() const;
 
  private:
+  static constexpr size_t kRoutesInBatch = 20000;
+
   void put_objects(NodeClient& node);
-  void put_routes(NodeClient& node, std::span<const RouteKey> keys);
+  /// Returns the refusal, if there is one.
+  std::string put_routes(NodeClient& node, std::span<const RouteKey> keys);
   void note(const RouteKey& key, const std::string& problem);
 
   Translator& translator_;
   Report report_;
   absl::btree_map<RouteKey, size_t> refused_;  // with a hash of the reason
+  std::vector<RouteKey> to_retry_;
+  size_t batch_size_ = kRoutesInBatch;
   uint64_t refusals_ = 0;
 };
 

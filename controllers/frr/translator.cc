@@ -21,6 +21,14 @@ const Hop* first_labelled(const std::vector<Hop>& hops) {
   return found == hops.end() ? nullptr : &*found;
 }
 
+bool is_leak(const Paths& paths) {
+  return !has_gateway(paths) && first_labelled(paths.hops) == nullptr;
+}
+
+RouteKey key_of_peer(const LdpPseudowire& wire) {
+  return {.table = RT_TABLE_MAIN, .prefix = {wire.peer, wire.peer.bits()}};
+}
+
 bool is_of_igp(uint8_t protocol) { return protocol == RTPROT_ISIS || protocol == RTPROT_OSPF; }
 
 void name_prefix_sid(const IpPrefix& prefix, uint8_t protocol, v1::Fec& fec) {
@@ -48,10 +56,13 @@ Translator::Translator(const ZebraRoutes& routes, std::vector<IpPrefix> entropy_
 
 void Translator::follow(ZebraRoutes::Changes changes) {
   bool have_hosts_changed = false;
+  bool have_peers_changed = false;
   for (const RouteKey& key : changes.routes) {
     if (!key.is_host()) continue;
     const ZebraRoutes::Route* route = routes_.find(key);
     const bool is_host = route != nullptr && route->protocol != RTPROT_BGP;
+    have_peers_changed |=
+        std::ranges::count(facts_.pseudowires, key.prefix.address, &LdpPseudowire::peer) != 0;
     have_hosts_changed |= is_host ? (hosts_.insert(key), true) : hosts_.erase(key) != 0;
   }
   std::erase_if(changes.sets, [&](SetId id) {
@@ -61,6 +72,11 @@ void Translator::follow(ZebraRoutes::Changes changes) {
   });
   changed_.merge(changes.routes);
   if (have_hosts_changed || !changes.sets.empty()) settle(false, changes.sets);
+  for (const LdpPseudowire& wire : facts_.pseudowires) {
+    const ZebraRoutes::Route* route = routes_.find(key_of_peer(wire));
+    have_peers_changed |= route != nullptr && changes.sets.contains(route->set);
+  }
+  if (have_peers_changed) hold_pseudowires();
 }
 
 void Translator::follow(LinuxView linux_view) {
@@ -120,9 +136,10 @@ void Translator::settle(bool has_view_changed, const std::set<SetId>& changed_se
   if (affects_all) hold_pseudowires();
 }
 
-Translator::Shared Translator::share(const Paths& paths, const Held& old_group,
+Translator::Shared Translator::share(Paths paths, const Held& old_group,
                                      const v1::IpRoute& old_route) {
-  if (!has_gateway(paths) || !paths.problem.empty()) return {.problem = "its routes decide"};
+  if (is_leak(paths) || !paths.problem.empty()) return {.problem = "its routes decide"};
+  for (Hop& hop : paths.hops) hop.gateway = egresses_.gateway_of(hop);
   Shared shared;
   std::vector<Hop> hops = paths.hops;
   Labels inner;
@@ -167,17 +184,22 @@ Translator::Shared Translator::share(const Paths& paths, const Held& old_group,
 void Translator::hold_pseudowires() {
   for (const auto& [label, held] : pseudowires_) changed_.insert({.label = label});
   pseudowires_.clear();
+  dead_pseudowires_.clear();
   for (const LdpPseudowire& wire : facts_.pseudowires) {
-    const RouteKey peer{.table = RT_TABLE_MAIN, .prefix = {wire.peer, wire.peer.bits()}};
+    const RouteKey peer = key_of_peer(wire);
     const ZebraRoutes::Route* route = routes_.find(peer);
     const auto place = linux_view_.place_of(linux_view_.links.index_of(wire.circuit));
     if (!place)
       spdlog::warn("pseudowire {} needs an l2vpn with one other member, an interface of Braid's",
                    wire.name);
-    if (!place || route == nullptr) continue;
-    NextHops hops = make_next_hops(routes_.paths_of(*route).hops, backup_of(peer),
-                                   {wire.remote_label}, linux_view_, objects_);
-    if (hops.hops.empty()) continue;
+    if (!place) continue;
+    NextHops hops;
+    if (route != nullptr && wire.local_label != 0) {
+      hops = make_next_hops(routes_.paths_of(*route).hops, backup_of(peer), {wire.remote_label},
+                            linux_view_, objects_);
+    }
+    const bool is_up = !hops.hops.empty();
+    if (!is_up) hops = make_dead_end(place->port, objects_);
 
     const std::string name = "frr-" + wire.name;
     v1::Config config;
@@ -189,9 +211,9 @@ void Translator::hold_pseudowires() {
     out.set_tagged(wire.tagged);
     // Under the top label, which on a repair path need not be the egress's.
     out.set_entropy_label(accepts_entropy_labels(peer) && hops.backup_group.empty());
-    pseudowires_[wire.local_label] =
+    (is_up ? pseudowires_[wire.local_label] : dead_pseudowires_.emplace_back()) =
         objects_.hold(Kind::kPseudowire, name, std::move(config), std::move(hops.uses));
-    changed_.insert({.label = wire.local_label});
+    if (is_up) changed_.insert({.label = wire.local_label});
   }
 }
 
@@ -239,7 +261,7 @@ std::string Translator::make_ip_route(const RouteKey& key, const ZebraRoutes::Ro
   const Paths& paths = routes_.paths_of(route);
   if (paths.type != RTN_UNICAST) return make_discard(paths.type, out);
   if (!paths.problem.empty()) return paths.problem;
-  if (!has_gateway(paths)) return own_uses_[key], make_leak(key, paths.hops.at(0), out);
+  if (is_leak(paths)) return own_uses_[key], make_leak(key, paths.hops.at(0), out);
 
   std::string problem;
   const Hop* labelled = first_labelled(paths.hops);
@@ -267,7 +289,7 @@ std::string Translator::make_leak(const RouteKey& key, const Hop& hop, v1::IpRou
   const std::string vrf = linux_view_.links.vrf_of(hop.interface);
   if (!is_whole && !linux_view_.place_of(hop.interface))
     return fmt::format("interface {} is not Braid's", linux_view_.name_of(hop.interface));
-  if (vrf == vrfs_.at(key.table) || !hop.labels.empty())
+  if (vrf == vrfs_.at(key.table))
     return fmt::format("it has no gateway on {}", linux_view_.name_of(hop.interface));
   out.mutable_lookup()->set_vrf(vrf);
   out.mutable_lookup()->set_connected(!is_whole);

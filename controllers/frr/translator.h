@@ -44,7 +44,7 @@ class Translator {
     std::vector<Held> uses;
   };
 
-  Shared share(const Paths& paths, const Held& old_group, const v1::IpRoute& old_route);
+  Shared share(Paths paths, const Held& old_group, const v1::IpRoute& old_route);
   /// Brings everything up to date that follows from more than one route.
   void settle(bool has_view_changed, const std::set<SetId>& changed_sets = {});
   void hold_pseudowires();
@@ -73,6 +73,7 @@ class Translator {
   std::map<RouteKey, std::vector<Held>>
       own_uses_;                          // of the routes that have next hops of their own
   std::map<uint32_t, Held> pseudowires_;  // by their labels here
+  std::vector<Held> dead_pseudowires_;    // which keep their circuits out of the core
   uint64_t groups_made_ = 0;
   absl::btree_set<RouteKey> changed_;
 };

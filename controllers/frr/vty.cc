@@ -143,11 +143,13 @@ std::vector<LdpPseudowire> read_pseudowires(const VtySocket& ldpd) {
     const Json::Value& state = states[name];
     const std::string peer = state["peerId"].asString();
     const Json::Value& binding = bindings[peer + ": " + state["vcId"].asString()];
+    const std::string& circuit = circuits[state.get("vpnName", state["VpnName"]).asString()];
     if (state["status"] != "up" || !binding["localLabel"].isUInt() ||
-        !binding["remoteLabel"].isUInt())
+        !binding["remoteLabel"].isUInt()) {
+      all.push_back({name, circuit});
       continue;
-    all.push_back({name, circuits[state.get("vpnName", state["VpnName"]).asString()],
-                   parse_ip("", peer), binding["localLabel"].asUInt(),
+    }
+    all.push_back({name, circuit, parse_ip("", peer), binding["localLabel"].asUInt(),
                    binding["remoteLabel"].asUInt(),
                    binding["localControlWord"].asBool() && binding["remoteControlWord"].asBool(),
                    binding["localVcType"] == "Eth Tagged"});

@@ -21,7 +21,7 @@ struct Backup {
   bool operator==(const Backup&) const = default;
 };
 
-/// One that LDP has brought up, with one attachment circuit.
+/// One that ldpd is configured with. Its labels are 0 while it is down.
 struct LdpPseudowire {
   std::string name;
   std::string circuit;

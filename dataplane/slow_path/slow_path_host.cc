@@ -31,7 +31,9 @@ bool SlowPath::pass_up_as_it_is(const Parcel& parcel) {
   const LinkHeader link = read_link_header(parcel.frame).value_or(LinkHeader{});
   const Place place{parcel.punted.port, link.vlan, link.inner_vlan};
   const bool is_the_ports = link.type == kLldp && link.vlan == 0;
-  if (parcel.own || parcel.punted.opened || !(is_the_ports || host_shares(place))) return false;
+  if (parcel.own || parcel.punted.opened || link.hides_vlan() ||
+      !(is_the_ports || host_shares(place)))
+    return false;
   deliver_to_host(place.port, parcel.frame);
   return true;
 }
@@ -39,8 +41,10 @@ bool SlowPath::pass_up_as_it_is(const Parcel& parcel) {
 /// It enters Linux where it arrived, if that interface is in the right VRF, and otherwise by
 /// another that is.
 bool SlowPath::pass_up_packet(const Arrival& arrival) {
-  const std::string* vrf = host_vrf_of(arrival.punted.vrf_reached(), edge());
-  if (host_ == nullptr || vrf == nullptr || arrival.own) return false;
+  const std::string* vrf = host_vrf_of(arrival.punted.vrf, edge());
+  const bool is_leaked = arrival.punted.vrf_reached() != arrival.punted.vrf;
+  if (host_ == nullptr || vrf == nullptr || is_leaked || arrival.own || arrival.link.hides_vlan())
+    return false;
   const IpAddress destination = destination_of(arrival.payload);
   const bool is_at_home = host_->is_in_vrf(arrival.place, *vrf);
   const bool is_direct = arrival.stack.empty() && !arrival.punted.opened;

@@ -57,6 +57,9 @@ struct LinkHeader {
   uint16_t vlan = 0;        // of the outer tag
   uint8_t priority = 0;     // of the outer tag
   uint16_t inner_vlan = 0;  // 0 too if the outer tag has only a priority
+
+  /// Linux would skip a tag that has only a priority, and take the next one for the VLAN.
+  bool hides_vlan() const { return vlan == 0 && size > kEthernetSize + kVlanTagSize; }
 };
 
 inline std::optional<LinkHeader> read_link_header(Bytes frame) {

@@ -1,19 +1,28 @@
-"""The kernel and the initial RAM disk of scripts/qemu-pci."""
+"""The kernel and the initial RAM disk of scripts/qemu."""
 
 import re
 import shutil
 import subprocess
 import tempfile
+import zlib
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from daemon import BUILD, ROOT
 
-# Those that the guest loads, and what they need.
+# Those that the guests load, and what they need.
 MODULES = """irqbypass vfio vfio_virqfd vfio_iommu_type1 vfio-pci-core vfio-pci virtio virtio_ring
     virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci failover net_failover virtio_net e1000
-    veth llc stp garp mrp 8021q ip_tunnel mpls_router mpls_iptunnel""".split()
+    vmxnet3 veth tun vrf llc stp garp mrp 8021q ip_tunnel mpls_router mpls_iptunnel""".split()
 TOOLS = ["bash", "busybox", "ethtool", "find", "ip"]
-DRIVERS = ["bus_pci", "bus_vdev", "mempool_ring", "net_af_xdp", "net_e1000", "net_virtio"]
+
+
+@dataclass
+class Contents:
+    """What a guest has beyond the tools."""
+    drivers: list[str]  # EAL loads every plug-in that it finds, which is slow in emulation
+    programs: dict[str, Path] = field(default_factory=dict)  # by their places in the guest
+    files: dict[str, Path] = field(default_factory=dict)
 
 
 def output_of(*command: str | Path, cwd: Path | None = None) -> str:
@@ -22,7 +31,7 @@ def output_of(*command: str | Path, cwd: Path | None = None) -> str:
 
 def kernel() -> Path:
     """A folder with vmlinuz and the modules. The package is unpacked, never installed."""
-    cache = ROOT / ".cache/guest-kernel"
+    cache = ROOT / f".cache/guest-kernel-{zlib.crc32(' '.join(MODULES).encode()):x}"
     if cache.exists():
         return cache
     cache.parent.mkdir(exist_ok=True)
@@ -41,27 +50,28 @@ def kernel() -> Path:
     return cache
 
 
-def contents(kernel_folder: Path) -> dict[str, Path]:
+def gather(name: str, extra: Contents, kernel_folder: Path) -> dict[str, Path]:
     """Each file's place in the guest, and where it is here."""
-    files = {"/bin/braid": BUILD / "braid", "/bin/braidctl": BUILD / "braidctl"}
+    files = {"/bin/braid": BUILD / "braid", "/bin/braidctl": BUILD / "braidctl", **extra.programs}
     for tool in TOOLS:
         files[f"/bin/{tool}"] = Path(shutil.which(tool, path="/usr/bin:/usr/sbin:/bin:/sbin")
                                      or tool)
     libraries = Path(output_of("pkg-config", "--variable=libdir", "libdpdk").strip())
-    for driver in DRIVERS:  # EAL loads every plug-in that it finds, which is slow in emulation
+    for driver in ["bus_pci", "bus_vdev", "mempool_ring", *extra.drivers]:
         files.update({str(path): path for path in libraries.glob(f"dpdk/*/librte_{driver}.so")})
     linked = [path for place, path in files.items() if place != "/bin/busybox"]
     needed = re.findall(r"(/\S+) \(0x", output_of("ldd", *linked))
-    return {**files, **{path: Path(path) for path in needed},
+    return {**files, **extra.files, **{path: Path(path) for path in needed},
             **{f"/modules/{path.name}": path for path in kernel_folder.glob("*.ko*")},
             "/bin/braid-setup": ROOT / "scripts/braid-setup",
-            "/init": ROOT / "scripts/lib/guest_init"}
+            "/common": ROOT / "scripts/lib/guest/common",
+            "/init": ROOT / "scripts/lib/guest" / name}
 
 
-def write(image: Path, kernel_folder: Path) -> None:
+def write(image: Path, name: str, extra: Contents, kernel_folder: Path) -> None:
     tree = image.with_suffix(".tree")
     copies: dict[Path, str] = {}
-    for place, source in contents(kernel_folder).items():
+    for place, source in gather(name, extra, kernel_folder).items():
         target = tree / place[1:]
         target.parent.mkdir(parents=True, exist_ok=True)
         # A library with two names must stay one file, or it would be loaded twice.

@@ -267,6 +267,20 @@ def test_entropy_labels_go_only_toward_the_egresses_that_accept_them(bench):
             if each.get("entropy_label")} == {"192.0.2.3/32": None, "10.3.0.0/16": [17]}
 
 
+def test_a_6pe_route_without_a_gateway_takes_that_of_its_lsp(bench):
+    """As _netlink_route_add_gateway_info of FRR 8.4 and 10.3 writes it."""
+    bench.start_agent()
+    a, b, other = bench.a, bench.b, bench.a._replace(gateway="10.0.1.3", labels=[301])
+    bench.send(*(route(f"192.0.2.{n}/32", hop, protocol=fpm.ISIS)
+                 for n, hop in enumerate([a._replace(labels=[300]), other, b], 2)),
+               *(route(f"2001:db8:{n}::/48", Hop(hop.interface, labels=labels), protocol=fpm.BGP)
+                 for n, (hop, labels) in enumerate([(a, [300, 2]), (b, [2]), (a, [2])], 1)),
+               route("10.1.0.0/16", a._replace(gateway="169.254.0.1")))
+    bench.expect({"2001:db8:1::/48": [(A, [300, 2], 1)], "2001:db8:2::/48": [(B, [2], 1)],
+                  "2001:db8:3::/48": None, "10.1.0.0/16": None})
+    bench.agent.await_log("configure `fpm use-next-hop-groups`")
+
+
 def test_another_owners_junction_and_routes_stay_beside_frrs(bench):
     theirs = {"links": [{"name": "l", "port": "pa", "mac": "02:00:00:00:01:01"}],
               "junctions": [{"tunnel_id": "gold", "type": "static_label", "label": 500,

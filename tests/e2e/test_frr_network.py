@@ -243,6 +243,12 @@ def test_an_ldp_pseudowire_joins_two_sites(network):
     (wire,) = r1.node.json("dump")["pseudowires"]
     assert (wire["port"], wire["control_word"]) == ("circuit", True)
 
+    network.routers[4].configure("no l2vpn blue type vpls")
+    wait_for(lambda: r1.node.json("dump")["pseudowires"][0]["next_hops"][0].get("share") == 0,
+             "the pseudowire to go down")
+    fate = r1.node.json("explain", "--port", "circuit", "--src", "10.9.9.9", "--dst", loopback(2))
+    assert fate["dropped"]["reason"] == "no_next_hop"
+
 
 def test_the_lab_converges_carries_traffic_around_a_cut_and_leaves_nothing_behind(folder):
     folder.chmod(0o755)

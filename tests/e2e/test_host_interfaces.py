@@ -224,6 +224,18 @@ def test_a_customer_reaches_nothing_of_linux_outside_its_own_vrf(bench, mapping)
     assert "1 received" in bench.far.run("ping -c1 192.0.2.1")
 
 
+def test_neither_a_leak_nor_a_tag_behind_a_priority_tag_leads_into_another_vrf_of_linux(bench):
+    leak = {"prefix": "0.0.0.0/0", "vrf": "red", "lookup": {}}
+    bench.start(vrfs=[{"name": "red"}], ip_routes=[{"prefix": LOOPBACK, "local": True}, leak],
+                interfaces=[{"name": "w", "port": "west", "addresses": OWN},
+                            {"name": "e", "port": "east", "vrf": "red"}])
+    packet = bytes(IP(src="192.0.2.9", dst=LOOPBACK) / TCP(dport=22) / b"probe")
+    plain, hiding = (f.ethernet(f.IPV4, packet, tags=[(f.VLAN, each) for each in vlans])
+                     for vlans in ([0], [0, 100]))
+    assert len(bench.up(plain, hiding)) == 1
+    assert bench.up(plain, by="eth1", to="east0") == []
+
+
 def test_floods_of_pings_syns_and_hellos_take_nothing_from_another_class_or_port(bench):
     rates = {"local": 10, "host_connections": 10, "host_routing": 10}
     node = bench.start(node={"slow_path_rates": rates})
