@@ -28,10 +28,10 @@ std::string Listeners::text() const {
   return all;
 }
 
-Server::Server(Rib& rib, Reload reload, const Listeners& listeners, const v1::Runtime& runtime)
+Server::Server(Rib& rib, Commands commands, const Listeners& listeners, const v1::Runtime& runtime)
     : clients_(runtime, connections_),
       acceptor_(std::make_unique<Acceptor>(connections_)),
-      service_(std::make_unique<Service>(rib, std::move(reload), clients_)) {
+      service_(std::make_unique<Service>(rib, std::move(commands), clients_)) {
   keep_grpc_up();
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();

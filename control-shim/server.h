@@ -5,7 +5,7 @@
 
 #include "common/addresses.h"
 #include "control-shim/clients.h"
-#include "control-shim/reload.h"
+#include "control-shim/commands.h"
 #include "control-shim/socket_claim.h"
 
 namespace grpc {
@@ -34,7 +34,7 @@ struct Listeners {
 /// Serves the API, with health checks and reflection, for as long as it lives.
 class Server {
  public:
-  Server(Rib& rib, Reload reload, const Listeners& listeners, const v1::Runtime& runtime);
+  Server(Rib& rib, Commands commands, const Listeners& listeners, const v1::Runtime& runtime);
   ~Server();
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;

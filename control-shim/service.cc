@@ -29,8 +29,8 @@ void Service::add_following(const char* method, Right needed, Run run) {
   });
 }
 
-Service::Service(Rib& rib, Reload reload, Clients& clients)
-    : Calls(clients), rib_(rib), reload_(std::move(reload)) {
+Service::Service(Rib& rib, Commands commands, Clients& clients)
+    : Calls(clients), rib_(rib), commands_(std::move(commands)) {
   add_changes();
   add_reports();
   add_following<v1::PingRequest, v1::Echo>("Ping", Right::kRead, run_ping);
@@ -54,8 +54,11 @@ void Service::add_changes() {
   add_unary<v1::ReleaseOwnerRequest>("ReleaseOwner", Right::kWrite, [this](const auto& request) {
     return rib_.release_owner(request);
   });
-  add_unary<v1::ReloadRequest>("Reload", Right::kWrite,
-                               [this](const auto& request) { return reload_(request.dry_run()); });
+  add_unary<v1::ReloadRequest>("Reload", Right::kWrite, [this](const auto& request) {
+    return commands_.reload(request.dry_run());
+  });
+  add_unary<v1::DrainRequest>("Drain", Right::kWrite,
+                              [this](const auto& request) { return commands_.drain(request); });
 }
 
 void Service::add_reports() {

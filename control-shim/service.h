@@ -3,7 +3,7 @@
 #include <atomic>
 
 #include "control-shim/calls.h"
-#include "control-shim/reload.h"
+#include "control-shim/commands.h"
 
 namespace braid {
 
@@ -12,7 +12,7 @@ class Rib;
 /// Carries the calls that are admitted to the RIB.
 class Service final : public Calls {
  public:
-  Service(Rib& rib, Reload reload, Clients& clients);
+  Service(Rib& rib, Commands commands, Clients& clients);
 
   /// Ends the watches, pings and captures, which would otherwise hold up the server's shutdown.
   void stop() { stopping_ = true; }
@@ -28,7 +28,7 @@ class Service final : public Calls {
   grpc::Status watch(const v1::WatchRequest& request, Replies<v1::Event>& replies);
 
   Rib& rib_;
-  Reload reload_;
+  Commands commands_;
   std::atomic<bool> stopping_{false};
 };
 

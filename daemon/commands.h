@@ -6,7 +6,8 @@
 
 namespace braid {
 
-void run_daemon(const std::string& file);
+/// True if the API has asked it to drain and stop.
+bool run_daemon(const std::string& file);
 void check_file(const std::string& file);
 
 struct DoctorOptions {

@@ -11,9 +11,12 @@ int main(int argc, char** argv) {
     return added;
   };
 
-  command("run", "Forward between the file's ports and serve the API")->callback([&] {
-    braid::run_daemon(options.file);
-  });
+  int drained_status = 0;
+  bool is_drained = false;
+  command("run", "Forward between the file's ports and serve the API")
+      ->callback([&] { is_drained = braid::run_daemon(options.file); })
+      ->add_option("--drained-status", drained_status, "The exit status after braidctl drain")
+      ->check(CLI::Range(0, 125));
   command("check", "Check a configuration and its store without opening any device")->callback([&] {
     braid::check_file(options.file);
   });
@@ -38,5 +41,6 @@ int main(int argc, char** argv) {
   doctor->add_flag("--json", patient.json, "Print the report as JSON");
   doctor->callback([&] { braid::examine_machine(patient); });
 
-  return braid::run_program(app, argc, argv);
+  const int status = braid::run_program(app, argc, argv);
+  return status == 0 && is_drained ? drained_status : status;
 }

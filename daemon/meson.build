@@ -5,6 +5,7 @@ daemon = declare_dependency(
     'doctor/findings.cc',
     'doctor/machine.cc',
     'doctor/report.cc',
+    'drainer.cc',
     'metrics.cc',
     'offline.cc',
     'reloader.cc',

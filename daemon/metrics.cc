@@ -52,6 +52,7 @@ void scrape_node(Scrape& out, const v1::Status& status, const v1::Counters& coun
           {{"name", status.name()}, {"version", status.version()}}, 1);
   out.add("uptime_seconds", "Since the daemon started", {}, status.uptime_seconds());
   out.add("revision", "Rises with each batch that changes something", {}, status.revision());
+  out.add("draining", "1 if the node is about to stop", {}, status.draining());
   out.add("buffers", "Packet buffers", {}, status.buffers());
   out.add("buffers_in_use", "Packet buffers in queues or under way", {}, status.buffers_in_use());
   for (const auto& [kind, count] : status.objects())
@@ -71,6 +72,12 @@ void scrape_port(Scrape& out, const v1::PortCounters& port) {
   const Scrape::Labels labels = {{"port", port.name()}};
   out.add("port_up", "1 if the port has a carrier and is not shut down", labels, port.up());
   out.add("port_shutdown", "1 if the port is shut down on purpose", labels, port.shutdown());
+  out.add("port_failures_total", "How often its device was reset or removed", labels,
+          port.failures());
+  for (const v1::MemberStatus& member : port.members()) {
+    out.add("lag_member_in_use", "1 if the LAG sends on the member",
+            {{"port", port.name()}, {"member", member.port()}}, member.distributing());
+  }
   out.add("port_received_packets_total", "Frames received", labels, port.rx_packets());
   out.add("port_received_bytes_total", "Bytes received, without CRCs", labels, port.rx_bytes());
   out.add("port_sent_packets_total", "Frames sent", labels, port.tx_packets());

@@ -63,7 +63,9 @@ std::unique_ptr<Store> look_at_store(const std::string& folder) {
 void check_file(const std::string& file) {
   with_startup_file(file, [&](Batch batch) {
     const std::vector<v1::Port>& ports = ports_in(batch);
-    const auto without_device = std::ranges::find(ports, "", &v1::Port::device);
+    const auto without_device = std::ranges::find_if(ports, [](const v1::Port& port) {
+      return port.device().empty() && port.members().empty();
+    });
     const std::string remark = without_device == ports.end()
                                    ? ""
                                    : fmt::format("; for replay only, as {} has no device",

@@ -6,6 +6,7 @@
 
 #include "control-shim/server.h"
 #include "daemon/commands.h"
+#include "daemon/drainer.h"
 #include "daemon/metrics.h"
 #include "daemon/reloader.h"
 #include "daemon/startup_file.h"
@@ -24,9 +25,7 @@ std::unique_ptr<Dataplane> open_dataplane(const DataplaneSettings& settings, Tab
   try {
     return std::make_unique<Dataplane>(settings, store);
   } catch (const StartError& error) {
-    if (!error.port) throw Problem(error.field, error.what()).of("runtime", "runtime");
-    throw Problem(error.field, error.what())
-        .of(kPorts.title(settings.devices[*error.port].port_name), indexed("ports", *error.port));
+    throw Problem(error.field, error.what()).of("runtime", "runtime");
   }
 }
 
@@ -41,7 +40,11 @@ struct Daemon {
         dataplane(open_dataplane(settings, tables)),
         rib(std::move(batch), tables, surroundings()),
         reloader(rib, file),
-        server(rib, [this](bool dry_run) { return reloader.reload(dry_run); }, listeners, runtime) {
+        drainer(rib, tables),
+        server(rib,
+               {std::bind_front(&Reloader::reload, &reloader),
+                std::bind_front(&Drainer::drain, &drainer)},
+               listeners, runtime) {
     if (!runtime.metrics().empty()) metrics.emplace(rib, runtime.metrics());
   }
 
@@ -61,6 +64,7 @@ struct Daemon {
   std::unique_ptr<Dataplane> dataplane;
   Rib rib;
   Reloader reloader;
+  Drainer drainer;
   Server server;
   std::optional<MetricsServer> metrics;
 };
@@ -92,9 +96,31 @@ void block(sigset_t& signals, int signal) {
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 }
 
+/// Until the daemon is to stop. True if the API has asked for that.
+bool serve(Daemon& daemon, const sigset_t& signals) {
+  const std::chrono::milliseconds drain_time(daemon.rib.settings()->runtime.drain_ms());
+  Watchdog watchdog;
+  bool is_signalled = false;
+  while (!daemon.drainer.poll()) {
+    daemon.reloader.poll();
+    daemon.rib.poll();
+    daemon.server.poll();
+    watchdog.poll(daemon.tables.readers());
+    const int signal = sigtimedwait(&signals, nullptr, &kPollInterval);
+    if (signal == SIGHUP) daemon.reloader.request();
+    if (signal != SIGINT && signal != SIGTERM) continue;
+    if (std::exchange(is_signalled, true) || drain_time.count() == 0) break;
+    sd_notifyf(0, "STOPPING=1\nEXTEND_TIMEOUT_USEC=%ld",
+               (drain_time + std::chrono::seconds(30)) / std::chrono::microseconds(1));
+    daemon.drainer.begin(drain_time);
+  }
+  daemon.drainer.end();
+  return !is_signalled;
+}
+
 }  // namespace
 
-void run_daemon(const std::string& file) {
+bool run_daemon(const std::string& file) {
   spdlog::set_default_logger(spdlog::stderr_color_mt("braid"));
   spdlog::set_pattern("%Y-%m-%d %H:%M:%S.%e %^%l%$: %v");
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
@@ -110,33 +136,21 @@ void run_daemon(const std::string& file) {
     const v1::Runtime runtime = runtime_in(batch);
     daemon = std::make_unique<Daemon>(file, std::move(batch), runtime);
   });
-  malloc_trim(0);
   log_outcome(daemon->rib, daemon->rib.start_summary());
-  for (uint8_t number = 0; const Port& port : daemon->dataplane->ports()) {
-    const PortId id{number++};
-    if (!port.features().empty())
-      spdlog::info("port {} uses {}", port.settings().port_name, fmt::join(port.features(), ", "));
-    if (port.plan().workers > 1)
-      spdlog::info("port {}: {}", port.settings().port_name, daemon->dataplane->way_of_scaling(id));
-  }
+  Phase usual = Phase::kForwarding;
+  daemon->tables.mailbox().phase().compare_exchange_strong(usual, Phase::kStarting);
   daemon->dataplane->start_workers();
   spdlog::info("forwarding on CPU {} {} hugepages; the API is at {}",
                fmt::join(daemon->settings.worker_cpus, ", "),
                Eal::has_hugepages() ? "with" : "without", daemon->listeners.text());
 
   sd_notify(0, "READY=1");
+  malloc_trim(0);
 
-  Watchdog watchdog;
-  for (int signal = 0; signal <= 0 || signal == SIGHUP;
-       signal = sigtimedwait(&signals, nullptr, &kPollInterval)) {
-    if (signal == SIGHUP) daemon->reloader.request();
-    daemon->reloader.poll();
-    daemon->rib.poll();
-    daemon->server.poll();
-    watchdog.poll(daemon->tables.readers());
-  }
+  const bool was_asked = serve(*daemon, signals);
   sd_notify(0, "STOPPING=1");
   spdlog::info("stopping");
+  return was_asked;
 }
 
 }  // namespace braid

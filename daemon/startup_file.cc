@@ -5,25 +5,11 @@
 #include "common/addresses.h"
 #include "common/files/config_file.h"
 #include "dataplane/platform/cpus.h"
+#include "rib/features/port/devices.h"
 #include "rib/features/port/port.h"
 
 namespace braid {
 namespace {
-
-DeviceSettings settings_of(const v1::Port& port) {
-  if (port.device().empty()) throw Problem("device", "it is missing; only replay does without");
-  check_tc_queues(port);
-  DeviceSettings device{.port_name = port.name(),
-                        .device = port.device(),
-                        .mtu = static_cast<uint16_t>(mtu_of(port)),
-                        .tx_queues = static_cast<uint16_t>(tx_queues_of(port)),
-                        .queue_sets = static_cast<uint16_t>(port.queue_sets()),
-                        .spread = port.spread(),
-                        .host_interface = port.host_interface()};
-  if (!port.mac().empty()) device.mac = parse_mac("mac", port.mac());
-  if (port.has_descriptors()) device.descriptors = static_cast<uint16_t>(port.descriptors());
-  return device;
-}
 
 /// Each of a refusal's problems, with the file and line before it.
 Problem with_places(const ConfigFile& file, const Problem& first) {
@@ -48,14 +34,7 @@ DataplaneSettings dataplane_settings(const v1::Runtime& runtime,
   if (settings.worker_cpus.empty()) settings.worker_cpus = {allowed_cpus().back()};
   if (runtime.has_max_sleep_us())
     settings.max_sleep = std::chrono::microseconds(runtime.max_sleep_us());
-  for (const v1::Port& port : ports) {
-    try {
-      settings.devices.push_back(settings_of(port));
-    } catch (Problem& problem) {
-      blame(problem, kPorts, port.name(), settings.devices.size());
-      throw;
-    }
-  }
+  settings.devices = devices_of(ports);
   return settings;
 }
 

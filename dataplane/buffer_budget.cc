@@ -20,6 +20,7 @@ uint32_t buffer_count(const DataplaneSettings& settings) {
   size_t count =
       classes * kPuntBurst + workers * (2 * BufferPool::kCacheSize + kBurstsPerTurn * kBurstSize);
   for (const DeviceSettings& device : settings.devices) {
+    if (device.device.empty()) continue;
     const size_t queue = std::max<size_t>(descriptors_for(device), Handover::kSize);
     count += workers * (1 + device.tx_queues) * queue + extra_buffers_for(device);
   }

@@ -10,6 +10,7 @@
 #include "dataplane/dataplane.h"
 #include "dataplane/offline/flow_frame.h"
 #include "dataplane/platform/cpus.h"
+#include "dataplane/port_set.h"
 #include "pipelines/wire/mpls.h"
 
 namespace braid {
@@ -128,9 +129,12 @@ void measure_all(bool busy_poll) {
   Dataplane node({.worker_cpus = {allowed_cpus().back()},
                   .busy_poll = busy_poll,
                   .eal_arguments = {"--no-telemetry"},
-                  .devices = {{.device = "net_ring0"}, {.device = "net_null0,no-rx=1"}}},
+                  .devices = {{"west", "net_ring0"}, {"east", "net_null0,no-rx=1"}}},
                  store);
-  rte_eth_add_tx_callback(node.ports()[1].dpdk_id(), 0, Stopwatch::note, &watch);
+  node.ports().change(node.settings().devices);
+  node.ports().take_opened();
+  node.ports().connect();
+  rte_eth_add_tx_callback(node.ports().report(PortId{1}).dpdk_id, 0, Stopwatch::note, &watch);
   measure_machine(node.settings().worker_cpus[0]);
   node.start_workers();
   for (const uint64_t rate : {1'000, 100'000, 3'000'000})

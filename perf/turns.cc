@@ -11,6 +11,7 @@
 #include "dataplane/dataplane.h"
 #include "dataplane/offline/capture.h"
 #include "dataplane/platform/cpus.h"
+#include "dataplane/port_set.h"
 #include "pipelines/burst/burst.h"
 
 namespace braid {
@@ -82,12 +83,13 @@ void measure(const std::filesystem::path& capture) {
   const Dataplane node(
       {.worker_cpus = cpus,
        .eal_arguments = {"--no-telemetry"},
-       .devices = {{.device = fmt::format("net_pcap0,rx_pcap={},infinite_rx=1", capture.string())},
-                   {.device = "net_null0,no-rx=1"}}},
+       .devices = {{"west", fmt::format("net_pcap0,rx_pcap={},infinite_rx=1", capture.string())},
+                   {"east", "net_null0,no-rx=1"}}},
       store);
+  node.ports().change(node.settings().devices);
   std::filesystem::remove(capture);
 
-  Bench bench(node.ports()[0].dpdk_id(), node.ports()[1].dpdk_id());
+  Bench bench(node.ports().report(PortId{0}).dpdk_id, node.ports().report(PortId{1}).dpdk_id);
   std::array<Sums, 2> sums;
   const auto work = [&](size_t n) {
     run_on({&cpus[n], 1});

@@ -6,6 +6,7 @@
 #include <random>
 
 #include "dataplane/dataplane.h"
+#include "dataplane/port_set.h"
 #include "pipelines/burst/kernels.h"
 #include "rib/status.h"
 #include "rib/store/store.h"
@@ -64,18 +65,21 @@ Rib::Rib(Batch file, TableStore& tables, Surroundings surroundings)
     settings->node.set_hash_seed(store_->hash_seed().value_or(settings->node.hash_seed()));
     store_->restore(file, state_.objects);
   }
+  bool has_passed = false;
   try {
-    start(std::move(file));
+    Plan plan(state_, std::move(file));
+    has_passed = true;
+    start(plan);
   } catch (const Problem& problem) {
-    if (store_ == nullptr || !store_->exists() ||
+    if (store_ == nullptr || !store_->exists() || has_passed ||
         (!problem.path().empty() && !store_->hides_file()))
       throw;
     refuse_start(problem, *store_);
   }
 }
 
-void Rib::start(Batch file) {
-  Plan plan(state_, std::move(file));
+void Rib::start(Plan& plan) {
+  for (const Kind* kind : all_kinds()) kind->acquire(state_, plan);
   plan.prepare();
   publish(plan);
   if (store_ != nullptr) store_->finish_start(plan, state_.objects);
@@ -184,7 +188,13 @@ v1::ApplyResponse Rib::apply_locked(Batch batch) {
 }
 
 void Rib::carry_out(Plan& plan) {
-  if (store_ != nullptr) store_->record(plan);
+  for (const Kind* kind : all_kinds()) kind->acquire(state_, plan);
+  try {
+    if (store_ != nullptr) store_->record(plan);
+  } catch (const Problem&) {
+    for (const Kind* kind : all_kinds()) kind->give_back(state_, plan);
+    throw;
+  }
   try {
     plan.prepare();
     publish(plan);
@@ -243,6 +253,11 @@ void Rib::edit_tables(absl::FunctionRef<void(State&)> edit) {
   state_.tables.commit();
 }
 
+void Rib::announce(v1::Event event) {
+  const std::scoped_lock lock(readers_);
+  events_.add(std::move(event));
+}
+
 std::shared_ptr<const Settings> Rib::settings() const {
   return inspect([](const State& state) { return state.objects.settings; });
 }
@@ -256,6 +271,7 @@ v1::Counters Rib::counters(const v1::CountersRequest& request) const {
   v1::Counters report;
   for (const Kind* kind : all_kinds()) kind->report(state_, request, report);
   report.set_uptime_ns(Time(std::chrono::steady_clock::now() - started_).count());
+  report.set_draining(state_.tables.mailbox().is_draining());
   report.set_latest_event(events_.latest());
   return report;
 }
@@ -264,13 +280,14 @@ v1::Status Rib::status(const v1::StatusRequest& request) const {
   const std::scoped_lock lock(readers_);
   v1::Status status = describe_objects(state_.objects, request);
   status.set_name(state_.objects.node().name());
+  status.set_draining(state_.tables.mailbox().is_draining());
   status.set_version(BRAID_VERSION);
   status.set_boot_id(events_.boot_id());
   status.set_uptime_seconds((std::chrono::steady_clock::now() - started_) /
                             std::chrono::seconds(1));
   status.set_instruction_set(std::string(usable_kernels().back()->name));
   if (state_.dataplane != nullptr) {
-    const Dataplane::BufferUse buffers = state_.dataplane->buffers();
+    const BufferUse buffers = state_.dataplane->ports().buffers();
     status.set_hugepages(Eal::has_hugepages());
     status.set_buffers(buffers.total);
     status.set_buffers_in_use(buffers.in_use);

@@ -37,6 +37,9 @@ class Rib {
   /// For what is in the tables and is no object. It returns once the workers follow.
   void edit_tables(absl::FunctionRef<void(State&)> edit);
 
+  /// Tells the watchers of what no object stands for.
+  void announce(v1::Event event);
+
   template <class Look>
   auto inspect(Look look) const {
     const std::scoped_lock lock(readers_);
@@ -53,7 +56,7 @@ class Rib {
   SlowPathMailbox& mailbox() { return state_.tables.mailbox(); }
 
  private:
-  void start(Batch file);
+  void start(Plan& plan);
   v1::ApplyResponse apply_locked(Batch batch);
   v1::ApplyResponse sweep_locked(absl::FunctionRef<Batch()> make);
   void carry_out(Plan& plan);

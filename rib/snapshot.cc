@@ -23,7 +23,9 @@ std::string serialised(const Settings& settings) {
   v1::Config config;
   *config.mutable_node() = settings.node;
   if (settings.runtime.ByteSizeLong() > 0) *config.mutable_runtime() = settings.runtime;
-  config.mutable_ports()->Add(settings.ports.begin(), settings.ports.end());
+  for (const v1::Port& port : settings.ports) {
+    if (!port.name().empty()) *config.add_ports() = port;
+  }
   return config.SerializeAsString();
 }
 
@@ -36,7 +38,7 @@ Snapshot::Snapshot(const Objects& objects, const v1::ReadRequest& request)
   if (!owner) return;
   if (owner == OwnerId::kDefault && !request.has_only()) head_ = serialised(*objects.settings);
   for (const Kind* kind : all_kinds()) {
-    if (!kind->is_owned()) continue;
+    if (!kind->is_owned() && !request.has_only()) continue;
     const ObjectTable& table = objects.of(*kind);
     if (request.has_only()) {
       absl::btree_set<Key> wanted;

@@ -6,6 +6,7 @@ if test_deps[0].found() and test_deps[1].found()
     'unit/cipher_library_test.cc',
     'unit/differential_test.cc',
     'unit/kernels_test.cc',
+    'unit/lacp_test.cc',
     'unit/layout_test.cc',
     'unit/nic_features_test.cc',
     'unit/pipeline_test.cc',
@@ -23,6 +24,9 @@ if test_deps[0].found() and test_deps[1].found()
     'controller/shares_test.cc',
     dependencies: [controller, test_deps[0], dependency('gmock')],
     override_options: ['optimization=0']))
+  shared_module('impostor', 'drivers/impostor.cc', name_prefix: '', dependencies: dpdk,
+    cpp_args: '-fno-sanitize=all', link_args: '-fno-sanitize=all',
+    override_options: ['b_sanitize=none', 'optimization=0'])
   executable('race_tests', 'races/turns_test.cc', 'races/updates_test.cc',
     'races/workers_test.cc',
     dependencies: [dataplane, test_deps[0]],

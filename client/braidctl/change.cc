@@ -1,4 +1,4 @@
-// apply, delete, reload and release.
+// apply, delete, reload, drain and release.
 #include <absl/cleanup/cleanup.h>
 #include <fmt/format.h>
 #include <unistd.h>
@@ -133,6 +133,16 @@ void reload(const Common& common, bool dry_run) {
   v1::ReloadRequest request;
   request.set_dry_run(dry_run);
   print_outcome(common, Client(common).call(&v1::Braid::Stub::Reload, request), dry_run);
+}
+
+void drain(const Common& common, std::optional<double> seconds) {
+  v1::DrainRequest request;
+  if (seconds) request.set_timeout_ms(static_cast<uint32_t>(*seconds * 1000));
+  const v1::DrainResponse response = Client(common).call(&v1::Braid::Stub::Drain, request);
+  if (common.json) return fmt::print("{}\n", to_json(response));
+  fmt::print("{} after {:.1f} s, and the daemon stops\n",
+             response.traffic_has_left() ? "the traffic has left" : "the time is up",
+             static_cast<double>(response.elapsed_ms()) / 1000);
 }
 
 void release(const Common& common, const ReleaseOptions& options) {

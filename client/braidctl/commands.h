@@ -41,6 +41,7 @@ struct DeleteOptions {
 void remove(const Common& common, const DeleteOptions& options);
 
 void reload(const Common& common, bool dry_run);
+void drain(const Common& common, std::optional<double> seconds);
 
 struct ReleaseOptions {
   std::string owner;

@@ -62,9 +62,11 @@ v1::ExplainRequest request_of(const ExplainOptions& options) {
 }
 
 void add_outgoing(Table& table, const v1::Explanation::Forwarded& out) {
-  table.add({"next hop", fmt::format("{}: {}port {}, queue {}", out.next_hop(),
-                                     out.link().empty() ? "" : "link " + out.link() + ", ",
-                                     out.port(), out.queue())});
+  table.add({"next hop",
+             fmt::format("{}: {}port {}, queue {}", out.next_hop(),
+                         out.link().empty() ? "" : "link " + out.link() + ", ",
+                         out.member().empty() ? out.port() : out.port() + " by " + out.member(),
+                         out.queue())});
   if (!out.tunnel().empty()) table.add({"tunnel", out.tunnel()});
   const char* heading = "out";
   for (const v1::StackEntry& entry : out.stack()) {

@@ -13,6 +13,7 @@ struct Options {
   ProbeOptions probe;
   ReleaseOptions release;
   bool reload_dry_run = false;
+  std::optional<double> drain_seconds;
   ShowOptions show;
   std::string tlv;
   TopOptions top;
@@ -41,7 +42,8 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->callback([&] { apply(options.common, options.apply); });
 
   command = app.add_subcommand("delete", "Delete objects of one kind");
-  command->add_option("KIND", options.remove.kind, "Such as link, junction, route or ip-route")
+  command
+      ->add_option("KIND", options.remove.kind, "Such as port, link, junction, route or ip-route")
       ->required();
   command->add_option("KEY", options.remove.keys, "Their names, labels or prefixes")->required();
   command->add_option("--vrf", options.remove.vrf, "Of the prefixes");
@@ -51,6 +53,12 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command = app.add_subcommand("reload", "Have the node read its file again, as SIGHUP does");
   add_dry_run(*command, options.reload_dry_run);
   command->callback([&] { reload(options.common, options.reload_dry_run); });
+
+  command = app.add_subcommand("drain", "Move the traffic off the node, and then stop its daemon");
+  command
+      ->add_option("--timeout", options.drain_seconds, "Seconds after which it stops all the same")
+      ->check(CLI::Range(0.001, 3600.0));
+  command->callback([&] { drain(options.common, options.drain_seconds); });
 
   command = app.add_subcommand("release", "Forget an owner whose program is gone, and its objects");
   command->add_option("OWNER", options.release.owner, "As in show owners")->required();

@@ -31,6 +31,7 @@ Table node_table(const v1::Status& status) {
   if (!status.name().empty()) table.add({"name", status.name()});
   table.add({"version", status.version()});
   table.add({"uptime", fmt::format("{} s", status.uptime_seconds())});
+  if (status.draining()) table.add({"draining", "yes"});
   table.add({"revision", std::to_string(status.revision())});
   if (status.has_election_id()) table.add({"election ID", decimal(status.election_id())});
   if (!status.resync_id().empty()) table.add({"resynchronising", status.resync_id()});

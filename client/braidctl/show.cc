@@ -30,15 +30,35 @@ Table totals_table(const v1::Counters& counters) {
 }
 
 Table ports_table(const v1::Counters& counters) {
+  const bool has_problems =
+      std::ranges::count(counters.ports(), "", &v1::PortCounters::problem) < counters.ports_size();
   Table table({"PORT", "STATE", "DRIVER", "MAC", ">MTU", ">RX/TX QUEUES", ">RX PACKETS",
-               ">RX BYTES", ">TX PACKETS", ">TX BYTES", ">LOST IN DEVICE"});
+               ">RX BYTES", ">TX PACKETS", ">TX BYTES", ">LOST IN DEVICE",
+               has_problems ? "PROBLEM" : ""});
   for (const v1::PortCounters& port : counters.ports()) {
     table.add(
         {port.name(), port.shutdown() ? "shutdown" : up_or_down(port.up()), port.driver(),
          port.mac(), to_string(port.mtu()),
          fmt::format("{}/{}", port.rx_queues(), port.tx_queues()), to_string(port.rx_packets()),
          to_string(port.rx_bytes()), to_string(port.tx_packets()), to_string(port.tx_bytes()),
-         to_string(port.rx_missed() + port.rx_no_buffer() + port.rx_errors() + port.tx_errors())});
+         to_string(port.rx_missed() + port.rx_no_buffer() + port.rx_errors() + port.tx_errors()),
+         port.problem()});
+  }
+  return table;
+}
+
+Table lags_table(const v1::Counters& counters) {
+  Table table({"LAG", "STATE", "MEMBER", ">SHARE", "PARTNER", ">KEY", ">PORT", "IN USE"});
+  for (const v1::PortCounters& lag : counters.ports()) {
+    for (const v1::MemberStatus& member : lag.members()) {
+      const auto if_heard = [&](uint32_t number) {
+        return member.partner_system().empty() ? "" : to_string(number);
+      };
+      table.add({lag.name(), lag.shutdown() ? "shutdown" : up_or_down(lag.up()), member.port(),
+                 to_string(member.share()), member.partner_system(), if_heard(member.partner_key()),
+                 if_heard(member.partner_port()),
+                 member.distributing() ? "yes" : "no: " + member.reason()});
+    }
   }
   return table;
 }
@@ -103,6 +123,7 @@ const std::vector<Subject>& subjects() {
        {"received", "sent", "drops", "router_alerts", "consumed", "generated", "slow_path", "ports",
         "links", "workers"}},
       {"ports", ports_table, {"ports"}},
+      {"lags", lags_table, {"ports"}},
       {"links", links_table, {"links"}},
       {"tunnels", tunnels_table, {"tunnels"}},
       {"groups", groups_table, {"groups"}},

@@ -76,6 +76,8 @@ std::string describe(const v1::Event& event) {
                          event.bfd().neighbor().port(), state_of(event.bfd()));
     case v1::Event::kKey:
       return fmt::format("tunnel {}: {}", event.key().tunnel(), state_of(event.key()));
+    case v1::Event::kDrain:
+      return fmt::format("the node drains, and stops within {} ms", event.drain().timeout_ms());
     case v1::Event::kCaughtUp:
       return "caught up";
     default:

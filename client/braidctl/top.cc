@@ -32,9 +32,13 @@ struct Screen {
     const auto lost = [](const v1::PortCounters& port) {
       return port.rx_missed() + port.rx_no_buffer() + port.rx_errors() + port.tx_errors();
     };
-    for (int n = 0; n < std::min(before.ports_size(), after.ports_size()); ++n) {
-      const v1::PortCounters& old = before.ports(n);
-      const v1::PortCounters& now = after.ports(n);
+    for (const v1::PortCounters& now : after.ports()) {
+      const auto found = std::ranges::find(before.ports(), now.name(), &v1::PortCounters::name);
+      const v1::PortCounters& old = found == before.ports().end() ||
+                                            found->rx_packets() > now.rx_packets() ||
+                                            found->tx_packets() > now.tx_packets()
+                                        ? now
+                                        : *found;
       ports.push_back({now.name(), now.up(),
                        interval.per_second(old.rx_packets(), now.rx_packets()),
                        8 * interval.per_second(old.rx_bytes(), now.rx_bytes()),

@@ -54,8 +54,10 @@ class Agent {
     translator_.follow(routes_.take_changes());
     // After zebra's routes, so that the interfaces which they name are known.
     bool is_news = false;
-    if (!notifications_.listen([&](uint16_t, Bytes) { is_news = true; }) || is_news)
+    if (!notifications_.listen([&](uint16_t, Bytes) { is_news = true; }) || is_news) {
       read_linux(translator_.linux_view().ports);
+      last_news_ = Clock::now();
+    }
     if (std::optional<VtyFacts> facts = vty_.take_facts()) translator_.follow(std::move(*facts));
 
     const bool is_tick = Clock::now() >= next_tick_;
@@ -111,14 +113,19 @@ class Agent {
     const bool is_listed = std::ranges::count(status.owners(), options_.owner.name_or_default(),
                                               &v1::Owner::name) != 0;
     const bool was_listed = std::exchange(is_listed_, is_listed);
-    if (std::exchange(boot_id_, status.boot_id()) == status.boot_id() && !is_new &&
-        (is_listed || !was_listed))
-      return;
+    const bool goes_on = std::exchange(boot_id_, status.boot_id()) == status.boot_id() && !is_new &&
+                         (is_listed || !was_listed);
+    // A port that comes or goes changes its interface in Linux, a moment before the node says so.
+    if (goes_on && Clock::now() - last_news_ > kQuiet) return;
 
     std::map<std::string, std::string> ports;
     const v1::Counters counters = node_->counters();
     for (const v1::PortCounters& port : counters.ports()) {
       if (!port.linux_interface().empty()) ports[port.linux_interface()] = port.name();
+    }
+    if (goes_on) {
+      if (ports != translator_.linux_view().ports) read_linux(std::move(ports));
+      return;
     }
     if (ports.empty())
       spdlog::warn("no port of the daemon has a host_interface, so it can take no next hop");
@@ -179,6 +186,7 @@ class Agent {
   bool has_seen_replay_ = false;
   std::optional<Clock::time_point> replay_began_;
   Clock::time_point last_message_;
+  Clock::time_point last_news_;  // of Linux
   Clock::time_point next_tick_;
   Clock::time_point next_retry_ = Clock::now() + kRetryInterval;
 };

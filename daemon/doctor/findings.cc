@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "dataplane/buffer_budget.h"
+#include "dataplane/platform/offloads.h"
 #include "dataplane/ports/drivers.h"
 
 namespace braid::doctor {
@@ -12,7 +13,19 @@ namespace {
 
 constexpr uint64_t kSuggestedHugeMb = 1024;
 
-std::string add_kernel_arguments(std::string_view topic, std::string_view arguments) {
+std::string add_kernel_arguments(const Machine& machine, std::string_view topic,
+                                 std::string_view arguments) {
+  const auto is = [&](const char* family) {
+    return machine.distribution.find(family) != std::string::npos;
+  };
+  if (is("fedora") || is("rhel") || is("amzn"))
+    return fmt::format("grubby --update-kernel=ALL --args='{}'", arguments);
+  if (!machine.distribution.empty() && !is("debian")) {
+    return fmt::format(
+        "echo 'GRUB_CMDLINE_LINUX=\"$GRUB_CMDLINE_LINUX {0}\"' >> /etc/default/grub && "
+        "{1}-mkconfig -o /boot/{1}/grub.cfg",
+        arguments, is("suse") ? "grub2" : "grub");
+  }
   return fmt::format(
       "mkdir -p /etc/default/grub.d && echo 'GRUB_CMDLINE_LINUX=\"$GRUB_CMDLINE_LINUX {}\"' "
       "> /etc/default/grub.d/braid-{}.cfg && update-grub",
@@ -37,7 +50,7 @@ class Examination {
       check_isolation({*machine_.online.rbegin()});
     for (const Nic& nic : machine_.nics) {
       check_lanes(nic);
-      if (machine_.has_iommu && !is_in_use(nic)) check_driver(nic, false);
+      if ((machine_.has_iommu || does_without_iommu()) && !is_in_use(nic)) check_driver(nic, false);
     }
     return std::move(findings_);
   }
@@ -47,13 +60,19 @@ class Examination {
       const Nic* nic = nic_of(port);
       return nic != nullptr && !nic->is_bifurcated();
     };
-    if (std::ranges::any_of(settings.devices, needs_vfio)) check_iommu(true);
+    const bool uses_vfio = std::ranges::any_of(settings.devices, needs_vfio);
+    if (uses_vfio) check_iommu(true);
     check_workers(settings);
     for (const int node : worker_nodes_)
-      check_hugepages(node, (memory_on_each_node(settings) >> 20) + 1);
+      check_hugepages(node, (memory_on_each_node(settings) >> 20) + 1,
+                      uses_vfio && does_without_iommu());
     for (const DeviceSettings& port : settings.devices) {
+      const size_t earlier = findings_.size();
       if (is_pci_address(port.device)) check_pci_port(port);
       if (const auto name = shared_interface_of(port.device)) check_shared_port(port, *name);
+      check_offloads(port);
+      for (Finding& finding : std::span(findings_).subspan(earlier))
+        finding.stops_braid &= !port.is_optional;
     }
     return std::move(findings_);
   }
@@ -83,14 +102,28 @@ class Examination {
 
   /// A command that failed half way could leave an interface down.
   bool can_be_bound(const Nic& nic) const {
-    return machine_.has_iommu && !any_interface(nic, &KernelInterface::has_upper) &&
+    return (machine_.has_iommu || does_without_iommu()) &&
+           !any_interface(nic, &KernelInterface::has_upper) &&
            std::ranges::all_of(nic.blockers, [&](const auto& other) {
              return std::ranges::count(machine_.nics, other.first, &Nic::address) > 0;
            });
   }
 
+  /// A cloud guest has none to switch on.
+  bool does_without_iommu() const {
+    return machine_.is_guest && !machine_.has_iommu && !machine_.firmware_offers_iommu;
+  }
+
   void check_iommu(bool is_needed) {
     if (machine_.has_iommu) return;
+    if (does_without_iommu()) {
+      return advise("iommu",
+                    "this guest has none, so a NIC on vfio-pci can write to any memory. Braid then "
+                    "needs hugepages, and its unit two more capabilities",
+                    "mkdir -p /etc/systemd/system/braid.service.d && printf "
+                    "'[Service]\\nCapabilityBoundingSet=CAP_SYS_RAWIO CAP_SYS_ADMIN\\n' > "
+                    "/etc/systemd/system/braid.service.d/no-iommu.conf");
+    }
     if (!machine_.firmware_offers_iommu) {
       findings_.push_back({is_needed, "iommu",
                            "vfio-pci needs one, and the firmware offers none. Switch on VT-d or "
@@ -101,17 +134,19 @@ class Examination {
     findings_.push_back({is_needed, "iommu",
                          fmt::format("vfio-pci needs it, and it is off. {} this and reboot",
                                      machine_.is_amd ? "Take out any amd_iommu=off, run" : "Run"),
-                         add_kernel_arguments("iommu", arguments)});
+                         add_kernel_arguments(machine_, "iommu", arguments)});
   }
 
-  void check_hugepages(int number, uint64_t wanted_mb) {
+  void check_hugepages(int number, uint64_t wanted_mb, bool is_needed = false,
+                       const std::string& user = "Braid") {
     const NumaNode& node = machine_.nodes.at(number);
     if (node.free_huge_mb >= wanted_mb) return;
     const uint64_t total = node.huge_mb_in_small_pages + wanted_mb - node.free_huge_mb;
-    advise("hugepages",
-           fmt::format("node {} has {} MB free, and Braid would use {} MB", number,
-                       node.free_huge_mb, wanted_mb),
-           fmt::format("braid-setup hugepages {} {}", (total + 63) / 64 * 64, number));
+    findings_.push_back(
+        {is_needed, "hugepages",
+         fmt::format("node {} has {} MB free, and {} would use {} MB", number, node.free_huge_mb,
+                     user, wanted_mb),
+         fmt::format("braid-setup hugepages {} {}", (total + 63) / 64 * 64, number)});
   }
 
   void check_workers(const DataplaneSettings& settings) {
@@ -143,7 +178,8 @@ class Examination {
                        "reboot",
                        format_cpus(workers)),
            add_kernel_arguments(
-               "cpus", fmt::format("isolcpus={0} nohz_full={0} rcu_nocbs={0}", format_cpus(all))));
+               machine_, "cpus",
+               fmt::format("isolcpus={0} nohz_full={0} rcu_nocbs={0}", format_cpus(all))));
   }
 
   void check_core(unsigned cpu, const Cpus& workers) {
@@ -170,6 +206,25 @@ class Examination {
     check_driver(*nic, true);
     check_lanes(*nic);
     check_placement(nic->address, nic->numa_node);
+    // virtio, mlx5 and bnxt take their memory from the device's own node.
+    if (machine_.nodes.contains(nic->numa_node) && !worker_nodes_.contains(nic->numa_node) &&
+        nodes_of_nics_.insert(nic->numa_node).second)
+      check_hugepages(nic->numa_node, kMemoryBesideBuffers >> 20, true,
+                      "the driver of " + nic->address);
+    if (nic->is_ice() && !machine_.has_ice_package) {
+      problem(
+          nic->address,
+          "DPDK needs its DDP package, uncompressed, as /lib/firmware/intel/ice/ddp/ice.pkg. It is "
+          "in linux-firmware, and in Debian's firmware-misc-nonfree or firmware-intel-misc");
+    }
+  }
+
+  void check_offloads(const DeviceSettings& port) {
+    const std::optional<std::string> interface = borrowed_interface_of(port.device);
+    if (!interface || !machine_.is_this_one) return;
+    for (const auto& [text, command] :
+         harmful_offloads(*interface, !shared_interface_of(port.device)))
+      advise(*interface, text, command);
   }
 
   void check_driver(const Nic& nic, bool is_needed) {
@@ -188,7 +243,8 @@ class Examination {
       return report("DPDK drives this NIC through its kernel driver",
                     nic.driver.empty() ? "modprobe mlx5_ib" : "braid-setup unbind " + nic.address);
     }
-    std::string bind = "braid-setup bind " + nic.address;
+    std::string bind = fmt::format("braid-setup bind {}{}",
+                                   does_without_iommu() ? "--no-iommu " : "", nic.address);
     for (const auto& [other, driver] : nic.blockers) bind += " " + other;
     if (!nic.blockers.empty()) {
       const auto& [other, driver] = *nic.blockers.begin();
@@ -239,6 +295,7 @@ class Examination {
 
   const Machine& machine_;
   std::set<int> worker_nodes_;
+  std::set<int> nodes_of_nics_;
   std::vector<Finding> findings_;
 };
 

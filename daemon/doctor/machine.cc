@@ -21,6 +21,14 @@ std::string first_line(const fs::path& file) {
   return line;
 }
 
+std::string line_with(const fs::path& file, std::string_view start) {
+  std::ifstream lines(file);
+  for (std::string line; std::getline(lines, line);) {
+    if (line.starts_with(start)) return line;
+  }
+  return {};
+}
+
 int number_in(const fs::path& file, int otherwise = 0) {
   int number = 0;
   return absl::SimpleAtoi(first_line(file), &number) ? number : otherwise;
@@ -142,6 +150,13 @@ Machine Machine::read(const fs::path& root) {
   machine.is_amd = std::ranges::count(tables, "IVRS") != 0;
   machine.firmware_offers_iommu = machine.is_amd || std::ranges::count(tables, "DMAR") != 0;
   machine.has_strict_overcommit = number_in(root / "proc/sys/vm/overcommit_memory") == 2;
+  machine.is_guest =
+      line_with(root / "proc/cpuinfo", "flags").find(" hypervisor") != std::string::npos;
+  for (const char* folder : {"lib/firmware/updates", "lib/firmware"})
+    machine.has_ice_package |= !first_line(root / folder / "intel/ice/ddp/ice.pkg").empty();
+  machine.distribution =
+      line_with(root / "etc/os-release", "ID=") + line_with(root / "etc/os-release", "ID_LIKE=");
+  machine.is_this_one = root == "/";
   return machine;
 }
 

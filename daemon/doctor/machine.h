@@ -31,6 +31,11 @@ struct Nic {
   int lanes = 0;
   int most_lanes = 0;
 
+  /// Intel's E810, E822 and E823, by their device IDs.
+  bool is_ice() const {
+    return (id >= "8086:1591" && id <= "8086:159b") || (id >= "8086:188a" && id <= "8086:189a") ||
+           (id >= "8086:124c" && id <= "8086:124f") || id == "8086:151d";
+  }
   /// DPDK drives Mellanox NICs through their kernel driver.
   bool is_bifurcated() const { return id.starts_with("15b3:"); }
 };
@@ -59,6 +64,10 @@ struct Machine {
   bool firmware_offers_iommu = false;
   bool is_amd = false;
   bool has_strict_overcommit = false;
+  bool is_guest = false;
+  bool has_ice_package = false;
+  std::string distribution;  // its ID, and those that it is like
+  bool is_this_one = false;
 };
 
 /// Like 0-3,8.

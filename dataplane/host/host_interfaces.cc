@@ -3,6 +3,8 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 
+#include <thread>
+
 #include "common/kernel_links.h"
 
 namespace braid {
@@ -14,19 +16,40 @@ constexpr uint32_t kLinksChanged = kMaxPorts + 1;
 
 }  // namespace
 
-HostInterfaces::HostInterfaces(const std::deque<Port>& ports, Doorbell& slow_path)
+HostInterfaces::HostInterfaces(Doorbell& slow_path)
     : slow_path_(slow_path),
       wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot make an eventfd"),
       events_(epoll_create1(EPOLL_CLOEXEC), "cannot make an epoll instance"),
       frame_(UINT16_MAX) {
-  for (uint8_t number = 0; const Port& port : ports) {
-    const PortId id{number++};
-    if (port.facts().has_host)
-      watch(twins_.try_emplace(id, id, port).first->second.descriptor(), raw(id));
-  }
   watch(wake_.get(), kWake);
   watch(notifications_.descriptor(), kLinksChanged);
+}
+
+std::shared_ptr<Twin> HostInterfaces::twin_of(PortId port) const {
+  const std::scoped_lock lock(mutex_);
+  return twins_[raw(port)];
+}
+
+void HostInterfaces::set_twin(PortId port, const std::string& name, const Mac& mac, uint16_t mtu) {
+  if (const std::shared_ptr<Twin> twin = twin_of(port)) return twin->change(mac, mtu);
+  const auto twin = std::make_shared<Twin>(port, name, mac, mtu);
+  {
+    const std::scoped_lock lock(mutex_);
+    twins_[raw(port)] = twin;
+  }
+  watch(twin->descriptor(), raw(port));
   follow_links();
+  eventfd_write(wake_.get(), 1);
+}
+
+void HostInterfaces::release_twin(PortId port) {
+  std::unique_lock lock(mutex_);
+  const std::shared_ptr<Twin> twin = std::exchange(twins_[raw(port)], nullptr);
+  lock.unlock();
+  if (!twin) return;
+  follow_links();
+  // It must close here, and before another port can ask for its name.
+  while (twin.use_count() > 1) std::this_thread::yield();
 }
 
 void HostInterfaces::watch(int descriptor, uint32_t tag) const {
@@ -49,17 +72,22 @@ void HostInterfaces::run(const std::stop_token& stop) {
       while (!notifications_.listen([](uint16_t, Bytes) {})) continue;
       follow_links();
     }
-    for (const auto& [port, twin] : twins_) twin.set_carrier((carriers_ >> raw(port) & 1) != 0);
+    for (uint8_t port = 0; port < kMaxPorts; ++port) {
+      if (const auto twin = twin_of(PortId{port})) twin->set_carrier((carriers_ >> port & 1) != 0);
+    }
   }
 }
 
 void HostInterfaces::follow_links() {
   std::map<std::string, PortId> ports;
-  for (const auto& [port, twin] : twins_) {
-    if (twin.revive()) watch(twin.descriptor(), raw(port));
-    ports[twin.name()] = port;
+  const std::scoped_lock following(following_);
+  for (uint8_t port = 0; port < kMaxPorts; ++port) {
+    const std::shared_ptr<Twin> twin = twin_of(PortId{port});
+    if (!twin) continue;
+    if (twin->revive()) watch(twin->descriptor(), port);
+    ports[twin->name()] = PortId{port};
   }
-  const KernelLinks links = KernelLinks::read(questions_);
+  const KernelLinks links = ports.empty() ? KernelLinks() : KernelLinks::read(questions_);
   std::map<Place, std::string> vrfs;
   std::map<std::string, Entrance> entrances;
   for (const auto& [index, link] : links) {
@@ -91,7 +119,8 @@ std::optional<HostInterfaces::Entrance> HostInterfaces::entrance_to(const std::s
 }
 
 bool HostInterfaces::deliver(PortId port, Bytes frame) const {
-  return write(twins_.at(port).descriptor(), frame.data(), frame.size()) > 0;
+  const std::shared_ptr<Twin> twin = twin_of(port);
+  return twin && write(twin->descriptor(), frame.data(), frame.size()) > 0;
 }
 
 void HostInterfaces::set_carriers(uint64_t ports_up) {
@@ -100,15 +129,16 @@ void HostInterfaces::set_carriers(uint64_t ports_up) {
 
 void HostInterfaces::take_frames(const std::function<void(PortId, Bytes)>& take) {
   constexpr int kFramesAtOnce = 16;
-  const uint64_t readable = readable_.exchange(0);
-  for (const auto& [port, twin] : twins_) {
-    const uint64_t bit = readable & uint64_t{1} << raw(port);
-    for (int left = kFramesAtOnce; bit != 0; --left) {
+  for (uint64_t ports = readable_.exchange(0); ports != 0; ports &= ports - 1) {
+    const auto port = static_cast<PortId>(std::countr_zero(ports));
+    const uint64_t bit = uint64_t{1} << raw(port);
+    const std::shared_ptr<Twin> twin = twin_of(port);
+    for (int left = kFramesAtOnce; twin; --left) {
       if (left == 0) {
         readable_ |= bit;
         break;
       }
-      const ssize_t size = read(twin.descriptor(), frame_.data(), frame_.size());
+      const ssize_t size = read(twin->descriptor(), frame_.data(), frame_.size());
       if (size <= 0) break;
       take(port, Bytes(frame_).first(size));
     }

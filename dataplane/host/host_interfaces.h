@@ -1,6 +1,5 @@
 #pragma once
 
-#include <deque>
 #include <functional>
 #include <mutex>
 #include <stop_token>
@@ -21,8 +20,12 @@ class HostInterfaces {
     Be16 tpid{0};
   };
 
-  /// Throws StartError.
-  HostInterfaces(const std::deque<Port>& ports, Doorbell& slow_path);
+  explicit HostInterfaces(Doorbell& slow_path);
+
+  /// Makes the port's twin, or changes the one that it has. Throws StartError.
+  void set_twin(PortId port, const std::string& name, const Mac& mac, uint16_t mtu);
+  /// Linux keeps the interface, without carrier.
+  void release_twin(PortId port);
 
   void run(const std::stop_token& stop);
 
@@ -44,9 +47,10 @@ class HostInterfaces {
  private:
   void watch(int descriptor, uint32_t tag) const;
   void follow_links();
+  std::shared_ptr<Twin> twin_of(PortId port) const;
 
-  std::map<PortId, Twin> twins_;
   Doorbell& slow_path_;
+  std::mutex following_;  // for whoever asks Linux
   Netlink questions_;
   Netlink notifications_{RTMGRP_LINK};
   Descriptor wake_;
@@ -56,6 +60,7 @@ class HostInterfaces {
   std::atomic<uint64_t> carriers_{0};
 
   mutable std::mutex mutex_;
+  std::array<std::shared_ptr<Twin>, kMaxPorts> twins_;
   std::map<Place, std::string> vrfs_;
   std::map<std::string, Entrance> entrances_;
 };

@@ -7,6 +7,8 @@
 #include <net/if_arp.h>
 #include <sys/ioctl.h>
 
+#include "dataplane/platform/settings.h"
+
 namespace braid {
 namespace {
 
@@ -20,11 +22,8 @@ std::string explain(const std::system_error& error, const std::string& name) {
 
 }  // namespace
 
-Twin::Twin(PortId id, const Port& port)
-    : port_(id),
-      name_(port.settings().host_interface),
-      mac_(port.facts().mac),
-      mtu_(port.settings().mtu) {
+Twin::Twin(PortId id, std::string name, const Mac& mac, uint16_t mtu)
+    : port_(id), name_(std::move(name)), mac_(mac), mtu_(mtu) {
   try {
     tap_ = open();
   } catch (const std::system_error& error) {
@@ -45,6 +44,21 @@ Descriptor Twin::open() const {
   int carrier = 0;
   checked(ioctl(tap.get(), TUNSETCARRIER, &carrier), "cannot set its carrier");
 
+  describe_to_linux();
+  if (is_new) {  // one that the operator has taken down stays so
+    checked(ioctl(control.get(), SIOCGIFFLAGS, &request), "cannot read its flags");
+    request.ifr_flags |= IFF_UP;
+    checked(ioctl(control.get(), SIOCSIFFLAGS, &request), "cannot bring it up");
+  }
+  checked(ioctl(tap.get(), TUNSETPERSIST, 1), "cannot make it persist");
+  return tap;
+}
+
+void Twin::describe_to_linux() const {
+  const Descriptor control(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0), "cannot open a socket");
+  ifreq request{};
+  name_.copy(request.ifr_name, sizeof request.ifr_name - 1);
+  const std::scoped_lock lock(mutex_);
   // Setting the MAC that it has would flush its neighbours.
   checked(ioctl(control.get(), SIOCGIFHWADDR, &request), "cannot read its MAC");
   if (load<Mac>(request.ifr_hwaddr.sa_data) != mac_) {
@@ -53,13 +67,20 @@ Descriptor Twin::open() const {
   }
   request.ifr_mtu = mtu_;
   checked(ioctl(control.get(), SIOCSIFMTU, &request), "cannot set its MTU");
-  if (is_new) {  // one that the operator has taken down stays so
-    checked(ioctl(control.get(), SIOCGIFFLAGS, &request), "cannot read its flags");
-    request.ifr_flags |= IFF_UP;
-    checked(ioctl(control.get(), SIOCSIFFLAGS, &request), "cannot bring it up");
+}
+
+void Twin::change(const Mac& mac, uint16_t mtu) {
+  {
+    const std::scoped_lock lock(mutex_);
+    if (mac == mac_ && mtu == mtu_) return;
+    mac_ = mac;
+    mtu_ = mtu;
   }
-  checked(ioctl(tap.get(), TUNSETPERSIST, 1), "cannot make it persist");
-  return tap;
+  try {
+    describe_to_linux();
+  } catch (const std::system_error& error) {
+    throw StartError("host_interface", explain(error, name_), raw(port_));
+  }
 }
 
 void Twin::set_carrier(bool present) const {

@@ -77,7 +77,8 @@ struct Explaining : Stages {
 Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   PlainFrame copy(frame);
   Burst burst;
-  burst.port = port;
+  burst.member = port;
+  burst.port = tables.receiver_of(port);
   burst.size = 1;
   burst.mbuf[0] = copy.mbuf();
 
@@ -96,6 +97,7 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   describe_outgoing(copy.bytes(), tables.adjacency(burst.link[0]).header_size, result);
   if (tables.adjacency(burst.link[0]).is_tunnel()) result.tunnel_adjacency = burst.link[0];
   result.link = burst.link[0] = real_link_of(burst, 0, tables);
+  result.exit = exit_for(burst.hash[0], tables, tables.adjacency(result.link).port);
   result.queue = queue_of(burst, 0, tables);
   return result;
 }

@@ -26,6 +26,7 @@ struct Explanation {
   uint32_t next_hop = 0;
   LinkId link{};
   LinkId tunnel_adjacency{};  // if it goes through a tunnel, whose headers the rest leaves out
+  PortId exit{};              // the link's port, or a member of it
   uint8_t queue = 0;
   std::vector<Entry> stack;
   Be16 ethertype{0};

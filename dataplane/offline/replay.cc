@@ -46,10 +46,10 @@ class Replayer {
   void add(PortId port, const CapturedFrame& frame) {
     // The slow path's clock stands still within a burst.
     constexpr std::chrono::milliseconds kLongestBurst{10};
-    if (frames_.size() == burst_size_ || port != burst_.port ||
+    if (frames_.size() == burst_size_ || port != burst_.member ||
         frame.time - times_[0] > kLongestBurst)
       run_burst();
-    burst_.port = port;
+    burst_.member = port;
     const size_t i = frames_.size();
     times_[i] = frame.time;
     burst_.mbuf[i] = frames_.emplace_back(frame.bytes, store_.tables()).mbuf();
@@ -67,14 +67,16 @@ class Replayer {
     catch_up(times_[0]);
     const Tables& tables = store_.tables();
     burst_.size = static_cast<uint32_t>(frames_.size());
+    burst_.port = tables.receiver_of(burst_.member);
     forward(burst_, tables, counters_);
-    counters_.received[raw(burst_.port)].add(burst_.size, burst_.received_bytes);
+    counters_.received[raw(burst_.member)].add(burst_.size, burst_.received_bytes);
 
     PuntGate gate(burst_, tables, counters_);
     for (size_t i = 0; i < burst_.size; ++i) {
       now_ = times_[i];
       if (const LinkId link = burst_.link[i]; link != LinkId::kNone) {
-        write(tables.adjacency(link).port, link, frames_[i].bytes());
+        write(exit_for(burst_.hash[i], tables, tables.adjacency(link).port), link,
+              frames_[i].bytes());
       } else if (gate.admits(i)) {
         slow_path_.take(Punted::of(burst_, i), frames_[i].bytes());
       } else {

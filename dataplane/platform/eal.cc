@@ -6,7 +6,11 @@
 #include <rte_log.h>
 #include <sys/mman.h>
 
+#include <unistd.h>
+
 #include <algorithm>
+#include <sstream>
+#include <utility>
 
 #include "dataplane/platform/cpus.h"
 #include "dataplane/platform/settings.h"
@@ -14,7 +18,13 @@
 namespace braid {
 namespace {
 
-bool cleans_up = true;
+thread_local std::string* kept_messages = nullptr;
+
+ssize_t write_message(void* /*cookie*/, const char* text, size_t size) {
+  if (kept_messages == nullptr) return write(STDERR_FILENO, text, size);
+  kept_messages->append(text, size);
+  return static_cast<ssize_t>(size);
+}
 
 /// Asks the kernel, since free pages may still be out of this process's reach.
 bool can_map_hugepages(size_t bytes) {
@@ -44,7 +54,8 @@ std::vector<std::string> arguments_for(const Eal::Needs& needs) {
   if (!user_gave({"--no-pci", "-a", "--allow", "-b", "--block"})) {
     // EAL chooses between virtual and physical DMA addresses by the devices that it sees at start.
     for (const std::string& device : needs.pci_devices) all.push_back("--allow=" + device);
-    if (needs.pci_devices.empty()) all.emplace_back("--no-pci");
+    // With no device there, a port that is added later can still be one.
+    if (needs.pci_devices.empty()) all.emplace_back("--allow=ffff:ff:1f.7");
   }
 
   // Neither mode leaves files behind or needs a hugetlbfs mount.
@@ -69,18 +80,29 @@ Eal::Eal(const Needs& needs) : arguments_(arguments_for(needs)) {
   for (std::string& argument : arguments_) pointers.push_back(argument.data());
   pointers.push_back(nullptr);
 
-  rte_openlog_stream(stderr);
+  static FILE* const kLog = fopencookie(nullptr, "w", {.write = write_message});
+  std::ignore = setvbuf(kLog, nullptr, _IONBF, 0);
+  rte_openlog_stream(kLog);
   if (rte_eal_init(static_cast<int>(arguments_.size()), pointers.data()) < 0) {
     throw StartError("eal", fmt::format("DPDK does not start with `{}`: {}",
                                         fmt::join(arguments_, " "), rte_strerror(rte_errno)));
   }
 }
 
-Eal::~Eal() {
-  if (cleans_up) rte_eal_cleanup();
-}
+Eal::~Eal() { rte_eal_cleanup(); }
 
-void Eal::forgo_cleanup() { cleans_up = false; }
+DpdkMessages::DpdkMessages() { kept_messages = &text_; }
+DpdkMessages::~DpdkMessages() { kept_messages = nullptr; }
+
+std::string DpdkMessages::take() {
+  constexpr size_t kMost = 3;
+  std::vector<std::string> lines;
+  std::istringstream all(std::exchange(text_, {}));
+  for (std::string line; lines.size() < kMost && std::getline(all, line);) {
+    if (!line.empty() && std::ranges::count(lines, line) == 0) lines.push_back(line);
+  }
+  return fmt::format("{}", fmt::join(lines, "; "));
+}
 
 /// DPDK has checked the value. Its own getter cannot tell it from the default, which is 256.
 std::optional<unsigned> Eal::forced_vector_bits() const {

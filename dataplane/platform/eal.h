@@ -25,11 +25,24 @@ class Eal {
   static bool has_hugepages();
   /// What the user has given to --force-max-simd-bitwidth.
   std::optional<unsigned> forced_vector_bits() const;
-  /// For a device that must stay open until the process ends.
-  static void forgo_cleanup();
 
  private:
   std::vector<std::string> arguments_;  // DPDK keeps pointers into them
+};
+
+/// While one exists, it gets what DPDK logs on this thread, which often has the cause of a failure.
+class DpdkMessages {
+ public:
+  DpdkMessages();
+  ~DpdkMessages();
+  DpdkMessages(const DpdkMessages&) = delete;
+  DpdkMessages& operator=(const DpdkMessages&) = delete;
+
+  /// The first few since the last call, on one line.
+  std::string take();
+
+ private:
+  std::string text_;
 };
 
 }  // namespace braid

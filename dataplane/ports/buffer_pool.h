@@ -12,7 +12,11 @@ class BufferPool {
   /// Each worker keeps up to one and a half times this many to itself.
   static constexpr unsigned kCacheSize = 256;
 
-  BufferPool(int numa_node, uint32_t count, uint16_t data_room);
+  /// Only DPDK's own memory can be given to a NIC, and without hugepages that has no room to spare.
+  enum class Memory : uint8_t { kDpdks, kOrdinary };
+
+  /// Throws StartError.
+  BufferPool(int numa_node, uint32_t count, uint16_t data_room, Memory memory);
 
   /// What `count` buffers take, with DPDK's overhead and page boundaries.
   static size_t memory_for(uint32_t count, uint16_t data_room);

@@ -22,6 +22,7 @@ namespace braid {
 namespace {
 
 thread_local SharedInterface* being_opened = nullptr;
+thread_local LentBuffers* being_lent = nullptr;
 thread_local uint32_t buffer_room = 0;
 
 template <class Function>
@@ -32,6 +33,7 @@ Function* in_libxdp(const char* name) {
 struct PoolExtent {
   uintptr_t start;  // of its first page
   uint64_t size;
+  uint32_t header_size = 0;  // of each buffer
 };
 
 void widen_to_pool(rte_mempool* pool, void* argument) {
@@ -39,6 +41,7 @@ void widen_to_pool(rte_mempool* pool, void* argument) {
   const auto page = static_cast<uintptr_t>(getpagesize());
   const rte_mempool_memhdr* chunk = STAILQ_FIRST(&pool->mem_list);
   if (chunk == nullptr || reinterpret_cast<uintptr_t>(chunk->addr) - extent.start >= page) return;
+  extent.header_size = pool->header_size;
   for (; chunk != nullptr; chunk = STAILQ_NEXT(chunk, next)) {
     // A pool that lies in pieces gives a size that the kernel refuses.
     const uint64_t end = reinterpret_cast<uintptr_t>(chunk->addr) + chunk->len - extent.start;
@@ -48,8 +51,34 @@ void widen_to_pool(rte_mempool* pool, void* argument) {
 
 }  // namespace
 
-OpeningFor::OpeningFor(SharedInterface* interface) { being_opened = interface; }
-OpeningFor::~OpeningFor() { being_opened = nullptr; }
+std::vector<rte_mbuf*> LentBuffers::collect() const {
+  std::vector<rte_mbuf*> buffers;
+  for (const Queue& queue : queues) {
+    const auto add_all = [&](const auto* ring, size_t entry_size) {
+      for (uint32_t n = *ring->consumer; n != *ring->producer; ++n) {
+        const auto address =
+            load<uint64_t>(static_cast<uint8_t*>(ring->ring) + (n & ring->mask) * entry_size);
+        buffers.push_back(
+            reinterpret_cast<rte_mbuf*>(queue.first_mbuf + xsk_umem__extract_addr(address)));
+      }
+    };
+    if (queue.rx == nullptr) continue;
+    add_all(queue.rx, sizeof(xdp_desc));
+    add_all(queue.completion, sizeof(uint64_t));
+    add_all(queue.fill, sizeof(uint64_t));
+  }
+  return buffers;
+}
+
+OpeningFor::OpeningFor(SharedInterface* interface, LentBuffers* lent) {
+  being_opened = interface;
+  being_lent = lent;
+}
+
+OpeningFor::~OpeningFor() {
+  being_opened = nullptr;
+  being_lent = nullptr;
+}
 
 }  // namespace braid
 
@@ -77,6 +106,9 @@ extern "C" int xsk_umem__create(xsk_umem** umem, void* area, __u64 size, xsk_rin
   braid::PoolExtent extent{reinterpret_cast<uintptr_t>(area), size};
   if (config != nullptr) braid::buffer_room = config->frame_size - config->frame_headroom;
   rte_mempool_walk(braid::widen_to_pool, &extent);
+  if (braid::being_lent != nullptr && extent.header_size != 0)
+    braid::being_lent->queues.push_back(
+        {static_cast<uint8_t*>(area) + extent.header_size, fill, completion});
   return braid::in_libxdp<decltype(xsk_umem__create)>("xsk_umem__create")(umem, area, extent.size,
                                                                           fill, completion, config);
 }
@@ -101,5 +133,8 @@ extern "C" int xsk_socket__create(xsk_socket** socket, const char* name, __u32 q
     std::this_thread::sleep_for(std::chrono::milliseconds(10));
     result = create(socket, name, queue, umem, rx, tx, &ours);
   }
-  return result != 0 ? result : shared->add_socket(queue, xsk_socket__fd(*socket));
+  if (result == 0) result = shared->add_socket(queue, xsk_socket__fd(*socket));
+  if (result == 0 && braid::being_lent != nullptr && !braid::being_lent->queues.empty())
+    braid::being_lent->queues.back().rx = rx;
+  return result;
 }

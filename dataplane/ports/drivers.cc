@@ -93,9 +93,23 @@ DriverHabits habits_of(std::string_view device) {
           .understates_mtu = packet_socket || uses(device, "memif"),
           .reads_file = uses(device, "pcap") && has("rx_pcap="),
           .dials_peer = uses(device, "memif") && !has("role=server"),
-          .stays_open = uses(device, "memif"),
+          .shares_memory = uses(device, "memif"),
           .scatters = uses(device, "memif"),
           .receives_32_at_once = is_pci_address(device)};
+}
+
+DriverQuirks quirks_of(std::string_view driver) {
+  return {.polls_pairs = driver.starts_with("net_virtio"),
+          .sends_runts = driver == "net_bnxt",
+          .feigns_all_groups = driver == "net_iavf" || driver.ends_with("_vf")};
+}
+
+std::optional<std::string> borrowed_interface_of(std::string_view device) {
+  constexpr std::string_view kArgument = ",iface=";
+  const size_t at = device.find(kArgument);
+  if (at == std::string_view::npos || !habits_of(device).borrows_interface)
+    return shared_interface_of(device);
+  return std::string(before_arguments(device.substr(at + kArgument.size())));
 }
 
 uint16_t data_room_for(const DeviceSettings& settings) {

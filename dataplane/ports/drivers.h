@@ -28,13 +28,25 @@ struct DriverHabits {
   bool understates_mtu = false;      // claims 1,500 bytes and carries more
   bool reads_file = false;           // frames that are not polled are neither lost nor stale
   bool dials_peer = false;  // it connects only when it starts, and fails to start with no peer
-  bool stays_open = false;  // memif goes on listening once closed, and crashes if a peer calls
-  bool scatters = false;    // DPDK 24.11's memif gives a buffer for each of the peer's
+  bool shares_memory =
+      false;              // with a peer, and unmaps it on DPDK's interrupt thread when that goes
+  bool scatters = false;  // DPDK 24.11's memif gives a buffer for each of the peer's
   /// In one call, the vector code of ixgbe returns no more, and that of i40e and iavf refills no
   /// more.
   bool receives_32_at_once = false;
 };
 DriverHabits habits_of(std::string_view device);
+
+/// What only shows once the device is open, by the name of its driver.
+struct DriverQuirks {
+  bool polls_pairs = false;  // the host fills as many receive queues as there are transmit queues
+  bool sends_runts = false;  // which the NIC then discards
+  bool feigns_all_groups = false;  // it may report success and take no multicast
+};
+DriverQuirks quirks_of(std::string_view driver);
+
+/// The interface of Linux's that a vdev string names.
+std::optional<std::string> borrowed_interface_of(std::string_view device);
 
 /// Bytes after the headroom that hold the device's largest frame in one piece.
 uint16_t data_room_for(const DeviceSettings& settings);

@@ -29,12 +29,6 @@ uint16_t mtu_with_tags(const rte_eth_dev_info& info, uint16_t mtu) {
   return static_cast<uint16_t>(mtu + kWanted - allowed);
 }
 
-/// A frame that exceeds its first buffer stays in pieces, and is dropped as oversized.
-uint16_t join_pieces(uint16_t, uint16_t, rte_mbuf** frames, uint16_t count, uint16_t, void*) {
-  for (rte_mbuf* frame : std::span(frames, count)) rte_pktmbuf_linearize(frame);
-  return count;
-}
-
 }  // namespace
 
 uint16_t largest_mtu(const rte_eth_dev_info& info) {
@@ -67,15 +61,6 @@ std::vector<rte_eth_conf> configurations_for(const rte_eth_dev_info& info, const
   rte_eth_conf interrupting = full;
   interrupting.intr_conf.lsc = 1;
   return {interrupting, full, hashing, plain};
-}
-
-void join_scattered_frames(uint16_t dpdk_port, uint16_t rx_queues, bool unreported) {
-  for (uint16_t queue = 0; queue < rx_queues; ++queue) {
-    rte_eth_rxq_info info{};
-    if (unreported ||
-        (rte_eth_rx_queue_info_get(dpdk_port, queue, &info) == 0 && info.scattered_rx != 0))
-      rte_eth_add_rx_callback(dpdk_port, queue, join_pieces, nullptr);
-  }
 }
 
 std::vector<std::string> features_in(const rte_eth_conf& config) {

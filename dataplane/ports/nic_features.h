@@ -21,11 +21,6 @@ uint16_t largest_mtu(const rte_eth_dev_info& info);
 /// The first takes all that helps, and each later one less. The last asks only for the MTU.
 std::vector<rte_eth_conf> configurations_for(const rte_eth_dev_info& info, const NicUse& use);
 
-/// Some drivers use only part of each buffer, and deliver a long frame in pieces. This puts such
-/// frames together again on the queues of a started device that can have them.
-/// With `unreported`, it does so even if the queue does not say that it scatters.
-void join_scattered_frames(uint16_t dpdk_port, uint16_t rx_queues, bool unreported);
-
 /// Such as "RSS" and "fast free".
 std::vector<std::string> features_in(const rte_eth_conf& config);
 

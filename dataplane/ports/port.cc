@@ -1,15 +1,13 @@
 #include "dataplane/ports/port.h"
 
 #include <fmt/core.h>
-#include <rte_dev.h>
+#include <net/if.h>
 #include <rte_ethdev.h>
 #include <sys/ioctl.h>
 
 #include <algorithm>
 
-#include "dataplane/platform/doorbell.h"
-#include "dataplane/platform/eal.h"
-#include "dataplane/ports/driver_hooks.h"
+#include "dataplane/platform/device_thread.h"
 #include "dataplane/ports/nic_features.h"
 #include "dataplane/xdp/deafen.h"
 #include "dataplane/xdp/shared_interface.h"
@@ -20,11 +18,6 @@ namespace {
 std::unique_ptr<SharedInterface> share_if_asked(const DeviceSettings& settings, size_t port) {
   const auto interface = shared_interface_of(settings.device);
   return interface ? std::make_unique<SharedInterface>(*interface, port) : nullptr;
-}
-
-int ring_on_link_change(uint16_t, rte_eth_event_type, void* doorbell, void*) {
-  static_cast<Doorbell*>(doorbell)->ring();
-  return 0;
 }
 
 /// Starts on the device's NUMA node if a worker is there.
@@ -38,39 +31,50 @@ size_t first_worker_for(size_t port, int numa_node, std::span<const Port::Worker
 
 }  // namespace
 
-Port::Probed::~Probed() {
-  if (stays_open) {
-    Eal::forgo_cleanup();
-    return;
-  }
-  rte_eth_dev_stop(id);
-  rte_eth_dev_close(id);
-}
-
-Port::Port(size_t index, DeviceSettings settings, std::unique_ptr<SharedInterface> shared)
+Port::Port(size_t index, DeviceSettings settings, std::unique_ptr<SharedInterface> shared,
+           std::function<void()> on_event)
     : index_(index),
       settings_(std::move(settings)),
-      device_(probe(shared.get()), habits_of(settings_.device).stays_open),
+      device_(index, settings_, shared.get(), std::move(on_event)),
+      callbacks_(device_.id()),
       shared_(std::move(shared)) {}
 
 Port::Port(size_t index, const DeviceSettings& settings, std::span<const WorkerPlace> workers,
-           Doorbell& on_link_change)
-    : Port(index, settings, share_if_asked(settings, index)) {
-  rte_eth_dev_callback_register(dpdk_id(), RTE_ETH_EVENT_INTR_LSC, ring_on_link_change,
-                                &on_link_change);
-  // A device can refuse what it has offered, such as a virtual function whose host forbids it.
-  const std::vector<rte_eth_conf> configurations = plan_for(workers);
-  for (const rte_eth_conf& config : configurations) {
-    try {
-      start(config, workers);
-      break;
-    } catch (const StartError&) {
-      if (&config == &configurations.back()) throw;
-    }
-  }
-  adopt_mac();
+           bool has_one_pool, std::function<void()> on_event)
+    : Port(index, settings, share_if_asked(settings, index), std::move(on_event)) {
+  negotiate(workers, has_one_pool);
+  if (const bool scatters = habits_of(settings_.device).scatters;
+      scatters || is_pci_address(settings_.device))
+    callbacks_.join_scattered(plan_.rx_queues, scatters);
+  if (quirks_of(driver_).sends_runts) callbacks_.pad_runts(plan_.tx_queues());
+  rte_ether_addr address{};
+  require(rte_eth_macaddr_get(dpdk_id(), &address), "device", "cannot read the MAC address");
+  mac_ = own_mac_ = load<Mac>(&address);
   take_every_group();
-  leave_linux_to_twin();
+}
+
+/// A device can refuse what it has offered: a virtual function whose host forbids a feature, iavf
+/// more than 16 queues, and vmxnet3 a number that is no power of two.
+void Port::negotiate(std::span<const WorkerPlace> workers, bool has_one_pool) {
+  for (uint16_t sets = settings_.queue_sets;;) {
+    const std::vector<rte_eth_conf> configurations = plan_for(workers, sets, has_one_pool);
+    const bool is_fixed = habits_of(settings_.device).fills_all_rx_queues;
+    const size_t most = is_fixed ? 1
+                                 : std::min<size_t>(std::max(plan_.rx_queues, plan_.tx_sets),
+                                                    sets != 0 ? sets : workers.size());
+    for (const rte_eth_conf& config : configurations) {
+      // Fewer queues with RSS are better than more without.
+      if (most > 1 && config.rxmode.mq_mode != configurations[0].rxmode.mq_mode &&
+          is_pci_address(settings_.device))
+        break;
+      try {
+        return start(config, workers);
+      } catch (const StartError&) {
+        if (most <= 1 && &config == &configurations.back()) throw;
+      }
+    }
+    sets = std::bit_floor(static_cast<uint16_t>(most - 1));
+  }
 }
 
 void Port::require(int result, const char* field, std::string_view what) const {
@@ -78,51 +82,30 @@ void Port::require(int result, const char* field, std::string_view what) const {
   throw StartError(field, fmt::format("{}: {}", what, rte_strerror(-result)), index_);
 }
 
-uint16_t Port::probe(SharedInterface* shared) const {
-  const std::string name = device_name(settings_.device);
-  uint16_t id = 0;
-  if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;  // EAL opened it
-
-  remove_stale_socket(settings_.device);
-  // Drivers name their ports as they like, so look for the port that the probe adds.
-  const uint16_t before = rte_eth_dev_count_avail();
-  const OpeningFor opening(shared);
-  const std::string device = shared != nullptr ? shared->vdev() : probe_string(settings_);
-  if (rte_dev_probe(device.c_str()) < 0 || rte_eth_dev_count_avail() == before) {
-    const char* hint = is_pci_address(name) ? "it must exist and be bound to vfio-pci. "
-                                              "`braid doctor FILE` says what is amiss"
-                                            : "check the driver's name and its arguments";
-    throw StartError("device", fmt::format("DPDK cannot open {}; {}", name, hint), index_);
-  }
-  uint16_t each = 0;
-  RTE_ETH_FOREACH_DEV(each) { id = each; }
-  return id;
-}
-
-std::vector<rte_eth_conf> Port::plan_for(std::span<const WorkerPlace> workers) {
+std::vector<rte_eth_conf> Port::plan_for(std::span<const WorkerPlace> workers, uint16_t sets,
+                                         bool has_one_pool) {
   rte_eth_dev_info info{};
   require(rte_eth_dev_info_get(dpdk_id(), &info), "device", "cannot query the device");
   driver_ = info.driver_name;
   if (habits_of(settings_.device).borrows_interface) kernel_index_ = info.if_index;
 
   if (shared_) info.max_tx_queues = std::min(info.max_tx_queues, shared_->channels().tx);
-  plan_ =
-      plan_queues(settings_, {.rx = info.max_rx_queues, .tx = info.max_tx_queues}, workers.size(),
-                  first_worker_for(index_, rte_eth_dev_socket_id(dpdk_id()), workers));
+  DeviceSettings wanted = settings_;
+  wanted.queue_sets = sets;
+  plan_ = plan_queues(
+      wanted, {info.max_rx_queues, info.max_tx_queues, quirks_of(driver_).polls_pairs},
+      workers.size(), first_worker_for(index_, rte_eth_dev_socket_id(dpdk_id()), workers));
   if (plan_.tx_sets == 0) {
     throw StartError("tx_queues", fmt::format("the device has only {}", info.max_tx_queues),
                      index_);
   }
   check_mtu(largest_mtu(info));
 
-  const auto has_first_pool = [&](const WorkerPlace& worker) {
-    return worker.buffers == workers[0].buffers;
-  };
   return configurations_for(info,
                             {.is_pci = is_pci_address(settings_.device),
                              .mtu = settings_.mtu,
                              .rx_queues = plan_.rx_queues,
-                             .has_one_pool = std::ranges::all_of(workers, has_first_pool),
+                             .has_one_pool = has_one_pool,
                              .has_link_interrupt = (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0});
 }
 
@@ -131,7 +114,9 @@ uint16_t Port::device_tx_queues() const {
   return habits_of(settings_.device).pairs_queues ? plan_.rx_queues : plan_.tx_queues();
 }
 
-void Port::start(const rte_eth_conf& config, std::span<const WorkerPlace> workers) {
+void Port::start(rte_eth_conf config, std::span<const WorkerPlace> workers) {
+  if (rte_eth_dev_info info{}; rte_eth_dev_info_get(dpdk_id(), &info) == 0)
+    config.intr_conf.rmv = (*info.dev_flags & RTE_ETH_DEV_INTR_RMV) != 0 ? 1 : 0;
   require(rte_eth_dev_configure(dpdk_id(), plan_.rx_queues, device_tx_queues(), &config), "device",
           "the device refuses its configuration");
   const bool is_pci = is_pci_address(settings_.device);
@@ -152,9 +137,10 @@ void Port::start(const rte_eth_conf& config, std::span<const WorkerPlace> worker
     rte_eth_dev_stop(dpdk_id());
     require(-ENOTSUP, "device", "it has no link interrupt");
   }
-  if (const bool scatters = habits_of(settings_.device).scatters; is_pci || scatters)
-    join_scattered_frames(dpdk_id(), plan_.rx_queues, scatters);
   features_ = features_in(config);
+  if ((config.txmode.offloads & RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE) != 0)
+    only_pool_ = workers[0].buffers;
+  for (const WorkerPlace& worker : workers) pools_.insert(worker.buffers);
   if (!shared_) return;
   features_.emplace_back(shared_->is_native() ? "native XDP" : "generic XDP");
   if (shared_->is_zero_copy()) features_.emplace_back("zero copy");
@@ -184,12 +170,19 @@ void Port::set_up_queues(std::span<const WorkerPlace> workers, bool drops_when_f
   // Or else on ixgbe one worker's full queue holds up the frames of all the others.
   if (drops_when_full) info.default_rxconf.rx_drop_en = 1;
 
-  const OpeningFor opening(shared_.get());
+  const OpeningFor opening(shared_.get(), shared_ ? &device_.lent() : nullptr);
   for (uint16_t queue = 0; queue < plan_.rx_queues; ++queue) {
     rte_mempool* buffers = workers[plan_.rx_owner(queue)].buffers;
-    require(rte_eth_rx_queue_setup(dpdk_id(), queue, rx_size, buffers->socket_id,
-                                   &info.default_rxconf, buffers),
-            "device",
+    const int result = rte_eth_rx_queue_setup(dpdk_id(), queue, rx_size, buffers->socket_id,
+                                              &info.default_rxconf, buffers);
+    if (shared_ &&
+        (device_.lent().queues.size() <= queue || (result == 0 && shared_->sockets() <= queue))) {
+      throw StartError("device",
+                       "DPDK's AF_XDP driver has opened its sockets without Braid, so no frame "
+                       "would reach them. Braid needs DPDK and libxdp as shared libraries",
+                       index_);
+    }
+    require(result, "device",
             shared_ ? "cannot open an AF_XDP socket (too few runtime.buffers, no CAP_NET_RAW or "
                       "CAP_IPC_LOCK, or another program on the queue?)"
                     : "cannot set up a receive queue (too few runtime.buffers?)");
@@ -204,18 +197,26 @@ void Port::set_up_queues(std::span<const WorkerPlace> workers, bool drops_when_f
 /// For neighbour discovery, which on a shared interface is the kernel's job.
 void Port::take_every_group() {
   if (shared_) return;
-  if (kernel_index_ != 0) {
+  if (kernel_index_ != 0 && !joins_groups()) {
     all_multicast_.emplace(kernel_index_, Membership::kEveryGroup);
   } else if (rte_eth_allmulticast_enable(dpdk_id()) != 0 && is_pci_address(settings_.device)) {
-    filters_in_software_ = true;
+    filters_groups_ = true;
   }
 }
 
+bool Port::join_groups(const std::vector<Mac>& groups) {
+  std::vector<rte_ether_addr> addresses(groups.size());
+  for (size_t n = 0; n < groups.size(); ++n) store(&addresses[n], groups[n]);
+  const std::scoped_lock lock(control_);
+  return rte_eth_dev_set_mc_addr_list(dpdk_id(), addresses.data(), addresses.size()) == 0;
+}
+
 /// Linux would get each frame on a borrowed interface, unpoliced, and again on the twin.
-void Port::leave_linux_to_twin() {
-  if (kernel_index_ == 0 || settings_.host_interface.empty()) return;
+void Port::leave_linux_to_twin(bool has_twin) {
+  if (!has_twin) deafness_ = Descriptor();
+  if (kernel_index_ == 0 || !has_twin || deafness_) return;
   deafness_ = deafen_linux_on(kernel_index_);
-  if (deafness_ || (filters_in_software_ && kernel_has_flag(kernel_index_, IFF_NOARP))) return;
+  if (deafness_ || (filters_mac_ && kernel_has_flag(kernel_index_, IFF_NOARP))) return;
   throw StartError(
       "host_interface",
       "Linux would also answer on the device's own interface, and Braid can keep it "
@@ -224,28 +225,27 @@ void Port::leave_linux_to_twin() {
       index_);
 }
 
-void Port::adopt_mac() {
-  rte_ether_addr address{};
-  require(rte_eth_macaddr_get(dpdk_id(), &address), "device", "cannot read the MAC address");
-  const auto own = load<Mac>(&address);
-  mac_ = settings_.mac.value_or(own);
-  if (mac_ == own) return;
+void Port::set_mac(const Mac& mac) {
+  if (mac == mac_) return;
+  const std::scoped_lock lock(control_);
+  mac_ = mac;
   // Where the driver cannot filter for another address, or the address is the host's, parse does.
-  store(&address, mac_);
-  filters_in_software_ =
-      kernel_index_ != 0 || rte_eth_dev_default_mac_addr_set(dpdk_id(), &address) != 0;
+  auto address = load<rte_ether_addr>(mac.data());
+  const bool is_set =
+      kernel_index_ == 0 && rte_eth_dev_default_mac_addr_set(dpdk_id(), &address) == 0;
+  filters_mac_ = !is_set && (mac != own_mac_ || kernel_index_ == 0);
 }
 
 Port::~Port() {
-  filters_in_software_ = false;
+  filters_mac_ = filters_groups_ = false;
   set_promiscuous(false);
 }
 
 /// A borrowed interface that was promiscuous already is left so.
-void Port::set_promiscuous(bool on) const {
+void Port::set_promiscuous(bool on) {
   const std::scoped_lock lock(control_);
   if (shared_) return shared_->set_promiscuous(on);
-  const bool wanted = on || filters_in_software_;
+  const bool wanted = on || filters_mac_ || filters_groups_;
   if (wanted == made_promiscuous_ || (wanted && kernel_has_flag(kernel_index_, IFF_PROMISC)))
     return;
   made_promiscuous_ = wanted;
@@ -254,19 +254,30 @@ void Port::set_promiscuous(bool on) const {
   if (wanted) rte_eth_promiscuous_enable(dpdk_id());
 }
 
-void Port::redial() const {
+void Port::redial() {
   constexpr std::chrono::milliseconds kInterval{250};
   const auto now = std::chrono::steady_clock::now();
-  if (now < dialled_ + kInterval || has_carrier()) return;
-  const std::scoped_lock lock(control_);
+  if (now < dialled_ + kInterval) return;
   dialled_ = now;
-  rte_log_set_level_pattern("pmd.net.memif", RTE_LOG_CRIT);  // an absent peer is no news
-  rte_eth_dev_stop(dpdk_id());
-  rte_eth_dev_start(dpdk_id());
-  rte_log_set_level_pattern("pmd.net.memif", RTE_LOG_ERR);
+  // The driver's own handlers must not meet it half way.
+  run_on_interrupt_thread([&] {
+    if (has_carrier()) return;
+    rte_log_set_level_pattern("pmd.net.memif", RTE_LOG_CRIT);  // an absent peer is no news
+    rte_eth_dev_stop(dpdk_id());
+    rte_eth_dev_start(dpdk_id());
+    rte_log_set_level_pattern("pmd.net.memif", RTE_LOG_ERR);
+  });
+}
+
+const char* Port::failure() const {
+  const std::optional<std::string> interface = borrowed_interface_of(settings_.device);
+  const bool is_gone =
+      interface && kernel_index_ != 0 && if_nametoindex(interface->c_str()) != kernel_index_;
+  return is_gone ? "its interface has gone" : device_.failure();
 }
 
 bool Port::has_carrier() const {
+  if (device_.failure() != nullptr || device_.is_recovering()) return false;
   if (kernel_index_ != 0) return kernel_has_flag(kernel_index_, IFF_RUNNING);
   const std::scoped_lock lock(control_);
   rte_eth_link link{};
@@ -281,24 +292,6 @@ DeviceLosses Port::losses() const {
           .rx_no_buffer = stats.rx_nombuf,
           .rx_errors = stats.ierrors,
           .tx_errors = stats.oerrors};
-}
-
-void close_misnumbered_pci_ports(std::span<const DeviceSettings> devices) {
-  std::vector<uint16_t> opened;
-  bool in_order = true;
-  for (size_t index = 0; index < devices.size(); ++index) {
-    const std::string name = device_name(devices[index].device);
-    uint16_t id = 0;
-    if (!is_pci_address(name) || rte_eth_dev_get_port_by_name(name.c_str(), &id) != 0) continue;
-    opened.push_back(id);
-    in_order &= id == index;
-  }
-  if (in_order) return;
-  for (const uint16_t id : opened) {
-    rte_eth_dev_info info{};
-    if (rte_eth_dev_info_get(id, &info) == 0 && rte_eth_dev_close(id) == 0)
-      rte_dev_remove(info.device);
-  }
 }
 
 }  // namespace braid

@@ -2,10 +2,13 @@
 
 #include <memory>
 #include <mutex>
+#include <set>
 #include <span>
 #include <string>
 
 #include "dataplane/platform/kernel_interface.h"
+#include "dataplane/ports/device.h"
+#include "dataplane/ports/frame_callbacks.h"
 #include "dataplane/ports/queue_plan.h"
 #include "dataplane/tables/specs.h"
 
@@ -14,7 +17,6 @@ struct rte_mempool;
 
 namespace braid {
 
-class Doorbell;
 class SharedInterface;
 
 /// Frames that the device lost before or after Braid saw them.
@@ -23,9 +25,14 @@ struct DeviceLosses {
   uint64_t rx_no_buffer = 0;
   uint64_t rx_errors = 0;
   uint64_t tx_errors = 0;
+
+  DeviceLosses operator+(const DeviceLosses& other) const {
+    return {rx_missed + other.rx_missed, rx_no_buffer + other.rx_no_buffer,
+            rx_errors + other.rx_errors, tx_errors + other.tx_errors};
+  }
 };
 
-/// One DPDK device, from probe to close.
+/// A device with its queues, from its start to its close.
 class Port {
  public:
   struct WorkerPlace {
@@ -33,22 +40,20 @@ class Port {
     rte_mempool* buffers;
   };
 
-  /// `index` is its place in the configuration. A link interrupt rings `on_link_change`.
+  /// `index` is its ID. `on_event` runs when its carrier or its device may have failed.
   Port(size_t index, const DeviceSettings& settings, std::span<const WorkerPlace> workers,
-       Doorbell& on_link_change);
-
+       bool has_one_pool, std::function<void()> on_event);
   ~Port();
   Port(const Port&) = delete;
   Port& operator=(const Port&) = delete;
 
   const DeviceSettings& settings() const { return settings_; }
   const QueuePlan& plan() const { return plan_; }
-  uint16_t dpdk_id() const { return device_.id; }
-  PortFacts facts() const {
-    return {.mac = mac_,
-            .max_received = max_received_for(settings_),
-            .has_host = !settings_.host_interface.empty()};
-  }
+  uint16_t dpdk_id() const { return device_.id(); }
+  const Mac& own_mac() const { return own_mac_; }
+  bool uses(rte_mempool* pool) const { return pools_.contains(pool); }
+  /// The pool that all which it sends must be from, or null.
+  rte_mempool* only_pool() const { return only_pool_; }
   const std::string& driver() const { return driver_; }
   /// What it uses of the device, in words.
   const std::vector<std::string>& features() const { return features_; }
@@ -56,43 +61,49 @@ class Port {
   SharedInterface* shared() const { return shared_.get(); }
 
   bool has_carrier() const;
+  /// Why it must be opened anew, or null.
+  const char* failure() const;
   DeviceLosses losses() const;
-  void set_promiscuous(bool on) const;
+
+  // For one thread. `set_promiscuous` must follow `set_mac`.
+  void set_mac(const Mac& mac);
+  void set_promiscuous(bool on);
+  /// Throws StartError.
+  void leave_linux_to_twin(bool has_twin);
+  /// Whether it must be told each multicast group.
+  bool joins_groups() const { return quirks_of(driver_).feigns_all_groups; }
+  /// False if the device refuses.
+  bool join_groups(const std::vector<Mac>& groups);
   /// For a driver that dials its peer, if it has none. No worker may use the device meanwhile.
-  void redial() const;
+  void redial();
 
  private:
-  struct Probed {
-    Probed(uint16_t dpdk_id, bool stays) : id(dpdk_id), stays_open(stays) {}
-    ~Probed();
-    Probed(const Probed&) = delete;
-    Probed& operator=(const Probed&) = delete;
+  Port(size_t index, DeviceSettings settings, std::unique_ptr<SharedInterface> shared,
+       std::function<void()> on_event);
 
-    uint16_t id;
-    bool stays_open;
-  };
-
-  Port(size_t index, DeviceSettings settings, std::unique_ptr<SharedInterface> shared);
-
-  uint16_t probe(SharedInterface* shared) const;
-  std::vector<rte_eth_conf> plan_for(std::span<const WorkerPlace> workers);
-  void start(const rte_eth_conf& config, std::span<const WorkerPlace> workers);
+  void negotiate(std::span<const WorkerPlace> workers, bool has_one_pool);
+  std::vector<rte_eth_conf> plan_for(std::span<const WorkerPlace> workers, uint16_t sets,
+                                     bool has_one_pool);
+  void start(rte_eth_conf config, std::span<const WorkerPlace> workers);
   void set_up_queues(std::span<const WorkerPlace> workers, bool drops_when_full);
   uint16_t device_tx_queues() const;
   void take_every_group();
-  void leave_linux_to_twin();
   void check_mtu(uint16_t device_limit) const;
-  void adopt_mac();
   void require(int result, const char* field, std::string_view what) const;
 
   size_t index_;
   DeviceSettings settings_;
-  Probed device_;
+  Device device_;
+  FrameCallbacks callbacks_;
   // It goes first, since the driver takes whatever program it finds off the interface as it closes.
   std::unique_ptr<SharedInterface> shared_;
   QueuePlan plan_;
+  std::set<rte_mempool*> pools_;
+  rte_mempool* only_pool_ = nullptr;
+  Mac own_mac_{};
   Mac mac_{};
-  bool filters_in_software_ = false;  // so the device must take everything
+  bool filters_mac_ = false;  // these two in software, so the device must take everything
+  bool filters_groups_ = false;
   std::string driver_;
   std::vector<std::string> features_;
   unsigned kernel_index_ = 0;  // of a borrowed interface
@@ -100,12 +111,8 @@ class Port {
   Descriptor deafness_;
 
   mutable std::mutex control_;  // DPDK leaves it to us to make one control call at a time
-  mutable bool made_promiscuous_ = false;
-  mutable std::chrono::steady_clock::time_point dialled_;
+  bool made_promiscuous_ = false;
+  std::chrono::steady_clock::time_point dialled_;
 };
-
-/// EAL opens PCI devices in the order of their addresses. If that gives a port another number than
-/// its place in the list, this closes them all, for Port to open them again in turn.
-void close_misnumbered_pci_ports(std::span<const DeviceSettings> devices);
 
 }  // namespace braid

@@ -14,7 +14,8 @@ QueuePlan plan_queues(const DeviceSettings& settings, QueueLimits limits, size_t
   QueuePlan plan{.workers = workers, .first_worker = first_worker, .set_size = settings.tx_queues};
   plan.tx_sets = std::min<uint16_t>(wanted, limits.tx / plan.set_size);
   plan.rx_queues = std::min(wanted, limits.rx);
-  if (habits.pairs_queues || habits.peer_limits_queues) plan.rx_queues = plan.tx_queues();
+  if (habits.pairs_queues || habits.peer_limits_queues || limits.polls_pairs)
+    plan.rx_queues = plan.tx_queues();
   if (habits.fills_all_rx_queues) plan.rx_queues = limits.rx;
   return plan;
 }

@@ -11,6 +11,7 @@ namespace braid {
 struct QueueLimits {
   uint16_t rx = 0;
   uint16_t tx = 0;
+  bool polls_pairs = false;
 };
 
 /// A set is one TX queue for each that next hops can name. Where there are fewer sets than workers,

@@ -34,11 +34,18 @@ BfdSession::BfdSession(uint32_t discriminator, BfdSpec spec)
 
 void BfdSession::shut_down() { enter(BfdState::kAdminDown, BfdDiagnostic::kAdminDown); }
 
+void BfdSession::hold(Hold hold) {
+  if (std::exchange(hold_, hold) == hold || status_.state == BfdState::kAdminDown) return;
+  if (hold != Hold::kNone) return enter(BfdState::kDown, BfdDiagnostic::kPathDown);
+  if (heard_) follow(status_.remote_state);
+}
+
 void BfdSession::enter(BfdState state, BfdDiagnostic diagnostic) {
   const bool fails = status_.state == BfdState::kUp && state == BfdState::kDown &&
-                     status_.remote_state != BfdState::kAdminDown;
+                     status_.remote_state != BfdState::kAdminDown && hold_ == Hold::kNone;
   if (fails) ++status_.failures;
   if (fails || state == BfdState::kUp) status_.usable = !fails;
+  if (state == BfdState::kUp) is_vouched_for_ = false;
   status_.state = state;
   status_.diagnostic = diagnostic;
   sent_.reset();
@@ -59,6 +66,7 @@ void BfdSession::renegotiate() {
 }
 
 void BfdSession::receive(const BfdPacket& packet, Time now) {
+  if (hold_ != Hold::kNone && remote_discriminator_ != packet.my_discriminator.value()) hurry();
   remote_discriminator_ = packet.my_discriminator.value();
   status_.remote_state = packet.state();
   remote_demand_ = packet.has(BfdPacket::kDemand);
@@ -70,7 +78,9 @@ void BfdSession::receive(const BfdPacket& packet, Time now) {
     in_force_ = advertised_;
   }
   if (status_.state == BfdState::kAdminDown) return;
-  follow(packet.state());
+  if (hold_ == Hold::kNone) follow(packet.state());
+  if (hold_ == Hold::kStarting && packet.your_discriminator.value() == discriminator_)
+    status_.usable = is_vouched_for_ = true;
   owes_final_ |= packet.has(BfdPacket::kPoll);
   heard_ = now;
 }
@@ -108,6 +118,7 @@ std::optional<BfdPacket> BfdSession::next(Time now) {
     remote_discriminator_ = 0;
     remote_rx_ = std::chrono::microseconds(1);
     status_.remote_state = BfdState::kDown;
+    if (std::exchange(is_vouched_for_, false)) status_.usable = false;
     if (status_.state > BfdState::kDown) enter(BfdState::kDown, BfdDiagnostic::kExpired);
   }
   renegotiate();

@@ -42,6 +42,10 @@ class BfdSession {
   void configure(BfdSpec spec) { spec_ = spec; }
   /// Tells the neighbour that the session's end is no failure. It cannot come up again.
   void shut_down();
+  /// Down with a diagnostic, so that the neighbour sends no traffic, while the node's own goes on.
+  enum class Hold : uint8_t { kNone, kStarting, kLeaving };
+  void hold(Hold hold);
+  bool has_heard() const { return heard_.has_value(); }
   void hurry() { sent_.reset(); }
 
   void receive(const BfdPacket& packet, Time now);
@@ -75,6 +79,8 @@ class BfdSession {
 
   Intervals advertised_;
   Intervals in_force_;  // differs until a poll sequence has ended (§6.8.3)
+  Hold hold_ = Hold::kNone;
+  bool is_vouched_for_ = false;  // usable, since the neighbour has answered during a hold
   bool polling_ = false;
   bool owes_final_ = false;
   std::optional<Time> sent_;  // empty: something has changed, so the next packet is due now

@@ -15,6 +15,7 @@ BfdTable::Entries::iterator BfdTable::add(const NeighborKey& key, BfdSpec spec) 
       static_cast<uint16_t>(udp_port::kFirstDynamic + sessions_made_++ % 16384);  // RFC 5881 §4
   const auto entry = entries_.emplace(key, Entry{BfdSession(discriminator, spec), port}).first;
   by_discriminator_.emplace(discriminator, entry);
+  entry->second.session.hold(hold_);
   return entry;
 }
 
@@ -47,7 +48,7 @@ void BfdTable::configure(const std::set<NeighborKey>& changed, const Watches& wa
   }
   for (const NeighborKey& key : changed) {
     if (!watches.contains(key)) continue;
-    const auto& [bfd, links, tpid] = watches.at(key);
+    const auto& [bfd, links, tpid, first_link] = watches.at(key);
     if (!bfd) continue;
     if (const auto old = entries_.find(key);
         old != entries_.end() && old->second.ends != Time::max())
@@ -71,6 +72,7 @@ bool BfdTable::receive(const NeighborKey& from, const BfdPacket& packet, Time no
   }
   if (entry == entries_.end() || entry->first.place != from.place) return false;
   entry->second.session.receive(packet, now);
+  has_heard_ = true;
   step(entry, now);
   return true;
 }
@@ -80,6 +82,14 @@ void BfdTable::hurry(const NeighborKey& key, Time now) {
   if (entry == entries_.end()) return;
   entry->second.session.hurry();
   step(entry, now);
+}
+
+void BfdTable::hold(BfdSession::Hold hold, Time now) {
+  if (std::exchange(hold_, hold) == hold) return;
+  for (auto each = entries_.begin(); each != entries_.end();) {
+    each->second.session.hold(hold);
+    step(each++, now);
+  }
 }
 
 Time BfdTable::tend(Time now) {

@@ -24,6 +24,11 @@ class BfdTable {
   /// Once the neighbour's MAC is known, since no packet before has left.
   void hurry(const NeighborKey& key, Time now);
 
+  /// For all sessions, and for those that come later.
+  void hold(BfdSession::Hold hold, Time now);
+  /// Whether a packet has ever come for a session.
+  bool has_heard() const { return has_heard_; }
+  bool empty() const { return entries_.empty(); }
   /// Does what is due, and says when there is more.
   Time tend(Time now);
 
@@ -50,6 +55,8 @@ class BfdTable {
   std::set<std::pair<Time, uint32_t>> agenda_;
   std::mt19937 random_{std::random_device()()};
   uint32_t sessions_made_ = 0;
+  BfdSession::Hold hold_{};
+  bool has_heard_ = false;
 };
 
 }  // namespace braid

@@ -15,10 +15,19 @@ struct KernelNeighbors::Row {
   bool is_kept_by_others = false;  // and a request to use it would take it from them
 };
 
-KernelNeighbors::KernelNeighbors(std::map<PortId, unsigned> interfaces)
-    : ports_(std::move(interfaces)),
-      notifications_(RTMGRP_NEIGH | RTMGRP_LINK),
-      wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {}
+KernelNeighbors::KernelNeighbors()
+    : notifications_(RTMGRP_NEIGH | RTMGRP_LINK), wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {}
+
+void KernelNeighbors::set_ports(std::map<PortId, unsigned> interfaces) {
+  uint32_t served = 0;
+  for (const auto& [port, index] : interfaces) served |= 1U << raw(port);
+  served_ = served;
+  const std::scoped_lock lock(mutex_);
+  if (interfaces == ports_) return;
+  ports_ = std::move(interfaces);
+  places_are_stale_ = true;
+  eventfd_write(wake_.get(), 1);
+}
 
 void KernelNeighbors::ask(const NeighborKey& key) {
   const std::scoped_lock lock(mutex_);
@@ -47,24 +56,27 @@ void KernelNeighbors::run(const std::stop_token& stop) {
     // Lost news of a neighbour is made up for when the slow path refreshes it.
     if (!notifications_.listen(std::bind_front(&KernelNeighbors::hear, this)))
       places_are_stale_ = true;
-    if (std::exchange(places_are_stale_, false)) find_places();
 
     std::unique_lock lock(mutex_);
     const std::set<NeighborKey> asked = std::exchange(asked_, {});
     lock.unlock();
+    if (places_are_stale_.exchange(false)) find_places();
     for (const NeighborKey& key : asked) look_up(key);
   }
 }
 
 void KernelNeighbors::find_places() {
-  const KernelLinks links = KernelLinks::read(questions_);
+  std::unique_lock lock(mutex_);
+  const std::map<PortId, unsigned> ports = ports_;
+  lock.unlock();
+  const KernelLinks links = ports.empty() ? KernelLinks() : KernelLinks::read(questions_);
   places_.clear();
   tpids_.clear();
   for (const auto& [index, link] : links) {
     const auto tags = links.tags_of(index).value_or(KernelLinks::Tagged{});
     const auto port =
-        std::ranges::find(ports_, tags.base, [](const auto& each) { return each.second; });
-    if (port == ports_.end()) continue;
+        std::ranges::find(ports, tags.base, [](const auto& each) { return each.second; });
+    if (port == ports.end()) continue;
     places_[index] = {port->first, tags.vlan, tags.inner_vlan};
     if (tags.vlan != 0) tpids_.try_emplace({port->first, tags.vlan}, tags.tpid);
   }

@@ -15,10 +15,12 @@ namespace braid {
 /// netlink waits for a lock that a NIC's driver can hold for longer than a BFD session lasts.
 class KernelNeighbors final : public NeighborSource {
  public:
-  /// Each shared port with its interface's index.
-  explicit KernelNeighbors(std::map<PortId, unsigned> interfaces);
+  KernelNeighbors();
 
-  bool serves(PortId port) const override { return ports_.contains(port); }
+  /// Each shared port with its interface's index.
+  void set_ports(std::map<PortId, unsigned> interfaces);
+
+  bool serves(PortId port) const override { return (served_ >> raw(port) & 1) != 0; }
   void ask(const NeighborKey& key) override;
   News take_news() override;
 
@@ -33,15 +35,16 @@ class KernelNeighbors final : public NeighborSource {
   std::optional<Row> read_row(Bytes message) const;
   void post(const NeighborKey& key, std::optional<Mac> mac);
 
-  const std::map<PortId, unsigned> ports_;
+  std::atomic<uint32_t> served_{0};
   std::map<unsigned, Place> places_;  // the ports' interfaces, and the VLAN interfaces on them
   std::map<Place, Be16> tpids_;       // of the outer tags
-  bool places_are_stale_ = true;
+  std::atomic<bool> places_are_stale_{false};
   Netlink questions_;
   Netlink notifications_;
   Descriptor wake_;
 
   std::mutex mutex_;
+  std::map<PortId, unsigned> ports_;
   std::set<NeighborKey> asked_;
   News news_;
 };

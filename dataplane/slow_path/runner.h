@@ -11,8 +11,7 @@ namespace braid {
 class HostInterfaces;
 
 /// The slow path's thread. It takes the classes in turn, and sends through the workers' queues.
-/// `neighbors` may be null.
-void run_slow_path(WorkerWiring& wiring, TableStore& store, rte_mempool* buffers,
-                   NeighborSource* neighbors, HostInterfaces* host, const std::stop_token& stop);
+void run_slow_path(Wiring& all, TableStore& store, NeighborSource& neighbors, HostInterfaces& host,
+                   const std::stop_token& stop);
 
 }  // namespace braid

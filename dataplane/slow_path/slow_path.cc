@@ -50,7 +50,9 @@ SlowPath::SlowPath(SlowPathMailbox& mailbox, Counters& counters, Send send)
       send_(std::move(send)),
       neighbors_(mailbox),
       path_mtus_(mailbox),
-      sessions_(mailbox, std::bind_front(&SlowPath::send_bfd, this)) {
+      sessions_(mailbox, std::bind_front(&SlowPath::send_bfd, this)),
+      lags_(mailbox,
+            [this](PortId member, Buffer frame) { send_directly(member, std::move(frame)); }) {
   burst_.size = 1;
   burst_.times = &now_;
   burst_.random = uint64_t{1} << 63;
@@ -68,6 +70,7 @@ void SlowPath::advance(const Tables& tables, Time now, Time clock_start) {
   }
   neighbors_.configure(updates, view_);
   sessions_.configure(updates.watches, *view_.watches, now);
+  follow_phase();
   if (is_first || generation_ != tables.generation) follow_ports();
   for (const Place place : updates.interfaces) announcer_.start(place, now);
   announce();
@@ -105,6 +108,7 @@ void SlowPath::take(const Punted& punted, Bytes frame) {
 void SlowPath::handle(Parcel parcel) {
   const auto held = take_in_hand(parcel);
   if (is_for_host(parcel.punted.punt)) return serve_by_host(parcel);
+  if (parcel.punted.punt == Punt::kBfd && hear_member(parcel)) return;
   const Arrival arrival(parcel);
   const auto drop_and_report = [&](IcmpError error) {
     drop(arrival.punted.reason);
@@ -177,7 +181,7 @@ bool SlowPath::forward_parcel(Parcel parcel, Pass pass) {
     if (pass == Pass::kOverfilling) {
       send_in_fragments(exit, frame.bytes(), Arrival(parcel));
     } else {
-      send_(exit, frame.bytes());
+      send_out(exit, frame.bytes(), burst_.hash[0]);
     }
   } else if (pass == Pass::kIfRouted && burst_.reason[0] == Drop::kNoIpRoute) {
     return false;
@@ -201,10 +205,15 @@ void SlowPath::drop(Drop reason) {
     tables_->taps->offer({in_hand_->punted.port, Passing::kDropped, reason}, in_hand_->frame);
 }
 
+void SlowPath::send_out(Exit exit, Bytes frame, uint32_t hash) {
+  exit.port = exit_for(hash, *tables_, exit.port);
+  send_(exit, frame);
+}
+
 void SlowPath::send_directly(PortId port, Buffer frame, uint8_t tc) {
   set_priority(frame.data(), read_link_header(frame).value_or(LinkHeader{}).size, tc);
   counters_.generated.add(1);
-  send_({port, tables_->port(port).queue_by_class[tc], LinkId::kNone}, frame);
+  send_out({port, tables_->port(port).queue_by_class[tc], LinkId::kNone}, frame);
 }
 
 }  // namespace braid

@@ -7,6 +7,7 @@
 #include "dataplane/packets/icmp.h"
 #include "dataplane/slow_path/announcer.h"
 #include "dataplane/slow_path/bfd_table.h"
+#include "dataplane/slow_path/lag_table.h"
 #include "dataplane/slow_path/neighbor_source.h"
 #include "dataplane/slow_path/neighbor_table.h"
 #include "dataplane/slow_path/own_addresses.h"
@@ -17,9 +18,9 @@ namespace braid {
 
 class HostInterfaces;
 
-/// Neighbours, BFD, ICMP, LSP ping, fragments and what is for Linux. It has no thread and no clock
-/// of its own, so the daemon and replay run the same code. What it makes is routed by the workers'
-/// stages.
+/// Neighbours, BFD, LACP, ICMP, LSP ping, fragments and what is for Linux. It has no thread and no
+/// clock of its own, so the daemon and replay run the same code. What it makes is routed by the
+/// workers' stages.
 class SlowPath {
  public:
   struct Exit {
@@ -46,7 +47,9 @@ class SlowPath {
 
   /// Runs BFD's timers and says when they are due again. Frames that wait must be taken first, or a
   /// delay here would pass for a neighbour's silence.
-  Time tend_sessions() { return sessions_.tend(now_); }
+  Time tend_sessions() {
+    return std::min(sessions_.tend(now_), lags_.tend(*tables_, edge(), now_));
+  }
 
   /// Counts the frames that still wait for a neighbour or a fragment as dropped.
   void finish();
@@ -95,16 +98,23 @@ class SlowPath {
   bool pass_up_packet(const Arrival& arrival);
   void deliver_to_host(PortId port, Bytes frame);
 
+  void follow_phase();
+  bool do_links_forward(bool also_on_lags) const;
+
   void follow_ports();
   void announce();
   bool is_left_to_source(PortId port) const { return source_ != nullptr && source_->serves(port); }
   void hear_source();
   void ask(const NeighborKey& key);
+  /// False if it is neither LACP nor for BFD on a member.
+  bool hear_member(const Parcel& parcel);
   void hear_bfd(const Arrival& arrival, const Parcel& parcel);
   void send_bfd(const NeighborKey& to, uint16_t source_port, const BfdPacket& packet);
 
   /// Runs a frame through the stages. False if it was to pass only if routed, and is not.
   bool forward_parcel(Parcel parcel, Pass pass = Pass::kAgain);
+  /// On a LAG, `hash` chooses the member.
+  void send_out(Exit exit, Bytes frame, uint32_t hash = 0);
   void send_directly(PortId port, Buffer frame, uint8_t tc = kControlClass);
   void drop(Drop reason);
   /// Until the result goes out of scope.
@@ -124,6 +134,9 @@ class SlowPath {
   NeighborSource* source_ = nullptr;
   HostInterfaces* host_ = nullptr;
   BfdTable sessions_;
+  LagTable lags_;
+  std::optional<Time> waiting_since_;  // for the other neighbours, at the start
+  bool are_lags_released_ = false;
   SlowPathView view_;
   const Tables* tables_ = nullptr;
   const Parcel* in_hand_ = nullptr;  // what `drop` shows to the taps

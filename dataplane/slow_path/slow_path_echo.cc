@@ -132,7 +132,7 @@ std::optional<Drop> SlowPath::send_on(LinkId link, uint8_t tc, Bytes frame) {
   link = burst_.link[0];
   if (link == LinkId::kNone) return drop(burst_.reason[0]), burst_.reason[0];
   const PortId port = tables_->adjacency(link).port;
-  send_({port, tables_->port(port).queue_by_class[tc], link}, copy.bytes());
+  send_out({port, tables_->port(port).queue_by_class[tc], link}, copy.bytes());
   return std::nullopt;
 }
 

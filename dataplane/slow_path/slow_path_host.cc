@@ -99,7 +99,7 @@ void SlowPath::take_from_host(PortId port, Bytes frame) {
   } else if (link->type == ethertype::kIpv4 || link->type == ethertype::kIpv6) {
     if (whole_ip_packet(payload)) tc = tables_->node->classes.tc_by_dscp[dscp_of(payload.data())];
   }
-  send_({port, table.queue_by_class[tc], LinkId::kNone}, frame);
+  send_out({port, table.queue_by_class[tc], LinkId::kNone}, frame);
 }
 
 }  // namespace braid

@@ -86,6 +86,26 @@ void SlowPath::ask(const NeighborKey& key) {
                              neighbors_.tags_of(key)));
 }
 
+bool SlowPath::hear_member(const Parcel& parcel) {
+  const LinkHeader link = read_link_header(parcel.frame).value_or(LinkHeader{});
+  const PortId member = parcel.punted.member();
+  if (link.type == ethertype::kSlowProtocols) {
+    const bool is_taken =
+        lags_.hear_slow_protocol(member, Bytes(parcel.frame).subspan(link.size), now_);
+    is_taken ? counters_.consumed.add(1) : drop(Drop::kBadControlPacket);
+    return true;
+  }
+  const Bytes packet = Arrival(parcel).payload;
+  if (udp_port_of(transport_of(packet)) != udp_port::kMemberBfd) return false;
+  const std::optional<BfdPacket> bfd = BfdPacket::read(udp_data_in(packet).value_or(Bytes{}));
+  if (bfd && link.vlan == 0 && lags_.hear_bfd(member, *bfd, now_)) {
+    counters_.consumed.add(1);
+  } else {
+    drop(bfd ? Drop::kNoBfdSession : Drop::kBadControlPacket);
+  }
+  return true;
+}
+
 /// A neighbour's packets are Braid's if a link watches it with BFD, and otherwise Linux's.
 void SlowPath::hear_bfd(const Arrival& arrival, const Parcel& parcel) {
   const NeighborKey sender{arrival.place, source_of(arrival.payload)};

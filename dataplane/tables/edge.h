@@ -11,6 +11,7 @@ struct Edge {
   std::map<VrfId, std::vector<IpAddress>> addresses;  // the node's own, on no interface
   std::map<IpAddress, uint32_t> tunnel_ends;          // own too, in the default VRF; with a count
   std::map<VrfId, std::string> host_vrfs;             // the Linux VRF that each maps to
+  std::map<PortId, LagSpec> lags;
   Time neighbor_refresh{};
   Time neighbor_retry{};
   std::vector<IpPrefix> echo_sources;  // that LSP ping answers; empty: all

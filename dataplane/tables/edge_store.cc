@@ -52,10 +52,22 @@ void EdgeStore::set_addresses(VrfId vrf, std::vector<IpAddress> addresses) {
 }
 
 void EdgeStore::set_host_vrf(VrfId vrf, std::string name) {
+  endpoint_changes_.has_edge_changed = true;
   edge_.edit([vrf, name = std::move(name)](Edge& edge) {
     edge.host_vrfs[vrf] = name;
     if (name.empty()) edge.host_vrfs.erase(vrf);
   });
+}
+
+void EdgeStore::set_lag(PortId port, std::optional<LagSpec> lag) {
+  PortTable table = ports_[raw(port)];
+  table.member_count = 0;
+  for (const LagSpec::Member& member : lag.value_or(LagSpec{}).members) {
+    table.members[table.member_count] = member.port;
+    table.share_of_member[table.member_count++] = member.share;
+  }
+  ports_.set(raw(port), table);
+  edge_.edit([port, lag = std::move(lag)](Edge& edge) { put_or_erase(edge.lags, port, lag); });
 }
 
 void EdgeStore::count_tunnel_end(const IpAddress& address, int step) {
@@ -117,6 +129,7 @@ Attachment EdgeStore::exchange_attachment(Place place, const Attachment& attachm
 }
 
 void EdgeStore::write_attachment(Place place) {
+  endpoint_changes_.has_edge_changed = true;
   Attachment attachment{};
   if (draft().pseudowires.contains(place)) {
     attachment = {.role = Role::kPseudowire, .pseudowire = draft().pseudowires.at(place)};

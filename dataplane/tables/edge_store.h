@@ -13,6 +13,7 @@ struct EndpointChanges {
   std::map<TunnelKey, bool> tunnels;  // that arrive
   std::map<TunnelKey, bool> senders;
   std::map<IpAddress, bool> addresses;
+  bool has_edge_changed = false;  // its interfaces, pseudowires, host VRFs or watched neighbours
 };
 
 /// The edge and the tunnels that arrive, with what follows from them: each VLAN's attachment, and
@@ -25,6 +26,7 @@ class EdgeStore {
 
   void set_addresses(VrfId vrf, std::vector<IpAddress> addresses);
   void set_host_vrf(VrfId vrf, std::string name);
+  void set_lag(PortId port, std::optional<LagSpec> lag);
   void count_tunnel_end(const IpAddress& address, int step);
   void set_interface(Place place, std::optional<InterfaceSpec> spec);
   void set_pseudowire(Place place, std::optional<Cell> route);

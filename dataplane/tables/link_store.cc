@@ -178,6 +178,7 @@ void LinkStore::write_all_to(const NeighborKey& key) {
 void LinkStore::write_watch(const NeighborKey& key) {
   const std::vector<LinkId> links = links_for(watchers_, key);
   Watch watch;
+  if (!links.empty()) watch.first_link = links[0];
   for (const LinkId id : links) {
     const auto& link = std::get<LinkSpec>(spec(id));
     if (link.tpid) watch.tpid = link.tpid;
@@ -197,7 +198,8 @@ void LinkStore::write_watch(const NeighborKey& key) {
 Adjacency LinkStore::on_port(PortId id, uint8_t header_size, bool usable) const {
   const PortState& state = drafted_port(id);
   Adjacency adjacency{};
-  adjacency.exits = Exits{1} << raw(id) | (state.spec.tx_queues > 1 ? kMixedExits : 0);
+  adjacency.exits =
+      Exits{1} << raw(id) | (state.spec.tx_queues > 1 || state.spec.is_lag ? kMixedExits : 0);
   adjacency.max_frame = usable && state.is_up() ? header_size + state.spec.mtu : 0;
   adjacency.header_size = header_size;
   adjacency.port = id;

@@ -6,7 +6,13 @@
 namespace braid {
 
 enum class BfdState : uint8_t { kAdminDown, kDown, kInit, kUp };
-enum class BfdDiagnostic : uint8_t { kNone = 0, kExpired = 1, kNeighborDown = 3, kAdminDown = 7 };
+enum class BfdDiagnostic : uint8_t {
+  kNone = 0,
+  kExpired = 1,
+  kNeighborDown = 3,
+  kPathDown = 5,
+  kAdminDown = 7
+};
 
 struct BfdStatus {
   BfdState state = BfdState::kDown;
@@ -25,6 +31,20 @@ struct Watch {
   std::optional<BfdSpec> bfd;     // one session, as fast as the fastest link asks
   std::vector<LinkId> bfd_links;  // which stand or fall with it
   std::optional<Be16> tpid;
+  LinkId first_link{};
+};
+
+/// Of a LAG's member.
+struct MemberStatus {
+  bool collects = false;
+  bool distributes = false;
+  std::string_view reason;  // why it does not
+  std::optional<Mac> partner_system;
+  uint16_t partner_key = 0;
+  uint16_t partner_port = 0;
+  std::optional<BfdState> bfd;
+
+  bool operator==(const MemberStatus&) const = default;
 };
 using Watches = std::map<NeighborKey, Watch>;
 

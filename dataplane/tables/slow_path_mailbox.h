@@ -20,6 +20,14 @@ struct SlowPathView {
   const TunnelSenders* senders = nullptr;
 };
 
+/// Where the daemon is in its life.
+enum class Phase : uint8_t {
+  kForwarding,
+  kStarting,  // BFD and LACP stay down until the links forward
+  kDraining,  // controllers have been told
+  kLeaving,   // and now the neighbours are
+};
+
 /// Between the writer and the slow path, so that neither waits for the other's work.
 class SlowPathMailbox {
  public:
@@ -75,6 +83,17 @@ class SlowPathMailbox {
     return std::exchange(changes_, {});
   }
 
+  void set_members(std::map<PortId, MemberStatus> members) {
+    const std::scoped_lock lock(mutex_);
+    members_.swap(members);
+  }
+  std::map<PortId, MemberStatus> members() const {
+    const std::scoped_lock lock(mutex_);
+    return members_;
+  }
+
+  std::atomic<Phase>& phase() { return phase_; }
+  bool is_draining() const { return phase_ >= Phase::kDraining; }
   Outages& outages() { return *outages_; }
   FecTable& fecs() { return fecs_; }
   EchoExchange& echoes() { return echoes_; }
@@ -87,6 +106,8 @@ class SlowPathMailbox {
   mutable std::mutex mutex_;
   Updates updates_;
   Changes changes_;
+  std::map<PortId, MemberStatus> members_;
+  std::atomic<Phase> phase_{Phase::kForwarding};
 };
 
 }  // namespace braid

@@ -54,6 +54,8 @@ struct PortSpec {
   std::array<uint8_t, 8> queue_by_class{};
   bool promiscuous = false;
   bool shutdown = false;
+  std::optional<PortId> lag;  // that it is a member of
+  bool is_lag = false;
 };
 
 /// A port's untagged frames (VLAN 0), or those with one tag or two.
@@ -90,6 +92,27 @@ struct BfdSpec {
   uint8_t multiplier = 3;
 
   auto operator<=>(const BfdSpec&) const = default;
+};
+
+struct LacpSpec {
+  bool is_active = true;
+  bool is_fast = false;
+  uint16_t system_priority = 0;
+  bool operator==(const LacpSpec&) const = default;
+};
+
+struct LagSpec {
+  struct Member {
+    PortId port{};
+    uint16_t share = 1;
+    bool operator==(const Member&) const = default;
+  };
+  std::vector<Member> members;
+  uint32_t min_links = 1;
+  std::optional<LacpSpec> lacp;
+  std::optional<BfdSpec> bfd;  // on each member
+  IpAddress bfd_neighbor;
+  bool operator==(const LagSpec&) const = default;
 };
 
 struct LinkSpec {

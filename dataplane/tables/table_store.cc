@@ -39,7 +39,9 @@ void TableStore::set_port(PortId id, const PortSpec& spec) {
   table.queue_by_class = spec.queue_by_class;
   table.max_received = spec.facts.max_received;
   table.has_host = spec.facts.has_host;
-  has_host_interfaces_ |= table.has_host;
+  with_host_[raw(id)] = table.has_host;
+  table.is_member = spec.lag.has_value();
+  table.lag = spec.lag.value_or(id);
   table.mtu = spec.mtu;
   table.promiscuous = spec.promiscuous;
   table.shutdown = spec.shutdown;
@@ -111,7 +113,8 @@ void TableStore::finish_draft(Pause pause) {
   routes_.finish_draft(tables);
 
   tables.ports = ports_.draft();
-  tables.has_host_interfaces = has_host_interfaces_;
+  tables.has_host_interfaces = with_host_.any();
+  tables.has_bundles_or_tunnels |= !edge_.draft().lags.empty();
   tables.node = node_.draft();
   tables.classes_by_precedence =
       tables.node->classes.tc_by_dscp == ClassMap::by_precedence().tc_by_dscp;
@@ -126,7 +129,9 @@ void TableStore::finish_draft(Pause pause) {
 
 void TableStore::publish() {
   readers_.publish(&views_[generation_ % 2]);
-  mailbox_.post({edge_.take_changed_interfaces(), links_.take_changed_watches()});
+  std::set<NeighborKey> watches = links_.take_changed_watches();
+  have_watches_changed_ |= !watches.empty();
+  mailbox_.post({edge_.take_changed_interfaces(), std::move(watches)});
   published_taps_ = taps_;
   edge_.publish();
   links_.publish();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <bitset>
 #include <vector>
 
 #include "dataplane/tables/edge_store.h"
@@ -34,6 +35,7 @@ class TableStore {
   void set_echo_sources(std::vector<IpPrefix> all) { edge_.set_echo_sources(std::move(all)); }
   void set_taps(std::shared_ptr<const Taps> taps) { taps_ = std::move(taps); }
   void set_port(PortId id, const PortSpec& spec);
+  void set_lag(PortId id, std::optional<LagSpec> lag) { edge_.set_lag(id, std::move(lag)); }
   void set_carrier(PortId id, bool present);
 
   /// The node's own addresses in a VRF, apart from its interfaces'. An empty list removes them.
@@ -90,6 +92,7 @@ class TableStore {
   EndpointChanges take_endpoint_changes() {
     EndpointChanges changes = edge_.take_endpoint_changes();
     changes.senders = links_.take_changed_senders();
+    changes.has_edge_changed |= std::exchange(have_watches_changed_, false);
     return changes;
   }
 
@@ -140,7 +143,8 @@ class TableStore {
 
   std::shared_ptr<const Taps> taps_;
   std::shared_ptr<const Taps> published_taps_;
-  bool has_host_interfaces_ = false;
+  std::bitset<kMaxPorts> with_host_;
+  bool have_watches_changed_ = false;
   PuntRates punt_rates_{};
   Cell punt_limits_{};
   std::array<std::vector<SharedMeter>, kPuntClasses.size()> reserves_;

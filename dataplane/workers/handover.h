@@ -30,6 +30,7 @@ class Handover {
   Handover(const Handover&) = delete;
   Handover& operator=(const Handover&) = delete;
 
+  unsigned size() const { return rte_ring_count(ring_.get()); }
   bool is_empty() const { return rte_ring_empty(ring_.get()) != 0; }
 
   /// Returns how many of the first frames fitted.

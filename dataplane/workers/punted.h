@@ -24,10 +24,15 @@ struct Punted {
   /// from `vrf`.
   VrfId vrf_reached() const { return VrfId{detail}; }
 
+  /// Of one for a LAG's member.
+  PortId member() const { return static_cast<PortId>(detail); }
+
   static Punted of(const Burst& burst, size_t i) {
     const std::optional<VrfId> vrf = burst.vrf_of(i);
     const bool has_arrived = burst.punt[i] == Punt::kResolve || burst.punt[i] == Punt::kLocal ||
                              is_for_host(burst.punt[i]);
+    uint16_t detail = has_arrived ? raw(burst.vrf_reached(i)) : burst.mtu[i];
+    if (burst.punt[i] == Punt::kBfd) detail = raw(burst.member);
     return {burst.punt[i],
             burst.reason[i],
             burst.port,
@@ -35,7 +40,7 @@ struct Punted {
             (burst.marked >> i & 1) != 0,
             (burst.opened >> i & 1) != 0,
             vrf.value_or(VrfId::kDefault),
-            has_arrived ? raw(burst.vrf_reached(i)) : burst.mtu[i]};
+            detail};
   }
 };
 static_assert(sizeof(Punted) == 8);

@@ -10,6 +10,23 @@
 #include "pipelines/pipeline.h"
 
 namespace braid {
+namespace {
+
+/// Copies the frames that are from another pool. Returns the first ones, for which it had room.
+[[gnu::noinline]] std::span<rte_mbuf*> move_into(rte_mempool& pool, std::span<rte_mbuf*> frames) {
+  for (size_t n = 0; n < frames.size(); ++n) {
+    if (frames[n]->pool == &pool) continue;
+    rte_mbuf* copy = rte_pktmbuf_copy(frames[n], &pool, 0, UINT32_MAX);
+    if (copy == nullptr || copy->nb_segs != 1) {
+      rte_pktmbuf_free(copy);
+      return frames.first(n);
+    }
+    rte_pktmbuf_free(std::exchange(frames[n], copy));
+  }
+  return frames;
+}
+
+}  // namespace
 
 void Transmitter::sort(Burst& burst, const Tables& tables, const WorkerWiring& by) {
   is_one_run_ = std::has_single_bit(burst.exits) && burst.exits < kMixedExits;
@@ -27,8 +44,11 @@ void Transmitter::sort(Burst& burst, const Tables& tables, const WorkerWiring& b
   });
   if ((burst.exits & kMixedExits) != 0) {
     for_each_bit(left, [&](size_t i) {
-      if ((tables.adjacency(burst.link[i]).exits & kMixedExits) != 0)
-        keys[i] |= queue_of(burst, i, tables) << 8;
+      const Adjacency& link = tables.adjacency(burst.link[i]);
+      if ((link.exits & kMixedExits) == 0) return;
+      if (tables.port(link.port).member_count != 0)
+        keys[i] = raw(exit_for(burst.hash[i], tables, link.port));
+      keys[i] |= queue_of(burst, i, tables) << 8;
     });
   }
   run_count_ = 0;
@@ -51,7 +71,7 @@ void Transmitter::send(Burst& burst, const Tables& tables, const WorkerWiring& b
     const std::span frames(run.mbuf, std::popcount(run.frames));
     const uint32_t taken = to_device(*run.queue, frames, tables);
     if (taken < frames.size()) [[unlikely]] {
-      drop_unsent(run.queue->port, frames.subspan(taken), tables);
+      drop_unsent(*run.queue, frames.subspan(taken), tables);
       leave_uncounted(burst, run, taken);
     }
   }
@@ -101,21 +121,26 @@ void Transmitter::count(const Burst& burst) {
 
 uint32_t Transmitter::to_device(const TxQueue& queue, std::span<rte_mbuf*> frames,
                                 const Tables& tables) const {
+  if (queue.is_closed) [[unlikely]]
+    return 0;
+  if (queue.only_pool != nullptr) [[unlikely]]
+    frames = move_into(*queue.only_pool, frames);
   if (tables.taps != nullptr) [[unlikely]]
     tables.taps->offer({queue.port, Passing::kSent}, frames);
   const auto send = [&] {
-    const uint16_t taken = rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.data(), frames.size());
+    const uint16_t taken =
+        rte_eth_tx_burst(queue.dpdk_port, queue.queue, frames.data(), frames.size());
     queue.finish_use();
     return taken;
   };
   return queue.shared == nullptr ? send() : queue.shared->use(patience_, send);
 }
 
-[[gnu::noinline]] void Transmitter::drop_unsent(PortId port, std::span<rte_mbuf*> frames,
+[[gnu::noinline]] void Transmitter::drop_unsent(const TxQueue& queue, std::span<rte_mbuf*> frames,
                                                 const Tables& tables) {
-  counters_.drops[raw(Drop::kTxQueueFull)].add(frames.size());
-  if (tables.taps != nullptr)
-    tables.taps->offer({port, Passing::kDropped, Drop::kTxQueueFull}, frames);
+  const Drop reason = queue.is_closed ? Drop::kNoNextHop : Drop::kTxQueueFull;
+  counters_.drops[raw(reason)].add(frames.size());
+  if (tables.taps != nullptr) tables.taps->offer({queue.port, Passing::kDropped, reason}, frames);
   rte_pktmbuf_free_bulk(frames.data(), frames.size());
 }
 
@@ -128,7 +153,7 @@ uint32_t Transmitter::send_for_slow_path(const WorkerWiring::Outbox& outbox, con
     lengths[i] = frames[i]->pkt_len;
   }
   const uint32_t sent = to_device(outbox.to, frames, tables);
-  if (sent < frames.size()) drop_unsent(outbox.to.port, frames.subspan(sent), tables);
+  if (sent < frames.size()) drop_unsent(outbox.to, frames.subspan(sent), tables);
   counters_.sent[raw(outbox.to.port)].add(
       sent, kernels_.count_links({links.data(), lengths.data(), sent}, counters_.links));
   return frames.size();

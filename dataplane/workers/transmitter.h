@@ -34,7 +34,7 @@ class Transmitter {
   void sort_by_queue(const Burst& burst, const Tables& tables, const WorkerWiring& by);
   void settle(Burst& burst, const Tables& tables, const WorkerWiring& by);
   uint32_t to_device(const TxQueue& queue, std::span<rte_mbuf*> frames, const Tables& tables) const;
-  void drop_unsent(PortId port, std::span<rte_mbuf*> frames, const Tables& tables);
+  void drop_unsent(const TxQueue& queue, std::span<rte_mbuf*> frames, const Tables& tables);
   static void leave_uncounted(Burst& burst, Run& run, uint32_t but_for_first);
 
   Counters& counters_;

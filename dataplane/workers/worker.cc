@@ -10,8 +10,8 @@
 
 namespace braid {
 
-Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
-    : wiring_(wiring), counters_(counters), patience_{shares_cpu ? 0 : Patience::kSpins} {
+Worker::Worker(Station& station, Counters& counters, bool shares_cpu)
+    : station_(station), counters_(counters), patience_{shares_cpu ? 0 : Patience::kSpins} {
   loads_.reserve(kBurstsPerTurn);
   while (loads_.size() < kBurstsPerTurn) {
     loads_.push_back({{}, Transmitter(counters, patience_)});
@@ -21,33 +21,35 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
 
 [[gnu::flatten]] void Worker::run(Readers::Reader& reader, IdleSettings idle,
                                   const std::stop_token& stop) {
-  Idler idler(idle, reader, wiring_.doorbell, counters_.idle_ns);
+  Idler idler(idle, reader, station_.doorbell, counters_.idle_ns);
   while (!stop.stop_requested()) {
+    const WorkerWiring& wiring = station_.wiring();
     uint32_t frames = 0;
-    for (const RxQueue& rx : wiring_.rx) frames += serve(rx, wiring_, reader);
-    frames += serve_outboxes(reader.next());
+    for (const RxQueue& rx : wiring.rx) frames += serve(rx, wiring, reader);
+    frames += serve_outboxes(wiring, reader.next());
     const bool has_time = frames < kBurstSize;
-    for (const auto& [owner, rx] : wiring_.helps_with) {
+    for (const auto& [owner, rx] : wiring.helps_with) {
       if (rx->is_spread || (has_time && rx->gate->is_behind()))
         frames += serve(*rx, *owner, reader);
     }
     idler.after_round(frames != 0);
   }
+  station_.let_go();
 }
 
-[[gnu::noinline, gnu::flatten]] uint32_t Worker::serve(const RxQueue& rx, WorkerWiring& owner,
+[[gnu::noinline, gnu::flatten]] uint32_t Worker::serve(const RxQueue& rx, const WorkerWiring& owner,
                                                        Readers::Reader& reader) {
   const bool is_shared = rx.gate != nullptr;
   if (is_shared && !rx.gate->enter(patience_)) return 0;
   const Tables& tables = reader.next();  // under the lock, so that no later ticket has older ones
   uint32_t count = receive(rx, tables, loads_[0].burst);
   if (is_shared && count == kBurstSize) {
-    owner.turns.expect();
+    owner.turns->expect();
     for (size_t n = 1; n < kBurstsPerTurn && count == n * kBurstSize; ++n)
       count += receive(rx, tables, loads_[n].burst);
   }
   if (is_shared) rx.finish_use();
-  const Turns::Ticket ticket = count > 0 ? owner.turns.take() : 0;
+  const Turns::Ticket ticket = count > 0 ? owner.turns->take() : 0;
   if (is_shared && rx.gate->leave(count >= kBurstSize)) {
     for (Doorbell* helper : rx.helpers) helper->ring();
   }
@@ -56,7 +58,7 @@ Worker::Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu)
   return count;
 }
 
-void Worker::forward(std::span<Load> loads, const Tables& tables, WorkerWiring& owner,
+void Worker::forward(std::span<Load> loads, const Tables& tables, const WorkerWiring& owner,
                      Turns::Ticket ticket) {
   const Stages stages{tables, &counters_};
   bool needs_numbers = false;
@@ -65,16 +67,16 @@ void Worker::forward(std::span<Load> loads, const Tables& tables, WorkerWiring& 
     needs_numbers |= stages.needs_numbers(load.burst);
   }
   if (needs_numbers) {
-    owner.turns.number(ticket, patience_, [&] {
+    owner.turns->number(ticket, patience_, [&] {
       for (Load& load : loads) stages.number(load.burst);
     });
   }
   for (auto& [burst, transmitter] : loads) {
     stages.encapsulate(burst);
-    counters_.received[raw(burst.port)].add(burst.size, burst.received_bytes);
+    counters_.received[raw(burst.member)].add(burst.size, burst.received_bytes);
     transmitter.sort(burst, tables, owner);
   }
-  owner.turns.transmit(ticket, patience_, [&] {
+  owner.turns->transmit(ticket, patience_, [&] {
     for (auto& [burst, transmitter] : loads) transmitter.send(burst, tables, owner);
   });
   for (auto& [burst, transmitter] : loads) transmitter.count(burst);
@@ -82,23 +84,24 @@ void Worker::forward(std::span<Load> loads, const Tables& tables, WorkerWiring& 
 
 uint32_t Worker::receive(const RxQueue& rx, const Tables& tables, Burst& burst) {
   if (rx.pauses_when_shut_down && tables.port(rx.port).shutdown) return 0;
-  if (rx.pauses_without_carrier && !tables.port(rx.port).carrier) return 0;
   uint32_t count = 0;
   for (uint16_t last = rx.frames_per_call; last == rx.frames_per_call && count < kBurstSize;
        count += last)
     last = rte_eth_rx_burst(rx.dpdk_port, rx.queue, &burst.mbuf[count], rx.frames_per_call);
   burst.size = count;
-  burst.port = rx.port;
-  if (tables.taps != nullptr && count > 0) [[unlikely]]
+  if (count == 0) return 0;
+  burst.member = rx.port;
+  burst.port = tables.receiver_of(rx.port);
+  if (tables.taps != nullptr) [[unlikely]]
     tables.taps->offer({rx.port, Passing::kReceived}, std::span(burst.mbuf).first(count));
   return count;
 }
 
-uint32_t Worker::serve_outboxes(const Tables& tables) {
+uint32_t Worker::serve_outboxes(const WorkerWiring& wiring, const Tables& tables) {
   uint32_t total = 0;
-  for (const WorkerWiring::Outbox& outbox : wiring_.outboxes) {
+  for (const WorkerWiring::Outbox& outbox : wiring.outboxes) {
     if (outbox.frames->is_empty()) continue;
-    wiring_.turns.transmit(wiring_.turns.take(), patience_, [&] {
+    wiring.turns->transmit(wiring.turns->take(), patience_, [&] {
       total += loads_[0].transmitter.send_for_slow_path(outbox, tables);
     });
   }

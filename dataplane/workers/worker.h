@@ -11,7 +11,7 @@ namespace braid {
 /// turns at those of other workers that are behind.
 class Worker {
  public:
-  Worker(WorkerWiring& wiring, Counters& counters, bool shares_cpu);
+  Worker(Station& station, Counters& counters, bool shares_cpu);
 
   void run(Readers::Reader& reader, IdleSettings idle, const std::stop_token& stop);
 
@@ -22,15 +22,15 @@ class Worker {
     Transmitter transmitter;
   };
 
-  void forward(std::span<Load> loads, const Tables& tables, WorkerWiring& owner,
+  void forward(std::span<Load> loads, const Tables& tables, const WorkerWiring& owner,
                Turns::Ticket ticket);
 
   /// Each returns how many frames it found.
-  uint32_t serve(const RxQueue& rx, WorkerWiring& owner, Readers::Reader& reader);
+  uint32_t serve(const RxQueue& rx, const WorkerWiring& owner, Readers::Reader& reader);
   static uint32_t receive(const RxQueue& rx, const Tables& tables, Burst& burst);
-  uint32_t serve_outboxes(const Tables& tables);
+  uint32_t serve_outboxes(const WorkerWiring& wiring, const Tables& tables);
 
-  WorkerWiring& wiring_;
+  Station& station_;
   Counters& counters_;
   Patience patience_;
   std::vector<Load> loads_;

@@ -11,5 +11,6 @@ steer_bytes = custom_target(input: steer_object, output: 'steer.bpf.inc', feed: 
 
 xdp = declare_dependency(
   dependencies: [libbpf, dependency('libxdp', include_type: 'system'), dependency('dl')],
-  # DPDK's driver is a plug-in, and must find those of driver_hooks.cc.
-  link_args: ['-Wl,--export-dynamic-symbol=xsk_*', '-Wl,--export-dynamic-symbol=ioctl'])
+  # DPDK's driver is a plug-in, and must find those of driver_hooks.cc and memif_hooks.cc.
+  link_args: ['-Wl,--export-dynamic-symbol=xsk_*', '-Wl,--export-dynamic-symbol=ioctl',
+              '-Wl,--export-dynamic-symbol=rte_intr_*'])

@@ -132,6 +132,29 @@ int SharedInterface::steer(const SteeringChanges& changes) {
   return refusal;
 }
 
+int SharedInterface::set_places(const SteeringPlaces& places) {
+  const int map = bpf_object__find_map_fd_by_name(object_.get(), "places");
+  for (const auto& [tags, place] : places) {
+    if (const auto known = places_.find(tags); known != places_.end() && known->second == place)
+      continue;
+    if (const int result = bpf_map_update_elem(map, tags.data(), place.data(), BPF_ANY))
+      return result;
+    places_[tags] = place;
+  }
+  std::erase_if(places_, [&](const auto& each) {
+    return !places.contains(each.first) && bpf_map_delete_elem(map, each.first.data()) == 0;
+  });
+  return 0;
+}
+
+int SharedInterface::take_transit(const Mac& mac) {
+  constexpr uint32_t kOnly = 0;
+  SteeringSettings settings{.takes_transit = 1};
+  store(settings.mac, mac);
+  return bpf_map_update_elem(bpf_object__find_map_fd_by_name(object_.get(), "settings"), &kOnly,
+                             &settings, BPF_ANY);
+}
+
 void SharedInterface::set_promiscuous(bool on) {
   if (!on) promiscuous_.reset();
   if (on && !promiscuous_) promiscuous_.emplace(index_, Membership::kEverything);

@@ -1,5 +1,6 @@
 // Runs in the kernel for every frame of a shared interface. Braid gets labelled frames, its own
-// tunnels with the ICMP about their size, and LSP ping; Linux gets all the rest.
+// tunnels with the ICMP about their size, LSP ping and its own BFD, and where asked the
+// customers' traffic. Linux gets all the rest.
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
 #include <linux/in.h>
@@ -14,7 +15,7 @@
 #include "steering_key.h"
 
 enum { kMaxTags = 2, kMaxExtensions = 4 };
-enum { kEchoPort = 3503, kEspPort = 4500, kGrePort = 4754, kMplsPort = 6635 };
+enum { kBfdPort = 3784, kEchoPort = 3503, kEspPort = 4500, kGrePort = 4754, kMplsPort = 6635 };
 
 struct {
   __uint(type, BPF_MAP_TYPE_XSKMAP);
@@ -28,6 +29,21 @@ struct {
   __type(key, struct SteeringKey);
   __type(value, __u8);
 } wanted SEC(".maps");
+
+struct {
+  __uint(type, BPF_MAP_TYPE_HASH);
+  __uint(map_flags, BPF_F_NO_PREALLOC);
+  __uint(max_entries, 1 << 16);
+  __type(key, struct SteeringTags);
+  __type(value, struct SteeringPlace);
+} places SEC(".maps");
+
+struct {
+  __uint(type, BPF_MAP_TYPE_ARRAY);
+  __uint(max_entries, 1);
+  __type(key, __u32);
+  __type(value, struct SteeringSettings);
+} settings SEC(".maps");
 
 struct Datagram {
   struct SteeringKey key;
@@ -163,7 +179,15 @@ static __always_inline int takes_icmp(const struct Packet* packet, __u8* icmp, v
                    kSteerTooBig + (is_esp ? kSteerEsp : kind_of(quoted.protocol, udp, end)));
 }
 
-static __always_inline int takes_ip(__be16 type, void* header, void* end) {
+static __always_inline int takes_bfd(struct Packet* packet, struct SteeringTags tags) {
+  if (!packet->key.v6) __builtin_memset(&packet->key.addresses[4], 0, 4);
+  __builtin_memset(&packet->key.addresses[kSteerDetailAt], 0, 16);
+  __builtin_memcpy(&packet->key.addresses[kSteerDetailAt], &tags, sizeof tags);
+  return is_wanted(packet, kSteerBfd);
+}
+
+static __always_inline int takes_ip(__be16 type, struct SteeringTags tags, void* header,
+                                    void* end) {
   struct Packet packet = {};
   void* transport = 0;
   if (type == bpf_htons(ETH_P_IP)) transport = read_ipv4(header, end, &packet);
@@ -175,7 +199,65 @@ static __always_inline int takes_ip(__be16 type, void* header, void* end) {
     return takes_udp_fragment(&packet, transport, end);
   const enum SteeringKind kind = kind_of(packet.protocol, transport, end);
   if (kind != kSteerNothing) return is_wanted(&packet, kind);
-  return packet.protocol == IPPROTO_UDP && takes_echo(&packet, transport, end);
+  struct udphdr* udp = transport;
+  if (packet.protocol != IPPROTO_UDP || (void*)(udp + 1) > end) return 0;
+  return udp->dest == bpf_htons(kBfdPort) ? takes_bfd(&packet, tags)
+                                          : takes_echo(&packet, udp, end);
+}
+
+static __always_inline struct SteeringPlace place_of(struct SteeringTags tags) {
+  const struct SteeringPlace* found = bpf_map_lookup_elem(&places, &tags);
+  if (found) return *found;
+  tags.inner_vlan = 0;
+  found = bpf_map_lookup_elem(&places, &tags);
+  if (found) return *found;
+  tags.vlan = 0;
+  found = bpf_map_lookup_elem(&places, &tags);
+  return found && found->role == kSteerCircuit ? *found : (struct SteeringPlace){kSteerTransit};
+}
+
+static __always_inline int is_discovery(__be16 type, void* header, void* end) {
+  enum { kSolicitation = 135, kAdvertisement = 136 };
+  const struct ipv6hdr* ip = header;
+  const __u8* icmp = (__u8*)(ip + 1);
+  if (type != bpf_htons(ETH_P_IPV6) || (void*)(icmp + 1) > end) return type == bpf_htons(ETH_P_ARP);
+  return ip->nexthdr == IPPROTO_ICMPV6 && (*icmp == kSolicitation || *icmp == kAdvertisement);
+}
+
+/// RSVP is for each router on its way.
+static __always_inline int is_transit(__be16 type, __u32 table, void* header, void* end) {
+  struct Packet packet = {};
+  struct SteeringKey key = {.kind = kSteerLinux};
+  const __u8* to = key.addresses;
+  if (type == bpf_htons(ETH_P_IP) && read_ipv4(header, end, &packet)) {
+    __builtin_memcpy(key.addresses, &packet.key.addresses[4], 4);
+    if (to[0] >= 224) return 0;
+  } else if (type == bpf_htons(ETH_P_IPV6) && read_ipv6(header, end, &packet)) {
+    __builtin_memcpy(key.addresses, &packet.key.addresses[16], 16);
+    key.v6 = 1;
+    if (to[0] == 0xFF || (to[0] == 0xFE && (to[1] & 0xC0) == 0x80)) return 0;
+  } else {
+    return 0;
+  }
+  if (packet.protocol == IPPROTO_RSVP && table == 0) return 0;
+  __builtin_memcpy(&key.addresses[kSteerDetailAt], &table, sizeof table);
+  return !bpf_map_lookup_elem(&wanted, &key);
+}
+
+static __always_inline int takes_for_edge(struct ethhdr* frame, __be16 type,
+                                          struct SteeringTags tags, int hides_vlan, void* header,
+                                          void* end) {
+  const __u32 first = 0;
+  const struct SteeringSettings* own = bpf_map_lookup_elem(&settings, &first);
+  if (!own || !own->takes_transit) return 0;
+  const struct SteeringPlace place = place_of(tags);
+  if (place.role == kSteerCircuit || hides_vlan) return 1;
+  if (place.role == kSteerSealed) return !is_discovery(type, header, end);
+  if (place.role == kSteerNoTransit) return 0;
+  // Any other MAC is that of a group, or of a guest of Linux's.
+  __u8 difference = 0;
+  for (int n = 0; n < ETH_ALEN; ++n) difference |= frame->h_dest[n] ^ own->mac[n];
+  return difference == 0 && is_transit(type, place.table, header, end);
 }
 
 static __always_inline int is_tag(__be16 type) {
@@ -186,12 +268,22 @@ static __always_inline int is_tag(__be16 type) {
 SEC("xdp")
 int braid_steer(struct xdp_md* frame) {
   void* end = (void*)(long)frame->data_end;
-  __be16* type = (void*)(long)frame->data + 2 * ETH_ALEN;
+  struct ethhdr* start = (void*)(long)frame->data;
+  __be16* type = (void*)start + 2 * ETH_ALEN;
   if ((void*)(type + 1) > end) return XDP_PASS;
-  for (int n = 0; n < kMaxTags && is_tag(*type); ++n) {
+  __u16 vlans[kMaxTags] = {};
+  int count = 0;
+  for (; count < kMaxTags && is_tag(*type); ++count) {
     type += 2;
     if ((void*)(type + 1) > end) return XDP_PASS;
+    vlans[count] = bpf_ntohs(type[-1]) & 0xFFF;
   }
-  if (*type != bpf_htons(ETH_P_MPLS_UC) && !takes_ip(*type, type + 1, end)) return XDP_PASS;
+  const struct SteeringTags tags = {vlans[0], vlans[0] == 0 ? 0 : vlans[1]};
+  // Linux would skip a tag that has only a priority, and take the next one for the VLAN.
+  const int hides_vlan = vlans[0] == 0 && count == kMaxTags;
+  if (*type != bpf_htons(ETH_P_MPLS_UC) &&
+      !takes_for_edge(start, *type, tags, hides_vlan, type + 1, end) &&
+      !takes_ip(*type, tags, type + 1, end))
+    return XDP_PASS;
   return bpf_redirect_map(&sockets, frame->rx_queue_index, XDP_PASS);
 }

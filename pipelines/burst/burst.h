@@ -131,6 +131,7 @@ struct Burst {
   const Kernels* kernels = usable_kernels().back();
   uint32_t size = 0;
   PortId port{};
+  PortId member{};              // if that is a LAG: where they have arrived
   const Time* times = nullptr;  // when each frame arrived; null: now
   uint32_t received_bytes = 0;
   RouteTraits traits{};  // the union over the frames' routes

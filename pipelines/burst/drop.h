@@ -12,6 +12,7 @@
   X(kTruncated, "truncated", "the frame ends inside a header that forwarding needs") \
   X(kOversized, "oversized", "the frame is larger than the port can receive whole; raise its mtu") \
   X(kPortShutdown, "port_shutdown", "the frame arrived on a port that is shut down") \
+  X(kMemberNotInUse, "member_not_in_use", "the frame arrived on a member that its LAG does not use; see `show lags`") \
   X(kWrongMac, "wrong_mac", "the destination MAC is not the port's") \
   X(kTooManyVlanTags, "too_many_vlan_tags", "the frame has more than two VLAN tags") \
   X(kUnknownEthertype, "unknown_ethertype", "the frame is neither MPLS unicast, IP nor ARP") \
@@ -48,7 +49,7 @@
   X(kFragmentOverlap, "fragment_overlap", "fragments for this node overlap, or disagree on where their packet ends") \
   X(kFragmentTimeout, "fragment_timeout", "the rest of a fragment's packet did not arrive within two seconds") \
   X(kReassemblyFull, "reassembly_full", "a fragment gave way to newer ones, since too many were waiting") \
-  X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery, ICMP, BFD or LSP ping message is malformed, or has come from beyond the link") \
+  X(kBadControlPacket, "bad_control_packet", "an ARP, neighbour discovery, ICMP, BFD, LACP or LSP ping message is malformed, or has come from beyond the link") \
   X(kNoBfdSession, "no_bfd_session", "a BFD packet belongs to no session") \
   X(kEchoIgnored, "echo_ignored", "an LSP ping request has a source that is not allowed or no way back, or a reply is not awaited") \
   X(kUnknownTunnel, "unknown_tunnel", "a tunnel packet for this node has a source or type that is not configured") \

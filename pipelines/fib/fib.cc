@@ -16,7 +16,9 @@ constexpr uint8_t kNeighborAdvertisement = 136;
 /// The class of a packet that only a neighbour may send, or kNone.
 Punt neighbors_class(Bytes packet) {
   const Transport transport = transport_of(packet);
-  if (udp_port_of(transport) == udp_port::kBfd) return Punt::kBfd;
+  if (const uint16_t port = udp_port_of(transport);
+      port == udp_port::kBfd || port == udp_port::kMemberBfd)
+    return Punt::kBfd;
   if (ip_version(packet) != 6 || transport.protocol != protocol::kIcmpv6 ||
       transport.segment.empty())
     return Punt::kNone;

@@ -80,6 +80,16 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, VrfId vrf) {
   burst.drop(i, ethertype::is_vlan(header.type) ? Drop::kTooManyVlanTags : Drop::kUnknownEthertype);
 }
 
+/// LACP and RFC 7130's BFD belong to a member, whatever its LAG does with other frames.
+bool is_for_member(Bytes frame, const LinkHeader& header) {
+  if (header.vlan != 0) return false;
+  if (header.type == ethertype::kSlowProtocols) return true;
+  if (header.type != ethertype::kIpv4 && header.type != ethertype::kIpv6) return false;
+  const std::optional<Bytes> packet = whole_ip_packet(frame.subspan(header.size));
+  return packet && has_sound_header(*packet) && ttl_of(*packet) == kOnLinkTtl &&
+         udp_port_of(transport_of(*packet)) == udp_port::kMemberBfd;
+}
+
 /// Any frame at all.
 [[gnu::noinline]] void parse_unusual(Burst& burst, size_t i, const Tables& tables) {
   const PortTable& port = tables.port(burst.port);
@@ -90,6 +100,9 @@ void take_routed(Burst& burst, size_t i, const LinkHeader& header, VrfId vrf) {
   const std::optional<LinkHeader> header = read_link_header(burst.from(i, 0));
   if (!header) return burst.drop(i, Drop::kTruncated);
 
+  if ((port.is_member || port.member_count != 0) && is_for_member(burst.from(i, 0), *header))
+    return burst.punt_to(i, Punt::kBfd);
+  if (port.is_member) return burst.drop(i, Drop::kMemberNotInUse);
   const Attachment& attachment = tables.attachment(burst.port, *header);
   if (attachment.role == Attachment::Role::kPseudowire) {
     return take_for_pseudowire(burst, i, *header, attachment.pseudowire);

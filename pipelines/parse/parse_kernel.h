@@ -16,7 +16,8 @@ class VectorParse : Lanes<Simd> {
   /// first words. A second sorts out the rest from those.
   [[gnu::flatten]] static uint64_t parse(Burst& burst, const Tables& tables) {
     const PortTable& port = tables.port(burst.port);
-    const uint64_t fit = read_buffers(burst, port) & (port.shutdown ? 0 : burst.all());
+    const uint64_t fit =
+        read_buffers(burst, port) & (port.shutdown || port.is_member ? 0 : burst.all());
     Heads heads;  // NOLINT(*-member-init)
     const uint64_t labelled = read_heads(burst, port, fit, heads);
     const uint64_t taken = port.untagged.role == Role::kCore ? labelled : 0;

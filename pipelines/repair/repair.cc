@@ -1,5 +1,9 @@
 #include "pipelines/repair/repair.h"
 
+#include <cmath>
+#include <limits>
+#include <numeric>
+
 #include <bit>
 
 #include "pipelines/tables/tunnel.h"
@@ -42,6 +46,23 @@ Cell draw(const Tables& tables, const BucketTable& buckets, Cell first, uint32_t
   return Cell{raw(first) + std::countr_zero(alive)};
 }
 
+/// Each member draws a time from the flow's hash, at a rate that is its share, and the earliest
+/// wins. So the shares are exact, and a member that comes or goes moves only its own flows.
+PortId exit_by_race(uint32_t hash, const Tables& tables, PortId port) {
+  const PortTable& lag = tables.port(port);
+  float earliest = std::numeric_limits<float>::infinity();
+  for (size_t n = 0; n < lag.member_count; ++n) {
+    if (lag.share_of_member[n] == 0 || !tables.outages->distributes(lag.members[n])) continue;
+    const uint32_t drawn = hash_finish(hash, uint32_t{raw(lag.members[n])}, tables.node->seed);
+    const float time = (32 - std::log2(static_cast<float>(drawn) + 1)) /
+                       static_cast<float>(lag.share_of_member[n]);
+    if (time >= earliest) continue;
+    earliest = time;
+    port = lag.members[n];
+  }
+  return port;
+}
+
 }  // namespace
 
 Cell choose_hop(const Tables& tables, BucketTableId buckets, Cell first, uint32_t hash) {
@@ -52,6 +73,22 @@ Cell choose_hop(const Tables& tables, BucketTableId buckets, Cell first, uint32_
   const BucketTableId backup = tables.backups[raw(buckets)];
   if (other != Cell::kUnreachable || backup == BucketTableId::kFirstHop) return other;
   return draw(tables, tables.bucket_table(backup), tables.bucket_table(backup).hops, hash);
+}
+
+/// The shares of all members divide the hashes. Only the flows of one that is out of use draw
+/// again.
+PortId exit_for(uint32_t hash, const Tables& tables, PortId port) {
+  const PortTable& lag = tables.port(port);
+  const std::span shares = std::span(lag.share_of_member).first(lag.member_count);
+  // Mixed once more, or the flows that one next hop gets would all take the same member.
+  const uint64_t mixed = hash_finish(hash, ~uint32_t{raw(port)}, tables.node->seed);
+  uint64_t point = mixed * std::accumulate(shares.begin(), shares.end(), uint64_t{0}) >> 32;
+  for (size_t n = 0; n < shares.size(); point -= shares[n++]) {
+    if (point >= shares[n]) continue;
+    return tables.outages->distributes(lag.members[n]) ? lag.members[n]
+                                                       : exit_by_race(hash, tables, port);
+  }
+  return port;
 }
 
 void repair(Burst& burst, const Tables& tables) {

@@ -18,6 +18,9 @@ inline bool ends_here(const Tables& tables, Cell route, uint32_t hash) {
   return tables.at<NextHop>(hop)->link == LinkId::kHere;
 }
 
+/// The port by which a flow leaves. For a LAG that is a member, unless none is in use.
+PortId exit_for(uint32_t hash, const Tables& tables, PortId port);
+
 /// The component of a bundle that a flow takes, or kNone.
 inline LinkId component_for(uint32_t hash, const Tables& tables, LinkId bundle) {
   const BucketTableId components = tables.detail(bundle).components;

@@ -22,6 +22,7 @@ enum class Cell : uint32_t {
 inline constexpr uint32_t kCellSize = 8;
 
 inline constexpr uint32_t kMaxPorts = 32;
+inline constexpr uint32_t kMaxMembers = 16;  // of a LAG
 inline constexpr uint32_t kLinkIds = 1U << 16;
 inline constexpr uint32_t kMaxQueues = 16;
 inline constexpr uint32_t kMaxNextHops = 64;

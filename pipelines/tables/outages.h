@@ -22,8 +22,22 @@ class Outages {
   bool has(LinkId link) const { return links_[raw(link)].load(std::memory_order_relaxed); }
   uint64_t revision() const { return revision_.load(std::memory_order_acquire); }
 
+  /// The members of LAGs that frames are taken from and sent on, a bit for each port.
+  void set_members(uint32_t collecting, uint32_t distributing) {
+    collecting_ = collecting;
+    distributing_ = distributing;
+  }
+  bool collects(PortId member) const {
+    return (collecting_.load(std::memory_order_relaxed) >> raw(member) & 1) != 0;
+  }
+  bool distributes(PortId member) const {
+    return (distributing_.load(std::memory_order_relaxed) >> raw(member) & 1) != 0 && !has(member);
+  }
+
  private:
   alignas(64) std::atomic<uint64_t> revision_{0};
+  std::atomic<uint32_t> collecting_{0};
+  std::atomic<uint32_t> distributing_{0};
   std::array<std::atomic<bool>, kMaxPorts> ports_{};
   std::array<std::atomic<bool>, kLinkIds> links_{};
 };

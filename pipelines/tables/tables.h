@@ -43,7 +43,7 @@ struct PlainCircuit {
 /// A link, resolved.
 struct alignas(32) Adjacency {
   std::array<uint8_t, 16> header;  // both MACs, then the outer tag or the ethertype of MPLS
-  Exits exits;                     // the port's bit, and kMixedExits if it has several queues
+  Exits exits;                     // the port's bit, and kMixedExits for several queues or a LAG
   uint16_t max_frame;              // header and MTU; 0 while the link is down
   uint16_t max_untagged_frame;     // max_frame, but 0 unless a plain swap can use the link
   uint8_t header_size;
@@ -104,6 +104,12 @@ struct PortTable {
   bool has_host;  // a twin in Linux
   bool carrier;
   bool up;
+
+  bool is_member;
+  PortId lag;            // of a member
+  uint8_t member_count;  // 0 unless it is a LAG
+  std::array<PortId, kMaxMembers> members;
+  std::array<uint16_t, kMaxMembers> share_of_member;
 };
 
 struct NodeTable {
@@ -141,7 +147,7 @@ struct Tables {
   const TunnelIndex* tunnels;  // null if none can arrive
   const Taps* taps;            // null unless frames are being captured
   Exits clamping;  // the ports with an interface that has a `tcp_mss`, and any such tunnel
-  bool has_bundles_or_tunnels;
+  bool has_bundles_or_tunnels;  // or LAGs
   bool has_protected_tunnels;
   bool has_host_interfaces;
   bool classes_by_precedence;  // as the kernels take them
@@ -157,6 +163,10 @@ struct Tables {
   const LinkDetail& detail(LinkId id) const { return link_details[raw(id)]; }
   const PortTable& port(PortId id) const { return ports[raw(id)]; }
 
+  /// The port whose frames those of a device are.
+  PortId receiver_of(PortId id) const {
+    return port(id).is_member && outages->collects(id) ? port(id).lag : id;
+  }
   const Attachment& attachment(PortId id, uint16_t vlan, uint16_t inner_vlan = 0) const {
     if (inner_vlan != 0 && inner_vlans != nullptr) [[unlikely]] {
       const auto found = inner_vlans->find(InnerAttachments::key_of(id, vlan, inner_vlan));

@@ -15,6 +15,7 @@ inline constexpr Be16 kIpv4{0x0800};
 inline constexpr Be16 kArp{0x0806};
 inline constexpr Be16 kIpv6{0x86DD};
 inline constexpr Be16 kMacControl{0x8808};
+inline constexpr Be16 kSlowProtocols{0x8809};
 inline constexpr Be16 kMpls{0x8847};
 inline constexpr Be16 kVlan{0x8100};
 inline constexpr Be16 kServiceVlan{0x88A8};
@@ -42,6 +43,9 @@ inline constexpr int kPriorityShift = 13;
 
 /// What a neighbour on a point-to-point link may send labelled frames to (RFC 7213 §2).
 inline constexpr Mac kMplsTpMac = {0x01, 0x00, 0x5E, 0x90, 0x00, 0x00};
+
+inline constexpr Mac kSlowProtocolsMac = {0x01, 0x80, 0xC2, 0x00, 0x00, 0x02};
+inline constexpr Mac kMemberBfdMac = {0x01, 0x00, 0x5E, 0x90, 0x00, 0x01};  // RFC 7130 §2.3
 
 /// The tags of a frame to be sent. A VLAN of 0 stands for no tag.
 struct VlanTags {

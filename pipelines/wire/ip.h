@@ -34,6 +34,7 @@ inline constexpr uint8_t kShim6 = 140;
 namespace udp_port {
 inline constexpr uint16_t kLspPing = 3503;
 inline constexpr uint16_t kBfd = 3784;
+inline constexpr uint16_t kMemberBfd = 6784;  // RFC 7130
 inline constexpr uint16_t kEsp = 4500;
 inline constexpr uint16_t kGre = 4754;
 inline constexpr uint16_t kMpls = 6635;

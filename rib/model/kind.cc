@@ -35,7 +35,6 @@ const Kind& kind_of(const Packed& object) {
 }
 
 void read_names(const Kind& kind, const v1::ObjectKeys& keys, Kind::TakeKey take) {
-  if (!kind.is_owned()) return;
   for (const std::string& name :
        v1::ObjectKeys::GetReflection()->GetRepeatedFieldRef<std::string>(keys, keys_field(kind)))
     take(name);

@@ -29,7 +29,7 @@ struct Index {};
 enum class Holding : uint8_t {
   kExclusive,  // one owner has the key, and any may refer to it
   kRanked,     // each owner can have the key, and the lowest preference forwards
-  kSetting,    // the default owner has it for as long as the daemon runs
+  kSetting,    // only the default owner can have it, and no `replace` deletes it
   kDerived,    // plans make it, and the API does not show it
 };
 
@@ -96,6 +96,10 @@ class Kind : public Index, public KindFacts {
   virtual void expand(Plan& /*plan*/) const {}
   /// Checks totals, once every object has been checked.
   virtual void verify(Plan& /*plan*/) const {}
+  /// Takes from the machine what a plan that has passed needs, before it is stored. It can still
+  /// refuse. `give_back` follows if the plan is not carried out after all.
+  virtual void acquire(State& /*state*/, const Plan& /*plan*/) const {}
+  virtual void give_back(State& /*state*/, const Plan& /*plan*/) const {}
   /// Gives up what may change hands within the batch, before anything is installed.
   virtual void vacate(State& /*state*/, const Plan& /*plan*/) const {}
   virtual void install_all(State& state, const Plan& plan) const;

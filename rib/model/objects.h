@@ -34,7 +34,7 @@ struct Settings {
   v1::Node node;              // with its seed
   Capabilities capabilities;  // of `node.multipath`
   v1::Runtime runtime;
-  std::vector<v1::Port> ports;  // by PortId
+  std::vector<v1::Port> ports;  // by PortId; one without a name stands for a free ID
 };
 
 /// Everything that the node has been told and has accepted.

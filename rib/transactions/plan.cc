@@ -153,7 +153,8 @@ bool Plan::settle_change(const Kind& kind, const Key& key, Change& change) {
     summary_.set_unchanged(summary_.unchanged() +
                            1);  // an operator's override is a controller's now
   } else {
-    tally(kind, key, old != nullptr || !kind.is_owned(), !change.deletes());
+    tally(kind, key, old != nullptr || (!kind.is_owned() && !kind.field()->is_repeated()),
+          !change.deletes());
   }
   return true;
 }

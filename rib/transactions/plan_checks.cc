@@ -57,7 +57,7 @@ void Plan::refuse_deleting_used() {
   Users users;
   std::vector<std::pair<const Kind*, std::string>> used;
   for (const Kind* kind : all_kinds()) {
-    if (kind->holding != Holding::kExclusive) continue;
+    if (kind->holding != Holding::kExclusive && kind->holding != Holding::kSetting) continue;
     for (const auto& [key, change] : changes(*kind)) {
       if (change.deletes() && !change.refused && used.size() <= Problems::kMost &&
           index_.count(*kind, key.bytes()) != 0)

@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import os
 import shutil
@@ -8,6 +9,7 @@ import pytest
 
 import api
 import echo
+from benches import Bench
 from client import Client
 from daemon import Daemon
 from frames import labelled
@@ -51,6 +53,12 @@ def start(folder):
     for daemon, status in zip(daemons, statuses):
         assert status in (0, -9), daemon.log.read_text()
         assert status == 0 or daemon.killed, "it did not stop on SIGTERM"
+
+
+@pytest.fixture
+def veths():
+    with contextlib.ExitStack() as stack:
+        yield Bench(stack)
 
 
 @pytest.fixture

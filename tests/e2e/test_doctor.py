@@ -1,4 +1,4 @@
-"""braid doctor and braid-setup on a made-up server. test_pci.py has them on a real kernel."""
+"""braid doctor and braid-setup on a made-up server. test_guests.py has them on a real kernel."""
 
 import json
 import subprocess
@@ -57,6 +57,16 @@ def without_iommu(server, *tables):
     (lambda s: without_iommu(s, "DMAR"), {}, "problem", "LINUX intel_iommu=on iommu=pt"),
     (lambda s: without_iommu(s, "IVRS"), {}, "problem", "LINUX iommu=pt"),
     (without_iommu, {}, "problem", "Switch on VT-d"),
+    (lambda s: (without_iommu(s), s.write("proc/cpuinfo", "flags\t: fpu hypervisor")), {}, "advice",
+     "CAP_SYS_RAWIO"),
+    (lambda s: s.write("etc/os-release", 'ID="rocky"\nID_LIKE="rhel centos fedora"'),
+     {"workers": [1]}, "advice", "grubby --update-kernel=ALL --args='isolcpus=1-3 "),
+    (lambda s: s.write("etc/os-release", 'ID="opensuse-leap"'), {"workers": [1]}, "advice",
+     "grub2-mkconfig -o /boot/grub2/grub.cfg"),
+    (lambda s: s.write("etc/os-release", "ID=ubuntu\nID_LIKE=debian"), {"workers": [1]}, "advice",
+     "update-grub"),
+    (lambda s: s.write(s.devices / WEST / "device", "0x1592"), {}, "problem", "ddp/ice.pkg"),
+    (None, {"devices": ["0000:00:17.0"], "optional": True}, "advice", "there is no such NIC"),
     (lambda s: s.write("proc/sys/vm/overcommit_memory", 2), {}, "problem", "overcommit_memory=0"),
     (lambda s: s.add_nic(WEST, "i40e", group=20, interface="ens1"), {}, "problem",
      f"braid-setup bind {WEST}"),
@@ -88,6 +98,14 @@ def test_each_fault_is_found_alone_and_with_its_remedy(server, spoil, file, seve
         spoil(server)
     (finding,) = doctor(server, **file)
     assert finding["severity"] == severity and remedy in finding["text"] + finding["command"]
+
+
+def test_a_nic_needs_hugepages_on_its_own_node_and_ice_only_its_package(server):
+    server.write(server.devices / WEST / "device", "0x1592")
+    server.write("lib/firmware/intel/ice/ddp/ice.pkg", "package")
+    server.set_pages(1, 0, 0)
+    assert [each["command"] for each in doctor(server, [WEST, MELLANOX])
+            if each["severity"] == "problem"] == ["braid-setup hugepages 64 1"]
 
 
 def test_no_command_is_offered_that_braid_setup_would_refuse(server):

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import vswitch
 from daemon import wait_for
 from namespaces import Namespace, needs_root
 
@@ -185,23 +186,8 @@ def test_a_pseudowire(network, far):
 
 @pytest.fixture
 def open_vswitch(network, folder):
-    """Runs its userspace datapath in `core`, and gives a function that runs its tools."""
-    environment = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin",
-                   **{f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG")}}
-
-    def tool(*command):
-        subprocess.run([*network.core.prefix, *command], env=environment, check=True, timeout=60)
-
-    tool("ovsdb-tool", "create")
-    daemons = []
-    for command in [["ovsdb-server", f"--remote=punix:{folder}/db.sock"], ["ovs-vswitchd"]]:
-        daemons.append(subprocess.Popen([*network.core.prefix, *command], env=environment,
-                                        stderr=subprocess.DEVNULL))
-        wait_for((folder / "db.sock").exists, "Open vSwitch's database")
-    yield tool
-    for daemon in reversed(daemons):
-        daemon.terminate()
-        daemon.wait(20)
+    with vswitch.open_vswitch(network.core, folder) as tool:
+        yield tool
 
 
 def test_open_vswitch_pushes_and_pops_at_the_other_end(network, open_vswitch):

@@ -29,6 +29,7 @@ class Wire:
     def plug(self, options=""):
         self.box.ip(f"link add eth0 address {f.PORT_MAC} {options} type veth "
                     f"peer name eth0 address {PEER_MAC} {options} netns {self.peer.name}")
+        self.peer.run("ethtool -K eth0 tx off")
         for side, own in (self.box, NEAR), (self.peer, PEER):
             side.ip(f"address add {own[4]}/24 dev eth0", f"address add {own[6]}/64 dev eth0 nodad",
                     "link set eth0 up")
@@ -56,11 +57,11 @@ class Wire:
                 while linux.recv(65536) != frame:
                     pass
 
-    def assert_carries_tcp(self):
+    def assert_carries_tcp(self, seconds=20):
         with self.box.entered():
             server = socket.create_server((NEAR[4], 0))
         with self.peer.entered():
-            client = socket.create_connection(server.getsockname(), timeout=20)
+            client = socket.create_connection(server.getsockname(), timeout=seconds)
         with server, client, server.accept()[0] as accepted:
             client.sendall(bytes(30000))
             assert accepted.recv(30000, socket.MSG_WAITALL) == bytes(30000)
@@ -248,8 +249,7 @@ def test_an_interface_that_cannot_be_shared_stops_the_start_and_keeps_its_progra
     ('device: "xdp:eth0"}, {name: q, device: "0000:3b:00.0", mtu: 9000', "",
      "can have at most 3030"),
     ('device: "xdp:eth0"}, {name: q, device: "xdp:eth0"', "", "has xdp:eth0 already"),
-    ('device: "xdp:eth0"', "links: [{name: l, port: p, neighbor: 192.0.2.2, bfd: {}}]",
-     "run BFD there"),
+    ('device: net_null0, transit_ip: true', "", "it is for xdp:INTERFACE"),
     ('device: "xdp:eth0"', "vrfs: [{name: red}]\ninterfaces: [{name: i, port: p, vrf: red}]",
      "which gets a customer's IP packets"),
     ('device: "xdp:eth0"', 'links: [{name: l, port: p, mac: "02:00:00:00:00:09"}]\n'
@@ -295,3 +295,76 @@ def test_icmp_about_the_size_of_what_braid_sends_reaches_braid(wire, start, kind
         link.send(too_big(outer, 1300))
         wait_for(lambda: link.send(large) and drops(node.json("show", "counters")), "the new MTU")
     assert set(drops(node.json("show", "counters"))) == {"mtu_exceeded"}
+
+
+def to_afar(version, to=None, **fields):
+    make = f.ipv4 if version == 4 else f.ipv6
+    to = to or {4: "198.51.100.9", 6: "2001:db8:2::9"}[version]
+    return unlabelled(make(PEER[version], to, f.segment(1024, 5001)), **fields)
+
+
+def assert_pushes(wire, label, *frames):
+    with wire.peer.packet_socket("eth0", f.MPLS) as link:
+        for frame in frames:
+            link.send(frame)
+            assert f.parse(link.recv(2048)).stack[0].label == label
+
+
+def defaults(label, **more):
+    return [{"prefix": prefix, "next_hops": [{"link": "peer", "labels": [label]}], **more}
+            for prefix in ("0.0.0.0/0", "::/0")]
+
+
+@needs_root
+def test_with_transit_ip_braid_routes_what_is_for_none_of_linuxs_addresses(wire, start):
+    wire.plug()
+    wire.start(start, port={"transit_ip": True}, ip_routes=defaults(300))
+    assert_pushes(wire, 300, to_afar(4), to_afar(6), to_afar(4, tags=[(f.VLAN, 7)]))
+    wire.assert_carries_tcp()
+    wire.peer.run(f"ping -c 1 {NEAR[6]}")
+    wire.assert_linux_gets([
+        to_afar(4, "224.0.0.5"), to_afar(6, "fe80::1"), f.ethernet(0x88CC, bytes(50)),
+        f.mac("02:00:00:00:07:07") + to_afar(4)[6:],  # for a container on a macvlan
+        unlabelled(f.ipv4(PEER[4], "198.51.100.9", bytes(20), 46))])
+
+    wire.box.ip("address add 198.51.100.9/32 dev lo")
+    wait_for(lambda: "1 received" in wire.peer.run("ip route replace default via " + NEAR[4])
+             + wire.peer.run("ping -c1 -W.2 198.51.100.9", check=False), "Linux's new address")
+    assert_pushes(wire, 300, to_afar(4, "198.51.100.10"))
+
+
+@needs_root
+def test_a_customer_on_a_shared_port_reaches_nothing_of_linux_but_arp(wire, start):
+    """Linux has eth0 in its default VRF."""
+    wire.plug()
+    node = wire.start(
+        start, port={"transit_ip": True}, vrfs=[{"name": "red"}],
+        interfaces=[{"name": "site", "port": "shared", "vrf": "red",
+                     "addresses": [f"{NEAR[4]}/24"]}],
+        ip_routes=defaults(301, vrf="red"),
+        pseudowires=[{"name": "w", "port": "shared", "vlan": 7,
+                      "next_hops": [{"link": "peer", "labels": [302]}]}])
+    assert_pushes(wire, 301, to_afar(4), to_afar(6, NEAR[6]))
+    assert_pushes(wire, 302, f.ethernet(f.ARP, bytes(46), tags=[(f.VLAN, 7)]),
+                  to_afar(4, NEAR[4], tags=[(f.VLAN, 7), (f.VLAN, 8)]))
+    wire.peer.run(f"ping -c 1 {NEAR[4]}")
+    with pytest.raises(OSError):
+        wire.assert_carries_tcp(seconds=1)
+    node.apply({"interfaces": [{"name": "site", "port": "shared"}]})
+    wire.assert_carries_tcp()
+
+
+@needs_root
+@pytest.mark.parametrize("version", [4, 6])
+def test_bfd_runs_between_two_shared_interfaces_and_leaves_linux_its_own(wire, start, version):
+    wire.plug()
+    far = start({"node": {"addresses": [PEER[version]]},
+                 "ports": [{"name": "shared", "device": "xdp:eth0"}],
+                 "links": [{"name": "l", "port": "shared", "neighbor": NEAR[version], "bfd": {}}]},
+                prefix=wire.peer.prefix)
+    node = wire.start(start, link={"neighbor": PEER[version], "bfd": {}},
+                      node={"addresses": [NEAR[version]]})
+    wait_for(lambda: " up " in node.ctl("show", "bfd"), "the session")
+    wire.assert_linux_gets([unlabelled(f.ipv4("192.0.2.77", NEAR[4], f.segment(49152, 3784)))])
+    far.kill()
+    wait_for(lambda: not node.json("show", "links")["links"][0]["up"], "the link to fail")

@@ -68,6 +68,10 @@ class Workers : public testing::Test {
       fill(queue);
       wire(queue);
     }
+    for (unsigned n = 0; n < kWorkers; ++n) {
+      wirings_[n].turns = &stations_[n].turns;
+      stations_[n].give(wirings_[n]);
+    }
     rte_eth_fp_ops[0].rx_pkt_burst = FakeRx::burst;
     rte_eth_fp_ops[0].rxq = {rx_data_.data(), no_callbacks_.data()};
     for (const size_t port : {1, 2}) {
@@ -82,12 +86,18 @@ class Workers : public testing::Test {
     for (unsigned n = 0; n < kWorkers; ++n) {
       threads.emplace_back([this, n](const std::stop_token& stop) {
         Readers::Reader reader(store.readers(), n);
-        Worker(wirings_[n], store.counters().of_worker(n), true)
+        Worker(stations_[n], store.counters().of_worker(n), true)
             .run(reader, {.shares_cpu = true, .max_sleep = std::chrono::milliseconds(1)}, stop);
       });
     }
-    while (store.counters().received(PortId{0}).packets < uint64_t{2} * kInEachQueue)
+    while (store.counters().received(PortId{0}).packets < uint64_t{2} * kInEachQueue) {
+      // As when another port comes or goes.
+      rewired_ = wirings_;
+      for (const auto* wirings : {&rewired_, &wirings_}) {
+        for (unsigned n = 0; n < kWorkers; ++n) stations_[n].give((*wirings)[n]);
+      }
       std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    }
   }
 
   TableStore store{kWorkers};
@@ -140,7 +150,7 @@ class Workers : public testing::Test {
     for (WorkerWiring& other : wirings_) {
       if (&other == &owner) continue;
       other.helps_with.push_back({&owner, &rx});
-      rx.helpers.push_back(&other.doorbell);
+      rx.helpers.push_back(&stations_[&other - wirings_.data()].doorbell);
     }
     const auto own = [&](int n) { return TxQueue{{PortId{1}, 1, static_cast<uint16_t>(n)}}; };
     owner.tx = {{}, {own(2 * queue), own(2 * queue + 1)}, {{{PortId{2}, 2, 0}, &shared_}}};
@@ -151,6 +161,8 @@ class Workers : public testing::Test {
   std::array<void*, 5> tx_data_{tx.data(), &tx[1], &tx[2], &tx[3], &tx[4]};
   std::array<void*, 4> no_callbacks_{};
   std::array<WorkerWiring, kWorkers> wirings_;
+  std::array<Station, kWorkers> stations_;
+  std::array<WorkerWiring, kWorkers> rewired_;
   std::array<QueueGate, 2> gates_;
   SharedQueue shared_;
 };

@@ -47,6 +47,11 @@ TEST(QueuePlan, MemifGetsOnePairUnlessToldSinceItsPeerMayHaveNoMore) {
   EXPECT_EQ(plan_queues({.device = "net_memif0", .queue_sets = 3}, limits, 4, 0).tx_queues(), 3);
 }
 
+TEST(QueuePlan, EveryPairThatVirtioEnablesIsPolled) {
+  const QueueLimits limits{.rx = 8, .tx = 8, .polls_pairs = true};
+  EXPECT_EQ(plan_queues({.device = kNic, .tx_queues = 2}, limits, 1, 0).rx_queues, 2);
+}
+
 TEST(QueuePlan, TapGetsAsManyReceiveQueuesAsTransmitQueues) {
   EXPECT_EQ(
       plan_queues({.device = "net_tap0", .tx_queues = 4}, {.rx = 16, .tx = 16}, 2, 0).rx_queues, 8);

@@ -12,13 +12,17 @@ namespace {
 /// How long the first plan waits for one more node to answer or fail.
 constexpr std::chrono::seconds kStartupWait{1};
 
-/// An end that does not have the link counts as one that has it down.
+/// An end that does not have the link counts as one that has it down. A node that drains is used
+/// only where there is no other way, as by RFC 6987's largest metric.
 void add_liveness(const Peers& peers, Network& network) {
+  constexpr Length kDetour = Length{1} << 40;
   for (Node& node : network.nodes) node.reachable = peers.at(node.name).is_reachable();
   for (Link& link : network.links) {
     for (const NodeId end : link.ends) {
       const bool* up = find(peers.at(network.name(end)).link_state.links_up, link.name);
       if (network.nodes[end].reachable && (up == nullptr || !*up)) link.up = false;
+      if (network.nodes[end].reachable && peers.at(network.name(end)).link_state.is_draining)
+        link.metric += kDetour;
     }
   }
 }

@@ -92,6 +92,8 @@ void Fleet::take(const std::string& node, Peer& peer, const LinkState& update) {
     if (before != nullptr && *before != up)
       options_.log(fmt::format("link {} is {} at {}", link, up ? "up" : "down", node));
   }
+  if (update.is_draining && !peer.link_state.is_draining)
+    options_.log(fmt::format("node {} drains", node));
   changed_ |= std::exchange(peer.link_state, update) != update;
 }
 

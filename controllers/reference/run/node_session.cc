@@ -29,7 +29,7 @@ void NodeSession::resynchronise(NodeClient& node, uint64_t connection,
 
 void NodeSession::take(NodeClient& node, const v1::Event& event) {
   if (!event.has_link()) post_(event);
-  if (!event.has_link() && !event.has_batch()) return;
+  if (!event.has_link() && !event.has_batch() && !event.has_drain()) return;
   if (event.sequence() > link_state_event_) post_(read_link_state(node));
 }
 
@@ -37,6 +37,7 @@ LinkState NodeSession::read_link_state(NodeClient& node) {
   const v1::Counters counters = node.counters();
   link_state_event_ = counters.latest_event();
   LinkState state{advertised_in(node.capabilities())};
+  state.is_draining = counters.draining();
   for (const v1::LinkCounters& link : counters.links()) state.links_up[link.name()] = link.up();
   return state;
 }

@@ -11,6 +11,7 @@ namespace braid::controller {
 struct LinkState {
   Advertised advertised;
   std::map<std::string, bool> links_up;
+  bool is_draining = false;
 
   bool operator==(const LinkState&) const = default;
 };

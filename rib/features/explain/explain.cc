@@ -61,6 +61,8 @@ void describe_outgoing(const State& state, const Explanation& found,
   if (const auto adjacency = published_tunnel_adjacency(state, found.tunnel_adjacency))
     out.set_tunnel(adjacency->name());
   out.set_port(state.objects.ports()[raw(state.tables.tables().adjacency(found.link).port)].name());
+  if (state.tables.tables().port(found.exit).is_member)
+    out.set_member(state.objects.ports()[raw(found.exit)].name());
   out.set_queue(found.queue);
   for (const Entry entry : found.stack) {
     v1::StackEntry& added = *out.add_stack();
@@ -107,10 +109,12 @@ std::string route_name(const State& state, const Explanation& found,
 }  // namespace
 
 v1::Explanation report_explanation(const State& state, const v1::ExplainRequest& request) {
-  if (state.objects.ports().empty())
-    throw Problem("port", "the node has none", Problem::Kind::kConflict);
+  const std::vector<v1::Port>& ports = state.objects.ports();
+  const auto first =
+      std::ranges::find_if(ports, [](const v1::Port& port) { return !port.name().empty(); });
+  if (first == ports.end()) throw Problem("port", "the node has none", Problem::Kind::kConflict);
   const PortId port =
-      request.port().empty() ? PortId{0} : find_port(state.objects.ports(), "port", request.port());
+      find_port(ports, "port", request.port().empty() ? first->name() : request.port());
   require_range("vlan", request.vlan(), 0, 4094);
   require_range("inner_vlan", request.inner_vlan(), 0, 4094);
   if (request.inner_vlan() != 0 && request.vlan() == 0)

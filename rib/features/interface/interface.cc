@@ -112,12 +112,12 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
   }
 
   void check_in(const View& view, const v1::Interface& interface) const override {
-    find_port(view.ports(), "port", interface.port());
+    require_usable_port(view, interface.port());
     view.require_if_named(kVrfs, "vrf", interface.vrf());
     if (!interface.vrf().empty())
       refuse_on_shared_port(view, interface.port(), "vrf", "a customer's IP packets");
     if (interface.has_tcp_mss())
-      refuse_on_shared_port(view, interface.port(), "tcp_mss", "plain IP; clamp it there");
+      refuse_on_shared_port(view, interface.port(), "tcp_mss", "plain IP");
     port_vlan_of(interface).require_free(view);
     port_vlan_of(interface).require_own_inner_tags(view, false);
     require_own_subnets(view, interface);

@@ -19,6 +19,7 @@ std::string topic_of(const PortVlan& place) {
 }  // namespace
 
 void PortVlan::claim(Relations& relations, bool faces_customer) const {
+  use_port(port, relations);
   relations.claims(kPortVlans, topic_of(*this));
   if (faces_customer) relations.claims(kCustomerPorts, port);
 }

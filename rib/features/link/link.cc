@@ -14,11 +14,6 @@ namespace {
 
 constexpr Index kLinksAndComponents;
 
-BfdSpec bfd_of(const v1::Bfd& bfd) {
-  return {.interval = std::chrono::milliseconds(bfd.has_interval_ms() ? bfd.interval_ms() : 300),
-          .multiplier = static_cast<uint8_t>(bfd.has_multiplier() ? bfd.multiplier() : 3)};
-}
-
 LinkSpec link_spec_of(const State& state, const v1::Link& link, const std::string& port,
                       const std::string& mac) {
   LinkSpec spec{.port = drafted_port(state, port)};

@@ -45,6 +45,7 @@ v1::BfdSession describe_session(const State& state, const NeighborKey& key,
   if (status.diagnostic == BfdDiagnostic::kExpired)
     session.set_diagnostic("detection_time_expired");
   if (status.diagnostic == BfdDiagnostic::kNeighborDown) session.set_diagnostic("neighbor_down");
+  if (status.diagnostic == BfdDiagnostic::kPathDown) session.set_diagnostic("path_down");
   session.set_transmit_interval_us(status.transmit_interval / std::chrono::microseconds(1));
   session.set_detection_time_us(status.detection_time / std::chrono::microseconds(1));
   session.set_failures(status.failures);

@@ -19,9 +19,7 @@ void check_bfd(const v1::Link& link) {
   const auto has_mac = [](const v1::Component& component) { return !component.mac().empty(); };
   if (link.neighbor().empty() || std::ranges::any_of(link.components(), has_mac))
     throw Problem("", "it needs the neighbor's address in place of a mac");
-  if (link.bfd().has_interval_ms())
-    require_range("interval_ms", link.bfd().interval_ms(), 3, 60'000);
-  if (link.bfd().has_multiplier()) require_range("multiplier", link.bfd().multiplier(), 1, 255);
+  check_bfd_timers(link.bfd());
 }
 
 void check_components(v1::Link& link) {
@@ -93,16 +91,17 @@ void check_link(v1::Link& link) {
 }
 
 void relate_link(const v1::Link& link, Relations& relations) {
+  use_port(link.port(), relations);
+  for (const v1::Component& component : link.components()) use_port(component.port(), relations);
   if (link.has_multipath()) relations.watches(kNodeMultipath, "");
   if (link.has_bfd()) relations.watches(kNodeAddresses, "");
   for (const PortVlan& port_vlan : port_vlans_of(link)) port_vlan.watch(relations);
 }
 
 void check_link_in(const View& view, const v1::Link& link) {
-  if (link.components().empty()) find_port(view.ports(), "port", link.port());
-  check_each("components", link.components(), [&](const v1::Component& component) {
-    find_port(view.ports(), "port", component.port());
-  });
+  if (link.components().empty()) require_usable_port(view, link.port());
+  check_each("components", link.components(),
+             [&](const v1::Component& component) { require_usable_port(view, component.port()); });
   if (link.has_multipath()) {
     check_inside("multipath",
                  [&] { check_capabilities(settings_of_link(view.node().multipath(), link)); });
@@ -110,7 +109,6 @@ void check_link_in(const View& view, const v1::Link& link) {
   for (const PortVlan& port_vlan : port_vlans_of(link)) {
     port_vlan.require_hearing(view);
     if (!link.has_bfd()) continue;
-    refuse_on_shared_port(view, port_vlan.port, "bfd", "BFD's packets; run BFD there");
     require_bfd_source(view, port_vlan, parse_ip("neighbor", link.neighbor()));
   }
 }

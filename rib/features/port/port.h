@@ -1,4 +1,4 @@
-// Ports come and go with the daemon. A batch can change some of their fields.
+// Ports and LAGs.
 #pragma once
 
 #include "rib/features/port/rules.h"
@@ -11,15 +11,15 @@ extern const KindOf<v1::Port>& kPorts;
 /// In the order in which it gives them.
 const std::vector<v1::Port>& ports_in(const Batch& batch);
 
-// Both throw a Problem that names `field`.
-PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
-                 const std::string& name);
-/// On a port that it shares with Linux, Braid gets only labelled frames and tunnels.
+/// For an object that lies on a port. An empty name is none.
+void use_port(const std::string& name, Relations& relations);
+/// Throws a Problem if there is none, or it is a member of a LAG.
+void require_usable_port(const View& view, const std::string& name);
+/// Without `transit_ip`, a port that is shared with Linux gets only labelled frames and tunnels.
 void refuse_on_shared_port(const View& view, const std::string& port, const char* field,
                            std::string_view what_linux_gets);
 
-inline PortId drafted_port(const State& state, const std::string& name) {
-  return find_port(state.drafted->ports, "port", name);
-}
+/// Also of one that the batch deletes.
+PortId drafted_port(const State& state, const std::string& name);
 
 }  // namespace braid

@@ -2,7 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <set>
+
 #include "common/addresses.h"
+#include "common/nearest.h"
 #include "dataplane/ports/drivers.h"
 #include "rib/features/runtime/runtime.h"
 
@@ -43,6 +46,29 @@ void check_device(const v1::Port& port) {
   }
 }
 
+void check_lag(v1::Port& lag) {
+  if (!lag.members().empty() && !lag.device().empty())
+    throw Problem("device", "a LAG's devices are those of its members");
+  require_at_most("members", lag.members_size(), kMaxMembers);
+  std::set<std::string> names;
+  check_each("members", lag.members(), [&](const v1::Member& member) {
+    check_name("port", member.port());
+    if (!names.insert(member.port()).second) throw Problem("port", "it is given twice");
+    require_range("share", member.share(), 0, UINT16_MAX);
+  });
+  if (lag.has_min_links())
+    require_range("min_links", lag.min_links(), 1,
+                  lag.members().empty() ? kMaxMembers : lag.members_size());
+  check_inside("lacp", [&] {
+    require_range("system_priority", lag.lacp().system_priority(), 0, UINT16_MAX);
+  });
+  if (!lag.has_member_bfd()) return;
+  check_inside("member_bfd", [&, &bfd = *lag.mutable_member_bfd()] {
+    bfd.set_neighbor(format_ip(parse_unicast("neighbor", bfd.neighbor())));
+    check_bfd_timers(bfd);
+  });
+}
+
 }  // namespace
 
 void check_port(v1::Port& port) {
@@ -51,6 +77,7 @@ void check_port(v1::Port& port) {
     throw Problem("name", "a port's name has no / or =, since replay names files after it");
   }
   check_device(port);
+  check_lag(port);
   if (!port.host_interface().empty()) check_linux_name("host_interface", port.host_interface());
   if (!port.mac().empty()) {
     const Mac mac = parse_mac("mac", port.mac());
@@ -67,7 +94,14 @@ void check_port(v1::Port& port) {
   }
 }
 
-void check_tc_queues(const v1::Port& port) {
+void check_whole(const v1::Port& port) {
+  if (port.transit_ip() && !port.device().empty() && !shared_interface_of(port.device()))
+    throw Problem("transit_ip", "it is for xdp:INTERFACE; any other port takes all its frames");
+  for (const auto& [field, is_given] : {std::pair("lacp", port.has_lacp()),
+                                        {"min_links", port.has_min_links()},
+                                        {"member_bfd", port.has_member_bfd()}}) {
+    if (is_given && port.members().empty()) throw Problem(field, "it needs `members`");
+  }
   check_each("tc_queues", port.tc_queues(), [&](uint32_t queue) {
     if (queue < tx_queues_of(port)) return;
     throw Problem(
@@ -75,9 +109,9 @@ void check_tc_queues(const v1::Port& port) {
   });
 }
 
-void check_distinct(const v1::Port& port, const std::vector<v1::Port>& earlier) {
-  for (const v1::Port& other : earlier) {
-    if (other.name() == port.name()) throw Problem("name", "it is given twice");
+void check_distinct(const v1::Port& port, const std::vector<v1::Port>& others) {
+  for (const v1::Port& other : others) {
+    if (other.name() == port.name() || other.name().empty()) continue;
     if (!port.device().empty() && device_name(other.device()) == device_name(port.device())) {
       throw Problem("device", fmt::format("port {} has {} already", quote(other.name()),
                                           device_name(port.device())));
@@ -89,29 +123,64 @@ void check_distinct(const v1::Port& port, const std::vector<v1::Port>& earlier) 
   }
 }
 
-v1::Port merge_port(const v1::Port& running, const v1::Port& given) {
-  const auto keep = [](const char* field, bool is_given, const auto& now, const auto& wanted) {
-    if (!is_given || now == wanted) return;
-    throw Problem(field, "it is read when the daemon starts; change the file and restart",
-                  Problem::Kind::kConflict);
-  };
-  keep("device", !given.device().empty(), running.device(), given.device());
-  keep("mac", !given.mac().empty(), running.mac(), given.mac());
-  keep("host_interface", !given.host_interface().empty(), running.host_interface(),
-       given.host_interface());
-  keep("mtu", given.has_mtu(), mtu_of(running), given.mtu());
-  keep("spread", given.has_spread(), running.spread(), given.spread());
-  keep("tx_queues", given.has_tx_queues(), tx_queues_of(running), given.tx_queues());
-  keep("queue_sets", given.has_queue_sets(), running.queue_sets(), given.queue_sets());
-  keep("descriptors", given.has_descriptors(),
-       running.has_descriptors() ? running.descriptors() : DeviceSettings{}.descriptors,
-       given.descriptors());
+PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
+                 const std::string& name) {
+  const auto found = std::ranges::find(ports, name, &v1::Port::name);
+  if (found != ports.end() && !name.empty()) return static_cast<PortId>(found - ports.begin());
+  Nearest nearest(name);
+  for (const v1::Port& port : ports) {
+    if (!port.name().empty()) nearest.consider(port.name());
+  }
+  throw Problem(std::string(field),
+                fmt::format("there is no port {}{}", quote(name), nearest.hint()));
+}
 
+const v1::Port* lag_with(const std::vector<v1::Port>& ports, const std::string& member) {
+  const auto found = std::ranges::find_if(ports, [&](const v1::Port& lag) {
+    return std::ranges::count(lag.members(), member, &v1::Member::port) != 0;
+  });
+  return found == ports.end() ? nullptr : &*found;
+}
+
+void check_members(const v1::Port& lag, const std::vector<v1::Port>& ports) {
+  check_each("members", lag.members(), [&](const v1::Member& member) {
+    const v1::Port& port = ports[raw(find_port(ports, "port", member.port()))];
+    const auto refuse_if = [&](bool is_so, std::string_view text) {
+      if (is_so)
+        throw Problem("port", fmt::format("{} {}", quote(port.name()), text),
+                      Problem::Kind::kConflict);
+    };
+    refuse_if(!port.members().empty(), "is a LAG itself");
+    for (const v1::Port& other : ports) {
+      refuse_if(other.name() != lag.name() &&
+                    std::ranges::count(other.members(), port.name(), &v1::Member::port) != 0,
+                "is a member of " + quote(other.name()));
+    }
+    refuse_if(shared_interface_of(port.device()).has_value(),
+              "is shared with Linux; share Linux's own bond instead");
+    refuse_if(!port.mac().empty(), "has a mac; give it to the LAG");
+    refuse_if(!port.host_interface().empty(), "has a host_interface; give it to the LAG");
+    refuse_if(port.has_mtu() && port.mtu() != mtu_of(lag), "has another mtu than the LAG");
+    refuse_if(port.has_tx_queues() && port.tx_queues() != tx_queues_of(lag),
+              "has other tx_queues than the LAG");
+  });
+}
+
+v1::Port merge_port(const v1::Port& running, const v1::Port& given) {
   v1::Port merged = running;
-  *merged.mutable_tc_queues() = given.tc_queues();
-  merged.set_promiscuous(given.promiscuous());
-  merged.set_shutdown(given.shutdown());
-  check_tc_queues(merged);
+  merged.clear_tc_queues();
+  merged.clear_promiscuous();
+  merged.clear_shutdown();
+  if (!given.members().empty()) merged.clear_device();
+  if (!given.members().empty() || !given.device().empty()) {
+    merged.clear_members();
+    merged.clear_lacp();
+    merged.clear_min_links();
+    merged.clear_member_bfd();
+  }
+  if (given.has_lacp()) merged.clear_lacp();
+  if (given.has_member_bfd()) merged.clear_member_bfd();
+  merged.MergeFrom(given);
   return merged;
 }
 

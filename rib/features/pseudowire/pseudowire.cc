@@ -83,6 +83,7 @@ struct PseudowireKind final : NamedKind<v1::Pseudowire> {
   }
 
   void check_in(const View& view, const v1::Pseudowire& pseudowire) const override {
+    require_usable_port(view, pseudowire.port());
     refuse_on_shared_port(view, pseudowire.port(), "port", "a customer's frames");
     check_forwarding_in(view, Forwarding(pseudowire), needs_of(pseudowire));
     port_vlan_of(pseudowire).require_free(view);

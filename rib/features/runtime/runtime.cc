@@ -56,6 +56,7 @@ struct RuntimeKind final : SingleKind<v1::Runtime> {
       require_range("max_sleep_us", runtime.max_sleep_us(), 1, 100'000);
     if (runtime.has_stall_timeout_ms())
       require_range("stall_timeout_ms", runtime.stall_timeout_ms(), 100, 3'600'000);
+    if (runtime.has_drain_ms()) require_range("drain_ms", runtime.drain_ms(), 1, 3'600'000);
     check_listeners(runtime);
     if (!runtime.metrics().empty() &&
         parse_host_and_port("metrics", runtime.metrics()).starts_with('['))

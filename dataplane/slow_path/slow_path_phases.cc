@@ -1,0 +1,41 @@
+// SlowPath's part in a start and a drain that lose no packet.
+#include "dataplane/slow_path/slow_path.h"
+
+namespace braid {
+
+bool SlowPath::do_links_forward(bool also_on_lags) const {
+  return std::ranges::all_of(*view_.watches, [&](const auto& each) {
+    const auto& [key, watch] = each;
+    const PortTable& port = tables_->port(key.place.port);
+    return port.shutdown || (port.member_count != 0 && !also_on_lags) ||
+           tables_->adjacency(watch.bfd ? watch.bfd_links[0] : watch.first_link).up();
+  });
+}
+
+/// A neighbour sends as soon as its session is up, and by then the links onward must be. The LAGs
+/// go first, since links lie on them. A neighbour that stays silent delays the others only briefly.
+void SlowPath::follow_phase() {
+  using Hold = BfdSession::Hold;
+  constexpr Time kPatience = std::chrono::seconds(2);
+  Phase phase = mailbox_.phase();
+  if (phase == Phase::kStarting) {
+    if (!waiting_since_ && (sessions_.has_heard() || lags_.has_heard())) waiting_since_ = now_;
+    const bool is_late = waiting_since_ && now_ - *waiting_since_ > kPatience;
+    if (edge().lags.empty()) are_lags_released_ = true;
+    if (are_lags_released_) {
+      if (sessions_.empty() || is_late || (waiting_since_ && do_links_forward(true)))
+        mailbox_.phase().compare_exchange_strong(phase, Phase::kForwarding);
+    } else if (is_late ||
+               (waiting_since_ && lags_.knows_all_partners() && do_links_forward(false))) {
+      are_lags_released_ = true;
+      waiting_since_ = now_;
+    }
+    phase = mailbox_.phase();
+  }
+  Hold hold = phase == Phase::kLeaving ? Hold::kLeaving : Hold::kNone;
+  if (phase == Phase::kStarting) hold = Hold::kStarting;
+  sessions_.hold(hold, now_);
+  lags_.hold(hold == Hold::kStarting && are_lags_released_ ? Hold::kNone : hold);
+}
+
+}  // namespace braid
