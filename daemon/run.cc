@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 #include <systemd/sd-daemon.h>
 #include <csignal>
+#include <future>
 
 #include "control-shim/server.h"
 #include "daemon/commands.h"
@@ -29,13 +30,16 @@ std::unique_ptr<Dataplane> open_dataplane(const DataplaneSettings& settings, Tab
   }
 }
 
+std::unique_ptr<Store> read_store(const std::string& folder) {
+  return folder.empty() ? nullptr : std::make_unique<Store>(folder);
+}
+
 /// The running node. Its members stop in the reverse of this order.
 struct Daemon {
   Daemon(const std::string& file, Batch batch, const v1::Runtime& runtime)
       : settings(dataplane_settings(runtime, ports_in(batch))),
         listeners(runtime),
-        store(runtime.state_dir().empty() ? nullptr : std::make_unique<Store>(runtime.state_dir())),
-        ledger(std::make_shared<KeyLedger>(store ? store->path().parent_path() / "keys" : "")),
+        reading(std::async(std::launch::async, read_store, runtime.state_dir())),
         tables(settings.worker_cpus.size()),
         dataplane(open_dataplane(settings, tables)),
         rib(std::move(batch), tables, surroundings()),
@@ -48,7 +52,9 @@ struct Daemon {
     if (!runtime.metrics().empty()) metrics.emplace(rib, runtime.metrics());
   }
 
-  Rib::Surroundings surroundings() const {
+  Rib::Surroundings surroundings() {
+    store = reading.get();
+    ledger = std::make_shared<KeyLedger>(store ? store->path().parent_path() / "keys" : "");
     Rib::Surroundings all{.dataplane = dataplane.get(), .store = store.get()};
     auto& keys = all.parts.get<KeyRing>();
     keys.ledger = ledger;
@@ -58,6 +64,7 @@ struct Daemon {
 
   DataplaneSettings settings;
   Listeners listeners;
+  std::future<std::unique_ptr<Store>> reading;  // while DPDK starts
   std::unique_ptr<Store> store;
   std::shared_ptr<KeyLedger> ledger;  // which closes its keys once the workers have stopped
   TableStore tables;

@@ -46,13 +46,16 @@ Eal::Needs needs_of(const DataplaneSettings& settings) {
   for (const unsigned cpu : settings.worker_cpus) nodes.insert(numa_node_of(cpu));
   const uint32_t count = buffer_count(settings);
   const uint16_t room = data_room(settings);
+  std::vector<std::string> devices;
   std::vector<std::string> pci_devices;
   for (const DeviceSettings& port : settings.devices) {
+    devices.push_back(port.device);
     if (is_pci_address(port.device)) pci_devices.push_back(port.device);
   }
   return {.memory = kMemoryBesideBuffers + nodes.size() * BufferPool::memory_for(count, room),
           .memory_in_small_pages =
               kMemoryBesideBuffers + nodes.size() * BufferPool::small_pages_for(count, room),
+          .devices = devices,
           .pci_devices = pci_devices,
           .control_cpus = move_to_control_cpus(settings.worker_cpus),
           .arguments = settings.eal_arguments};

@@ -49,6 +49,7 @@ dataplane = declare_dependency(
     'platform/eal.cc',
     'platform/kernel_interface.cc',
     'platform/offloads.cc',
+    'platform/plugins.cc',
     'ports/buffer_pool.cc',
     'ports/device.cc',
     'ports/drivers.cc',

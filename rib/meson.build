@@ -11,6 +11,7 @@ rib = declare_dependency(
     'snapshot.cc',
     'status.cc',
     'store/journal.cc',
+    'store/known_fields.cc',
     'store/store.cc',
     'transactions/batch.cc',
     'transactions/file.cc',

@@ -118,11 +118,11 @@ class Examination {
     if (machine_.has_iommu) return;
     if (does_without_iommu()) {
       return advise("iommu",
-                    "this guest has none, so a NIC on vfio-pci can write to any memory. Braid then "
-                    "needs hugepages, and its unit two more capabilities",
-                    "mkdir -p /etc/systemd/system/braid.service.d && printf "
-                    "'[Service]\\nCapabilityBoundingSet=CAP_SYS_RAWIO CAP_SYS_ADMIN\\n' > "
-                    "/etc/systemd/system/braid.service.d/no-iommu.conf");
+                    "this guest has none, so a NIC that Braid drives can write to any memory. "
+                    "Braid then needs hugepages, and its unit more rights",
+                    "mkdir -p /etc/systemd/system/braid.service.d && printf '%s\\n' '[Service]' "
+                    "'CapabilityBoundingSet=CAP_SYS_RAWIO CAP_SYS_ADMIN' 'DeviceAllow=char-uio rw' "
+                    "ProtectKernelTunables=no > /etc/systemd/system/braid.service.d/no-iommu.conf");
     }
     if (!machine_.firmware_offers_iommu) {
       findings_.push_back({is_needed, "iommu",
@@ -257,7 +257,8 @@ class Examination {
                          "take it away",
                          nic.interfaces[0]),
              fmt::format("ip link set {} down && {}", nic.interfaces[0], bind));
-    } else if (nic.driver != "vfio-pci") {
+    } else if (nic.driver != "vfio-pci" &&
+               !(does_without_iommu() && nic.driver == "uio_pci_generic")) {
       report("it is not bound to vfio-pci", bind);
     }
   }

@@ -6,11 +6,14 @@
 #include <rte_log.h>
 #include <sys/mman.h>
 
+#include <dlfcn.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <sstream>
 #include <utility>
+
+#include "dataplane/platform/plugins.h"
 
 #include "dataplane/platform/cpus.h"
 #include "dataplane/platform/settings.h"
@@ -19,6 +22,7 @@ namespace braid {
 namespace {
 
 thread_local std::string* kept_messages = nullptr;
+thread_local bool is_starting = false;
 
 ssize_t write_message(void* /*cookie*/, const char* text, size_t size) {
   if (kept_messages == nullptr) return write(STDERR_FILENO, text, size);
@@ -72,6 +76,12 @@ std::vector<std::string> arguments_for(const Eal::Needs& needs) {
   return all;
 }
 
+bool is_from_eal(const void* caller) {
+  Dl_info place{};
+  return dladdr(caller, &place) != 0 &&
+         std::string_view(place.dli_fname).find("librte_eal") != std::string_view::npos;
+}
+
 }  // namespace
 
 Eal::Eal(const Needs& needs) : arguments_(arguments_for(needs)) {
@@ -80,10 +90,19 @@ Eal::Eal(const Needs& needs) : arguments_(arguments_for(needs)) {
   for (std::string& argument : arguments_) pointers.push_back(argument.data());
   pointers.push_back(nullptr);
 
+  const auto names_drivers = [](const std::string& argument) {
+    return std::ranges::any_of(
+        std::array{"-a", "-b", "-d", "--allow", "--block", "--vdev", "--mbuf-pool"},
+        [&](const char* option) { return argument.starts_with(option); });
+  };
+  if (std::ranges::none_of(needs.arguments, names_drivers)) choose_plugins(needs.devices);
   static FILE* const kLog = fopencookie(nullptr, "w", {.write = write_message});
   std::ignore = setvbuf(kLog, nullptr, _IONBF, 0);
   rte_openlog_stream(kLog);
-  if (rte_eal_init(static_cast<int>(arguments_.size()), pointers.data()) < 0) {
+  is_starting = true;
+  const int result = rte_eal_init(static_cast<int>(arguments_.size()), pointers.data());
+  is_starting = false;
+  if (result < 0) {
     throw StartError("eal", fmt::format("DPDK does not start with `{}`: {}",
                                         fmt::join(arguments_, " "), rte_strerror(rte_errno)));
   }
@@ -117,3 +136,18 @@ std::optional<unsigned> Eal::forced_vector_bits() const {
 bool Eal::has_hugepages() { return rte_eal_has_hugepages() != 0; }
 
 }  // namespace braid
+
+/// On most CPUs, EAL measures the TSC by sleeping for 100 ms. It reads the clock afterwards and
+/// rounds to 10 MHz, so a tenth of that does as well.
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+extern "C" int nanosleep(const timespec* time, timespec* left) {
+  constexpr timespec kShorter{.tv_nsec = 10'000'000};
+  if (braid::is_starting && left == nullptr && braid::is_from_eal(__builtin_return_address(0)) &&
+      time->tv_sec == 0 && time->tv_nsec == 10 * kShorter.tv_nsec) {
+    braid::is_starting = false;
+    time = &kShorter;
+  }
+  const int error = clock_nanosleep(CLOCK_MONOTONIC, 0, time, left);
+  if (error != 0) errno = error;
+  return error == 0 ? 0 : -1;
+}

@@ -12,7 +12,8 @@ class Eal {
   struct Needs {
     size_t memory = 0;  // bytes
     size_t memory_in_small_pages = memory;
-    std::vector<std::string> pci_devices;
+    std::vector<std::string> devices;
+    std::vector<std::string> pci_devices;  // those among them
     std::vector<unsigned> control_cpus;
     std::vector<std::string> arguments;  // the user's, which win over ours
   };

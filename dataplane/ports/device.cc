@@ -11,6 +11,7 @@
 
 #include "dataplane/platform/device_thread.h"
 #include "dataplane/platform/eal.h"
+#include "dataplane/platform/plugins.h"
 #include "dataplane/ports/drivers.h"
 #include "dataplane/xdp/shared_interface.h"
 
@@ -51,7 +52,8 @@ std::string why_no_pci_device(const std::string& address) {
   if (!exists(folder, absent)) return "there is no such PCI device";
   const std::string driver = read_symlink(folder / "driver", absent).filename();
   if (driver != "vfio-pci" && !driver.starts_with("mlx") && driver.find("uio") == std::string::npos)
-    return fmt::format("it is not bound to vfio-pci; run `braid-setup bind {}`", address);
+    return fmt::format("it is not bound to vfio-pci; run `braid-setup bind {}{}`",
+                       exists(folder / "iommu_group", absent) ? "" : "--no-iommu ", address);
   if (const std::string node = word_in(folder / "numa_node"); lacks_hugepages_on(node))
     return fmt::format(
         "it is on NUMA node {0}, which has no free hugepages; run `braid-setup hugepages 64 {0}`",
@@ -71,6 +73,7 @@ uint16_t probe(size_t index, const DeviceSettings& settings, SharedInterface* sh
   const std::string name = device_name(settings.device);
   uint16_t id = 0;
   if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;  // EAL opened it
+  load_plugins_for(settings.device);
   remove_stale_socket(settings.device);
   // Drivers name their ports as they like, so look for the port that the probe adds.
   const std::set<uint16_t> before = open_devices();

@@ -90,6 +90,7 @@ DriverHabits habits_of(std::string_view device) {
           .pairs_queues = uses(device, "tap") || uses(device, "af_xdp"),
           .peer_limits_queues = uses(device, "memif") || uses(device, "vhost"),
           .borrows_interface = packet_socket || uses(device, "af_xdp") || uses(device, "pcap"),
+          .hears_all_at_first = packet_socket,
           .understates_mtu = packet_socket || uses(device, "memif"),
           .reads_file = uses(device, "pcap") && has("rx_pcap="),
           .dials_peer = uses(device, "memif") && !has("role=server"),

@@ -25,6 +25,7 @@ struct DriverHabits {
   bool pairs_queues = false;         // needs as many RX queues as TX queues
   bool peer_limits_queues = false;   // queues that the peer lacks would swallow frames
   bool borrows_interface = false;    // the kernel owns the interface, its carrier and its MTU
+  bool hears_all_at_first = false;   // its socket gets every interface's frames until it is bound
   bool understates_mtu = false;      // claims 1,500 bytes and carries more
   bool reads_file = false;           // frames that are not polled are neither lost nor stale
   bool dials_peer = false;  // it connects only when it starts, and fails to start with no peer

@@ -51,6 +51,19 @@ Port::Port(size_t index, const DeviceSettings& settings, std::span<const WorkerP
   require(rte_eth_macaddr_get(dpdk_id(), &address), "device", "cannot read the MAC address");
   mac_ = own_mac_ = load<Mac>(&address);
   take_every_group();
+  if (habits_of(settings_.device).hears_all_at_first) discard_received();
+}
+
+void Port::discard_received() const {
+  constexpr int kMostBursts = 2048;  // more than a ring holds
+  std::array<rte_mbuf*, 32> frames{};
+  for (uint16_t queue = 0; queue < plan_.rx_queues; ++queue) {
+    uint16_t count = 1;
+    for (int bursts = 0; count != 0 && bursts < kMostBursts; ++bursts) {
+      count = rte_eth_rx_burst(dpdk_id(), queue, frames.data(), frames.size());
+      rte_pktmbuf_free_bulk(frames.data(), count);
+    }
+  }
 }
 
 /// A device can refuse what it has offered: a virtual function whose host forbids a feature, iavf

@@ -88,6 +88,7 @@ class Port {
   void set_up_queues(std::span<const WorkerPlace> workers, bool drops_when_full);
   uint16_t device_tx_queues() const;
   void take_every_group();
+  void discard_received() const;
   void check_mtu(uint16_t device_limit) const;
   void require(int result, const char* field, std::string_view what) const;
 

@@ -44,6 +44,7 @@ class RangeStore::Painter {
         with_(with) {}
 
   void paint(RangeTree& tree) {
+    if (paint_in_place(tree)) return;
     Ranges ranges;
     add_painted(ranges, tree.root, tree.height, 0);
     while (tree.height > 0 && ranges.size() == 1) {
@@ -62,29 +63,54 @@ class RangeStore::Painter {
   }
 
  private:
+  /// Most prefixes of a large batch lie in one leaf that the draft has made, and still fit it.
+  bool paint_in_place(const RangeTree& tree) {
+    uint32_t id = tree.root;
+    Address from = 0;
+    for (uint32_t height = tree.height;; --height) {
+      if (id == 0 || store_.notes_[id].draft != store_.draft_) return false;
+      if (height == 0) break;
+      size_t n = 0;
+      for (; last_of(id, n) < first_; ++n) from = last_of(id, n) + 1;
+      if (last_of(id, n) < last_) return false;
+      id = store_.nodes_[id].next[n];
+    }
+    Ranges own;
+    Ranges painted;
+    read(id, own);
+    add_painted_leaf(painted, own, from);
+    if (painted.size() > kWidth || painted.size() < own.size()) return false;
+    write(id, painted);
+    return true;
+  }
+
+  Address last_of(uint32_t id, size_t n) const {
+    const RangeNode& node = store_.nodes_[id];
+    if constexpr (kIsIpv6) {
+      const bool is_long = (node.next[RangeNode::kLongEnds] >> n & 1) != 0;
+      return Address{
+                 static_cast<uint64_t>(RangeNode::comparable(static_cast<uint64_t>(node.last6[n])))}
+                 << 64 |
+             (is_long ? store_.lower_halves_[id][n] : UINT64_MAX);
+    } else {
+      return RangeNode::comparable(static_cast<uint32_t>(node.last4[n]));
+    }
+  }
+
+  void read(uint32_t id, Ranges& to) const {
+    const Notes& notes = store_.notes_[id];
+    for (size_t n = 0; n < notes.count; ++n)
+      to.push_back({last_of(id, n), store_.nodes_[id].next[n], notes.lengths[n]});
+  }
+
   /// Appends a node's ranges, and releases it.
   void unpack(uint32_t id, Ranges& to) {
     if (id == 0) return to.push_back({kHighest, 0, 0});
-    const RangeNode& node = store_.nodes_[id];
-    const Notes& notes = store_.notes_[id];
-    for (size_t n = 0; n < notes.count; ++n) {
-      Address last = 0;
-      if constexpr (kIsIpv6) {
-        const bool is_long = (node.next[RangeNode::kLongEnds] >> n & 1) != 0;
-        last = Address{static_cast<uint64_t>(
-                   RangeNode::comparable(static_cast<uint64_t>(node.last6[n])))}
-                   << 64 |
-               (is_long ? store_.lower_halves_[id][n] : UINT64_MAX);
-      } else {
-        last = RangeNode::comparable(static_cast<uint32_t>(node.last4[n]));
-      }
-      to.push_back({last, node.next[n], notes.lengths[n]});
-    }
+    read(id, to);
     store_.release(id);
   }
 
-  uint32_t node_of(std::span<const Range> ranges) {
-    const uint32_t id = store_.take();
+  uint32_t write(uint32_t id, std::span<const Range> ranges) {
     RangeNode& node = store_.nodes_[id] = {};
     Notes& notes = store_.notes_[id] = {.draft = store_.draft_, .count = ranges.size()};
     for (size_t n = 0; n < kWidth; ++n) {
@@ -107,7 +133,7 @@ class RangeStore::Painter {
   void pack(std::span<const Range> ranges, Ranges& to) {
     for (size_t nodes = (ranges.size() + kWidth - 1) / kWidth; nodes > 0; --nodes) {
       const std::span part = ranges.first(ranges.size() / nodes);
-      to.push_back({part.back().last, node_of(part), 0});
+      to.push_back({part.back().last, write(store_.take(), part), 0});
       ranges = ranges.subspan(part.size());
     }
   }

@@ -11,6 +11,8 @@ steer_bytes = custom_target(input: steer_object, output: 'steer.bpf.inc', feed: 
 
 xdp = declare_dependency(
   dependencies: [libbpf, dependency('libxdp', include_type: 'system'), dependency('dl')],
-  # DPDK's driver is a plug-in, and must find those of driver_hooks.cc and memif_hooks.cc.
+  # DPDK's driver is a plug-in, and must find those of driver_hooks.cc and memif_hooks.cc, and
+  # EAL those of plugins.cc and eal.cc.
   link_args: ['-Wl,--export-dynamic-symbol=xsk_*', '-Wl,--export-dynamic-symbol=ioctl',
-              '-Wl,--export-dynamic-symbol=rte_intr_*'])
+              '-Wl,--export-dynamic-symbol=rte_intr_*', '-Wl,--export-dynamic-symbol=opendir',
+              '-Wl,--export-dynamic-symbol=nanosleep'])

@@ -72,7 +72,7 @@ void Store::load(const StoredObject& entry, Held& held, Unpacker& unpacked) {
     throw Problem("", fmt::format("this version of braid has no kind of object {}", entry.kind()));
   Packed packed(kind->id(), entry.object());
   const Message& object = unpacked(packed);
-  refuse_unknown(object);
+  if (!has_only_known_fields(entry.object(), *object.GetDescriptor())) refuse_unknown(object);
   const Key key = kind->key_of(object);
   if (entry.has_in_file()) {
     (overridden_[kind->id()][key] = {kind->id(), entry.in_file()})
@@ -81,7 +81,8 @@ void Store::load(const StoredObject& entry, Held& held, Unpacker& unpacked) {
     overridden_[kind->id()].erase(key);
   }
   Changes& objects = held.objects[kind->id()];
-  auto place = objects.lower_bound(key);
+  auto place =
+      objects.empty() || objects.rbegin()->first < key ? objects.end() : objects.lower_bound(key);
   if (place != objects.end() && place->first == key) place = objects.erase(place);
   if (entry.deleted()) return;
   packed.stamp(OwnerId::kDefault, entry.by_controller() ? Origin::kController : Origin::kOperator);

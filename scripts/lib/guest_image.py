@@ -13,7 +13,8 @@ from daemon import BUILD, ROOT
 # Those that the guests load, and what they need.
 MODULES = """irqbypass vfio vfio_virqfd vfio_iommu_type1 vfio-pci-core vfio-pci virtio virtio_ring
     virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci failover net_failover virtio_net e1000
-    vmxnet3 veth tun vrf llc stp garp mrp 8021q ip_tunnel mpls_router mpls_iptunnel""".split()
+    vmxnet3 uio uio_pci_generic veth tun vrf llc stp garp mrp 8021q ip_tunnel mpls_router
+    mpls_iptunnel""".split()
 TOOLS = ["bash", "busybox", "ethtool", "find", "ip"]
 
 

@@ -108,6 +108,15 @@ def test_a_nic_needs_hugepages_on_its_own_node_and_ice_only_its_package(server):
             if each["severity"] == "problem"] == ["braid-setup hugepages 64 1"]
 
 
+def test_a_guest_without_an_iommu_gets_vfios_mode_for_that_until_it_is_undone(server):
+    mode = "sys/module/vfio/parameters/enable_unsafe_noiommu_mode"
+    server.write(mode, "N")
+    assert braid_setup(server, "bind", "--no-iommu", WEST).returncode == 0
+    assert (server.root / mode).read_text() == "Y\n"
+    assert braid_setup(server, "undo").returncode == 0
+    assert (server.root / mode).read_text() == "N\n"
+
+
 def test_no_command_is_offered_that_braid_setup_would_refuse(server):
     server.write("sys/class/net/eno1/upper_bond0", "")
     server.add_nic("0000:3b:00.2", "ahci", group=20)
