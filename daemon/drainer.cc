@@ -21,7 +21,7 @@ void Drainer::begin(std::chrono::milliseconds timeout) {
   const std::scoped_lock lock(mutex_);
   deadline_ = std::min(deadline_, Clock::now() + timeout);
   if (began_) return;
-  began_ = last_traffic_ = Clock::now();
+  began_ = step_began_ = last_traffic_ = Clock::now();
   spdlog::info("draining for at most {} ms", timeout.count());
   tables_.mailbox().phase() = Phase::kDraining;
   v1::Event event;
@@ -29,7 +29,7 @@ void Drainer::begin(std::chrono::milliseconds timeout) {
   rib_.announce(std::move(event));
 }
 
-/// What the workers have neither dropped nor handed to the slow path.
+/// What the workers have forwarded, or would have if a link were up.
 int64_t Drainer::forwarded() const {
   uint64_t count = 0;
   for (size_t worker = 0; worker < tables_.slow_path_number(); ++worker) {
@@ -37,8 +37,17 @@ int64_t Drainer::forwarded() const {
     for (const TrafficCounter& port : counters.received) count += port.packets.read();
     for (const Counter& punted : counters.punted) count -= punted.read();
     for (const Counter& dropped : counters.drops) count -= dropped.read();
+    count += counters.drops[raw(Drop::kNoNextHop)].read();
   }
   return static_cast<int64_t>(count);
+}
+
+bool Drainer::has_more_to_await(Phase phase, bool is_silent) const {
+  return rib_.inspect([&](const State& state) {
+    if (phase == Phase::kDraining) return !state.objects.in_force(kJunctions).empty();
+    return !is_silent && !state.tables.links().sessions().empty() &&
+           !state.tables.edge().lags.empty();
+  });
 }
 
 bool Drainer::poll() {
@@ -50,17 +59,21 @@ bool Drainer::poll() {
     most_forwarded_ = count;
     last_traffic_ = std::max(last_traffic_, now);
   }
-  const bool is_leaving = tables_.mailbox().phase() == Phase::kLeaving;
-  const bool has_junctions = !is_leaving && rib_.inspect([](const State& state) {
-    return !state.objects.in_force(kJunctions).empty();
-  });
-  if (!is_leaving && (!has_junctions || now - *began_ >= (deadline_ - *began_) / 2)) {
-    spdlog::info("telling the neighbours");
-    tables_.mailbox().phase() = Phase::kLeaving;
-    // LACP may have to wait a second before it speaks again.
-    last_traffic_ = now + std::chrono::seconds(tables_.mailbox().members().empty() ? 0 : 1);
+  const bool is_silent = now - last_traffic_ >= kSilence;
+  const Phase phase = tables_.mailbox().phase();
+  const bool has_left = phase == Phase::kDetaching && is_silent;
+  // Each step but the last has half of the time that is left.
+  if (phase != Phase::kDetaching &&
+      (!has_more_to_await(phase, is_silent) || now - step_began_ >= deadline_ - now)) {
+    tables_.mailbox().phase() = static_cast<Phase>(raw(phase) + 1);
+    step_began_ = now;
+    if (phase == Phase::kDraining) {
+      spdlog::info("telling the neighbours");
+      last_traffic_ = now;
+    } else if (!tables_.mailbox().members().empty()) {
+      last_traffic_ = now + std::chrono::seconds(1);  // LACP may have to wait that long to speak
+    }
   }
-  const bool has_left = is_leaving && now - last_traffic_ >= kSilence;
   if (!has_left && now < deadline_) return false;
   lock.unlock();
   has_left ? spdlog::info("the traffic has left") : spdlog::warn("the time for draining is up");

@@ -27,6 +27,7 @@ class Drainer {
   using Clock = std::chrono::steady_clock;
 
   void finish(bool has_traffic_left);
+  bool has_more_to_await(Phase phase, bool is_silent) const;
   int64_t forwarded() const;
 
   Rib& rib_;
@@ -36,6 +37,7 @@ class Drainer {
   std::optional<Clock::time_point> began_;
   Clock::time_point deadline_ = Clock::time_point::max();
   std::optional<v1::DrainResponse> outcome_;
+  Clock::time_point step_began_;
   Clock::time_point last_traffic_;
   int64_t most_forwarded_ = 0;
 };

@@ -50,6 +50,7 @@ void PortSet::move_to(std::vector<DeviceSettings> wanted, bool may_fail) {
         if (slots_[id].settings.members.empty() != of_lags) give_identity(id);
       } catch (const StartError& error) {
         if (may_fail) throw;
+        close(id);
         note_problem(id, error.what());
       }
     }

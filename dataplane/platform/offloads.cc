@@ -20,13 +20,13 @@ namespace braid {
 namespace {
 
 /// In the calling thread's network namespace.
-bool has_offload(const std::string& interface, uint32_t question) {
+bool has_offload(const std::string& interface, uint32_t question, uint32_t bits = UINT32_MAX) {
   ethtool_value answer{.cmd = question};
   ifreq request{};
   interface.copy(request.ifr_name, sizeof request.ifr_name - 1);
   request.ifr_data = reinterpret_cast<char*>(&answer);
   const Descriptor asking(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-  return ioctl(asking.get(), SIOCETHTOOL, &request) == 0 && answer.data != 0;
+  return ioctl(asking.get(), SIOCETHTOOL, &request) == 0 && (answer.data & bits) != 0;
 }
 
 /// The file by which `ip netns` knows it, or none.
@@ -69,6 +69,10 @@ std::optional<HarmfulOffload> examine_peer(const KernelLink& veth) {
 }
 
 }  // namespace
+
+bool strips_vlan_tags(const std::string& interface) {
+  return has_offload(interface, ETHTOOL_GFLAGS, ETH_FLAG_RXVLAN);
+}
 
 std::vector<HarmfulOffload> harmful_offloads(const std::string& interface, bool is_packet_socket) {
   std::vector<HarmfulOffload> found;

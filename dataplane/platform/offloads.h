@@ -14,4 +14,7 @@ struct HarmfulOffload {
 /// A packet socket also gets the frames that Linux has merged, which XDP does not.
 std::vector<HarmfulOffload> harmful_offloads(const std::string& interface, bool is_packet_socket);
 
+/// Then neither XDP nor Braid sees a frame's VLAN.
+bool strips_vlan_tags(const std::string& interface);
+
 }  // namespace braid

@@ -8,6 +8,7 @@
 #include <algorithm>
 
 #include "dataplane/platform/device_thread.h"
+#include "dataplane/platform/offloads.h"
 #include "dataplane/ports/nic_features.h"
 #include "dataplane/xdp/deafen.h"
 #include "dataplane/xdp/shared_interface.h"
@@ -17,6 +18,14 @@ namespace {
 
 std::unique_ptr<SharedInterface> share_if_asked(const DeviceSettings& settings, size_t port) {
   const auto interface = shared_interface_of(settings.device);
+  if (interface && settings.takes_transit && strips_vlan_tags(*interface)) {
+    throw StartError(
+        "transit_ip",
+        fmt::format(
+            "{0} hides VLAN tags, so all VLANs would pass for one; run `ethtool -K {0} rxvlan off`",
+            *interface),
+        port);
+  }
   return interface ? std::make_unique<SharedInterface>(*interface, port) : nullptr;
 }
 
@@ -292,9 +301,12 @@ const char* Port::failure() const {
 bool Port::has_carrier() const {
   if (device_.failure() != nullptr || device_.is_recovering()) return false;
   if (kernel_index_ != 0) return kernel_has_flag(kernel_index_, IFF_RUNNING);
-  const std::scoped_lock lock(control_);
+  // Another call to the driver may take long, and the other ports' carriers must not wait for it.
+  const std::unique_lock lock(control_, std::try_to_lock);
+  if (!lock && !habits_of(settings_.device).shares_memory) return had_carrier_;
   rte_eth_link link{};
-  return rte_eth_link_get_nowait(dpdk_id(), &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
+  return had_carrier_ =
+             rte_eth_link_get_nowait(dpdk_id(), &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
 }
 
 DeviceLosses Port::losses() const {

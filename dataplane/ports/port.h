@@ -112,6 +112,7 @@ class Port {
   Descriptor deafness_;
 
   mutable std::mutex control_;  // DPDK leaves it to us to make one control call at a time
+  mutable std::atomic<bool> had_carrier_{false};
   bool made_promiscuous_ = false;
   std::chrono::steady_clock::time_point dialled_;
 };

@@ -9,6 +9,12 @@ bool is_looped(const LacpMember& lacp) {
   return lacp.partner() != nullptr && lacp.partner()->is_in_lag_of(lacp.actor());
 }
 
+Buffer frame_of(const Lacpdu& pdu, const Mac& from) {
+  Buffer payload;
+  append(payload, pdu);
+  return make_frame(kSlowProtocolsMac, from, {}, ethertype::kSlowProtocols, payload);
+}
+
 }  // namespace
 
 bool LagTable::hear_slow_protocol(PortId port, Bytes payload, Time now) {
@@ -40,8 +46,8 @@ bool LagTable::hear_bfd(PortId port, const BfdPacket& packet, Time now) {
 bool LagTable::knows_all_partners() const {
   return std::ranges::all_of(members_, [](const auto& each) {
     const Member& member = each.second;
-    return !member.has_carrier || ((!member.lacp || member.lacp->partner() != nullptr) &&
-                                   (!member.bfd || member.bfd->has_heard()));
+    return !member.is_up || ((!member.lacp || member.lacp->partner() != nullptr) &&
+                             (!member.bfd || member.bfd->has_heard()));
   });
 }
 
@@ -49,7 +55,9 @@ Time LagTable::tend(const Tables& tables, const Edge& edge, Time now) {
   if (edge.lags.empty() && members_.empty()) return Time::max();
   std::erase_if(members_, [&](const auto& each) {
     const PortTable& port = tables.port(each.first);
-    return !port.is_member || port.lag != each.second.lag;
+    const bool has_left = !port.is_member || port.lag != each.second.lag;
+    if (has_left) dismiss(each.first, each.second);
+    return has_left;
   });
   for (const auto& [lag, spec] : edge.lags) {
     for (const LagSpec::Member& member : spec.members)
@@ -64,30 +72,40 @@ Time LagTable::tend(const Tables& tables, const Edge& edge, Time now) {
   return due;
 }
 
+/// Its carrier stays, so the partner would go on sending there until its timeout.
+void LagTable::dismiss(PortId port, const Member& member) {
+  if (!member.lacp || member.lacp->partner() == nullptr) return;
+  Lacpdu last{.actor = member.lacp->actor(), .partner = *member.lacp->partner()};
+  last.actor.set(LacpEnd::kInSync | LacpEnd::kCollecting | LacpEnd::kDistributing, false);
+  send_(port, frame_of(last, member.mac));
+}
+
 void LagTable::configure(Member& member, PortId port, const LagSpec& spec, const Tables& tables,
                          Time now) {
   member.mac = load<Mac>(tables.port(member.lag).usual_header.data());
-  member.has_carrier = tables.port(port).up && !tables.outages->has(port);
+  member.is_up = tables.port(port).up && !tables.outages->has(port);
+  member.is_shut_down = tables.port(member.lag).shutdown;
   if (spec.lacp) {
     LacpMember& lacp = member.lacp ? *member.lacp : member.lacp.emplace();
     lacp.configure(*spec.lacp, member.mac, raw(member.lag) + 1, raw(port) + 1);
-    lacp.set_carrier(member.has_carrier, now);
+    lacp.set_carrier(!tables.outages->has(port), now);  // one that is shut down says so
     lacp.run_timers(now);
   } else {
     member.lacp.reset();
   }
-  if (!spec.bfd) return member.bfd.reset();
+  if (!spec.bfd || member.is_shut_down) return member.bfd.reset();
   if (!member.bfd) member.was_in_use = member.status.distributes;
   BfdSession& bfd = member.bfd ? *member.bfd : member.bfd.emplace(random_() | 1, *spec.bfd);
   bfd.configure(*spec.bfd);
-  bfd.hold(tables.port(member.lag).shutdown ? Hold::kLeaving : hold_);
+  bfd.hold(hold_);
 }
 
 /// A LAG keeps its partner while any member leads there, and then takes the one with the most.
 void LagTable::select(PortId lag, const LagSpec& spec, bool is_shut_down) {
   const auto partner_of = [&](const LagSpec::Member& each) -> const LacpEnd* {
-    const std::optional<LacpMember>& lacp = members_.at(each.port).lacp;
-    return lacp && !is_looped(*lacp) ? lacp->partner() : nullptr;
+    const Member& member = members_.at(each.port);
+    return member.is_up && member.lacp && !is_looped(*member.lacp) ? member.lacp->partner()
+                                                                   : nullptr;
   };
   const auto leads_to = [&](const LacpEnd& far, const LagSpec::Member& each) {
     return partner_of(each) != nullptr && partner_of(each)->is_in_lag_of(far);
@@ -106,14 +124,15 @@ void LagTable::select(PortId lag, const LagSpec& spec, bool is_shut_down) {
       members_to(chosen) >= spec.min_links && !is_shut_down && hold_ == Hold::kNone;
   for (const LagSpec::Member& each : spec.members) {
     Member& member = members_.at(each.port);
-    member.is_selected = member.has_carrier && (!member.lacp || leads_to(chosen, each));
+    member.is_selected = member.is_up && (!member.lacp || leads_to(chosen, each));
     if (member.lacp) member.lacp->attach(member.is_selected && is_wanted);
   }
 }
 
 /// Empty if frames can be sent on it.
 std::string_view LagTable::obstacle_of(const Member& member) const {
-  if (!member.has_carrier) return "it is down";
+  if (!member.is_up) return "it is down";
+  if (member.is_shut_down) return "the LAG is shut down";
   if (member.lacp) {
     const LacpEnd* partner = member.lacp->partner();
     const LacpEnd& actor = member.lacp->actor();
@@ -122,11 +141,12 @@ std::string_view LagTable::obstacle_of(const Member& member) const {
     if (!member.is_selected) return "it leads to another partner";
     if (hold_ == Hold::kStarting) return "the node is starting";
     if (hold_ == Hold::kNone && !actor.has(LacpEnd::kInSync))
-      return "the LAG is shut down, or has fewer than min_links";
+      return "the LAG has fewer than min_links";
     if (!partner->has(LacpEnd::kInSync) || !partner->has(LacpEnd::kCollecting))
       return "the partner does not use it";
   }
-  if (member.bfd && !member.bfd->status().usable.value_or(member.was_in_use)) return "BFD is down";
+  if (member.bfd && !member.bfd->status().usable.value_or(member.was_in_use))
+    return member.lacks_address ? "the node has no address to send BFD from" : "BFD is down";
   return {};
 }
 
@@ -178,16 +198,15 @@ void LagTable::publish(const Edge& edge) {
 Time LagTable::speak(PortId port, Member& member, const Tables& tables, const Edge& edge,
                      Time now) {
   if (const std::optional<Lacpdu> pdu = member.lacp ? member.lacp->next(now) : std::nullopt) {
-    Buffer payload;
-    append(payload, *pdu);
-    send_(port, make_frame(kSlowProtocolsMac, member.mac, {}, ethertype::kSlowProtocols, payload));
+    send_(port, frame_of(*pdu, member.mac));
   }
   if (!member.bfd) return Time::max();
   const IpAddress& neighbor = edge.lags.at(member.lag).bfd_neighbor;
   while (const std::optional<BfdPacket> packet = member.bfd->next(now)) {
     const std::optional<IpAddress> source =
         OwnAddresses(edge, tables, {member.lag}).toward(neighbor);
-    if (!source || !member.has_carrier) continue;
+    member.lacks_address = !source;
+    if (!source || !member.is_up) continue;
     Buffer data;
     append(data, *packet);
     const IpFields fields{

@@ -34,7 +34,9 @@ class LagTable {
   struct Member {
     PortId lag{};
     Mac mac{};
-    bool has_carrier = false;
+    bool is_up = false;
+    bool is_shut_down = false;   // its LAG
+    bool lacks_address = false;  // to send BFD from
     std::optional<LacpMember> lacp;
     std::optional<BfdSession> bfd;
     bool was_in_use = false;  // when its BFD began, which then must not take it out (Appendix A)
@@ -43,6 +45,7 @@ class LagTable {
   };
 
   void configure(Member& member, PortId port, const LagSpec& spec, const Tables& tables, Time now);
+  void dismiss(PortId port, const Member& member);
   void select(PortId lag, const LagSpec& spec, bool is_shut_down);
   std::string_view obstacle_of(const Member& member) const;
   void decide(PortId lag, const LagSpec& spec);

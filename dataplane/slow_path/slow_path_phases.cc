@@ -32,10 +32,12 @@ void SlowPath::follow_phase() {
     }
     phase = mailbox_.phase();
   }
-  Hold hold = phase == Phase::kLeaving ? Hold::kLeaving : Hold::kNone;
+  Hold hold = phase >= Phase::kLeaving ? Hold::kLeaving : Hold::kNone;
   if (phase == Phase::kStarting) hold = Hold::kStarting;
   sessions_.hold(hold, now_);
-  lags_.hold(hold == Hold::kStarting && are_lags_released_ ? Hold::kNone : hold);
+  const bool holds_lags =
+      phase == Phase::kDetaching || (phase == Phase::kStarting && !are_lags_released_);
+  lags_.hold(holds_lags ? hold : Hold::kNone);
 }
 
 }  // namespace braid

@@ -23,9 +23,10 @@ struct SlowPathView {
 /// Where the daemon is in its life.
 enum class Phase : uint8_t {
   kForwarding,
-  kStarting,  // BFD and LACP stay down until the links forward
-  kDraining,  // controllers have been told
-  kLeaving,   // and now the neighbours are
+  kStarting,   // BFD and LACP stay down until the links forward
+  kDraining,   // controllers have been told
+  kLeaving,    // and the neighbours by BFD
+  kDetaching,  // and by LACP, which stops the traffic of a LAG in both directions
 };
 
 /// Between the writer and the slow path, so that neither waits for the other's work.

@@ -221,7 +221,8 @@ static __always_inline int is_discovery(__be16 type, void* header, void* end) {
   const struct ipv6hdr* ip = header;
   const __u8* icmp = (__u8*)(ip + 1);
   if (type != bpf_htons(ETH_P_IPV6) || (void*)(icmp + 1) > end) return type == bpf_htons(ETH_P_ARP);
-  return ip->nexthdr == IPPROTO_ICMPV6 && (*icmp == kSolicitation || *icmp == kAdvertisement);
+  return ip->nexthdr == IPPROTO_ICMPV6 && ip->hop_limit == 255 &&
+         (*icmp == kSolicitation || *icmp == kAdvertisement);
 }
 
 /// RSVP is for each router on its way.
@@ -252,7 +253,8 @@ static __always_inline int takes_for_edge(struct ethhdr* frame, __be16 type,
   if (!own || !own->takes_transit) return 0;
   const struct SteeringPlace place = place_of(tags);
   if (place.role == kSteerCircuit || hides_vlan) return 1;
-  if (place.role == kSteerSealed) return !is_discovery(type, header, end);
+  if (place.role == kSteerSealed && !is_discovery(type, header, end)) return 1;
+  if (place.role == kSteerSealed) return is_transit(type, place.table, header, end);
   if (place.role == kSteerNoTransit) return 0;
   // Any other MAC is that of a group, or of a guest of Linux's.
   __u8 difference = 0;

@@ -71,6 +71,8 @@ void Steering::read_edge(const TableStore& store) {
     customers_[place] = Customer{.is_circuit = true};
   for (const auto& [place, interface] : edge.interfaces) {
     const auto host_vrf = edge.host_vrfs.find(interface.vrf);
+    if (interface.vrf == VrfId::kDefault && place.inner_vlan != 0)
+      customers_[place] = Customer{.is_core = true};
     if (interface.vrf != VrfId::kDefault)
       customers_[place] =
           Customer{.host_vrf = host_vrf == edge.host_vrfs.end() ? "" : host_vrf->second};
@@ -143,7 +145,8 @@ SteeringRole Steering::role_at(Place place, const std::string& linux_vrf) const 
   auto found = customers_.find({place.port});
   if (found == customers_.end() || !found->second.is_circuit) found = customers_.find(place);
   if (found == customers_.end()) found = customers_.find({place.port, place.vlan});
-  if (found == customers_.end()) return linux_vrf.empty() ? kSteerTransit : kSteerNoTransit;
+  if (found == customers_.end() || found->second.is_core)
+    return linux_vrf.empty() ? kSteerTransit : kSteerNoTransit;
   if (found->second.is_circuit) return kSteerCircuit;
   return !linux_vrf.empty() && linux_vrf == found->second.host_vrf ? kSteerTransit : kSteerSealed;
 }

@@ -30,8 +30,9 @@ class Steering {
     bool takes_transit = false;
     std::set<SteeringBytes> keys;  // beside those that all have
   };
-  /// A port or VLAN that is not the core's.
+  /// A port or VLAN that is not the core's, or a second tag that is so again.
   struct Customer {
+    bool is_core = false;
     bool is_circuit = false;
     std::string host_vrf;  // empty: it may reach none
   };

@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "rib/store/known_fields.h"
 #include "rib/transactions/file.h"
 
 namespace braid {

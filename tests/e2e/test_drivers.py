@@ -1,4 +1,4 @@
-"""Drivers that QEMU has no device for, as tests/drivers/impostor.cc plays them on the first port."""
+"""Drivers that QEMU has no device for, as tests/drivers/impostor.cc plays them on one port."""
 
 import pytest
 
@@ -48,7 +48,8 @@ def test_a_device_that_fails_with_its_link_up_is_opened_anew(veths, play, folder
 
 def test_traffic_goes_around_a_device_while_its_driver_mends_it(veths, play, folder):
     node = play("net_bnxt", **REPAIRED)
-    for fault, up, way, label in ("recovering", False, "spare", 300), ("recovered", True, "nic", 200):
+    for fault, up, way, label in [("recovering", False, "spare", 300),
+                                  ("recovered", True, "nic", 200)]:
         (folder / "fault").write_text(fault)
         await_port(node, "nic", up)
         assert veths.cross(f.labelled([100], flow4()), "west", way).stack[0].label == label
@@ -62,7 +63,8 @@ def test_iavf_gets_no_more_queues_than_it_has(play):
 
 def test_an_untrusted_function_joins_braids_groups_and_those_of_linux(veths, play):
     own = [f"2001:db8:{n}::{n}/64" for n in range(1, 16)]
-    veths.far.run("sysctl -w net.ipv6.conf.default.disable_ipv6=0 net.ipv6.conf.default.accept_dad=0")
+    for setting in "disable_ipv6", "accept_dad":
+        veths.far.run(f"sysctl -w net.ipv6.conf.default.{setting}=0")
     node = play("net_iavf", ports=[port("nic", host_interface="nic0")],
                 interfaces=[{"name": "i", "port": "nic", "addresses": own[:1]}])
     veths.far.ip("address add 2001:db8:1::9/64 dev nic")

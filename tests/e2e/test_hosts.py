@@ -5,7 +5,6 @@ import hashlib
 import random
 import re
 import socket
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest

@@ -41,8 +41,9 @@ def members_by_flow(result, names):
 def test_members_get_their_shares_and_one_that_is_down_gives_up_only_its_own_flows(replay):
     shares = {"a": 1, "b": 2, "c": 5}
     flows = [f.labelled([100], flow4(n)) for n in range(20000)]
-    before, after = (members_by_flow(replay(flows, route(1, 1), ports=in_replay(shares, down)), shares)
-                     for down in ("", "b"))
+    before, after = (
+        members_by_flow(replay(flows, route(1, 1), ports=in_replay(shares, down)), shares)
+        for down in ("", "b"))
     for found, wanted in (before, [1 / 8, 2 / 8, 5 / 8]), (after, [1 / 6, 0, 5 / 6]):
         assert [[*found.values()].count(name) / len(flows) for name in shares] == pytest.approx(
             wanted, abs=0.012)
@@ -70,7 +71,8 @@ def test_a_lag_that_cannot_work_is_refused(replay, ports, text):
 
 
 def in_use(node):
-    return "".join(each["port"] for each in port_of(node, "east")["members"] if each["distributing"])
+    return "".join(each["port"] for each in port_of(node, "east")["members"]
+                   if each["distributing"])
 
 
 def await_members(node, names):
@@ -104,7 +106,8 @@ def start_lag(veths, start, names="ab", **more):
 
 @needs_root
 @pytest.mark.parametrize("own, theirs, time", [
-    ({"fast": True}, "active", "fast"), ({"passive": True}, "active", "slow"), ({}, "passive", "fast")])
+    ({"fast": True}, "active", "fast"), ({"passive": True}, "active", "slow"),
+    ({}, "passive", "fast")])
 def test_open_vswitch_agrees_and_carries_every_flow(veths, start, switch, own, theirs, time):
     tool, host = switch(f"lacp={theirs}", f"other_config:lacp-time={time}")
     node = start_lag(veths, start, "abc", lacp=own, host_interface="bond0")
@@ -129,6 +132,11 @@ def test_open_vswitch_agrees_and_carries_every_flow(veths, start, switch, own, t
 
     send_flows()
     assert min(port_of(node, name)["tx_packets"] for name in "ab") > 60
+    for change, members in [({"name": "a", "shutdown": True}, 1), ({"name": "a"}, 2),
+                            (lag("a", "c"), 1), (lag("a", "b"), 2)]:
+        node.apply({"ports": [change]})
+        wait_for(lambda: tool("ovs-appctl", "bond/show").count(": enabled") == members,
+                 "the switch to be told, long before its timeout", 20)
     veths.far.ip("link set dev a down")
     await_members(node, "b")
     send_flows()
@@ -139,7 +147,7 @@ def test_min_links_silence_and_a_drain_take_the_lag_down_at_both_ends(veths, sta
     tool, _ = switch("lacp=active", "other_config:lacp-time=fast")
 
     def await_switch(members):
-        wait_for(lambda: tool("ovs-appctl", "bond/show").count(": enabled") == members, "the switch")
+        wait_for(lambda: tool("ovs-appctl", "bond/show").count(": enabled") == members, "OVS")
 
     node = start_lag(veths, start, lacp={"fast": True}, min_links=2)
     await_port(node, "east")

@@ -1,15 +1,14 @@
 """Ports that come, change, fail and go while the daemon runs."""
 
 import json
-import subprocess
 
 import pytest
 
 import frames as f
 from benches import await_port, link, port, port_of, swap
-from daemon import BUILD, wait_for
+from daemon import wait_for
 from namespaces import needs_root
-from replaying import flow4, unlabelled
+from replaying import braid, flow4, unlabelled
 from running import IDLE_NODE, TWO_WORKERS
 
 THROUGH = {"ports": [port("west"), port("east")], "links": [link("east")],
@@ -64,7 +63,8 @@ def test_a_change_that_a_device_refuses_leaves_all_as_it_was(veths, start):
 
 def test_ports_from_the_api_are_kept_and_a_reload_adds_and_removes_the_files(boot):
     node = boot(links=[])
-    node.put(ports=[{"name": "third", "device": "net_null2,no-rx=1"}, {"name": "east", "mtu": 9000}])
+    node.put(ports=[{"name": "third", "device": "net_null2,no-rx=1"},
+                    {"name": "east", "mtu": 9000}])
     node.apply(delete={"ports": ["west"]})
     node = boot(links=[])
     assert [(each.name, each.mtu, each.up) for each in node.counters().ports] == [
@@ -74,7 +74,8 @@ def test_ports_from_the_api_are_kept_and_a_reload_adds_and_removes_the_files(boo
     config["ports"] = [{"name": "renamed", "device": "net_null1,no-rx=1"}]
     node.daemon.file.write_text(json.dumps(config))
     node.daemon.ctl("reload")
-    assert {each.name: each.up for each in node.counters().ports} == {"renamed": True, "third": True}
+    assert {each.name: each.up for each in node.counters().ports} == {
+        "renamed": True, "third": True}
 
 
 def test_fewer_queues_are_refused_while_a_next_hop_names_one(connect):
@@ -121,8 +122,7 @@ def test_the_log_and_the_doctor_give_the_command_that_mends_a_veths_offloads(vet
             if "ethtool" in line] == commands
 
     def advised():
-        report = subprocess.run([*veths.near.prefix, BUILD / "braid", "doctor", "--json", node.file],
-                                capture_output=True, text=True).stdout
+        report = braid("doctor", "--json", node.file, prefix=veths.near.prefix).stdout
         return [each["command"] for each in json.loads(report)["findings"]
                 if "ethtool" in each["command"]]
 
@@ -159,3 +159,21 @@ def test_a_memif_peer_that_goes_under_traffic_does_not_take_the_daemon_along(sta
     wait_for(lambda: port_of(node, "m")["rx_packets"] > 2000, "traffic both ways")
     peer.kill()
     await_port(node, "m", False)
+
+
+def test_virtio_with_two_transmit_queues_polls_both_of_its_hosts(start, folder):
+    """DPDK's own virtio driver, with another daemon as its host."""
+    f.write_pcap(folder / "in.pcap", [f.labelled([100], flow4(n)) for n in range(200)])
+    host = start({
+        "ports": [{"name": "in", "device": f"net_pcap0,rx_pcap={folder}/in.pcap",
+                   "mac": f.PORT_MAC, "shutdown": True},
+                  {"name": "guest", "device": f"net_vhost0,iface={folder}/v,queues=2",
+                   "tx_queues": 2}],
+        "links": [link("guest")],
+        "label_routes": [{"label": 100, "next_hops": [
+            {"link": "guest", "labels": [200], "queue": queue} for queue in (0, 1)]}]})
+    guest = start({"ports": [{"name": "nic", "device": f"net_virtio_user0,path={folder}/v,queues=2",
+                              "tx_queues": 2}]})
+    await_port(host, "guest")
+    host.apply({"ports": [{"name": "in"}]})
+    assert guest.drain(200)["received"] == 200

@@ -318,6 +318,9 @@ def defaults(label, **more):
 @needs_root
 def test_with_transit_ip_braid_routes_what_is_for_none_of_linuxs_addresses(wire, start):
     wire.plug()
+    with pytest.raises(RuntimeError, match="ethtool -K eth0 rxvlan off"):
+        wire.start(start, port={"transit_ip": True})
+    wire.box.run("ethtool -K eth0 rxvlan off")
     wire.start(start, port={"transit_ip": True}, ip_routes=defaults(300))
     assert_pushes(wire, 300, to_afar(4), to_afar(6), to_afar(4, tags=[(f.VLAN, 7)]))
     wire.assert_carries_tcp()
@@ -337,6 +340,7 @@ def test_with_transit_ip_braid_routes_what_is_for_none_of_linuxs_addresses(wire,
 def test_a_customer_on_a_shared_port_reaches_nothing_of_linux_but_arp(wire, start):
     """Linux has eth0 in its default VRF."""
     wire.plug()
+    wire.box.run("ethtool -K eth0 rxvlan off")
     node = wire.start(
         start, port={"transit_ip": True}, vrfs=[{"name": "red"}],
         interfaces=[{"name": "site", "port": "shared", "vrf": "red",
@@ -344,7 +348,8 @@ def test_a_customer_on_a_shared_port_reaches_nothing_of_linux_but_arp(wire, star
         ip_routes=defaults(301, vrf="red"),
         pseudowires=[{"name": "w", "port": "shared", "vlan": 7,
                       "next_hops": [{"link": "peer", "labels": [302]}]}])
-    assert_pushes(wire, 301, to_afar(4), to_afar(6, NEAR[6]))
+    solicitation = f.ipv6(PEER[6], "2001:db8:2::9", bytes([135]) + bytes(23), f.ICMPV6, ttl=255)
+    assert_pushes(wire, 301, to_afar(4), to_afar(6, NEAR[6]), unlabelled(solicitation))
     assert_pushes(wire, 302, f.ethernet(f.ARP, bytes(46), tags=[(f.VLAN, 7)]),
                   to_afar(4, NEAR[4], tags=[(f.VLAN, 7), (f.VLAN, 8)]))
     wire.peer.run(f"ping -c 1 {NEAR[4]}")

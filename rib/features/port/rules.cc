@@ -172,8 +172,8 @@ v1::Port merge_port(const v1::Port& running, const v1::Port& given) {
   merged.clear_promiscuous();
   merged.clear_shutdown();
   if (!given.members().empty()) merged.clear_device();
-  if (!given.members().empty() || !given.device().empty()) {
-    merged.clear_members();
+  if (!given.members().empty() || !given.device().empty()) merged.clear_members();
+  if (!given.device().empty()) {
     merged.clear_lacp();
     merged.clear_min_links();
     merged.clear_member_bfd();
