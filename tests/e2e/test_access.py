@@ -39,8 +39,9 @@ def test_every_call_checks_the_client(node, folder, pb):
         with node.channel(client) as channel:
             for method in pb.DESCRIPTOR.services_by_name["Braid"].methods:
                 call = channel.stream_stream(f"/braid.v1.Braid/{method.name}")
-                # Both would go on for ever, but for a `boot_id` and a port that are wrong.
-                request = {"Watch": b"\x12\x01x", "Capture": b"\x0a\x01x"}.get(method.name, b"")
+                # These would go on for ever or stop the node, but for a field that is wrong.
+                request = {"Watch": b"\x12\x01x", "Capture": b"\x0a\x01x",
+                           "Drain": b"\x08\x00"}.get(method.name, b"")
                 try:
                     list(call(iter([request]), timeout=60))
                 except grpc.RpcError as error:
@@ -50,7 +51,7 @@ def test_every_call_checks_the_client(node, folder, pb):
 
     assert denied(node.writer) == set()
     assert denied(node.reader) == {"Apply", "ApplyStream", "OpenResync", "CloseResync", "Capture",
-                                   "ReleaseOwner", "Reload"}
+                                   "ReleaseOwner", "Reload", "Drain"}
     assert denied(Identity(folder, "stranger", node.ca)) == set(
         pb.DESCRIPTOR.services_by_name["Braid"].methods_by_name)
 

@@ -91,10 +91,9 @@ def test_new_multipath_settings_reach_the_routes_that_exist(client, pb):
 @pytest.mark.parametrize("request_, message", [
     ({"put": {"label_routes": [route()]}, "delete": {"label_routes": [100]}},
      "label_route 100: label: the batch both puts and deletes it"),
-    ({"put": {"ports": [{"name": "east", "mtu": 9000}]}},
-     'port "east": mtu: it is read when the daemon starts'),
-    ({"put": {"ports": [{"name": "north", "device": "net_null7"}]}},
-     'port "north": name: ports are opened when the daemon starts'),
+    ({"put": {"ports": [{"name": "east", "mtu": 20}]}}, 'port "east": mtu: '),
+    ({"put": {"ports": [{"name": "north", "device": "net_nonesuch7"}]}},
+     'port "north": device: DPDK cannot open net_nonesuch7'),
     ({"put": {"label_routes": [route(balance=9)]}},
      "label_route 100: balance: this version of braid has no value 9"),
 ])

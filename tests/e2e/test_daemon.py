@@ -39,7 +39,7 @@ def test_a_socket_is_taken_over_from_a_dead_daemon_only(start):
 @pytest.mark.parametrize("runtime, port, message", [
     ({}, {}, 'port "p": device: it is missing'),
     ({}, {"device": "net_nonesuch0"}, 'port "p": device: DPDK cannot open net_nonesuch0'),
-    ({}, {"device": "0000:fe:1e.6"}, "it must exist and be bound to vfio-pci"),
+    ({}, {"device": "0000:fe:1e.6"}, "there is no such PCI device"),
     ({}, {"device": "net_pcap0,tx_pcap=/dev/null", "tx_queues": 2},
      'port "p": tx_queues: the device has only 1'),
     ({"workers": [1023]}, {"device": "net_null0"}, "workers: this process cannot run on CPU 1023"),
