@@ -1,5 +1,8 @@
 #include "common/kernel_links.h"
 
+#include <linux/netconf.h>
+#include <sys/socket.h>
+
 #include <algorithm>
 
 namespace braid {
@@ -51,7 +54,10 @@ KernelAddresses read_kernel_addresses(const Netlink& netlink) {
     const Bytes attributes = message.subspan(sizeof fixed);
     Bytes own = netlink_attribute(attributes, IFA_LOCAL);
     if (own.empty()) own = netlink_attribute(attributes, IFA_ADDRESS);
-    if ((own.size() != 4 && own.size() != 16) || (fixed.ifa_flags & IFA_F_DADFAILED) != 0) return;
+    // RFC 4862 §5.4: an address is not in use while it may still prove to be a duplicate.
+    const bool is_tentative =
+        (fixed.ifa_flags & (IFA_F_TENTATIVE | IFA_F_OPTIMISTIC)) == IFA_F_TENTATIVE;
+    if ((own.size() != 4 && own.size() != 16) || is_tentative) return;
     if (const IpAddress address = IpAddress::from(own); address.is_unicast())
       addresses[fixed.ifa_index].push_back({address, fixed.ifa_prefixlen});
   };
@@ -59,6 +65,20 @@ KernelAddresses read_kernel_addresses(const Netlink& netlink) {
       !netlink.ask(RTM_GETADDR, NLM_F_DUMP, raw_bytes(ifaddrmsg{}), IFA_UNSPEC, raw_bytes(0), take))
     addresses.clear();
   return addresses;
+}
+
+std::set<unsigned> read_interfaces_without_mpls(const Netlink& netlink) {
+  std::set<unsigned> found;
+  const auto take = [&](uint16_t, Bytes message) {
+    if (message.size() < NLMSG_ALIGNTO || message[0] != AF_MPLS) return;
+    const Bytes attributes = message.subspan(NLMSG_ALIGNTO);
+    if (netlink_value<uint32_t>(attributes, NETCONFA_INPUT) == 0U)
+      found.insert(netlink_value<uint32_t>(attributes, NETCONFA_IFINDEX).value_or(0));
+  };
+  while (!netlink.ask(RTM_GETNETCONF, NLM_F_DUMP, raw_bytes(netconfmsg{AF_MPLS}), NETCONFA_UNSPEC,
+                      raw_bytes(0), take))
+    found.clear();
+  return found;
 }
 
 std::optional<KernelLinks::Tagged> KernelLinks::tags_of(unsigned index) const {

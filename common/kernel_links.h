@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 
 #include "common/ip_address.h"
@@ -47,5 +48,8 @@ struct KernelLinks : std::map<unsigned, KernelLink> {
 /// Linux's own unicast addresses, by the indexes of their interfaces.
 using KernelAddresses = std::map<unsigned, std::vector<IpPrefix>>;
 KernelAddresses read_kernel_addresses(const Netlink& netlink);
+
+/// Those whose `net.mpls.conf.NAME.input` is 0. A kernel without MPLS names none.
+std::set<unsigned> read_interfaces_without_mpls(const Netlink& netlink);
 
 }  // namespace braid

@@ -45,8 +45,7 @@ int64_t Drainer::forwarded() const {
 bool Drainer::has_more_to_await(Phase phase, bool is_silent) const {
   return rib_.inspect([&](const State& state) {
     if (phase == Phase::kDraining) return !state.objects.in_force(kJunctions).empty();
-    return !is_silent && !state.tables.links().sessions().empty() &&
-           !state.tables.edge().lags.empty();
+    return !is_silent && !state.tables.edge().lags.empty();
   });
 }
 

@@ -41,6 +41,16 @@ std::vector<unsigned> move_to_control_cpus(const std::vector<unsigned>& worker_c
   return control;
 }
 
+/// Drivers take memory from the NUMA node of EAL's CPUs, or from any if those span several. Only
+/// the workers' nodes need have hugepages.
+std::vector<unsigned> cpus_for_eal(const std::vector<unsigned>& worker_cpus,
+                                   const std::set<int>& worker_nodes) {
+  std::vector<unsigned> cpus = move_to_control_cpus(worker_cpus);
+  const auto is_near = [&](unsigned cpu) { return worker_nodes.contains(numa_node_of(cpu)); };
+  if (std::ranges::none_of(cpus, is_near)) cpus.push_back(worker_cpus.front());
+  return cpus;
+}
+
 Eal::Needs needs_of(const DataplaneSettings& settings) {
   std::set<int> nodes;
   for (const unsigned cpu : settings.worker_cpus) nodes.insert(numa_node_of(cpu));
@@ -57,7 +67,7 @@ Eal::Needs needs_of(const DataplaneSettings& settings) {
               kMemoryBesideBuffers + nodes.size() * BufferPool::small_pages_for(count, room),
           .devices = devices,
           .pci_devices = pci_devices,
-          .control_cpus = move_to_control_cpus(settings.worker_cpus),
+          .control_cpus = cpus_for_eal(settings.worker_cpus, nodes),
           .arguments = settings.eal_arguments};
 }
 
@@ -66,7 +76,8 @@ Eal::Needs needs_of(const DataplaneSettings& settings) {
 Dataplane::Dataplane(DataplaneSettings settings, TableStore& store)
     : settings_(std::move(settings)), store_(store), eal_(needs_of(settings_)) {
   if (const std::optional<unsigned> bits = eal_.forced_vector_bits()) limit_kernels(*bits);
-  ports_ = std::make_unique<PortSet>(settings_, store_);
+  ports_ = std::make_unique<PortSet>(settings_, store_);  // whose thread takes EAL's CPUs
+  move_to_control_cpus(settings_.worker_cpus);
 }
 
 Dataplane::~Dataplane() {

@@ -59,17 +59,40 @@ void PortSet::change(std::vector<DeviceSettings> wanted, bool may_fail) {
     if (places_.empty()) close_misnumbered_pci_ports(wanted);
     std::vector<DeviceSettings> before;
     for (const Slot& slot : slots_) before.push_back(slot.settings);
+    const auto try_moving = [&](const std::vector<DeviceSettings>& to) {
+      try {
+        move_to(to, may_fail);
+      } catch (const StartError&) {
+        if (!places_.empty()) move_to(before, false);
+        throw;
+      }
+    };
+    const std::vector<DeviceSettings> meanwhile = may_fail ? with_leaving_ports(wanted) : wanted;
+    to_finish_with_.reset();
+    is_member_leaving_ = false;
+    for (size_t id = 0; id < kMaxPorts; ++id) {
+      if (meanwhile[id].port_name == wanted[id].port_name) continue;
+      to_finish_with_ = wanted;
+      is_member_leaving_ |= lag_of(id) != id;
+    }
     try {
-      move_to(wanted, may_fail);
+      try_moving(meanwhile);
     } catch (const StartError&) {
-      if (!places_.empty()) move_to(before, false);
-      throw;
+      if (!std::exchange(to_finish_with_, std::nullopt)) throw;
+      try_moving(wanted);  // a new port may need the twin or the socket of one that leaves
     }
     poll_carriers();
   });
   is_any_shared_ = std::ranges::any_of(wanted, [](const DeviceSettings& port) {
     return shared_interface_of(port.device).has_value();
   });
+}
+
+void PortSet::finish_change() {
+  if (!to_finish_with_) return;
+  // The slow path sees the new tables, and tells the member's partner by LACP.
+  if (is_member_leaving_) std::this_thread::sleep_for(std::chrono::milliseconds(100));
+  devices_.run([&] { move_to(*std::exchange(to_finish_with_, std::nullopt), false); });
 }
 
 bool PortSet::take_opened() {
@@ -161,17 +184,21 @@ size_t PortSet::lag_of(size_t id) const {
 }
 
 PortSet::Report PortSet::report(PortId id) const {
-  const std::scoped_lock lock(mutex_);
+  const std::scoped_lock keeping(closing_);
+  std::unique_lock lock(mutex_);
   const Slot& slot = slots_[raw(id)];
-  if (!slot.port)
-    return {.losses = slot.earlier_losses, .problem = slot.problem, .failures = slot.failures};
-  return {slot.port->driver(),
-          slot.port->dpdk_id(),
-          slot.port->plan().rx_queues,
-          slot.port->plan().tx_queues(),
-          slot.earlier_losses + slot.port->losses(),
+  Report report{.losses = slot.earlier_losses, .problem = slot.problem, .failures = slot.failures};
+  const Port* port = slot.port.get();
+  lock.unlock();
+  if (port == nullptr) return report;
+  // A virtual function asks its host for its counters, which can be slow.
+  return {port->driver(),
+          port->dpdk_id(),
+          port->plan().rx_queues,
+          port->plan().tx_queues(),
+          report.losses + port->losses(),
           "",
-          slot.failures};
+          report.failures};
 }
 
 BufferUse PortSet::buffers() const {

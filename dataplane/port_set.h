@@ -38,7 +38,10 @@ class PortSet {
 
   /// Opens and closes devices until the ports are these. After a StartError they are as before.
   /// Unless it `may_fail`, a port that cannot be opened is down until it can.
+  /// One that is not wanted any more forwards on until `finish_change`, if it is in no other's way.
   void change(std::vector<DeviceSettings> wanted, bool may_fail = true);
+  /// Once the tables without those ports are published.
+  void finish_change();
   /// Whether devices have been opened since the last call.
   bool take_opened();
   PortFacts facts(PortId id) const;
@@ -81,6 +84,7 @@ class PortSet {
 
   // On the device thread.
   void move_to(std::vector<DeviceSettings> wanted, bool may_fail);
+  std::vector<DeviceSettings> with_leaving_ports(std::vector<DeviceSettings> wanted) const;
   void take_settings(size_t id, const DeviceSettings& settings);
   void open(size_t id);
   void close(size_t id);
@@ -108,6 +112,7 @@ class PortSet {
   Steering steering_;
   Doorbell link_change_;
 
+  mutable std::mutex closing_;  // keeps a device for a call that must not hold up the carriers
   mutable std::mutex mutex_;
   std::array<Slot, kMaxPorts> slots_;
   std::vector<Port::WorkerPlace> places_;  // these two as the supply last had them
@@ -115,6 +120,8 @@ class PortSet {
   std::atomic<bool> has_opened_{false};
   bool has_drafted_ = false;  // for the writer alone, as are these
   bool has_changed_ = false;
+  std::optional<std::vector<DeviceSettings>> to_finish_with_;
+  bool is_member_leaving_ = false;
   bool is_any_shared_ = false;
   std::bitset<kMaxPorts> promiscuous_;
   DeviceThread devices_;

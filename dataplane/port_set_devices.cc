@@ -57,6 +57,18 @@ void PortSet::move_to(std::vector<DeviceSettings> wanted, bool may_fail) {
   }
 }
 
+std::vector<DeviceSettings> PortSet::with_leaving_ports(std::vector<DeviceSettings> wanted) const {
+  for (size_t id = 0; id < kMaxPorts; ++id) {
+    const DeviceSettings& old = slots_[id].settings;
+    const auto takes_over = [&](const DeviceSettings& other) {
+      return device_name(other.device) == device_name(old.device);
+    };
+    if (slots_[id].port && wanted[id].port_name.empty() && std::ranges::none_of(wanted, takes_over))
+      wanted[id] = old;
+  }
+  return wanted;
+}
+
 void PortSet::take_settings(size_t id, const DeviceSettings& settings) {
   Slot& slot = slots_[id];
   const bool is_another = slot.settings.port_name != settings.port_name;
@@ -121,9 +133,14 @@ void PortSet::close(size_t id) {
   follow_carriers();
   rewire();
   steering_.detach(static_cast<PortId>(id));
-  slot.earlier_losses = slot.earlier_losses + slot.port->losses();
-  std::unique_ptr<Port> port = std::move(slot.port);
   lock.unlock();
+  const DeviceLosses losses = slot.port->losses();
+  std::unique_ptr<Port> port;
+  {
+    const std::scoped_lock both(closing_, mutex_);
+    slot.earlier_losses = slot.earlier_losses + losses;
+    port = std::move(slot.port);
+  }
   const DpdkMessages unwanted;  // about a device that is gone
   port.reset();
 }

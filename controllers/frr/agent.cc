@@ -93,8 +93,10 @@ class Agent {
 
   void report(const RouteKey& key, bool forwards) {
     const ZebraRoutes::Route* route = routes_.find(key);
-    if (route != nullptr && !key.is_label() && !key.has_source)
-      fpm_.send(make_report(key, route->protocol, routes_.paths_of(*route), forwards));
+    if (route == nullptr || key.is_label() || key.has_source) return;
+    for (const uint32_t table : translator_.linux_view().names_of_table(key.table))
+      fpm_.send(make_report({.table = table, .prefix = key.prefix}, route->protocol,
+                            routes_.paths_of(*route), forwards));
   }
 
   void read_linux(std::map<std::string, std::string> ports) {
@@ -154,7 +156,8 @@ class Agent {
       replay_began_.reset();
       has_seen_replay_ = true;
       spdlog::info("the replay is over, and {} routes were stale", routes_.remove_stale());
-      return translator_.follow(routes_.take_changes());
+      translator_.follow(routes_.take_changes());
+      return translator_.end_replay();
     }
     if (programmer_.has_work()) return;
     if (has_leftovers_ && has_seen_replay_) {  // until then they may be all that forwards
@@ -176,7 +179,8 @@ class Agent {
   Metrics metrics_;
   VtyReader vty_;
   Netlink questions_;
-  Netlink notifications_{RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR};
+  Netlink notifications_{RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
+                         1U << (RTNLGRP_MPLS_NETCONF - 1)};
 
   std::optional<NodeClient> node_;
   std::string boot_id_;

@@ -227,8 +227,6 @@ std::vector<uint8_t> make_report(const RouteKey& key, uint8_t protocol, const Pa
                     .rtm_flags = forwards ? uint32_t{RTM_F_OFFLOAD} : RTM_F_OFFLOAD_FAILED};
   std::vector<uint8_t> frames;
   append_report(frames, key, fixed, paths);
-  // FRR 10.3 alone reads the table as a VRF's ID, and the default VRF's is 0.
-  if (key.table == RT_TABLE_MAIN) append_report(frames, {.prefix = key.prefix}, fixed, paths);
   return frames;
 }
 

@@ -81,7 +81,7 @@ std::optional<size_t> frame_size(Bytes stream);
 /// The messages about routes and next hops in a whole frame. Throws FpmError.
 std::vector<FpmMessage> read_frame(Bytes frame);
 
-/// The frames by which zebra 8.5 and later learn whether an IP route forwards.
+/// The frame by which zebra 8.5 and later learn whether an IP route forwards.
 std::vector<uint8_t> make_report(const RouteKey& key, uint8_t protocol, const Paths& paths,
                                  bool forwards);
 

@@ -1,6 +1,7 @@
 #include "controllers/frr/interfaces.h"
 
 #include <net/if.h>
+#include <spdlog/spdlog.h>
 
 #include "common/addresses.h"
 
@@ -31,8 +32,13 @@ Interfaces::Interfaces(const LinuxView& linux_view, Objects& objects) {
          addresses == linux_view.addresses.end() ? std::vector<IpPrefix>() : addresses->second) {
       is_routed |= !own.address.is_link_local();
       // A subnet hides the routes to it, so one without carrier must go.
-      if (place && (link.flags & IFF_RUNNING) != 0 && own.length != 0 &&
-          own.length < own.address.bits() && interface.addresses_size() < kMaxAddresses) {
+      const bool has_subnet = place && (link.flags & IFF_RUNNING) != 0 && own.length != 0 &&
+                              own.length < own.address.bits();
+      const bool fits = interface.addresses_size() < kMaxAddresses;
+      if (has_subnet && !fits)
+        spdlog::warn("Braid cannot take the subnet of {}: {} has more than {} addresses",
+                     format_prefix(own), link.name, kMaxAddresses);
+      if (has_subnet && fits) {
         interface.add_addresses(format_prefix(own));
       } else if (!own.address.is_link_local() && tables.contains(interface.vrf())) {
         local_routes.insert(
@@ -43,6 +49,8 @@ Interfaces::Interfaces(const LinuxView& linux_view, Objects& objects) {
     const std::string name = "frr-" + link.name;
     interface.set_name(name);
     place->describe(interface);
+    if (interface.vrf().empty() && linux_view.without_mpls.contains(index))
+      interface.set_mpls(false);
     held.push_back(objects.hold(Kind::kInterface, name, std::move(config)));
   }
 }

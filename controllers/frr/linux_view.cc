@@ -7,6 +7,7 @@ namespace braid::frr {
 void LinuxView::read(const Netlink& netlink) {
   links = KernelLinks::read(netlink);
   addresses = read_kernel_addresses(netlink);
+  without_mpls = read_interfaces_without_mpls(netlink);
 }
 
 std::optional<LinuxView::Place> LinuxView::place_of(unsigned index) const {
@@ -31,6 +32,27 @@ unsigned LinuxView::interface_toward(const IpAddress& neighbor) const {
     if (std::ranges::any_of(own, holds) && links.vrf_of(index).empty()) return index;
   }
   return 0;
+}
+
+bool LinuxView::is_connected(unsigned index, const IpPrefix& prefix) const {
+  const auto own = addresses.find(index);
+  return own != addresses.end() && std::ranges::any_of(own->second, [&](const IpPrefix& each) {
+           return prefix == each.network() || prefix == IpPrefix{each.address, each.address.bits()};
+         });
+}
+
+std::set<uint32_t> LinuxView::names_of_table(uint32_t table) const {
+  std::set<uint32_t> names = {table};
+  if (table == RT_TABLE_MAIN) names.insert(0);
+  for (const auto& [index, link] : links) {
+    if (link.table == table) names.insert(index);
+  }
+  for (const auto& [index, link] : links) {
+    if (!link.table || link.table == table) continue;
+    names.erase(index);
+    names.erase(*link.table);
+  }
+  return names;
 }
 
 std::map<uint32_t, std::string> LinuxView::vrfs() const {

@@ -33,6 +33,11 @@ struct LinuxView {
   bool is_vrf_device(unsigned index) const;
   /// The default VRF's interface whose subnet has that address, or 0.
   unsigned interface_toward(const IpAddress& neighbor) const;
+  /// Whether the prefix is one of the interface's addresses or subnets.
+  bool is_connected(unsigned index, const IpPrefix& prefix) const;
+  /// What zebra may call a table in a report. FRR 10.3 takes it for the index of a VRF's device,
+  /// and the others for the table's number. One that could mean two VRFs is left out.
+  std::set<uint32_t> names_of_table(uint32_t table) const;
   /// By table. The default VRF has no name.
   std::map<uint32_t, std::string> vrfs() const;
 
@@ -40,6 +45,7 @@ struct LinuxView {
 
   KernelLinks links;
   KernelAddresses addresses;
+  std::set<unsigned> without_mpls;
   std::map<std::string, std::string> ports;  // by the name that Linux has for each
 };
 

@@ -46,21 +46,31 @@ void delete_objects(NodeClient& node, std::span<const Object> objects) {
 void Programmer::program(NodeClient& node) {
   absl::btree_set<RouteKey>& changed = translator_.changed_routes();
   const auto end =
-      std::next(changed.begin(), static_cast<ptrdiff_t>(std::min(changed.size(), batch_size_)));
-  const std::vector<RouteKey> keys(changed.begin(), end);
+      std::next(changed.begin(), static_cast<ptrdiff_t>(std::min(changed.size(), kRoutesInBatch)));
+  std::vector<RouteKey> keys(changed.begin(), end);
   changed.erase(changed.begin(), end);
+  try_routes(node, std::move(keys));
+  if (suspects_.empty()) return;
+  keys = std::move(suspects_.back());
+  suspects_.pop_back();
+  try_routes(node, std::move(keys));
+}
+
+void Programmer::try_routes(NodeClient& node, std::vector<RouteKey> keys) {
   const std::string refusal = put_routes(node, keys);
-  if (refusal.empty()) {
-    batch_size_ = std::min(2 * batch_size_, kRoutesInBatch);
-  } else if (keys.size() > 1) {
-    batch_size_ = keys.size() / 2;
-    changed.insert(keys.begin(), keys.end());
-  } else if (!keys.empty()) {
+  if (refusal.empty() || keys.empty()) return;
+  if (keys.size() == 1) {
     v1::ApplyRequest batch;
     if (!refused_.contains(keys[0])) translator_.add_deletion(keys[0], batch);  // it is outdated
     refusal_of(node, std::move(batch));
-    note(keys[0], refusal);
+    return note(keys[0], refusal);
   }
+  // Withdrawals go next and by themselves, since they are hardly at fault and may make room.
+  auto middle = std::partition(keys.begin(), keys.end(),
+                               [&](const RouteKey& key) { return !translator_.has_route(key); });
+  if (middle == keys.begin() || middle == keys.end()) middle = keys.begin() + std::ssize(keys) / 2;
+  suspects_.emplace_back(middle, keys.end());
+  suspects_.emplace_back(keys.begin(), middle);
 }
 
 std::string Programmer::put_routes(NodeClient& node, std::span<const RouteKey> keys) {

@@ -17,9 +17,9 @@ class Programmer {
   Programmer(Translator& translator, Report report)
       : translator_(translator), report_(std::move(report)) {}
 
-  /// Tries one batch of routes, with the objects that they need.
+  /// Tries one batch of news, with the objects that it needs, and one half of a refused batch.
   void program(NodeClient& node);
-  bool has_work() const { return !translator_.changed_routes().empty(); }
+  bool has_work() const { return !translator_.changed_routes().empty() || !suspects_.empty(); }
 
   // These two are for when there is no other work.
 
@@ -39,6 +39,7 @@ class Programmer {
   static constexpr size_t kRoutesInBatch = 20000;
 
   void put_objects(NodeClient& node);
+  void try_routes(NodeClient& node, std::vector<RouteKey> keys);
   /// Returns the refusal, if there is one.
   std::string put_routes(NodeClient& node, std::span<const RouteKey> keys);
   void note(const RouteKey& key, const std::string& problem);
@@ -47,7 +48,7 @@ class Programmer {
   Report report_;
   absl::btree_map<RouteKey, size_t> refused_;  // with a hash of the reason
   std::vector<RouteKey> to_retry_;
-  size_t batch_size_ = kRoutesInBatch;
+  std::vector<std::vector<RouteKey>> suspects_;  // parts of refused batches, the next one last
   uint64_t refusals_ = 0;
 };
 

@@ -58,8 +58,10 @@ void Translator::follow(ZebraRoutes::Changes changes) {
   bool have_hosts_changed = false;
   bool have_peers_changed = false;
   for (const RouteKey& key : changes.routes) {
-    if (!key.is_host()) continue;
     const ZebraRoutes::Route* route = routes_.find(key);
+    igp_routes_.erase(key);
+    if (route != nullptr && is_of_igp(route->protocol)) igp_routes_.insert(key);
+    if (!key.is_host()) continue;
     const bool is_host = route != nullptr && route->protocol != RTPROT_BGP;
     have_peers_changed |=
         std::ranges::count(facts_.pseudowires, key.prefix.address, &LdpPseudowire::peer) != 0;
@@ -97,10 +99,12 @@ void Translator::follow(LinuxView linux_view) {
 
 void Translator::follow(VtyFacts facts) {
   facts_ = std::move(facts);
-  for (const auto& [key, route] : routes_.all()) {
-    if (is_of_igp(route.protocol)) changed_.insert(key);
-  }
+  changed_.insert(igp_routes_.begin(), igp_routes_.end());
   settle(true);
+}
+
+void Translator::end_replay() {
+  if (!std::exchange(has_seen_replay_, true)) hold_pseudowires();
 }
 
 void Translator::settle(bool has_view_changed, const std::set<SetId>& changed_sets) {
@@ -195,10 +199,16 @@ void Translator::hold_pseudowires() {
     if (!place) continue;
     NextHops hops;
     if (route != nullptr && wire.local_label != 0) {
-      hops = make_next_hops(routes_.paths_of(*route).hops, backup_of(peer), {wire.remote_label},
-                            linux_view_, objects_);
+      // On a next hop without an LSP, the pseudowire's label would go to a router in between.
+      std::vector<Hop> labelled = routes_.paths_of(*route).hops;
+      std::erase_if(labelled, [&](const Hop& hop) {
+        return hop.labels.empty() && hop.gateway && !facts_.has_lsp(wire.peer, *hop.gateway);
+      });
+      hops = make_next_hops(labelled, backup_of(peer), {wire.remote_label}, linux_view_, objects_);
     }
     const bool is_up = !hops.hops.empty();
+    // The node may have it from an earlier run, and its route may be yet to come.
+    if (!is_up && wire.local_label != 0 && !has_seen_replay_) continue;
     if (!is_up) hops = make_dead_end(place->port, objects_);
 
     const std::string name = "frr-" + wire.name;
@@ -332,7 +342,12 @@ bool Translator::is_left_out(const RouteKey& key, const ZebraRoutes::Route& rout
   if (key.is_label()) return false;
   const Paths& paths = routes_.paths_of(route);
   const IpAddress& start = key.prefix.address;
-  return (route.protocol == RTPROT_KERNEL && paths.type == RTN_UNICAST && !has_gateway(paths)) ||
+  const auto is_subnet = [&](const Hop& hop) {
+    return !hop.gateway && (linux_view_.is_connected(hop.interface, key.prefix) ||
+                            !linux_view_.place_of(hop.interface));
+  };
+  return (route.protocol == RTPROT_KERNEL && paths.type == RTN_UNICAST &&
+          std::ranges::all_of(paths.hops, is_subnet)) ||
          start.is_link_local() || start.is_multicast();
 }
 

@@ -20,6 +20,9 @@ class Translator {
   /// After the node has refused a group, or taken one that it had refused.
   void follow_refusals() { settle(true); }
 
+  /// From now on, a route that zebra has not sent is one that it lacks.
+  void end_replay();
+
   /// Adds the route to `batch`, or its deletion. Returns why Braid cannot take it, if so.
   std::string add_route(const RouteKey& key, v1::ApplyRequest& batch);
   void add_deletion(const RouteKey& key, v1::ApplyRequest& batch) const;
@@ -67,6 +70,8 @@ class Translator {
 
   Objects objects_;
   Interfaces interfaces_;
+  bool has_seen_replay_ = false;
+  absl::btree_set<RouteKey> igp_routes_;
   std::set<RouteKey> hosts_;  // of the IGP
   Egresses egresses_;
   std::map<SetId, Shared> shared_;

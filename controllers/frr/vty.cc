@@ -66,14 +66,17 @@ struct Words {
 
 Backup backup_in(const Json::Value& route, Words words) {
   Backup backup{.ends_at_neighbor = true};
+  bool is_lsp = false;
   for (const Json::Value& hop : route["nexthops"]) {
+    is_lsp |= !hop[words.labels].empty();
     if (hop.isMember(words.gateway))
       backup.primaries.insert(parse_ip("", hop[words.gateway].asString()));
     backup.ends_at_neighbor &=
         hop[words.labels].size() == 1 && hop[words.labels][0].asUInt() == kImplicitNull;
   }
   for (const Json::Value& given : route["backupNexthops"]) {
-    if (!given.isMember(words.gateway)) continue;
+    // ldpd gives a backup no label, so that one would expose what the LSP carries.
+    if (!given.isMember(words.gateway) || (is_lsp && given[words.labels].empty())) continue;
     Hop hop{given["interfaceIndex"].asUInt(), parse_ip("", given[words.gateway].asString())};
     if (given.isMember("interface")) hop.interface = if_nametoindex(given["interface"].asCString());
     for (const Json::Value& label : given[words.labels]) {
@@ -99,6 +102,26 @@ std::map<RouteKey, Backup> read_backups(const VtySocket& zebra) {
   }
   std::erase_if(backups, [](const auto& each) { return each.second.hops.empty(); });
   return backups;
+}
+
+/// A route that zebra lacks may be one that it has still to learn again after a restart.
+void read_lsp_gateways(const VtySocket& zebra, VtyFacts& facts) {
+  auto before = std::exchange(facts.lsp_gateways, {});
+  for (const LdpPseudowire& wire : facts.pseudowires) {
+    if (wire.local_label == 0 || facts.lsp_gateways.contains(wire.peer)) continue;
+    std::set<IpAddress>& gateways = facts.lsp_gateways[wire.peer] = before[wire.peer];
+    const std::string prefix = format_prefix({wire.peer, wire.peer.bits()});
+    const Json::Value answer =
+        zebra.json((wire.peer.v6 ? "show ipv6 route " : "show ip route ") + prefix);
+    for (const Json::Value& route : answer[prefix]) {
+      if (!route["selected"].asBool()) continue;
+      gateways.clear();
+      for (const Json::Value& hop : route["nexthops"]) {
+        if (hop.isMember("ip") && !hop["labels"].empty())
+          gateways.insert(parse_ip("", hop["ip"].asString()));
+      }
+    }
+  }
 }
 
 void read_bindings(const VtySocket& ldpd, VtyFacts& facts) {
@@ -202,6 +225,8 @@ void VtyReader::run(const std::stop_token& stop) {
         facts.pseudowires = read_pseudowires(ldpd);
       });
     }
+    if (!facts.pseudowires.empty())
+      ask("zebra", [&](const VtySocket& zebra) { read_lsp_gateways(zebra, facts); });
     lock.lock();
     if (facts != before) news_ = facts;
     // A change comes as many messages, which the second wait lets pass.

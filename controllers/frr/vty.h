@@ -40,7 +40,12 @@ struct VtyFacts {
   std::map<uint32_t, IpPrefix> ldp_local_labels;
   std::set<std::pair<IpPrefix, uint32_t>> ldp_remote_labels;
   std::vector<LdpPseudowire> pseudowires;
+  /// By a pseudowire's peer: the gateways that have given out a label for it, be it implicit null.
+  std::map<IpAddress, std::set<IpAddress>> lsp_gateways;
 
+  bool has_lsp(const IpAddress& peer, const IpAddress& gateway) const {
+    return lsp_gateways.contains(peer) && lsp_gateways.at(peer).contains(gateway);
+  }
   bool operator==(const VtyFacts&) const = default;
 };
 

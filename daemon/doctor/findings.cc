@@ -1,6 +1,7 @@
 #include "daemon/doctor/findings.h"
 
 #include <fmt/format.h>
+#include <rte_version.h>
 
 #include <algorithm>
 
@@ -211,12 +212,23 @@ class Examination {
         nodes_of_nics_.insert(nic->numa_node).second)
       check_hugepages(nic->numa_node, kMemoryBesideBuffers >> 20, true,
                       "the driver of " + nic->address);
+    if (nic->is_ena() && nic->driver == "uio_pci_generic") check_ena_without_interrupts(port);
     if (nic->is_ice() && !machine_.has_ice_package) {
       problem(
           nic->address,
           "DPDK needs its DDP package, uncompressed, as /lib/firmware/intel/ice/ddp/ice.pkg. It is "
           "in linux-firmware, and in Debian's firmware-misc-nonfree or firmware-intel-misc");
     }
+  }
+
+  void check_ena_without_interrupts(const DeviceSettings& port) {
+    constexpr std::string_view kArgument = "control_path_poll_interval";
+    constexpr bool kCanPoll = RTE_VERSION >= RTE_VERSION_NUM(24, 3, 0, 0);
+    if (kCanPoll && port.device.find(kArgument) != std::string::npos) return;
+    problem(device_name(port.device),
+            "uio_pci_generic gives the ena driver no interrupts. " +
+                (kCanPoll ? fmt::format("Add `,{}=500` to the device", kArgument)
+                          : "This DPDK needs them: use xdp:INTERFACE, or bind it to igb_uio"));
   }
 
   void check_offloads(const DeviceSettings& port) {
@@ -258,7 +270,7 @@ class Examination {
                          nic.interfaces[0]),
              fmt::format("ip link set {} down && {}", nic.interfaces[0], bind));
     } else if (nic.driver != "vfio-pci" &&
-               !(does_without_iommu() && nic.driver == "uio_pci_generic")) {
+               !(does_without_iommu() && nic.driver.find("uio") != std::string::npos)) {
       report("it is not bound to vfio-pci", bind);
     }
   }

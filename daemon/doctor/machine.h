@@ -31,11 +31,17 @@ struct Nic {
   int lanes = 0;
   int most_lanes = 0;
 
-  /// Intel's E810, E822 and E823, by their device IDs.
+  /// Intel's E800 series, by their device IDs.
   bool is_ice() const {
-    return (id >= "8086:1591" && id <= "8086:159b") || (id >= "8086:188a" && id <= "8086:189a") ||
-           (id >= "8086:124c" && id <= "8086:124f") || id == "8086:151d";
+    const auto is_within = [&](const char* first, const char* last) {
+      return id >= first && id <= last;
+    };
+    return is_within("8086:1591", "8086:159b") || is_within("8086:188a", "8086:189a") ||
+           is_within("8086:1248", "8086:124f") || is_within("8086:1261", "8086:1267") ||
+           is_within("8086:12d1", "8086:12de") || is_within("8086:579c", "8086:579f") ||
+           id == "8086:151d";
   }
+  bool is_ena() const { return id.starts_with("1d0f:") && id.find("ec2") != std::string::npos; }
   /// DPDK drives Mellanox NICs through their kernel driver.
   bool is_bifurcated() const { return id.starts_with("15b3:"); }
 };

@@ -137,8 +137,8 @@ bool Eal::has_hugepages() { return rte_eal_has_hugepages() != 0; }
 
 }  // namespace braid
 
-/// On most CPUs, EAL measures the TSC by sleeping for 100 ms. It reads the clock afterwards and
-/// rounds to 10 MHz, so a tenth of that does as well.
+/// On most CPUs, EAL measures the TSC by sleeping for 100 ms. It reads the clock afterwards, and
+/// Braid's timers do not go by the TSC, so a tenth of that does as well.
 // NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
 extern "C" int nanosleep(const timespec* time, timespec* left) {
   constexpr timespec kShorter{.tv_nsec = 10'000'000};

@@ -7,6 +7,8 @@
 
 #include <filesystem>
 #include <fstream>
+#include <map>
+#include <mutex>
 #include <set>
 
 #include "dataplane/platform/device_thread.h"
@@ -101,6 +103,17 @@ struct Device::Events {
     device.on_event_();
     return 0;
   }
+
+  /// The kernel asks through vfio for a device that is unplugged or unbound, and waits for it.
+  static void take_request(const char* name, rte_dev_event_type event, void* /*argument*/) {
+    const std::scoped_lock lock(mutex);
+    const auto found = by_name.find(name);
+    if (event != RTE_DEV_EVENT_REMOVE || found == by_name.end()) return;
+    take(0, RTE_ETH_EVENT_INTR_RMV, found->second, nullptr);
+  }
+
+  static inline std::mutex mutex;
+  static inline std::map<std::string, Device*> by_name;
 };
 
 Device::Device(size_t index, const DeviceSettings& settings, SharedInterface* shared,
@@ -110,9 +123,20 @@ Device::Device(size_t index, const DeviceSettings& settings, SharedInterface* sh
       on_event_(std::move(on_event)) {
   for (const rte_eth_event_type event : kEvents)
     rte_eth_dev_callback_register(id_, event, Events::take, this);
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"  // DPDK 22.11 calls it experimental
+  [[maybe_unused]] static const int kRegistered =
+      rte_dev_event_callback_register(nullptr, Events::take_request, nullptr);
+#pragma GCC diagnostic pop
+  const std::scoped_lock lock(Events::mutex);
+  Events::by_name[device_name(settings.device)] = this;
 }
 
 Device::~Device() {
+  {
+    const std::scoped_lock lock(Events::mutex);
+    std::erase_if(Events::by_name, [&](const auto& each) { return each.second == this; });
+  }
   for (const rte_eth_event_type event : kEvents) {
     while (rte_eth_dev_callback_unregister(id_, event, Events::take, this) == -EAGAIN)
       std::this_thread::yield();

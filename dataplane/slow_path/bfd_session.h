@@ -35,6 +35,9 @@ struct BfdPacket {
 };
 static_assert(sizeof(BfdPacket) == 24);
 
+/// Long enough for three packets that say AdminDown.
+inline constexpr Time kBfdFarewell = std::chrono::seconds(3);
+
 class BfdSession {
  public:
   BfdSession(uint32_t discriminator, BfdSpec spec);

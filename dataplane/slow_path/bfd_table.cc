@@ -1,12 +1,6 @@
 #include "dataplane/slow_path/bfd_table.h"
 
 namespace braid {
-namespace {
-
-/// Long enough for three packets that say AdminDown.
-constexpr Time kFarewell = std::chrono::seconds(3);
-
-}  // namespace
 
 BfdTable::Entries::iterator BfdTable::add(const NeighborKey& key, BfdSpec spec) {
   uint32_t discriminator = 0;
@@ -42,7 +36,7 @@ void BfdTable::configure(const std::set<NeighborKey>& changed, const Watches& wa
     if (still == watches.end() || still->second.bfd_links != entry.links) flag_links(entry, false);
     if ((still != watches.end() && still->second.bfd) || entry.ends != Time::max()) continue;
     entry.links.clear();
-    entry.ends = now + kFarewell;
+    entry.ends = now + kBfdFarewell;
     entry.session.shut_down();
     reschedule(entry);
   }

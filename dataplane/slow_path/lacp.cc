@@ -96,10 +96,10 @@ void LacpMember::receive(const Lacpdu& pdu, Time now) {
 }
 
 /// §6.4.15, with collecting and distributing under independent control.
-void LacpMember::attach(bool is_wanted) {
+void LacpMember::attach(bool is_wanted, bool repels) {
   const bool collects = is_wanted && partner_.has(LacpEnd::kInSync);
   actor_.set(LacpEnd::kInSync, is_wanted);
-  actor_.set(LacpEnd::kCollecting, collects);
+  actor_.set(LacpEnd::kCollecting, collects && !repels);
   actor_.set(LacpEnd::kDistributing, collects && partner_.has(LacpEnd::kCollecting));
 }
 

@@ -62,8 +62,9 @@ class LacpMember {
   void receive(const Lacpdu& pdu, Time now);
   /// Gives up on a partner that is silent.
   void run_timers(Time now);
-  /// Whether the LAG wants this member. Call it after any of the above.
-  void attach(bool is_wanted);
+  /// Whether the LAG wants this member. Call it after any of the above. One that `repels` says that
+  /// it does not collect, so the partner stops sending and goes on receiving.
+  void attach(bool is_wanted, bool repels = false);
   /// What to send now, if anything.
   std::optional<Lacpdu> next(Time now);
 

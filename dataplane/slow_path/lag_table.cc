@@ -72,6 +72,14 @@ Time LagTable::tend(const Tables& tables, const Edge& edge, Time now) {
   return due;
 }
 
+bool LagTable::do_all_partners_collect() const {
+  return std::ranges::all_of(members_, [](const auto& each) {
+    const Member& member = each.second;
+    const bool is_wanted = member.lacp && member.lacp->actor().has(LacpEnd::kInSync);
+    return !is_wanted || member.lacp->actor().has(LacpEnd::kDistributing);
+  });
+}
+
 /// Its carrier stays, so the partner would go on sending there until its timeout.
 void LagTable::dismiss(PortId port, const Member& member) {
   if (!member.lacp || member.lacp->partner() == nullptr) return;
@@ -93,7 +101,15 @@ void LagTable::configure(Member& member, PortId port, const LagSpec& spec, const
   } else {
     member.lacp.reset();
   }
+  // RFC 7130 appendix A: the far end must not take the session's removal for a failure.
+  if (!spec.bfd && member.bfd) {
+    member.ending_bfd = member.bfd;
+    member.ending_bfd->shut_down();
+    member.bfd_ends = now + kBfdFarewell;
+  }
+  if (spec.bfd || now >= member.bfd_ends) member.ending_bfd.reset();
   if (!spec.bfd || member.is_shut_down) return member.bfd.reset();
+  member.bfd_neighbor = spec.bfd_neighbor;
   if (!member.bfd) member.was_in_use = member.status.distributes;
   BfdSession& bfd = member.bfd ? *member.bfd : member.bfd.emplace(random_() | 1, *spec.bfd);
   bfd.configure(*spec.bfd);
@@ -120,12 +136,14 @@ void LagTable::select(PortId lag, const LagSpec& spec, bool is_shut_down) {
       if (far != nullptr && members_to(*far) > members_to(chosen)) chosen = *far;
     }
   }
-  const bool is_wanted =
-      members_to(chosen) >= spec.min_links && !is_shut_down && hold_ == Hold::kNone;
+  const auto usable = std::ranges::count_if(spec.members, [&](const LagSpec::Member& each) {
+    return each.share != 0 && leads_to(chosen, each);
+  });
+  const bool is_wanted = usable >= spec.min_links && !is_shut_down && hold_ == Hold::kNone;
   for (const LagSpec::Member& each : spec.members) {
     Member& member = members_.at(each.port);
     member.is_selected = member.is_up && (!member.lacp || leads_to(chosen, each));
-    if (member.lacp) member.lacp->attach(member.is_selected && is_wanted);
+    if (member.lacp) member.lacp->attach(member.is_selected && is_wanted, repels_);
   }
 }
 
@@ -161,7 +179,7 @@ void LagTable::decide(PortId lag, const LagSpec& spec) {
     if (member.bfd) status.bfd = member.bfd->status().state;
     if (!member.lacp) continue;
     // What the partner has sent before it hears of a drain is still forwarded.
-    status.collects &= hold_ == Hold::kLeaving || member.lacp->actor().has(LacpEnd::kCollecting);
+    status.collects &= repels_ || member.lacp->actor().has(LacpEnd::kCollecting);
     if (const LacpEnd* partner = member.lacp->partner()) {
       status.partner_system = partner->system;
       status.partner_key = partner->key.value();
@@ -200,9 +218,10 @@ Time LagTable::speak(PortId port, Member& member, const Tables& tables, const Ed
   if (const std::optional<Lacpdu> pdu = member.lacp ? member.lacp->next(now) : std::nullopt) {
     send_(port, frame_of(*pdu, member.mac));
   }
-  if (!member.bfd) return Time::max();
-  const IpAddress& neighbor = edge.lags.at(member.lag).bfd_neighbor;
-  while (const std::optional<BfdPacket> packet = member.bfd->next(now)) {
+  std::optional<BfdSession>& session = member.bfd ? member.bfd : member.ending_bfd;
+  if (!session) return Time::max();
+  const IpAddress& neighbor = member.bfd_neighbor;
+  while (const std::optional<BfdPacket> packet = session->next(now)) {
     const std::optional<IpAddress> source =
         OwnAddresses(edge, tables, {member.lag}).toward(neighbor);
     member.lacks_address = !source;
@@ -216,7 +235,7 @@ Time LagTable::speak(PortId port, Member& member, const Tables& tables, const Ed
                                            udp_port::kMemberBfd, data)));
   }
   // A session that has just expired is acted on at once.
-  return member.bfd->status().state == member.status.bfd ? member.bfd->due() : now;
+  return !member.bfd || session->status().state == member.status.bfd ? session->due() : now;
 }
 
 }  // namespace braid

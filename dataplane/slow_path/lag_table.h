@@ -20,6 +20,8 @@ class LagTable {
   LagTable(SlowPathMailbox& mailbox, Send send) : mailbox_(mailbox), send_(std::move(send)) {}
 
   void hold(Hold hold) { hold_ = hold; }
+  /// Asks the partners to stop sending, while the LAGs stay in use toward them.
+  void repel(bool repels) { repels_ = repels; }
   // Each is false if the member has no use for it.
   bool hear_slow_protocol(PortId member, Bytes payload, Time now);
   bool hear_bfd(PortId member, const BfdPacket& packet, Time now);
@@ -29,6 +31,7 @@ class LagTable {
   bool has_heard() const { return has_heard_; }
   /// Whether the far end has spoken on each member that has a carrier, if it has anything to say.
   bool knows_all_partners() const;
+  bool do_all_partners_collect() const;
 
  private:
   struct Member {
@@ -39,6 +42,9 @@ class LagTable {
     bool lacks_address = false;  // to send BFD from
     std::optional<LacpMember> lacp;
     std::optional<BfdSession> bfd;
+    IpAddress bfd_neighbor;
+    std::optional<BfdSession> ending_bfd;  // which says AdminDown for a while
+    Time bfd_ends{};
     bool was_in_use = false;  // when its BFD began, which then must not take it out (Appendix A)
     bool is_selected = false;
     MemberStatus status;
@@ -60,6 +66,7 @@ class LagTable {
   std::map<PortId, MemberStatus> published_;
   std::mt19937 random_{std::random_device()()};
   Hold hold_{};
+  bool repels_ = false;
   bool has_heard_ = false;
 };
 

@@ -98,6 +98,7 @@ class SlowPath {
   bool pass_up_packet(const Arrival& arrival);
   void deliver_to_host(PortId port, Bytes frame);
 
+  bool awaits_carrier();
   void follow_phase();
   bool do_links_forward(bool also_on_lags) const;
 
@@ -135,8 +136,10 @@ class SlowPath {
   HostInterfaces* host_ = nullptr;
   BfdTable sessions_;
   LagTable lags_;
+  std::optional<Time> started_;
   std::optional<Time> waiting_since_;  // for the other neighbours, at the start
-  bool are_lags_released_ = false;
+  /// No LAG collects before the others can send on what it brings.
+  enum class LagStart : uint8_t { kHeld, kInSync, kCollecting } lag_start_ = LagStart::kHeld;
   SlowPathView view_;
   const Tables* tables_ = nullptr;
   const Parcel* in_hand_ = nullptr;  // what `drop` shows to the taps

@@ -35,7 +35,7 @@ void SlowPath::send_in_fragments(const Exit& exit, Bytes frame, const Arrival& i
   if (header.type == ethertype::kMpls) outer = below_stack(outer);
   // The tables may have changed since a worker found that it needs this.
   if (!tables_->adjacency(tables_->at<NextHop>(burst_.hop[0])->link).is_tunnel())
-    return send_out(exit, frame);
+    return send_out(exit, frame, burst_.hash[0]);
 
   Buffer packet(outer.begin(), outer.end());
   if (ip_version(outer) == 4) {
@@ -50,7 +50,7 @@ void SlowPath::send_in_fragments(const Exit& exit, Bytes frame, const Arrival& i
   for (const Buffer& fragment : fragments) {
     Buffer piece(frame.begin(), frame.end() - std::ssize(outer));
     append_bytes(piece, fragment);
-    send_out(exit, piece);
+    send_out(exit, piece, burst_.hash[0]);
   }
 }
 

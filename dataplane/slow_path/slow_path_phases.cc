@@ -12,6 +12,18 @@ bool SlowPath::do_links_forward(bool also_on_lags) const {
   });
 }
 
+/// A NIC takes seconds to bring its link up.
+bool SlowPath::awaits_carrier() {
+  constexpr Time kPatience = std::chrono::seconds(5);
+  if (!started_) started_ = now_;
+  return now_ - *started_ < kPatience && std::ranges::any_of(
+                                             std::span(tables_->ports, kMaxPorts),
+                                             [](const PortTable& port) {
+                                               return port.mtu != 0 && port.member_count == 0 &&
+                                                      !port.shutdown && !port.carrier;
+                                             });
+}
+
 /// A neighbour sends as soon as its session is up, and by then the links onward must be. The LAGs
 /// go first, since links lie on them. A neighbour that stays silent delays the others only briefly.
 void SlowPath::follow_phase() {
@@ -19,15 +31,22 @@ void SlowPath::follow_phase() {
   constexpr Time kPatience = std::chrono::seconds(2);
   Phase phase = mailbox_.phase();
   if (phase == Phase::kStarting) {
-    if (!waiting_since_ && (sessions_.has_heard() || lags_.has_heard())) waiting_since_ = now_;
+    const bool has_carriers = !awaits_carrier();
+    if (!waiting_since_ && has_carriers && (sessions_.has_heard() || lags_.has_heard()))
+      waiting_since_ = now_;
     const bool is_late = waiting_since_ && now_ - *waiting_since_ > kPatience;
-    if (edge().lags.empty()) are_lags_released_ = true;
-    if (are_lags_released_) {
+    if (edge().lags.empty()) lag_start_ = LagStart::kCollecting;
+    if (lag_start_ == LagStart::kCollecting) {
       if (sessions_.empty() || is_late || (waiting_since_ && do_links_forward(true)))
         mailbox_.phase().compare_exchange_strong(phase, Phase::kForwarding);
+    } else if (lag_start_ == LagStart::kInSync) {
+      if (is_late || lags_.do_all_partners_collect()) {
+        lag_start_ = LagStart::kCollecting;
+        waiting_since_ = now_;
+      }
     } else if (is_late ||
                (waiting_since_ && lags_.knows_all_partners() && do_links_forward(false))) {
-      are_lags_released_ = true;
+      lag_start_ = edge().lags.size() > 1 ? LagStart::kInSync : LagStart::kCollecting;
       waiting_since_ = now_;
     }
     phase = mailbox_.phase();
@@ -35,8 +54,9 @@ void SlowPath::follow_phase() {
   Hold hold = phase >= Phase::kLeaving ? Hold::kLeaving : Hold::kNone;
   if (phase == Phase::kStarting) hold = Hold::kStarting;
   sessions_.hold(hold, now_);
-  const bool holds_lags =
-      phase == Phase::kDetaching || (phase == Phase::kStarting && !are_lags_released_);
+  const LagStart start = phase == Phase::kStarting ? lag_start_ : LagStart::kCollecting;
+  const bool holds_lags = phase == Phase::kDetaching || start == LagStart::kHeld;
+  lags_.repel(phase >= Phase::kLeaving || start == LagStart::kInSync);
   lags_.hold(holds_lags ? hold : Hold::kNone);
 }
 

@@ -135,7 +135,8 @@ void EdgeStore::write_attachment(Place place) {
     attachment = {.role = Role::kPseudowire, .pseudowire = draft().pseudowires.at(place)};
   } else if (draft().interfaces.contains(place)) {
     const InterfaceSpec& interface = draft().interfaces.at(place);
-    attachment = {.role = interface.vrf == VrfId::kDefault ? Role::kCore : Role::kCustomer,
+    const bool is_core = interface.vrf == VrfId::kDefault && interface.takes_labels;
+    attachment = {.role = is_core ? Role::kCore : Role::kCustomer,
                   .vrf = interface.vrf,
                   .rules = interface.rules.get()};
   }

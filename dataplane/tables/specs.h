@@ -179,6 +179,7 @@ struct RouteSpec {
 struct InterfaceSpec {
   VrfId vrf{};
   std::vector<IpPrefix> addresses;
+  bool takes_labels = true;  // if it is in the default VRF
   std::optional<Be16> tpid;  // none: as each host sends it
   bool marks_priority = false;
   std::shared_ptr<const InterfaceRules> rules;  // may be null

@@ -22,14 +22,18 @@ Worker::Worker(Station& station, Counters& counters, bool shares_cpu)
 [[gnu::flatten]] void Worker::run(Readers::Reader& reader, IdleSettings idle,
                                   const std::stop_token& stop) {
   Idler idler(idle, reader, station_.doorbell, counters_.idle_ns);
+  size_t first_helped = 0;
   while (!stop.stop_requested()) {
     const WorkerWiring& wiring = station_.wiring();
     uint32_t frames = 0;
     for (const RxQueue& rx : wiring.rx) frames += serve(rx, wiring, reader);
     frames += serve_outboxes(wiring, reader.next());
-    const bool has_time = frames < kBurstSize;
-    for (const auto& [owner, rx] : wiring.helps_with) {
-      if (rx->is_spread || (has_time && rx->gate->is_behind()))
+    // After one full turn elsewhere it looks at its own queues again, and then helps the next.
+    const size_t others = wiring.helps_with.size();
+    if (++first_helped >= others) first_helped = 0;
+    for (size_t n = first_helped; n < first_helped + others; ++n) {
+      const auto& [owner, rx] = wiring.helps_with[n < others ? n : n - others];
+      if (rx->is_spread || (frames < kBurstSize && rx->gate->is_behind()))
         frames += serve(*rx, *owner, reader);
     }
     idler.after_round(frames != 0);
@@ -61,12 +65,9 @@ Worker::Worker(Station& station, Counters& counters, bool shares_cpu)
 void Worker::forward(std::span<Load> loads, const Tables& tables, const WorkerWiring& owner,
                      Turns::Ticket ticket) {
   const Stages stages{tables, &counters_};
-  bool needs_numbers = false;
-  for (Load& load : loads) {
-    run_unordered_stages(stages, load.burst);
-    needs_numbers |= stages.needs_numbers(load.burst);
-  }
-  if (needs_numbers) {
+  for (Load& load : loads) run_unordered_stages(stages, load.burst);
+  // Even with nothing to encrypt, or the next turn's numbers would wait until this one is sent.
+  if (tables.has_protected_tunnels) {
     owner.turns->number(ticket, patience_, [&] {
       for (Load& load : loads) stages.number(load.burst);
     });

@@ -17,7 +17,7 @@
   X(kTooManyVlanTags, "too_many_vlan_tags", "the frame has more than two VLAN tags") \
   X(kUnknownEthertype, "unknown_ethertype", "the frame is neither MPLS unicast, IP nor ARP") \
   X(kUnknownVlan, "unknown_vlan", "the port faces customers, and no interface or pseudowire has this VLAN or its untagged frames; or ARP or neighbour discovery has a second tag that its interface lacks") \
-  X(kLabelFromCustomer, "label_from_customer", "a labelled frame arrived in a named VRF, with a label that is not among its allowed_labels") \
+  X(kLabelFromCustomer, "label_from_customer", "a labelled frame arrived in a named VRF without its label among the allowed_labels, or on an interface with mpls off") \
   X(kPauseFrame, "pause_frame", "a flow control frame, which no pseudowire carries") \
   X(kBadIpHeader, "bad_ip_header", "the IP version, header length or header checksum is wrong") \
   X(kMartian, "martian", "the source or destination is an address that is never routed") \

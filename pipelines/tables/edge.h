@@ -34,7 +34,7 @@ struct Attachment {
   enum class Role : uint8_t {
     kUnset,
     kCore,      // labels and the default VRF
-    kCustomer,  // a named VRF, and only the labels that its rules allow
+    kCustomer,  // any VRF, and only the labels that its rules allow
     kPseudowire,
   };
 

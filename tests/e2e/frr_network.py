@@ -51,8 +51,8 @@ class Router:
             self.start_frr(daemon)
         self.configure(configuration)
 
-    def start_agent(self):
-        self.agent = fpm.Agent(self.folder, self.node.target, *self.options,
+    def start_agent(self, *more):
+        self.agent = fpm.Agent(self.folder, self.node.target, *self.options, *more,
                                prefix=self.linux.prefix)
         self.network.stack.callback(self.agent.stop)
 

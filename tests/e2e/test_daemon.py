@@ -44,7 +44,8 @@ def test_a_socket_is_taken_over_from_a_dead_daemon_only(start):
      'port "p": tx_queues: the device has only 1'),
     ({"workers": [1023]}, {"device": "net_null0"}, "workers: this process cannot run on CPU 1023"),
     ({"eal": ["--nonsense"]}, {"device": "net_null0"}, "runtime: eal: DPDK does not start"),
-    ({"eal": ["--no-huge", "-m", "8"]}, {"device": "net_null0"}, "buffers: cannot allocate"),
+    ({"eal": ["--no-huge", "-m", "8"], "buffers": 1 << 21}, {"device": "net_null0"},
+     "buffers: cannot allocate"),
     ({"listen": "unix:/dev/null"}, {"device": "net_null0"}, "something that is no socket is there"),
 ])
 def test_what_the_machine_cannot_give_is_named(folder, runtime, port, message):

@@ -66,6 +66,7 @@ def without_iommu(server, *tables):
     (lambda s: s.write("etc/os-release", "ID=ubuntu\nID_LIKE=debian"), {"workers": [1]}, "advice",
      "update-grub"),
     (lambda s: s.write(s.devices / WEST / "device", "0x1592"), {}, "problem", "ddp/ice.pkg"),
+    (lambda s: s.write(s.devices / WEST / "device", "0x12d2"), {}, "problem", "ddp/ice.pkg"),
     (None, {"devices": ["0000:00:17.0"], "optional": True}, "advice", "there is no such NIC"),
     (lambda s: s.write("proc/sys/vm/overcommit_memory", 2), {}, "problem", "overcommit_memory=0"),
     (lambda s: s.add_nic(WEST, "i40e", group=20, interface="ens1"), {}, "problem",
@@ -115,6 +116,15 @@ def test_a_guest_without_an_iommu_gets_vfios_mode_for_that_until_it_is_undone(se
     assert (server.root / mode).read_text() == "Y\n"
     assert braid_setup(server, "undo").returncode == 0
     assert (server.root / mode).read_text() == "N\n"
+
+
+def test_ena_is_not_left_without_interrupts(server):
+    without_iommu(server)
+    server.write("proc/cpuinfo", "flags\t: fpu hypervisor")
+    server.add_nic(WEST, "uio_pci_generic", group=20, vendor="0x1d0f")
+    server.write(server.devices / WEST / "device", "0xec20")
+    (problem,) = (each for each in doctor(server, [WEST]) if each["severity"] == "problem")
+    assert "gives the ena driver no interrupts" in problem["text"]
 
 
 def test_no_command_is_offered_that_braid_setup_would_refuse(server):

@@ -13,7 +13,7 @@ from controlling import Run, dag
 from daemon import ROOT, wait_for
 from mesh import Mesh
 from namespaces import needs_root
-from replaying import flow4, links
+from replaying import flow4
 from running import IDLE_NODE
 
 BFD = {"interval_ms": 300, "multiplier": 20}
@@ -51,9 +51,9 @@ def test_a_transit_daemon_of_a_diamond_is_replaced_and_no_packet_is_lost(veths, 
                       "label_routes": routes, **more}, prefix=spaces[name].prefix)
 
     a = start_node("a", ["in"], {"label": 100, "next_hops": [
-        {"link": each, "labels": [500]} for each in ("ab", "ac")]})
-    b = start_node("b", [], swap(500, "bd"))
-    start_node("c", [], swap(500, "cd"))
+        {"link": each, "labels": [100]} for each in ("ab", "ac")]})
+    b = start_node("b", [], swap(100, "bd"))
+    start_node("c", [], swap(100, "cd"))
     start_node("d", ["out"], swap(200, "out"))
     wait_for(lambda: sessions_up(a) == 2, "the sessions")
 
@@ -62,17 +62,64 @@ def test_a_transit_daemon_of_a_diamond_is_replaced_and_no_packet_is_lost(veths, 
         assert b.json("drain")["traffic_has_left"] and b.process.wait(20) == 0
         assert a.json("show", "bfd")["bfd_sessions"][0]["diagnostic"] == "neighbor_down"
 
+        # The store has label 100 on l0 and l1, its own node, and a port called west.
         shutil.copytree(ROOT / "tests/released/store-1", folder / "state")
         b = start({"runtime": {"state_dir": str(folder / "state")},
                    "ports": [*IDLE_NODE["ports"], port("ab"), port("bd")],
-                   "interfaces": [{"name": name, "port": name, "addresses": ["192.0.2.98/32"]}
-                                  for name in ("ab",)],
-                   "node": {"addresses": ["192.0.2.98"]},
-                   "links": [*links(4), watching("ab", ord("a")), watching("bd", ord("d"))],
-                   "label_routes": [swap(500, "bd")]}, prefix=spaces["b"].prefix)
-        wait_for(lambda: packets_on(b, "bd") > 500, "traffic through the new B")
+                   "interfaces": [{"name": each, "port": each, "addresses": [f"192.0.2.{n}/32"]}
+                                  for n, each in [(98, "ab"), (97, "bd")]],
+                   "links": [*(link(f"l{n}", on="bd") | {"mac": f.PORT_MAC} for n in range(4)),
+                             watching("ab", ord("a")), watching("bd", ord("d"))]},
+                  prefix=spaces["b"].prefix)
+        wait_for(lambda: packets_on(b, "l1") > 500, "traffic by the stored route")
     with closing(sqlite3.connect(folder / "state/state.db")) as store:
         assert store.execute("PRAGMA user_version").fetchone()[0] > 1
+
+
+@needs_root
+def test_a_node_between_lags_is_drained_and_started_again_and_no_packet_is_lost(veths, start):
+    """The same diamond, with LACP in place of BFD."""
+    spaces = {name: veths.add_namespace(name) for name in "abcd"}
+    wires = ["ab", "ac", "bd", "cd"]
+    for name in wires:
+        veths.plug(name, ends=(spaces[name[0]], spaces[name[1]]))
+    veths.plug("in", ends=(spaces["a"], veths.far))
+    veths.plug("out", ends=(spaces["d"], veths.far))
+
+    def start_node(name, edge, route):
+        own = [each for each in wires if name in each]
+        lags = [{"name": f"lag-{each}", "members": [{"port": each}], "lacp": {"fast": True},
+                 "mac": f"02:00:00:00:02:0{name}"} for each in own]
+        return start({"ports": [*({"name": each, "device": port(each)["device"]} for each in own),
+                                *lags, *map(port, edge)],
+                      "links": [*({"name": each, "port": f"lag-{each}",
+                                   "mac": f"02:00:00:00:02:0{each.replace(name, '')}"}
+                                  for each in own), *map(link, edge)],
+                      "label_routes": [route]}, prefix=spaces[name].prefix)
+
+    nodes = [start_node("a", ["in"], {"label": 100, "next_hops": [
+        {"link": each, "labels": [100]} for each in ("ab", "ac")]}),
+        start_node("c", [], swap(100, "cd")), start_node("d", ["out"], swap(200, "out")),
+        b := start_node("b", [], swap(100, "bd"))]
+    wait_for(lambda: all(each["up"] for node in nodes
+                         for each in node.json("show", "links")["links"]), "the LAGs")
+    with veths.traffic("in", "out"):
+        wait_for(lambda: packets_on(b, "bd") > 500, "traffic through B")
+        assert b.json("drain")["traffic_has_left"] and b.process.wait(20) == 0
+        b = start_node("b", [], swap(100, "bd"))
+        wait_for(lambda: packets_on(b, "bd") > 500, "traffic through the new B")
+
+
+@needs_root
+def test_a_starting_node_attracts_no_traffic_while_a_port_has_yet_to_get_its_carrier(veths, start):
+    veths.plug("near", "next")
+    veths.far.ip("link set dev next down")
+    start({"node": {"addresses": ["192.0.2.2"]}, "ports": [port("near", mac=FAR_MAC)],
+           "links": [watching("near", 1)]}, prefix=veths.far.prefix)
+    node = start({"node": {"addresses": ["192.0.2.1"]}, "ports": [port("near"), port("next")],
+                  "links": [watching("near", 2), link("next")]}, prefix=veths.near.prefix)
+    wait_for(lambda: sessions_up(node) == 1, "it to give up on the carrier")
+    assert node.json("show", "node")["uptime_seconds"] >= 4
 
 
 @needs_root

@@ -184,6 +184,31 @@ def test_a_route_that_braid_cannot_take_is_logged_counted_and_reported_and_holds
     await_report(0x4000)  # RTM_F_OFFLOAD
 
 
+def test_news_overtakes_thousands_of_routes_that_the_daemon_refuses(bench):
+    bench.start_agent()
+    too_deep = bench.a._replace(labels=range(100, 117))
+    bench.send(*(route(label, too_deep) for label in range(1000, 21000)))
+    bench.agent.await_log("Braid cannot take label")
+    bench.send(route("203.0.113.0/24", bench.b))
+    bench.expect({"203.0.113.0/24": [(B, [], 1)]})
+    assert bench.metric("refused_routes") < 20000
+
+
+def test_a_kernel_route_without_a_gateway_is_refused_unless_it_is_a_subnet(bench):
+    bench.start_agent()
+    bench.send(*(route(prefix, Hop(bench.a.interface), protocol=fpm.KERNEL)
+                 for prefix in ("10.0.1.0/24", "10.0.1.1/32", "10.77.0.0/16")))
+    bench.agent.await_log("Braid cannot take 10.77.0.0/16: it has no gateway on a (1 routes")
+
+
+def test_an_ipv6_address_is_not_used_while_it_may_be_a_duplicate(bench):
+    bench.start_agent()
+    bench.linux.run("sysctl -w net.ipv6.conf.a.dad_transmits=1000")
+    bench.linux.ip("addr add 2001:db8:1::1/64 dev a", "addr add 2001:db8:2::1/64 dev a nodad")
+    wait_for(lambda: "2001:db8:2::1" in str(bench.dump()), "the address that needs no check")
+    assert "2001:db8:1::1" not in str(bench.dump())
+
+
 @pytest.mark.parametrize("data, text, goes_on", [
     (b"GET / HTTP/1.0\r\n", "a frame has version 71, and FPM's is 1", False),
     (bytes([1, 2, 0, 4]), "a frame has type 2, which is not netlink", False),

@@ -50,6 +50,18 @@ def isis(router, metric_of_r3=10):
         """ for name in core_ports(router))
 
 
+def ldp(router):
+    own = loopback(router.number)
+    return f"""
+        mpls ldp
+         router-id {own}
+         discovery hello interval 1
+         address-family ipv4
+          discovery transport-address {own}
+          discovery targeted-hello accept
+        """ + "".join(f"interface {name}\nexit\n" for name in core_ports(router)) + "exit\nexit\n"
+
+
 def ospf_and_ldp(router):
     own = loopback(router.number)
     return "".join(f"""
@@ -66,13 +78,7 @@ def ospf_and_ldp(router):
          network 10.0.0.0/16 area 0
          network {own}/32 area 0
         exit
-        mpls ldp
-         router-id {own}
-         discovery hello interval 1
-         address-family ipv4
-          discovery transport-address {own}
-          discovery targeted-hello accept
-        """ + "".join(f"interface {name}\nexit\n" for name in core_ports(router)) + "exit\nexit\n"
+        """ + ldp(router)
 
 
 def bgp(router):
@@ -172,6 +178,23 @@ def test_a_cut_link_is_repaired_by_its_ti_lfa_backup_while_the_igp_stands_still(
     assert r1.sent()["to3"] - before >= 5 * FLOWS
 
 
+def test_an_lfa_that_ldp_has_given_no_label_is_no_backup_for_an_lsp(network):
+    def igp(router):
+        lines = isis(router, metric_of_r3=12).replace("ti-lfa", "lfa").splitlines()
+        return "\n".join(line for line in lines if "segment-routing" not in line) + ldp(router)
+
+    r1 = start_all(network, ["isisd", "ldpd"], igp)
+    wait_for(lambda: r1.json("show ip route 192.0.2.4/32")["192.0.2.4/32"][0].get("backupNexthops"),
+             "FRR's LFA")
+    r1.agent.stop()
+    r1.start_agent()
+    r1.agent.await_log("has connected")
+    r1.configure("mpls lsp 100 10.0.12.2 200")
+    wait_for(lambda: "label: 100" in r1.node.ctl("dump"), "a route that is newer than the LFA")
+    assert "ldp" in r1.route("192.0.2.4/32")["fec"]
+    assert not any(r1.route(each).get("backup_group") for each in ("192.0.2.4/32", "172.16.4.0/24"))
+
+
 def test_no_packet_is_lost_while_braid_frr_and_zebra_restart(network):
     r1 = start_all(network, ["isisd"], isis)
     for router in r1, network.routers[4]:
@@ -242,6 +265,11 @@ def test_an_ldp_pseudowire_joins_two_sites(network):
     network.await_ping("198.51.100.4", sites[1])
     (wire,) = r1.node.json("dump")["pseudowires"]
     assert (wire["port"], wire["control_word"]) == ("circuit", True)
+
+    r1.agent.stop()
+    r1.start_agent("--restart-seconds", "0")
+    wait_for(lambda: sites[1].run("ping -c1 -W10 198.51.100.4")
+             and "the replay is over" in r1.agent.log.read_text(), "the restart, under traffic")
 
     network.routers[4].configure("no l2vpn blue type vpls")
     wait_for(lambda: r1.node.json("dump")["pseudowires"][0]["next_hops"][0].get("share") == 0,

@@ -136,10 +136,24 @@ def test_open_vswitch_agrees_and_carries_every_flow(veths, start, switch, own, t
                             (lag("a", "c"), 1), (lag("a", "b"), 2)]:
         node.apply({"ports": [change]})
         wait_for(lambda: tool("ovs-appctl", "bond/show").count(": enabled") == members,
-                 "the switch to be told, long before its timeout", 20)
+                 "the switch to be told, long before its timeout", 45)  # a passive end waits 30 s
     veths.far.ip("link set dev a down")
     await_members(node, "b")
     send_flows()
+
+
+@needs_root
+def test_the_switch_hears_of_a_member_whose_port_is_deleted_while_its_carrier_stays(veths, start,
+                                                                                    switch):
+    tool, _ = switch("lacp=active", "other_config:lacp-time=slow")
+    node = start_lag(veths, start, lacp={})
+    wait_for(lambda: tool("ovs-appctl", "bond/show").count(": enabled") == 2, "the switch")
+    config = json.loads(node.file.read_text())
+    config["ports"] = [member("b"), port("west"), lag("b", mac="02:00:00:00:00:55", lacp={})]
+    node.file.write_text(json.dumps(config))
+    node.ctl("reload")
+    wait_for(lambda: tool("ovs-appctl", "bond/show").count(": enabled") == 1,
+             "the switch to be told, long before its timeout", 20)
 
 
 @needs_root
@@ -219,7 +233,15 @@ def test_bfd_on_each_member_follows_rfc_7130(veths, start):
         assert in_use(node) == "" and answer(a) != answer(b)
         wait_for(lambda: answer(a) and answer(b) and in_use(node) == "ab", "both sessions")
         wait_for(lambda: answer(b) and in_use(node) == "b", "the silent member to go")
-    assert "no: BFD is down" in node.ctl("show", "lags")
+        assert "no: BFD is down" in node.ctl("show", "lags")
+
+        config = json.loads(node.file.read_text())
+        del config["ports"][-1]["member_bfd"]
+        node.file.write_text(json.dumps(config))
+        node.ctl("reload")
+        admin_down = 0  # appendix A
+        wait_for(lambda: BFD(bytes(Ether(b.recv(200))[UDP].payload)).sta == admin_down, "its end")
+    await_members(node, "ab")
 
 
 @needs_root

@@ -44,6 +44,29 @@ def test_a_port_comes_changes_and_goes_and_the_others_lose_no_frame(veths, start
 
 
 @needs_root
+def test_a_port_that_a_reload_deletes_forwards_until_its_link_has_moved(veths, start, folder):
+    veths.plug("west", "east")
+    node = start({**THROUGH, "runtime": {"state_dir": str(folder / "state")}},
+                 prefix=veths.near.prefix)
+    config = json.loads(node.file.read_text())
+
+    def reload(ports, used):
+        node.file.write_text(json.dumps({**config, "ports": [port("west"), *ports],
+                                         "links": [link("east", on=used["name"])]}))
+        node.ctl("reload")
+
+    old = port("east")
+    with veths.traffic("west", "east"):
+        for name in "second", "third":
+            new = {**port(name), "device": f"net_af_packet_{name},iface=east"}
+            reload([old, new], old)
+            wait_for(lambda: port_of(node, name)["up"], "the new port")
+            reload([new], new)
+            wait_for(lambda: port_of(node, name)["tx_packets"] > 100, "traffic on the new port")
+            old = new
+
+
+@needs_root
 def test_a_change_that_a_device_refuses_leaves_all_as_it_was(veths, start):
     veths.plug("west", "east")
     node = start(THROUGH, prefix=veths.near.prefix)

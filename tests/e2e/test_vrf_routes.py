@@ -114,3 +114,14 @@ def test_a_carrier_may_send_its_own_labels_and_reaches_no_other(replay, stack, p
                     node={"pop_top_eli": True}, ip_routes=[prefix_route(vrf="v1")],
                     interfaces=[{**CUSTOMER, "allowed_labels": allowed}])
     assert result.drops == ({} if passes else {"label_from_customer": 1})
+
+
+@pytest.mark.parametrize("tags, reason", [([], "label_from_customer"),
+                                          ([(0x8100, 7)], "unknown_vlan")])
+def test_an_internet_peer_gets_its_ip_routed_and_no_label_into_a_vpn(replay, tags, reason):
+    """RFC 4364 §13.1."""
+    result = replay([labelled([200], flow4(), tags=tags), unlabelled(flow4())],
+                    {"label": 200, "pop": {"vrf": "v1"}}, vrfs=VRFS,
+                    ip_routes=[prefix_route(vrf="v1", labels=[1001]), prefix_route(labels=[1000])],
+                    interfaces=[{"name": "peer", "port": "west", "mpls": False}])
+    assert result.only.stack[0].label == 1000 and result.drops == {reason: 1}

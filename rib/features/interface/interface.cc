@@ -39,7 +39,13 @@ void require_own_subnets(const View& view, const v1::Interface& interface) {
   });
 }
 
+bool faces_core(const v1::Interface& interface) {
+  return interface.vrf().empty() && (!interface.has_mpls() || interface.mpls());
+}
+
 void check_allowed_labels(const v1::Interface& interface) {
+  if (interface.mpls() && !interface.vrf().empty())
+    throw Problem("mpls", "an interface in a named vrf takes only its allowed_labels");
   if (!interface.allowed_labels().empty() && interface.vrf().empty())
     throw Problem("allowed_labels", "they need a named vrf; the default one takes every label");
   require_at_most("allowed_labels", interface.allowed_labels_size(), 16384);
@@ -103,7 +109,7 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
 
   void relate(const v1::Interface& interface, Relations& relations) const override {
     relations.uses(kVrfs, interface.vrf(), true);  // BFD may send from the VRF's addresses
-    port_vlan_of(interface).claim(relations, !interface.vrf().empty());
+    port_vlan_of(interface).claim(relations, !faces_core(interface));
     for (const std::string& text : interface.addresses()) {
       if (const IpPrefix network = parse_prefix("", text).network();
           !network.address.is_link_local())
@@ -132,6 +138,7 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
 
   void install(State& state, const v1::Interface& interface) const override {
     InterfaceSpec spec{.vrf = vrf_id(state, interface.vrf()),
+                       .takes_labels = faces_core(interface),
                        .tpid = tpid_of(interface),
                        .marks_priority = interface.priority_from_tc(),
                        .rules = rules_of(interface)};

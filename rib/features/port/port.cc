@@ -99,7 +99,7 @@ void draft_ports(State& state, const std::vector<v1::Port>& ports) {
                   .mtu = static_cast<uint16_t>(mtu_of(lag == nullptr ? port : *lag)),
                   .tx_queues = static_cast<uint8_t>(tx_queues_of(port)),
                   .promiscuous = port.promiscuous(),
-                  .shutdown = port.shutdown(),
+                  .shutdown = port.shutdown() || port.name().empty(),
                   .is_lag = !port.members().empty()};
     if (lag != nullptr) spec.lag = static_cast<PortId>(lag - ports.data());
     std::ranges::copy((lag == nullptr ? port : *lag).tc_queues(), spec.queue_by_class.begin());
@@ -218,6 +218,7 @@ struct PortKind final : NamedKind<v1::Port> {
                        state.tables.has_pseudowire(static_cast<PortId>(n));
     state.dataplane->ports().follow_tables(promiscuous);
     state.dataplane->ports().connect();
+    if (aftermath.plan != nullptr) state.dataplane->ports().finish_change();
   }
 
   void report(const State& state, const v1::CountersRequest& /*request*/,
