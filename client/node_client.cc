@@ -102,8 +102,8 @@ void NodeClient::read_own(const std::function<void(const v1::Config&)>& take) {
   require_ok(read_as(""));
 }
 
-v1::Counters NodeClient::counters() {
-  return Call(*connection_).make(&v1::Braid::Stub::GetCounters);
+v1::Counters NodeClient::counters(const v1::CountersRequest& request) {
+  return Call(*connection_).make(&v1::Braid::Stub::GetCounters, request);
 }
 
 v1::Capabilities NodeClient::capabilities() {

@@ -34,7 +34,7 @@ class NodeClient {
   /// One revision of the owner's objects, in parts, however long that takes.
   void read_own(const std::function<void(const v1::Config&)>& take);
   // Counters and capabilities cover every owner's links.
-  v1::Counters counters();
+  v1::Counters counters(const v1::CountersRequest& request = {});
   v1::Capabilities capabilities();
   v1::Status status();
   /// Catches up, and hands over every owner's events until the connection ends.

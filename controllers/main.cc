@@ -23,8 +23,19 @@ void add_plan(CLI::App& app, PlanOptions& options) {
 void add_run(CLI::App& app, RunOptions& options, const ActingOwner& owner) {
   CLI::App* command = add_command(
       app, "run", "Keep the tunnels on the nodes as links and the file change", options.file);
-  command->add_option("--election-id", options.election_id,
-                      "The highest controls a node; by default the time in microseconds");
+  CLI::Option* id =
+      command->add_option("--election-id", options.election_id,
+                          "The highest controls a node; by default the time in microseconds");
+  CLI::Option* etcd = command
+                          ->add_option("--etcd", options.etcd,
+                                       "Stand by until these etcd servers elect this controller")
+                          ->delimiter(',')
+                          ->allow_extra_args(false)
+                          ->excludes(id);
+  command
+      ->add_option("--election", options.election,
+                   "Its name in etcd; by default /braid/controller/OWNER")
+      ->needs(etcd);
   command->add_option("--drain-ms", options.drain_ms, "How long old paths outlast their traffic")
       ->capture_default_str();
   add_security_options(*command, options.security);
@@ -34,9 +45,14 @@ void add_run(CLI::App& app, RunOptions& options, const ActingOwner& owner) {
 void add_lab(CLI::App& app, LabOptions& options, const ActingOwner& owner) {
   CLI::App* command = add_command(
       app, "lab", "Start a daemon for each node, and measure the tunnels", options.file);
-  command->add_option("--flows", options.flows, "For each tunnel, of two packets each")
-      ->check(CLI::Range(1, 10'000'000))
-      ->capture_default_str();
+  CLI::Option* flows =
+      command->add_option("--flows", options.flows, "For each tunnel, of two packets each")
+          ->check(CLI::Range(1, 10'000'000))
+          ->capture_default_str();
+  CLI::Option* heavy = command
+                           ->add_flag("--heavy-tailed", options.heavy_tailed,
+                                      "Send 2,000 flows of which a few are very large")
+                           ->excludes(flows);
   command->add_option("--cut", options.cuts, "Cut this link under traffic, and measure again")
       ->allow_extra_args(false);
   CLI::Option* json =
@@ -46,7 +62,8 @@ void add_lab(CLI::App& app, LabOptions& options, const ActingOwner& owner) {
   CLI::Option* signalling = command
                                 ->add_option("--signalling", options.signalling,
                                              "Let real protocols find the paths; needs root")
-                                ->check(CLI::IsMember({"frr"}));
+                                ->check(CLI::IsMember({"frr"}))
+                                ->excludes(heavy);
   command
       ->add_option("--capture", options.capture, "Keep each link's control traffic in this folder")
       ->needs(signalling);

@@ -4,8 +4,10 @@ planner = declare_dependency(
     'paths/backups.cc',
     'paths/constraints.cc',
     'paths/dag.cc',
+    'paths/disjoint.cc',
     'paths/graph.cc',
     'paths/grow.cc',
+    'paths/hierarchy.cc',
     'paths/loose_path.cc',
     'paths/max_flow.cc',
     'paths/multipath.cc',
@@ -17,17 +19,20 @@ planner = declare_dependency(
 
 subdir('reference/proto')
 
-controller_deps = [planner, topology_proto, client]
+controller_deps = [planner, topology_proto, client, dependency('jsoncpp', include_type: 'system')]
 controller = declare_dependency(
   link_with: static_library('controller',
     'reference/commands.cc',
     'reference/file/multipath_messages.cc',
+    'reference/file/read_carriage.cc',
     'reference/file/read_intents.cc',
     'reference/file/read_network.cc',
+    'reference/file/ted.cc',
     'reference/file/topology_file.cc',
     'lab/flows.cc',
     'lab/frr_lab.cc',
     'lab/host_port.cc',
+    'lab/judge.cc',
     'lab/lab.cc',
     'lab/lab_command.cc',
     'lab/node_config.cc',
@@ -38,10 +43,12 @@ controller = declare_dependency(
     'reference/output/picture.cc',
     'reference/output/tables.cc',
     'reference/run/controller.cc',
+    'reference/run/election.cc',
     'reference/run/fleet.cc',
     'reference/run/link_labels.cc',
     'reference/run/messages.cc',
     'reference/run/node_session.cc',
+    'reference/run/own_links.cc',
     'reference/run/peer.cc',
     'reference/run/rollout.cc',
     'reference/run/transitional.cc',

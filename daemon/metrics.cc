@@ -131,6 +131,22 @@ void scrape_junction(Scrape& out, const v1::JunctionStatus& junction) {
           junction.packets());
 }
 
+void scrape_adaptive(Scrape& out, const v1::AdaptiveState& table) {
+  const Scrape::Labels labels = {{"object", table.object()}};
+  out.add("adaptive_moves_total", "Buckets moved, each of which can reorder its flows once", labels,
+          table.moves());
+  out.add("adaptive_largest_bucket_share", "The largest bucket's part of the bytes", labels,
+          table.largest_buckets().empty() ? 0 : table.largest_buckets(0).part());
+  for (int n = 0; n < table.next_hops_size(); ++n) {
+    const v1::AdaptiveState::Hop& hop = table.next_hops(n);
+    const Scrape::Labels of_hop = {
+        labels[0], {"next_hop", std::to_string(n)}, {"link", hop.link()}};
+    out.add("adaptive_wanted_share", "The part of the bytes that is due", of_hop, hop.wanted());
+    out.add("adaptive_measured_share", "The part of the last seconds' bytes that its buckets had",
+            of_hop, hop.measured());
+  }
+}
+
 class Collector : public prometheus::Collectable {
  public:
   explicit Collector(const Rib& rib) : rib_(rib), last_(read()) {}
@@ -161,6 +177,8 @@ class Collector : public prometheus::Collectable {
                   [&](int n) { scrape_link(out, now.links(n), rates[n]); });
     out.add_first("bfd_sessions", now.bfd_sessions_size(),
                   [&](int n) { scrape_session(out, now.bfd_sessions(n)); });
+    out.add_first("adaptive", now.adaptive_size(),
+                  [&](int n) { scrape_adaptive(out, now.adaptive(n)); });
     out.add_first("tunnels", now.tunnels_size(),
                   [&](int n) { scrape_tunnel(out, now.tunnels(n)); });
     out.add_first("junctions",
@@ -175,6 +193,7 @@ class Collector : public prometheus::Collectable {
     request.set_shares(true);
     request.set_bfd_sessions(true);
     request.set_tunnels(true);
+    request.set_adaptive(true);
     request.set_from_junction("");
     return rib_.counters(request);
   }

@@ -107,10 +107,12 @@ void replay_captures(const ReplayOptions& options) {
                  filled_up);
     }
 
-    const v1::Counters counters = rib.counters({});
+    v1::CountersRequest request;
+    request.set_adaptive(true);
+    const v1::Counters counters = rib.counters(request);
     if (!options.json) return print_summary(counters);
     fmt::print("{}\n", to_json(counters, {"received", "sent", "drops", "router_alerts", "consumed",
-                                          "generated", "slow_path", "ports", "links"}));
+                                          "generated", "slow_path", "ports", "links", "adaptive"}));
   });
 }
 

@@ -58,6 +58,7 @@ void PortSet::change(std::vector<DeviceSettings> wanted, bool may_fail) {
   devices_.run([&] {
     if (places_.empty()) close_misnumbered_pci_ports(wanted);
     std::vector<DeviceSettings> before;
+    before.reserve(slots_.size());
     for (const Slot& slot : slots_) before.push_back(slot.settings);
     const auto try_moving = [&](const std::vector<DeviceSettings>& to) {
       try {

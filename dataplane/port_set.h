@@ -85,6 +85,7 @@ class PortSet {
   // On the device thread.
   void move_to(std::vector<DeviceSettings> wanted, bool may_fail);
   std::vector<DeviceSettings> with_leaving_ports(std::vector<DeviceSettings> wanted) const;
+  void give_identities(bool may_fail);
   void take_settings(size_t id, const DeviceSettings& settings);
   void open(size_t id);
   void close(size_t id);

@@ -43,7 +43,11 @@ void PortSet::move_to(std::vector<DeviceSettings> wanted, bool may_fail) {
       note_problem(id, error.what());
     }
   }
-  // A LAG first, since its members get its MAC.
+  give_identities(may_fail);
+}
+
+/// A LAG first, since its members get its MAC.
+void PortSet::give_identities(bool may_fail) {
   for (const bool of_lags : {true, false}) {
     for (size_t id = 0; id < kMaxPorts; ++id) {
       try {

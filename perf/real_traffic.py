@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import frames as f
 from daemon import Json
-from workloads import LINKS, Workload, any_label, four_hops, links, packet
+from workloads import LINKS, Workload, any_label, four_hops, generator, links, packet
 
 CUSTOMERS = range(1, 101)  # each has the VLAN of its number
 FRAMES = 16000
@@ -15,7 +15,7 @@ FRAMES = 16000
 def core() -> Workload:
     """Stacks of 1 to 8 entries, swapped, popped and pushed onto four ports. Route N of the 8,000
     has a share of the frames in proportion to 1 / (N + 10)."""
-    rng = random.Random(7)
+    rng = generator()
     load = Workload(more_ports=[{"name": f"east{n}", "device": f"net_null{n},no-rx=1"}
                                 for n in (1, 2, 3)])
     ports = ["east", *(port["name"] for port in load.more_ports)]
@@ -57,7 +57,7 @@ def prefixes(rng: random.Random, count: int, lengths: Sequence[int],
 
 def internet() -> Workload:
     """100,000 IPv4 and 25,000 IPv6 prefixes into 16 LSPs. Three frames in ten are IPv6."""
-    rng = random.Random(7)
+    rng = generator()
     groups = [{"name": f"lsp{n}", "next_hops": four_hops(rng, 1)} for n in range(16)]
     four = prefixes(rng, 100_000, [*range(16, 24), *[24] * 12])
     six = prefixes(rng, 25_000, [*range(29, 48, 2), *[48] * 9], ipv6=True)
@@ -71,7 +71,7 @@ def internet() -> Workload:
 
 def customers(egress: bool, add: Callable[[Workload, random.Random, Json], None]) -> Workload:
     """`add` gets each customer's name, port and VLAN."""
-    rng = random.Random(7)
+    rng = generator()
     kinds = "interfaces", "vrfs", "pseudowires", "label_routes", "ip_routes"
     load = Workload(config={"links": links()[:LINKS], **{kind: [] for kind in kinds}})
     for vlan in CUSTOMERS:

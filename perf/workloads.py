@@ -45,6 +45,11 @@ KINDS = {
 }
 
 
+def generator() -> random.Random:
+    """Its seed comes from that of the module `random`."""
+    return random.Random(random.getrandbits(32))
+
+
 def any_label(rng: random.Random) -> int:
     return rng.randrange(16, 1 << 20)
 
@@ -63,7 +68,7 @@ def links() -> list[Json]:
 
 
 def transit(kinds: list[Kind], routes: int, frames: int) -> Workload:
-    rng = random.Random(7)
+    rng = generator()
     load = Workload(config={"node": {"addresses": ["192.0.2.1"]}, "links": links(),
                             "label_routes": []})
     for number, label in enumerate(rng.sample(range(16, 1 << 20), routes)):
@@ -89,7 +94,7 @@ def four_hops(rng: random.Random, labels: int) -> list[Json]:
 
 def edge(ipv6: bool, labels_in: int, labels_out: int, routes: int = 4000) -> Workload:
     """IP lookups, with prefixes of the lengths that are usual on the Internet."""
-    rng = random.Random(7)
+    rng = generator()
     frames: list[bytes] = []
     by_prefix: dict[str, Json] = {}
     while len(by_prefix) < routes:
@@ -109,7 +114,7 @@ def edge(ipv6: bool, labels_in: int, labels_out: int, routes: int = 4000) -> Wor
 
 
 def pseudowire() -> Workload:
-    rng = random.Random(7)
+    rng = generator()
     wire = {"name": "pw", "port": "west", "control_word": True, "flow_label": True,
             "next_hops": four_hops(rng, 2)}
     return Workload([f.ethernet(f.IPV4, packet(rng, False)) for _ in range(4000)],
@@ -159,6 +164,29 @@ def over_ports() -> Workload:
     return load
 
 
+def shared_group(balance: str) -> Workload:
+    """`entropy` with one group for all routes."""
+    load = transit([KINDS["entropy"]], 1000, 4000)
+    routes = load.config["label_routes"]
+    load.config["groups"] = [{"name": "g", "balance": balance, "next_hops": routes[0]["next_hops"]}]
+    load.config["label_routes"] = [{"label": route["label"], "group": "g"} for route in routes]
+    return load
+
+
+def several_groups(balance: str) -> Workload:
+    load = shared_group(balance)
+    load.config["groups"] = [{**load.config["groups"][0], "name": f"g{n}"} for n in range(8)]
+    for number, route in enumerate(load.config["label_routes"]):
+        route["group"] = f"g{number % 8}"
+    return load
+
+
+def one_flow() -> Workload:
+    load = transit([KINDS["entropy"]], 1, 1)
+    load.frames *= 4000
+    return load
+
+
 def single(kind: Kind) -> Callable[[], Workload]:
     return lambda: transit([kind], 1000, 4000)
 
@@ -166,6 +194,11 @@ def single(kind: Kind) -> Callable[[], Workload]:
 WORKLOADS: dict[str, Callable[[], Workload]] = {
     **{name: single(kind) for name, kind in KINDS.items()},
     "ports": over_ports,
+    "one-flow": one_flow,
+    "group": lambda: shared_group("weighted"),
+    "adaptive": lambda: shared_group("adaptive"),
+    "groups-x8": lambda: several_groups("weighted"),
+    "adaptive-x8": lambda: several_groups("adaptive"),
     "mixed": lambda: transit(list(KINDS.values()), 4000, 16000),
     "scale": lambda: transit([KINDS["entropy"]], 60000, 60000),
     "scale-x10": lambda: transit([KINDS["entropy"]], 600000, 60000),
@@ -184,4 +217,5 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "arp-flood": lambda: flood(arp=True),
 }
 
-NOT_FOR_VPP = ["scale-x10", "full-table", "udp-encap", "esp", "ttl-flood", "arp-flood"]
+NOT_FOR_VPP = ["scale-x10", "full-table", "udp-encap", "esp", "ttl-flood", "arp-flood", "group",
+               "adaptive", "groups-x8", "adaptive-x8"]

@@ -68,6 +68,7 @@ void add_outgoing(Table& table, const v1::Explanation::Forwarded& out) {
                          out.member().empty() ? out.port() : out.port() + " by " + out.member(),
                          out.queue())});
   if (!out.tunnel().empty()) table.add({"tunnel", out.tunnel()});
+  for (const std::string& link : out.forwarding_adjacencies()) table.add({"inside", link});
   const char* heading = "out";
   for (const v1::StackEntry& entry : out.stack()) {
     table.add({std::exchange(heading, ""),

@@ -63,14 +63,18 @@ Table lags_table(const v1::Counters& counters) {
   return table;
 }
 
+std::string carrier_of(const v1::LinkCounters& link) {
+  if (!link.junction().empty()) return "junction " + link.junction();
+  return link.components().empty() ? link.port() : "bundle";
+}
+
 Table links_table(const v1::Counters& counters) {
   const OwnerColumn owners(counters.links());
   Table table(owners.heading_in(
       {"LINK", "STATE", "PORT", "MAC", ">VLAN", ">PACKETS", ">BYTES", ">RESERVED IN/OUT Mb/s"}));
   const auto add = [&](const char* indent, const v1::LinkCounters& link) {
     table.add(owners.cell_in(
-        {indent + link.name(), up_or_down(link.up()),
-         link.components().empty() ? link.port() : "bundle", link.mac(),
+        {indent + link.name(), up_or_down(link.up()), carrier_of(link), link.mac(),
          link.has_vlan() ? vlans_of(link) : "", to_string(link.packets()), to_string(link.bytes()),
          link.reserved_in_mbps() + link.reserved_out_mbps() > 0
              ? fmt::format("{}/{}", link.reserved_in_mbps(), link.reserved_out_mbps())
@@ -127,6 +131,7 @@ const std::vector<Subject>& subjects() {
       {"links", links_table, {"links"}},
       {"tunnels", tunnels_table, {"tunnels"}},
       {"groups", groups_table, {"groups"}},
+      {"adaptive", adaptive_table, {"adaptive"}},
       {"junctions", junctions_table, {"junctions"}},
       {"routes", routes_table, {"label_routes"}},
       {"ip-routes", ip_routes_table, {"ip_routes"}},
@@ -145,6 +150,7 @@ v1::CountersRequest request_for(const ShowOptions& options) {
   request.set_pseudowires(options.subject == "pseudowires");
   request.set_neighbors(options.subject == "neighbors");
   request.set_bfd_sessions(options.subject == "bfd");
+  request.set_adaptive(options.subject == "adaptive");
   request.set_tunnels(options.subject == "tunnels");
   if (options.subject == "routes") {
     for (const std::string& label : options.keys)

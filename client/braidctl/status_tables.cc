@@ -69,6 +69,26 @@ Table junctions_table(const v1::Counters& counters) {
   return table;
 }
 
+Table adaptive_table(const v1::Counters& counters) {
+  const auto percent = [](double part) { return fmt::format("{:.1f}%", 100 * part); };
+  Table table({"OBJECT", ">MOVES", "LINK", ">WANTED", ">MEASURED", ">BUCKETS", "LARGEST BUCKETS"});
+  for (const v1::AdaptiveState& each : counters.adaptive()) {
+    for (int n = 0; n < each.next_hops_size(); ++n) {
+      std::string largest;
+      for (const v1::AdaptiveState::Bucket& bucket : each.largest_buckets()) {
+        if (std::cmp_equal(bucket.next_hop(), n))
+          largest += fmt::format("{}{}: {}", largest.empty() ? "" : ", ", bucket.bucket(),
+                                 percent(bucket.part()));
+      }
+      const v1::AdaptiveState::Hop& hop = each.next_hops(n);
+      table.add({n == 0 ? each.object() : "", n == 0 ? std::to_string(each.moves()) : "",
+                 hop.link().empty() ? "(ends here)" : hop.link(), percent(hop.wanted()),
+                 percent(hop.measured()), std::to_string(hop.buckets()), largest});
+    }
+  }
+  return table;
+}
+
 Table bfd_table(const v1::Counters& counters) {
   Table table({"NEIGHBOR", "PORT", ">VLAN", "REMOTE", ">INTERVAL ms", ">DETECTION ms", ">FAILURES",
                "STATE"});

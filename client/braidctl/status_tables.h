@@ -6,6 +6,7 @@
 namespace braid::ctl {
 
 Table junctions_table(const v1::Counters& counters);
+Table adaptive_table(const v1::Counters& counters);
 Table bfd_table(const v1::Counters& counters);
 Table tunnels_table(const v1::Counters& counters);
 

@@ -139,12 +139,12 @@ class Agent {
   }
 
   /// A zebra that has just started replays next to nothing, and its protocols need time.
-  bool is_replay_over() const {
+  bool is_replay_over(Clock::time_point began) const {
     const std::chrono::seconds hold(options_.restart_seconds);
     const auto now = Clock::now();
     return fpm_.is_connected() && !vty_.is_zebra_young() &&
            ((now - last_message_ >= kQuiet && !fpm_.has_unread()) ||
-            now - *replay_began_ >= std::max<Clock::duration>(hold, 20 * kQuiet));
+            now - began >= std::max<Clock::duration>(hold, 20 * kQuiet));
   }
 
   void tidy() {
@@ -152,14 +152,14 @@ class Agent {
       next_retry_ = Clock::now() + kRetryInterval;
       programmer_.retry_refused();
     }
-    if (replay_began_ && is_replay_over()) {
+    if (replay_began_ && is_replay_over(*replay_began_)) {
       replay_began_.reset();
       has_seen_replay_ = true;
       spdlog::info("the replay is over, and {} routes were stale", routes_.remove_stale());
       translator_.follow(routes_.take_changes());
       return translator_.end_replay();
     }
-    if (programmer_.has_work()) return;
+    if (!node_ || programmer_.has_work()) return;
     if (has_leftovers_ && has_seen_replay_) {  // until then they may be all that forwards
       if (const size_t count = programmer_.remove_leftovers(*node_)) {
         spdlog::info("removed {} objects that FRR no longer has", count);

@@ -6,9 +6,11 @@
 #include "common/addresses.h"
 
 namespace braid::frr {
+namespace {
 
-Interfaces::Interfaces(const LinuxView& linux_view, Objects& objects) {
-  constexpr int kMaxAddresses = 16;
+/// Returns their tables, by name.
+std::map<std::string, uint32_t> hold_vrfs(const LinuxView& linux_view, Objects& objects,
+                                          decltype(Interfaces::held)& held) {
   std::map<std::string, uint32_t> tables;
   for (const auto& [table, name] : linux_view.vrfs()) {
     tables[name] = table;
@@ -19,7 +21,14 @@ Interfaces::Interfaces(const LinuxView& linux_view, Objects& objects) {
     vrf.set_host_vrf(name);
     held.push_back(objects.hold(Kind::kVrf, name, std::move(config)));
   }
+  return tables;
+}
 
+}  // namespace
+
+Interfaces::Interfaces(const LinuxView& linux_view, Objects& objects) {
+  constexpr int kMaxAddresses = 16;
+  std::map<std::string, uint32_t> tables = hold_vrfs(linux_view, objects, held);
   for (const auto& [index, link] : linux_view.links) {
     const std::optional<LinuxView::Place> place = linux_view.place_of(index);
     v1::Config config;

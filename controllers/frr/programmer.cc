@@ -66,8 +66,9 @@ void Programmer::try_routes(NodeClient& node, std::vector<RouteKey> keys) {
     return note(keys[0], refusal);
   }
   // Withdrawals go next and by themselves, since they are hardly at fault and may make room.
-  auto middle = std::partition(keys.begin(), keys.end(),
-                               [&](const RouteKey& key) { return !translator_.has_route(key); });
+  auto middle = std::ranges::partition(keys, [&](const RouteKey& key) {
+                  return !translator_.has_route(key);
+                }).begin();
   if (middle == keys.begin() || middle == keys.end()) middle = keys.begin() + std::ssize(keys) / 2;
   suspects_.emplace_back(middle, keys.end());
   suspects_.emplace_back(keys.begin(), middle);

@@ -4,58 +4,27 @@
 #include <json/json.h>
 #include <net/if.h>
 #include <spdlog/spdlog.h>
-#include <sys/socket.h>
-#include <sys/un.h>
-
-#include <sstream>
 
 #include "common/addresses.h"
-#include "common/descriptor.h"
+#include "controllers/vty_socket.h"
 
 namespace braid::frr {
 namespace {
 
-/// vtysh's own way to a daemon: a command ends in a zero, and its answer in three and a status.
-class VtySocket {
- public:
-  explicit VtySocket(const std::filesystem::path& path)
-      : socket_(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), "socket") {
-    constexpr timeval kPatience{.tv_sec = 30};
-    for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO})
-      setsockopt(socket_.get(), SOL_SOCKET, option, &kPatience, sizeof kPatience);
-    sockaddr_un address{.sun_family = AF_UNIX};
-    path.native().copy(address.sun_path, sizeof address.sun_path - 1);
-    checked(connect(socket_.get(), reinterpret_cast<sockaddr*>(&address), sizeof address),
-            path.c_str());
-    ask("enable");
-  }
-
-  std::string ask(const std::string& command) const {
-    checked(send(socket_.get(), command.c_str(), command.size() + 1, MSG_NOSIGNAL),
-            command.c_str());
-    constexpr size_t kEndSize = 4;
-    std::string answer;
-    while (answer.size() < kEndSize || answer[answer.size() - kEndSize] != '\0') {
-      std::array<char, 16384> part;  // NOLINT(*-member-init)
-      const ssize_t size =
-          checked(recv(socket_.get(), part.data(), part.size(), 0), command.c_str());
-      if (size == 0) throw std::runtime_error("the daemon has left `" + command + "` unanswered");
-      answer.append(part.data(), size);
+/// Logs why a daemon does not answer, once for each reason in a row.
+struct Asker {
+  void operator()(const std::string& daemon, const std::function<void(const VtySocket&)>& read) {
+    try {
+      read(VtySocket(folder / (daemon + ".vty")));
+      complaints.erase(daemon);
+    } catch (const std::exception& error) {
+      if (std::exchange(complaints[daemon], error.what()) != error.what())
+        spdlog::warn("no backups, FECs or pseudowires from {}: {}", daemon, error.what());
     }
-    answer.resize(answer.size() - kEndSize);
-    return answer;
   }
 
-  /// Null if there is nothing to show.
-  Json::Value json(const std::string& command) const {
-    std::istringstream text(ask(command + " json"));
-    Json::Value value;
-    return parseFromStream(Json::CharReaderBuilder(), text, &value, nullptr) ? value
-                                                                             : Json::Value();
-  }
-
- private:
-  Descriptor socket_;
+  std::filesystem::path folder;
+  std::map<std::string, std::string> complaints;
 };
 
 /// The tables of routes and of labels have other words for the same.
@@ -193,16 +162,7 @@ void VtyReader::run(const std::stop_token& stop) {
   VtyFacts facts;
   std::filesystem::file_time_type birth;
   std::map<RouteKey, Backup> inherited;
-  std::map<std::string, std::string> complaints;
-  const auto ask = [&](const std::string& daemon, auto read) {
-    try {
-      read(VtySocket(folder_ / (daemon + ".vty")));
-      complaints.erase(daemon);
-    } catch (const std::exception& error) {
-      if (std::exchange(complaints[daemon], error.what()) != error.what())
-        spdlog::warn("no backups, FECs or pseudowires from {}: {}", daemon, error.what());
-    }
-  };
+  Asker ask{folder_};
   std::unique_lock lock(mutex_);
   for (int round = 0; !stop.stop_requested(); ++round) {
     const bool reads_all = std::exchange(is_asked_, false) || round % kRoundsUntilAll == 0;

@@ -5,7 +5,9 @@
 #include <netinet/ip.h>
 #include <netinet/udp.h>
 
+#include <algorithm>
 #include <bit>
+#include <cmath>
 #include <cstring>
 #include <numeric>
 
@@ -35,9 +37,27 @@ std::string lab_prefix(size_t tunnel) {
   return fmt::format("10.{}.{}.0/24", tunnel >> 8, tunnel & 0xFF);
 }
 
+Flows::Flows(size_t tunnel, Load load, uint32_t round)
+    : tunnel_(tunnel), load_(load), round_(round), latest_(load.flows, -1) {
+  // The quantiles of a Pareto distribution. Of 2,000 flows, the largest has a ninth of the packets.
+  constexpr double kShape = 1.2;
+  double sum = 0;
+  for (uint32_t n = 0; load.heavy_tailed && n < load.flows / load.ingresses; ++n)
+    sizes_.push_back(sum += std::pow(n + 0.5, -1 / kShape));
+}
+
+uint32_t Flows::next_flow() const {
+  const uint64_t pair = sent / 2;
+  if (sizes_.empty()) return static_cast<uint32_t>(pair % load_.flows);
+  // Steps of the golden ratio cover every flow's part evenly.
+  const uint64_t step = pair / load_.ingresses * 0x9E3779B97F4A7C15;
+  const double point = static_cast<double>(step >> 11) * 0x1p-53 * sizes_.back();
+  const auto size = std::ranges::lower_bound(sizes_, point) - sizes_.begin();
+  return static_cast<uint32_t>(size * load_.ingresses + pair % load_.ingresses);
+}
+
 Flows::Frame Flows::next_frame() const {
   constexpr uint32_t kSources = 198U << 24 | 18 << 16;  // RFC 2544
-  constexpr uint16_t kIpSize = sizeof(TestPacket) - sizeof(ether_header);
   const uint32_t flow = next_flow();
   TestPacket packet{.ethernet = {{2, 0, 0, 0, 0, 1}, {2, 0, 0, 0, 0, 2}, htons(ETHERTYPE_IP)},
                     .ip = {.ihl = 5,
@@ -64,10 +84,11 @@ void Flows::take(std::span<const uint8_t> frame) {
   if (packet.ip.protocol != IPPROTO_UDP || packet.round != round_ || packet.flow >= latest_.size())
     return;
   ++arrived;
-  if (packet.number < latest_[packet.flow]) {
+  int64_t& latest = latest_[load_.ordered ? 0 : packet.flow];
+  if (packet.number < latest) {
     ++reordered;
   } else {
-    latest_[packet.flow] = packet.number;
+    latest = packet.number;
   }
 }
 

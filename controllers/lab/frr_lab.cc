@@ -56,7 +56,7 @@ class FrrLab {
     const Network& network = topology_.network;
     for (size_t n = 0; n < topology_.intents.size(); ++n) {
       const std::vector<uint64_t> before = routers_.frames_sent();
-      Flows flows(n, options_.flows, ++round_);
+      Flows flows(n, {options_.flows}, ++round_);
       pump(n, flows, [&] { return flows.sent == uint64_t{2} * options_.flows; });
       const std::vector<uint64_t> after = routers_.frames_sent();
 
@@ -88,7 +88,7 @@ class FrrLab {
       routers_.cut(link);
       std::this_thread::sleep_for(std::chrono::seconds(2));
     });
-    Flows flows(0, options_.flows, ++round_);
+    Flows flows(0, {options_.flows}, ++round_);
     pump(0, flows,
          [&] { return cutting.wait_for(std::chrono::seconds(0)) == std::future_status::ready; });
     cutting.get();
@@ -115,7 +115,7 @@ class FrrLab {
  private:
   bool all_deliver() {
     for (size_t n = 0; n < topology_.intents.size(); ++n) {
-      Flows flows(n, kUnderWay, ++round_);
+      Flows flows(n, {kUnderWay}, ++round_);
       pump(n, flows, [&] { return flows.sent == kUnderWay; });
       if (flows.arrived < flows.sent) return false;
     }

@@ -12,8 +12,13 @@ struct Measurement {
   uint64_t sent = 0;
   uint64_t lost = 0;
   uint64_t reordered = 0;
-  std::map<Way, double> parts;         // of a steady tunnel
-  std::optional<double> replanned_ms;  // of one during a cut
+  std::map<Way, double> parts;                    // of a steady tunnel
+  std::optional<double> replanned_ms;             // of one during a cut
+  std::map<Way, std::vector<double>> components;  // each one's part of its bundle's packets
+  uint64_t policed = 0;
+  double seconds = 0;
+  std::vector<size_t> clients;  // whose packets they were, if not the tunnel's own
+  uint64_t flows = 0;           // that the nodes can tell apart
 };
 
 /// A testbed under a controller. Every wait throws on Ctrl-C, and when a daemon ends.
@@ -24,7 +29,9 @@ class Lab {
 
   const Plan& plan() const { return controller_.plan(); }
 
-  Measurement measure(size_t tunnel, uint32_t flows);
+  /// A forwarding adjacency gets the traffic of all its clients at once. Adaptive shares get time
+  /// to settle first.
+  Measurement measure(size_t tunnel, Load load);
   /// With traffic on every tunnel, from before the cut until after the new plan forwards.
   std::vector<Measurement> cut(const Link& link);
   /// Follows whatever the operator does, until Ctrl-C.
@@ -39,6 +46,8 @@ class Lab {
   /// Keeps `window` packets under way while `goes_on`, then waits for the last of them.
   void pump(std::map<size_t, Flows>& traffic, uint64_t window,
             const std::function<bool()>& goes_on);
+  std::map<size_t, Flows> traffic_for(const std::vector<size_t>& tunnels, Load load);
+  bool meets_adaptive_shares(size_t tunnel) const;
   bool send_one(size_t tunnel, Flows& flows);
 
   Testbed testbed_;

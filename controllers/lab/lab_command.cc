@@ -1,19 +1,16 @@
 // The lab's course of events, and what it prints.
 #include <fmt/format.h>
 
-#include <cmath>
-
 #include "common/cli/table.h"
 #include "common/files/message_writer.h"
 #include "common/nearest.h"
 #include "common/problem.h"
 #include "common/process.h"
 #include "controllers/lab/frr_lab.h"
-#include "controllers/lab/lab.h"
+#include "controllers/lab/judge.h"
 #include "controllers/lab/lab_command.h"
 #include "controllers/lab/node_config.h"
 #include "controllers/reference/output/picture.h"
-#include "controllers/reference/proto/topology.pb.h"
 
 namespace braid::controller {
 namespace {
@@ -21,32 +18,11 @@ namespace {
 Link link_named(const Network& network, const std::string& name) {
   Nearest nearest(name);
   for (const Link& link : network.links) {
+    if (link.server) continue;
     if (link.name == name) return link;
     nearest.consider(link.name);
   }
   throw std::runtime_error("--cut: there is no link " + quote(name) + nearest.hint());
-}
-
-/// Whether the nodes may use nothing in the lab's plain IP packets as a key.
-bool is_one_flow(const Intent& intent) {
-  if (!intent.traffic || intent.traffic->entropy_label || intent.form == Form::kSinglePath)
-    return false;
-  const Attributes lsp = attributes_of(*intent.traffic);
-  return lsp.oa_depth > 0 || !lsp.ip_allowed;
-}
-
-void add_parts(const Network& network, const Tunnel& tunnel, std::map<Way, double> measured,
-               topology::Measurement& out) {
-  std::map<Way, double> planned = tunnel.parts();
-  for (const auto& [way, part] : measured) planned.emplace(way, 0);
-  for (const auto& [way, part] : planned) {
-    topology::Measurement::Part& line = *out.add_links();
-    line.set_link(network.link(way).name);
-    line.set_from(network.name(network.from(way)));
-    line.set_to(network.name(network.to(way)));
-    line.set_planned(part);
-    line.set_measured(measured[way]);
-  }
 }
 
 std::string as_text(const topology::Measurement& result) {
@@ -55,10 +31,21 @@ std::string as_text(const topology::Measurement& result) {
   if (result.has_replanned_ms())
     return text + fmt::format(" across the cut; replanned in {:.0f} ms", result.replanned_ms());
   if (result.one_flow()) text += "; as plain IP they are one flow, so the shares are not judged";
-  Table table({"LINK", "FROM", "TO", ">PLANNED", ">MEASURED"});
+  if (!result.clients().empty())
+    text += fmt::format("; from its {} clients at once", result.clients_size());
+  if (result.has_passed_mbps())
+    text += fmt::format("; {:.1f} of {:.1f} Mb/s passed the policer", result.passed_mbps(),
+                        result.offered_mbps());
+  const bool has_bundles = std::ranges::any_of(
+      result.links(), [](const auto& line) { return !line.components().empty(); });
+  Table table({"LINK", "FROM", "TO", ">PLANNED", ">MEASURED", has_bundles ? "COMPONENTS" : ""});
   for (const topology::Measurement::Part& line : result.links()) {
+    Names components;
+    for (const double part : line.components())
+      components.push_back(fmt::format("{:.1f}%", 100 * part));
     table.add({line.link(), line.from(), line.to(), fmt::format("{:.2f}%", 100 * line.planned()),
-               fmt::format("{:.2f}%", 100 * line.measured())});
+               fmt::format("{:.2f}%", 100 * line.measured()),
+               fmt::to_string(fmt::join(components, " "))});
   }
   text += "\n" + table.text();
   text.pop_back();
@@ -78,21 +65,26 @@ class Experiment {
   }
 
   void measure() {
+    constexpr uint32_t kHeavyTailedFlows = 2000;
+    const Load load{options_.heavy_tailed ? kHeavyTailedFlows : options_.flows,
+                    options_.heavy_tailed};
     const Plan& plan = lab_.plan();
     for (size_t n = 0; n < plan.tunnels.size(); ++n) {
       if (!plan.tunnels[n].problem.empty()) failures_.push_back(plan.tunnels[n].explanation());
       if (plan.tunnels[n].dag.junctions.empty()) continue;
-      const Measurement measured = lab_.measure(n, options_.flows);
+      const Measurement measured = lab_.measure(n, load);
       const Tunnel& tunnel = plan.tunnels[n];
       topology::Measurement result = summary(tunnel, measured);
-      add_parts(plan.network, tunnel, measured.parts, result);
+      add_parts(plan, tunnel, measured, result);
       print(result);
-      judge(result);
+      for (const std::string& fault : faults_in(result, tunnel, measured, load))
+        failures_.push_back(fault);
+      const std::map<Way, double> parts = own_parts(plan, tunnel, measured);
       picture_.add(cut_.empty()
                        ? tunnel.intent.name
                        : fmt::format("{} without {}", tunnel.intent.name, fmt::join(cut_, ", ")),
-                   plan.network, tunnel, &measured.parts);
-      if (options_.trace) trace(tunnel);
+                   plan.network, tunnel, &parts);
+      if (options_.trace && !tunnel.intent.carriage.is_ip()) trace(tunnel);
     }
   }
 
@@ -130,27 +122,9 @@ class Experiment {
   }
 
   topology::Measurement summary(const Tunnel& tunnel, const Measurement& measured) const {
-    topology::Measurement result;
-    result.set_tunnel(tunnel.intent.name);
+    topology::Measurement result = summary_of(lab_.plan(), tunnel, measured);
     for (const std::string& link : cut_) result.add_cut(link);
-    result.set_one_flow(is_one_flow(tunnel.intent));
-    result.set_sent(measured.sent);
-    result.set_lost(measured.lost);
-    result.set_reordered(measured.reordered);
-    if (measured.replanned_ms) result.set_replanned_ms(*measured.replanned_ms);
     return result;
-  }
-
-  void judge(const topology::Measurement& result) {
-    // One percentage point, or with few flows what chance alone may do.
-    const double tolerance = std::max(0.01, 2.2 / std::sqrt(options_.flows));
-    if (result.lost() + result.reordered() > 0)
-      failures_.push_back(result.tunnel() + ": packets were lost or reordered");
-    for (const topology::Measurement::Part& line : result.links()) {
-      if (result.one_flow() && line.planned() > 0) continue;
-      if (std::abs(line.measured() - line.planned()) > tolerance)
-        failures_.push_back(fmt::format("{}: {} is off the plan", result.tunnel(), line.link()));
-    }
   }
 
   void trace(const Tunnel& tunnel) {
@@ -178,14 +152,20 @@ class Experiment {
 }  // namespace
 
 void lab_command(const LabOptions& options, const ActingOwner& owner) {
-  const TopologyFile file(options.file);
+  TopologyFile file(options.file);
+  file.follow_ted();
   Topology topology = file.topology();
   // A Braid node plays each legacy one, and checks junctions against the capabilities that it gets.
   for (Node& node : topology.network.nodes) node.legacy = false;
   std::vector<Link> cuts;
   cuts.reserve(options.cuts.size());
   for (const std::string& name : options.cuts) cuts.push_back(link_named(topology.network, name));
-  if (options.signalling == "frr") return run_frr_lab(options, topology, cuts);
+  if (options.signalling == "frr") {
+    std::erase_if(topology.network.links, [](const Link& link) { return link.server.has_value(); });
+    for (Link& link : topology.network.links) link.components = 0;
+    for (Link& link : cuts) link.components = 0;
+    return run_frr_lab(options, topology, cuts);
+  }
   if (const std::string problems = make_plan(topology).problems(); !problems.empty())
     throw std::runtime_error(problems);
 

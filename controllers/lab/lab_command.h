@@ -15,6 +15,7 @@ struct LabOptions {
   std::string capture;
   std::vector<std::string> cuts;
   uint32_t flows = 50'000;
+  bool heavy_tailed = false;
   bool json = false;
   bool trace = false;
   bool stay = false;

@@ -7,8 +7,8 @@
 namespace braid::controller {
 
 std::string address_of(NodeId node);
-/// The link's own name, unless a port cannot have that.
-std::string port_name(const Network& network, const Link& link);
+/// One for each component of a bundle. Else the link's own name, unless a port cannot have that.
+Names port_names(const Network& network, const Link& link);
 /// The socket of the port through which the lab sends to the node, and receives from it.
 std::string host_socket(const std::string& folder, NodeId node);
 bool has_host(const Topology& topology, NodeId node);

@@ -90,7 +90,7 @@ void Routers::capture(const std::filesystem::path& folder) {
   create_directories(folder);
   const Network& network = topology_.network;
   for (Way way = 0; way < network.way_count(); way += 2) {
-    const std::string file = folder / (port_name(network, network.link(way)) + ".pcap");
+    const std::string file = folder / (port_names(network, network.link(way))[0] + ".pcap");
     std::filesystem::remove(file);
     // Only the lab's own packets have labels, or an address in 10/8.
     start(network.from(way), "tcpdump",

@@ -34,9 +34,11 @@ struct Testbed::Daemon {
   Daemon(const v1::Config& config, const std::string& folder)
       : process({sibling_program("braid"), "run", "-"}, as_yaml(config),
                 {"RUNTIME_DIRECTORY=" + folder}),
-        client(config.runtime().listen(0)) {}
+        address(config.runtime().listen(0)),
+        client(address) {}
 
   Process process;
+  std::string address;
   NodeClient client;
 };
 
@@ -46,6 +48,8 @@ Testbed::Testbed(Topology topology) : topology_(std::move(topology)) {
     throw std::runtime_error(
         fmt::format("a lab has at most {} nodes and {} tunnels", kMaxLabNodes, kMaxLabTunnels));
   }
+  topology_.network.is_learnt = false;
+  for (Link& link : topology_.network.links) link.addresses = {};
   for (size_t n = 0; n < topology_.intents.size(); ++n)
     topology_.intents[n].prefixes = {lab_prefix(n)};
   for (NodeId node = 0; node < nodes.size(); ++node) {
@@ -70,24 +74,38 @@ void Testbed::require_running() {
   }
 }
 
+bool Testbed::do_all_answer() {
+  try {
+    for (const auto& daemon : daemons_) NodeClient(daemon->address).status();
+    return true;
+  } catch (const CallError&) {
+    return false;
+  }
+}
+
 void Testbed::attach_hosts() {
   for (NodeId node = 0; node < daemons_.size(); ++node) {
     if (has_host(topology_, node)) hosts_.try_emplace(node, host_socket(folder_.path, node));
   }
 }
 
-bool Testbed::are_hosts_up() {
-  return std::ranges::all_of(hosts_, [&](const auto& host) {
-    const v1::Counters counters = daemons_[host.first]->client.counters();
-    return std::ranges::all_of(counters.links(), &v1::LinkCounters::up);
+bool Testbed::are_links_up() {
+  const auto is_up = [](const v1::LinkCounters& link) {
+    return link.up() && std::ranges::all_of(link.components(), &v1::LinkCounters::up);
+  };
+  return std::ranges::all_of(daemons_, [&](const auto& daemon) {
+    const v1::Counters counters = daemon->client.counters();
+    return std::ranges::all_of(counters.links(), is_up);
   });
 }
 
 void Testbed::cut(const Link& link) {
   v1::ApplyRequest request;
-  v1::Port& port = *request.mutable_put()->add_ports();
-  port.set_name(port_name(topology_.network, link));
-  port.set_shutdown(true);
+  for (const std::string& name : port_names(topology_.network, link)) {
+    v1::Port& port = *request.mutable_put()->add_ports();
+    port.set_name(name);
+    port.set_shutdown(true);
+  }
   for (const NodeId end : link.ends) daemons_[end]->client.apply(request);
 }
 
@@ -100,26 +118,29 @@ void Testbed::route(const Network& network) {
   }
 }
 
-std::vector<uint64_t> Testbed::frames_sent() {
+FramesByWay Testbed::frames_sent() {
   const Network& network = topology_.network;
-  std::vector<uint64_t> frames(network.way_count());
+  FramesByWay frames(network.way_count());
   for (NodeId node = 0; node < daemons_.size(); ++node) {
     const v1::Counters counters = daemons_[node]->client.counters();
     for (const v1::LinkCounters& counted : counters.links()) {
       const auto link = std::ranges::find(network.links, counted.name(), &Link::name);
       if (link == network.links.end()) continue;
-      frames[2 * (link - network.links.begin()) + (link->ends[0] == node ? 0 : 1)] =
-          counted.packets();
+      auto& own = frames[2 * (link - network.links.begin()) + (link->ends[0] == node ? 0 : 1)];
+      for (const v1::LinkCounters& component : counted.components())
+        own.push_back(component.packets());
+      if (own.empty()) own.push_back(counted.packets());
     }
   }
   return frames;
 }
 
-uint64_t Testbed::frames_dropped() {
+uint64_t Testbed::frames_dropped(const std::string& reason) {
   uint64_t frames = 0;
   for (const auto& daemon : daemons_) {
     const v1::Counters counters = daemon->client.counters();
-    for (const auto& drops : counters.drops()) frames += drops.second;
+    for (const auto& drops : counters.drops())
+      frames += reason.empty() || drops.first == reason ? drops.second : 0;
   }
   return frames;
 }

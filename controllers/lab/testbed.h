@@ -9,6 +9,9 @@
 
 namespace braid::controller {
 
+/// Each way has one count, or one for each component.
+using FramesByWay = std::vector<std::vector<uint64_t>>;
+
 /// A daemon for each node, joined by memif. They and their folder end with this object.
 class Testbed {
  public:
@@ -19,18 +22,20 @@ class Testbed {
   const Topology& topology() const { return topology_; }
   /// Throws with its log if a daemon has ended.
   void require_running();
-  /// Once the daemons answer.
+  bool do_all_answer();
+  /// Once they do.
   void attach_hosts();
-  bool are_hosts_up();
+  bool are_links_up();
   std::map<NodeId, HostPort>& hosts() { return hosts_; }
 
   /// Shuts the link's port down at both ends.
   void cut(const Link& link);
   /// Lets the nodes reach each other over the links that are up in `network`.
   void route(const Network& network);
-  /// Frames sent so far, by way.
-  std::vector<uint64_t> frames_sent();
-  uint64_t frames_dropped();
+  // So far.
+  FramesByWay frames_sent();
+  /// Without a reason, for any.
+  uint64_t frames_dropped(const std::string& reason = "");
 
  private:
   struct Daemon;

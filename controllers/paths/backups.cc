@@ -9,17 +9,37 @@ struct Failure {
   std::vector<bool> nodes;
 };
 
-Failure failure_of(const Network& network, const Junction& junction, const NextHop& hop,
-                   Protection protection) {
-  Failure failure{std::vector<bool>(network.links.size()), std::vector<bool>(network.nodes.size())};
-  Names risks;
-  for (const Way way : hop.ways) {
-    failure.links[way / 2] = true;
-    if (protection == Protection::kNode) failure.nodes[network.to(way)] = true;
-    if (protection != Protection::kRisk) continue;
-    for (const std::string& risk : network.link(way).risks) risks.push_back(risk);
-    for (const std::string& risk : network.nodes[network.to(way)].risks) risks.push_back(risk);
+/// What every next hop of the junction has.
+template <class Item, class Add>
+std::vector<Item> common_to(const Junction& junction, Add add) {
+  std::vector<Item> common;
+  for (const NextHop& hop : junction.next_hops) {
+    std::vector<Item> own;
+    for (const Way way : hop.ways) add(way, own);
+    if (&hop == junction.next_hops.data()) common = own;
+    std::erase_if(common, [&](const Item& item) { return std::ranges::count(own, item) == 0; });
   }
+  return common;
+}
+
+/// Nothing if no one link, node or risk takes all the next hops away.
+std::optional<Failure> failure_of(const Network& network, const Junction& junction,
+                                  Protection protection) {
+  const auto links = common_to<Way>(junction, [](Way way, auto& all) { all.push_back(way); });
+  const auto nodes = common_to<NodeId>(junction, [&](Way way, auto& all) {
+    if (protection == Protection::kNode) all.push_back(network.to(way));
+  });
+  const Names risks = common_to<std::string>(junction, [&](Way way, Names& all) {
+    if (protection != Protection::kRisk) return;
+    for (const Names* some : {&network.link(way).risks, &network.nodes[network.to(way)].risks})
+      all.insert(all.end(), some->begin(), some->end());
+  });
+  if (links.empty() && nodes.empty() && risks.empty()) return std::nullopt;
+
+  Failure failure{std::vector<bool>(network.links.size()), std::vector<bool>(network.nodes.size())};
+  for (const Way way : links) failure.links[way / 2] = true;
+  for (const NextHop& hop : junction.next_hops) failure.links[hop.ways[0] / 2] = true;
+  for (const NodeId node : nodes) failure.nodes[node] = true;
   if (risks.empty()) return failure;
   for (size_t link = 0; link < network.links.size(); ++link) {
     if (overlap(network.links[link].risks, risks)) failure.links[link] = true;
@@ -95,19 +115,25 @@ class Protector {
 
 }  // namespace
 
-void add_backups(Dag& dag, const Network& network, const Constraints& constraints,
-                 const Intent& intent) {
-  if (intent.protection == Protection::kNone) return;
+std::vector<NodeId> add_backups(Dag& dag, const Network& network, const Constraints& constraints,
+                                const Intent& intent) {
+  if (intent.protection == Protection::kNone) return {};
   Protector protector(dag, network, constraints, intent);
+  std::vector<NodeId> exposed;
   for (Junction& junction : dag.junctions) {
-    if (junction.egress_share > 0 || junction.next_hops.size() != 1) continue;
-    const NextHop& hop = junction.next_hops[0];
+    if (junction.egress_share > 0) continue;
     for (const Protection protection : {intent.protection, Protection::kLink}) {
-      junction.backup = protector.bypass(junction, failure_of(network, junction, hop, protection));
+      const std::optional<Failure> failure = failure_of(network, junction, protection);
+      if (!failure) break;
+      junction.backup = protector.bypass(junction, *failure);
       if (junction.backup) junction.protection = protection;
       if (junction.backup || protection == Protection::kLink) break;
+      // Nothing can stand in for the only egress.
+      if (!std::ranges::all_of(intent.egresses, [&](NodeId node) { return failure->nodes[node]; }))
+        exposed.push_back(junction.node);
     }
   }
+  return exposed;
 }
 
 }  // namespace braid::controller

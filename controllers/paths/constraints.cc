@@ -7,25 +7,15 @@
 namespace braid::controller {
 namespace {
 
-std::string_view objection_to(const Network& network, const Link& link, const Intent& intent) {
-  if (!link.up) return "down";
-  if (!intent.include.empty() && !overlap(link.colors, intent.include)) return "include";
-  if (overlap(link.colors, intent.exclude)) return "exclude";
-  if (overlap(link.risks, intent.exclude_risks)) return "exclude_risks";
-  for (const NodeId end : link.ends) {
-    const Node& node = network.nodes[end];
-    if (!node.reachable) return "unreachable";
-    if (overlap(node.risks, intent.exclude_risks)) return "exclude_risks";
-    if (!node.capable && !intent.bridge) return "incapable";
-  }
-  return {};
-}
+constexpr std::string_view kOneWay = "one_way";
 
 /// A junction must suit its node as well as its links, even at an egress.
 std::string_view obstacle_on(const Network& network, Way way, const Traffic& traffic,
                              const Attributes& lsp) {
-  std::string_view found =
-      obstacle(traffic, lsp, network.multipath(way), network.nodes[network.from(way)]);
+  // A forwarding adjacency may change for its clients, so it is judged when it takes one.
+  std::string_view found = network.link(way).server ? ""
+                                                    : obstacle(traffic, lsp, network.multipath(way),
+                                                               network.nodes[network.from(way)]);
   for (const NodeId end : network.link(way).ends) {
     const Node& node = network.nodes[end];
     if (found.empty() && node.checks_junctions())
@@ -40,6 +30,26 @@ std::string_view obstacle_on(const Network& network, Way way, const Traffic& tra
 
 }  // namespace
 
+std::string_view objection_to(const Network& network, Way way, const Intent& intent) {
+  const Link& link = network.link(way);
+  if (!link.up) return "down";
+  if (!intent.include.empty() && !overlap(link.colors, intent.include)) return "include";
+  if (overlap(link.colors, intent.exclude)) return "exclude";
+  if (link.server && overlap(link.server->colors, intent.exclude)) return "exclude";
+  if (overlap(link.risks, intent.exclude_risks)) return "exclude_risks";
+  for (const NodeId end : link.ends) {
+    const Node& node = network.nodes[end];
+    if (!node.reachable) return "unreachable";
+    if (overlap(node.risks, intent.exclude_risks)) return "exclude_risks";
+    if (!node.capable && !intent.bridge) return "incapable";
+    if (!node.accepts_entropy_labels && intent.pushes_entropy_label() &&
+        std::ranges::count(intent.egresses, end) > 0)
+      return "egress_entropy_label";  // RFC 6790 §4.2
+  }
+  if (network.nodes[network.from(way)].foreign && !network.given_label(way)) return "no_label";
+  return {};
+}
+
 bool has_room(const Network& network, const Reservations& reserved, Way way, double mbps) {
   return reserved[way] + mbps <= network.link(way).bandwidth_mbps * (1 + 1e-12);
 }
@@ -51,7 +61,8 @@ Constraints::Constraints(const Network& network, const Intent& intent, const Res
   // A link that is to carry a part must at least not be full.
   const double needed = intent.bandwidth_mbps * (intent.split_bandwidth ? 1e-6 : 1);
   for (Way way = 0; way < network.way_count(); ++way) {
-    remove(way, objection_to(network, network.link(way), intent));
+    remove(way,
+           network.link(way).server && way % 2 == 1 ? kOneWay : objection_to(network, way, intent));
     if (allows(way) && intent.traffic)
       remove(way, obstacle_on(network, way, *intent.traffic, attributes_));
     if (allows(way) && !has_room(network, reserved, way, needed)) remove(way, "bandwidth");
@@ -68,7 +79,7 @@ int Constraints::room_after(Way way, int room) const {
 }
 
 Graph Constraints::links() const {
-  return {network_, [&](Way way) { return allows(way); }};
+  return {network_, [&](Way way) { return allows(way) && !network_.link(way).server; }};
 }
 
 Graph Constraints::between_junctions() {
@@ -98,7 +109,7 @@ void Constraints::add_bridges(Way entrance, const Graph& all, Search& search, Gr
       room[node] = room_after(last.way, room[last.from]);
     }
     if (!network_.nodes[node].capable) return Search::Step::kGoOn;
-    Arc bridge{from, node, network_.link(entrance).metric + length, entrance};
+    Arc bridge{from, node, network_.metric(entrance) + length, entrance};
     for (const ArcId id : search.path_to(node)) bridge.onward.push_back(all[id].way);
     graph.add(std::move(bridge));
     bridged = true;
@@ -117,7 +128,9 @@ void Constraints::add_bridges(Way entrance, const Graph& all, Search& search, Gr
 std::vector<Removal> Constraints::removals() const {
   std::map<std::string_view, Names> links;
   for (Way way = 0; way < network_.way_count(); ++way) {
-    if (allows(way) || (way % 2 == 1 && reasons_[way] == reasons_[way - 1])) continue;
+    if (allows(way) || reasons_[way] == kOneWay ||
+        (way % 2 == 1 && reasons_[way] == reasons_[way - 1]))
+      continue;
     links[reasons_[way]].push_back(network_.link(way).name);
   }
   for (const Way way : too_deep_) links["bridge_depth"].push_back(network_.link(way).name);

@@ -26,7 +26,7 @@ class Constraints {
   int room_after(Way first) const;
   int room_after(Way way, int room) const;
 
-  /// For ordinary tunnels.
+  /// For ordinary tunnels, which take no forwarding adjacency.
   Graph links() const;
   /// The links between capable nodes, and ordinary tunnels across the others.
   Graph between_junctions();
@@ -40,6 +40,9 @@ class Constraints {
   std::vector<std::string_view> reasons_;  // by way
   std::set<Way> too_deep_;  // entrances whose every bridge would need too many labels
 };
+
+/// The rule by which the link, whatever its capabilities and bandwidth, is not for the tunnel.
+std::string_view objection_to(const Network& network, Way way, const Intent& intent);
 
 /// Whether that much more fits, give or take rounding.
 bool has_room(const Network& network, const Reservations& reserved, Way way, double mbps);

@@ -14,7 +14,7 @@ Graph::Graph(const Network& network, const std::function<bool(Way)>& has)
     : leaving_(network.nodes.size()), entering_(network.nodes.size()) {
   arcs_.reserve(network.way_count());
   for (Way way = 0; way < network.way_count(); ++way) {
-    if (has(way)) add({network.from(way), network.to(way), network.link(way).metric, way});
+    if (has(way)) add({network.from(way), network.to(way), network.metric(way), way});
   }
 }
 

@@ -27,6 +27,47 @@ enum class Form : uint8_t { kDag, kWeightedSubLsps, kEquiBandwidthSubLsps, kSing
 enum class Sharing : uint8_t { kEcmp, kLeastUtilization };
 enum class Protection : uint8_t { kLink, kNode, kRisk, kNone };
 
+enum class TunnelType : uint8_t {
+  kSignalledLabel,
+  kStaticLabel,
+  kIpInIp,
+  kGre,
+  kGreKeyEntropy,
+  kGre6,
+  kGreInUdp,
+  kMplsInUdp,
+};
+enum class WithoutEntropy : uint8_t { kInspect, kSpray, kPin };
+
+/// How the nodes carry a tunnel, whatever its paths.
+struct Carriage {
+  TunnelType type = TunnelType::kSignalledLabel;
+  uint32_t label = 0;
+  std::string source;
+  std::string destination;
+  WithoutEntropy without_entropy = WithoutEntropy::kInspect;
+  bool per_packet = false;
+  bool adaptive = false;
+  bool police = false;
+  std::optional<uint32_t> excess_tc;
+
+  bool is_ip() const { return type > TunnelType::kStaticLabel; }
+};
+
+/// Of a tunnel that is to be a link too.
+struct Advertisement {
+  uint32_t link = 0;
+  std::optional<Length> metric;
+  Names colors;
+  bool fixed = false;
+};
+
+/// Both tunnels have one for the other.
+struct Disjointness {
+  size_t other = 0;
+  Protection by = Protection::kLink;
+};
+
 struct Intent {
   std::string name;
   Form form = Form::kDag;
@@ -49,6 +90,18 @@ struct Intent {
   TieBreaking tie_breaking = TieBreaking::kRandom;
   uint64_t seed = 0;
 
+  Carriage carriage;
+  bool entropy_label = true;  // without `traffic`
+  bool insists_on_entropy_label = false;
+  std::optional<Advertisement> advertisement;
+  std::vector<Disjointness> disjoint;
+
+  bool pushes_entropy_label() const { return traffic ? traffic->entropy_label : entropy_label; }
+  void drop_entropy_label() {
+    entropy_label = false;
+    if (traffic) traffic->entropy_label = false;
+  }
+  bool is_ordered() const { return traffic && traffic->ordered; }
   bool has_sub_lsps() const {
     return form == Form::kWeightedSubLsps || form == Form::kEquiBandwidthSubLsps;
   }

@@ -45,7 +45,9 @@ void set_depths(const Traffic& traffic, std::span<const Client> clients, Attribu
         lsp.ip_depth = std::max(lsp.ip_depth, own + std::max(client.ip_depth, 1U));
     }
   }
-  if (!lsp.ip_allowed) lsp.ip_depth = 0;
+  // §3.2.3: the ingress still finds IP's keys for an entropy label.
+  if (!lsp.ip_allowed && lsp.ip_depth > 0)
+    lsp.ip_depth = !lsp.entropy_label_used ? 0 : 1 + (traffic.ipv4 || traffic.ipv6 ? 0 : 1);
   lsp.min_depth = std::max(lsp.min_depth, traffic.min_depth);
   lsp.ip_depth = std::max(lsp.ip_depth, traffic.ip_depth);
 }
@@ -129,6 +131,22 @@ Attributes attributes_of(const Traffic& traffic) {
   set_depths(traffic, clients, lsp);
   lsp.largest_microflows_mbps = microflows_of(traffic, clients);
   return lsp;
+}
+
+bool is_covered(const Attributes& needed, const Attributes& given) {
+  const auto depth = [](uint32_t oa_depth) { return oa_depth == 0 ? UINT32_MAX : oa_depth; };
+  const auto largest = [](const Attributes& lsp, size_t keys) {
+    return microflow(lsp.largest_microflows_mbps, keys, kUnlimited);
+  };
+  return (needed.ip_allowed || !given.ip_allowed) &&
+         (!needed.may_contain_ipv4 || given.may_contain_ipv4) &&
+         (!needed.may_contain_ipv6 || given.may_contain_ipv6) &&
+         (!needed.entropy_label_required || given.entropy_label_required) &&
+         depth(needed.oa_depth) >= depth(given.oa_depth) && needed.min_depth <= given.min_depth &&
+         needed.ip_depth <= given.ip_depth &&
+         std::ranges::all_of(std::array{kLabels, kAddresses, kPorts}, [&](Keys keys) {
+           return largest(needed, keys) <= largest(given, keys);
+         });
 }
 
 std::string_view threat_to_order(const Traffic& traffic, const Attributes& lsp,

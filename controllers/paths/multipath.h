@@ -19,10 +19,15 @@ struct Attributes {
   uint32_t min_depth = 0;
   uint32_t ip_depth = 0;
   std::vector<double> largest_microflows_mbps;
+
+  bool operator==(const Attributes&) const = default;
 };
 
 /// Its own, and those that follow from the LSPs that it carries.
 Attributes attributes_of(const Traffic& traffic);
+
+/// Whether a server that signals `given` does all that `needed` asks for.
+bool is_covered(const Attributes& needed, const Attributes& given);
 
 /// The rule by which a link that spreads would reorder the LSP, or nothing.
 std::string_view threat_to_order(const Traffic& traffic, const Attributes& lsp,

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 #include <limits>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -55,9 +56,20 @@ struct Node {
   TieBreaking tie_breaking = TieBreaking::kRandom;
   std::vector<TieBreaking> lacks;
   bool legacy = false;
+  bool accepts_entropy_labels = true;  // as an egress
+  bool foreign = false;                // the controller does not talk to it
+  std::optional<uint32_t> label;       // that leads to it from a foreign neighbour
 
   /// Whether it refuses a junction that its capabilities or a link's cannot honour.
   bool checks_junctions() const { return capable && !legacy; }
+};
+
+/// What a link has if it is a tunnel (RFC 4206). It runs from `a` to `b` only.
+struct Server {
+  size_t tunnel = 0;
+  Names colors;                 // that some link under it has
+  std::vector<uint32_t> links;  // under it, at any depth
+  uint32_t nesting = 1;
 };
 
 struct Link {
@@ -70,16 +82,32 @@ struct Link {
   std::string area;
   std::array<Capabilities, 2> multipath{};  // by the end that sends
   bool up = true;
+  std::optional<Length> metric_back;                // from `b`, if that differs
+  std::array<std::optional<uint32_t>, 2> labels{};  // that each end has for it, from elsewhere
+  std::array<std::string, 2> addresses{};           // if the controller is to make it on the nodes
+  std::optional<Server> server;
+  // For the lab.
+  uint32_t components = 0;
+  bool adaptive = false;
 };
 
 struct Network {
   std::vector<Node> nodes;
   std::vector<Link> links;
+  bool is_learnt = false;  // from a database, so that the controller makes the links on the nodes
 
   Way way_count() const { return static_cast<Way>(2 * links.size()); }
   const Link& link(Way way) const { return links[way / 2]; }
   NodeId from(Way way) const { return link(way).ends[way % 2]; }
   NodeId to(Way way) const { return link(way).ends[1 - way % 2]; }
+  Length metric(Way way) const {
+    return way % 2 == 1 ? link(way).metric_back.value_or(link(way).metric) : link(way).metric;
+  }
+  /// One that is not the controller's, and makes the sender take the way.
+  std::optional<uint32_t> given_label(Way way) const {
+    const std::optional<uint32_t>& own = link(way).labels[way % 2];
+    return own || !nodes[from(way)].foreign ? own : nodes[to(way)].label;
+  }
   const Capabilities& multipath(Way way) const { return link(way).multipath[way % 2]; }
   const std::string& name(NodeId node) const { return nodes[node].name; }
 };

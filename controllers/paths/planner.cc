@@ -1,7 +1,9 @@
 #include "controllers/paths/planner.h"
 
 #include "controllers/paths/backups.h"
+#include "controllers/paths/disjoint.h"
 #include "controllers/paths/grow.h"
+#include "controllers/paths/hierarchy.h"
 #include "controllers/paths/shares.h"
 
 namespace braid::controller {
@@ -62,45 +64,125 @@ std::string problem_of(const Tunnel& tunnel, const Network& network) {
   return unserved.empty() ? "" : "no path leads from " + listed(unserved) + " to an egress";
 }
 
-/// A junction that splits spreads a client's packets as a bundle does.
-Capabilities adjacency_of(const Tunnel& tunnel, const Network& network) {
-  std::vector<Capabilities> spreaders;
-  for (const Junction& junction : tunnel.dag.junctions) {
-    if (junction.next_hops.size() + (junction.egress_share > 0 ? 1 : 0) > 1)
-      spreaders.push_back(network.nodes[junction.node].multipath);
-    for (const NextHop& hop : junction.next_hops) {
-      for (size_t n = 0; n < hop.ways.size(); ++n) {
-        const size_t bridge_labels = hop.ways.size() - std::max<size_t>(n, 1);
-        spreaders.push_back(under_labels(network.multipath(hop.ways[n]), bridge_labels));
-      }
-    }
-  }
-  const std::optional<Traffic>& traffic = tunnel.intent.traffic;
-  return forwarding_adjacency(spreaders, traffic && traffic->needs_ip_keys);
+void reserve(Plan& plan, const Tunnel& tunnel, double sign) {
+  for (const auto& [way, part] : tunnel.parts())
+    plan.reserved[way] =
+        std::max(plan.reserved[way] + sign * part * tunnel.intent.bandwidth_mbps, 0.0);
 }
 
-void add_tunnel(Intent wanted, Plan& plan) {
-  Tunnel& tunnel = plan.tunnels.emplace_back(Tunnel{std::move(wanted)});
-  const Intent& intent = tunnel.intent;
-  Constraints constraints(plan.network, intent, plan.reserved);
-  if (intent.form == Form::kSinglePath) {
-    route_path(tunnel, constraints, plan);
-  } else {
-    route_dag(tunnel, constraints, plan);
-  }
-  tunnel.problem = problem_of(tunnel, plan.network);
-  tunnel.removals = constraints.removals();
-  if (tunnel.dag.junctions.empty()) return;
+bool route(Plan& plan, size_t number);
 
+/// Gives a server new attributes, and paths that suit them. Returns why some client, old or new,
+/// could not live with that.
+std::string_view signal_again(Plan& plan, Way way, size_t server, Traffic traffic) {
+  reserve(plan, plan.tunnels[server], -1);
+  plan.tunnels[server].intent.traffic = std::move(traffic);
+  if (!route(plan, server)) return "server_path";
+  for (const Tunnel& client : plan.tunnels) {
+    if (!client.parts().contains(way)) continue;
+    if (const auto found = objection_of_server(plan.network, way, client.intent); !found.empty())
+      return client.is_planned ? "server_clients" : found;
+  }
+  return {};
+}
+
+/// §3.2: a server's attributes follow from its clients. Returns why it does not take this one.
+/// `saved` gets the plan before a server changes.
+std::string_view admit(Plan& plan, size_t client, Way way, double part,
+                       std::optional<Plan>& saved) {
+  const std::optional<Server>& link = plan.network.link(way).server;
+  if (!link) return {};
+  const size_t server = link->tunnel;
+  const Intent& own = plan.tunnels[server].intent;
+  const Traffic before = own.traffic.value_or(Traffic());
+  Traffic after = before;
+  after.carries.push_back(as_client(plan.tunnels[client].intent, part));
+  if (attributes_of(after) == attributes_of(before) && !before.carries.empty())
+    return objection_of_server(plan.network, way, plan.tunnels[client].intent);
+  if (own.advertisement && own.advertisement->fixed) {
+    return is_covered(attributes_of(after), attributes_of(before))
+               ? objection_of_server(plan.network, way, plan.tunnels[client].intent)
+               : "server_fixed";
+  }
+  if (!saved) saved = plan;
+  return signal_again(plan, way, server, std::move(after));
+}
+
+/// The first forwarding adjacency that refuses the tunnel, and why. The plan is then as it was.
+std::optional<std::pair<Way, std::string_view>> enter_servers(Plan& plan, size_t client) {
+  std::optional<Plan> saved;
+  for (const auto& [way, part] : plan.tunnels[client].parts()) {
+    const std::string_view refusal = admit(plan, client, way, part, saved);
+    if (refusal.empty()) continue;
+    if (saved) plan = std::move(*saved);
+    return std::pair(way, refusal);
+  }
+  return std::nullopt;
+}
+
+/// A server can lie only in those before it, so none comes to lie in itself.
+void limit_nesting(const Network& network, size_t server, Constraints& constraints) {
+  for (Way way = 0; way < network.way_count(); way += 2) {
+    const std::optional<Server>& link = network.link(way).server;
+    if (link && (link->tunnel >= server || link->nesting >= kMaxNesting))
+      constraints.remove(way, "nesting");
+  }
+}
+
+void complete(Tunnel& tunnel, const Network& network, const Constraints& constraints) {
+  const Intent& intent = tunnel.intent;
   if (intent.form == Form::kWeightedSubLsps) {
     tunnel.sub_lsps = weighted_sub_lsps(tunnel.dag, intent.bandwidth_mbps);
   } else if (intent.form == Form::kEquiBandwidthSubLsps) {
     tunnel.sub_lsps = equi_bandwidth_sub_lsps(tunnel.dag, intent.bandwidth_mbps);
   } else {
-    add_backups(tunnel.dag, plan.network, constraints, intent);
+    Names exposed;
+    for (const NodeId node : add_backups(tunnel.dag, network, constraints, intent))
+      exposed.push_back(network.name(node));
+    if (!exposed.empty()) {
+      tunnel.warnings.push_back(std::string("no backup avoids the ") +
+                                (intent.protection == Protection::kNode ? "node" : "risk") +
+                                " that all next hops share at " + listed(exposed));
+    }
   }
-  for (const auto& [way, part] : tunnel.parts()) plan.reserved[way] += part * intent.bandwidth_mbps;
-  tunnel.adjacency = adjacency_of(tunnel, plan.network);
+  tunnel.adjacency = adjacency_of(tunnel, network);
+}
+
+/// False if some ingress is not served.
+bool route(Plan& plan, size_t number) {
+  plan.tunnels[number] = {std::move(plan.tunnels[number].intent)};
+  Constraints constraints(plan.network, plan.tunnels[number].intent, plan.reserved);
+  if (plan.tunnels[number].intent.advertisement) limit_nesting(plan.network, number, constraints);
+  keep_disjoint(plan, number, constraints);
+  while (true) {
+    Tunnel& tunnel = plan.tunnels[number];
+    (tunnel.intent.form == Form::kSinglePath ? route_path : route_dag)(tunnel, constraints, plan);
+    // Now, or a server that moves could take the same bandwidth.
+    reserve(plan, tunnel, 1);
+    const auto refusal = enter_servers(plan, number);
+    if (!refusal) break;
+    reserve(plan, plan.tunnels[number], -1);
+    constraints.remove(refusal->first, refusal->second);
+  }
+  Tunnel& tunnel = plan.tunnels[number];
+  tunnel.is_planned = true;
+  tunnel.problem = problem_of(tunnel, plan.network);
+  tunnel.removals = constraints.removals();
+  if (!tunnel.dag.junctions.empty()) complete(tunnel, plan.network, constraints);
+  advertise(tunnel, plan.network);
+  return tunnel.problem.empty();
+}
+
+/// RFC 6790 §4.2. Returns a warning if the tunnel must do without.
+std::string fit_entropy_label(Intent& intent, const Network& network) {
+  Names unable;
+  for (const NodeId egress : intent.egresses) {
+    if (!network.nodes[egress].accepts_entropy_labels) unable.push_back(network.name(egress));
+  }
+  if (unable.empty() || !intent.pushes_entropy_label() || intent.insists_on_entropy_label)
+    return "";
+  intent.drop_entropy_label();
+  return "it has no entropy label, since none is accepted at " + listed(unable);
 }
 
 }  // namespace
@@ -133,7 +215,19 @@ std::string Plan::problems() const {
 Plan make_plan(Topology topology) {
   Plan plan{std::move(topology.network)};
   plan.reserved.resize(plan.network.way_count());
-  for (Intent& intent : topology.intents) add_tunnel(std::move(intent), plan);
+  Names warnings;
+  for (Intent& intent : topology.intents) {
+    warnings.push_back(fit_entropy_label(intent, plan.network));
+    plan.tunnels.push_back({std::move(intent)});
+  }
+  for (const bool servers : {true, false}) {
+    for (size_t n = 0; n < plan.tunnels.size(); ++n) {
+      if (plan.tunnels[n].intent.advertisement.has_value() == servers) route(plan, n);
+    }
+  }
+  for (size_t n = 0; n < plan.tunnels.size(); ++n) {
+    if (!warnings[n].empty()) plan.tunnels[n].warnings.push_back(warnings[n]);
+  }
   return plan;
 }
 

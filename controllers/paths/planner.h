@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "controllers/paths/constraints.h"
 #include "controllers/paths/loose_path.h"
 #include "controllers/paths/multipath.h"
 #include "controllers/paths/sub_lsps.h"
@@ -17,6 +18,8 @@ struct Tunnel {
   std::string problem;  // empty if every ingress is served
   std::vector<Removal> removals;
   std::optional<PathError> path_error;
+  Names warnings;
+  bool is_planned = false;
 
   /// The part of its traffic on each way that it has.
   std::map<Way, double> parts() const;
@@ -33,7 +36,8 @@ struct Plan {
   std::string problems() const;
 };
 
-/// Each tunnel gets what those before it have left. The same input gives the same plan.
+/// Each tunnel gets what those before it have left, and those that are links go first. The same
+/// input gives the same plan.
 Plan make_plan(Topology topology);
 
 }  // namespace braid::controller

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "client/channel.h"
 #include "client/owner.h"
@@ -20,6 +21,8 @@ struct RunOptions {
   std::string file;
   uint64_t election_id = 0;  // 0: the time, so that the latest controller wins
   uint32_t drain_ms = 1000;
+  std::vector<std::string> etcd;
+  std::string election;  // empty: by the owner
   Security security;
 };
 

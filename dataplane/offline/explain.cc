@@ -6,6 +6,7 @@
 #include "pipelines/burst/plain_frame.h"
 #include "pipelines/entropy/keys.h"
 #include "pipelines/pipeline.h"
+#include "pipelines/tunnel/descent.h"
 
 namespace braid {
 namespace {
@@ -56,6 +57,26 @@ void describe_outgoing(Bytes frame, size_t header_size, Explanation& result) {
   }
 }
 
+void describe_descent(Descent way, const Tables& tables, Explanation& result) {
+  while (way.is_in_tunnel()) {
+    const bool is_outermost = result.tunnel_adjacency == LinkId::kNone;
+    if (way.tunnel() != nullptr) {
+      if (is_outermost) result.tunnel_adjacency = way.link();
+      way.leave_tunnel();
+      continue;
+    }
+    result.servers.push_back(way.link());
+    way.enter_lsp(false, result.stack.empty(), [&](Entry entry) {
+      if (!is_outermost) return;
+      result.stack.insert(result.stack.begin(), entry);
+      result.ethertype = ethertype::kMpls;
+    });
+  }
+  way.leave_bundle(false);
+  result.link = way.link();
+  result.exit = exit_for(way.hash(), tables, tables.adjacency(result.link).port);
+}
+
 /// A dry run that notes what the route and the keys were before rewrite changes the frame.
 struct Explaining : Stages {
   Explanation& result;
@@ -95,9 +116,8 @@ Explanation explain(Bytes frame, PortId port, const Tables& tables) {
   const uint32_t in_own = raw(burst.hop[0]) - raw(tables.first_hop(route));
   result.next_hop = std::min(in_own, in_backup);  // it lies in one of the two lists
   describe_outgoing(copy.bytes(), tables.adjacency(burst.link[0]).header_size, result);
-  if (tables.adjacency(burst.link[0]).is_tunnel()) result.tunnel_adjacency = burst.link[0];
-  result.link = burst.link[0] = real_link_of(burst, 0, tables);
-  result.exit = exit_for(burst.hash[0], tables, tables.adjacency(result.link).port);
+  describe_descent({burst, 0, tables}, tables, result);
+  burst.link[0] = result.link;
   result.queue = queue_of(burst, 0, tables);
   return result;
 }

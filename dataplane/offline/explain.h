@@ -25,8 +25,9 @@ struct Explanation {
   std::optional<Drop> drop;  // or else:
   uint32_t next_hop = 0;
   LinkId link{};
-  LinkId tunnel_adjacency{};  // if it goes through a tunnel, whose headers the rest leaves out
-  PortId exit{};              // the link's port, or a member of it
+  LinkId tunnel_adjacency{};    // if it goes through a tunnel, whose headers the rest leaves out
+  std::vector<LinkId> servers;  // the forwarding adjacencies on the way to `link`
+  PortId exit{};                // the link's port, or a member of it
   uint8_t queue = 0;
   std::vector<Entry> stack;
   Be16 ethertype{0};

@@ -91,7 +91,8 @@ class Replayer {
     now_ = now;
     slow_path_.advance(store_.tables(), now);
     slow_path_.tend_sessions();
-    if (store_.follow_changes().empty()) return;
+    const bool has_moved = store_.adapt(now);
+    if (store_.follow_changes().empty() && !has_moved) return;
     store_.commit();
     slow_path_.advance(store_.tables(), now);
   }

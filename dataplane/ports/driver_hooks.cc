@@ -31,8 +31,8 @@ Function* in_libxdp(const char* name) {
 }
 
 struct PoolExtent {
-  uintptr_t start;  // of its first page
-  uint64_t size;
+  uintptr_t start = 0;  // of its first page
+  uint64_t size = 0;
   uint32_t header_size = 0;  // of each buffer
 };
 

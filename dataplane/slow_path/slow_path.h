@@ -99,6 +99,7 @@ class SlowPath {
   void deliver_to_host(PortId port, Bytes frame);
 
   bool awaits_carrier();
+  bool is_start_over();
   void follow_phase();
   bool do_links_forward(bool also_on_lags) const;
 

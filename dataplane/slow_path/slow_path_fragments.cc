@@ -34,7 +34,7 @@ void SlowPath::send_in_fragments(const Exit& exit, Bytes frame, const Arrival& i
   Bytes outer = frame.subspan(header.size);
   if (header.type == ethertype::kMpls) outer = below_stack(outer);
   // The tables may have changed since a worker found that it needs this.
-  if (!tables_->adjacency(tables_->at<NextHop>(burst_.hop[0])->link).is_tunnel())
+  if (tables_->detail(tables_->at<NextHop>(burst_.hop[0])->link).encapsulation == nullptr)
     return send_out(exit, frame, burst_.hash[0]);
 
   Buffer packet(outer.begin(), outer.end());

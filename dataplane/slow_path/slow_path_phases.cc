@@ -26,31 +26,32 @@ bool SlowPath::awaits_carrier() {
 
 /// A neighbour sends as soon as its session is up, and by then the links onward must be. The LAGs
 /// go first, since links lie on them. A neighbour that stays silent delays the others only briefly.
+bool SlowPath::is_start_over() {
+  constexpr Time kPatience = std::chrono::seconds(2);
+  const bool has_carriers = !awaits_carrier();
+  if (!waiting_since_ && has_carriers && (sessions_.has_heard() || lags_.has_heard()))
+    waiting_since_ = now_;
+  const bool is_late = waiting_since_ && now_ - *waiting_since_ > kPatience;
+  if (edge().lags.empty()) lag_start_ = LagStart::kCollecting;
+  if (lag_start_ == LagStart::kCollecting)
+    return sessions_.empty() || is_late || (waiting_since_ && do_links_forward(true));
+
+  const bool is_held = lag_start_ == LagStart::kHeld;
+  const bool is_ready =
+      is_held ? waiting_since_ && lags_.knows_all_partners() && do_links_forward(false)
+              : lags_.do_all_partners_collect();
+  if (!is_late && !is_ready) return false;
+  lag_start_ = is_held && edge().lags.size() > 1 ? LagStart::kInSync : LagStart::kCollecting;
+  waiting_since_ = now_;
+  return false;
+}
+
 void SlowPath::follow_phase() {
   using Hold = BfdSession::Hold;
-  constexpr Time kPatience = std::chrono::seconds(2);
   Phase phase = mailbox_.phase();
-  if (phase == Phase::kStarting) {
-    const bool has_carriers = !awaits_carrier();
-    if (!waiting_since_ && has_carriers && (sessions_.has_heard() || lags_.has_heard()))
-      waiting_since_ = now_;
-    const bool is_late = waiting_since_ && now_ - *waiting_since_ > kPatience;
-    if (edge().lags.empty()) lag_start_ = LagStart::kCollecting;
-    if (lag_start_ == LagStart::kCollecting) {
-      if (sessions_.empty() || is_late || (waiting_since_ && do_links_forward(true)))
-        mailbox_.phase().compare_exchange_strong(phase, Phase::kForwarding);
-    } else if (lag_start_ == LagStart::kInSync) {
-      if (is_late || lags_.do_all_partners_collect()) {
-        lag_start_ = LagStart::kCollecting;
-        waiting_since_ = now_;
-      }
-    } else if (is_late ||
-               (waiting_since_ && lags_.knows_all_partners() && do_links_forward(false))) {
-      lag_start_ = edge().lags.size() > 1 ? LagStart::kInSync : LagStart::kCollecting;
-      waiting_since_ = now_;
-    }
-    phase = mailbox_.phase();
-  }
+  if (phase == Phase::kStarting && is_start_over())
+    mailbox_.phase().compare_exchange_strong(phase, Phase::kForwarding);
+  phase = mailbox_.phase();
   Hold hold = phase >= Phase::kLeaving ? Hold::kLeaving : Hold::kNone;
   if (phase == Phase::kStarting) hold = Hold::kStarting;
   sessions_.hold(hold, now_);

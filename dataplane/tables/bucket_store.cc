@@ -12,6 +12,7 @@ constexpr size_t kCapacity =
 
 /// A byte for each bucket is the fastest form only while the tables fit a cache.
 constexpr size_t kMaxByteTables = 1024;
+constexpr size_t kAdaptiveSize = kBuckets + sizeof(BucketCounts);
 
 }  // namespace
 
@@ -38,6 +39,14 @@ bool BucketStore::Plan::same_as(const Plan& other) const {
          backup == other.backup && down == other.down && active() == other.active();
 }
 
+absl::InlinedVector<Member, 4> BucketStore::Plan::alive() const {
+  auto all = members;
+  for (size_t n = 0; n < all.size(); ++n) {
+    if ((down >> n & 1) != 0) all[n].share = Share{0};
+  }
+  return all;
+}
+
 uint32_t BucketStore::Plan::fingerprint() const {
   uint64_t hash = absl::HashOf(balance, backup);
   for (const Member& member : members) hash = absl::HashOf(hash, member.link, member.share);
@@ -45,13 +54,15 @@ uint32_t BucketStore::Plan::fingerprint() const {
   return static_cast<uint32_t>(hash);
 }
 
-BucketStore::BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies)
+BucketStore::BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies,
+                         CounterBank& counters)
     : arena_(arena),
       adjacencies_(adjacencies),
       table_(kCapacity),
       backups_(kCapacity),
       stand_ins_(kCapacity),
-      records_(1) {
+      records_(1),
+      adaptive_(counters) {
   record(BucketTableId::kFirstHop).plan.home = layout_of_one(0);
   write(BucketTableId::kFirstHop);
 }
@@ -70,8 +81,11 @@ BucketStore::Predecessor BucketStore::group_as_it_is(BucketTableId group) const 
           .hops = {.cell = record(group).group_block, .count = record(group).plan.members.size()}};
 }
 
-BucketStore::Plan BucketStore::derive(const HopSetSpec& spec, const Predecessor& from) const {
+BucketStore::Plan BucketStore::derive(const HopSetSpec& spec, const Predecessor& from,
+                                      LoadId load) {
   Plan plan;
+  if (spec.balance == Balance::kAdaptive)
+    plan.load = load == LoadId::kNone ? adaptive_.add() : load;
   plan.balance = spec.balance;
   plan.backup = spec.backup;
   for (const NextHopSpec& hop : spec.hops) plan.members.push_back({hop.link, hop.share});
@@ -84,8 +98,11 @@ BucketStore::Plan BucketStore::derive(const HopSetSpec& spec, const Predecessor&
   const Plan& old = record(from.buckets).plan;
   const uint64_t down = members_down(plan);
   // With every link up, home is what flows will follow, so it must start from where they are.
-  plan.home =
-      rebalance(inherit(down == 0 ? old.active() : old.home), plan.members, plan.balance, nobody);
+  plan.home = inherit(down == 0 ? old.active() : old.home);
+  const bool keeps_gains = load != LoadId::kNone && plan.load == load &&
+                           plan.members == old.members && std::ranges::is_sorted(successors);
+  plan.home = keeps_gains ? old.home : rebalance(plan.home, plan.members, plan.balance, nobody);
+  if (keeps_gains) plan.down = old.down;
   avoid(plan, down, successors.empty() ? plan.home : inherit(old.active()));
   return plan;
 }
@@ -100,21 +117,27 @@ uint64_t BucketStore::members_down(const Plan& plan) const {
   return down;
 }
 
-void BucketStore::avoid(Plan& plan, uint64_t down, const Layout& from) {
-  plan.down = down;
+void BucketStore::avoid(Plan& plan, uint64_t down, const Layout& from) const {
+  const uint64_t were_down = std::exchange(plan.down, down);
   if (down == 0) return plan.detour.reset();
-  auto alive = plan.members;
-  for (size_t n = 0; n < alive.size(); ++n) {
-    if ((down >> n & 1) != 0) alive[n].share = Share{0};
+  if (plan.load != LoadId::kNone) {
+    plan.detour = std::make_unique<Layout>(adapted_detour(plan, were_down, from));
+    return;
   }
-  plan.detour = std::make_unique<Layout>(rebalance(from, alive, plan.balance, plan.home));
+  plan.detour = std::make_unique<Layout>(rebalance(from, plan.alive(), plan.balance, plan.home));
 }
 
 BucketTableId BucketStore::share(const HopSetSpec& spec, const Predecessor& from) {
   if (spec.hops.size() == 1 && spec.hops[0].share != Share{0} && spec.backup == BucketTableId{})
     return BucketTableId::kFirstHop;
 
-  Plan plan = derive(spec, from);
+  Plan plan =
+      derive(spec, from, is_group(from.buckets) ? LoadId::kNone : record(from.buckets).plan.load);
+  if (plan.load != LoadId::kNone) {
+    const BucketTableId id = add(std::move(plan), Cell{});
+    adopt_load(id, spec.title);
+    return id;
+  }
   BucketTableId& known = by_fingerprint_[plan.fingerprint()];
   if (known != BucketTableId::kFirstHop && record(known).plan.same_as(plan)) {
     ++record(known).references;
@@ -125,13 +148,18 @@ BucketTableId BucketStore::share(const HopSetSpec& spec, const Predecessor& from
 }
 
 BucketTableId BucketStore::add_group(const HopSetSpec& spec) {
-  return add(derive(spec, {}), write_block(arena_, {}, spec.hops));
+  const BucketTableId id = add(derive(spec, {}, LoadId::kNone), write_block(arena_, {}, spec.hops));
+  adopt_load(id, spec.title);
+  return id;
 }
 
 void BucketStore::change_group(BucketTableId group, const HopSetSpec& spec) {
   const Predecessor old = group_as_it_is(group);
   leave_links(group);
-  record(group).plan = derive(spec, old);
+  const LoadId load = record(group).plan.load;
+  record(group).plan = derive(spec, old, load);
+  if (record(group).plan.load != load) adaptive_.release(load, group);
+  adopt_load(group, spec.title);
   join_links(group);
   record(group).group_block = write_block(arena_, {}, spec.hops);
   retire_block(arena_, old.hops);
@@ -199,6 +227,7 @@ void BucketStore::release(BucketTableId id) {
              known != by_fingerprint_.end() && known->second == id) {
     by_fingerprint_.erase(known);
   }
+  adaptive_.release(record(id).plan.load, id);
   leave_links(id);
   set_backup(id, {});
   retire_outside(id);
@@ -234,6 +263,7 @@ void BucketStore::finish_draft(Tables& tables, Pacer& pacer) {
   changed_stand_ins_.clear();
   tables.bucket_tables = table_.draft();
   tables.backups = backups_.draft();
+  tables.has_adaptive_tables = !adaptive_.entries().empty();
 }
 
 void BucketStore::write(BucketTableId id) {
@@ -250,40 +280,44 @@ void BucketStore::write(BucketTableId id) {
 
   if (runs[0].hop == kNoHop) {
     buckets.hops = Cell::kUnreachable;
-  } else if (runs.size() <= BucketTable::kMaxRuns) {
+  } else if (runs.size() <= BucketTable::kMaxRuns && record(source).plan.load == LoadId::kNone) {
     for (size_t n = 0; n < runs.size(); ++n) {
       buckets.run_end[n] = static_cast<int16_t>(runs[n].end);
       buckets.run_hop[n] = runs[n].hop;
     }
   } else {
-    write_outside(runs, buckets);
+    write_outside(record(source).plan, buckets);
   }
   retire_outside(id);
   table_.set(raw(id), buckets);
 }
 
-void BucketStore::write_outside(const Layout& runs, BucketTable& buckets) {
+void BucketStore::write_outside(const Plan& plan, BucketTable& buckets) {
+  const Layout& runs = plan.active();
+  const bool is_adaptive = plan.load != LoadId::kNone;
+  buckets.run_end[1] = static_cast<int16_t>(plan.load);
   uint64_t hops = 0;
   for (const Run& run : runs) hops |= uint64_t{1} << run.hop;
   store(buckets.run_hop.data(), hops);
-  if (byte_tables_ >= kMaxByteTables) {
+  if (byte_tables_ >= kMaxByteTables && !is_adaptive) {
     buckets.run_end[0] = static_cast<int16_t>(runs.size());
     buckets.outside = arena_.allocate(runs.size() * sizeof(Run));
     std::ranges::copy(runs, arena_.at<Run>(buckets.outside));
     return;
   }
-  ++byte_tables_;
+  byte_tables_ += is_adaptive ? 0 : 1;
   buckets.run_end[0] = 0;
-  buckets.outside = arena_.allocate(kBuckets);
+  buckets.outside = arena_.allocate(is_adaptive ? kAdaptiveSize : kBuckets);
   auto* const first = arena_.at<uint8_t>(buckets.outside);
-  uint8_t* next = first;
-  for (const Run& run : runs) next = std::fill_n(next, first + run.end - next, run.hop);
+  store(first, holders_in(runs));
+  if (is_adaptive) store(first + kBuckets, wanted_counts(plan.alive(), plan.balance, {}));
 }
 
 void BucketStore::retire_outside(BucketTableId id) {
   const BucketTable& buckets = table_[raw(id)];
   if (buckets.outside == Cell{}) return;
   const size_t runs = buckets.outside_runs();
+  if (buckets.load() != LoadId::kNone) return arena_.retire(buckets.outside, kAdaptiveSize);
   byte_tables_ -= runs == 0 ? 1 : 0;
   arena_.retire(buckets.outside, runs == 0 ? kBuckets : runs * sizeof(Run));
 }
@@ -293,6 +327,7 @@ void BucketStore::recycle(Pacer& pacer) {
   table_.recycle(pacer);
   backups_.recycle(pacer);
   ids_.reclaim();
+  adaptive_.recycle();
 }
 
 }  // namespace braid

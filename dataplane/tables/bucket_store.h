@@ -3,9 +3,12 @@
 #include <absl/container/btree_set.h>
 #include <absl/container/flat_hash_map.h>
 
+#include <absl/functional/function_ref.h>
+
 #include <deque>
 #include <memory>
 
+#include "dataplane/tables/adaptive_store.h"
 #include "dataplane/tables/hop_block.h"
 #include "dataplane/tables/id_pool.h"
 #include "dataplane/tables/mirrored.h"
@@ -16,11 +19,20 @@ namespace braid {
 /// How many buckets each next hop has in a published table.
 BucketCounts count_buckets(const Tables& tables, const BucketTable& buckets);
 
+struct AdaptiveView {
+  const std::string& title;
+  std::span<const Member> members;
+  HopParts wanted;
+  BucketHolders holders;
+  BucketParts parts;
+  uint64_t moves;
+};
+
 /// Owns the bucket tables. Routes with the same links, shares and history share one, whatever their
 /// labels, so a link failure rewrites a few tables and no route.
 class BucketStore {
  public:
-  BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies);
+  BucketStore(Arena& arena, const Mirrored<Adjacency>& adjacencies, CounterBank& counters);
 
   /// What a route or group forwards by now. With no next hops it is new.
   struct Predecessor {
@@ -45,6 +57,10 @@ class BucketStore {
   /// Whether its backup group forwards in its place, in the published tables.
   bool is_on_backup(BucketTableId id) const { return published_stand_ins_[raw(id)] != kNone; }
 
+  /// Drafts the moves that the traffic since the last call asks for. True if there are any.
+  bool adapt(Time now, double tolerance);
+  void for_each_adaptive(absl::FunctionRef<void(const AdaptiveView&)> visit) const;
+
   void finish_draft(Tables& tables, Pacer& pacer);
   void publish() { published_stand_ins_ = stand_ins_.draft(); }
   void recycle(Pacer& pacer);
@@ -59,8 +75,12 @@ class BucketStore {
     uint64_t down = 0;               // a bit per member
     BucketTableId backup{};
     Balance balance = Balance::kWeighted;
+    LoadId load{};
 
     const Layout& active() const { return detour ? *detour : home; }
+    /// Those that are down have no share.
+    absl::InlinedVector<Member, 4> alive() const;
+    HopParts wanted() const;
     bool same_as(const Plan& other) const;
     uint32_t fingerprint() const;
   };
@@ -81,13 +101,15 @@ class BucketStore {
   void leave_links(BucketTableId id);
   void set_stand_in(BucketTableId id, BucketTableId backup);
   Predecessor group_as_it_is(BucketTableId group) const;
-  Plan derive(const HopSetSpec& spec, const Predecessor& from) const;
+  Plan derive(const HopSetSpec& spec, const Predecessor& from, LoadId load);
+  void adopt_load(BucketTableId id, const std::string& title);
+  Layout adapted_detour(const Plan& plan, uint64_t were_down, const Layout& from) const;
   uint64_t members_down(const Plan& plan) const;
-  static void avoid(Plan& plan, uint64_t down, const Layout& from);
+  void avoid(Plan& plan, uint64_t down, const Layout& from) const;
   BucketTableId add(Plan plan, Cell group_block);
   void write(BucketTableId id);
   void set_backup(BucketTableId id, BucketTableId backup);
-  void write_outside(const Layout& runs, BucketTable& buckets);
+  void write_outside(const Plan& plan, BucketTable& buckets);
   void retire_outside(BucketTableId id);
 
   Record& record(BucketTableId id) { return records_[raw(id)]; }
@@ -101,7 +123,9 @@ class BucketStore {
   const BucketTableId* published_stand_ins_ = stand_ins_.draft();
   std::deque<Record> records_;
   IdPool<BucketTableId> ids_;
-  size_t byte_tables_ = 0;
+  size_t byte_tables_ = 0;  // of those that are not adaptive
+  AdaptiveStore adaptive_;
+  Time last_adapted_{};
   absl::flat_hash_map<LinkId, Users> users_;
   absl::btree_set<std::pair<BucketTableId, BucketTableId>> standing_in_;  // which, and for which
   absl::btree_set<BucketTableId> changed_stand_ins_;

@@ -6,6 +6,7 @@ CounterBank::Worker::Worker(size_t route_count, size_t link_count)
     : routes(route_count), links(link_count) {
   counters.routes = routes.data();
   counters.links = links.data();
+  counters.loads = loads.data();
 }
 
 CounterBank::CounterBank(size_t workers, size_t routes, size_t links) {

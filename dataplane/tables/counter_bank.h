@@ -63,6 +63,7 @@ class CounterBank {
     Counters counters;
     HugeArray<TrafficCounter> routes;
     HugeArray<LinkCounter> links;
+    HugeArray<BucketLoads> loads{2 * kMaxAdaptiveTables + 1, Pages::kSmall};  // old and new
   };
 
   template <class Select>

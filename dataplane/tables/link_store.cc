@@ -6,17 +6,23 @@
 namespace braid {
 namespace {
 
+/// A deeper forwarding adjacency is down. So is one that leads through itself.
+constexpr uint8_t kMaxNesting = 3;
+
 std::optional<NeighborKey> neighbor_of(const AnyLinkSpec& spec) {
   const auto* link = std::get_if<LinkSpec>(&spec);
   return link == nullptr ? std::nullopt : link->neighbor_key();
 }
 
-/// A bundle's components, or the link under a tunnel.
+/// A bundle's components, the link under a tunnel, or those of a forwarding adjacency's LSP.
 std::vector<LinkId> links_under(const AnyLinkSpec& spec) {
   if (const auto* tunnel = std::get_if<TunnelAdjacencySpec>(&spec)) return {(*tunnel)->under};
   std::vector<LinkId> components;
   if (const auto* bundle = std::get_if<BundleSpec>(&spec)) {
     for (const NextHopSpec& hop : bundle->components.hops) components.push_back(hop.link);
+  }
+  if (const auto* server = std::get_if<ServerSpec>(&spec)) {
+    for (const ServerSpec::Hop& hop : server->hops) components.push_back(hop.link);
   }
   return components;
 }
@@ -71,6 +77,8 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
     detail.peer = details_[raw(bundle->components.hops[0].link)].peer;
   } else if (const auto* tunnel = std::get_if<TunnelAdjacencySpec>(&spec)) {
     detail = {.encapsulation = tunnel->get(), .peer = (*tunnel)->destination};
+  } else if (const auto* server = std::get_if<ServerSpec>(&spec)) {
+    detail = {.components = server->group, .lsp = server->lsp, .pushes_pair = server->pushes_pair};
   } else if (const auto key = neighbor_of(spec)) {
     detail.peer = key->address;
   } else if (const auto* circuit = std::get_if<CircuitSpec>(&spec)) {
@@ -91,6 +99,7 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
   }
   forget(id);
   if (std::holds_alternative<BundleSpec>(spec)) bundles_.insert(id);
+  if (std::holds_alternative<ServerSpec>(spec)) servers_.insert(id);
   if (const auto key = neighbor_of(spec)) {
     watchers_.emplace(*key, id);
     changed_watches_.insert(*key);
@@ -101,6 +110,7 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
   links_[raw(id)] = spec;
   in_use_[raw(id)] = true;
   write(id);
+  for (const LinkId over : links_for(stacked_, id)) stale_.insert(over);
 }
 
 void LinkStore::add_sender(LinkId id, const Encapsulation& tunnel) {
@@ -126,6 +136,7 @@ void LinkStore::erase_sender(LinkId id) {
 void LinkStore::forget(LinkId id) {
   if (bundles_.erase(id) > 0) bucket_tables_.release(details_[raw(id)].components);
   if (tunnel_adjacencies_.contains(id)) erase_sender(id);
+  servers_.erase(id);
   if (const auto key = neighbor_of(spec(id))) {
     watchers_.erase({*key, id});
     changed_watches_.insert(*key);
@@ -259,6 +270,34 @@ Adjacency LinkStore::resolve(const TunnelAdjacencySpec& tunnel) const {
   return adjacency;
 }
 
+Adjacency LinkStore::resolve(const ServerSpec& server) const {
+  Adjacency adjacency{.exits = kTunnelExit, .header_size = kEthernetSize, .enters_lsp = true};
+  store(&adjacency.header[kMacsSize], ethertype::kMpls);
+  const auto is_up = [&](const ServerSpec::Hop& hop) { return adjacencies_[raw(hop.link)].up(); };
+  if (const uint16_t mtu = mtu_of(server); mtu > 0 && std::ranges::any_of(server.hops, is_up))
+    adjacency.max_untagged_frame = adjacency.max_frame = kEthernetSize + mtu;
+  return adjacency;
+}
+
+uint8_t LinkStore::nesting_of(const AnyLinkSpec& spec) const {
+  int deepest = 0;
+  for (const LinkId under : links_under(spec))
+    deepest = std::max<int>(deepest, details_[raw(under)].nesting);
+  return std::min(deepest + (std::holds_alternative<ServerSpec>(spec) ? 1 : 0), kMaxNesting + 1);
+}
+
+uint16_t LinkStore::mtu_of(const ServerSpec& server) const {
+  int least = UINT16_MAX;
+  for (const auto& [link, labels] : server.hops) {
+    if (details_[raw(link)].nesting >= kMaxNesting) return 0;
+    const int entries = labels + (server.pushes_pair && labels > 0 ? 2 : 0);
+    const int added = std::max<int>(
+        entries * int{kEntrySize}, static_cast<int>(adjacencies_[raw(link)].unlabelled_overhead()));
+    least = std::min(least, details_[raw(link)].mtu - added);
+  }
+  return server.hops.empty() ? 0 : std::max(least, 0);
+}
+
 uint16_t LinkStore::mtu_of(const Encapsulation& tunnel) const {
   const size_t null =
       tunnel.labels.empty() ? adjacencies_[raw(tunnel.under)].unlabelled_overhead() : 0;
@@ -270,6 +309,7 @@ uint16_t LinkStore::mtu_of(const Encapsulation& tunnel) const {
 
 uint16_t LinkStore::mtu_of(LinkId id) const {
   if (const auto* tunnel = std::get_if<TunnelAdjacencySpec>(&spec(id))) return mtu_of(**tunnel);
+  if (const auto* server = std::get_if<ServerSpec>(&spec(id))) return mtu_of(*server);
   const auto* bundle = std::get_if<BundleSpec>(&spec(id));
   if (bundle == nullptr) return drafted_port(adjacencies_[raw(id)].port).spec.mtu;
   uint16_t least = UINT16_MAX;
@@ -281,11 +321,19 @@ uint16_t LinkStore::mtu_of(LinkId id) const {
 void LinkStore::write(LinkId id) {
   const Adjacency adjacency = std::visit([&](const auto& link) { return resolve(link); }, spec(id));
   if (adjacency.up() != adjacencies_[raw(id)].up()) was_up_.try_emplace(id, !adjacency.up());
+  // Passing on only what has changed ends a circle of forwarding adjacencies.
+  const auto outline = [&] {
+    return std::tuple(adjacencies_[raw(id)].max_frame, details_[raw(id)].mtu,
+                      details_[raw(id)].nesting);
+  };
+  const auto before = outline();
   adjacencies_.set(raw(id), adjacency);
-  for (const LinkId over : links_for(stacked_, id)) stale_.insert(over);
   LinkDetail detail = details_[raw(id)];
   detail.mtu = mtu_of(id);
+  detail.nesting = nesting_of(spec(id));
   details_.set(raw(id), detail);
+  if (adjacency.enters_lsp && outline() == before) return;
+  for (const LinkId over : links_for(stacked_, id)) stale_.insert(over);
 }
 
 void LinkStore::write_all_on(PortId port) {
@@ -318,7 +366,8 @@ void LinkStore::finish_draft(Tables& tables, Pacer& pacer) {
   if (!clamping_tunnels_.empty()) tables.clamping |= kTunnelExit;
   tables.has_protected_tunnels = !protected_tunnels_.empty();
   tables.link_details = details_.draft();
-  tables.has_bundles_or_tunnels = !bundles_.empty() || !tunnel_adjacencies_.empty();
+  tables.has_bundles_or_tunnels =
+      !bundles_.empty() || !tunnel_adjacencies_.empty() || !servers_.empty();
 }
 
 void LinkStore::publish() {

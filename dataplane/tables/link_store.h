@@ -94,7 +94,10 @@ class LinkStore {
   Adjacency resolve(const BundleSpec& bundle) const;
   Adjacency resolve(const CircuitSpec& circuit) const;
   Adjacency resolve(const TunnelAdjacencySpec& tunnel) const;
+  Adjacency resolve(const ServerSpec& server) const;
+  uint8_t nesting_of(const AnyLinkSpec& spec) const;
   uint16_t mtu_of(LinkId id) const;
+  uint16_t mtu_of(const ServerSpec& server) const;
   uint16_t mtu_of(const Encapsulation& tunnel) const;
   Adjacency on_port(PortId id, uint8_t header_size, bool usable) const;
 
@@ -109,13 +112,14 @@ class LinkStore {
   std::vector<bool> in_use_{false};
   IdPool<LinkId> ids_;
   std::set<LinkId> bundles_;
+  std::set<LinkId> servers_;
   std::set<LinkId> tunnel_adjacencies_;
   std::set<LinkId> clamping_tunnels_;
   std::set<LinkId> protected_tunnels_;
   std::map<TunnelKey, bool> changed_senders_;  // whether there are any now
   std::vector<TunnelAdjacencySpec> retired_;   // which workers may still read
   std::set<std::pair<NeighborKey, LinkId>> watchers_;
-  std::set<std::pair<LinkId, LinkId>> stacked_;  // a link, and a bundle or tunnel that lies on it
+  std::set<std::pair<LinkId, LinkId>> stacked_;  // a link, and one that lies on it
 
   std::set<LinkId> stale_;         // to be written again, since what they lie on has been
   std::map<LinkId, bool> was_up_;  // before the draft, for those that changed in it

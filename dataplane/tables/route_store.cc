@@ -13,7 +13,7 @@ uint32_t features_of(const RouteSpec& spec) {
          feature_if(spec.labels_per_pair != 0, Route::kPushPairs) |
          feature_if(!spec.inner_labels.empty(), Route::kInnerLabels) |
          feature_if(spec.fixed_tc.has_value(), Route::kFixedTc) |
-         feature_if(spec.policer.has_value(), Route::kPoliced);
+         feature_if(spec.policer || spec.shared_policer != Cell{}, Route::kPoliced);
 }
 
 }  // namespace
@@ -54,7 +54,8 @@ Cell RouteStore::replace(Cell old, const RouteSpec& spec) {
   route.features = features_of(spec);
   route.counter = keep_or_make(before.counter);
   route.keys = spec.keys;
-  route.policer = replace_policer(before.policer, spec.policer);
+  route.policer = replace_policer(own_policer(before), spec.policer);
+  if (!spec.policer) route.policer = spec.shared_policer;
   route.operand = spec.operand;
   route.oa_depth = std::min(spec.lsp.oa_depth, Route::kDeepestOaDepth);
   route.labels_per_pair = spec.labels_per_pair;
@@ -76,7 +77,7 @@ Cell RouteStore::replace(Cell old, const RouteSpec& spec) {
 void RouteStore::erase(Cell route) {
   if (route == Cell::kNoRoute) return;
   counter_ids_.retire(arena_.at<Route>(route)->counter);
-  replace_policer(arena_.at<Route>(route)->policer, std::nullopt);
+  replace_policer(own_policer(*arena_.at<Route>(route)), std::nullopt);
   release(route);
 }
 

@@ -14,6 +14,12 @@ class RouteStore {
   /// A route that takes over the counters, the flows and the meter of `old`, which may be kNoRoute.
   Cell replace(Cell old, const RouteSpec& spec);
   void erase(Cell route);
+  /// The same for a policer that routes can share. Without a spec it is erased.
+  Cell replace_shared_policer(Cell old, const std::optional<PolicerSpec>& spec) {
+    const Cell cell = replace_policer(old, spec);
+    if (cell != Cell{} && cell != old) arena_.at<Policer>(cell)->is_shared = true;
+    return cell;
+  }
   Action action_of(Cell route) const { return arena_.at<Route>(route)->action; }
   void finish_draft(Tables& tables) const {
     tables.has_many_routes = counter_ids_.highest() > kRoutesInCache;
@@ -25,6 +31,10 @@ class RouteStore {
 
   CounterId keep_or_make(CounterId old);
   Cell replace_policer(Cell old, const std::optional<PolicerSpec>& spec);
+  Cell own_policer(const Route& route) const {
+    return route.policer != Cell{} && arena_.at<Policer>(route.policer)->is_shared ? Cell{}
+                                                                                   : route.policer;
+  }
   void release(Cell route);
 
   Arena& arena_;

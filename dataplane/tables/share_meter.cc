@@ -51,7 +51,10 @@ void ShareMeter::split(const Tables& tables, const BucketTable& buckets, Cell fi
                        double frames) {
   const bool has_bytes = buckets.outside != Cell{} && buckets.outside_runs() == 0;
   if (has_bytes && !byte_table_counts_.contains(buckets.outside))
-    byte_table_counts_[buckets.outside] = count_buckets(tables, buckets);
+    byte_table_counts_[buckets.outside] =
+        buckets.load() == LoadId::kNone
+            ? count_buckets(tables, buckets)
+            : load<BucketCounts>(tables.at<uint8_t>(buckets.outside) + kBuckets);
   const BucketCounts counts =
       has_bytes ? byte_table_counts_[buckets.outside] : count_buckets(tables, buckets);
   for (uint32_t hop = 0; hop < counts.size(); ++hop) {
@@ -64,11 +67,12 @@ void ShareMeter::add_to(const Tables& tables, LinkId link, double frames) {
   if (link == LinkId::kHere || link == LinkId::kNone) return;
   const LinkDetail& detail = tables.detail(link);
   if (detail.encapsulation != nullptr) return add_to(tables, detail.encapsulation->under, frames);
-  if (tables.adjacency(link).is_bundle) {
+  const Adjacency& adjacency = tables.adjacency(link);
+  if (!adjacency.is_bundle) wanted_[raw(link)] += frames;
+  if (adjacency.is_bundle || (adjacency.enters_lsp && adjacency.up())) {
     const BucketTable& components = tables.bucket_table(detail.components);
-    return split(tables, components, components.hops, frames);
+    split(tables, components, components.hops, frames);
   }
-  wanted_[raw(link)] += frames;
 }
 
 }  // namespace braid

@@ -7,6 +7,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <string>
 #include <variant>
 #include <vector>
 
@@ -85,6 +86,7 @@ struct HopSetSpec {
   Balance balance = Balance::kWeighted;
   absl::InlinedVector<NextHopSpec, 8> hops;
   BucketTableId backup{};  // a group that takes over when none of them is left
+  std::string title;       // of what has them, if they are adaptive
 };
 
 struct BfdSpec {
@@ -145,10 +147,23 @@ struct CircuitSpec {
   std::optional<Be16> tpid;
 };
 
+/// A forwarding adjacency: the ingress of the LSP that its frames enter.
+struct ServerSpec {
+  struct Hop {
+    LinkId link{};
+    uint8_t labels = 0;
+  };
+  BucketTableId group{};
+  std::vector<Hop> hops;  // those with a share, backups too; none while there is no LSP
+  LspAttributes lsp;
+  bool pushes_pair = false;
+};
+
 struct Encapsulation;
 using TunnelAdjacencySpec = std::shared_ptr<const Encapsulation>;
 
-using AnyLinkSpec = std::variant<LinkSpec, BundleSpec, CircuitSpec, TunnelAdjacencySpec>;
+using AnyLinkSpec =
+    std::variant<LinkSpec, BundleSpec, CircuitSpec, TunnelAdjacencySpec, ServerSpec>;
 
 struct PolicerSpec {
   double bytes_per_second = 0;
@@ -171,6 +186,7 @@ struct RouteSpec {
   uint32_t operand = 0;
   std::optional<uint8_t> fixed_tc;
   std::optional<PolicerSpec> policer;
+  Cell shared_policer{};  // in its place: one that the route does not own
   std::optional<BucketTableId> group;
   absl::InlinedVector<uint32_t, kMaxInnerLabels> inner_labels;  // under the group's
   HopSetSpec next_hops;                                         // without a group

@@ -77,6 +77,11 @@ class TableStore {
   /// Drafts the outages, and what the slow path has learnt and lost, which it returns.
   SlowPathMailbox::Changes follow_changes();
 
+  /// The largest error in a next hop's part of the bytes, from 0 to 1, that moves no bucket.
+  void set_adaptive_tolerance(double part) { adaptive_tolerance_ = part; }
+  /// Drafts the moves of the adaptive tables. True if there are any.
+  bool adapt(Time now) { return bucket_tables_.adapt(now, adaptive_tolerance_); }
+
   // Committing: these three in a row, with no drafting call in between.
 
   /// Works out what follows from the draft. Readers still get the old state.
@@ -104,6 +109,9 @@ class TableStore {
   /// How many buckets each next hop has. None has any while the backup group forwards.
   BucketCounts buckets(BucketTableId id) const;
   bool is_on_backup(BucketTableId id) const { return bucket_tables_.is_on_backup(id); }
+  void for_each_adaptive(absl::FunctionRef<void(const AdaptiveView&)> visit) const {
+    bucket_tables_.for_each_adaptive(visit);
+  }
   /// The route that was set, or kNoRoute, even if one of the node's own hides it.
   Cell published_route(const PrefixKey& prefix) const { return prefixes_.published(prefix); }
   Cell published_route(Label label) const { return tables().find(label); }
@@ -135,7 +143,7 @@ class TableStore {
   Mirrored<PortTable> ports_{kMaxPorts};
   Mirrored<Adjacency> adjacencies_{kLinkIds};
   LabelStore labels_;
-  BucketStore bucket_tables_{arena_, adjacencies_};
+  BucketStore bucket_tables_{arena_, adjacencies_, counters_};
   LinkStore links_{adjacencies_, bucket_tables_, counters_};
   RouteStore routes_{arena_, bucket_tables_, counters_};
   PrefixStore prefixes_;
@@ -145,6 +153,7 @@ class TableStore {
   std::shared_ptr<const Taps> published_taps_;
   std::bitset<kMaxPorts> with_host_;
   bool have_watches_changed_ = false;
+  double adaptive_tolerance_ = 0.005;
   PuntRates punt_rates_{};
   Cell punt_limits_{};
   std::array<std::vector<SharedMeter>, kPuntClasses.size()> reserves_;

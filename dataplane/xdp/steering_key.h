@@ -1,7 +1,7 @@
 // What the XDP program and its loader agree on. This is read as C too.
 #pragma once
 
-// NOLINTBEGIN(modernize-avoid-c-arrays)
+// NOLINTBEGIN(modernize-avoid-c-arrays, readability-enum-initial-value)
 
 /// The tunnels are numbered as in `Wire`.
 enum SteeringKind {
@@ -52,4 +52,4 @@ struct SteeringSettings {
   unsigned short takes_transit;
 };
 
-// NOLINTEND(modernize-avoid-c-arrays)
+// NOLINTEND(modernize-avoid-c-arrays, readability-enum-initial-value)

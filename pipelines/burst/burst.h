@@ -8,6 +8,7 @@
 #include <optional>
 #include <utility>
 
+#include "pipelines/burst/counters.h"
 #include "pipelines/burst/drop.h"
 #include "pipelines/burst/kernels.h"
 #include "pipelines/tables/tables.h"
@@ -131,8 +132,9 @@ struct Burst {
   const Kernels* kernels = usable_kernels().back();
   uint32_t size = 0;
   PortId port{};
-  PortId member{};              // if that is a LAG: where they have arrived
-  const Time* times = nullptr;  // when each frame arrived; null: now
+  PortId member{};               // if that is a LAG: where they have arrived
+  const Time* times = nullptr;   // when each frame arrived; null: now
+  BucketLoads* loads = nullptr;  // the worker's; null in a dry run
   uint32_t received_bytes = 0;
   RouteTraits traits{};  // the union over the frames' routes
   bool has_one_bucket_table = false;
@@ -183,6 +185,14 @@ struct Burst {
     action_flags[i] = found.action_flags();
     keys[i] = found.keys;
     counter_offset[i] = raw(found.counter) * sizeof(TrafficCounter);
+  }
+
+  /// Counts frame `i` toward its bucket, if the table is adaptive.
+  void weigh(size_t i, const BucketTable& table, uint32_t by_hash) const {
+    if (table.load() == LoadId::kNone || loads == nullptr) [[likely]]
+      return;
+    loads[raw(table.load())].add(bucket_of(by_hash), length[i]);
+    loads[raw(table.load())].announce();
   }
 
   void mark(size_t i, uint8_t tc) {

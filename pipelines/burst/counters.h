@@ -5,7 +5,7 @@
 
 #include "pipelines/burst/drop.h"
 #include "pipelines/burst/punt.h"
-#include "pipelines/tables/ids.h"
+#include "pipelines/tables/bucket_table.h"
 
 namespace braid {
 
@@ -34,10 +34,25 @@ struct alignas(16) TrafficCounter {
 /// one before. So they take turns on four, which the reader adds up.
 using LinkCounter = std::array<TrafficCounter, 4>;
 
+/// What one worker has seen of an adaptive table's buckets. Only differences have a meaning.
+struct alignas(64) BucketLoads {
+  static constexpr int kByteBits = 36;
+
+  void add(uint32_t bucket, uint64_t bytes) {
+    buckets[bucket].add(uint64_t{1} << kByteBits | bytes);
+  }
+  void announce() { __atomic_store_n(&has_news, true, __ATOMIC_RELAXED); }
+  bool take_news() { return __atomic_exchange_n(&has_news, false, __ATOMIC_RELAXED); }
+
+  std::array<Counter, kBuckets> buckets;  // the frames, over their bytes
+  bool has_news;
+};
+
 /// One worker's counters.
 struct alignas(64) Counters {
   TrafficCounter* routes = nullptr;  // by CounterId: frames that matched, as they arrived
   LinkCounter* links = nullptr;      // by LinkId: frames that the device took
+  BucketLoads* loads = nullptr;      // by LoadId
   std::array<TrafficCounter, kMaxPorts> received;
   std::array<TrafficCounter, kMaxPorts> sent;
   std::array<Counter, kDropTexts.size()> drops;

@@ -75,7 +75,7 @@ void clamp_arriving(Burst& burst, const Tables& tables) {
 void clamp_leaving(Burst& burst, const Tables& tables) {
   for_each_bit(burst.all() & ~burst.dropped_or_punted, [&](size_t i) {
     const Adjacency& adjacency = tables.adjacency(burst.link[i]);
-    if ((adjacency.exits & tables.clamping) == 0) return;
+    if ((adjacency.exits & tables.clamping) == 0 || adjacency.enters_lsp) return;
     const rte_mbuf& mbuf = *burst.mbuf[i];
     const std::span frame(static_cast<uint8_t*>(mbuf.buf_addr) + mbuf.data_off, burst.length[i]);
     clamp_frame(frame, adjacency.is_tunnel() ? tables.detail(burst.link[i]).encapsulation->tcp_mss

@@ -48,7 +48,7 @@ class LabelWalk {
     const uint32_t hash =
         hash_by(route.keys.after_pops(popped_, tables_.node->max_depth),
                 burst_.from(i_, burst_.stack[i_] + popped_ * kEntrySize), tables_.node->seed);
-    return ends_here(tables_, cell, hash);
+    return ends_here(burst_, i_, tables_, cell, hash);
   }
 
   std::optional<Drop> special() {

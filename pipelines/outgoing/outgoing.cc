@@ -51,8 +51,8 @@ uint32_t hash_for(const Capabilities& bundle, const Burst& burst, size_t i, cons
 }  // namespace
 
 LinkId choose_component(const Burst& burst, size_t i, const Tables& tables, LinkId bundle) {
-  return component_for(hash_for(tables.detail(bundle).capabilities, burst, i, tables), tables,
-                       bundle);
+  const uint32_t hash = hash_for(tables.detail(bundle).capabilities, burst, i, tables);
+  return take_hop_within(bundle, hash, burst, i, tables).link;
 }
 
 void report_expired(Burst& burst, size_t i) {

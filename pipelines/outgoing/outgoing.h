@@ -75,7 +75,8 @@ struct Outgoing {
   bool fits(size_t more) const {
     const size_t added = adjacency().header_size + more;
     if (added + rest().size() > adjacency().max_frame) [[unlikely]] {
-      if (const bool is_tunnel = adjacency().is_tunnel(); !is_tunnel || !burst.overfills_tunnels) {
+      if (const bool is_tunnel = adjacency().is_tunnel() && !adjacency().enters_lsp;
+          !is_tunnel || !burst.overfills_tunnels) {
         report_too_big(burst, i, added + rest().size() - adjacency().max_frame, end, is_tunnel);
         return false;
       }

@@ -17,11 +17,17 @@ bool is_alive(const Tables& tables, LinkId link) {
   if (link == LinkId::kHere) return true;
   const Adjacency& adjacency = tables.adjacency(link);
   if (!adjacency.up()) return false;
-  if (adjacency.is_tunnel()) return is_alive(tables, tables.detail(link).encapsulation->under);
-  if (!adjacency.is_bundle)
-    return !tables.outages->has(adjacency.port) && !tables.outages->has(link);
-  const BucketTable& components = tables.bucket_table(tables.detail(link).components);
-  return live_holders(tables, components, components.hops) != 0;
+  if (!adjacency.is_bundle && !adjacency.enters_lsp) {
+    return adjacency.is_tunnel()
+               ? is_alive(tables, tables.detail(link).encapsulation->under)
+               : !tables.outages->has(adjacency.port) && !tables.outages->has(link);
+  }
+  const auto has_any = [&](BucketTableId id) {
+    const BucketTable& group = tables.bucket_table(id);
+    return id != BucketTableId::kFirstHop && live_holders(tables, group, group.hops) != 0;
+  };
+  const BucketTableId components = tables.detail(link).components;
+  return has_any(components) || has_any(tables.backups[raw(components)]);
 }
 
 uint64_t live_holders(const Tables& tables, const BucketTable& buckets, Cell first) {

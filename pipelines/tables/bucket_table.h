@@ -37,6 +37,11 @@ struct alignas(32) BucketTable {
   /// How many Runs lie `outside`, or 0 if a byte for each bucket does.
   size_t outside_runs() const { return run_end[0]; }
 
+  /// An adaptive table has a byte for each bucket, and behind those its wanted BucketCounts.
+  LoadId load() const {
+    return outside == Cell{} ? LoadId::kNone : static_cast<LoadId>(run_end[1]);
+  }
+
   /// A bit for each next hop that has buckets. Runs that lie outside leave room for it here.
   uint64_t holders() const {
     if (outside != Cell{}) return std::bit_cast<uint64_t>(run_hop);

@@ -62,9 +62,13 @@ struct LinkDetail {
   const Encapsulation* encapsulation = nullptr;  // of a tunnel adjacency: a tunnel on another link
   IpAddress peer;                                // unspecified if it is not known
   uint16_t mtu = 0;                              // the least of a bundle's
-  // Of a bundle.
-  BucketTableId components{};
-  Capabilities capabilities;
+  BucketTableId components{};  // a bundle's, or the next hops of a forwarding adjacency's LSP
+  Capabilities capabilities;   // of a bundle
+
+  // Of a forwarding adjacency.
+  LspAttributes lsp;
+  bool pushes_pair = false;
+  uint8_t nesting = 0;  // of LSPs, in it and under it; also of a tunnel adjacency
 
   // Of an attachment circuit.
   bool control_word = false;

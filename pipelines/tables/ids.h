@@ -11,6 +11,8 @@ enum class LinkId : uint16_t { kNone = 0, kHere = UINT16_MAX };
 /// `kFirstHop` sends every flow to next hop 0, so a route with one next hop needs no hash.
 enum class BucketTableId : uint32_t { kFirstHop = 0 };
 enum class CounterId : uint32_t { kNone = 0 };
+/// Of the counters that an adaptive bucket table has for its buckets.
+enum class LoadId : uint16_t { kNone = 0 };
 enum class VrfId : uint16_t { kDefault = 0 };
 
 /// A place in the arena of immutable blocks, in cells of 8 bytes.
@@ -28,5 +30,6 @@ inline constexpr uint32_t kMaxQueues = 16;
 inline constexpr uint32_t kMaxNextHops = 64;
 inline constexpr uint32_t kMaxPushedLabels = 16;
 inline constexpr uint32_t kMaxInnerLabels = 4;
+inline constexpr uint32_t kMaxAdaptiveTables = 1024;
 
 }  // namespace braid

@@ -38,33 +38,6 @@ void apportion(Few<Claim>& claims, uint32_t total) {
   for (uint32_t i = 0; i < left; ++i) ++claims[i].granted;
 }
 
-/// Links first, then next hops within each link, so that rounding errors don't add up on a link.
-BucketCounts wanted_counts(std::span<const Member> members, Balance balance,
-                           const BucketCounts& held) {
-  Few<Claim> links;
-  for (size_t hop = 0; hop < members.size(); ++hop) {
-    if (members[hop].share == Share{0}) continue;
-    auto* link = std::ranges::find(links, members[hop].link,
-                                   [&](const Claim& claim) { return members[claim.id].link; });
-    if (link == links.end()) link = &links.emplace_back(Claim{.id = hop, .weight = 0, .held = 0});
-    link->weight = balance == Balance::kWeighted ? link->weight + raw(members[hop].share) : 1;
-    link->held += held[hop];
-  }
-  apportion(links, kBuckets);
-
-  BucketCounts wanted{};
-  for (const Claim& link : links) {
-    Few<Claim> hops;
-    for (size_t hop = link.id; hop < members.size(); ++hop) {
-      if (members[hop].link != members[link.id].link) continue;
-      hops.push_back({.id = hop, .weight = raw(members[hop].share), .held = held[hop]});
-    }
-    apportion(hops, link.granted);
-    for (const Claim& hop : hops) wanted[hop.id] = static_cast<uint16_t>(hop.granted);
-  }
-  return wanted;
-}
-
 /// Adjacent buckets with one holder and one home.
 struct Piece {
   int size;
@@ -139,6 +112,33 @@ class Exchange {
 };
 
 }  // namespace
+
+/// Links first, then next hops within each link, so that rounding errors don't add up on a link.
+BucketCounts wanted_counts(std::span<const Member> members, Balance balance,
+                           const BucketCounts& held) {
+  Few<Claim> links;
+  for (size_t hop = 0; hop < members.size(); ++hop) {
+    if (members[hop].share == Share{0}) continue;
+    auto* link = std::ranges::find(links, members[hop].link,
+                                   [&](const Claim& claim) { return members[claim.id].link; });
+    if (link == links.end()) link = &links.emplace_back(Claim{.id = hop, .weight = 0, .held = 0});
+    link->weight = balance == Balance::kEquiBandwidth ? 1 : link->weight + raw(members[hop].share);
+    link->held += held[hop];
+  }
+  apportion(links, kBuckets);
+
+  BucketCounts wanted{};
+  for (const Claim& link : links) {
+    Few<Claim> hops;
+    for (size_t hop = link.id; hop < members.size(); ++hop) {
+      if (members[hop].link != members[link.id].link) continue;
+      hops.push_back({.id = hop, .weight = raw(members[hop].share), .held = held[hop]});
+    }
+    apportion(hops, link.granted);
+    for (const Claim& hop : hops) wanted[hop.id] = static_cast<uint16_t>(hop.granted);
+  }
+  return wanted;
+}
 
 Layout layout_of_one(uint8_t hop) { return {Run{.end = kBuckets, .hop = hop}}; }
 

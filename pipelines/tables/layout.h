@@ -16,6 +16,7 @@ enum class Share : uint16_t {};
 enum class Balance : uint8_t {
   kWeighted,       // each next hop by its share
   kEquiBandwidth,  // each link equally; a link's part goes to its next hops by their shares
+  kAdaptive,       // as kWeighted at first, and then by the bytes that each bucket brings
 };
 
 /// A next hop as far as balancing cares.
@@ -37,6 +38,10 @@ using BucketCounts = std::array<uint16_t, kMaxNextHops>;
 Layout layout_of_one(uint8_t hop);
 
 BucketCounts count_buckets(const Layout& layout);
+
+/// What the shares give each member, rounded so that few of those that are `held` move.
+BucketCounts wanted_counts(std::span<const Member> members, Balance balance,
+                           const BucketCounts& held);
 
 /// The same buckets with holder `n` called `numbers[n]`, which may be kNoHop.
 Layout renumber(const Layout& layout, std::span<const uint8_t> numbers);

@@ -62,6 +62,7 @@ struct alignas(64) Policer {
   CounterId excess_counter{};
   Excess excess = Excess::kForward;
   uint8_t excess_tc = 0;
+  bool is_shared = false;  // by several routes, none of which owns it
 };
 static_assert(sizeof(Policer) == 64);
 

@@ -52,6 +52,7 @@ struct alignas(32) Adjacency {
   uint16_t marks_priority : 1;  // its tags' priority is the traffic class
   uint16_t adds_null : 1;
   bool is_bundle : 1;
+  bool enters_lsp : 1;  // a forwarding adjacency, which is a tunnel with no Encapsulation
 
   /// `marks_priority` in the last word, which kernels read whole.
   static constexpr uint32_t kMarksPriority = 1U << 28;
@@ -149,6 +150,7 @@ struct Tables {
   Exits clamping;  // the ports with an interface that has a `tcp_mss`, and any such tunnel
   bool has_bundles_or_tunnels;  // or LAGs
   bool has_protected_tunnels;
+  bool has_adaptive_tables;
   bool has_host_interfaces;
   bool classes_by_precedence;  // as the kernels take them
   bool has_many_routes;        // too many to stay in the cache

@@ -203,7 +203,7 @@ class Matcher {
   bool ends(size_t i, Cell cell) const {
     const Route& route = tables_.route(cell);
     if (peeks_ || route.action != Action::kSplit) return !peeks_ && route.action == Action::kPop;
-    return ends_here(tables_, cell,
+    return ends_here(burst_, i, tables_, cell,
                      hash_by(route.keys, burst_.from(i, burst_.stack[i]), tables_.node->seed));
   }
 

@@ -1,8 +1,7 @@
 #include "pipelines/tunnel/encapsulate.h"
 
 #include "pipelines/esp/association.h"
-#include "pipelines/repair/repair.h"
-#include "pipelines/tables/tunnel.h"
+#include "pipelines/tunnel/descent.h"
 
 namespace braid {
 namespace {
@@ -21,18 +20,11 @@ size_t esp_header_size(const Encapsulation& tunnel) {
          (tunnel.esp_in_udp ? sizeof(UdpHeader) : 0);
 }
 
-/// The tunnel's entropy chooses, unless the bundle keeps the LSP whole.
-LinkId component_under_tunnel(const Burst& burst, size_t i, const Tables& tables, LinkId bundle) {
-  const Route& route = tables.route(burst.route[i]);
-  const bool is_whole = tables.detail(bundle).capabilities.oa_depth_of(route.lsp()) == 1;
-  return component_for(is_whole ? route.operand : burst.hash[i], tables, bundle);
-}
-
-/// The key of the one protected tunnel that a link can lead through, or null.
-const Association* outbound_under(LinkId link, const Tables& tables) {
-  while (const Encapsulation* tunnel = tables.detail(link).encapsulation) {
-    if (tunnel->is_protected) return tunnel->outbound.get();
-    link = tunnel->under;
+/// The key of the first protected tunnel on the way, or null.
+const Association* outbound_under(Descent way) {
+  for (; way.is_in_tunnel(); way.skip()) {
+    const Encapsulation* tunnel = way.tunnel();
+    if (tunnel != nullptr && tunnel->is_protected) return tunnel->outbound.get();
   }
   return nullptr;
 }
@@ -70,15 +62,19 @@ class Encapsulator {
     return exits;
   }
 
-  Exits leave_by(LinkId link, Counters& counters) {
-    while (const Encapsulation* tunnel = tables_.detail(link).encapsulation) {
-      if (const std::optional<Drop> problem = enter(*tunnel)) [[unlikely]]
+  Exits leave(Counters& counters) {
+    Descent way(burst_, i_, tables_);
+    while (way.is_in_tunnel()) {
+      const LinkId entered = way.link();
+      if (!tables_.adjacency(entered).up()) [[unlikely]]
+        return drop(Drop::kNoNextHop);
+      if (const std::optional<Drop> problem = step(way)) [[unlikely]]
         return drop(*problem);
-      counters.links[raw(link)][i_ % 4].add(1, end_ - front_);
-      link = tunnel->under;
+      counters.links[raw(entered)][i_ % 4].add(1, end_ - front_);
     }
-    if (tables_.adjacency(link).is_bundle) [[unlikely]]
-      link = component_under_tunnel(burst_, i_, tables_, link);
+    way.leave_bundle(true);
+    burst_.hash[i_] = hash_;  // for a LAG
+    const LinkId link = way.link();
     const Adjacency& adjacency = tables_.adjacency(link);
     if (!adjacency.up()) [[unlikely]]
       return drop(Drop::kNoNextHop);
@@ -112,6 +108,21 @@ class Encapsulator {
     front_ += lacking;
     end_ += lacking;
     return true;
+  }
+
+  std::optional<Drop> step(Descent& way) {
+    if (const Encapsulation* tunnel = way.tunnel()) {
+      way.leave_tunnel();
+      return enter(*tunnel);
+    }
+    constexpr ptrdiff_t kMost = (kMaxPushedLabels + 2) * kEntrySize;
+    if (!make_room(kMost + kEthernetSize + kMaxVlanTags * kVlanTagSize)) return Drop::kNoHeadroom;
+    way.enter_lsp(true, type_ != ethertype::kMpls, [&](Entry entry) {
+      prepend(Be32(entry.word()));
+      type_ = ethertype::kMpls;
+    });
+    hash_ = way.hash();
+    return std::nullopt;
   }
 
   std::optional<Drop> enter(const Encapsulation& tunnel) {
@@ -164,7 +175,9 @@ class Encapsulator {
     if (end_ + Association::kLongestTrailer > start_ + burst_.mbuf[i_]->buf_len)
       return Drop::kNoHeadroom;
     if (!tunnel.outbound || burst_.sequence_number[i_] == 0) return Drop::kEspNoKey;
-    end_ = tunnel.outbound->seal(burst_.sequence_number[i_], front_, end_, protocol);
+    // The number is the first protected tunnel's, and no other may use it.
+    end_ =
+        tunnel.outbound->seal(std::exchange(burst_.sequence_number[i_], 0), front_, end_, protocol);
     front_ -= Association::kHeaderSize;
     return std::nullopt;
   }
@@ -203,7 +216,7 @@ class Encapsulator {
 
 [[gnu::noinline, gnu::flatten]] Exits encapsulate_any(Burst& burst, size_t i, const Tables& tables,
                                                       Counters& counters) {
-  return Encapsulator(burst, i, tables).leave_by(burst.link[i], counters);
+  return Encapsulator(burst, i, tables).leave(counters);
 }
 
 }  // namespace
@@ -232,7 +245,7 @@ void take_sequence_numbers(Burst& burst, const Tables& tables) {
   Burst::Column<const Association*> keys{};
   uint64_t left = 0;
   for (size_t i = 0; i < burst.size; ++i) {
-    keys[i] = outbound_under(burst.link[i], tables);
+    keys[i] = outbound_under({burst, i, tables});
     left |= uint64_t{keys[i] != nullptr ? 1U : 0U} << i;
   }
   while (left != 0) {
@@ -253,7 +266,10 @@ void take_sequence_numbers(Burst& burst, const Tables& tables) {
   for (size_t i = 0, size = burst.size; i < size; ++i) {
     const LinkId link = burst.link[i];
     const Encapsulation* tunnel = tables.detail(link).encapsulation;
-    if (tunnel == nullptr) continue;
+    if (tunnel == nullptr) {
+      if (tables.adjacency(link).enters_lsp) exits |= encapsulate_any(burst, i, shared, counters);
+      continue;
+    }
     const Exits plain = Encapsulator(burst, i, tables).leave_plainly(link, *tunnel, counters);
     exits |= plain != 0 ? plain : encapsulate_any(burst, i, shared, counters);
   }
@@ -273,11 +289,6 @@ void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counter
 LinkId link_under(LinkId link, const Tables& tables) {
   while (const Encapsulation* tunnel = tables.detail(link).encapsulation) link = tunnel->under;
   return link;
-}
-
-LinkId real_link_of(const Burst& burst, size_t i, const Tables& tables) {
-  const LinkId link = link_under(burst.link[i], tables);
-  return tables.adjacency(link).is_bundle ? component_under_tunnel(burst, i, tables, link) : link;
 }
 
 }  // namespace braid

@@ -16,10 +16,7 @@ void encapsulate(Burst& burst, const Tables& tables, Counters& counters);
 /// and need only have its type.
 void send_own(Burst& burst, LinkId link, const Tables& tables, Counters& counters);
 
-/// The link or bundle under any tunnels.
+/// The link, bundle or forwarding adjacency under any IP tunnels.
 LinkId link_under(LinkId link, const Tables& tables);
-
-/// The link that `encapsulate` would give a frame.
-LinkId real_link_of(const Burst& burst, size_t i, const Tables& tables);
 
 }  // namespace braid

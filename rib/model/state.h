@@ -28,6 +28,8 @@ struct State {
   RelationIndex relations;  // for the writer alone
   /// Those of the batch that is being installed.
   const Settings* drafted = nullptr;
+  /// The object that is being installed.
+  const Packed* in_hand = nullptr;
   /// The topics whose watchers that batch installs again. A kind adds to them for the kinds after
   /// it.
   std::vector<std::pair<const Index*, std::string>> stale_topics;

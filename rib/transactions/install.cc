@@ -29,7 +29,9 @@ std::vector<Packed> stale_watchers(const Kind& kind, const State& state, const E
 void Kind::install_all(State& state, const Plan& plan) const {
   Unpacker unpacked;
   const auto install_one = [&](const Packed& object) {
+    state.in_hand = &object;
     install_any(state, unpacked(object));
+    state.in_hand = nullptr;
     state.pause();
   };
   const Edits& edits = plan.edits(*this);

@@ -42,8 +42,8 @@ class Run:
             "dags": dags}))
         draft.rename(self.file)
 
-    def start(self, *flags):
-        with self.log.open("w") as log:
+    def start(self, *flags, log=None):
+        with (log or self.log).open("w") as log:
             self.processes.append(
                 subprocess.Popen([CONTROLLER, "run", self.file, *flags], stderr=log))
         return self.processes[-1]

@@ -12,6 +12,7 @@ from controlling import CONTROLLER, TOPOLOGIES, controller, dag, links
 from daemon import BUILD, wait_for
 
 DEMO = TOPOLOGIES / "mlsp-figure-1.yaml"
+HIERARCHY = TOPOLOGIES / "hierarchy.yaml"
 
 
 def lab(*arguments, **options):
@@ -24,7 +25,7 @@ def measured(result):
     return {each["link"]: each["measured"] for each in result["links"]}
 
 
-@pytest.mark.parametrize("file", sorted(set(TOPOLOGIES.iterdir()) - {DEMO}),
+@pytest.mark.parametrize("file", sorted(set(TOPOLOGIES.iterdir()) - {DEMO, HIERARCHY}),
                          ids=lambda file: file.stem)
 def test_an_example_forwards_as_planned(file):
     plan = json.loads(controller("plan", "--json", file).stdout)
@@ -47,6 +48,65 @@ def test_the_demo_splits_as_the_draft_does_and_needs_no_root(folder):
     assert re.findall(r"(\d) of \1 paths reach", run.stdout) == ["5", "4"]
     parts = [float(part) for part in re.findall(r"^[MSR]-B .* ([\d.]+)%$", run.stdout, re.M)]
     assert parts == pytest.approx([50, 25, 100 / 12, 50, 25, 12.5], abs=1)
+
+
+def test_ordered_clients_keep_their_order_in_a_server_that_uses_every_component():
+    server, *clients = lab(HIERARCHY, "--flows", 8000)
+    assert len(server["clients"]) == len(clients) == 16 and server["reordered"] == 0
+    for link in server["links"]:
+        assert [link["measured"], *link["components"]] == pytest.approx([.5] * 3, abs=.02)
+    for client in clients:
+        assert (client["lost"], client["reordered"]) == (0, 0)
+        assert measured(client) == {"site1-west": 1, "core": 1, "east-site2": 1}
+
+
+def test_a_dag_and_an_ip_tunnel_lie_in_nested_servers_and_survive_a_cut():
+    server = {"forwarding_adjacency": {}}
+    topology = {"links": links("AB BC CD CE DF EF FG"), "dags": [
+        dag("C", "F", name="low", **server), dag("B", "F", name="high", **server),
+        dag("A", "G"), dag("A", "G", name="u", type="gre_in_udp", source="198.51.100.1",
+                           destination="203.0.113.1")]}
+    results = lab("-", "--flows", 4000, "--cut", "DF", stdin=topology)
+    assert [set(measured(each)) for each in results[:4]] == [
+        {"CD", "CE", "DF", "EF"}, {"BC", "low"}, {"AB", "high", "FG"}, {"AB", "high", "FG"}]
+    assert measured(results[8]) == pytest.approx({"CE": 1, "EF": 1}, abs=.01)
+
+
+def test_adaptive_shares_hold_for_heavy_tailed_flows_where_fixed_ones_do_not(folder):
+    fixed, adaptive = lab(TOPOLOGIES / "large-flows.yaml", "--heavy-tailed", "--svg",
+                          folder / "t.svg")
+    planned = {"one": .125, "two": .125, "three": .25, "four": .5}
+    assert measured(adaptive) == pytest.approx(planned, abs=.015)
+    assert measured(fixed) != pytest.approx(planned, abs=.02)
+    assert f"{measured(fixed)['four']:.1%}" in (folder / "t.svg").read_text()
+
+
+@pytest.mark.parametrize("more", [
+    {}, {"type": "mpls_in_udp", "source": "198.51.100.1", "destination": "203.0.113.1"},
+    {"type": "ip_in_ip", "source": "198.51.100.1", "destination": "203.0.113.1"}],
+    ids=lambda more: more.get("type", "labels"))
+def test_per_packet_balancing_spreads_what_is_few_flows(more):
+    topology = {"links": links("AB BC BD CE DE"), "dags": [dag("A", "E", per_packet=True, **more)]}
+    (result,) = lab("-", "--heavy-tailed", stdin=topology)
+    assert measured(result)["BC"] == pytest.approx(.5, abs=.01) and result["lost"] == 0
+
+
+def test_an_ingress_polices_its_tunnel():
+    topology = {"links": links("AB"), "dags": [dag("A", "B", bandwidth_mbps=1, police=True)]}
+    (result,) = lab("-", "--flows", 20000, stdin=topology)
+    assert result["lost"] == 0 and 0 < result["policed"] < result["sent"]
+    assert result["passed_mbps"] < result["offered_mbps"]
+
+
+def test_foreign_nodes_are_crossed_by_their_own_labels():
+    topology = {"nodes": [{"name": "X", "foreign": True}, {"name": "Y", "foreign": True},
+                          {"name": "B", "label": 16002}],
+                "links": [*links("AX YB"), *links("XY", a_label=15000)],
+                "dags": [dag("A", "B", bridge=True)]}
+    (result,) = lab("-", "--flows", 100, stdin=topology)
+    assert measured(result) == {"AX": 1, "XY": 1, "YB": 1}
+    del topology["nodes"][2]
+    assert re.search("no_label removed .*YB", controller("plan", "-", stdin=topology).stderr)
 
 
 def test_tunnels_recover_from_a_cut(folder):

@@ -1,6 +1,7 @@
 """`braid-controller run` against real daemons. A sends, and D is the egress."""
 
 import signal
+import subprocess
 
 import pytest
 
@@ -55,6 +56,117 @@ def test_changes_of_the_file_and_restarts_lose_no_packet(run):
     control.await_dag(SQUARE)
     mesh.await_traffic()
     mesh.require_no_loss()
+
+
+@pytest.mark.parametrize("kind", [
+    {"type": "static_label", "label": 5000},
+    {"type": "gre_in_udp", "source": "192.0.2.200", "destination": "192.0.2.201"}],
+    ids=lambda kind: kind["type"])
+def test_a_tunnel_without_signalled_labels_moves_and_loses_no_packet(run, kind):
+    control = run(dag("A", "D", exclude=["AC"], **kind), endless=True)
+    control.start("--drain-ms", "200")
+    control.await_dag("AB BD")
+    control.mesh.steer(entropy_label=False)
+    control.mesh.send()
+    for avoided, way in [("AB", "AC CD"), ("AC", "AB BD")] * 2:
+        control.mesh.await_traffic(500)
+        control.write(dag("A", "D", exclude=[avoided], **kind))
+        control.await_dag(way)
+    control.mesh.require_no_loss()
+
+
+def test_a_server_comes_is_signalled_again_and_goes_under_its_clients_traffic(run):
+    control = run(dag("A", "D"), endless=True)
+    mesh, server = control.mesh, dag("A", "D", name="s", forwarding_adjacency={})
+    control.start()
+    control.await_dag(SQUARE)
+    mesh.steer()
+    mesh.send()
+
+    def is_carried_by(links):
+        return {hop.link for status in control.statuses("A") if status.tunnel_id == "t"
+                for hop in status.next_hops} == links
+
+    control.write(dag("A", "D"), server)
+    wait_for(lambda: is_carried_by({"s"}), "the client to move")
+    mesh.await_traffic()
+    control.write(dag("A", "D"), server,
+                  dag("A", "D", name="u", traffic={"carries": [{"ordered": True}]}))
+    control.await_log("s forwards by version 1")
+    assert all(each["multipath"]["entropy_label_required"]
+               for each in mesh["B"].state()["junctions"] if each["tunnel_id"] == "s")
+    mesh.await_traffic()
+
+    control.write(dag("A", "D"), {**server, "egresses": ["B"]})
+    control.await_log("a forwarding adjacency keeps its egress")
+    control.write(dag("A", "D"))
+    control.await_dag(SQUARE)
+    assert "s" not in [link.name for link in mesh.counters("A").links]
+    mesh.require_no_loss()
+    assert "refuses" not in control.log.read_text()
+
+
+def test_a_ping_that_reaches_another_tunnels_egress_fails(run):
+    control = run(*(dag("A", "B", name=name) for name in "tu"), routed=True)
+    control.start()
+    control.await_log("t forwards by version 0")
+    control.await_log("u forwards by version 0")
+    control.stop()
+    node = control.mesh["A"]
+    assert node.daemon.try_ctl("ping", "--junction", "t", "--count", "1").returncode == 0
+    bindings = {each["tunnel_id"]: each for each in node.state()["label_bindings"]}
+    node.put(label_bindings=[{**bindings["u"], "tunnel_id": "t"}])
+    ping = node.daemon.try_ctl("ping", "--junction", "t", "--count", "1")
+    assert ping.returncode == 1 and "192.0.2.66" in ping.stdout
+
+
+@pytest.fixture
+def etcd(folder):
+    """It listens on Unix sockets in the folder, which it names as if they were hosts."""
+    with (folder / "etcd.log").open("w") as log:
+        process = subprocess.Popen(
+            ["etcd", "--listen-client-urls=unix://client:0", "--listen-peer-urls=unix://peer:0",
+             "--advertise-client-urls=unix://client:0", "--initial-cluster=default=unix://peer:0",
+             "--initial-advertise-peer-urls=unix://peer:0"], cwd=folder, stderr=log)
+    yield process, f"unix:{folder}/client:0"
+    process.kill()
+    process.wait()
+
+
+def test_a_standby_takes_over_from_a_dead_or_frozen_controller_and_no_packet_is_lost(run, etcd,
+                                                                                     folder):
+    server, address = etcd
+    control = run(dag("A", "D", exclude=["AC"]), endless=True)
+    logs = [folder / f"{n}.log" for n in range(3)]
+    first = control.start("--etcd", address, log=logs[0])
+    control.await_dag("AB BD")
+    control.mesh.steer()
+    control.mesh.send()
+    second = control.start("--etcd", f"unix:{folder}/gone,{address}", log=logs[1])
+    wait_for(lambda: "standing by" in logs[1].read_text(), "the standby")
+    control.write(dag("A", "D", exclude=["AB"]))
+    control.await_dag("AC CD")
+    assert "elected" not in logs[1].read_text()
+
+    control.processes.remove(first)
+    first.kill()
+    first.wait()
+    control.write(dag("A", "D"))
+    control.await_dag(SQUARE)
+
+    control.start("--etcd", address, log=logs[2])
+    second.send_signal(signal.SIGSTOP)
+    try:
+        control.write(dag("A", "D", exclude=["AC"]))
+        control.await_dag("AB BD")
+    finally:
+        second.send_signal(signal.SIGCONT)
+    wait_for(lambda: logs[1].read_text().count("standing by") == 2, "the old one to stand by")
+
+    server.kill()
+    control.write(dag("A", "D", exclude=["AB"]))
+    control.await_dag("AC CD")
+    control.mesh.require_no_loss()
 
 
 def test_a_node_whose_events_were_missed_is_read_afresh_and_keeps_its_traffic(run):

@@ -295,3 +295,56 @@ def test_the_lab_converges_carries_traffic_around_a_cut_and_leaves_nothing_behin
     assert "isis" in seen and "mpls" not in seen
     wait_for(lambda: subprocess.run(["pgrep", "-f", f"{folder}/braid-lab"]).returncode == 1,
              "FRR to end")
+
+
+def traffic_engineering(router):
+    return f"""
+        router isis core
+         mpls-te on
+         mpls-te router-address {loopback(router.number)}
+        """ + "".join(f"""
+        interface {name}
+         link-params
+          enable
+          metric {10 * router.number}
+          max-rsv-bw 1.25e8
+          admin-grp {"0x2" if 3 in (router.number, int(name[2])) else "0x1"}
+         exit-link-params
+        """ for name in core_ports(router))
+
+
+def test_the_controller_follows_frrs_te_database_and_crosses_routers_by_their_sids(network, folder):
+    for router in network.routers.values():
+        router.start(["isisd"], isis(router) + traffic_engineering(router))
+    r1, r2, r3, r4 = network.routers.values()
+    tunnels = [{"name": name, "ingresses": [ingress], "egresses": [egress], "bridge": True,
+                "include": ["red"], "prefixes": [f"172.16.{egress[1]}.0/24"],
+                "bandwidth_mbps": 100}
+               for name, ingress, egress in [("out", "r1", "r4"), ("back", "r4", "r1")]]
+    file = folder / "topology.json"
+    file.write_text(json.dumps({
+        "owner": "te", "ted": {"vty": str(r1.folder / "isisd.vty"), "colors": ["red", "blue"]},
+        "nodes": [{"name": f"r{each.number}", "router_id": loopback(each.number),
+                   "api": each.node.target} for each in (r1, r4)],
+        "dags": tunnels}))
+    log = network.stack.enter_context((folder / "controller.log").open("w"))
+    process = subprocess.Popen([BUILD / "braid-controller", "run", file], stderr=log)
+    network.stack.callback(process.wait)
+    network.stack.callback(process.terminate)
+
+    def first_links():
+        return [hop["link"] for junction in r1.node.json("show", "junctions")["junctions"]
+                for hop in junction["next_hops"] if junction["tunnel_id"] == "out"]
+
+    network.await_ping("172.16.4.2")
+    assert first_links() == ["te-10.0.12.1"]
+    report = subprocess.check_output([BUILD / "braid-controller", "plan", "--json", file])
+    assert {each["utilization"] for each in json.loads(report)["reservations"]} == {.1}
+
+    for router, name in (r1, "to3"), (r3, "to4"):
+        router.configure(f"interface {name}\nlink-params\nadmin-grp 0x1")
+    r2.configure("interface to4\nlink-params\nmetric 500")
+    wait_for(lambda: first_links() == ["te-10.0.13.1"], "the tunnel to move")
+    before = r3.sent()["to4"]
+    network.traffic().send_round()
+    assert r3.sent()["to4"] >= before + FLOWS

@@ -3,6 +3,7 @@
 
 #include <charconv>
 
+#include "common/nearest.h"
 #include "controllers/reference/file/readers.h"
 
 namespace braid::controller {
@@ -62,7 +63,7 @@ Traffic read_traffic(const topology::Traffic& given) {
 
 class IntentReader {
  public:
-  IntentReader(const Network& network, const NodeNames& names) : network_(network), names_(names) {}
+  IntentReader(Network& network, const NodeNames& names) : network_(network), names_(names) {}
 
   Intent read(const topology::Dag& given) {
     Intent intent = common(given);
@@ -79,7 +80,8 @@ class IntentReader {
     intent.bridge = given.bridge();
     intent.sharing = static_cast<Sharing>(given.shares());
     if (intent.has_sub_lsps()) check_sub_lsps(given);
-    take_prefixes(given.prefixes(), intent);
+    read_balancing(given, intent);
+    finish(given, intent);
     return intent;
   }
 
@@ -91,11 +93,63 @@ class IntentReader {
     intent.loose_hops = nodes("loose_hops", given.loose_hops());
     intent.tie_breaking = static_cast<TieBreaking>(given.tie_breaking());
     intent.seed = given.seed();
-    take_prefixes(given.prefixes(), intent);
+    if (intent.is_ordered() && intent.carriage.without_entropy == WithoutEntropy::kSpray)
+      throw Problem("without_entropy", "spray would reorder an ordered aggregate");
+    finish(given, intent);
     return intent;
   }
 
+  /// Once all have been read.
+  template <class Message>
+  void keep_apart(const Message& given, std::vector<Intent>& intents) const {
+    if (given.disjoint_by() == topology::PROTECT_NONE)
+      throw Problem("disjoint_by", "it is link, node or risk");
+    if (given.disjoint_by() != topology::PROTECT_LINK && given.disjoint_from().empty())
+      throw Problem("disjoint_by", "it needs disjoint_from");
+    check_each("disjoint_from", given.disjoint_from(), [&](const std::string& name) {
+      if (name == given.name()) throw Problem("", "it is the tunnel itself");
+      if (!numbers_.contains(name)) {
+        Nearest nearest(name);
+        for (const std::string& known : tunnels_) nearest.consider(known);
+        throw Problem("", "there is no tunnel " + quote(name) + nearest.hint());
+      }
+      const auto by = static_cast<Protection>(given.disjoint_by());
+      intents[numbers_.at(given.name())].disjoint.push_back({numbers_.at(name), by});
+      intents[numbers_.at(name)].disjoint.push_back({numbers_.at(given.name()), by});
+    });
+  }
+
  private:
+  template <class Message>
+  void finish(const Message& given, Intent& intent) {
+    take_prefixes(given.prefixes(), intent);
+    if (given.has_forwarding_adjacency())
+      check_inside("forwarding_adjacency",
+                   [&] { make_link(given.forwarding_adjacency(), intent); });
+    numbers_.emplace(intent.name, numbers_.size());
+  }
+
+  void make_link(const topology::ForwardingAdjacency& given, Intent& intent) {
+    if (intent.ingresses.size() + intent.egresses.size() > 2)
+      throw Problem("", "a link has one ingress and one egress");
+    if (intent.carriage.is_ip()) throw Problem("", "it needs a tunnel of labels");
+    if (intent.carriage.police) throw Problem("", "police its clients, not the tunnel");
+    if (std::ranges::count(network_.links, intent.name, &Link::name) > 0)
+      throw Problem("", "a link has the tunnel's name already");
+    Advertisement advertisement{.link = static_cast<uint32_t>(network_.links.size()),
+                                .colors = {given.colors().begin(), given.colors().end()},
+                                .fixed = given.fixed()};
+    if (given.has_metric())
+      require_range("metric", advertisement.metric.emplace(given.metric()), 1, UINT32_MAX);
+    intent.advertisement = std::move(advertisement);
+    network_.links.push_back(
+        {.name = intent.name,
+         .ends = {intent.ingresses[0], intent.egresses[0]},
+         .bandwidth_mbps = intent.bandwidth_mbps > 0 ? intent.bandwidth_mbps : kUnlimited,
+         .up = false,
+         .server = Server{numbers_.size()}});
+  }
+
   template <class Message>
   Intent common(const Message& given) {
     require_new(tunnels_, "name", given.name());
@@ -107,13 +161,29 @@ class IntentReader {
                   .exclude_risks = {given.exclude_risks().begin(), given.exclude_risks().end()},
                   .bandwidth_mbps = given.bandwidth_mbps(),
                   .protection = static_cast<Protection>(given.protect())};
-    if (!given.has_traffic()) return intent;
+    intent.carriage = read_carriage(given);
+    require_own_identity(intent.carriage);
+    intent.entropy_label = !intent.carriage.is_ip();
+    intent.insists_on_entropy_label = given.traffic().entropy_label();
+    if (!given.has_traffic() && !given.has_forwarding_adjacency()) return intent;
     if (given.traffic().legacy() || given.traffic().bandwidth_mbps() != 0)
       throw Problem("traffic", "only what it carries has legacy and bandwidth_mbps");
     Traffic traffic = check_inside("traffic", [&] { return read_traffic(given.traffic()); });
     traffic.bandwidth_mbps = given.bandwidth_mbps();
+    traffic.entropy_label &= intent.entropy_label;
+    for (const std::string& prefix : given.prefixes())
+      (prefix.find(':') == std::string::npos ? traffic.ipv4 : traffic.ipv6) = true;
     intent.traffic = std::move(traffic);
     return intent;
+  }
+
+  /// Any two tunnels may come to meet at a node.
+  void require_own_identity(const Carriage& carriage) {
+    if (carriage.type == TunnelType::kSignalledLabel) return;
+    if (!identities_.emplace(carriage.label, carriage.source, carriage.destination).second)
+      throw Problem(
+          carriage.is_ip() ? "destination" : "label",
+          carriage.is_ip() ? "another tunnel has the same two addresses" : "another tunnel has it");
   }
 
   NodeId node(const std::string& field, const std::string& name) {
@@ -142,6 +212,7 @@ class IntentReader {
 
   static void check_sub_lsps(const topology::Dag& given) {
     if (given.ingresses_size() > 1) throw Problem("ingresses", "sub-LSPs have one ingress");
+    if (given.type() > v1::TUNNEL_TYPE_STATIC_LABEL) throw Problem("type", "sub-LSPs need labels");
     if (given.bridge()) throw Problem("bridge", "sub-LSPs cannot be bridged");
     if (given.has_protect() && given.protect() != topology::PROTECT_NONE)
       throw Problem("protect", "sub-LSPs have no backups");
@@ -152,22 +223,27 @@ class IntentReader {
       throw Problem("shares", "equi-bandwidth sub-LSPs always share equally");
   }
 
-  const Network& network_;
+  Network& network_;
   const NodeNames& names_;
   std::set<std::string> tunnels_;
+  std::map<std::string, size_t> numbers_;
+  std::set<std::tuple<uint32_t, std::string, std::string>> identities_;
   std::set<NodeId> named_nodes_;  // by the tunnel being read
   std::set<std::pair<NodeId, std::string>> steered_;
 };
 
 }  // namespace
 
-std::vector<Intent> read_intents(const topology::File& file, const Network& network,
+std::vector<Intent> read_intents(const topology::File& file, Network& network,
                                  const NodeNames& names) {
   IntentReader reader(network, names);
   std::vector<Intent> intents;
   const auto read = [&](const auto& given) { intents.push_back(reader.read(given)); };
   check_each("dags", file.dags(), read);
   check_each("lsps", file.lsps(), read);
+  const auto keep_apart = [&](const auto& given) { reader.keep_apart(given, intents); };
+  check_each("dags", file.dags(), keep_apart);
+  check_each("lsps", file.lsps(), keep_apart);
   return intents;
 }
 

@@ -42,12 +42,26 @@ Link read_link(const topology::Link& given, NodeNames& names) {
   require_bandwidth("bandwidth_mbps", given.bandwidth_mbps());
   if (link.bandwidth_mbps == 0) throw Problem("bandwidth_mbps", "leave it out for no limit");
   check_multipath(given.multipath());
+  if (given.has_b_metric()) {
+    require_range("b_metric", given.b_metric(), 1, UINT32_MAX);
+    link.metric_back = given.b_metric();
+  }
+  if (given.has_a_label()) require_label("a_label", link.labels[0].emplace(given.a_label()));
+  if (given.has_b_label()) require_label("b_label", link.labels[1].emplace(given.b_label()));
+  link.components = given.components();
+  if (link.components != 0) require_range("components", link.components, 2, 8);
+  link.adaptive = given.balance() == v1::BALANCE_ADAPTIVE;
+  if (given.balance() != v1::BALANCE_WEIGHTED && (!link.adaptive || link.components == 0))
+    throw Problem("balance", "it is weighted, or for a link with components adaptive");
   return link;
 }
 
 void read_node(const topology::Node& given, Node& node) {
   node.api = given.api().starts_with('/') ? "unix:" + given.api() : given.api();
-  node.capable = !given.incapable();
+  node.foreign = given.foreign();
+  node.capable = !given.incapable() && !node.foreign;
+  if (node.foreign && !node.api.empty()) throw Problem("api", "a foreign node has none");
+  if (given.has_label()) require_label("label", node.label.emplace(given.label()));
   node.legacy = given.legacy() != topology::LEGACY_NONE;
   node.risks = {given.risks().begin(), given.risks().end()};
   node.tie_breaking = static_cast<TieBreaking>(given.tie_breaking());
@@ -79,6 +93,10 @@ NodeId NodeNames::find(const std::string& field, const std::string& name) const 
   throw Problem(field, fmt::format("no link has the node {}{}", quote(name), nearest.hint()));
 }
 
+void require_label(const std::string& field, uint32_t label) {
+  require_range(field, label, 16, (1U << 20) - 1);
+}
+
 void require_new(std::set<std::string>& known, const std::string& field, const std::string& name) {
   check_name(field, name);
   if (!known.insert(name).second) throw Problem(field, quote(name) + " is given twice");
@@ -86,9 +104,14 @@ void require_new(std::set<std::string>& known, const std::string& field, const s
 
 Network read_network(const topology::File& file,
                      const std::map<std::string, Advertised>& advertised, NodeNames& names) {
-  if (file.links().empty()) throw Problem("links", "there are none");
+  if (file.links().empty() && !file.has_ted()) throw Problem("links", "there are none");
   require_bandwidth("plain_up_to_mbps", file.plain_up_to_mbps());
-  Network network;
+  Network network{.is_learnt = file.has_ted()};
+  // A router can be missing from the database for a while.
+  for (const topology::Node& given : file.nodes()) {
+    if (file.has_ted() && names.add(given.name()) == network.nodes.size())
+      network.nodes.push_back({given.name()});
+  }
   std::set<std::string> known;
   check_each("links", file.links(), [&](const topology::Link& given) {
     const Link& link = network.links.emplace_back(read_link(given, names));
@@ -113,8 +136,15 @@ Network read_network(const topology::File& file,
     return capabilities_of(file, *settings[node],
                            found == advertised.end() ? nothing : found->second, link);
   };
-  for (NodeId node = 0; node < network.nodes.size(); ++node)
-    network.nodes[node].multipath = of(node, nullptr);
+  for (NodeId id = 0; id < network.nodes.size(); ++id) {
+    Node& node = network.nodes[id];
+    node.multipath = of(id, nullptr);
+    // A Braid node that spreads nothing has the capability off, and still pops the label.
+    node.accepts_entropy_labels =
+        settings[id]->has_accepts_entropy_labels()
+            ? settings[id]->accepts_entropy_labels()
+            : node.multipath.entropy_label || (!node.multipath.enabled && !node.legacy);
+  }
   for (Way way = 0; way < network.way_count(); ++way) {
     network.links[way / 2].multipath[way % 2] =
         overlaid(of(network.from(way), &network.link(way)),

@@ -19,13 +19,17 @@ class NodeNames {
   std::map<std::string, NodeId> ids_;
 };
 
-/// One that a node would take.
-
+void require_label(const std::string& field, uint32_t label);
 void require_new(std::set<std::string>& known, const std::string& field, const std::string& name);
 
 Network read_network(const topology::File& file,
                      const std::map<std::string, Advertised>& advertised, NodeNames& names);
-std::vector<Intent> read_intents(const topology::File& file, const Network& network,
+Carriage read_carriage(const topology::Dag& given);
+Carriage read_carriage(const topology::Lsp& given);
+/// Once the rest of the DAG has been read.
+void read_balancing(const topology::Dag& given, Intent& intent);
+/// The network gets a link for each forwarding adjacency.
+std::vector<Intent> read_intents(const topology::File& file, Network& network,
                                  const NodeNames& names);
 
 }  // namespace braid::controller

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
 #include "common/files/message_reader.h"
 #include "common/files/text_file.h"
 #include "common/files/yaml_events.h"
@@ -22,9 +24,13 @@ TopologyFile::TopologyFile(const std::string& path, bool needs_apis)
     require_range("preference", content_->preference(), 0, kMaxOwnerPreference);
     if (content_->has_preference() && is_default_owner(content_->owner()))
       throw Problem("preference", "it needs an owner other than the default one");
+    if (content_->has_ted() && !content_->links().empty())
+      throw Problem("links", "they come from the ted");
+    if (content_->has_ted() && content_->ted().vty().empty())
+      throw Problem("ted.vty", "it is missing");
     const Topology checked = topology();
     for (const Node& node : checked.network.nodes) {
-      if (needs_apis && node.api.empty())
+      if (needs_apis && node.api.empty() && !node.foreign)
         throw Problem("nodes", fmt::format("node {} needs an api", quote(node.name)));
     }
   } catch (const SyntaxError& wrong) {
@@ -36,9 +42,58 @@ TopologyFile::TopologyFile(const std::string& path, bool needs_apis)
 
 Topology TopologyFile::topology(const std::map<std::string, Advertised>& advertised) const {
   NodeNames names;
-  Topology result{read_network(*content_, advertised, names)};
+  topology::File with_ted;
+  std::vector<std::array<std::string, 2>> addresses;
+  if (content_->has_ted()) {
+    *with_ted.mutable_ted() = content_->ted();
+    *with_ted.mutable_nodes() = content_->nodes();
+    with_ted.set_plain_up_to_mbps(content_->plain_up_to_mbps());
+    addresses = ted_.add_to(with_ted);
+  }
+  Topology result{read_network(content_->has_ted() ? with_ted : *content_, advertised, names)};
+  for (size_t n = 0; n < addresses.size(); ++n) result.network.links[n].addresses = addresses[n];
   result.intents = read_intents(*content_, result.network, names);
   return result;
+}
+
+bool TopologyFile::follow_ted() {
+  if (!content_->has_ted()) return false;
+  const Ted before = std::exchange(ted_, Ted::read(content_->ted().vty()));
+  if (ted_ == before) return false;
+  try {
+    topology();
+  } catch (const Problem& problem) {
+    ted_ = before;
+    throw std::runtime_error(fmt::format("{}: {}", content_->ted().vty(), problem.what()));
+  }
+  return true;
+}
+
+void TopologyFile::require_successor_of(const TopologyFile& before) const {
+  const auto fixed_parts = [](const Topology& all) {
+    std::map<std::string, std::pair<std::string, std::string>> parts;
+    for (const Intent& intent : all.intents) {
+      const Carriage& carriage = intent.carriage;
+      auto& [headers, far_end] = parts[intent.name];
+      if (carriage.is_ip())
+        headers = fmt::format("{} {} {}", static_cast<int>(carriage.type), carriage.source,
+                              carriage.destination);
+      if (intent.advertisement) far_end = all.network.name(intent.egresses[0]);
+    }
+    return parts;
+  };
+  const auto old = fixed_parts(before.topology());
+  for (const auto& [name, now] : fixed_parts(topology())) {
+    const auto found = old.find(name);
+    if (found == old.end()) continue;
+    const auto& [headers, far_end] = found->second;
+    if (headers != now.first)
+      throw std::runtime_error(
+          name + ": an IP tunnel keeps its type and addresses; give the new one another name");
+    if (!far_end.empty() && !now.second.empty() && far_end != now.second)
+      throw std::runtime_error(
+          name + ": a forwarding adjacency keeps its egress; give the new one another name");
+  }
 }
 
 ActingOwner TopologyFile::owner(const ActingOwner& command_line) const {

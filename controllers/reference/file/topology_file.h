@@ -5,10 +5,7 @@
 
 #include "client/owner.h"
 #include "controllers/paths/intent.h"
-
-namespace braid::topology {
-class File;
-}
+#include "controllers/reference/file/ted.h"
 
 namespace braid::controller {
 
@@ -27,11 +24,17 @@ class TopologyFile {
 
   /// The file has the last word over what the nodes, given by name, advertise.
   Topology topology(const std::map<std::string, Advertised>& advertised = {}) const;
+  /// Reads the links from the file's `ted`, if it has one. True if they have changed. Throws
+  /// std::runtime_error.
+  bool follow_ted();
+  /// Throws std::runtime_error if a tunnel could not change from that to this without harm.
+  void require_successor_of(const TopologyFile& before) const;
   /// The file's, unless the command line names another. Its preference goes with its name.
   ActingOwner owner(const ActingOwner& command_line) const;
 
  private:
   std::shared_ptr<topology::File> content_;
+  Ted ted_;
 };
 
 }  // namespace braid::controller

@@ -48,6 +48,7 @@ void describe(const Network& network, const Tunnel& tunnel, Report::Tunnel& out)
   if (!tunnel.dag.junctions.empty()) write(tunnel.adjacency, *out.mutable_forwarding_adjacency());
   if (intent.form == Form::kSinglePath)
     out.set_attribute_flags(attribute_flags(intent.tie_breaking));
+  out.mutable_warnings()->Add(tunnel.warnings.begin(), tunnel.warnings.end());
   if (!tunnel.problem.empty()) out.set_problem(tunnel.problem);
   if (const auto& error = tunnel.path_error) {
     out.mutable_path_error()->set_node(network.name(error->node));

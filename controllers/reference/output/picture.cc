@@ -48,11 +48,12 @@ void Picture::add(const std::string& title, const Network& network, const Tunnel
       label += fmt::format(R"(<br/><font color="#1b7a43">{:.1f}%</font>)",
                            measured->contains(way) ? 100 * measured->at(way) : 0);
     }
+    if (network.link(way).server) label.insert(0, escaped(network.link(way).name) + "<br/>");
     add_edge(way, fmt::format("penwidth={:.2f} label=<{}>", 0.8 + 6 * part, label));
   }
   for (Way way = 0; way < network.way_count() && network.links.size() <= kMaxLinksAround;
        way += 2) {
-    if (parts.contains(way) || parts.contains(way + 1)) continue;
+    if (parts.contains(way) || parts.contains(way + 1) || network.link(way).server) continue;
     add_edge(way, network.link(way).up
                       ? R"(dir=none color="#b8c0cc" constraint=false)"
                       : R"(dir=none style=dashed color="#c0392b" fontcolor="#c0392b" label=cut)");

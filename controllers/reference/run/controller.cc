@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <unordered_set>
+
 #include "controllers/reference/run/fleet.h"
-#include "controllers/reference/run/messages.h"
+#include "controllers/reference/run/own_links.h"
 #include "controllers/reference/run/rollout.h"
 
 namespace braid::controller {
@@ -12,52 +14,51 @@ namespace {
 /// How long the first plan waits for one more node to answer or fail.
 constexpr std::chrono::seconds kStartupWait{1};
 
+constexpr size_t kTunnelsInBatch = 500;
+
 /// An end that does not have the link counts as one that has it down. A node that drains is used
 /// only where there is no other way, as by RFC 6987's largest metric.
 void add_liveness(const Peers& peers, Network& network) {
   constexpr Length kDetour = Length{1} << 40;
-  for (Node& node : network.nodes) node.reachable = peers.at(node.name).is_reachable();
+  for (Node& node : network.nodes)
+    node.reachable = node.foreign || peers.at(node.name).is_reachable();
   for (Link& link : network.links) {
     for (const NodeId end : link.ends) {
-      const bool* up = find(peers.at(network.name(end)).link_state.links_up, link.name);
-      if (network.nodes[end].reachable && (up == nullptr || !*up)) link.up = false;
-      if (network.nodes[end].reachable && peers.at(network.name(end)).link_state.is_draining)
-        link.metric += kDetour;
+      const Node& node = network.nodes[end];
+      if (link.server || node.foreign || !node.reachable) continue;
+      const LinkState& state = peers.at(node.name).link_state;
+      const bool* up = find(state.links_up, link.name);
+      if (up == nullptr || !*up) link.up = false;
+      if (!state.is_draining) continue;
+      link.metric += kDetour;
+      if (link.metric_back) *link.metric_back += kDetour;
     }
   }
 }
 
-v1::ApplyRequest link_label_changes(const Peer& peer, bool may_delete) {
-  v1::ApplyRequest request;
-  for (const auto& [label, route] : peer.wanted_link_labels) {
-    const v1::LabelRoute* held = find(peer.installed.link_labels, label);
-    if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_label_routes() = route;
-  }
-  for (const auto& [label, route] : peer.installed.link_labels) {
-    if (may_delete && !peer.wanted_link_labels.contains(label))
-      request.mutable_delete_()->add_label_routes(label);
-  }
-  return request;
-}
-
 }  // namespace
 
+/// A step costs what has happened: it looks only at the tunnels that a node has spoken of, or whose
+/// time has come.
 class Controller::State {
  public:
   explicit State(Options given) : options(std::move(given)), fleet(options) {}
 
   void step(std::chrono::milliseconds patience) {
-    // Without updates, only draining and retries move on, and they are in no hurry.
-    if (!fleet.take_updates(patience) && Clock::now() < next_look) return;
-    next_look = Clock::now() + std::chrono::milliseconds(50);
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(
+        std::max(next_look, Clock::now()) - Clock::now());
+    if (!fleet.take_updates(std::min(patience, left)) && Clock::now() < next_look) return;
     settled = false;
+    next_look = Clock::now() + std::chrono::milliseconds(50);
     if (!has_planned_ && is_waiting_for_nodes()) return;
-    if (fleet.take_change()) replan();
-    settled = true;
-    const bool old_paths_are_idle = advance();
+    advance(due_tunnels());
+
+    next_look = timers_.empty() ? Clock::time_point::max() : timers_.begin()->first;
+    settled = making_.empty();
     for (auto& [node, peer] : fleet.peers()) {
-      if (peer.is_reachable() && peer.unanswered == 0) update(node, peer, old_paths_are_idle);
-      settled &= peer.unanswered == 0;
+      if (!peer.is_reachable()) continue;
+      if (peer.unanswered == 0) update(node, peer);
+      settled &= peer.unanswered == 0 && peer.refusals.empty();
     }
   }
 
@@ -77,80 +78,146 @@ class Controller::State {
     return untried == fleet.peers().size() || (untried > 0 && Clock::now() < startup_wait_ends_);
   }
 
+  std::set<std::string> due_tunnels() {
+    std::set<std::string> due = fleet.take_touched();
+    if (fleet.take_change()) {
+      replan();
+      due.insert("");
+    }
+    while (!timers_.empty() && timers_.begin()->first <= Clock::now())
+      due.insert(timers_.extract(timers_.begin()).value().second);
+    if (!due.contains("")) return due;
+    for (const auto& [name, rollout] : rollouts_) due.insert(due.end(), name);
+    return due;
+  }
+
   void replan() {
     has_planned_ = true;
     std::map<std::string, Advertised> advertised;
     for (auto& [node, peer] : fleet.peers()) {
       advertised[node] = peer.link_state.advertised;
       peer.wanted_link_labels.clear();
+      peer.wanted_links.clear();
+      for (const auto& [name, junction] : peer.installed.junctions)
+        rollouts_.try_emplace(name, name);
+      for (const auto& [name, link] : peer.installed.links) {
+        if (!link.junction().empty()) rollouts_.try_emplace(name, name);
+      }
     }
     Topology topology = source(advertised);
     add_liveness(fleet.peers(), topology.network);
-    const Plan before = std::exchange(plan, make_plan(std::move(topology)));
+    plan = make_plan(std::move(topology));
 
     const Network& network = plan.network;
     LinkLabels labels(network);
-    for (const auto& [node, peer] : fleet.peers()) {
-      for (const auto& [name, junction] : peer.installed.junctions)
-        rollouts_.try_emplace(name, name);
-    }
     for (auto& [name, rollout] : rollouts_) rollout.withdraw();
+    steered_.clear();
+    clients_.clear();
+    for (const Tunnel& tunnel : plan.tunnels) follow(tunnel, labels);
+    for (NodeId node = 0; node < network.nodes.size(); ++node) {
+      if (!network.nodes[node].foreign)
+        want_links(network, node, labels, fleet.peers().at(network.name(node)));
+    }
+    log_shortcomings();
+  }
+
+  void follow(const Tunnel& tunnel, LinkLabels& labels) {
+    const Intent& intent = tunnel.intent;
+    Rollout& rollout = rollouts_.try_emplace(intent.name, intent.name).first->second;
+    rollout.follow(plan.network, tunnel, labels);
+    for (const std::string& server : rollout.servers()) clients_[server].push_back(intent.name);
+    for (const NodeId ingress : intent.ingresses)
+      steered_[plan.network.name(ingress)].insert(intent.prefixes.begin(), intent.prefixes.end());
+  }
+
+  /// Those that the plan before did not have.
+  void log_shortcomings() {
+    const std::set<std::string> before = std::exchange(shortcomings_, {});
+    const auto note = [&](const std::string& text) {
+      if (!before.contains(text)) options.log(text);
+      shortcomings_.insert(text);
+    };
     for (const Tunnel& tunnel : plan.tunnels) {
-      const std::string& name = tunnel.intent.name;
-      rollouts_.try_emplace(name, name).first->second.follow(network, tunnel, labels);
-      if (!tunnel.problem.empty() &&
-          std::ranges::count(before.tunnels, tunnel.explanation(), &Tunnel::explanation) == 0)
-        options.log(tunnel.explanation());
-    }
-    want_link_labels(labels);
-  }
-
-  void want_link_labels(const LinkLabels& labels) {
-    for (NodeId node = 0; node < plan.network.nodes.size(); ++node) {
-      Peer& peer = fleet.peers().at(plan.network.name(node));
-      for (const auto& [label, route] : labels.routes_of(node)) {
-        if (peer.link_state.links_up.contains(route.next_hops(0).link()))
-          peer.wanted_link_labels[label] = route;
-      }
+      if (!tunnel.problem.empty()) note(tunnel.explanation());
+      for (const std::string& warning : tunnel.warnings) note(tunnel.intent.name + ": " + warning);
     }
   }
 
-  /// True if no tunnel may still need a link that the file has lost.
-  bool advance() {
+  void advance(std::set<std::string> due) {
+    while (!due.empty()) {
+      const std::string name = std::move(due.extract(due.begin()).value());
+      const auto found = rollouts_.find(name);
+      if (found == rollouts_.end()) continue;
+      const bool stood = found->second.stands_as_server();
+      advance(name, found->second);
+      if (found->second.stands_as_server() != stood && clients_.contains(name))
+        due.insert(clients_.at(name).begin(), clients_.at(name).end());
+    }
+  }
+
+  void advance(const std::string& name, Rollout& rollout) {
+    using Stage = Rollout::Stage;
     const auto claimed = [&](const std::string& node, const std::string& prefix) {
-      return std::ranges::any_of(
-          rollouts_, [&](const auto& each) { return each.second.steers(node, prefix); });
+      const auto* prefixes = find(steered_, node);
+      return prefixes != nullptr && prefixes->contains(prefix);
     };
-    bool all_done = true;
-    for (auto& [name, rollout] : rollouts_) {
-      const auto before =
-          std::pair(rollout.version(), rollout.stage() >= Rollout::Stage::kDraining);
-      rollout.advance(fleet.peers(), options.drain, claimed);
-      const auto now = std::pair(rollout.version(), rollout.stage() >= Rollout::Stage::kDraining);
-      if (now != before && now.second && !rollout.is_withdrawn())
-        options.log(fmt::format("{} forwards by version {}", name, rollout.version()));
-      settled &= rollout.stage() != Rollout::Stage::kMaking;
-      all_done &= rollout.stage() == Rollout::Stage::kBreaking;
+    const bool servers_stand = std::ranges::all_of(
+        rollout.servers(),
+        [&](const std::string& server) { return rollouts_.at(server).stands_as_server(); });
+    const auto before = std::pair(rollout.version(), rollout.stage() >= Stage::kDraining);
+    const Clock::time_point again =
+        rollout.advance(fleet.peers(), options.drain, claimed, servers_stand);
+    if (again != Clock::time_point::max()) timers_.emplace(again, name);
+    const auto now = std::pair(rollout.version(), rollout.stage() >= Stage::kDraining);
+    if (now != before && now.second && !rollout.is_withdrawn())
+      options.log(fmt::format("{} forwards by version {}", name, rollout.version()));
+
+    making_.erase(name);
+    unfinished_.erase(name);
+    if (rollout.stage() == Stage::kMaking) making_.insert(name);
+    if (rollout.stage() != Stage::kBreaking) unfinished_.insert(name);
+    for (auto& [node, peer] : fleet.peers()) {
+      if (rollout.concerns(node, peer)) peer.pending.insert(name);
     }
-    return all_done;
   }
 
-  /// Each tunnel has a batch of its own, so that a refusal holds up no other.
-  void update(const std::string& node, Peer& peer, bool old_paths_are_idle) {
-    const auto send = [&](Batch batch) {
-      if (peer.state == Peer::State::kClaimed && batch.request.ByteSizeLong() == 0) {
-        peer.refusals.erase(batch.tunnel);
-        return;
-      }
-      settled = false;
-      const Peer::Refusal* refusal = find(peer.refusals, batch.tunnel);
-      if (refusal == nullptr || refusal->retry <= Clock::now()) fleet.send(peer, std::move(batch));
-    };
+  /// Whether the node is to get it now. One that it has refused waits for its time.
+  bool is_due(Peer& peer, const std::string& tunnel, const v1::ApplyRequest& request) {
+    if (peer.state == Peer::State::kClaimed && request.ByteSizeLong() == 0) {
+      peer.refusals.erase(tunnel);
+      return false;
+    }
+    const Peer::Refusal* refusal = find(peer.refusals, tunnel);
+    if (refusal == nullptr || refusal->retry <= Clock::now()) return true;
+    next_look = std::min(next_look, refusal->retry);
+    return false;
+  }
+
+  /// Tunnels share a batch until one is refused, and then go alone so that it holds up no other.
+  void update(const std::string& node, Peer& peer) {
     // The first batch goes even if it is empty, since its election ID deposes earlier controllers.
-    send({.request = link_label_changes(peer, old_paths_are_idle)});
+    Batch links{{""}, link_changes(peer, unfinished_.empty())};
+    if (is_due(peer, "", links.request)) fleet.send(peer, std::move(links));
     if (peer.state != Peer::State::kClaimed) return;
     if (preempt_stale_reservations(node, peer)) return;
-    for (const auto& [name, rollout] : rollouts_) send({name, rollout.changes_for(node, peer)});
+
+    for (const auto& [name, refusal] : peer.refusals) {
+      if (!name.empty()) peer.pending.insert(name);
+    }
+    Batch shared;
+    for (const std::string& name : std::exchange(peer.pending, {})) {
+      v1::ApplyRequest request = rollouts_.at(name).changes_for(node, peer);
+      const bool is_suspect = peer.suspects.erase(name) > 0 || peer.refusals.contains(name);
+      if (!is_due(peer, name, request)) continue;
+      if (is_suspect) {
+        fleet.send(peer, {{name}, std::move(request)});
+        continue;
+      }
+      shared.tunnels.push_back(name);
+      shared.request.MergeFrom(request);
+      if (shared.tunnels.size() == kTunnelsInBatch) fleet.send(peer, std::exchange(shared, {}));
+    }
+    if (!shared.tunnels.empty()) fleet.send(peer, std::move(shared));
   }
 
   /// The plan fits the links, so its own tunnels are in a refused one's way only by earlier plans.
@@ -158,12 +225,13 @@ class Controller::State {
     bool is_making = false;
     for (auto& [refused, refusal] : peer.refusals) {
       if (refusal.full_links.empty()) continue;
-      for (auto& [name, rollout] : rollouts_) {
+      for (const std::string& name : unfinished_) {
         if (name == refused) continue;
-        auto request = rollout.release_bandwidth(fleet.peers(), node, refusal.full_links);
+        auto request =
+            rollouts_.at(name).release_bandwidth(fleet.peers(), node, refusal.full_links);
         if (!request) continue;
         options.log(fmt::format("{} gives up its bandwidth at {} for {}", name, node, refused));
-        fleet.send(peer, {name, std::move(*request)});
+        fleet.send(peer, {{name}, std::move(*request)});
         refusal.retry = {};
         is_making = true;
       }
@@ -176,6 +244,12 @@ class Controller::State {
   bool has_planned_ = false;
   /// A withdrawn one stays, so that its name goes on from its last version.
   std::map<std::string, Rollout> rollouts_;
+  std::unordered_set<std::string> making_;
+  std::set<std::string> unfinished_;  // they may still need a link that the file has lost
+  std::set<std::pair<Clock::time_point, std::string>> timers_;
+  std::map<std::string, std::unordered_set<std::string>> steered_;  // the plan's prefixes, by node
+  std::map<std::string, Names> clients_;                            // by server
+  std::set<std::string> shortcomings_;
 };
 
 Controller::Controller(Options options) : state_(std::make_unique<State>(std::move(options))) {}

@@ -9,6 +9,10 @@
 
 namespace braid::controller {
 
+struct Deposed : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
 /// The tunnel originator, DAG computer and signalling source of draft-kompella-teas-mpte. All its
 /// decisions are made in `step`, on the caller's thread.
 class Controller {
@@ -22,6 +26,7 @@ class Controller {
     Security security;
     /// The most that a node which does not answer is left alone.
     std::chrono::milliseconds longest_retry{5000};
+    uint64_t term = 0;  // the high half of the election ID
   };
   /// Gives the topology for what the nodes advertise.
   using Source = std::function<Topology(const std::map<std::string, Advertised>&)>;
@@ -30,7 +35,8 @@ class Controller {
   ~Controller();
 
   void load(Source source);
-  /// Waits up to that long for updates, and acts on them. Throws once another controller has won.
+  /// Waits up to that long for updates, and acts on them. Throws Deposed once another controller
+  /// has won.
   void step(std::chrono::milliseconds patience);
 
   const Plan& plan() const;

@@ -14,9 +14,11 @@ bool is_for_want_of_bandwidth(const CallError& error) {
 
 /// An operator may have released the owner. What is wrongly taken for gone is only sent again.
 void note_deleted(Peer& peer, const v1::BatchEvent& batch) {
+  for (const std::string& link : batch.deleted_keys().links()) peer.installed.links.erase(link);
   for (const uint32_t label : batch.deleted_keys().label_routes())
     peer.installed.link_labels.erase(label);
   if (!batch.cut_short() || batch.deleted() == 0) return;
+  for (const auto& [name, link] : peer.wanted_links) peer.installed.links.erase(name);
   for (const auto& [label, route] : peer.wanted_link_labels)
     peer.installed.link_labels.erase(label);
 }
@@ -26,14 +28,17 @@ void note_deleted(Peer& peer, const v1::BatchEvent& batch) {
 void Fleet::set_nodes(const Network& network) {
   in_file_.clear();
   for (const Node& node : network.nodes) {
+    if (node.foreign) continue;
     in_file_.push_back(node.name);
     Peer& peer = peers_[node.name];
-    if (peer.session && peer.session->address() == node.api) continue;
+    if (peer.session && peer.session->address() == node.api &&
+        peer.session->reads_interfaces() == network.is_learnt)
+      continue;
     peer.begin(Peer::State::kUntried);
     peer.serial = ++serials_;
     peer.session = std::make_unique<NodeSession>(
         Session::Options{node.api, options_.security, options_.owner, options_.longest_retry},
-        [this, name = node.name, serial = peer.serial](Update update) {
+        network.is_learnt, [this, name = node.name, serial = peer.serial](Update update) {
           const std::lock_guard lock(mutex_);
           posted_.push_back({name, serial, std::move(update)});
           arrived_.notify_one();
@@ -62,6 +67,7 @@ bool Fleet::take_updates(std::chrono::milliseconds patience) {
 }
 
 void Fleet::send(Peer& peer, Batch batch) const {
+  batch.request.mutable_election_id()->set_high(options_.term);
   batch.request.mutable_election_id()->set_low(options_.election_id);
   ++peer.unanswered;
   peer.session->send(peer.connection, std::move(batch));
@@ -103,11 +109,19 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
     const v1::LabelBinding& binding = update.label().binding();
     v1::LabelBinding& offered = phop->second.offered[{binding.tunnel_id(), binding.link()}];
     if (binding.version() >= offered.version()) offered = binding;
+    touched_.insert(binding.tunnel_id());
   }
-  if (update.has_batch() && options_.owner.is(update.batch().owner()))
+  if (update.has_batch() && options_.owner.is(update.batch().owner())) {
+    const auto held = [&] {
+      return peer.installed.link_labels.size() + peer.installed.links.size();
+    };
+    const size_t before = held();
     note_deleted(peer, update.batch());
+    if (held() != before) touched_.insert("");
+  }
   if (!update.has_notify()) return;
   const v1::JunctionStatus& status = update.notify();
+  touched_.insert(status.tunnel_id());
   if (status.deleted()) return peer.installed.forget(status.tunnel_id());
   if (!options_.owner.is(status.owner())) return;
   v1::JunctionStatus& known = peer.installed.statuses[status.tunnel_id()];
@@ -124,19 +138,29 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
 void Fleet::take(const std::string& node, Peer& peer, const Answered& update) {
   --peer.unanswered;
   const Batch& batch = update.batch;
-  if (!update.error) {
-    peer.refusals.erase(batch.tunnel);
-    peer.state = Peer::State::kClaimed;
-    return peer.installed.note(batch.request);
+  touched_.insert(batch.tunnels.begin(), batch.tunnels.end());
+  if (update.error) return take_refusal(node, peer, batch, *update.error);
+  for (const std::string& tunnel : batch.tunnels) peer.refusals.erase(tunnel);
+  for (const v1::IpRoute& route : batch.request.put().ip_routes()) {
+    if (const v1::IpRoute* old = find(peer.installed.routes, route.prefix()))
+      touched_.insert(old->junction());
   }
-  if (update.error->is(v1::PROBLEM_KIND_DEPOSED))
-    throw std::runtime_error(fmt::format("node {} follows another controller", node));
-  Peer::Refusal& refusal = peer.refusals[batch.tunnel];
-  const std::string reason = fmt::format("node {} refuses: {}", node, update.error->what());
+  peer.state = Peer::State::kClaimed;
+  peer.installed.note(batch.request);
+}
+
+void Fleet::take_refusal(const std::string& node, Peer& peer, const Batch& batch,
+                         const CallError& error) {
+  if (error.is(v1::PROBLEM_KIND_DEPOSED))
+    throw Deposed(fmt::format("node {} follows another controller", node));
+  if (batch.tunnels.size() > 1)
+    return peer.suspects.insert(batch.tunnels.begin(), batch.tunnels.end());
+  Peer::Refusal& refusal = peer.refusals[batch.tunnels[0]];
+  const std::string reason = fmt::format("node {} refuses: {}", node, error.what());
   if (std::exchange(refusal.reason, reason) != reason) options_.log(reason);
   refusal.retry = Clock::now() + std::chrono::seconds(1);
   refusal.full_links.clear();
-  if (!is_for_want_of_bandwidth(*update.error)) return;
+  if (!is_for_want_of_bandwidth(error)) return;
   for (const v1::Junction& junction : batch.request.put().junctions())
     refusal.full_links.merge(links_of(junction));
 }

@@ -18,6 +18,8 @@ class Fleet {
   bool take_updates(std::chrono::milliseconds patience);
   /// Whether the updates since the last call bear on planning.
   bool take_change() { return std::exchange(changed_, false); }
+  /// The tunnels that they bear on. An empty name stands for all.
+  std::set<std::string> take_touched() { return std::exchange(touched_, {}); }
   void send(Peer& peer, Batch batch) const;
 
   Peers& peers() { return peers_; }
@@ -35,6 +37,8 @@ class Fleet {
   void take(const std::string& node, Peer& peer, const LinkState& update);
   void take(const std::string& node, Peer& peer, const v1::Event& update);
   void take(const std::string& node, Peer& peer, const Answered& update);
+  void take_refusal(const std::string& node, Peer& peer, const Batch& batch,
+                    const CallError& error);
 
   const Controller::Options& options_;
   std::mutex mutex_;
@@ -42,6 +46,7 @@ class Fleet {
   std::vector<Posted> posted_;
   uint64_t serials_ = 0;
   bool changed_ = false;
+  std::set<std::string> touched_;
   Names in_file_;  // sorted
   Peers peers_;    // last, since its sessions post updates until they end
 };

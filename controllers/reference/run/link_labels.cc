@@ -15,15 +15,22 @@ uint32_t hash_of(const std::string& name) {
 }  // namespace
 
 LinkLabels::LinkLabels(const Network& network) : network_(network), routes_(network.nodes.size()) {
-  for (Way way = 0; way < network.way_count(); ++way) label_for(way, 0, false);
+  for (Way way = 0; way < network.way_count(); ++way) {
+    if (!network.link(way).server && !network.given_label(way)) label_for(way, 0, false);
+  }
 }
 
 std::vector<uint32_t> LinkLabels::stack_for(const NextHop& hop, const Intent& intent) {
+  if (hop.ways.size() == 1) return {};
   const Attributes lsp =
       intent.traffic ? attributes_of(*intent.traffic) : Attributes{.ip_allowed = true};
   std::vector<uint32_t> stack;
   for (size_t n = 1; n < hop.ways.size(); ++n) {
     const Way way = hop.ways[n];
+    if (const std::optional<uint32_t> given = network_.given_label(way)) {
+      stack.push_back(*given);
+      continue;
+    }
     // The search for keys ends at the tunnel's entropy label, which is as ordered as the tunnel.
     if (intent.traffic && intent.traffic->entropy_label && network_.multipath(way).entropy_label) {
       stack.push_back(label_for(way, 0, false));

@@ -14,7 +14,8 @@ inline constexpr uint32_t kFirstEqualSubLsp = 0x4001;
 std::map<std::string, v1::Junction> junction_messages(const Network& network, const Tunnel& tunnel,
                                                       LinkLabels& labels);
 
-v1::IpRoute steering_route(const Intent& intent, const std::string& prefix);
+/// Without a prefix.
+v1::IpRoute steering_route(const Intent& intent);
 
 /// Copies what a controller may have put there. As the default owner it shares its objects with the
 /// operator, such as a pseudowire that steers into a junction, so CloseResync's sweep is not used.

@@ -14,9 +14,9 @@ Advertised advertised_in(const v1::Capabilities& capabilities) {
 
 void NodeSession::send(uint64_t connection, Batch batch) {
   session_.send(connection, std::move(batch.request),
-                [this, tunnel = std::move(batch.tunnel)](v1::ApplyRequest request,
-                                                         std::optional<CallError> error) {
-                  post_(Answered{{tunnel, std::move(request)}, std::move(error)});
+                [this, tunnels = std::move(batch.tunnels)](v1::ApplyRequest request,
+                                                           std::optional<CallError> error) {
+                  post_(Answered{{tunnels, std::move(request)}, std::move(error)});
                 });
 }
 
@@ -34,11 +34,17 @@ void NodeSession::take(NodeClient& node, const v1::Event& event) {
 }
 
 LinkState NodeSession::read_link_state(NodeClient& node) {
-  const v1::Counters counters = node.counters();
+  v1::CountersRequest request;
+  request.set_interfaces(reads_interfaces_);
+  const v1::Counters counters = node.counters(request);
   link_state_event_ = counters.latest_event();
   LinkState state{advertised_in(node.capabilities())};
   state.is_draining = counters.draining();
-  for (const v1::LinkCounters& link : counters.links()) state.links_up[link.name()] = link.up();
+  for (const v1::LinkCounters& link : counters.links()) {
+    if (link.name() != link.junction()) state.links_up[link.name()] = link.up();
+  }
+  for (const v1::Interface& each : counters.interfaces())
+    state.interfaces.push_back(each.SerializeAsString());
   return state;
 }
 

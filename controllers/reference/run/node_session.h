@@ -12,12 +12,13 @@ struct LinkState {
   Advertised advertised;
   std::map<std::string, bool> links_up;
   bool is_draining = false;
+  std::vector<std::string> interfaces;  // serialised, and only if the controller makes links
 
   bool operator==(const LinkState&) const = default;
 };
 
 struct Batch {
-  std::string tunnel;  // empty for the link labels
+  Names tunnels;  // one empty name for the links and their labels
   v1::ApplyRequest request;
 };
 
@@ -45,10 +46,13 @@ Advertised advertised_in(const v1::Capabilities& capabilities);
 /// then Lost or, if it has missed events, Connected again.
 class NodeSession final : private Session::Listener {
  public:
-  NodeSession(Session::Options options, std::function<void(Update)> post)
-      : post_(std::move(post)), session_(std::move(options), *this) {}
+  NodeSession(Session::Options options, bool reads_interfaces, std::function<void(Update)> post)
+      : post_(std::move(post)),
+        reads_interfaces_(reads_interfaces),
+        session_(std::move(options), *this) {}
 
   const std::string& address() const { return session_.address(); }
+  bool reads_interfaces() const { return reads_interfaces_; }
   /// It is answered unless that connection ends.
   void send(uint64_t connection, Batch batch);
 
@@ -61,6 +65,7 @@ class NodeSession final : private Session::Listener {
   LinkState read_link_state(NodeClient& node);
 
   std::function<void(Update)> post_;
+  bool reads_interfaces_;
   uint64_t link_state_event_ = 0;  // the last event that the link state allows for
   Session session_;                // last, since its threads use the others
 };

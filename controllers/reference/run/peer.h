@@ -1,6 +1,7 @@
 #pragma once
 
 #include <set>
+#include <unordered_map>
 
 #include "controllers/reference/run/node_session.h"
 
@@ -12,16 +13,20 @@ using Bindings = std::map<std::pair<std::string, std::string>, v1::LabelBinding>
 
 /// What a node is known to have of this owner's.
 struct Installed {
-  std::map<std::string, v1::Junction> junctions;
-  std::map<std::string, v1::JunctionStatus> statuses;
+  std::unordered_map<std::string, v1::Junction> junctions;
+  std::unordered_map<std::string, v1::JunctionStatus> statuses;
   Bindings bindings;
-  std::map<std::string, v1::IpRoute> routes;  // by prefix
+  std::unordered_map<std::string, v1::IpRoute> routes;              // by prefix
+  std::unordered_map<std::string, std::set<std::string>> prefixes;  // of those, by tunnel
   std::map<uint32_t, v1::LabelRoute> link_labels;
+  std::map<std::string, v1::Link> links;
 
   /// The node has acknowledged it.
   void note(const v1::ApplyRequest& request);
   void add(const v1::Config& put);
   void forget(const std::string& tunnel);
+  void erase_route(const std::string& prefix);
+  const std::set<std::string>& prefixes_of(const std::string& tunnel) const;
   bool forwards_by(const std::string& tunnel, uint32_t version) const;
 };
 
@@ -41,6 +46,7 @@ struct Peer {
     state = next;
     installed = {};
     refusals.clear();
+    suspects.clear();
     unanswered = 0;
   }
 
@@ -53,7 +59,11 @@ struct Peer {
   /// The LABEL messages for it. They outlast a connection, since it may restart without them.
   Bindings offered;
   std::map<uint32_t, v1::LabelRoute> wanted_link_labels;
-  std::map<std::string, Refusal> refusals;  // by tunnel
+  std::map<std::string, v1::Link> wanted_links;
+  // These three by tunnel.
+  std::map<std::string, Refusal> refusals;
+  std::set<std::string> pending;   // it may need something for them
+  std::set<std::string> suspects;  // they were in a batch that it refused, and go one by one
   std::unique_ptr<NodeSession> session;
 };
 

@@ -23,13 +23,19 @@ void Rollout::follow(const Network& network, const Tunnel& tunnel, LinkLabels& l
   retention_ends_ = Clock::now() + kRetentionLimit;
   junctions_ = junction_messages(network, tunnel, labels);
   for (const NodeId node : tunnel.intent.ingresses) ingresses_.push_back(network.name(node));
-  for (const std::string& prefix : tunnel.intent.prefixes)
-    routes_[prefix] = steering_route(tunnel.intent, prefix);
+  prefixes_ = {tunnel.intent.prefixes.begin(), tunnel.intent.prefixes.end()};
+  route_ = steering_route(tunnel.intent);
+  is_server_ = tunnel.intent.advertisement.has_value();
   for (const Junction& junction : tunnel.dag.junctions) {
     for (const NextHop& hop : junction.next_hops) {
+      if (network.link(hop.ways[0]).server) servers_.push_back(network.link(hop.ways[0]).name);
+      if (tunnel.intent.carriage.type != TunnelType::kSignalledLabel)
+        downstream_[network.name(junction.node)].push_back(network.name(hop.to));
       const std::vector<uint32_t> stack = labels.stack_for(hop, tunnel.intent);
-      for (size_t n = 0; n < stack.size(); ++n)
-        bridge_labels_.emplace_back(network.name(network.from(hop.ways[n + 1])), stack[n]);
+      for (size_t n = 0; n < stack.size(); ++n) {
+        if (!network.given_label(hop.ways[n + 1]))
+          bridge_labels_.emplace_back(network.name(network.from(hop.ways[n + 1])), stack[n]);
+      }
     }
   }
 }
@@ -38,7 +44,10 @@ void Rollout::withdraw() {
   withdrawn_ = true;
   junctions_.clear();
   ingresses_.clear();
-  routes_.clear();
+  prefixes_.clear();
+  servers_.clear();
+  is_server_ = false;
+  downstream_.clear();
   bridge_labels_.clear();
   retained_prefixes_.clear();
   transitional_.clear();
@@ -46,7 +55,7 @@ void Rollout::withdraw() {
 }
 
 bool Rollout::steers(const std::string& node, const std::string& prefix) const {
-  return routes_.contains(prefix) && std::ranges::count(ingresses_, node) > 0;
+  return prefixes_.contains(prefix) && std::ranges::count(ingresses_, node) > 0;
 }
 
 const v1::Junction* Rollout::wanted_at(const std::string& node) const {
@@ -61,9 +70,8 @@ void Rollout::retain_moving_prefixes(const Peers& peers, const Claimed& claimed)
   transitional_.clear();
   for (const auto& [node, peer] : peers) {
     std::set<std::string> prefixes;
-    for (const auto& [prefix, route] : peer.installed.routes) {
-      if (route.junction() == name_ && !steers(node, prefix) && claimed(node, prefix))
-        prefixes.insert(prefix);
+    for (const std::string& prefix : peer.installed.prefixes_of(name_)) {
+      if (!steers(node, prefix) && claimed(node, prefix)) prefixes.insert(prefix);
     }
     if (prefixes.empty()) continue;
     const v1::Junction* planned = find(junctions_, node);
@@ -131,42 +139,101 @@ void Rollout::find_still_fed(const Peers& peers) {
   }
 }
 
-void Rollout::advance(const Peers& peers, Clock::duration drain, const Claimed& claimed) {
+bool Rollout::has_stale_link(const std::string& node, const Peer& peer) const {
+  const v1::Link* link = find(peer.installed.links, name_);
+  return link != nullptr && link->junction() == name_ && !(is_server_ && ingresses_[0] == node);
+}
+
+/// Until its clients have moved.
+bool Rollout::is_stale_link_in_use(const Peers& peers) const {
+  return std::ranges::any_of(peers, [&](const auto& each) {
+    const Installed& installed = each.second.installed;
+    return has_stale_link(each.first, each.second) &&
+           std::ranges::any_of(installed.junctions, [&](const auto& client) {
+             const v1::JunctionStatus* status = find(installed.statuses, client.first);
+             return links_of(client.second).contains(name_) ||
+                    (status != nullptr &&
+                     std::ranges::count(status->next_hops(), name_, &v1::NextHopState::link) > 0);
+           });
+  });
+}
+
+/// From the egresses upward, so that no packet meets a node that is not ready, or a loop.
+void Rollout::find_held_back(const Peers& peers) {
+  held_back_.clear();
+  const auto is_ready = [&](const std::string& node) {
+    return peers.at(node).installed.forwards_by(name_, version_);
+  };
+  for (const auto& [node, next_hops] : downstream_) {
+    if (!std::ranges::all_of(next_hops, is_ready)) held_back_.insert(node);
+  }
+}
+
+Clock::time_point Rollout::advance(const Peers& peers, Clock::duration drain,
+                                   const Claimed& claimed, bool servers_stand) {
+  constexpr auto kNever = Clock::time_point::max();
   if (junctions_.empty() && !withdrawn_) {
     stage_ = Stage::kNoPath;
-    return;
+    return kNever;
   }
   retain_moving_prefixes(peers, claimed);
   pick_version(peers);
   find_still_fed(peers);
-  bridges_stand_ = std::ranges::all_of(bridge_labels_, [&](const auto& each) {
-    return peers.at(each.first).installed.link_labels.contains(each.second);
-  });
+  find_held_back(peers);
+  has_link_ = is_server_ && peers.at(ingresses_[0]).installed.links.contains(name_);
+  bridges_stand_ = servers_stand && std::ranges::all_of(bridge_labels_, [&](const auto& each) {
+                     return peers.at(each.first).installed.link_labels.contains(each.second);
+                   });
+  const Clock::time_point now = Clock::now();
+  const Clock::time_point retained =
+      retained_prefixes_.empty() || now > retention_ends_ ? kNever : retention_ends_;
   if (!is_made(peers)) {
     stage_ = Stage::kMaking;
-    return;
+    return retained;
   }
 
-  const bool old_paths_in_use = are_old_paths_in_use(peers);
-  if (stage_ < Stage::kDraining || old_paths_in_use) drained_ = Clock::now() + drain;
-  stage_ = old_paths_in_use || Clock::now() < drained_ ? Stage::kDraining : Stage::kBreaking;
+  const bool has_clients = is_stale_link_in_use(peers);
+  const bool in_use = has_clients || are_old_paths_in_use(peers);
+  if (std::exchange(were_old_paths_in_use_, in_use) || stage_ < Stage::kDraining)
+    drained_ = now + drain;
+  stage_ = in_use || now < drained_ ? Stage::kDraining : Stage::kBreaking;
+  if (has_clients) return now + std::chrono::milliseconds(200);
+  return in_use || stage_ == Stage::kBreaking ? retained : drained_;
+}
+
+bool Rollout::concerns(const std::string& node, const Peer& peer) const {
+  return junctions_.contains(node) || peer.installed.junctions.contains(name_) ||
+         peer.installed.links.contains(name_) || peer.refusals.contains(name_);
+}
+
+void Rollout::add_junction(const std::string& node, const Peer& peer,
+                           v1::ApplyRequest& request) const {
+  const v1::Junction* planned = wanted_at(node);
+  if (planned == nullptr || !bridges_stand_ || held_back_.contains(node)) return;
+  const v1::Junction* held = find(peer.installed.junctions, name_);
+  const v1::JunctionStatus* status = find(peer.installed.statuses, name_);
+  const bool is_new = held == nullptr || held->version() != version_;
+  if (is_new || (stage_ == Stage::kBreaking && !held->release_old_labels() && status != nullptr &&
+                 !status->old_labels().empty())) {
+    v1::Junction& junction = *request.mutable_put()->add_junctions() = *planned;
+    junction.set_version(version_);
+    junction.set_release_old_labels(!is_new);
+  }
+  if (!is_server_ || ingresses_[0] != node || peer.installed.links.contains(name_)) return;
+  v1::Link& link = *request.mutable_put()->add_links();
+  link.set_name(name_);
+  link.set_junction(name_);
 }
 
 v1::ApplyRequest Rollout::changes_for(const std::string& node, const Peer& peer) const {
   v1::ApplyRequest request;
-  const v1::Junction* held = find(peer.installed.junctions, name_);
+  add_junction(node, peer, request);
+  const v1::Junction* held = request.put().junctions().empty()
+                                 ? find(peer.installed.junctions, name_)
+                                 : &request.put().junctions(0);
   const v1::Junction* planned = wanted_at(node);
-  if (planned != nullptr && bridges_stand_) {
-    const v1::JunctionStatus* status = find(peer.installed.statuses, name_);
-    const bool is_new = held == nullptr || held->version() != version_;
-    if (is_new || (stage_ == Stage::kBreaking && !held->release_old_labels() && status != nullptr &&
-                   !status->old_labels().empty())) {
-      v1::Junction& junction = *request.mutable_put()->add_junctions() = *planned;
-      junction.set_version(version_);
-      junction.set_release_old_labels(!is_new);
-      held = &junction;
-    }
-  }
+  if (stage_ == Stage::kBreaking && has_stale_link(node, peer))
+    request.mutable_delete_()->add_links(name_);
   add_routes(node, peer, request);
   if (held == nullptr) return request;
   if (planned == nullptr && stage_ == Stage::kBreaking) {
@@ -217,14 +284,16 @@ void Rollout::add_routes(const std::string& node, const Peer& peer,
   const bool is_ingress = std::ranges::count(ingresses_, node) > 0;
   if (stage_ == Stage::kBreaking || (is_planned && !is_ingress)) {
     const std::set<std::string>* retained = find(retained_prefixes_, node);
-    for (const auto& [prefix, route] : peer.installed.routes) {
+    for (const std::string& prefix : peer.installed.prefixes_of(name_)) {
       if (retained != nullptr && retained->contains(prefix)) continue;
-      if (route.junction() == name_ && !(is_planned && steers(node, prefix)))
+      if (!is_planned || !steers(node, prefix))
         request.mutable_delete_()->add_ip_routes()->set_prefix(prefix);
     }
   }
   if (!is_planned || !is_ingress || !peer.installed.forwards_by(name_, version_)) return;
-  for (const auto& [prefix, route] : routes_) {
+  v1::IpRoute route = route_;
+  for (const std::string& prefix : prefixes_) {
+    route.set_prefix(prefix);
     const v1::IpRoute* held = find(peer.installed.routes, prefix);
     if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_ip_routes() = route;
   }

@@ -51,6 +51,9 @@ v1::Config as_it_forwards(const v1::Junction& held, const v1::JunctionStatus& st
   v1::Config config;
   v1::Junction& junction = *config.add_junctions();
   junction.set_tunnel_id(held.tunnel_id());
+  junction.set_balance(held.balance());
+  junction.set_ttl_model(held.ttl_model());
+  if (held.has_fec()) *junction.mutable_fec() = held.fec();
   if (held.has_multipath()) *junction.mutable_multipath() = held.multipath();
   for (const v1::LabelAnnouncement& label : status.labels()) {
     v1::Phop& phop = *junction.add_phops();
@@ -65,6 +68,8 @@ v1::Config as_it_forwards(const v1::Junction& held, const v1::JunctionStatus& st
     junction.set_egress_share(egress_share_of(status));
   } else {
     junction.set_ingress(takes_routes(held));
+    if (held.has_ingress_bandwidth())
+      *junction.mutable_ingress_bandwidth() = held.ingress_bandwidth();
   }
   return config;
 }
@@ -110,7 +115,9 @@ std::optional<v1::Config> without_bandwidth(const Installed& installed, const st
   const bool has_older =
       status->has_forwarding_version() && status->forwarding_version() != held->version();
   if (!has_older && !has_bandwidth(*held)) return std::nullopt;
-  if (status->has_forwarding_version()) return as_it_forwards(*held, *status);
+  // A junction that needs no LABEL forwards as it was given.
+  if (status->has_forwarding_version() && held->type() == v1::TUNNEL_TYPE_SIGNALLED_LABEL)
+    return as_it_forwards(*held, *status);
 
   v1::Config config;
   v1::Junction& junction = *config.add_junctions() = *held;

@@ -58,6 +58,8 @@ void describe_outgoing(const State& state, const Explanation& found,
   out.set_next_hop(found.next_hop);
   if (const std::string* name = state.part<LinkNames>().find(found.link, Version::kPublished))
     out.set_link(*name);
+  for (const LinkId server : found.servers)
+    out.add_forwarding_adjacencies(state.part<LinkNames>().published(server));
   if (const auto adjacency = published_tunnel_adjacency(state, found.tunnel_adjacency))
     out.set_tunnel(adjacency->name());
   out.set_port(state.objects.ports()[raw(state.tables.tables().adjacency(found.link).port)].name());

@@ -1,5 +1,6 @@
 #include "rib/features/group/group.h"
 
+#include "rib/features/link/adaptive.h"
 #include "rib/features/next_hop/rules.h"
 #include "rib/model/pages.h"
 
@@ -40,6 +41,7 @@ struct GroupKind final : NamedKind<v1::Group> {
   void relate(const v1::Group& group, Relations& relations) const override {
     relate_next_hops(group.next_hops(), true, relations);
     relations.uses(*this, group.backup_group(), true);
+    count_if_adaptive(group.balance(), relations);
   }
 
   void check_in(const View& view, const v1::Group& group) const override {
@@ -84,7 +86,7 @@ const KindOf<v1::Group>& kGroups = kGroupKind;
 HopSetSpec hop_set_of(State& state, const NextHops& hops, v1::Balance balance,
                       const std::string& backup_group) {
   HopSetSpec spec = hop_set_of(state, hops);
-  if (balance == v1::BALANCE_EQUI_BANDWIDTH) spec.balance = Balance::kEquiBandwidth;
+  set_balance(state, balance, spec);
   if (!backup_group.empty()) spec.backup = drafted_group(state, backup_group);
   return spec;
 }

@@ -148,8 +148,12 @@ struct InterfaceKind final : NamedKind<v1::Interface> {
   }
 
   void remove(State& /*state*/, const Key& /*vacated*/) const override {}
-  void report(const State& /*state*/, const v1::CountersRequest& /*request*/,
-              v1::Counters& /*counters*/) const override {}
+  void report(const State& state, const v1::CountersRequest& request,
+              v1::Counters& counters) const override {
+    if (!request.interfaces()) return;
+    for (const auto& [key, packed] : state.objects.in_force(*this))
+      *counters.add_interfaces() = unpack(packed);
+  }
 } constexpr kInterfaceKind;
 
 }  // namespace

@@ -4,7 +4,10 @@
 #include "rib/features/junction/reservations.h"
 #include "rib/features/junction/rules.h"
 #include "rib/features/junction/shape.h"
+#include "rib/features/link/adaptive.h"
+#include "rib/features/link/servers.h"
 #include "rib/features/next_hop/rules.h"
+#include "rib/features/policer/policer.h"
 #include "rib/features/tunnel/adjacencies.h"
 #include "rib/features/vrf/vrf.h"
 
@@ -41,8 +44,10 @@ HopSetSpec hops_for(const State& state, const ActiveJunction& active, const Shap
   return spec;
 }
 
-void put_groups(State& state, const ActiveJunction& active, bool enters_tunnel,
-                BucketTableId& group, BucketTableId& backup) {
+/// Returns the next hops that can get traffic.
+std::vector<ServerSpec::Hop> put_groups(State& state, const ActiveJunction& active,
+                                        bool enters_tunnel, BucketTableId& group,
+                                        BucketTableId& backup) {
   const Shape shape(active.in_force());
   const auto own = shape.splits.find("");
   HopSetSpec hops = own == shape.splits.end() ? hop_set_of(state, active.next_hops())
@@ -58,7 +63,18 @@ void put_groups(State& state, const ActiveJunction& active, bool enters_tunnel,
     state.tables.change_group(made(state, backup), backups);
     hops.backup = backup;
   }
+  if (hops.hops.size() > 1)
+    set_balance(state, active.in_force().balance(), hops, kJunctions.title(active.tunnel_id()));
   state.tables.change_group(made(state, group), hops);
+
+  std::vector<ServerSpec::Hop> used;
+  for (const HopSetSpec* set : {&hops, &backups}) {
+    for (const NextHopSpec& hop : set->hops) {
+      if (hop.share != Share{0})
+        used.push_back({hop.link, static_cast<uint8_t>(hop.labels.size())});
+    }
+  }
+  return used;
 }
 
 LspAttributes attributes_of(const v1::Junction& junction) {
@@ -149,6 +165,9 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
   void relate(const ActiveJunction& active, Relations& relations) const override {
     relate_references(active.in_force(), false, relations);
     relate_reservations(active, relations);
+    const bool is_twofold = encapsulates(active.in_force()) && !active.in_force().phops().empty();
+    if (!active.next_hops().empty())
+      count_if_adaptive(active.in_force().balance(), relations, is_twofold ? 2 : 1);
     for (const NextHops* hops : {&active.next_hops(), &active.backup_next_hops()}) {
       relate_next_hops(*hops, false, relations);
       for (const v1::NextHop& hop : *hops) {
@@ -172,13 +191,22 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
   void install(State& state, const ActiveJunction& active) const override {
     const v1::Junction& junction = active.in_force();
     InstalledJunction& installed = state.part<InstalledJunctions>().edit(active.tunnel_id());
-    put_groups(state, active, encapsulates(junction), installed.group, installed.backup);
+    ServerSpec server{.hops = put_groups(state, active, encapsulates(junction), installed.group,
+                                         installed.backup),
+                      .lsp = attributes_of(junction),
+                      .pushes_pair = junction.multipath().entropy_label_used()};
+    server.group = installed.group;
+    offer_server(state, active.tunnel_id(), is_ingress(junction) ? server : ServerSpec());
     const FecBinding binding{.own = junction.has_fec() ? std::optional(fec_of(junction.fec()))
                                                        : std::nullopt};
     state.tables.mailbox().fecs().set(installed.group, binding);
-    const auto attributes =
-        std::tuple(attributes_of(junction), junction.multipath().entropy_label_used());
-    if (auto held = std::tie(installed.lsp, installed.uses_entropy_label); held != attributes) {
+    const Cell policer = state.tables.routes().replace_shared_policer(
+        installed.policer, junction.has_ingress_bandwidth()
+                               ? std::optional(policer_of(junction.ingress_bandwidth()))
+                               : std::nullopt);
+    const auto attributes = std::tuple(server.lsp, server.pushes_pair, policer);
+    if (auto held = std::tie(installed.lsp, installed.uses_entropy_label, installed.policer);
+        held != attributes) {
       held = attributes;
       state.stale_topics.emplace_back(&kJunctionAttributes, active.tunnel_id());
     }
@@ -198,6 +226,8 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
 
   void remove(State& state, const Key& key) const override {
     InstalledJunction junction = state.part<InstalledJunctions>().erase(key.bytes());
+    offer_server(state, key.bytes(), {});
+    state.tables.routes().replace_shared_policer(junction.policer, std::nullopt);
     unmatch_ip_tunnel(state, key.bytes(), junction.route);
     state.tables.mailbox().fecs().set(junction.group, {});
     for (const BucketTableId group :

@@ -11,6 +11,7 @@ struct InstalledJunction {
   // What the routes into it take on.
   LspAttributes lsp;
   bool uses_entropy_label = false;
+  Cell policer{};
   // Of an IP tunnel.
   BucketTableId transit_group{};
   BucketTableId transit_backup{};

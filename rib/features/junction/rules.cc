@@ -4,9 +4,11 @@
 
 #include "rib/features/fec/fec.h"
 #include "rib/features/junction/shape.h"
+#include "rib/features/link/adaptive.h"
 #include "rib/features/next_hop/rules.h"
 #include "rib/features/node/label_ranges.h"
 #include "rib/features/node/node.h"
+#include "rib/features/policer/policer.h"
 #include "rib/features/tunnel/ends.h"
 #include "rib/features/tunnel/tunnel.h"
 #include "rib/features/vrf/vrf.h"
@@ -134,6 +136,14 @@ void check_junction(v1::Junction& junction) {
                   "a junction cannot be both an ingress and an egress");
   if (!junction.vrf().empty() && !shape.egress_share)
     throw Problem("vrf", "only an egress has one");
+  require_weighted_or_adaptive(junction.balance());
+  if (junction.balance() == v1::BALANCE_ADAPTIVE && !shape.splits.empty())
+    throw Problem("balance",
+                  "weighted and equi-bandwidth sub-LSPs side by side cannot be adaptive");
+  if (junction.has_ingress_bandwidth()) {
+    if (!shape.ingress) throw Problem("ingress_bandwidth", "only an ingress has one");
+    check_inside("ingress_bandwidth", [&] { check_bandwidth(junction.ingress_bandwidth()); });
+  }
   if (junction.has_label()) {
     if (!is_static(junction)) throw Problem("label", "it needs type: static_label");
     require_range("label", junction.label(), kFirstOrdinaryLabel, kLabelCount - 1);

@@ -4,8 +4,10 @@
 
 #include "common/addresses.h"
 #include "rib/features/interface/port_vlan.h"
+#include "rib/features/link/adaptive.h"
 #include "rib/features/link/report.h"
 #include "rib/features/link/rules.h"
+#include "rib/features/link/servers.h"
 #include "rib/features/multipath/multipath.h"
 #include "rib/features/port/port.h"
 
@@ -40,6 +42,7 @@ struct LinkKind final : NamedKind<v1::Link> {
 
   void relate(const v1::Link& link, Relations& relations) const override {
     relations.counts(kLinksAndComponents, "", 1 + link.components_size());
+    count_if_adaptive(link.balance(), relations);
     relate_link(link, relations);
   }
 
@@ -48,6 +51,7 @@ struct LinkKind final : NamedKind<v1::Link> {
   }
 
   void verify(Plan& plan) const override {
+    verify_adaptive(plan);
     const int64_t count = plan.index().count(kLinksAndComponents, "");
     if (count <= kMaxLinks) return;
     plan.refuse({"links",
@@ -72,11 +76,15 @@ struct LinkKind final : NamedKind<v1::Link> {
       bundle.components.hops.push_back(
           {.link = id, .share = static_cast<Share>(share_of(component))});
     }
-    if (link.components().empty()) {
+    detach_from_server(state, std::exchange(installed.junction, link.junction()), link.name());
+    if (!link.junction().empty()) {
+      put(installed.id, attach_to_server(state, link.junction(), link.name()));
+    } else if (link.components().empty()) {
       put(installed.id, link_spec_of(state, link, link.port(), link.mac()));
     } else {
       bundle.capabilities =
           capabilities_of(settings_of_link(state.drafted->node.multipath(), link));
+      set_balance(state, link.balance(), bundle.components);
       put(installed.id, bundle);
     }
     for (const auto& [port, id] : before) erase_adjacency(state, id);
@@ -84,8 +92,14 @@ struct LinkKind final : NamedKind<v1::Link> {
 
   void remove(State& state, const Key& key) const override {
     const InstalledLink link = state.part<InstalledLinks>().erase(key.bytes());
+    detach_from_server(state, link.junction, key.bytes());
     erase_adjacency(state, link.id);
     for (const auto& [port, id] : link.components) erase_adjacency(state, id);
+  }
+
+  bool poll(State& state) const override {
+    return state.dataplane != nullptr &&
+           state.tables.adapt(std::chrono::steady_clock::now().time_since_epoch());
   }
 
   void follow(State& state, const Aftermath& aftermath) const override {
@@ -95,6 +109,7 @@ struct LinkKind final : NamedKind<v1::Link> {
   void report(const State& state, const v1::CountersRequest& request,
               v1::Counters& counters) const override {
     report_links(state, request, counters);
+    if (request.adaptive()) report_adaptive(state, counters);
   }
 } constexpr kLinkKind;
 

@@ -10,6 +10,7 @@ extern const KindOf<v1::Link>& kLinks;
 struct InstalledLink {
   LinkId id{};
   std::map<std::string, LinkId> components;  // by port
+  std::string junction;
 };
 struct InstalledLinks : Installed<std::string, InstalledLink> {};
 /// By their adjacencies, and those of their components.

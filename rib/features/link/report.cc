@@ -66,7 +66,7 @@ void describe_adjacency(const State& state, LinkId id, v1::LinkCounters& report)
   report.set_up(adjacency.up());
   report.set_packets(traffic.packets);
   report.set_bytes(traffic.bytes);
-  if (adjacency.is_bundle) return;
+  if (adjacency.is_bundle || adjacency.enters_lsp) return;
   report.set_port(state.objects.ports()[raw(adjacency.port)].name());
   if (const auto mac = load<Mac>(adjacency.header.data()); mac != Mac{})
     report.set_mac(format_mac(mac));
@@ -76,6 +76,7 @@ void describe_link(const State& state, const v1::Link& settings, const ShareMete
                    v1::LinkCounters& link) {
   const InstalledLink& installed = state.part<InstalledLinks>().published(settings.name());
   link.set_name(settings.name());
+  link.set_junction(settings.junction());
   describe_adjacency(state, installed.id, link);
   if (settings.has_vlan()) link.set_vlan(settings.vlan());
   if (settings.has_inner_vlan()) link.set_inner_vlan(settings.inner_vlan());

@@ -6,6 +6,7 @@
 
 #include "common/addresses.h"
 #include "rib/features/interface/interface.h"
+#include "rib/features/link/adaptive.h"
 #include "rib/features/link/link.h"
 #include "rib/features/multipath/multipath.h"
 #include "rib/features/node/node.h"
@@ -36,6 +37,17 @@ void check_components(v1::Link& link) {
       throw Problem("mac", "it is missing, and the link has no mac or neighbor either");
     }
   });
+}
+
+void check_forwarding_adjacency(v1::Link link) {
+  check_name("junction", link.junction());
+  link.clear_name();
+  link.clear_junction();
+  link.clear_multipath();
+  link.clear_bandwidth_mbps();
+  std::vector<const google::protobuf::FieldDescriptor*> others;
+  v1::Link::GetReflection()->ListFields(link, &others);
+  if (!others.empty()) throw Problem(others[0]->name(), "a link into a junction has none");
 }
 
 /// Where its neighbour's answers arrive; nowhere if it has a fixed MAC.
@@ -69,6 +81,11 @@ void require_bfd_source(const View& view, const PortVlan& port_vlan, const IpAdd
 
 void check_link(v1::Link& link) {
   check_name("name", link.name());
+  require_bandwidth("bandwidth_mbps", link.bandwidth_mbps());
+  if (!link.junction().empty()) return check_forwarding_adjacency(link);
+  require_weighted_or_adaptive(link.balance());
+  if (link.balance() != v1::BALANCE_WEIGHTED && link.components().empty())
+    throw Problem("balance", "only a bundle has one");
   if (!link.mac().empty() && !link.neighbor().empty())
     throw Problem("neighbor", "a link has a mac or a neighbor, not both");
   if (link.components().empty()) {
@@ -86,7 +103,6 @@ void check_link(v1::Link& link) {
   check_tags(link);
   if (link.priority_from_tc() && !link.has_vlan())
     throw Problem("priority_from_tc", "it needs a vlan, which may be 0");
-  require_bandwidth("bandwidth_mbps", link.bandwidth_mbps());
   if (link.has_bfd()) check_inside("bfd", [&] { check_bfd(link); });
 }
 
@@ -99,7 +115,7 @@ void relate_link(const v1::Link& link, Relations& relations) {
 }
 
 void check_link_in(const View& view, const v1::Link& link) {
-  if (link.components().empty()) require_usable_port(view, link.port());
+  if (!link.port().empty()) require_usable_port(view, link.port());
   check_each("components", link.components(),
              [&](const v1::Component& component) { require_usable_port(view, component.port()); });
   if (link.has_multipath()) {

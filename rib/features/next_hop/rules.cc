@@ -38,7 +38,9 @@ void check_next_hop_in(const View& view, const v1::NextHop& hop) {
   view.require_if_named(kTunnels, "tunnel", hop.tunnel());
   if (hop.queue() == 0 && hop.component().empty()) return;
   const v1::Link link = kLinks.unpack(packed);
-  if (link.components().empty()) check_port_of(view, hop, link.port());
+  if (!link.junction().empty() && hop.queue() != 0)
+    throw Problem("queue", "a link into a junction has no queues of its own");
+  if (!link.port().empty()) check_port_of(view, hop, link.port());
   Nearest nearest(hop.component());
   bool found = hop.component().empty();
   for (const v1::Component& component : link.components()) {

@@ -108,6 +108,9 @@ struct NodeKind final : SingleKind<v1::Node> {
       require_range("neighbor_refresh_ms", node.neighbor_refresh_ms(), 10, 86'400'000);
     if (node.has_neighbor_retry_ms())
       require_range("neighbor_retry_ms", node.neighbor_retry_ms(), 10, 60'000);
+    const double tolerance = node.adaptive_tolerance_percent();
+    if (node.has_adaptive_tolerance_percent() && !(tolerance >= 0.1 && tolerance <= 50))
+      throw Problem("adaptive_tolerance_percent", "it is not between 0.1 and 50");
     check_inside("tlv_types", [&] { check_tlv_types(node.tlv_types()); });
   }
 
@@ -144,6 +147,8 @@ struct NodeKind final : SingleKind<v1::Node> {
          .explicit_null_is_pipe = node.explicit_null_ttl_model() != v1::TTL_MODEL_UNIFORM,
          .propagates_tc = node.propagate_tc(),
          .classes = class_map_of(node)});
+    tables.set_adaptive_tolerance(
+        (node.has_adaptive_tolerance_percent() ? node.adaptive_tolerance_percent() : 0.5) / 100);
     tables.set_punt_rates(punt_rates_of(node.slow_path_rates()));
     tables.set_addresses(VrfId::kDefault, parse_own_addresses(node.addresses()));
     tables.set_echo_sources(echo_sources_of(node));

@@ -1,5 +1,7 @@
 #include "rib/features/port/port.h"
 
+#include <fmt/format.h>
+
 #include "common/addresses.h"
 #include "dataplane/dataplane.h"
 #include "dataplane/port_set.h"

@@ -4,6 +4,7 @@
 #include "rib/features/group/group.h"
 #include "rib/features/junction/install.h"
 #include "rib/features/junction/report.h"
+#include "rib/features/policer/policer.h"
 
 namespace braid {
 namespace {
@@ -13,20 +14,6 @@ uint32_t label_standing_for(std::string_view key) {
   uint32_t state = 0;
   for (const char letter : key) state = hash_add(state, uint32_t{static_cast<uint8_t>(letter)});
   return label_from_hash(hash_finish(state, 0U, HashSeed::from(0)));
-}
-
-PolicerSpec policer_of(const v1::Bandwidth& bandwidth) {
-  constexpr double kDefaultBurstSeconds = 0.01;
-  constexpr double kSmallestDefaultBurst = 32768;
-  const double rate = bandwidth.mbps() * 125'000;
-  static_assert(v1::EXCESS_MARK == raw(Excess::kMark) && v1::EXCESS_DROP == raw(Excess::kDrop));
-  return {.bytes_per_second = rate,
-          .burst_bytes = bandwidth.has_burst_bytes()
-                             ? bandwidth.burst_bytes()
-                             : static_cast<uint64_t>(
-                                   std::max(rate * kDefaultBurstSeconds, kSmallestDefaultBurst)),
-          .excess = static_cast<Excess>(bandwidth.excess()),
-          .excess_tc = static_cast<uint8_t>(bandwidth.excess_tc())};
 }
 
 /// What enters a junction takes on its attributes, and keeps those of its own that are stricter.
@@ -62,6 +49,7 @@ RouteSpec Forwarding::draft(State& state, std::string_view key) const {
   if (junction.empty()) return spec;
   const InstalledJunction& entered = state.part<InstalledJunctions>().drafted(junction);
   spec.group = entered.group;
+  spec.shared_policer = entered.policer;
   inherit(entered, *this, spec);
   return spec;
 }

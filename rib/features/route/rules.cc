@@ -5,23 +5,13 @@
 #include "rib/features/group/group.h"
 #include "rib/features/junction/install.h"
 #include "rib/features/junction/shape.h"
+#include "rib/features/link/adaptive.h"
 #include "rib/features/next_hop/rules.h"
 #include "rib/features/node/node.h"
+#include "rib/features/policer/policer.h"
 
 namespace braid {
 namespace {
-
-constexpr uint64_t kLargestFrame = 16384;
-
-void check_bandwidth(const v1::Bandwidth& bandwidth) {
-  if (!(bandwidth.mbps() >= 0.001 && bandwidth.mbps() <= 1e7))
-    throw Problem("mbps", "it is not between 0.001 and 10,000,000");
-  if (bandwidth.has_burst_bytes())
-    require_range("burst_bytes", bandwidth.burst_bytes(), kLargestFrame, uint64_t{1} << 40);
-  require_range("excess_tc", bandwidth.excess_tc(), 0, 7);
-  if (bandwidth.excess_tc() != 0 && bandwidth.excess() != v1::EXCESS_MARK)
-    throw Problem("excess_tc", "it needs excess: mark");
-}
 
 void check_entropy(const v1::Entropy& entropy, uint32_t oa_depth) {
   if (entropy.has_below()) require_range("below", entropy.below(), 1, kMaxPushedLabels);
@@ -155,6 +145,7 @@ void relate_forwarding(const Forwarding& route, HopNeeds needs, Relations& relat
   relations.uses(kJunctions, route.junction, watches);
   if (!route.junction.empty()) relations.watches(kJunctionAttributes, route.junction);
   if (watches) relations.watches(kNodeMultipath, "");
+  count_if_adaptive(route.balance, relations);
 }
 
 void check_forwarding_in(const View& view, const Forwarding& route, HopNeeds needs) {
