@@ -12,6 +12,7 @@ planner = declare_dependency(
     'paths/max_flow.cc',
     'paths/multipath.cc',
     'paths/planner.cc',
+    'paths/residual.cc',
     'paths/shares.cc',
     'paths/sub_lsps.cc',
     dependencies: dependency('boost', include_type: 'system'), include_directories: root),
@@ -52,8 +53,7 @@ controller = declare_dependency(
     'reference/run/peer.cc',
     'reference/run/rollout.cc',
     'reference/run/transitional.cc',
-    dependencies: controller_deps,
-    override_options: [ 'optimization=1']),
+    dependencies: controller_deps),
   dependencies: controller_deps)
 
 controller_sources = files('main.cc')

@@ -25,9 +25,16 @@ std::vector<Item> common_to(const Junction& junction, Add add) {
 /// Nothing if no one link, node or risk takes all the next hops away.
 std::optional<Failure> failure_of(const Network& network, const Junction& junction,
                                   Protection protection) {
-  const auto links = common_to<Way>(junction, [](Way way, auto& all) { all.push_back(way); });
+  const auto links = common_to<Way>(junction, [&](Way way, auto& all) {
+    all.push_back(way);
+    if (const auto& server = network.link(way).server)
+      std::ranges::copy(server->vital_ways, std::back_inserter(all));
+  });
   const auto nodes = common_to<NodeId>(junction, [&](Way way, auto& all) {
-    if (protection == Protection::kNode) all.push_back(network.to(way));
+    if (protection != Protection::kNode) return;
+    all.push_back(network.to(way));
+    if (const auto& server = network.link(way).server)
+      std::ranges::copy(server->vital_nodes, std::back_inserter(all));
   });
   const Names risks = common_to<std::string>(junction, [&](Way way, Names& all) {
     if (protection != Protection::kRisk) return;

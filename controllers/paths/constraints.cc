@@ -37,6 +37,10 @@ std::string_view objection_to(const Network& network, Way way, const Intent& int
   if (overlap(link.colors, intent.exclude)) return "exclude";
   if (link.server && overlap(link.server->colors, intent.exclude)) return "exclude";
   if (overlap(link.risks, intent.exclude_risks)) return "exclude_risks";
+  // A server that reserves nothing has nothing to give.
+  if (link.server && link.server->is_limited && link.bandwidth_mbps == kUnlimited &&
+      intent.bandwidth_mbps > 0)
+    return "bandwidth";
   for (const NodeId end : link.ends) {
     const Node& node = network.nodes[end];
     if (!node.reachable) return "unreachable";

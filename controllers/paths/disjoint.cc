@@ -54,35 +54,50 @@ void avoid(const Plan& plan, const Intent& intent, const Disjointness& rule, con
   }
 }
 
-void avoid_planned(const Plan& plan, const Intent& intent, Constraints& constraints) {
-  for (const Disjointness& rule : intent.disjoint) {
-    std::vector<Way> ways;
-    for (const auto& [way, part] : plan.tunnels[rule.other].parts()) ways.push_back(way);
-    avoid(plan, intent, rule, resources_of(plan, ways, intent, rule), constraints);
-  }
+Resources resources_of(const Plan& plan, const Tunnel& holder, const Intent& one,
+                       const Disjointness& rule) {
+  Resources all;
+  for (const auto& [way, part] : holder.parts()) add_resources(plan, way, one, rule, all);
+  return all;
 }
 
-/// A tunnel's shortest path from each ingress.
+void avoid_planned(const Plan& plan, const Intent& intent, Constraints& constraints) {
+  for (const Disjointness& rule : intent.disjoint)
+    avoid(plan, intent, rule, resources_of(plan, plan.tunnels[rule.other], intent, rule),
+          constraints);
+}
+
+/// Empty if some ingress has none.
+std::vector<ArcId> shortest_paths(const Graph& graph, const Intent& intent) {
+  const auto visit = [&](NodeId node, Length) {
+    return std::ranges::count(intent.egresses, node) > 0 ? Search::Step::kStop
+                                                         : Search::Step::kGoOn;
+  };
+  Search search(graph);
+  std::vector<ArcId> arcs;
+  for (const NodeId ingress : intent.ingresses) {
+    const std::optional<NodeId> end = search.run(ingress, {.visit = visit});
+    if (!end) return {};
+    std::ranges::copy(search.path_to(*end), std::back_inserter(arcs));
+  }
+  return arcs;
+}
+
+/// A tunnel's best path from each ingress.
 struct Spine {
   /// False if some ingress has none.
-  bool find(const Intent& intent) {
+  bool find(const Plan& plan, size_t tunnel) {
+    const Intent& intent = plan.tunnels[tunnel].intent;
     const Graph graph = constraints.between_junctions();
-    Search search(graph);
     ways.clear();
     length = 0;
-    for (const NodeId ingress : intent.ingresses) {
-      const auto end = search.run(ingress, {.visit = [&](NodeId node, Length) {
-                                    return std::ranges::count(intent.egresses, node) > 0
-                                               ? Search::Step::kStop
-                                               : Search::Step::kGoOn;
-                                  }});
-      if (!end) return false;
-      for (const ArcId id : search.path_to(*end)) {
-        length += graph[id].length;
-        for (const Way way : graph[id].ways()) ways.push_back(way);
-      }
+    for (const ArcId id : intent.form == Form::kSinglePath
+                              ? expand_loose_hops(plan.network, graph, intent, plan.reserved).arcs
+                              : shortest_paths(graph, intent)) {
+      length += graph[id].length;
+      std::ranges::copy(graph[id].ways(), std::back_inserter(ways));
     }
-    return true;
+    return !ways.empty();
   }
 
   Constraints constraints;
@@ -125,7 +140,7 @@ Attempt disjoint_spines(const Plan& plan, Attempt first) {
       auto spine = std::make_shared<Spine>(*attempt.at(yielding));
       avoid(plan, plan.tunnels[conflict->tunnel].intent, conflict->rule, {conflict->resource},
             spine->constraints);
-      if (!spine->find(plan.tunnels[yielding].intent)) continue;
+      if (!spine->find(plan, yielding)) continue;
       Attempt next = attempt;
       next[yielding] = std::move(spine);
       Length total = 0;
@@ -138,13 +153,21 @@ Attempt disjoint_spines(const Plan& plan, Attempt first) {
 
 }  // namespace
 
+bool is_disjoint(const Plan& plan, const Tunnel& tunnel) {
+  return std::ranges::all_of(tunnel.intent.disjoint, [&](const Disjointness& rule) {
+    const Resources theirs = resources_of(plan, plan.tunnels[rule.other], tunnel.intent, rule);
+    return std::ranges::none_of(resources_of(plan, tunnel, tunnel.intent, rule),
+                                [&](const Resource& each) { return theirs.contains(each); });
+  });
+}
+
 void keep_disjoint(const Plan& plan, size_t tunnel, Constraints& constraints) {
   const Intent& intent = plan.tunnels[tunnel].intent;
   avoid_planned(plan, intent, constraints);
   Attempt first;
   const auto add = [&](size_t member, Constraints own) {
     auto spine = std::make_shared<Spine>(Spine{std::move(own)});
-    if (spine->find(plan.tunnels[member].intent)) first[member] = std::move(spine);
+    if (spine->find(plan, member)) first[member] = std::move(spine);
   };
   for (const Disjointness& rule : intent.disjoint) {
     const Tunnel& other = plan.tunnels[rule.other];

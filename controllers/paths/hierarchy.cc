@@ -37,6 +37,23 @@ void add_new(Names& all, const Names& more) {
   }
 }
 
+void add_vital_parts(const Tunnel& tunnel, const Network& network, Server& server) {
+  constexpr double kAll = 1 - 1e-9;
+  std::map<NodeId, double> entering;
+  for (const auto& [way, part] : tunnel.parts()) {
+    entering[network.to(way)] += part;
+    if (part < kAll) continue;
+    server.vital_ways.push_back(way);
+    const std::optional<Server>& under = network.link(way).server;
+    if (!under) continue;
+    std::ranges::copy(under->vital_ways, std::back_inserter(server.vital_ways));
+    std::ranges::copy(under->vital_nodes, std::back_inserter(server.vital_nodes));
+  }
+  for (const auto& [node, part] : entering) {
+    if (part >= kAll) server.vital_nodes.push_back(node);
+  }
+}
+
 }  // namespace
 
 Capabilities adjacency_of(const Tunnel& tunnel, const Network& network) {
@@ -83,13 +100,25 @@ void advertise(const Tunnel& tunnel, Network& network) {
     add_new(link.risks, under.risks);
     if (network.to(way) != link.ends[1]) add_new(link.risks, network.nodes[network.to(way)].risks);
     server.links.push_back(way / 2);
+    server.is_limited |= under.bandwidth_mbps != kUnlimited;
     if (!under.server) continue;
+    server.is_limited |= under.server->is_limited;
     add_new(server.colors, under.server->colors);
     server.links.insert(server.links.end(), under.server->links.begin(), under.server->links.end());
     server.nesting = std::max(server.nesting, under.server->nesting + 1);
   }
   add_new(link.colors, wanted->colors);
+  add_vital_parts(tunnel, network, server);
   link.server = std::move(server);
+}
+
+void condense(Traffic& server) {
+  const Attributes whole = attributes_of(server);
+  for (size_t n = server.carries.size(); n-- > 0 && server.carries.size() > 1;) {
+    Traffic without = server;
+    without.carries.erase(without.carries.begin() + static_cast<ptrdiff_t>(n));
+    if (attributes_of(without) == whole) server = std::move(without);
+  }
 }
 
 Traffic as_client(const Intent& intent, double part) {

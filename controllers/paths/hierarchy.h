@@ -14,6 +14,9 @@ Capabilities adjacency_of(const Tunnel& tunnel, const Network& network);
 /// Gives the tunnel's link, if it has one, all that follows from its paths.
 void advertise(const Tunnel& tunnel, Network& network);
 
+/// Drops the clients that add nothing to its attributes.
+void condense(Traffic& server);
+
 /// The tunnel as one of those that a server carries, which has that part of its traffic.
 Traffic as_client(const Intent& intent, double part);
 

@@ -69,7 +69,12 @@ struct Server {
   size_t tunnel = 0;
   Names colors;                 // that some link under it has
   std::vector<uint32_t> links;  // under it, at any depth
+  std::vector<Way> vital_ways;  // these two: on all its paths
+  std::vector<NodeId> vital_nodes;
   uint32_t nesting = 1;
+  bool is_limited = false;  // some link under it has a bandwidth
+
+  bool operator==(const Server&) const = default;
 };
 
 struct Link {

@@ -72,24 +72,65 @@ void reserve(Plan& plan, const Tunnel& tunnel, double sign) {
 
 bool route(Plan& plan, size_t number);
 
+/// What admitting a client can change.
+struct Servers {
+  explicit Servers(const Plan& plan) : reserved(plan.reserved) {
+    for (uint32_t n = 0; n < plan.network.links.size(); ++n) {
+      const Link& link = plan.network.links[n];
+      if (link.server)
+        all.emplace_back(n, link, link.server->tunnel, plan.tunnels[link.server->tunnel]);
+    }
+  }
+
+  void restore(Plan& plan) {
+    plan.reserved = std::move(reserved);
+    for (auto& [link_number, link, tunnel_number, tunnel] : all) {
+      plan.network.links[link_number] = std::move(link);
+      plan.tunnels[tunnel_number] = std::move(tunnel);
+    }
+  }
+
+  Reservations reserved;
+  std::vector<std::tuple<uint32_t, Link, size_t, Tunnel>> all;
+};
+
+/// Whether every client, at any height, can stay in a server that has changed.
+bool suits_clients(Plan& plan, Way way) {
+  for (Tunnel& client : plan.tunnels) {
+    if (!client.parts().contains(way)) continue;
+    if (!objection_of_server(plan.network, way, client.intent).empty() ||
+        !is_disjoint(plan, client))
+      return false;
+    if (!client.intent.advertisement || !client.is_planned) continue;
+    client.adjacency = adjacency_of(client, plan.network);
+    advertise(client, plan.network);
+    const uint32_t own = client.intent.advertisement->link;
+    if (plan.network.links[own].server.value_or(Server()).nesting > kMaxNesting ||
+        !suits_clients(plan, 2 * own))
+      return false;
+  }
+  return true;
+}
+
 /// Gives a server new attributes, and paths that suit them. Returns why some client, old or new,
 /// could not live with that.
-std::string_view signal_again(Plan& plan, Way way, size_t server, Traffic traffic) {
+std::string_view signal_again(Plan& plan, Way way, size_t server, Traffic traffic, size_t client) {
+  const Link before = plan.network.link(way);
   reserve(plan, plan.tunnels[server], -1);
+  condense(traffic);
   plan.tunnels[server].intent.traffic = std::move(traffic);
   if (!route(plan, server)) return "server_path";
-  for (const Tunnel& client : plan.tunnels) {
-    if (!client.parts().contains(way)) continue;
-    if (const auto found = objection_of_server(plan.network, way, client.intent); !found.empty())
-      return client.is_planned ? "server_clients" : found;
-  }
-  return {};
+  const std::string_view found =
+      objection_of_server(plan.network, way, plan.tunnels[client].intent);
+  const Link& now = plan.network.link(way);
+  if (!found.empty() || (now.server == before.server && now.multipath == before.multipath))
+    return found;
+  return suits_clients(plan, way) ? "" : "server_clients";
 }
 
 /// §3.2: a server's attributes follow from its clients. Returns why it does not take this one.
-/// `saved` gets the plan before a server changes.
 std::string_view admit(Plan& plan, size_t client, Way way, double part,
-                       std::optional<Plan>& saved) {
+                       std::optional<Servers>& saved) {
   const std::optional<Server>& link = plan.network.link(way).server;
   if (!link) return {};
   const size_t server = link->tunnel;
@@ -104,17 +145,17 @@ std::string_view admit(Plan& plan, size_t client, Way way, double part,
                ? objection_of_server(plan.network, way, plan.tunnels[client].intent)
                : "server_fixed";
   }
-  if (!saved) saved = plan;
-  return signal_again(plan, way, server, std::move(after));
+  if (!saved) saved.emplace(plan);
+  return signal_again(plan, way, server, std::move(after), client);
 }
 
 /// The first forwarding adjacency that refuses the tunnel, and why. The plan is then as it was.
 std::optional<std::pair<Way, std::string_view>> enter_servers(Plan& plan, size_t client) {
-  std::optional<Plan> saved;
+  std::optional<Servers> saved;
   for (const auto& [way, part] : plan.tunnels[client].parts()) {
     const std::string_view refusal = admit(plan, client, way, part, saved);
     if (refusal.empty()) continue;
-    if (saved) plan = std::move(*saved);
+    if (saved) saved->restore(plan);
     return std::pair(way, refusal);
   }
   return std::nullopt;

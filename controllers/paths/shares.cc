@@ -7,7 +7,7 @@
 #include <numeric>
 #include <utility>
 
-#include "controllers/paths/max_flow.h"
+#include "controllers/paths/residual.h"
 
 namespace braid::controller {
 namespace {
@@ -38,8 +38,8 @@ struct Channel {
 };
 
 using Channels = std::vector<Channel*>;
-/// Their numbers within one part of the problem.
-using Vertices = std::unordered_map<size_t, size_t>;
+/// By vertex: whether it lies before the cut.
+using Cut = std::vector<bool>;
 
 /// The lowest at which the channels carry `amount` together.
 double utilization_for(const Channels& cut, double amount) {
@@ -49,7 +49,7 @@ double utilization_for(const Channels& cut, double amount) {
     for (const Channel::Span& span : channel->spans)
       high = std::max(high, (amount / span.portion + span.reserved) / span.capacity);
   }
-  for (int step = 0; step < 80; ++step) {
+  for (int step = 0; step < 80 && high - low > 1e-15 * high; ++step) {
     const double middle = (low + high) / 2;
     double room = 0;
     for (const Channel* channel : cut) room += channel->room_at(middle);
@@ -58,85 +58,105 @@ double utilization_for(const Channels& cut, double amount) {
   return high;
 }
 
+int64_t in_grains(double amount) {
+  return static_cast<int64_t>(amount * kGrains + (amount < 0 ? -0.5 : 0.5));
+}
+
 class Leveller {
  public:
   /// By vertex: what enters there, or leaves if negative.
-  explicit Leveller(std::vector<double> supply) : supply_(std::move(supply)) {}
+  explicit Leveller(std::vector<double> supply)
+      : supply_(std::move(supply)), own_(supply_.size()) {}
 
   void level(Channels all) {
-    pending_.push_back(std::move(all));
+    pending_.push_back({std::move(all)});
     while (!pending_.empty()) {
-      const Channels part = std::move(pending_.back());
+      Part part = std::move(pending_.back());
       pending_.pop_back();
-      if (!part.empty()) divide(part);
+      if (!part.channels.empty()) divide(std::move(part));
     }
   }
 
  private:
+  struct Part {
+    Channels channels;
+    /// Those that were in the way of the larger part. One is often this one's, or near it.
+    std::vector<Cut> hints;
+  };
+
   /// Raises the utilisation to what each cut in the way needs, until none is left.
-  void divide(const Channels& part) {
-    Vertices vertices;
-    for (const Channel* channel : part) {
-      for (const size_t end : {channel->from, channel->to}) vertices.emplace(end, vertices.size());
-    }
+  void divide(Part part) {
+    constexpr size_t kHints = 4;
+    Residual flow = take_up(part.channels);
     double utilization = 0;
-    std::vector<bool> before_cut;
-    MaxFlow flow;
-    while (true) {
-      flow = push(part, vertices, utilization);
-      const double needed = needed_by_cut(part, vertices, flow.on_source_side, utilization);
-      if (needed <= utilization) break;
-      utilization = needed;
-      before_cut = flow.on_source_side;
-    }
+    Cut tightest;
+    const auto meets = [&](const Cut& cut) {
+      const double before = std::exchange(utilization, needed_by(cut, part.channels, utilization));
+      if (utilization > before) tightest = cut;
+      return utilization > before;
+    };
+    std::ranges::for_each(part.hints, meets);
+    do {
+      for (size_t n = 0; n < part.channels.size(); ++n)
+        flow.set_capacity(n, in_grains(part.channels[n]->room_at(utilization)));
+      const Cut reached = flow.fill();
+      Cut& cut = *part.hints.emplace(part.hints.begin(), supply_.size());
+      for (size_t own = 0; own < vertices_.size(); ++own) cut[vertices_[own]] = reached[own];
+    } while (meets(part.hints[0]));
+    part.hints.erase(part.hints.begin());
+    std::erase(part.hints, tightest);
+    part.hints.resize(std::min(part.hints.size(), kHints));
 
     std::array<Channels, 2> sides;
-    for (size_t n = 0; n < part.size(); ++n) {
-      Channel& channel = *part[n];
-      if (!before_cut.empty() &&
-          before_cut[vertices[channel.from]] == before_cut[vertices[channel.to]]) {
-        sides[before_cut[vertices[channel.from]] ? 1 : 0].push_back(&channel);
+    for (size_t n = 0; n < part.channels.size(); ++n) {
+      Channel& channel = *part.channels[n];
+      channel.flow = static_cast<double>(flow.flow(n)) / kGrains;
+      if (!tightest.empty() && tightest[channel.from] == tightest[channel.to]) {
+        sides[tightest[channel.from] ? 1 : 0].push_back(&channel);
         continue;
       }
-      channel.flow = static_cast<double>(flow.by_pipe[n]) / kGrains;
       supply_[channel.from] -= channel.flow;
       supply_[channel.to] += channel.flow;
     }
-    for (Channels& side : sides) pending_.push_back(std::move(side));
+    for (Channels& side : sides) pending_.push_back({std::move(side), part.hints});
   }
 
-  double needed_by_cut(const Channels& part, const Vertices& vertices,
-                       const std::vector<bool>& before_cut, double utilization) const {
+  /// The flow that the channels have so far, over their own vertices alone.
+  Residual take_up(const Channels& channels) {
+    vertices_.clear();
+    std::vector<int64_t> supply;
+    const auto own = [&](size_t vertex) {
+      size_t& number = own_[vertex];
+      if (number < vertices_.size() && vertices_[number] == vertex) return number;
+      vertices_.push_back(vertex);
+      supply.push_back(in_grains(supply_[vertex]));
+      return number = vertices_.size() - 1;
+    };
+    std::vector<Pipe> pipes;
+    pipes.reserve(channels.size());
+    for (const Channel* channel : channels)
+      pipes.push_back({own(channel->from), own(channel->to), in_grains(channel->flow)});
+    return {pipes, std::move(supply)};
+  }
+
+  double needed_by(const Cut& cut, const Channels& channels, double utilization) const {
     double amount = 0;
-    for (const auto& [vertex, own] : vertices) amount += before_cut[own] ? supply_[vertex] : 0;
-    Channels cut;
+    for (const size_t vertex : vertices_) amount += cut[vertex] ? supply_[vertex] : 0;
+    if (amount <= kNegligible) return utilization;
+    Channels crossing;
     double room = kNegligible;
-    for (Channel* channel : part) {
-      if (!before_cut[vertices.at(channel->from)] || before_cut[vertices.at(channel->to)]) continue;
-      cut.push_back(channel);
+    for (Channel* channel : channels) {
+      if (!cut[channel->from] || cut[channel->to]) continue;
+      crossing.push_back(channel);
       room += channel->room_at(utilization);
     }
-    return amount > room ? utilization_for(cut, amount) : utilization;
-  }
-
-  MaxFlow push(const Channels& part, const Vertices& vertices, double utilization) const {
-    const size_t source = vertices.size();
-    const size_t sink = source + 1;
-    std::vector<Pipe> pipes;
-    const auto add = [&](size_t from, size_t to, double amount) {
-      pipes.push_back({from, to, std::llround(amount * kGrains)});
-    };
-    for (const Channel* channel : part)
-      add(vertices.at(channel->from), vertices.at(channel->to), channel->room_at(utilization));
-    for (const auto& [vertex, own] : vertices) {
-      if (supply_[vertex] > 0) add(source, own, supply_[vertex]);
-      if (supply_[vertex] < 0) add(own, sink, -supply_[vertex]);
-    }
-    return max_flow(sink + 1, pipes, source, sink);
+    return amount > room ? std::max(utilization_for(crossing, amount), utilization) : utilization;
   }
 
   std::vector<double> supply_;
-  std::vector<Channels> pending_;
+  std::vector<Part> pending_;
+  std::vector<size_t> vertices_;  // of the part in hand
+  std::vector<size_t> own_;       // each one's place there
 };
 
 /// For each junction its next hops, and then its way out if it has one.

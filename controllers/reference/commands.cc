@@ -74,8 +74,7 @@ class Input {
       // Its objects would stay with the old owner, and their names clash with the new one's.
       if (next.owner(command_line_) != owner())
         throw std::runtime_error(path_ + ": a new owner or preference needs a restart");
-      next.require_successor_of(file_);
-      next.follow_ted();
+      next.succeed(file_);
       file_ = std::move(next);
       log_line("the file has changed");
       return true;
@@ -86,7 +85,8 @@ class Input {
   }
 
   bool follow_ted() {
-    if (std::chrono::steady_clock::now() < next_look_) return false;
+    const auto began = std::chrono::steady_clock::now();
+    if (began < next_look_) return false;
     bool has_changed = false;
     try {
       has_changed = file_.follow_ted();
@@ -97,7 +97,8 @@ class Input {
       if (std::exchange(complaint_, error.what()) != error.what())
         log_line(complaint_ + "; the links stay as they were");
     }
-    next_look_ = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+    // A daemon that is slow or hangs must leave most of the time to the tunnels.
+    next_look_ = began + std::chrono::seconds(1) + 10 * (std::chrono::steady_clock::now() - began);
     return has_changed;
   }
 

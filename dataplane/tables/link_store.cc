@@ -78,7 +78,10 @@ void LinkStore::change(LinkId id, const AnyLinkSpec& spec) {
   } else if (const auto* tunnel = std::get_if<TunnelAdjacencySpec>(&spec)) {
     detail = {.encapsulation = tunnel->get(), .peer = (*tunnel)->destination};
   } else if (const auto* server = std::get_if<ServerSpec>(&spec)) {
-    detail = {.components = server->group, .lsp = server->lsp, .pushes_pair = server->pushes_pair};
+    detail = {.components = server->group,
+              .lsp = server->lsp,
+              .fixed_entropy = server->fixed_entropy,
+              .pushes_pair = server->pushes_pair};
   } else if (const auto key = neighbor_of(spec)) {
     detail.peer = key->address;
   } else if (const auto* circuit = std::get_if<CircuitSpec>(&spec)) {

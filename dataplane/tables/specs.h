@@ -156,6 +156,7 @@ struct ServerSpec {
   BucketTableId group{};
   std::vector<Hop> hops;  // those with a share, backups too; none while there is no LSP
   LspAttributes lsp;
+  uint32_t fixed_entropy = 0;
   bool pushes_pair = false;
 };
 

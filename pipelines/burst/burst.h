@@ -15,6 +15,8 @@
 
 namespace braid {
 
+class Association;
+
 inline constexpr uint32_t kBurstSize = 64;
 /// Six label stack entries, or an IPv4 header and its ports.
 inline constexpr uint32_t kCachedWords = 6;
@@ -118,6 +120,7 @@ struct Burst {
   Column<LinkId> link{};  // kNone: dropped or punted
 
   Column<uint64_t> sequence_number{};  // of ESP; 0: its key has none left
+  Column<const Association*> sequence_key{};
 
   // Of dropped or punted frames only.
   Column<Drop> reason{};  // what the frame counts as, unless the slow path consumes it

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string_view>
 
 #include "pipelines/tables/hash_seed.h"
 #include "pipelines/wire/mpls.h"
@@ -32,6 +33,13 @@ template <class Word>
 [[gnu::always_inline]] constexpr Word label_from_hash(Word hash) {
   const Word value = hash % kLabelCount;
   return value < kFirstOrdinaryLabel ? Word{} + kFirstOrdinaryLabel : value;
+}
+
+/// The same at every start, so that an ordered aggregate keeps its entropy label and its path.
+inline uint32_t label_standing_for(std::string_view key) {
+  uint32_t state = 0;
+  for (const char letter : key) state = hash_add(state, uint32_t{static_cast<uint8_t>(letter)});
+  return label_from_hash(hash_finish(state, 0U, HashSeed::from(0)));
 }
 
 }  // namespace braid

@@ -30,12 +30,14 @@ inline uint32_t hash_within(LinkId link, uint32_t hash, const Tables& tables) {
   return hash_finish(hash, uint32_t{raw(link)}, tables.node->seed);
 }
 
+/// It may have kNone for a link.
+inline const NextHop& hop_by(BucketTableId group, uint32_t hash, const Tables& tables) {
+  return *tables.at<NextHop>(choose_hop(tables, group, tables.bucket_table(group).hops, hash));
+}
+
 /// The component of a bundle that a flow takes, or its next hop in a forwarding adjacency's LSP.
-/// That may have kNone for a link.
 inline const NextHop& hop_within(LinkId link, uint32_t hash, const Tables& tables) {
-  const BucketTableId all = tables.detail(link).components;
-  return *tables.at<NextHop>(
-      choose_hop(tables, all, tables.bucket_table(all).hops, hash_within(link, hash, tables)));
+  return hop_by(tables.detail(link).components, hash_within(link, hash, tables), tables);
 }
 
 /// The same, for frame `i` that does take it.

@@ -67,6 +67,7 @@ struct LinkDetail {
 
   // Of a forwarding adjacency.
   LspAttributes lsp;
+  uint32_t fixed_entropy = 0;  // if it is ordered
   bool pushes_pair = false;
   uint8_t nesting = 0;  // of LSPs, in it and under it; also of a tunnel adjacency
 

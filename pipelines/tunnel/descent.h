@@ -26,9 +26,13 @@ class Descent {
   template <class Push>
   void enter_lsp(bool is_sent, bool is_bottom, Push push) {
     const LinkDetail& server = tables_.detail(link_);
-    // The client's hash keeps its own order. An ordered server is one flow.
-    if (server.lsp.oa_depth == 1) hash_ = hash_within(link_, 0, tables_);
-    const NextHop& hop = choose(is_sent, hash_);
+    // The client's hash keeps its own order. An ordered server is one flow, with the routes into
+    // it.
+    const bool is_ordered = server.lsp.oa_depth == 1;
+    const HashSeed seed = tables_.node->seed;
+    if (is_ordered) hash_ = hash_finish(seed.start, server.fixed_entropy, seed);
+    const NextHop& hop =
+        is_ordered ? hop_by(server.components, hash_, tables_) : choose(is_sent, hash_);
     server_ = std::exchange(link_, hop.link);
 
     const std::span<const uint32_t> labels = hop.stack(tables_.arena);
@@ -37,7 +41,8 @@ class Descent {
                    tables_.node->pipe_ttl);
     };
     if (server.pushes_pair && !labels.empty()) {
-      const EntropyPair pair(label_from_hash(hash_), entry(0).word());
+      const EntropyPair pair(is_ordered ? server.fixed_entropy : label_from_hash(hash_),
+                             entry(0).word());
       push(Entry(pair.entropy));
       push(Entry(pair.indicator));
     }
@@ -55,8 +60,10 @@ class Descent {
     const Route& route = tables_.route(burst_.route[i_]);
     const bool is_served = server_ != LinkId::kNone;
     const LspAttributes lsp = is_served ? tables_.detail(server_).lsp : route.lsp();
-    const uint32_t whole = is_served ? raw(server_) : uint32_t{route.operand};
-    const bool is_whole = tables_.detail(link_).capabilities.oa_depth_of(lsp) == 1;
+    const uint32_t whole =
+        is_served ? tables_.detail(server_).fixed_entropy : uint32_t{route.operand};
+    const bool is_whole = tables_.detail(link_).capabilities.oa_depth_of(lsp) == 1 &&
+                          !(is_served && lsp.oa_depth == 1);
     link_ = choose(is_sent, is_whole ? whole : hash_).link;
   }
 

@@ -174,8 +174,10 @@ class Encapsulator {
   std::optional<Drop> protect(const Encapsulation& tunnel, uint8_t protocol) {
     if (end_ + Association::kLongestTrailer > start_ + burst_.mbuf[i_]->buf_len)
       return Drop::kNoHeadroom;
-    if (!tunnel.outbound || burst_.sequence_number[i_] == 0) return Drop::kEspNoKey;
-    // The number is the first protected tunnel's, and no other may use it.
+    // A number serves one key once, although an outage may have changed the way since it was taken.
+    if (!tunnel.outbound || burst_.sequence_key[i_] != tunnel.outbound.get() ||
+        burst_.sequence_number[i_] == 0)
+      return Drop::kEspNoKey;
     end_ =
         tunnel.outbound->seal(std::exchange(burst_.sequence_number[i_], 0), front_, end_, protocol);
     front_ -= Association::kHeaderSize;
@@ -242,7 +244,7 @@ uint16_t Encapsulation::inner_mtu(uint16_t room, uint16_t path_mtu) const {
 
 /// For all the frames under one key at once, since taking them is a locked instruction.
 void take_sequence_numbers(Burst& burst, const Tables& tables) {
-  Burst::Column<const Association*> keys{};
+  Burst::Column<const Association*>& keys = burst.sequence_key;
   uint64_t left = 0;
   for (size_t i = 0; i < burst.size; ++i) {
     keys[i] = outbound_under({burst, i, tables});

@@ -87,6 +87,35 @@ def test_a_client_avoids_what_lies_under_a_server(more):
         "AB", "BD", "DE"}
 
 
+def test_a_server_that_reserves_nothing_admits_no_bandwidth():
+    found = plan(links=links("AB BC CD DE", bandwidth_mbps=100), dags=[server()],
+                 lsps=[lsp("x", bandwidth_mbps=10), lsp("y")])
+    assert removed(found["x"]) == {"bandwidth": ["s"]} and "s" in used(found["y"])
+
+
+@pytest.mark.parametrize("first", [{"exclude": ["red"]}, {"disjoint_from": ["z"]}])
+def test_a_server_does_not_move_to_where_a_client_of_its_client_may_not_go(first):
+    network = [*links("AB DE BC"), *links("CD", multipath={"entropy_label": False}),
+               *links("BF FD", metric=2, colors=["red"])]
+    found = plan(links=network, dags=[server(), dag("A", "D", name="u", forwarding_adjacency={})],
+                 lsps=[lsp("z", "FD"), lsp("x", **first), lsp("y", "BD", **ORDERED)])
+    assert (used(found["s"]), used(found["x"])) == ({"BC", "CD"}, {"u", "DE"})
+    assert removed(found["y"])["server_clients"] == ["s"]
+
+
+def test_a_backup_avoids_the_node_that_a_server_cannot():
+    network = [*links("BC CD"), *links("BF FD", metric=5)]
+    found = plan(links=network, dags=[server(protect="none"),
+                                      dag("B", "D", slack=1, protect="node")])["t"]
+    assert used(found) == {"s", "BC", "CD"} and found["junctions"][0]["backup"]["link"] == "BF"
+
+
+def test_a_disjoint_tunnel_keeps_its_loose_hops():
+    found = plan(links=[*links("AN NZ"), *links("AM MZ", metric=2)], lsps=[
+        lsp("x", "AZ", loose_hops=["M"]), lsp("y", "AZ", disjoint_from=["x"])])
+    assert (used(found["x"]), used(found["y"])) == ({"AM", "MZ"}, {"AN", "NZ"})
+
+
 def test_prefixes_say_which_versions_a_tunnel_may_contain():
     network = links("AB", multipath={"ipv6": False, "largest_microflow_mbps": 10000})
     traffic = {"needs_ip_keys": True, "entropy_label": False, "ipv4": True,

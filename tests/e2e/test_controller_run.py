@@ -98,7 +98,7 @@ def test_a_server_comes_is_signalled_again_and_goes_under_its_clients_traffic(ru
     mesh.await_traffic()
 
     control.write(dag("A", "D"), {**server, "egresses": ["B"]})
-    control.await_log("a forwarding adjacency keeps its egress")
+    control.await_log("a forwarding adjacency keeps its ends")
     control.write(dag("A", "D"))
     control.await_dag(SQUARE)
     assert "s" not in [link.name for link in mesh.counters("A").links]
@@ -114,7 +114,8 @@ def test_a_ping_that_reaches_another_tunnels_egress_fails(run):
     control.stop()
     node = control.mesh["A"]
     assert node.daemon.try_ctl("ping", "--junction", "t", "--count", "1").returncode == 0
-    bindings = {each["tunnel_id"]: each for each in node.state()["label_bindings"]}
+    bindings = {each["tunnel_id"]: each for each in node.state()["label_bindings"]
+                if each["link"] == "AB"}
     node.put(label_bindings=[{**bindings["u"], "tunnel_id": "t"}])
     ping = node.daemon.try_ctl("ping", "--junction", "t", "--count", "1")
     assert ping.returncode == 1 and "192.0.2.66" in ping.stdout

@@ -315,8 +315,11 @@ def traffic_engineering(router):
 
 def test_the_controller_follows_frrs_te_database_and_crosses_routers_by_their_sids(network, folder):
     for router in network.routers.values():
-        router.start(["isisd"], isis(router) + traffic_engineering(router))
+        router.start(["isisd"], isis(router))
     r1, r2, r3, r4 = network.routers.values()
+    for router in network.routers.values():  # isisd 8.4 needs the carriers first
+        wait_for(lambda: router.vtysh("show isis neighbor").count(" Up ") == 2, "its neighbours")
+        router.configure(traffic_engineering(router))
     tunnels = [{"name": name, "ingresses": [ingress], "egresses": [egress], "bridge": True,
                 "include": ["red"], "prefixes": [f"172.16.{egress[1]}.0/24"],
                 "bandwidth_mbps": 100}

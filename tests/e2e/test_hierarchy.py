@@ -48,8 +48,10 @@ def test_an_ordered_client_has_one_entropy_label_and_so_has_an_ordered_server(re
     assert len({frame.destination for frame in sent}) == 2
 
     ordered = server(multipath={"entropy_label_used": True, "oa_depth": 1})
-    sent = replay(frames, *(client(100 + n) for n in range(20)), **through(ordered)).sent
-    assert len(sent) == 400 and len({(each.destination, *labels_of(each)) for each in sent}) == 1
+    sent = replay([*frames, unlabelled(flow4())], *(client(100 + n) for n in range(20)),
+                  ip_routes=[{"prefix": "0.0.0.0/0", "junction": "s"}], **through(ordered)).sent
+    assert len(sent) == 401
+    assert len({(each.destination, *labels_of(each)[:3]) for each in sent}) == 1
 
 
 def test_servers_nest_and_take_plain_ip(replay):

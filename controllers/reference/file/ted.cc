@@ -1,5 +1,7 @@
 #include "controllers/reference/file/ted.h"
 
+#include <arpa/inet.h>
+
 #include <cmath>
 #include <map>
 
@@ -27,6 +29,23 @@ Ted::Edge edge_of(const Json::Value& given, Ted::Router from) {
   const uint32_t label = given["segment-routing"][0]["adj-sid"].asUInt();
   if (label >= 16 && label < 1U << 20) edge.label = label;
   return edge;
+}
+
+/// IS-IS may leave a neighbour's address out. It is then the nearest that the neighbour has toward
+/// this router.
+std::string far_address(const Json::Value& edge, const Json::Value& edges) {
+  const auto number = [](const Json::Value& of) {
+    return ntohl(inet_addr(of["edge-attributes"]["local-address"].asString().c_str()));
+  };
+  const Json::Value* nearest = &Json::Value::nullSingleton();
+  for (const Json::Value& back : edges) {
+    if (back["local-vertex-id"] != edge["remote-vertex-id"] ||
+        back["remote-vertex-id"] != edge["local-vertex-id"])
+      continue;
+    if (nearest->isNull() || (number(back) ^ number(edge)) < (number(*nearest) ^ number(edge)))
+      nearest = &back;
+  }
+  return (*nearest)["edge-attributes"]["local-address"].asString();
 }
 
 /// A router that the file does not name is added to it.
@@ -80,7 +99,9 @@ Ted Ted::read(const std::string& vty) {
     }
     for (const Json::Value& edge : answer["ted"]["edges"]) {
       const auto from = routers.find(edge["local-vertex-id"].asString());
-      if (from != routers.end()) ted.edges.push_back(edge_of(edge, from->second));
+      if (from == routers.end()) continue;
+      std::string& remote = ted.edges.emplace_back(edge_of(edge, from->second)).remote;
+      if (remote.empty()) remote = far_address(edge, answer["ted"]["edges"]);
     }
   } catch (const Json::Exception& error) {
     throw std::runtime_error(vty + ": its database cannot be read: " + error.what());

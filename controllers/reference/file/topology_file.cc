@@ -69,16 +69,22 @@ bool TopologyFile::follow_ted() {
   return true;
 }
 
-void TopologyFile::require_successor_of(const TopologyFile& before) const {
+void TopologyFile::succeed(const TopologyFile& before) {
+  if (content_->ted().vty() == before.content_->ted().vty()) {
+    ted_ = before.ted_;
+  } else {
+    follow_ted();
+  }
   const auto fixed_parts = [](const Topology& all) {
     std::map<std::string, std::pair<std::string, std::string>> parts;
     for (const Intent& intent : all.intents) {
       const Carriage& carriage = intent.carriage;
-      auto& [headers, far_end] = parts[intent.name];
+      auto& [headers, ends] = parts[intent.name];
       if (carriage.is_ip())
         headers = fmt::format("{} {} {}", static_cast<int>(carriage.type), carriage.source,
                               carriage.destination);
-      if (intent.advertisement) far_end = all.network.name(intent.egresses[0]);
+      if (intent.advertisement)
+        ends = all.network.name(intent.ingresses[0]) + "\n" + all.network.name(intent.egresses[0]);
     }
     return parts;
   };
@@ -86,13 +92,13 @@ void TopologyFile::require_successor_of(const TopologyFile& before) const {
   for (const auto& [name, now] : fixed_parts(topology())) {
     const auto found = old.find(name);
     if (found == old.end()) continue;
-    const auto& [headers, far_end] = found->second;
+    const auto& [headers, ends] = found->second;
     if (headers != now.first)
       throw std::runtime_error(
           name + ": an IP tunnel keeps its type and addresses; give the new one another name");
-    if (!far_end.empty() && !now.second.empty() && far_end != now.second)
+    if (!ends.empty() && !now.second.empty() && ends != now.second)
       throw std::runtime_error(
-          name + ": a forwarding adjacency keeps its egress; give the new one another name");
+          name + ": a forwarding adjacency keeps its ends; give the new one another name");
   }
 }
 

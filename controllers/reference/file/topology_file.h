@@ -27,8 +27,9 @@ class TopologyFile {
   /// Reads the links from the file's `ted`, if it has one. True if they have changed. Throws
   /// std::runtime_error.
   bool follow_ted();
-  /// Throws std::runtime_error if a tunnel could not change from that to this without harm.
-  void require_successor_of(const TopologyFile& before) const;
+  /// Takes over what that has read. Throws std::runtime_error if a tunnel could not change from
+  /// that to this without harm.
+  void succeed(const TopologyFile& before);
   /// The file's, unless the command line names another. Its preference goes with its name.
   ActingOwner owner(const ActingOwner& command_line) const;
 

@@ -4,6 +4,7 @@
 
 #include <unordered_set>
 
+#include "controllers/paths/hierarchy.h"
 #include "controllers/reference/run/fleet.h"
 #include "controllers/reference/run/own_links.h"
 #include "controllers/reference/run/rollout.h"
@@ -106,7 +107,8 @@ class Controller::State {
     }
     Topology topology = source(advertised);
     add_liveness(fleet.peers(), topology.network);
-    plan = make_plan(std::move(topology));
+    const Plan before = std::exchange(plan, make_plan(topology));
+    if (keep_attributes(before, topology)) plan = make_plan(std::move(topology));
 
     const Network& network = plan.network;
     LinkLabels labels(network);
@@ -121,11 +123,31 @@ class Controller::State {
     log_shortcomings();
   }
 
+  /// A client that has no plan still forwards in its servers, and must not be reordered there.
+  bool keep_attributes(const Plan& before, Topology& topology) const {
+    const auto is_stranded = [&](const Tunnel& tunnel) {
+      return tunnel.dag.junctions.empty() && riders_.contains(tunnel.intent.name);
+    };
+    if (std::ranges::none_of(plan.tunnels, is_stranded)) return false;
+    for (Intent& server : topology.intents) {
+      if (!server.advertisement || server.advertisement->fixed || !server.traffic) continue;
+      for (const Tunnel& old : before.tunnels) {
+        if (old.intent.name == server.name && old.intent.traffic)
+          std::ranges::copy(old.intent.traffic->carries,
+                            std::back_inserter(server.traffic->carries));
+      }
+      condense(*server.traffic);
+    }
+    return true;
+  }
+
   void follow(const Tunnel& tunnel, LinkLabels& labels) {
     const Intent& intent = tunnel.intent;
     Rollout& rollout = rollouts_.try_emplace(intent.name, intent.name).first->second;
     rollout.follow(plan.network, tunnel, labels);
     for (const std::string& server : rollout.servers()) clients_[server].push_back(intent.name);
+    if (!tunnel.dag.junctions.empty()) riders_.erase(intent.name);
+    if (!rollout.servers().empty()) riders_.insert(intent.name);
     for (const NodeId ingress : intent.ingresses)
       steered_[plan.network.name(ingress)].insert(intent.prefixes.begin(), intent.prefixes.end());
   }
@@ -249,6 +271,7 @@ class Controller::State {
   std::set<std::pair<Clock::time_point, std::string>> timers_;
   std::map<std::string, std::unordered_set<std::string>> steered_;  // the plan's prefixes, by node
   std::map<std::string, Names> clients_;                            // by server
+  std::set<std::string> riders_;  // whose last paths took a server
   std::set<std::string> shortcomings_;
 };
 

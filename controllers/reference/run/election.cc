@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <condition_variable>
+#include <future>
 #include <thread>
 
 #include "controllers/reference/proto/etcd_election.grpc.pb.h"
@@ -31,6 +32,7 @@ class Election::Candidacy {
         keeper_([this](const std::stop_token& stop) { keep_alive(stop); }) {}
 
   ~Candidacy() {
+    withdraw();
     keeper_ = {};
     if (lease_ == 0) return;
     BriefCall call;
@@ -38,24 +40,52 @@ class Election::Candidacy {
     etcdserverpb::Lease::Stub(server()).LeaseRevoke(&call, lease_id(), &nothing);
   }
 
+  /// Each campaign has a lease of its own, since etcd deletes the key of one that is given up.
   std::optional<uint64_t> campaign() {
-    if (lease_ == 0 && !take_lease()) return std::nullopt;
-    v3electionpb::Candidate candidate;
-    candidate.set_election(name_);
-    candidate.set_lease(lease_);
-    candidate.set_value("braid-controller");
-    BriefCall call;
-    v3electionpb::Victory victory;
-    const grpc::Status status =
-        v3electionpb::Election::Stub(server()).Campaign(&call, candidate, &victory);
-    if (status.ok()) return victory.leader().revision();
-    if (status.error_code() != grpc::DEADLINE_EXCEEDED) complain(status);
+    if (!campaign_) {
+      if (!take_lease()) return std::nullopt;
+      begin_campaign();
+    }
+    if (campaign_->outcome.wait_for(kBeat) == std::future_status::ready) {
+      const grpc::Status status = campaign_->outcome.get();
+      if (status.ok()) return campaign_->victory.leader().revision();
+      complain(status);
+    } else if (campaign_->turn == turn_ && lease_ != 0) {
+      return std::nullopt;
+    }
+    withdraw();
+    lease_ = 0;
     return std::nullopt;
   }
 
   bool has_lapsed() const { return lease_ == 0; }
 
  private:
+  struct Campaign {
+    grpc::ClientContext call;
+    size_t turn = 0;
+    v3electionpb::Victory victory;
+    std::future<grpc::Status> outcome;
+  };
+
+  void begin_campaign() {
+    v3electionpb::Candidate candidate;
+    candidate.set_election(name_);
+    candidate.set_lease(lease_);
+    candidate.set_value("braid-controller");
+    campaign_ = std::make_unique<Campaign>();
+    campaign_->turn = turn_;
+    campaign_->outcome =
+        std::async(std::launch::async, [candidate, to = server(), &own = *campaign_] {
+          return v3electionpb::Election::Stub(to).Campaign(&own.call, candidate, &own.victory);
+        });
+  }
+
+  void withdraw() {
+    if (campaign_) campaign_->call.TryCancel();
+    campaign_.reset();
+  }
+
   const std::shared_ptr<grpc::Channel>& server() const { return servers_[turn_ % servers_.size()]; }
 
   etcdserverpb::LeaseId lease_id() const {
@@ -114,6 +144,7 @@ class Election::Candidacy {
   std::atomic<size_t> turn_ = 0;
   std::atomic<int64_t> lease_ = 0;
   bool has_complained_ = false;
+  std::unique_ptr<Campaign> campaign_;
   std::jthread keeper_;
 };
 

@@ -18,7 +18,8 @@ class Election {
            std::function<void(const std::string&)> log);
   ~Election();
 
-  /// Waits for up to a second. With a victory, returns a term above that of every earlier leader.
+  /// Waits for a second or two at most. With a victory, returns a term above that of every earlier
+  /// leader.
   std::optional<uint64_t> campaign();
   /// Whether etcd has said that the candidacy is over. Its silence does not end a term, since the
   /// nodes follow the highest one anyway.

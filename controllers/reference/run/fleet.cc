@@ -142,8 +142,8 @@ void Fleet::take(const std::string& node, Peer& peer, const Answered& update) {
   if (update.error) return take_refusal(node, peer, batch, *update.error);
   for (const std::string& tunnel : batch.tunnels) peer.refusals.erase(tunnel);
   for (const v1::IpRoute& route : batch.request.put().ip_routes()) {
-    if (const v1::IpRoute* old = find(peer.installed.routes, route.prefix()))
-      touched_.insert(old->junction());
+    if (const Steering* old = find(peer.installed.routes, route.prefix()))
+      touched_.insert(old->tunnel);
   }
   peer.state = Peer::State::kClaimed;
   peer.installed.note(batch.request);

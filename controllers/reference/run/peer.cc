@@ -17,7 +17,7 @@ void Installed::add(const v1::Config& put) {
     bindings[{binding.tunnel_id(), binding.link()}] = binding;
   for (const v1::IpRoute& route : put.ip_routes()) {
     erase_route(route.prefix());
-    routes[route.prefix()] = route;
+    routes[route.prefix()] = Steering::of(route);
     prefixes[route.junction()].insert(route.prefix());
   }
   for (const v1::Link& link : put.links()) links[link.name()] = link;
@@ -33,7 +33,7 @@ void Installed::forget(const std::string& tunnel) {
 }
 
 void Installed::erase_route(const std::string& prefix) {
-  if (const auto route = routes.extract(prefix)) prefixes[route.mapped().junction()].erase(prefix);
+  if (const auto route = routes.extract(prefix)) prefixes[route.mapped().tunnel].erase(prefix);
 }
 
 const std::set<std::string>& Installed::prefixes_of(const std::string& tunnel) const {

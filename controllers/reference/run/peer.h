@@ -11,12 +11,23 @@ using Clock = std::chrono::steady_clock;
 /// By tunnel and link.
 using Bindings = std::map<std::pair<std::string, std::string>, v1::LabelBinding>;
 
+/// An IP route into a junction, in a form that is quick to compare.
+struct Steering {
+  static Steering of(v1::IpRoute route) {
+    route.clear_prefix();
+    return {route.junction(), route.SerializeAsString()};
+  }
+
+  std::string tunnel;
+  std::string form;
+};
+
 /// What a node is known to have of this owner's.
 struct Installed {
   std::unordered_map<std::string, v1::Junction> junctions;
   std::unordered_map<std::string, v1::JunctionStatus> statuses;
   Bindings bindings;
-  std::unordered_map<std::string, v1::IpRoute> routes;              // by prefix
+  std::unordered_map<std::string, Steering> routes;                 // by prefix
   std::unordered_map<std::string, std::set<std::string>> prefixes;  // of those, by tunnel
   std::map<uint32_t, v1::LabelRoute> link_labels;
   std::map<std::string, v1::Link> links;

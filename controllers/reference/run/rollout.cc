@@ -25,6 +25,7 @@ void Rollout::follow(const Network& network, const Tunnel& tunnel, LinkLabels& l
   for (const NodeId node : tunnel.intent.ingresses) ingresses_.push_back(network.name(node));
   prefixes_ = {tunnel.intent.prefixes.begin(), tunnel.intent.prefixes.end()};
   route_ = steering_route(tunnel.intent);
+  steering_ = Steering::of(route_);
   is_server_ = tunnel.intent.advertisement.has_value();
   for (const Junction& junction : tunnel.dag.junctions) {
     for (const NextHop& hop : junction.next_hops) {
@@ -45,6 +46,7 @@ void Rollout::withdraw() {
   junctions_.clear();
   ingresses_.clear();
   prefixes_.clear();
+  fitting_.clear();
   servers_.clear();
   is_server_ = false;
   downstream_.clear();
@@ -91,7 +93,10 @@ void Rollout::pick_version(const Peers& peers) {
     const v1::Junction* held = find(peer.installed.junctions, name_);
     if (held == nullptr) continue;
     const v1::Junction* planned = wanted_at(node);
-    const bool fits = planned != nullptr && has_shape_of(*held, *planned);
+    const uint32_t* known = transitional_.empty() ? find(fitting_, node) : nullptr;
+    const bool fits = (known != nullptr && *known == held->version()) ||
+                      (planned != nullptr && has_shape_of(*held, *planned));
+    if (fits && transitional_.empty()) fitting_[node] = held->version();
     version = std::max(version, held->version() + (fits ? 0 : 1));
   }
   if (std::exchange(version_, version) != version) stage_ = Stage::kMaking;
@@ -291,11 +296,10 @@ void Rollout::add_routes(const std::string& node, const Peer& peer,
     }
   }
   if (!is_planned || !is_ingress || !peer.installed.forwards_by(name_, version_)) return;
-  v1::IpRoute route = route_;
   for (const std::string& prefix : prefixes_) {
-    route.set_prefix(prefix);
-    const v1::IpRoute* held = find(peer.installed.routes, prefix);
-    if (held == nullptr || !same(*held, route)) *request.mutable_put()->add_ip_routes() = route;
+    const Steering* held = find(peer.installed.routes, prefix);
+    if (held == nullptr || held->form != steering_.form)
+      (*request.mutable_put()->add_ip_routes() = route_).set_prefix(prefix);
   }
 }
 

@@ -63,7 +63,10 @@ class Rollout {
   std::map<std::string, v1::Junction> junctions_;  // by node
   Names ingresses_;
   std::set<std::string> prefixes_;
+  Steering steering_;
   v1::IpRoute route_;  // for each of those
+  /// By node: a version of its that is known to have the planned shape.
+  std::map<std::string, uint32_t> fitting_;
   Names servers_;
   bool is_server_ = false;
   bool has_link_ = false;

@@ -1,5 +1,6 @@
 #include "rib/features/junction/install.h"
 
+#include "pipelines/entropy/hash.h"
 #include "rib/features/fec/fec.h"
 #include "rib/features/junction/reservations.h"
 #include "rib/features/junction/rules.h"
@@ -155,6 +156,10 @@ void unmatch_ip_tunnel(State& state, const std::string& tunnel_id, Cell& route) 
   terminate(state, Terminator::kJunction, tunnel_id, {});
 }
 
+void erase_group(State& state, BucketTableId& group) {
+  if (group != BucketTableId{}) state.tables.erase_group(std::exchange(group, {}));
+}
+
 struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
   constexpr ActiveJunctionKind()
       : DerivedKind("the version in force of junction", kFirstDerivedNumber) {}
@@ -194,6 +199,7 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
     ServerSpec server{.hops = put_groups(state, active, encapsulates(junction), installed.group,
                                          installed.backup),
                       .lsp = attributes_of(junction),
+                      .fixed_entropy = label_standing_for(active.tunnel_id()),
                       .pushes_pair = junction.multipath().entropy_label_used()};
     server.group = installed.group;
     offer_server(state, active.tunnel_id(), is_ingress(junction) ? server : ServerSpec());
@@ -212,6 +218,10 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
     }
 
     const bool is_ip = is_ip_tunnel(junction.type());
+    if (!is_ip || junction.phops().empty() || !junction.ingress()) {
+      erase_group(state, installed.transit_group);
+      erase_group(state, installed.transit_backup);
+    }
     if (is_ip && !junction.phops().empty()) {
       // What passes through a transit ingress has its headers already.
       if (junction.ingress())
@@ -230,10 +240,9 @@ struct ActiveJunctionKind final : DerivedKind<ActiveJunction> {
     state.tables.routes().replace_shared_policer(junction.policer, std::nullopt);
     unmatch_ip_tunnel(state, key.bytes(), junction.route);
     state.tables.mailbox().fecs().set(junction.group, {});
-    for (const BucketTableId group :
-         {junction.group, junction.backup, junction.transit_group, junction.transit_backup}) {
-      if (group != BucketTableId{}) state.tables.erase_group(group);
-    }
+    for (BucketTableId group :
+         {junction.group, junction.backup, junction.transit_group, junction.transit_backup})
+      erase_group(state, group);
   }
 } constexpr kActiveJunctionKind;
 

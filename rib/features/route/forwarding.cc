@@ -9,13 +9,6 @@
 namespace braid {
 namespace {
 
-/// The same at every start, so that an ordered aggregate keeps its entropy label and its path.
-uint32_t label_standing_for(std::string_view key) {
-  uint32_t state = 0;
-  for (const char letter : key) state = hash_add(state, uint32_t{static_cast<uint8_t>(letter)});
-  return label_from_hash(hash_finish(state, 0U, HashSeed::from(0)));
-}
-
 /// What enters a junction takes on its attributes, and keeps those of its own that are stricter.
 void inherit(const InstalledJunction& junction, const Forwarding& route, RouteSpec& spec) {
   const LspAttributes& outer = junction.lsp;
