@@ -19,11 +19,13 @@ class Residual {
  private:
   struct Arc {
     int64_t room;
+    int64_t capacity;  // its room and that of its reverse
     uint32_t to;
     uint32_t reverse;
   };
 
-  bool find_levels();
+  template <bool kForward>
+  void find_levels();
   int64_t push(uint32_t vertex, int64_t most);
 
   std::vector<int64_t> excess_;
@@ -32,7 +34,7 @@ class Residual {
   std::vector<uint32_t> forth_;  // by pipe
   std::vector<uint32_t> next_;   // the first that may still take more
   std::vector<uint32_t> level_;  // from 1; 0: out of reach
-  std::vector<uint32_t> queue_;
+  std::vector<uint32_t> queue_;  // with one place to spare
 };
 
 }  // namespace braid::controller

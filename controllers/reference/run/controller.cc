@@ -228,7 +228,9 @@ class Controller::State {
     }
     Batch shared;
     for (const std::string& name : std::exchange(peer.pending, {})) {
-      v1::ApplyRequest request = rollouts_.at(name).changes_for(node, peer);
+      const Rollout* rollout = find(rollouts_, name);
+      if (rollout == nullptr) continue;
+      v1::ApplyRequest request = rollout->changes_for(node, peer);
       const bool is_suspect = peer.suspects.erase(name) > 0 || peer.refusals.contains(name);
       if (!is_due(peer, name, request)) continue;
       if (is_suspect) {

@@ -109,7 +109,7 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
     const v1::LabelBinding& binding = update.label().binding();
     v1::LabelBinding& offered = phop->second.offered[{binding.tunnel_id(), binding.link()}];
     if (binding.version() >= offered.version()) offered = binding;
-    touched_.insert(binding.tunnel_id());
+    phop->second.pending.insert(binding.tunnel_id());
   }
   if (update.has_batch() && options_.owner.is(update.batch().owner())) {
     const auto held = [&] {

@@ -69,8 +69,11 @@ const v1::Junction* Rollout::wanted_at(const std::string& node) const {
 /// A node refuses a route into a junction that is no ingress, even for a moment.
 void Rollout::retain_moving_prefixes(const Peers& peers, const Claimed& claimed) {
   retained_prefixes_.clear();
+  if (!transitional_.empty()) fitting_.clear();
   transitional_.clear();
   for (const auto& [node, peer] : peers) {
+    if (std::ranges::count(ingresses_, node) > 0 && peer.installed.prefixes_of(name_) == prefixes_)
+      continue;
     std::set<std::string> prefixes;
     for (const std::string& prefix : peer.installed.prefixes_of(name_)) {
       if (!steers(node, prefix) && claimed(node, prefix)) prefixes.insert(prefix);
@@ -93,10 +96,10 @@ void Rollout::pick_version(const Peers& peers) {
     const v1::Junction* held = find(peer.installed.junctions, name_);
     if (held == nullptr) continue;
     const v1::Junction* planned = wanted_at(node);
-    const uint32_t* known = transitional_.empty() ? find(fitting_, node) : nullptr;
-    const bool fits = (known != nullptr && *known == held->version()) ||
-                      (planned != nullptr && has_shape_of(*held, *planned));
-    if (fits && transitional_.empty()) fitting_[node] = held->version();
+    if (!transitional_.empty()) fitting_.clear();
+    const auto [known, is_new] = fitting_.try_emplace({node, held->version()});
+    if (is_new) known->second = planned != nullptr && has_shape_of(*held, *planned);
+    const bool fits = known->second;
     version = std::max(version, held->version() + (fits ? 0 : 1));
   }
   if (std::exchange(version_, version) != version) stage_ = Stage::kMaking;

@@ -65,8 +65,8 @@ class Rollout {
   std::set<std::string> prefixes_;
   Steering steering_;
   v1::IpRoute route_;  // for each of those
-  /// By node: a version of its that is known to have the planned shape.
-  std::map<std::string, uint32_t> fitting_;
+  /// By node and version: whether that has the planned shape.
+  std::map<std::pair<std::string, uint32_t>, bool> fitting_;
   Names servers_;
   bool is_server_ = false;
   bool has_link_ = false;
