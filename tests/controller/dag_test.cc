@@ -224,6 +224,7 @@ void check_backup(const Network& network, const Tunnel& tunnel, const Junction& 
     if (other.next_hops.empty()) exits.push_back(other.node);
   }
   for (const Protection protection : {tunnel.intent.protection, Protection::kLink}) {
+    if (protection == Protection::kLink && junction.next_hops.size() > 1) break;
     if (all_paths(network, survivors(network, hop, protection), {junction.node}, exits).empty())
       continue;
     ASSERT_TRUE(junction.backup);
@@ -249,7 +250,11 @@ TEST(Backup, ExistsWhereAPathAvoidsTheFailureAndNeverLeadsBackToIt) {
       link.risks = {std::to_string(std::stoi(link.name) % 5)};
     const Tunnel tunnel = make_plan(topology).tunnels[0];
     for (const Junction& junction : tunnel.dag.junctions) {
-      if (junction.next_hops.size() == 1 && !junction.egress) {
+      const auto is_lost = [&](const NextHop& hop) {
+        return !survivors(topology.network, junction.next_hops[0].ways[0], tunnel.intent.protection)
+                    .contains(hop.ways[0]);
+      };
+      if (!junction.egress && std::ranges::all_of(junction.next_hops, is_lost)) {
         check_backup(topology.network, tunnel, junction);
       } else {
         EXPECT_FALSE(junction.backup);

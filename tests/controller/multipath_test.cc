@@ -219,8 +219,10 @@ TEST(ForwardingAdjacency, SpreadsAsItsJunctionsDoOverPlainLinks) {
   Sketch net("AB AB2");
   for (Link& link : net.network.links) link.multipath[0].enabled = false;
   net.node('A').multipath = {.entropy_label = false, .max_depth = 4};
-  EXPECT_EQ(net.plan(net.intent("A", "B")).adjacency,
-            (Capabilities{.entropy_label = false, .max_depth = 3, .ip_depth = 15}));
+  EXPECT_EQ(
+      net.plan(net.intent("A", "B")).adjacency,
+      (Capabilities{
+          .ordered_aggregate = false, .entropy_label = false, .max_depth = 3, .ip_depth = 15}));
   net.link("AB2").up = false;
   EXPECT_FALSE(net.plan(net.intent("A", "B")).adjacency.enabled);
 }
