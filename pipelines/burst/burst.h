@@ -151,6 +151,7 @@ struct Burst {
   /// Its `header_cache` does not hold. A stage that moves `stack` or changes the bytes there before
   /// rewrite must set this.
   uint64_t stale_cache = 0;
+  uint64_t popped_in_cache = 0;  // stale, but its IPv4 header is there from the second word on
   Exits exits = 0;
   uint64_t random = 0;  // a generator's state, kept from burst to burst
 

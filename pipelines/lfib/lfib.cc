@@ -188,6 +188,7 @@ TraitsSummary look_up_labels(Burst& burst, const Tables& tables, Counters* count
                             ? burst.kernels->pop_to_ipv4(burst, tables, others, route_counters)
                             : others;
   burst.stale_cache |= others;
+  if (tables.tunnels == nullptr) burst.popped_in_cache = others & ~left;
   for_each_bit(left, [&](size_t i) {
     look_up_frame(burst, i, tables, counters);
     if (burst.kind[i] != Burst::Kind::kIp) traits.add(tables.route(burst.route[i]));

@@ -21,7 +21,7 @@ void restore_pipe_ttls(Burst& burst, const Tables& tables) {
 void look_up_all(Burst& burst, const Tables& tables, Counters* counters, bool peeks = false) {
   burst.alert_count = 0;
   burst.loads = counters == nullptr ? nullptr : counters->loads;
-  burst.marked = burst.leaked = burst.ttl_from_pair = 0;
+  burst.marked = burst.leaked = burst.ttl_from_pair = burst.popped_in_cache = 0;
   TraitsSummary traits;
   TrafficCounter* route_counters = counters == nullptr ? nullptr : counters->routes;
   if (tables.tunnels != nullptr && !peeks) [[unlikely]]

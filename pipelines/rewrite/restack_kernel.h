@@ -287,11 +287,18 @@ class VectorRestack : VectorOutgoing<Simd> {
 
   Simd::Wide read_payload(const Frames& frames, Mask wanted, Words offset) const {
     const size_t first = frames.first;
-    if (!L::any(L::without(wanted, frames.is_ip & L::lanes_of(~burst_.stale_cache >> first)))) {
-      const auto head = [&](size_t n) { return L::at(burst_.header_cache[n], first); };
+    const auto head = [&](size_t n) { return L::at(burst_.header_cache[n], first); };
+    const Mask is_fresh = L::lanes_of(~burst_.stale_cache >> first);
+    if (!L::any(L::without(wanted, frames.is_ip & is_fresh))) {
       return {{head(0), head(1), head(2), head(3), head(4), head(5),
                L::all(1)}};  // parse took its address
     }
+    // Under one label the cache has all of an IPv4 header, but not IPv6's destination.
+    const Mask is_below =
+        L::without(is_fresh, frames.is_ip) | L::lanes_of(burst_.popped_in_cache >> first);
+    if (!L::any(L::without(wanted, is_below) |
+                L::equal(wanted, head(1) & kVersionBits, L::all(6 << 4))))
+      return {{head(1), head(2), head(3), head(4), head(5)}};
     typename L::Pointers at;  // NOLINT(*-member-init)
     L::aim(at.data(), &burst_.frame[first], offset, wanted);
     return L::gather_wide([&](size_t lane) { return at[lane]; });

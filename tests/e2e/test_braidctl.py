@@ -159,7 +159,7 @@ def test_explain_lists_keys_next_hop_and_stack(start):
     assert answer["forwarded"] == {
         "next_hop": 0, "link": "l0", "port": "east", "queue": 0, "ethertype": "mpls", "tunnel": "",
         "stack": [{"label": 300, "tc": 5, "ttl": 8}, {"label": 200, "tc": 5, "ttl": 8}],
-        "ip_ttl": 64}
+        "ip_ttl": 64, "member": "", "forwarding_adjacencies": []}
     assert "label 100, entropy_label 5000\n" in node.ctl("explain", "100,eli,5000", *flow)
     assert "ttl_expired: the outgoing TTL would be 0" in node.ctl("explain", "100:0:1")
     assert node.json("explain", 999)["dropped"]["reason"] == "unknown_label"

@@ -84,7 +84,7 @@ MISTAKES = [
     (edited("label_routes", "routes"),
      ':8: there is no field "routes"; the nearest is "label_routes"'),
     (edited("equi_bandwidth", "weigted"),
-     ':10: label_routes[0].balance: "weigted" is not one of weighted, equi_bandwidth; '
+     ':10: label_routes[0].balance: "weigted" is not one of weighted, equi_bandwidth, adaptive; '
      'the nearest is "weighted"'),
     (edited("link: b", "link: bb"),
      ':13: label_route 100: next_hops[1].link: there is no link "bb"; the nearest is "b"'),

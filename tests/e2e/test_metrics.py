@@ -104,6 +104,8 @@ def test_series_are_bounded_escaped_and_all_that_the_examples_and_the_manual_use
                             *many],
                   "tunnels": [{"name": "t", "type": "gre", "source": "192.0.2.1",
                                "destination": "192.0.2.2"}],
+                  "groups": [{"name": "g", "balance": "adaptive",
+                              "next_hops": [{"link": "m1"}, {"link": "m2", "share": 3}]}],
                   "junctions": [{"tunnel_id": f"j{n}", "nhops": [{"link": "m1"}]}
                                 for n in range(1100)]})
     with socket.create_connection(address.split(":")) as stalled:
@@ -111,6 +113,7 @@ def test_series_are_bounded_escaped_and_all_that_the_examples_and_the_manual_use
         samples = scrape(address)
     assert samples[r'braid_link_up{link="a \"b\" \\ {c},é"}'] == 0
     assert samples['braid_bfd_up{port="east",vlan="0",neighbor="192.0.2.9"}'] == 0
+    assert samples[r'braid_adaptive_wanted_share{object="group \"g\"",hop="1",link="m2"}'] == .75
     assert samples['braid_omitted_objects{kind="links"}'] == 201
     assert samples['braid_omitted_objects{kind="junctions"}'] == 100
     assert sum(series.startswith("braid_link_up") for series in samples) == 1000

@@ -61,7 +61,7 @@ def test_a_reload_is_one_batch_that_leaves_the_api_s_own_objects_alone(connect, 
     (lambda node: edit(node, links=links(1)), 'of the owner "a" uses it'),
     (lambda node: edit(node, groups=[{"name": "x", "next_hops": [{"link": "l0"}]}]),
      'belongs to the owner "a"'),
-    (lambda node: edit(node, ports=IDLE_NODE["ports"][1:]), "restart to remove it"),
+    (lambda node: edit(node, ports=IDLE_NODE["ports"][:1]), 'port "east"'),
 ], ids=["syntax", "missing", "reference", "in use", "clash", "port"])
 def test_a_bad_file_is_logged_and_changes_nothing(connect, harm, message):
     node = connect({**IDLE_NODE, "label_routes": routes({20: 1000})})
