@@ -14,10 +14,13 @@ uint32_t weight_of(Burst& burst) {
   return HashSeed::from(++burst.random).start % kOneIn == 0 ? kOneIn : 0;
 }
 
-void weigh(Burst& burst, const Tables& tables, uint64_t which) {
+[[gnu::noinline]] void weigh(Burst& burst, const Tables& tables) {
+  if (burst.has_one_bucket_table &&
+      tables.bucket_table(burst.traits.buckets).load() == LoadId::kNone)
+    return;
   const uint32_t weight = weight_of(burst);
   if (weight == 0) return;
-  for_each_bit(which, [&](size_t i) {
+  for_each_bit(burst.all(), [&](size_t i) {
     const LoadId id = tables.bucket_table(burst.buckets[i]).load();
     if (id == LoadId::kNone) return;
     burst.loads[raw(id)].add(bucket_of(burst.hash[i]), uint64_t{burst.length[i]} * weight);
@@ -36,7 +39,6 @@ void all_by_bytes(Burst& burst, const uint8_t* numbers, Cell group) {
 }
 
 [[gnu::noinline]] void balance_rest(Burst& burst, const Tables& tables, uint64_t left) {
-  if (tables.has_adaptive_tables) weigh(burst, tables, left);
   if (burst.has_one_bucket_table && burst.size == kBurstSize) {
     const BucketTable& table = tables.bucket_table(burst.traits.buckets);
     if (table.outside != Cell{} && table.outside_runs() == 0)
@@ -52,6 +54,8 @@ void all_by_bytes(Burst& burst, const uint8_t* numbers, Cell group) {
 }  // namespace
 
 void balance(Burst& burst, const Tables& tables) {
+  if (tables.has_adaptive_tables) [[unlikely]]
+    weigh(burst, tables);
   if (const uint64_t left = burst.kernels->balance(burst, tables); left != 0)
     balance_rest(burst, tables, left);
 }

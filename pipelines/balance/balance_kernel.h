@@ -23,13 +23,16 @@ class VectorBalance : Lanes<Simd> {
         store(&burst.hop[first], L::at(burst.route, first) + raw(own_hops(Cell{})));
       return 0;
     }
-    if (!burst.has_one_bucket_table) return each_by_its_own(burst, tables.bucket_tables);
+    if (!burst.has_one_bucket_table) return each_by_its_own(burst, tables);
     if (tables.bucket_table(burst.traits.buckets).outside != Cell{}) return burst.all();
     all_by(burst, tables.bucket_table(burst.traits.buckets));
     return 0;
   }
 
-  static uint64_t each_by_its_own(Burst& burst, const BucketTable* bucket_tables) {
+  static uint64_t each_by_its_own(Burst& burst, const Tables& tables) {
+    const BucketTable* bucket_tables = tables.bucket_tables;
+    const auto* arena = tables.at<uint32_t>(Cell{});
+    alignas(64) Burst::Column<uint32_t> places;  // NOLINT(*-member-init)
     static_assert(offsetof(BucketTable, run_hop) == 16 && offsetof(BucketTable, outside) == 24);
     const auto every = L::every();
     const auto has = [&](Words words, uint32_t bits) {
@@ -50,11 +53,20 @@ class VectorBalance : Lanes<Simd> {
       const Words both = past(a) + past(b) + past(c) + past(d);
       const Words run = both + (both >> 16);
       Words number = L::select(has(run, 4), high_hops, low_hops);
-      number = L::select(has(run, 2), number >> 16, number);
-      number = L::byte(L::select(has(run, 1), number >> 8, number), 0);
+      Words place = run;
+      const auto is_outside = has(outside, UINT32_MAX);
+      const auto has_bytes = L::no_bit(is_outside, a, L::all(UINT16_MAX));
+      if (L::any(has_bytes)) [[unlikely]] {
+        store(&places[first],
+              L::select(has_bytes, outside * (kCellSize / 4) + (bucket >> 2), Words{}));
+        number = L::select(has_bytes, L::gather_word(arena, places, first), number);
+        place = L::select(has_bytes, bucket, run);
+      }
+      number = L::select(has(place, 2), number >> 16, number);
+      number = L::byte(L::select(has(place, 1), number >> 8, number), 0);
       const Words own = L::at(burst.route, first) + raw(own_hops(Cell{}));
       store(&burst.hop[first], L::select(has(group, UINT32_MAX), group, own) + number);
-      left |= L::bits_at(has(outside, UINT32_MAX), first);
+      left |= L::bits_at(L::without(is_outside, has_bytes), first);
     });
     return left & burst.all();
   }

@@ -90,6 +90,18 @@ def test_a_flow_beyond_every_share_gets_the_largest_and_stays(replay):
     assert [one, two] == pytest.approx([three / 2] * 2, abs=.015)
 
 
+def test_routes_that_share_a_burst_adapt_each_by_itself(replay):
+    def wrap(packet):
+        return f.labelled([100 + number_of(packet) % 3], packet)
+
+    routes = [route(*SHARES, label=label, balance="adaptive") for label in (100, 101)]
+    sizes = [min(size, 100) for size in heavy_tailed(0)]
+    seconds, _ = play(replay, [sizes] * 4, *routes, route(1, 1, label=102), wrap=wrap)
+    for own in 0, 1:
+        assert parts([each for each in seconds[2] + seconds[3] if each[0] % 3 == own]
+                     ) == pytest.approx(WANTED, abs=.015)
+
+
 def adaptive_everywhere():
     junction = {"tunnel_id": "t", "type": "static_label", "label": 100, "balance": "adaptive",
                 "phops": [{"node": "up", "link": "x"}],
