@@ -107,7 +107,8 @@ class Controller::State {
     }
     Topology topology = source(advertised);
     add_liveness(fleet.peers(), topology.network);
-    const Plan before = std::exchange(plan, make_plan(topology));
+    const Plan before =
+        std::exchange(plan, make_plan(riders_.empty() ? std::exchange(topology, {}) : topology));
     if (keep_attributes(before, topology)) plan = make_plan(std::move(topology));
 
     const Network& network = plan.network;
@@ -198,6 +199,7 @@ class Controller::State {
     unfinished_.erase(name);
     if (rollout.stage() == Stage::kMaking) making_.insert(name);
     if (rollout.stage() != Stage::kBreaking) unfinished_.insert(name);
+    if (!rollout.take_news()) return;
     for (auto& [node, peer] : fleet.peers()) {
       if (rollout.concerns(node, peer)) peer.pending.insert(name);
     }

@@ -117,11 +117,15 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
     };
     const size_t before = held();
     note_deleted(peer, update.batch());
-    if (held() != before) touched_.insert("");
+    changed_ |= held() != before;
   }
   if (!update.has_notify()) return;
   const v1::JunctionStatus& status = update.notify();
-  touched_.insert(status.tunnel_id());
+  // A new version that waits for labels, while the node forwards as before, changes nothing.
+  if (status.waiting_for().empty() || status.forwarding_version() == status.version() ||
+      (status.has_forwarding_version() &&
+       !peer.installed.forwards_by(status.tunnel_id(), status.forwarding_version())))
+    touch(peer, status.tunnel_id());
   if (status.deleted()) return peer.installed.forget(status.tunnel_id());
   if (!options_.owner.is(status.owner())) return;
   v1::JunctionStatus& known = peer.installed.statuses[status.tunnel_id()];
@@ -138,12 +142,11 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
 void Fleet::take(const std::string& node, Peer& peer, const Answered& update) {
   --peer.unanswered;
   const Batch& batch = update.batch;
-  touched_.insert(batch.tunnels.begin(), batch.tunnels.end());
+  for (const std::string& tunnel : batch.tunnels) touch(peer, tunnel);
   if (update.error) return take_refusal(node, peer, batch, *update.error);
   for (const std::string& tunnel : batch.tunnels) peer.refusals.erase(tunnel);
   for (const v1::IpRoute& route : batch.request.put().ip_routes()) {
-    if (const Steering* old = find(peer.installed.routes, route.prefix()))
-      touched_.insert(old->tunnel);
+    if (const Steering* old = find(peer.installed.routes, route.prefix())) touch(peer, old->tunnel);
   }
   peer.state = Peer::State::kClaimed;
   peer.installed.note(batch.request);

@@ -37,6 +37,10 @@ class Fleet {
   void take(const std::string& node, Peer& peer, const LinkState& update);
   void take(const std::string& node, Peer& peer, const v1::Event& update);
   void take(const std::string& node, Peer& peer, const Answered& update);
+  void touch(Peer& peer, const std::string& tunnel) {
+    touched_.insert(tunnel);
+    peer.pending.insert(tunnel);
+  }
   void take_refusal(const std::string& node, Peer& peer, const Batch& batch,
                     const CallError& error);
 

@@ -47,6 +47,7 @@ void Rollout::withdraw() {
   ingresses_.clear();
   prefixes_.clear();
   fitting_.clear();
+  last_outline_.reset();
   servers_.clear();
   is_server_ = false;
   downstream_.clear();
@@ -207,6 +208,14 @@ Clock::time_point Rollout::advance(const Peers& peers, Clock::duration drain,
   stage_ = in_use || now < drained_ ? Stage::kDraining : Stage::kBreaking;
   if (has_clients) return now + std::chrono::milliseconds(200);
   return in_use || stage_ == Stage::kBreaking ? retained : drained_;
+}
+
+bool Rollout::take_news() {
+  const bool waits_for_nodes =
+      !held_back_.empty() || !retained_prefixes_.empty() || !still_fed_.empty();
+  const auto before = std::exchange(last_outline_, std::nullopt);
+  if (!waits_for_nodes) last_outline_.emplace(version_, stage_, bridges_stand_);
+  return waits_for_nodes || before != last_outline_;
 }
 
 bool Rollout::concerns(const std::string& node, const Peer& peer) const {

@@ -29,6 +29,8 @@ class Rollout {
   /// be called again although no node has said anything about the tunnel.
   Clock::time_point advance(const Peers& peers, Clock::duration drain, const Claimed& claimed,
                             bool servers_stand);
+  /// Whether, since the last call, a node that has said nothing may have come to need something.
+  bool take_news();
   bool concerns(const std::string& node, const Peer& peer) const;
   /// What that node needs next, which may be nothing.
   v1::ApplyRequest changes_for(const std::string& node, const Peer& peer) const;
@@ -87,6 +89,7 @@ class Rollout {
   uint32_t version_ = 0;
   Stage stage_ = Stage::kNoPath;
   Clock::time_point drained_;
+  std::optional<std::tuple<uint32_t, Stage, bool>> last_outline_;
 };
 
 }  // namespace braid::controller
