@@ -139,8 +139,7 @@ void scrape_adaptive(Scrape& out, const v1::AdaptiveState& table) {
           table.largest_buckets().empty() ? 0 : table.largest_buckets(0).part());
   for (int n = 0; n < table.next_hops_size(); ++n) {
     const v1::AdaptiveState::Hop& hop = table.next_hops(n);
-    const Scrape::Labels of_hop = {
-        labels[0], {"hop", std::to_string(n)}, {"link", hop.link()}};
+    const Scrape::Labels of_hop = {labels[0], {"hop", std::to_string(n)}, {"link", hop.link()}};
     out.add("adaptive_wanted_share", "The part of the bytes that is due", of_hop, hop.wanted());
     out.add("adaptive_measured_share", "The part of the last seconds' bytes that its buckets had",
             of_hop, hop.measured());
