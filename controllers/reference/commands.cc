@@ -52,8 +52,8 @@ class FileWatch {
 /// The file and its database, as they change.
 class Input {
  public:
-  Input(const std::string& path, const ActingOwner& command_line)
-      : path_(path), command_line_(command_line), watch_(path), file_(path, true) {
+  Input(const std::string& path, ActingOwner command_line)
+      : path_(path), command_line_(std::move(command_line)), watch_(path), file_(path, true) {
     follow_ted();
   }
 

@@ -45,7 +45,7 @@ struct alignas(64) BucketLoads {
   bool take_news() { return __atomic_exchange_n(&has_news, false, __ATOMIC_RELAXED); }
 
   std::array<Counter, kBuckets> buckets;  // the frames, over their bytes
-  bool has_news;
+  bool has_news = false;
 };
 
 /// One worker's counters.

@@ -129,7 +129,7 @@ std::vector<std::array<std::string, 2>> Ted::add_to(topology::File& file) const 
       return std::ranges::find(file.nodes(), name, &topology::Node::name)->foreign();
     };
     if (forth.label && is_foreign(link.a())) link.set_a_label(*forth.label);
-    if (back->label && is_foreign(link.b())) link.set_b_label(*back->label);
+    if (const auto label = back->label; label && is_foreign(link.b())) link.set_b_label(*label);
     addresses.push_back({forth.local, back->local});
   }
   return addresses;
