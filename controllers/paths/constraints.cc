@@ -37,6 +37,8 @@ std::string_view objection_to(const Network& network, Way way, const Intent& int
   if (overlap(link.colors, intent.exclude)) return "exclude";
   if (link.server && overlap(link.server->colors, intent.exclude)) return "exclude";
   if (overlap(link.risks, intent.exclude_risks)) return "exclude_risks";
+  if (link.server && intent.has_sub_lsps())
+    return "sub_lsps";  // its far end has no link to reserve on
   // A server that reserves nothing has nothing to give.
   if (link.server && link.server->is_limited && link.bandwidth_mbps == kUnlimited &&
       intent.bandwidth_mbps > 0)

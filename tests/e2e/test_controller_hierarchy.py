@@ -87,6 +87,11 @@ def test_a_client_avoids_what_lies_under_a_server(more):
         "AB", "BD", "DE"}
 
 
+def test_sub_lsps_keep_to_real_links():
+    found = plan(links=links("AB BC CD"), dags=[server(), dag("A", "D", sub_lsps="equi_bandwidth")])
+    assert used(found["t"]) == {"AB", "BC", "CD"}
+
+
 def test_a_server_that_reserves_nothing_admits_no_bandwidth():
     found = plan(links=links("AB BC CD DE", bandwidth_mbps=100), dags=[server()],
                  lsps=[lsp("x", bandwidth_mbps=10), lsp("y")])
