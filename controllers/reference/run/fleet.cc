@@ -14,7 +14,9 @@ bool is_for_want_of_bandwidth(const CallError& error) {
 
 /// An operator may have released the owner. What is wrongly taken for gone is only sent again.
 void note_deleted(Peer& peer, const v1::BatchEvent& batch) {
-  for (const std::string& link : batch.deleted_keys().links()) peer.installed.links.erase(link);
+  for (const std::string& link : batch.deleted_keys().links()) {
+    if (peer.installed.links.erase(link) > 0) peer.pending.insert(link);  // it may be a server's
+  }
   for (const uint32_t label : batch.deleted_keys().label_routes())
     peer.installed.link_labels.erase(label);
   if (!batch.cut_short() || batch.deleted() == 0) return;
@@ -117,7 +119,7 @@ void Fleet::take(const std::string& node, Peer& peer, const v1::Event& update) {
     };
     const size_t before = held();
     note_deleted(peer, update.batch());
-    changed_ |= held() != before;
+    if (held() != before) touched_.insert("");
   }
   if (!update.has_notify()) return;
   const v1::JunctionStatus& status = update.notify();
