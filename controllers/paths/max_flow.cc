@@ -30,7 +30,6 @@ MaxFlow max_flow(size_t vertices, std::span<const Pipe> pipes, size_t source, si
       get(&State::reverse, graph), colors.data(), get(boost::vertex_index, graph), source, sink);
   for (const Edge& edge : edges)
     flow.by_pipe.push_back(graph[edge].capacity - graph[edge].residual);
-  for (const auto color : colors) flow.on_source_side.push_back(color == boost::black_color);
   return flow;
 }
 

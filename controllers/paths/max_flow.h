@@ -16,7 +16,6 @@ struct Pipe {
 struct MaxFlow {
   int64_t value = 0;
   std::vector<int64_t> by_pipe;
-  std::vector<bool> on_source_side;  // of a minimum cut, by vertex
 };
 
 MaxFlow max_flow(size_t vertices, std::span<const Pipe> pipes, size_t source, size_t sink);

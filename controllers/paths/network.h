@@ -19,6 +19,10 @@ using Names = std::vector<std::string>;
 
 inline constexpr double kUnlimited = std::numeric_limits<double>::infinity();
 
+/// The controller's own labels for links begin here, just below those that nodes allocate by
+/// default.
+inline constexpr uint32_t kFirstLinkLabel = 917'504;
+
 inline bool overlap(const Names& some, const Names& others) {
   return std::ranges::find_first_of(some, others) != some.end();
 }

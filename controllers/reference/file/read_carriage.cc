@@ -33,7 +33,6 @@ Carriage carriage_of(const Message& given) {
                     .without_entropy = static_cast<WithoutEntropy>(given.without_entropy()),
                     .police = given.police()};
   if (carriage.type == TunnelType::kStaticLabel) {
-    constexpr uint32_t kFirstLinkLabel = 917'504;
     if (carriage.label == 0) throw Problem("label", "it is missing");
     require_range("label", carriage.label, 16, kFirstLinkLabel - 1);
   } else if (carriage.label != 0) {

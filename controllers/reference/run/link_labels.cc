@@ -56,8 +56,8 @@ uint32_t LinkLabels::label_for(Way way, uint32_t oa_depth, bool forbids_ip) {
   const std::string& link = network_.link(way).name;
   uint32_t hash = hash_of(link + (oa_depth > 0 ? "\n" + std::to_string(oa_depth) : "") +
                           (forbids_ip ? "\n" : ""));
-  while (routes.contains(kFirst + hash % kCount)) ++hash;
-  label = kFirst + hash % kCount;
+  while (routes.contains(kFirstLinkLabel + hash % kCount)) ++hash;
+  label = kFirstLinkLabel + hash % kCount;
   v1::LabelRoute& route = routes[label];
   route.set_label(label);
   route.add_next_hops()->set_link(link);

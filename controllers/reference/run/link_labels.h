@@ -17,7 +17,7 @@ class LinkLabels {
 
   explicit LinkLabels(const Network& network);
 
-  static bool is_one(uint32_t label) { return label - kFirst < kCount; }
+  static bool is_one(uint32_t label) { return label - kFirstLinkLabel < kCount; }
 
   /// For each way but the first, top first.
   std::vector<uint32_t> stack_for(const NextHop& hop, const Intent& intent);
@@ -26,8 +26,6 @@ class LinkLabels {
   const Routes& routes_of(NodeId node) const { return routes_[node]; }
 
  private:
-  /// The block just below the labels that nodes allocate by default.
-  static constexpr uint32_t kFirst = 917'504;
   static constexpr uint32_t kCount = 65'536;
 
   uint32_t label_for(Way way, uint32_t oa_depth, bool forbids_ip);
