@@ -46,6 +46,8 @@ braid_controller = executable('braid-controller', controller_sources,
   dependencies: [controller, cli11], install: true, override_options: ['optimization=0'])
 braid_frr = executable('braid-frr', frr_sources, dependencies: [frr, cli11], install: true,
   override_options: ['optimization=0'])
+braid_rsvp = executable('braid-rsvp', rsvp_sources, dependencies: [rsvp, cli11], install: true,
+  override_options: ['optimization=0'])
 # zebra has no sanitiser's runtime.
 shared_module('braid-without-mpls', without_mpls_sources, name_prefix: '', install: true,
   cpp_args: '-fno-sanitize=all', link_args: '-fno-sanitize=all', install_dir: 'lib/braid',

@@ -102,6 +102,19 @@ void NodeClient::read_own(const std::function<void(const v1::Config&)>& take) {
   require_ok(read_as(""));
 }
 
+v1::Node NodeClient::settings() {
+  Call call(*connection_);
+  const auto stream = connection_->stub->Read(call.context(), v1::ReadRequest());
+  v1::ReadResponse first;
+  if (!stream->Read(&first)) {
+    require_ok(stream->Finish());
+    return {};
+  }
+  call.context()->TryCancel();  // the routes follow
+  stream->Finish();
+  return first.config().node();
+}
+
 v1::Counters NodeClient::counters(const v1::CountersRequest& request) {
   return Call(*connection_).make(&v1::Braid::Stub::GetCounters, request);
 }

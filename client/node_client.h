@@ -33,6 +33,8 @@ class NodeClient {
   void apply(v1::ApplyRequest request);
   /// One revision of the owner's objects, in parts, however long that takes.
   void read_own(const std::function<void(const v1::Config&)>& take);
+  /// The node's own settings.
+  v1::Node settings();
   // Counters and capabilities cover every owner's links.
   v1::Counters counters(const v1::CountersRequest& request = {});
   v1::Capabilities capabilities();

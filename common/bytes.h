@@ -5,6 +5,7 @@
 #include <cstring>
 #include <span>
 #include <type_traits>
+#include <vector>
 
 namespace braid {
 
@@ -20,6 +21,18 @@ T load(const void* from) {
 template <class T>
 void store(void* to, const T& value) {
   std::memcpy(to, &value, sizeof value);
+}
+
+using Buffer = std::vector<uint8_t>;
+
+template <class T>
+void append(Buffer& buffer, const T& value) {
+  buffer.resize(buffer.size() + sizeof value);
+  store(&buffer[buffer.size() - sizeof value], value);
+}
+
+inline void append_bytes(Buffer& buffer, Bytes bytes) {
+  buffer.insert(buffer.end(), bytes.begin(), bytes.end());
 }
 
 /// The number behind a strong type such as `Label` or `PortId`.

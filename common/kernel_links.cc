@@ -17,6 +17,7 @@ KernelLink link_in(Bytes attributes, uint32_t flags) {
   const Bytes info = netlink_attribute(attributes, IFLA_LINKINFO);
   const std::string kind = name_in(netlink_attribute(info, IFLA_INFO_KIND));
   const Bytes data = netlink_attribute(info, IFLA_INFO_DATA);
+  link.mtu = netlink_value<uint32_t>(attributes, IFLA_MTU).value_or(0);
   if (kind == "vrf") link.table = netlink_value<uint32_t>(data, IFLA_VRF_TABLE);
   if (kind == "veth") {
     link.peer = netlink_value<uint32_t>(attributes, IFLA_LINK);

@@ -13,6 +13,7 @@ namespace braid {
 struct KernelLink {
   std::string name;
   uint32_t flags = 0;
+  uint32_t mtu = 0;
   unsigned master = 0;
   unsigned parent = 0;  // of a VLAN, whose ID is then not 0
   uint16_t vlan = 0;

@@ -8,6 +8,7 @@ common = declare_dependency(
     'cli/program.cc',
     'cli/rates.cc',
     'cli/table.cc',
+    'files/checked_file.cc',
     'files/config_file.cc',
     'files/message_reader.cc',
     'files/message_writer.cc',
@@ -20,5 +21,8 @@ common = declare_dependency(
     'netlink.cc',
     'problem.cc',
     'process.cc',
+    'socket_claim.cc',
+    'tlv/code_points.cc',
+    'tlv/multipath_tlvs.cc',
     dependencies: common_deps, include_directories: root),
   dependencies: common_deps, include_directories: root)

@@ -11,6 +11,5 @@ shim = declare_dependency(
     'requests.cc',
     'server.cc',
     'service.cc',
-    'socket_claim.cc',
     dependencies: shim_deps),
   dependencies: shim_deps)

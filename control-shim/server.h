@@ -4,9 +4,9 @@
 #include <memory>
 
 #include "common/addresses.h"
+#include "common/socket_claim.h"
 #include "control-shim/clients.h"
 #include "control-shim/commands.h"
-#include "control-shim/socket_claim.h"
 
 namespace grpc {
 class Server;

@@ -19,8 +19,9 @@ planner = declare_dependency(
   include_directories: root)
 
 subdir('reference/proto')
+subdir('rsvp/proto')
 
-controller_deps = [planner, topology_proto, client, dependency('jsoncpp', include_type: 'system')]
+controller_deps = [planner, rsvp_proto, client, dependency('jsoncpp', include_type: 'system')]
 controller = declare_dependency(
   link_with: static_library('controller',
     'reference/commands.cc',
@@ -58,8 +59,15 @@ controller = declare_dependency(
 
 controller_sources = files('main.cc')
 
-frr_deps = [client, dependency('jsoncpp', include_type: 'system'), dependency('spdlog'),
-            dependency('prometheus-cpp-pull'), dependency('libsystemd')]
+# For the programs that run beside a node.
+agent_deps = [client, dependency('spdlog'), dependency('prometheus-cpp-pull'),
+              dependency('libsystemd')]
+agent = declare_dependency(
+  link_with: static_library('agent', 'agent.cc', 'linux_view.cc', 'metrics.cc', dependencies: agent_deps,
+    override_options: ['optimization=1']),
+  dependencies: agent_deps)
+
+frr_deps = [agent, dependency('jsoncpp', include_type: 'system')]
 frr = declare_dependency(
   link_with: static_library('frr',
     'frr/agent.cc',
@@ -67,8 +75,6 @@ frr = declare_dependency(
     'frr/fpm.cc',
     'frr/fpm_server.cc',
     'frr/interfaces.cc',
-    'frr/linux_view.cc',
-    'frr/metrics.cc',
     'frr/next_hops.cc',
     'frr/objects.cc',
     'frr/programmer.cc',
@@ -80,3 +86,5 @@ frr = declare_dependency(
 
 frr_sources = files('frr/main.cc')
 without_mpls_sources = files('lab/without_mpls.cc')
+
+subdir('rsvp')

@@ -59,7 +59,6 @@ rib = declare_dependency(
     'features/route/rules.cc',
     'features/runtime/client_owners.cc',
     'features/runtime/runtime.cc',
-    'features/tlv/mlsp_tunnel.cc',
     'features/tlv/tlv.cc',
     'features/tunnel/adjacencies.cc',
     'features/tunnel/ends.cc',

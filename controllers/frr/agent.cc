@@ -1,14 +1,12 @@
 #include "controllers/frr/agent.h"
 
-#include <spdlog/sinks/stdout_color_sinks.h>
 #include <spdlog/spdlog.h>
 #include <systemd/sd-daemon.h>
 
-#include <csignal>
-
+#include "controllers/agent.h"
 #include "controllers/frr/fpm_server.h"
-#include "controllers/frr/metrics.h"
 #include "controllers/frr/programmer.h"
+#include "controllers/metrics.h"
 
 namespace braid::frr {
 namespace {
@@ -72,12 +70,30 @@ class Agent {
     }
     if (!is_tick) return;
     next_tick_ = Clock::now() + kTick;
-    metrics_.show({fpm_.is_connected(), node_.has_value(), routes_.all().size(),
-                   translator_.changed_routes().size(), programmer_.refused_routes(),
-                   programmer_.refused_objects(), fpm_.broken_frames()});
+    show_figures();
   }
 
  private:
+  void show_figures() {
+    sd_notify(0, fmt::format("STATUS={} routes, {} refused{}{}", routes_.all().size(),
+                             programmer_.refused_routes(), fpm_.is_connected() ? "" : "; no zebra",
+                             node_ ? "" : "; no daemon")
+                     .c_str());
+    std::vector<Metric> all;
+    const auto add = [&](const std::string& name, const char* help, uint64_t value) {
+      all.push_back({"braid_frr_" + name, help, static_cast<double>(value)});
+    };
+    add("zebra_connected", "Whether zebra is connected", fpm_.is_connected() ? 1 : 0);
+    add("node_connected", "Whether the daemon answers", node_ ? 1 : 0);
+    add("routes", "Label and IP routes that zebra has sent", routes_.all().size());
+    add("pending_routes", "Routes whose latest change the daemon does not have yet",
+        translator_.changed_routes().size());
+    add("refused_routes", "Routes that Braid cannot take", programmer_.refused_routes());
+    add("refused_objects", "Other objects that Braid cannot take", programmer_.refused_objects());
+    add("broken_frames_total", "FPM frames that could not be read", fpm_.broken_frames());
+    metrics_.show(std::move(all));
+  }
+
   void begin_replay() {
     spdlog::info("zebra has connected");
     routes_.begin_replay();
@@ -176,7 +192,7 @@ class Agent {
   Translator translator_;
   Programmer programmer_;
   FpmServer fpm_;
-  Metrics metrics_;
+  MetricsServer metrics_;
   VtyReader vty_;
   Netlink questions_;
   Netlink notifications_{RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
@@ -198,16 +214,7 @@ class Agent {
 }  // namespace
 
 void run_agent(const AgentOptions& options) {
-  spdlog::set_default_logger(spdlog::stderr_color_mt("braid-frr"));
-  spdlog::set_pattern("%Y-%m-%d %H:%M:%S.%e %^%l%$: %v");
-  std::ignore = std::signal(SIGPIPE, SIG_IGN);
-  for (const int number : {SIGINT, SIGTERM})
-    std::ignore = std::signal(number, [](int) { _exit(0); });
-  if (is_default_owner(options.owner.name))
-    throw std::runtime_error(
-        "--owner: it deletes all that FRR lacks, so it cannot be the default one");
-  open_channel(parse_endpoint("--target", options.target), options.security);
-
+  begin_agent("braid-frr", options.owner, options.target, options.security);
   Agent agent(options);
   spdlog::info("listening for zebra at {}", options.listen);
   sd_notify(0, "READY=1");

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "controllers/frr/fpm.h"
-#include "controllers/frr/linux_view.h"
 #include "controllers/frr/objects.h"
+#include "controllers/linux_view.h"
 
 namespace braid::frr {
 

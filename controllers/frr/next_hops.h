@@ -1,8 +1,8 @@
 #pragma once
 
-#include "controllers/frr/linux_view.h"
 #include "controllers/frr/objects.h"
 #include "controllers/frr/vty.h"
+#include "controllers/linux_view.h"
 
 namespace braid::frr {
 

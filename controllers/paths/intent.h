@@ -7,6 +7,21 @@
 
 namespace braid::controller {
 
+/// The LSP Multipath Attributes TLV.
+struct Attributes {
+  bool ip_allowed = false;
+  bool may_contain_ipv4 = false;
+  bool may_contain_ipv6 = false;
+  bool entropy_label_required = false;
+  bool entropy_label_used = false;
+  uint32_t oa_depth = 0;
+  uint32_t min_depth = 0;
+  uint32_t ip_depth = 0;
+  std::vector<double> largest_microflows_mbps;
+
+  bool operator==(const Attributes&) const = default;
+};
+
 struct Traffic {
   double bandwidth_mbps = 0;
   bool ordered = false;
@@ -21,6 +36,7 @@ struct Traffic {
   uint32_t ip_depth = 0;
   std::vector<double> largest_microflows_mbps;
   std::vector<Traffic> carries;
+  std::optional<Attributes> signalled;  // by another router, in place of what would follow
 };
 
 enum class Form : uint8_t { kDag, kWeightedSubLsps, kEquiBandwidthSubLsps, kSinglePath };
@@ -52,6 +68,7 @@ struct Carriage {
   std::optional<uint32_t> excess_tc;
 
   bool is_ip() const { return type > TunnelType::kStaticLabel; }
+  bool operator==(const Carriage&) const = default;
 };
 
 /// Of a tunnel that is to be a link too.
@@ -89,6 +106,8 @@ struct Intent {
   std::vector<NodeId> loose_hops;
   TieBreaking tie_breaking = TieBreaking::kRandom;
   uint64_t seed = 0;
+  uint8_t setup_priority = 7;  // these two: for RSVP's pre-emption
+  uint8_t hold_priority = 7;
 
   Carriage carriage;
   bool entropy_label = true;  // without `traffic`

@@ -103,7 +103,16 @@ Keys keys_of(const Attributes& lsp, const Capabilities& link) {
 
 }  // namespace
 
+Traffic traffic_of(const Attributes& lsp, double bandwidth_mbps) {
+  return {.bandwidth_mbps = bandwidth_mbps,
+          .ordered = lsp.oa_depth == 1,
+          .entropy_label = lsp.entropy_label_used,
+          .pseudowires = true,
+          .signalled = lsp};
+}
+
 Attributes attributes_of(const Traffic& traffic) {
+  if (traffic.signalled) return *traffic.signalled;
   // The most cautious guess at an LSP that signals nothing.
   if (traffic.legacy) return {.may_contain_ipv4 = true, .may_contain_ipv6 = true};
 

@@ -8,23 +8,11 @@
 
 namespace braid::controller {
 
-/// The LSP Multipath Attributes TLV.
-struct Attributes {
-  bool ip_allowed = false;
-  bool may_contain_ipv4 = false;
-  bool may_contain_ipv6 = false;
-  bool entropy_label_required = false;
-  bool entropy_label_used = false;
-  uint32_t oa_depth = 0;
-  uint32_t min_depth = 0;
-  uint32_t ip_depth = 0;
-  std::vector<double> largest_microflows_mbps;
-
-  bool operator==(const Attributes&) const = default;
-};
-
 /// Its own, and those that follow from the LSPs that it carries.
 Attributes attributes_of(const Traffic& traffic);
+
+/// All that is known of an LSP that another router has signalled.
+Traffic traffic_of(const Attributes& lsp, double bandwidth_mbps);
 
 /// Whether a server that signals `given` does all that `needed` asks for.
 bool is_covered(const Attributes& needed, const Attributes& given);

@@ -253,8 +253,8 @@ std::string Plan::problems() const {
   return text;
 }
 
-Plan make_plan(Topology topology) {
-  Plan plan{std::move(topology.network)};
+Plan make_plan(Topology topology, Reservations reserved_by_others) {
+  Plan plan{.network = std::move(topology.network), .reserved = std::move(reserved_by_others)};
   plan.reserved.resize(plan.network.way_count());
   Names warnings;
   for (Intent& intent : topology.intents) {

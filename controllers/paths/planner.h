@@ -38,6 +38,6 @@ struct Plan {
 
 /// Each tunnel gets what those before it have left, and those that are links go first. The same
 /// input gives the same plan.
-Plan make_plan(Topology topology);
+Plan make_plan(Topology topology, Reservations reserved_by_others = {});
 
 }  // namespace braid::controller

@@ -182,9 +182,11 @@ bool Fec::normalize() {
 void FecTable::set(Key key, FecBinding binding) {
   const std::scoped_lock lock(mutex_);
   if (const auto old = bindings_.extract(key.number)) {
-    if (const std::optional<Fec>& own = old.mapped().own; own && --labels_[*own] == 0)
-      labels_.erase(*own);
+    const std::optional<Fec>& own = old.mapped().own;
+    if (own && --labels_[*own] == 0) labels_.erase(*own);
+    if (own && old.mapped().has_null && --null_labels_[*own] == 0) null_labels_.erase(*own);
   }
+  if (binding.own && binding.has_null) ++null_labels_[*binding.own];
   if (binding.own) ++labels_[*binding.own];
   if (!binding.empty()) bindings_.emplace(key.number, std::move(binding));
 }
@@ -217,7 +219,7 @@ bool FecTable::has_null_for(const Fec& fec) const {
     return std::ranges::any_of(Fec::all_of_prefix(prefix),
                                [&](const Fec& own) { return fec.names(own); });
   };
-  return has_named(null_fecs_, fec, std::identity()) ||
+  return null_labels_.contains(fec) || has_named(null_fecs_, fec, std::identity()) ||
          std::ranges::any_of(local_prefixes_, is_named);
 }
 

@@ -73,6 +73,7 @@ struct FecBinding {
   std::optional<Fec> own;
   std::optional<Fec> next;  // of the last outgoing label, if it differs
   std::vector<Fec> outer;   // of those above it, top first
+  bool has_null = false;    // `own` was given out with implicit or explicit null too
 
   bool empty() const { return !own && !next && outer.empty(); }
 };
@@ -109,6 +110,7 @@ class FecTable {
   // Trees, since growing a hash table would hold up the slow path.
   absl::btree_map<uint64_t, FecBinding> bindings_;
   absl::btree_map<Fec, uint32_t> labels_;
+  absl::btree_map<Fec, uint32_t> null_labels_;
   std::set<Fec> null_fecs_;
   std::set<IpPrefix> local_prefixes_;
   NodeIds node_ids_;

@@ -1,24 +1,10 @@
 // Putting frames and IP packets together.
 #pragma once
 
-#include <vector>
-
 #include "pipelines/wire/ethernet.h"
 #include "pipelines/wire/ip_packet.h"
 
 namespace braid {
-
-using Buffer = std::vector<uint8_t>;
-
-template <class T>
-void append(Buffer& buffer, const T& value) {
-  buffer.resize(buffer.size() + sizeof value);
-  store(&buffer[buffer.size() - sizeof value], value);
-}
-
-inline void append_bytes(Buffer& buffer, Bytes bytes) {
-  buffer.insert(buffer.end(), bytes.begin(), bytes.end());
-}
 
 inline Be16 ethertype_of(const IpAddress& address) {
   return address.v6 ? ethertype::kIpv6 : ethertype::kIpv4;

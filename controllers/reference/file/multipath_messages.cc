@@ -39,6 +39,19 @@ Capabilities overlaid(Capabilities base, const v1::Multipath& settings) {
   return base;
 }
 
+Attributes attributes_in(const v1::LspMultipath& message) {
+  const auto& microflows = message.largest_microflows_mbps();
+  return {.ip_allowed = message.ip_allowed(),
+          .may_contain_ipv4 = message.may_contain_ipv4(),
+          .may_contain_ipv6 = message.may_contain_ipv6(),
+          .entropy_label_required = message.entropy_label_required(),
+          .entropy_label_used = message.entropy_label_used(),
+          .oa_depth = message.oa_depth(),
+          .min_depth = message.min_depth(),
+          .ip_depth = message.ip_depth(),
+          .largest_microflows_mbps = {microflows.begin(), microflows.end()}};
+}
+
 void write(const Capabilities& capabilities, v1::Multipath& message) {
 #define BRAID_GIVE(name) message.set_##name(capabilities.name);
   BRAID_CAPABILITIES(BRAID_GIVE)

@@ -61,6 +61,18 @@ Traffic read_traffic(const topology::Traffic& given) {
   return traffic;
 }
 
+template <class Message>
+void read_priorities(const Message& given, Intent& intent) {
+  require_range("setup_priority", given.setup_priority(), 0, 7);
+  require_range("hold_priority", given.hold_priority(), 0, 7);
+  if (given.has_setup_priority()) intent.setup_priority = given.setup_priority();
+  intent.hold_priority = given.has_hold_priority() ? given.hold_priority() : intent.setup_priority;
+  if (intent.hold_priority > intent.setup_priority)  // RFC 3209 §4.7.3
+    throw Problem("hold_priority",
+                  "it is worse than setup_priority, so two such tunnels would pre-empt each other "
+                  "for ever");
+}
+
 class IntentReader {
  public:
   IntentReader(Network& network, const NodeNames& names) : network_(network), names_(names) {}
@@ -87,6 +99,8 @@ class IntentReader {
 
   Intent read(const topology::Lsp& given) {
     Intent intent = common(given);
+    if (!given.explicit_route().empty())
+      throw Problem("explicit_route", "only braid-rsvp takes one; give loose_hops");
     intent.form = Form::kSinglePath;
     intent.ingresses = {node("ingress", given.ingress())};
     intent.egresses = {node("egress", given.egress())};
@@ -161,6 +175,7 @@ class IntentReader {
                   .exclude_risks = {given.exclude_risks().begin(), given.exclude_risks().end()},
                   .bandwidth_mbps = given.bandwidth_mbps(),
                   .protection = static_cast<Protection>(given.protect())};
+    read_priorities(given, intent);
     intent.carriage = read_carriage(given);
     require_own_identity(intent.carriage);
     intent.entropy_label = !intent.carriage.is_ip();

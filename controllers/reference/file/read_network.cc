@@ -21,12 +21,6 @@ Capabilities assumed(topology::Legacy legacy) {
   return result;
 }
 
-void check_multipath(const v1::Multipath& settings) {
-  require_range("multipath.max_depth", settings.max_depth(), 0, 255);
-  require_range("multipath.ip_depth", settings.ip_depth(), 0, 255);
-  require_rate("multipath.largest_microflow_mbps", settings.largest_microflow_mbps());
-}
-
 Link read_link(const topology::Link& given, NodeNames& names) {
   check_name("a", given.a());
   check_name("b", given.b());
@@ -91,6 +85,12 @@ NodeId NodeNames::find(const std::string& field, const std::string& name) const 
   Nearest nearest(name);
   for (const auto& [known, id] : ids_) nearest.consider(known);
   throw Problem(field, fmt::format("no link has the node {}{}", quote(name), nearest.hint()));
+}
+
+void check_multipath(const v1::Multipath& settings) {
+  require_range("multipath.max_depth", settings.max_depth(), 0, 255);
+  require_range("multipath.ip_depth", settings.ip_depth(), 0, 255);
+  require_rate("multipath.largest_microflow_mbps", settings.largest_microflow_mbps());
 }
 
 void require_label(const std::string& field, uint32_t label) {

@@ -19,6 +19,7 @@ class NodeNames {
   std::map<std::string, NodeId> ids_;
 };
 
+void check_multipath(const v1::Multipath& settings);
 void require_label(const std::string& field, uint32_t label);
 void require_new(std::set<std::string>& known, const std::string& field, const std::string& name);
 

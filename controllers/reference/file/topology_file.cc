@@ -4,22 +4,14 @@
 
 #include <utility>
 
-#include "common/files/message_reader.h"
-#include "common/files/text_file.h"
-#include "common/files/yaml_events.h"
+#include "common/files/checked_file.h"
 #include "controllers/reference/file/readers.h"
 
 namespace braid::controller {
 
 TopologyFile::TopologyFile(const std::string& path, bool needs_apis)
     : content_(std::make_shared<topology::File>()) {
-  const std::string text = read_text_file(path);
-  const auto error = [&](size_t line, const char* reason) {
-    return std::runtime_error(fmt::format("{}{}: {}", path == "-" ? "standard input" : path,
-                                          line == 0 ? "" : fmt::format(":{}", line), reason));
-  };
-  try {
-    read_message(text, *content_);
+  read_checked_file(path, *content_, [&] {
     check_owner("owner", content_->owner());
     require_range("preference", content_->preference(), 0, kMaxOwnerPreference);
     if (content_->has_preference() && is_default_owner(content_->owner()))
@@ -33,11 +25,7 @@ TopologyFile::TopologyFile(const std::string& path, bool needs_apis)
       if (needs_apis && node.api.empty() && !node.foreign)
         throw Problem("nodes", fmt::format("node {} needs an api", quote(node.name)));
     }
-  } catch (const SyntaxError& wrong) {
-    throw error(wrong.line, wrong.what());
-  } catch (const Problem& problem) {
-    throw error(find_line(text, *content_, problem.field()), problem.what());
-  }
+  });
 }
 
 Topology TopologyFile::topology(const std::map<std::string, Advertised>& advertised) const {

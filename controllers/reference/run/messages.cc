@@ -103,13 +103,19 @@ Junctions junction_messages(const Network& network, const Tunnel& tunnel, LinkLa
     message.MergeFrom(common);
     if (intent.carriage.adaptive && junction.next_hops.size() + (junction.egress ? 1 : 0) > 1)
       message.set_balance(v1::BALANCE_ADAPTIVE);
-    if (!intent.carriage.police || !junction.ingress) continue;
-    v1::Bandwidth& policer = *message.mutable_ingress_bandwidth();
-    policer.set_mbps(intent.bandwidth_mbps * tunnel.dag.part_of_each_ingress());
-    policer.set_excess(intent.carriage.excess_tc ? v1::EXCESS_MARK : v1::EXCESS_DROP);
-    policer.set_excess_tc(intent.carriage.excess_tc.value_or(0));
+    if (junction.ingress)
+      add_policer(intent.carriage, intent.bandwidth_mbps * tunnel.dag.part_of_each_ingress(),
+                  message);
   }
   return all;
+}
+
+void add_policer(const Carriage& carriage, double mbps, v1::Junction& ingress) {
+  if (!carriage.police) return;
+  v1::Bandwidth& policer = *ingress.mutable_ingress_bandwidth();
+  policer.set_mbps(mbps);
+  policer.set_excess(carriage.excess_tc ? v1::EXCESS_MARK : v1::EXCESS_DROP);
+  policer.set_excess_tc(carriage.excess_tc.value_or(0));
 }
 
 v1::IpRoute steering_route(const Intent& intent) {

@@ -14,6 +14,9 @@ inline constexpr uint32_t kFirstEqualSubLsp = 0x4001;
 std::map<std::string, v1::Junction> junction_messages(const Network& network, const Tunnel& tunnel,
                                                       LinkLabels& labels);
 
+/// If the tunnel has one.
+void add_policer(const Carriage& carriage, double mbps, v1::Junction& ingress);
+
 /// Without a prefix.
 v1::IpRoute steering_route(const Intent& intent);
 

@@ -20,6 +20,8 @@ FecBinding binding_of(const Route& route) {
   if constexpr (requires { route.has_next_fec(); }) {
     if (route.has_next_fec())
       binding.next = check_inside("next_fec", [&] { return fec_of(route.next_fec()); });
+    binding.has_null = route.pop().null_label();
+    if (binding.has_null && !binding.own) throw Problem("pop.null_label", "it needs a fec");
   }
   if (route.outer_fecs_size() > int{kMaxPushedLabels})
     throw Problem("outer_fecs", "there are more than a next hop has labels");

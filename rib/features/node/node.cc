@@ -3,11 +3,11 @@
 #include <set>
 
 #include "common/addresses.h"
+#include "common/tlv/code_points.h"
 #include "dataplane/dataplane.h"
 #include "rib/features/fec/fec.h"
 #include "rib/features/multipath/multipath.h"
 #include "rib/features/node/label_ranges.h"
-#include "rib/features/tlv/tlv.h"
 #include "rib/transactions/plan.h"
 
 namespace braid {
@@ -111,7 +111,7 @@ struct NodeKind final : SingleKind<v1::Node> {
     const double tolerance = node.adaptive_tolerance_percent();
     if (node.has_adaptive_tolerance_percent() && !(tolerance >= 0.1 && tolerance <= 50))
       throw Problem("adaptive_tolerance_percent", "it is not between 0.1 and 50");
-    check_inside("tlv_types", [&] { check_tlv_types(node.tlv_types()); });
+    check_inside("tlv_types", [&] { CodePoints::of(node.tlv_types()); });
   }
 
   void expand(Plan& plan) const override {

@@ -2,139 +2,88 @@
 
 #include <fmt/core.h>
 
-#include <bit>
-#include <cmath>
-#include <limits>
-
+#include "common/addresses.h"
 #include "common/problem.h"
-#include "dataplane/packets/packets.h"
+#include "common/tlv/code_points.h"
+#include "common/tlv/mlsp_tunnel.h"
+#include "common/tlv/multipath_tlvs.h"
 #include "rib/features/multipath/multipath.h"
-#include "rib/features/tlv/mlsp_tunnel.h"
 
 namespace braid {
 namespace {
 
-constexpr double kBytesPerMegabit = 125'000;
-/// A node or link that names no largest microflow has no limit.
-constexpr double kNoLimit = std::numeric_limits<double>::infinity();
+// RFC 2205 appendix A.
+constexpr uint8_t kFilterSpec = 10;
+constexpr uint8_t kSenderTemplate = 11;
 
-template <class Message>
-struct FlagBit {
-  uint16_t bit;
-  bool (Message::*get)() const;
-  void (Message::*set)(bool);
-};
-
-#define BRAID_BIT(bit, Message, name) \
-  FlagBit<v1::Message> { bit, &v1::Message::name, &v1::Message::set_##name }
-constexpr std::array kCapabilityBits = {
-    BRAID_BIT(0x8000, Multipath, ordered_aggregate),
-    BRAID_BIT(0x4000, Multipath, enabled),
-    BRAID_BIT(0x2000, Multipath, ipv4),
-    BRAID_BIT(0x1000, Multipath, ipv6),
-    BRAID_BIT(0x0800, Multipath, udp_ipv4),
-    BRAID_BIT(0x0400, Multipath, udp_ipv6),
-    BRAID_BIT(0x0200, Multipath, tcp_ipv4),
-    BRAID_BIT(0x0100, Multipath, tcp_ipv6),
-    BRAID_BIT(0x0080, Multipath, default_to_multipath),
-    BRAID_BIT(0x0040, Multipath, default_to_ip),
-    BRAID_BIT(0x0020, Multipath, entropy_label),
-    BRAID_BIT(0x0010, Multipath, ip_optional),
-};
-constexpr std::array kAttributeBits = {
-    BRAID_BIT(0x80, LspMultipath, ip_allowed),
-    BRAID_BIT(0x40, LspMultipath, may_contain_ipv4),
-    BRAID_BIT(0x20, LspMultipath, may_contain_ipv6),
-    BRAID_BIT(0x02, LspMultipath, entropy_label_required),
-    BRAID_BIT(0x01, LspMultipath, entropy_label_used),
-};
-#undef BRAID_BIT
-
-template <class Message, class Bits>
-uint16_t flags_of(const Message& message, const Bits& bits) {
-  uint16_t flags = 0;
-  for (const auto& flag : bits) flags |= (message.*flag.get)() ? flag.bit : 0;
-  return flags;
+/// In the order of Tlv's kinds.
+std::array<uint16_t, 3> type_codes(const CodePoints& all) {
+  return {all.node_capability, all.link_capability, all.lsp_attributes};
 }
 
-/// Reserved bits are ignored.
-template <class Message, class Bits>
-void take_flags(Message& message, const Bits& bits, uint16_t flags) {
-  for (const auto& flag : bits) (message.*flag.set)((flags & flag.bit) != 0);
-}
-
-/// IANA never assigned them. The defaults lie in the range that RFC 3630 leaves to experiments.
-std::array<uint32_t, 3> type_codes(const v1::TlvTypes& types) {
-  return {types.has_node_capability() ? types.node_capability() : 32768,
-          types.has_link_capability() ? types.link_capability() : 32769,
-          types.has_lsp_attributes() ? types.lsp_attributes() : 32770};
-}
-
-void append_rate(Buffer& value, double mbps) {
-  append(value, Be32(std::bit_cast<uint32_t>(static_cast<float>(mbps * kBytesPerMegabit))));
-}
-
-double rate_at(Bytes value, size_t at) {
-  return std::bit_cast<float>(load<Be32>(&value[at]).value()) / kBytesPerMegabit;
-}
-
-Buffer encode_capability(const v1::Multipath& given) {
-  const v1::Multipath all = spelled_out(given);
-  Buffer value;
-  append(value, Be16(flags_of(all, kCapabilityBits)));
-  append(value,
-         std::array{static_cast<uint8_t>(all.max_depth()), static_cast<uint8_t>(all.ip_depth())});
-  append_rate(value, all.has_largest_microflow_mbps() ? all.largest_microflow_mbps() : kNoLimit);
-  return value;
-}
-
-void decode_capability(Bytes value, v1::Multipath& settings) {
-  if (value.size() != 8)
-    throw Problem("data", fmt::format("a capability's length is 8, not {}", value.size()));
-  take_flags(settings, kCapabilityBits, load<Be16>(value.data()).value());
-  settings.set_max_depth(value[2]);
-  settings.set_ip_depth(value[3]);
-  if (const double rate = rate_at(value, 4); rate != kNoLimit)
-    settings.set_largest_microflow_mbps(rate);
-  check_inside("data", [&] { return capabilities_of(settings); });
-}
-
-Buffer encode_attributes(const v1::Node& node, v1::LspMultipath lsp) {
+Buffer encode_with_defaults(const v1::Node& node, v1::LspMultipath lsp) {
   check_lsp_multipath(lsp);
   if (!lsp.has_ip_allowed())
     lsp.set_ip_allowed(lsp.oa_depth() == 0 && capabilities_of(node.multipath()).default_to_ip);
-  Buffer value;
-  for (const uint32_t byte :
-       {uint32_t{flags_of(lsp, kAttributeBits)}, lsp.oa_depth(), lsp.min_depth(), lsp.ip_depth()}) {
-    value.push_back(static_cast<uint8_t>(byte));
-  }
-  for (const double rate : lsp.largest_microflows_mbps()) append_rate(value, rate);
-  return value;
+  return encode_attributes(lsp);
 }
 
-void decode_attributes(Bytes value, v1::LspMultipath& lsp) {
-  if (value.empty() || value.size() > 16 || value.size() % 4 != 0) {
-    throw Problem("data", fmt::format("the length of LSP attributes is 4, 8, 12 or 16, not {}",
-                                      value.size()));
-  }
-  take_flags(lsp, kAttributeBits, value[0]);
-  lsp.set_oa_depth(value[1]);
-  lsp.set_min_depth(value[2]);
-  lsp.set_ip_depth(value[3]);
-  for (size_t at = 4; at < value.size(); at += 4)
-    lsp.add_largest_microflows_mbps(rate_at(value, at));
-  check_inside("data", [&] { check_lsp_multipath(lsp); });
+Buffer encode_mlsp_tunnel(const CodePoints& codes, const v1::Tlv& tlv) {
+  const v1::MlspTunnel& tunnel = tlv.has_filter_spec() ? tlv.filter_spec() : tlv.sender_template();
+  require_range("sub_lsp_id", tunnel.sub_lsp_id(), 0, SubLspId::kLargest);
+  require_range("lsp_id", tunnel.lsp_id(), 0, UINT16_MAX);
+  const IpAddress sender = parse_ip("sender", tunnel.sender());
+  Buffer data;
+  append(data, Be16(static_cast<uint16_t>(8 + sender.bytes().size())));
+  append(data, std::array{tlv.has_filter_spec() ? kFilterSpec : kSenderTemplate,
+                          sender.v6 ? codes.mlsp_tunnel_ipv6 : codes.mlsp_tunnel_ipv4});
+  append_bytes(data, sender.bytes());
+  append(data,
+         SubLspId{static_cast<uint16_t>(tunnel.sub_lsp_id()), tunnel.equi_bandwidth()}.encode());
+  append(data, Be16(static_cast<uint16_t>(tunnel.lsp_id())));
+  return data;
+}
+
+Buffer encode_kind(const v1::Node& node, const v1::Tlv& tlv) {
+  const CodePoints codes = CodePoints::of(node.tlv_types());
+  if (tlv.has_sender_template() || tlv.has_filter_spec()) return encode_mlsp_tunnel(codes, tlv);
+  const Buffer value =
+      tlv.has_lsp_attributes()
+          ? encode_with_defaults(node, tlv.lsp_attributes())
+          : encode_capability(spelled_out(tlv.has_node_capability() ? tlv.node_capability()
+                                                                    : tlv.link_capability()));
+  Buffer data;
+  append(data, std::array{Be16(type_codes(codes)[tlv.kind_case() - 1]),
+                          Be16(static_cast<uint16_t>(value.size()))});
+  append_bytes(data, value);
+  return data;
+}
+
+/// No TLV starts so, since its length would exceed the data.
+bool is_rsvp_object(Bytes data) {
+  return data.size() >= 4 && (data[2] == kFilterSpec || data[2] == kSenderTemplate);
+}
+
+v1::Tlv decode_mlsp_tunnel(const CodePoints& codes, Bytes data) {
+  const bool v6 = data[3] == codes.mlsp_tunnel_ipv6;
+  if (!v6 && data[3] != codes.mlsp_tunnel_ipv4)
+    throw Problem("data", fmt::format("none of the node's tlv_types is the C-Type {}", data[3]));
+  const size_t size = v6 ? 24 : 12;
+  if (data.size() != size || load<Be16>(data.data()).value() != size)
+    throw Problem("data", fmt::format("an object of this C-Type has {} bytes, and says so", size));
+
+  v1::Tlv tlv;
+  v1::MlspTunnel& tunnel =
+      data[2] == kFilterSpec ? *tlv.mutable_filter_spec() : *tlv.mutable_sender_template();
+  const SubLspId sub_lsp = SubLspId::decode(load<Be16>(&data[size - 4]).value());
+  tunnel.set_sender(format_ip(IpAddress::from(data.subspan(4, size - 8))));
+  tunnel.set_equi_bandwidth(sub_lsp.equi_bandwidth);
+  tunnel.set_sub_lsp_id(sub_lsp.id);
+  tunnel.set_lsp_id(load<Be16>(&data[size - 2]).value());
+  return tlv;
 }
 
 }  // namespace
-
-void check_tlv_types(const v1::TlvTypes& types) {
-  const auto [node, link, lsp] = type_codes(types);
-  require_range("node_capability", node, 0, UINT16_MAX);
-  require_range("link_capability", link, 0, UINT16_MAX);
-  require_range("lsp_attributes", lsp, 0, UINT16_MAX);
-  check_c_types(types);
-}
 
 std::string encode_tlv(const v1::Node& node, const v1::Tlv& tlv) {
   if (tlv.kind_case() == v1::Tlv::KIND_NOT_SET) {
@@ -142,38 +91,34 @@ std::string encode_tlv(const v1::Node& node, const v1::Tlv& tlv) {
                   "give one of node_capability, link_capability, lsp_attributes, sender_template "
                   "and filter_spec");
   }
-  if (tlv.has_sender_template() || tlv.has_filter_spec())
-    return encode_mlsp_tunnel(node.tlv_types(), tlv);
-  const Buffer value =
-      check_inside(v1::Tlv::descriptor()->FindFieldByNumber(tlv.kind_case())->name(), [&] {
-        if (tlv.has_lsp_attributes()) return encode_attributes(node, tlv.lsp_attributes());
-        return encode_capability(tlv.has_node_capability() ? tlv.node_capability()
-                                                           : tlv.link_capability());
-      });
-  Buffer data;
-  append(data,
-         std::array{Be16(static_cast<uint16_t>(type_codes(node.tlv_types())[tlv.kind_case() - 1])),
-                    Be16(static_cast<uint16_t>(value.size()))});
-  append_bytes(data, value);
+  const Buffer data =
+      check_inside(v1::Tlv::descriptor()->FindFieldByNumber(tlv.kind_case())->name(),
+                   [&] { return encode_kind(node, tlv); });
   return {data.begin(), data.end()};
 }
 
 v1::Tlv decode_tlv(const v1::Node& node, const std::string& data) {
+  const CodePoints all = CodePoints::of(node.tlv_types());
   const Bytes bytes(reinterpret_cast<const uint8_t*>(data.data()), data.size());
-  if (is_rsvp_object(bytes)) return decode_mlsp_tunnel(node.tlv_types(), bytes);
+  if (is_rsvp_object(bytes)) return decode_mlsp_tunnel(all, bytes);
   if (bytes.size() < 4 || load<Be16>(&bytes[2]).value() != bytes.size() - 4) {
     throw Problem("data", "it is not a type, a length, and that many bytes");
   }
-  const uint32_t type = load<Be16>(bytes.data()).value();
-  const auto codes = type_codes(node.tlv_types());
-  if (const auto matches = std::ranges::count(codes, type); matches != 1) {
+  const uint16_t type = load<Be16>(bytes.data()).value();
+  if (const auto matches = std::ranges::count(type_codes(all), type); matches != 1) {
     throw Problem("data", fmt::format("{} of the node's tlv_types is {}",
                                       matches == 0 ? "none" : "more than one", type));
   }
   v1::Tlv tlv;
-  if (type == codes[0]) decode_capability(bytes.subspan(4), *tlv.mutable_node_capability());
-  if (type == codes[1]) decode_capability(bytes.subspan(4), *tlv.mutable_link_capability());
-  if (type == codes[2]) decode_attributes(bytes.subspan(4), *tlv.mutable_lsp_attributes());
+  if (type == all.lsp_attributes) {
+    *tlv.mutable_lsp_attributes() = decode_attributes(bytes.subspan(4));
+    check_inside("data", [&] { check_lsp_multipath(tlv.lsp_attributes()); });
+    return tlv;
+  }
+  v1::Multipath& settings =
+      type == all.node_capability ? *tlv.mutable_node_capability() : *tlv.mutable_link_capability();
+  settings = decode_capability(bytes.subspan(4));
+  check_inside("data", [&] { return capabilities_of(settings); });
   return tlv;
 }
 

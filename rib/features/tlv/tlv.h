@@ -1,12 +1,11 @@
-// The three TLVs of draft-villamizar-mpls-multipath-extn-00 §2, under the node's type codes.
+// The drafts' TLVs and RSVP objects for the API, under the node's code points.
 #pragma once
 
 #include "braid/v1/braid.pb.h"
 
 namespace braid {
 
-// All throw a Problem.
-void check_tlv_types(const v1::TlvTypes& types);
+// Both throw a Problem.
 std::string encode_tlv(const v1::Node& node, const v1::Tlv& tlv);
 v1::Tlv decode_tlv(const v1::Node& node, const std::string& data);
 

@@ -1,8 +1,8 @@
-#include "controllers/frr/linux_view.h"
+#include "controllers/linux_view.h"
 
 #include <net/if.h>
 
-namespace braid::frr {
+namespace braid {
 
 void LinuxView::read(const Netlink& netlink) {
   links = KernelLinks::read(netlink);
@@ -63,4 +63,4 @@ std::map<uint32_t, std::string> LinuxView::vrfs() const {
   return names;
 }
 
-}  // namespace braid::frr
+}  // namespace braid

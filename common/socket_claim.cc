@@ -1,4 +1,4 @@
-#include "control-shim/socket_claim.h"
+#include "common/socket_claim.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>

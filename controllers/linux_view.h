@@ -5,7 +5,7 @@
 #include "common/ip_address.h"
 #include "common/kernel_links.h"
 
-namespace braid::frr {
+namespace braid {
 
 /// Linux's interfaces, their addresses, and which of them are Braid's.
 struct LinuxView {
@@ -49,4 +49,4 @@ struct LinuxView {
   std::map<std::string, std::string> ports;  // by the name that Linux has for each
 };
 
-}  // namespace braid::frr
+}  // namespace braid

@@ -1,0 +1,51 @@
+# The protocol itself, which has no socket and no clock.
+rsvp_protocol = declare_dependency(
+  link_with: static_library('rsvp_protocol',
+    'neighbors/held.cc',
+    'neighbors/hello.cc',
+    'neighbors/neighbor.cc',
+    'neighbors/neighbors.cc',
+    'neighbors/outbox.cc',
+    'protocol/admission.cc',
+    'protocol/balancing.cc',
+    'protocol/fib.cc',
+    'protocol/lsr_admit.cc',
+    'protocol/lsr_path.cc',
+    'protocol/lsr_reconcile.cc',
+    'protocol/lsr_resv.cc',
+    'protocol/router.cc',
+    'protocol/routes.cc',
+    'protocol/tunnel.cc',
+    'protocol/tunnels.cc',
+    'te/database.cc',
+    'te/lsa.cc',
+    'te/path_finder.cc',
+    'wire/decode.cc',
+    'wire/encode.cc',
+    'wire/errors.cc',
+    'wire/integrity.cc',
+    'wire/objects.cc',
+    dependencies: controller, override_options: ['optimization=1', 'unity_size=32']),
+  dependencies: controller)
+
+rsvp_deps = [rsvp_protocol, agent]
+rsvp = declare_dependency(
+  link_with: static_library('rsvp',
+    'node/links.cc',
+    'node/objects.cc',
+    'node/programmer.cc',
+    'program/commands.cc',
+    'program/config.cc',
+    'program/control.cc',
+    'program/isis_reader.cc',
+    'program/ospf_client.cc',
+    'program/read_tunnels.cc',
+    'program/sockets.cc',
+    'program/speaker.cc',
+    'program/status.cc',
+    'program/surroundings.cc',
+    'program/tables.cc',
+    dependencies: rsvp_deps, override_options: ['optimization=0']),
+  dependencies: rsvp_deps)
+
+rsvp_sources = files('main.cc')
