@@ -62,7 +62,7 @@ void add_lab(CLI::App& app, LabOptions& options, const ActingOwner& owner) {
   CLI::Option* signalling = command
                                 ->add_option("--signalling", options.signalling,
                                              "Let real protocols find the paths; needs root")
-                                ->check(CLI::IsMember({"frr"}))
+                                ->check(CLI::IsMember({"frr", "rsvp"}))
                                 ->excludes(heavy);
   command
       ->add_option("--capture", options.capture, "Keep each link's control traffic in this folder")

@@ -1,9 +1,13 @@
 // What an operator would write for each router of the lab.
 #pragma once
 
+#include <set>
+
 #include "controllers/paths/intent.h"
 
 namespace braid::controller {
+
+enum class Signalling : uint8_t { kFrr, kRsvp };
 
 /// A host interface. Its port has a veth.
 struct Wire {
@@ -22,8 +26,14 @@ std::string site_peer_of(NodeId node);
 std::vector<Wire> wires_of(const Topology& topology, NodeId node);
 
 std::string braid_configuration(const Topology& topology, NodeId node, const std::string& socket);
-/// IS-IS with Segment Routing and TI-LFA. Each tunnel's egresses announce its prefix by BGP, which
-/// the nodes in between do not speak.
-std::vector<std::string> frr_configuration(const Topology& topology, NodeId node);
+/// Those that are numbers keep them.
+uint32_t ospf_area_of(const Network& network, const Link& link);
+std::set<uint32_t> ospf_areas_of(const Network& network, NodeId node);
+
+Names frr_daemons(const Topology& topology, NodeId node, Signalling signalling);
+/// For RSVP, OSPF alone. Otherwise IS-IS with Segment Routing and TI-LFA. Each tunnel's egresses
+/// announce its prefix by BGP, which the nodes in between do not speak.
+std::vector<std::string> frr_configuration(const Topology& topology, NodeId node,
+                                           Signalling signalling);
 
 }  // namespace braid::controller

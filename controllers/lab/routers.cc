@@ -47,15 +47,11 @@ Names confined(const Names& command) {
   return all;
 }
 
-Names daemons_of(const Topology& topology, NodeId node) {
-  return has_host(topology, node) ? Names{"zebra", "isisd", "staticd", "bgpd"}
-                                  : Names{"zebra", "isisd"};
-}
-
 }  // namespace
 
-Routers::Routers(const Topology& topology, const std::filesystem::path& captures)
-    : topology_(topology), namespaces_(topology.network.nodes.size()) {
+Routers::Routers(const Topology& topology, Signalling signalling,
+                 const std::filesystem::path& captures)
+    : topology_(topology), signalling_(signalling), namespaces_(topology.network.nodes.size()) {
   using std::filesystem::perms;
   permissions(std::filesystem::path(folder_.path), perms::owner_all | perms::others_exec);
   lay_wires();
@@ -128,7 +124,7 @@ void Routers::start_frr(NodeId node) {
   start(node, "braid-frr",
         {sibling_program("braid-frr"), "--target", api_of(node), "--vty-dir", own,
          "--entropy-labels-to", "192.0.2.0/24"});
-  for (const std::string& daemon : daemons_of(topology_, node)) {
+  for (const std::string& daemon : frr_daemons(topology_, node, signalling_)) {
     Names command = {kFrrFolder + daemon,
                      "-f",
                      "/dev/null",
@@ -146,6 +142,7 @@ void Routers::start_frr(NodeId node) {
       command.insert(command.begin(), {"env", "LD_PRELOAD=" + library_for_zebra()});
       command.insert(command.end(), {"-M", "dplane_fpm_nl"});
     }
+    if (daemon == "ospfd") command.emplace_back("--apiserver");
     start(node, daemon, confined(command));
     if (daemon == "zebra") await_file(own + "/zebra.vty");
   }
@@ -153,12 +150,18 @@ void Routers::start_frr(NodeId node) {
 
 void Routers::configure(NodeId node) {
   const std::string folder = folder_of(node) + "/frr";
-  for (const std::string& daemon : daemons_of(topology_, node))
+  for (const std::string& daemon : frr_daemons(topology_, node, signalling_))
     await_file(fmt::format("{}/{}.vty", folder, daemon));
   Names command = {"vtysh", "--vty_socket", folder};
-  for (const std::string& line : frr_configuration(topology_, node))
+  for (const std::string& line : frr_configuration(topology_, node, signalling_))
     command.insert(command.end(), {"-c", line});
   run_in(namespaces_[node], command);
+}
+
+void Routers::start_rsvp(NodeId node, const std::string& file) {
+  start(node, "braid-rsvp",
+        {sibling_program("braid-rsvp"), "--socket", rsvp_socket_of(node), "run", file, "--target",
+         api_of(node)});
 }
 
 void Routers::await_file(const std::string& path) {
@@ -213,8 +216,11 @@ std::vector<uint64_t> Routers::frames_sent() {
     const v1::Counters counters = clients_[node].counters();
     for (Way way = 0; way < frames.size(); ++way) {
       if (network.from(way) != node) continue;
-      for (const v1::LinkCounters& link : counters.links())
-        frames[way] += link.port() == wire_of(way).name ? link.packets() : 0;
+      for (const v1::LinkCounters& link : counters.links()) {
+        if (link.port() == wire_of(way).name &&
+            (signalling_ == Signalling::kFrr || link.owner() == "rsvp"))
+          frames[way] += link.packets();
+      }
     }
   }
   return frames;

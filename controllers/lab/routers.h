@@ -8,7 +8,7 @@
 #include "common/process.h"
 #include "controllers/lab/folder.h"
 #include "controllers/lab/network_namespace.h"
-#include "controllers/paths/intent.h"
+#include "controllers/lab/router_plan.h"
 
 namespace braid::controller {
 
@@ -17,8 +17,9 @@ namespace braid::controller {
 class Routers {
  public:
   /// With a folder, it keeps each link's control traffic there.
-  Routers(const Topology& topology, const std::filesystem::path& captures);
+  Routers(const Topology& topology, Signalling signalling, const std::filesystem::path& captures);
 
+  void start_rsvp(NodeId node, const std::string& file);
   /// Throws with its output if a program has ended, and on Ctrl-C.
   void require_running();
   /// A packet socket at the lab's end of a node's site.
@@ -27,6 +28,7 @@ class Routers {
 
   std::string folder_of(NodeId node) const { return fmt::format("{}/{}", folder_.path, node + 1); }
   std::string api_of(NodeId node) const { return "unix:" + folder_of(node) + "/api.sock"; }
+  std::string rsvp_socket_of(NodeId node) const { return folder_of(node) + "/rsvp.sock"; }
   /// Frames that have been forwarded, by way.
   std::vector<uint64_t> frames_sent();
   /// It rises with each change on any node.
@@ -53,6 +55,7 @@ class Routers {
   void await_file(const std::string& path);
 
   const Topology& topology_;
+  Signalling signalling_;
   LabFolder folder_;
   NetworkNamespace sites_;
   std::vector<NetworkNamespace> namespaces_;

@@ -40,6 +40,11 @@ struct Traffic {
 };
 
 enum class Form : uint8_t { kDag, kWeightedSubLsps, kEquiBandwidthSubLsps, kSinglePath };
+/// For a DAG that names neither kind, and must be signalled as sub-LSPs.
+inline Form usual_sub_lsps(double bandwidth_mbps) {
+  return bandwidth_mbps > 0 ? Form::kWeightedSubLsps : Form::kEquiBandwidthSubLsps;
+}
+
 enum class Sharing : uint8_t { kEcmp, kLeastUtilization };
 enum class Protection : uint8_t { kLink, kNode, kRisk, kNone };
 

@@ -22,6 +22,7 @@ class TopologyFile {
   /// Reads and checks it. Throws std::runtime_error with the file and line.
   explicit TopologyFile(const std::string& path, bool needs_apis = false);
 
+  const topology::File& content() const { return *content_; }
   /// The file has the last word over what the nodes, given by name, advertise.
   Topology topology(const std::map<std::string, Advertised>& advertised = {}) const;
   /// Reads the links from the file's `ted`, if it has one. True if they have changed. Throws

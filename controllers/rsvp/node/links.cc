@@ -16,6 +16,10 @@ void NodeLinks::start_over(const v1::Config& own, const v1::Counters& counters, 
     if (const Ipv4 neighbor = neighbor_of_link(link.name()); neighbor != Ipv4::kNone)
       known_[neighbor] = {link.SerializeAsString(), false, now + kPatience};
   }
+  take(counters);
+}
+
+void NodeLinks::take(const v1::Counters& counters) {
   for (const v1::LinkCounters& link : counters.links()) {
     v1::LinkEvent event;
     event.set_name(link.name());

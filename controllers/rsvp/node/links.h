@@ -18,6 +18,7 @@ class NodeLinks {
   void start_over(const v1::Config& own, const v1::Counters& counters, Time now);
   void want(std::map<Ipv4, v1::Link> links) { wanted_ = std::move(links); }
   void take(const v1::LinkEvent& event);
+  void take(const v1::Counters& counters);
   /// Gives up on those that have not come up.
   void check(Time now);
 

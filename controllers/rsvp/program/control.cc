@@ -6,6 +6,8 @@
 
 #include <thread>
 
+#include "common/problem.h"
+
 namespace braid::rsvp {
 namespace {
 
@@ -28,7 +30,7 @@ void set_patience(const Descriptor& socket, time_t seconds) {
 
 }  // namespace
 
-ControlServer::ControlServer(const std::string& path, Answer answer) : claim_(path) {
+ControlServer::ControlServer(const std::string& path, Answer answer) try : claim_(path) {
   Descriptor listening = unix_socket();
   unlink(path.c_str());
   const std::string failure = "cannot listen at " + path;
@@ -47,6 +49,8 @@ ControlServer::ControlServer(const std::string& path, Answer answer) : claim_(pa
         answer(request).SerializeToFileDescriptor(client.get());
     }
   }).detach();
+} catch (const Problem& problem) {
+  throw std::runtime_error("--socket: " + problem.reason());
 }
 
 signalling::Status ask(const std::string& path, const signalling::Request& request) {

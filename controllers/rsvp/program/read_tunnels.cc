@@ -76,10 +76,9 @@ class TunnelReader {
   void prepare(topology::Dag& given) {
     if (given.ingresses().empty()) given.add_ingresses(dotted(router_id_));
     if (given.egresses_size() != 1) throw Problem("egresses", "an RSVP session has exactly one");
-    if (given.sub_lsps() == topology::SUB_LSPS_NONE) {
-      given.set_sub_lsps(given.bandwidth_mbps() > 0 ? topology::SUB_LSPS_WEIGHTED
-                                                    : topology::SUB_LSPS_EQUI_BANDWIDTH);
-    }
+    if (given.sub_lsps() == topology::SUB_LSPS_NONE)
+      given.set_sub_lsps(
+          static_cast<topology::SubLsps>(controller::usual_sub_lsps(given.bandwidth_mbps())));
     check_each("ingresses", *given.mutable_ingresses(),
                [&](std::string& name) { resolve("", name); });
     const Ipv4 egress = resolve("egresses[0]", *given.mutable_egresses(0));

@@ -112,7 +112,11 @@ class Speaker : Session::Listener {
       if (!options_.owner.is(event.batch().owner()))
         mailbox_.post([this, facts = NodeFacts::read(node)] { follow(facts); });
     }
-    if (event.has_batch() && options_.owner.is(event.batch().owner()) && is_foreign(event.batch()))
+    if (!event.has_batch() || !options_.owner.is(event.batch().owner())) return;
+    // A new link has no event if the node knows its neighbour already.
+    if (!event.batch().put_keys().links().empty())
+      mailbox_.post([this, counters = node.counters()] { programmer_.links().take(counters); });
+    if (is_foreign(event.batch()))
       throw CallError("something else has deleted objects of this owner");
   }
 

@@ -1,4 +1,4 @@
-#include "controllers/lab/frr_lab.h"
+#include "controllers/lab/protocol_lab.h"
 
 #include <fmt/format.h>
 #include <poll.h>
@@ -7,12 +7,9 @@
 #include <future>
 #include <thread>
 
-#include "common/cli/table.h"
-#include "common/files/message_writer.h"
-#include "controllers/lab/flows.h"
 #include "controllers/lab/node_config.h"
-#include "controllers/lab/routers.h"
-#include "controllers/reference/proto/topology.pb.h"
+#include "controllers/lab/reporter.h"
+#include "controllers/lab/rsvp_network.h"
 
 namespace braid::controller {
 namespace {
@@ -27,64 +24,76 @@ constexpr uint64_t kUnderWay = 128;
 constexpr std::chrono::seconds kCalm{4};
 constexpr std::chrono::seconds kLongestConvergence{180};
 
-class FrrLab {
+class ProtocolLab {
  public:
-  FrrLab(const LabOptions& options, const Topology& topology)
-      : options_(options), topology_(topology), routers_(topology, options.capture) {
+  ProtocolLab(const LabOptions& options, const Topology& topology, RsvpNetwork* rsvp)
+      : options_(options),
+        topology_(topology),
+        rsvp_(rsvp),
+        reporter_(options),
+        routers_(topology, rsvp == nullptr ? Signalling::kFrr : Signalling::kRsvp,
+                 options.capture) {
     for (NodeId node = 0; node < topology.network.nodes.size(); ++node) {
       if (has_host(topology, node)) sites_.emplace(node, routers_.open_site(node));
     }
+    if (rsvp_ != nullptr) rsvp_->signal(routers_);
+    reporter_.list_addresses(topology.network);
   }
 
   /// Until every tunnel delivers and the nodes are calm. A cut may leave one without a path.
-  void converge() {
-    const auto start = LabClock::now();
+  void converge(LabClock::time_point start) {
     auto changed = start;
     for (uint64_t revision = 0; LabClock::now() < start + kLongestConvergence;) {
       routers_.require_running();
       std::this_thread::sleep_for(std::chrono::milliseconds(250));
       if (const uint64_t now = routers_.revision(); std::exchange(revision, now) != now)
         changed = LabClock::now();
-      if (LabClock::now() < changed + kCalm || (cuts_.empty() && !all_deliver())) continue;
-      return say(fmt::format("FRR has converged in {:.1f} s.",
-                             std::chrono::duration<double>(changed - start).count()));
+      if (LabClock::now() < changed + kCalm || (reporter_.cuts().empty() && !all_deliver()))
+        continue;
+      return reporter_.say(fmt::format("{} has converged in {:.1f} s.",
+                                       rsvp_ == nullptr ? "FRR" : "RSVP",
+                                       std::chrono::duration<double>(changed - start).count()));
     }
-    throw std::runtime_error("FRR has not converged in three minutes");
+    throw std::runtime_error("the network has not converged in three minutes");
   }
 
   void measure() {
-    const Network& network = topology_.network;
     for (size_t n = 0; n < topology_.intents.size(); ++n) {
+      if (const std::string problem = rsvp_ == nullptr ? "" : rsvp_->problem_of(n, routers_);
+          !problem.empty()) {
+        reporter_.fail(problem);
+        continue;
+      }
+      const Load load{.flows = options_.flows,
+                      .ordered = rsvp_ != nullptr && topology_.intents[n].is_ordered()};
       const std::vector<uint64_t> before = routers_.frames_sent();
-      Flows flows(n, {options_.flows}, ++round_);
+      Flows flows(n, load, ++round_);
       pump(n, flows, [&] { return flows.sent == uint64_t{2} * options_.flows; });
       const std::vector<uint64_t> after = routers_.frames_sent();
 
-      topology::Measurement result = summary(n, flows);
-      Table table({"LINK", "FROM", "TO", ">MEASURED"});
+      Measurement measured = tally(flows);
       for (Way way = 0; way < after.size(); ++way) {
-        if (after[way] <= before[way]) continue;
-        topology::Measurement::Part& line = *result.add_links();
-        line.set_link(network.link(way).name);
-        line.set_from(network.name(network.from(way)));
-        line.set_to(network.name(network.to(way)));
-        line.set_measured(static_cast<double>(after[way] - before[way]) /
-                          static_cast<double>(flows.sent));
-        table.add(
-            {line.link(), line.from(), line.to(), fmt::format("{:.2f}%", 100 * line.measured())});
+        if (after[way] > before[way])
+          measured.parts[way] =
+              static_cast<double>(after[way] - before[way]) / static_cast<double>(flows.sent);
       }
-      print(result, "\n" + table.text());
-      if (result.lost() + result.reordered() > 0)
-        failures_.push_back(result.tunnel() + ": packets were lost or reordered");
+      if (rsvp_ != nullptr) {
+        const Plan plan = rsvp_->plan_like(n, measured.parts, routers_);
+        reporter_.judge(plan, plan.tunnels[n], measured, load);
+        continue;
+      }
+      print_unplanned(n, measured);
+      if (measured.lost + measured.reordered > 0)
+        reporter_.fail(topology_.intents[n].name + ": packets were lost or reordered");
     }
   }
 
   /// Under the first tunnel's traffic.
   void cut(const Link& link) {
-    say("Cutting " + link.name + " under traffic.");
-    cuts_.push_back(link.name);
+    reporter_.note_cut(link.name);
+    const auto start = LabClock::now() + std::chrono::milliseconds(200);
     auto cutting = std::async(std::launch::async, [&] {
-      std::this_thread::sleep_for(std::chrono::milliseconds(200));
+      std::this_thread::sleep_until(start);
       routers_.cut(link);
       std::this_thread::sleep_for(std::chrono::seconds(2));
     });
@@ -92,24 +101,24 @@ class FrrLab {
     pump(0, flows,
          [&] { return cutting.wait_for(std::chrono::seconds(0)) == std::future_status::ready; });
     cutting.get();
-    print(summary(0, flows), " across the cut\n");
-    converge();
+    print_unplanned(0, tally(flows));
+    if (rsvp_ != nullptr) rsvp_->note_cut(link);
+    converge(LabClock::now());
   }
 
   void finish() {
+    reporter_.save_picture();
     for (NodeId node = 0; options_.stay && node < topology_.network.nodes.size(); ++node) {
       fmt::print(stderr, "{}{}:\n  braidctl --target {} show routes\n  vtysh --vty_socket {}/frr\n",
                  node == 0 ? "The nodes stay up until Ctrl-C.\n" : "", topology_.network.name(node),
                  routers_.api_of(node), routers_.folder_of(node));
+      if (rsvp_ != nullptr)
+        fmt::print(stderr, "  braid-rsvp --socket {} show sessions\n",
+                   routers_.rsvp_socket_of(node));
     }
     while (options_.stay && !interrupted())
       std::this_thread::sleep_for(std::chrono::milliseconds(100));
-    if (!failures_.empty()) throw std::runtime_error(fmt::to_string(fmt::join(failures_, "\n")));
-  }
-
-  void say(const std::string& text) const {
-    if (!options_.json) fmt::print("{}\n", text);
-    std::fflush(stdout);
+    reporter_.throw_failures();
   }
 
  private:
@@ -155,55 +164,57 @@ class FrrLab {
       flows.take(std::span(frame).first(size));
   }
 
-  topology::Measurement summary(size_t tunnel, const Flows& flows) const {
-    topology::Measurement result;
-    result.set_tunnel(topology_.intents[tunnel].name);
-    for (const std::string& link : cuts_) result.add_cut(link);
-    result.set_sent(flows.sent);
-    result.set_lost(flows.sent - std::min(flows.arrived, flows.sent));
-    result.set_reordered(flows.reordered);
-    return result;
+  Measurement tally(const Flows& flows) const {
+    return {.sent = flows.sent,
+            .lost = flows.sent - std::min(flows.arrived, flows.sent),
+            .reordered = flows.reordered,
+            .flows = options_.flows};
   }
 
-  void print(const topology::Measurement& result, const std::string& rest) const {
-    if (options_.json) fmt::print("{}\n", to_json(result));
-    say(fmt::format("\n{}: {} packets, {} lost, {} out of order{}", result.tunnel(), result.sent(),
-                    result.lost(), result.reordered(), rest));
+  void print_unplanned(size_t tunnel, const Measurement& measured) const {
+    const Plan plan{topology_.network};
+    const Tunnel unplanned{{.name = topology_.intents[tunnel].name}};
+    topology::Measurement result = summary_of(plan, unplanned, measured);
+    add_parts(plan, unplanned, measured, result);
+    reporter_.print(result, false);
   }
 
   const LabOptions& options_;
   const Topology& topology_;
+  RsvpNetwork* rsvp_;
+  Reporter reporter_;
   Routers routers_;
   std::map<NodeId, Descriptor> sites_;
   uint32_t round_ = 0;
-  Names cuts_;
-  Names failures_;
 };
 
 }  // namespace
 
-void run_frr_lab(const LabOptions& options, const Topology& topology,
-                 const std::vector<Link>& cuts) {
-  if (options.trace || !options.svg.empty())
+void run_protocol_lab(const LabOptions& options, const topology::File& file, Topology topology,
+                      const std::vector<Link>& cuts) {
+  const bool has_rsvp = options.signalling == "rsvp";
+  if (!has_rsvp && (options.trace || !options.svg.empty()))
     throw std::runtime_error(
         "--trace and --svg show a plan, and with --signalling frr there is none");
   if (topology.network.nodes.size() > kMaxRouters || topology.intents.empty() ||
       topology.intents.size() > kMaxRoutedTunnels)
     throw std::runtime_error(fmt::format("this lab takes up to {} nodes, and 1 to {} tunnels",
                                          kMaxRouters, kMaxRoutedTunnels));
+  const std::unique_ptr<RsvpNetwork> rsvp =
+      has_rsvp ? std::make_unique<RsvpNetwork>(file, topology) : nullptr;
+  const std::string option = "--signalling " + options.signalling;
   if (geteuid() != 0)
-    throw std::runtime_error("--signalling frr needs root, for network namespaces and TAP devices");
+    throw std::runtime_error(option + " needs root, for network namespaces and TAP devices");
   if (access("/usr/lib/frr/zebra", X_OK) != 0)
-    throw std::runtime_error("--signalling frr needs FRR; run `apt install frr`");
+    throw std::runtime_error(option + " needs FRR; run `apt install frr`");
 
   catch_interruptions();
-  if (!options.json) {
-    fmt::print("Starting Braid and FRR for {} nodes, joined by {} links.\n",
-               topology.network.nodes.size(), topology.network.links.size());
-    std::fflush(stdout);
-  }
-  FrrLab lab(options, topology);
-  lab.converge();
+  Reporter(options).say(fmt::format("Starting Braid{} and FRR for {} nodes, joined by {} links.",
+                                    has_rsvp ? ", braid-rsvp" : "", topology.network.nodes.size(),
+                                    topology.network.links.size()));
+  const auto start = LabClock::now();
+  ProtocolLab lab(options, topology, rsvp.get());
+  lab.converge(start);
   lab.measure();
   for (const Link& link : cuts) {
     lab.cut(link);
