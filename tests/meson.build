@@ -24,6 +24,15 @@ if test_deps[0].found() and test_deps[1].found()
     'controller/shares_test.cc',
     dependencies: [controller, test_deps[0], dependency('gmock')],
     override_options: ['optimization=0']))
+  test('rsvp', executable('rsvp_tests',
+    'rsvp/drafts_test.cc',
+    'rsvp/failure_test.cc',
+    'rsvp/signalling_test.cc',
+    'rsvp/simulation.cc',
+    'rsvp/soft_state_test.cc',
+    'rsvp/wire_test.cc',
+    dependencies: [rsvp, test_deps[0], dependency('gmock')],
+    override_options: ['optimization=0']))
   shared_module('impostor', 'drivers/impostor.cc', name_prefix: '', dependencies: dpdk,
     cpp_args: '-fno-sanitize=all', link_args: '-fno-sanitize=all',
     override_options: ['b_sanitize=none', 'optimization=0'])

@@ -97,9 +97,11 @@ std::string braid_configuration(const Topology& topology, NodeId node, const std
       "node: {}\n"
       "runtime: {{listen: 'unix:{}', buffers: 8191, eal: [--no-huge, --no-telemetry]}}\nports:\n",
       to_json(own, {"hash_seed", "pop_top_eli", "addresses", "multipath"}), socket);
+  // What bypasses the queue is hidden from tcpdump.
   for (size_t n = 0; const Wire& wire : wires_of(topology, node)) {
     text += fmt::format(
-        "- {{name: {0}, host_interface: {0}, mac: '{1}', device: 'net_af_packet{2},iface={3}'}}\n",
+        "- {{name: {0}, host_interface: {0}, mac: '{1}', device: "
+        "'net_af_packet{2},iface={3},qdisc_bypass=0'}}\n",
         wire.name, wire.mac, n++, wire.veth());
   }
   return text;

@@ -23,6 +23,29 @@ def wait_for(condition: Callable[[], object], what: str, seconds: float = 60) ->
         time.sleep(0.01)
 
 
+class Program:
+    """One that runs beside the daemon. It keeps its log in `folder`."""
+
+    def __init__(self, name: str, folder: Path, arguments: Sequence[str | Path],
+                 prefix: Sequence[str]) -> None:
+        self.log = folder / f"{name}.log"
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen([*prefix, BUILD / name, *arguments],
+                                            stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+
+    def await_log(self, text: str, times: int = 1) -> None:
+        def is_there() -> bool:
+            if self.process.poll() is not None:
+                raise RuntimeError(f"{self.log.stem} has ended:\n{self.log.read_text()}")
+            return self.log.read_text().count(text) >= times
+
+        wait_for(is_there, repr(text))
+
+    def stop(self) -> int:
+        self.process.terminate()
+        return self.process.wait(20)
+
+
 class Daemon:
     """Keeps its configuration, socket and log in `folder`. Use it in a `with` statement."""
 

@@ -3,12 +3,11 @@
 import ipaddress
 import socket
 import struct
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from daemon import BUILD, wait_for
+from daemon import Program
 
 NEW_ROUTE, DELETE_ROUTE, NEW_OBJECT, DELETE_OBJECT = 24, 25, 104, 105
 KERNEL, BGP, ISIS, STATIC = 2, 186, 187, 196
@@ -93,26 +92,11 @@ def next_hop(number: int, what: Hop | dict[int, int] | None) -> bytes:
     return message(NEW_OBJECT if what else DELETE_OBJECT, body)
 
 
-class Agent:
-    """Keeps its log in `folder`, and looks for FRR's sockets there."""
+class Agent(Program):
+    """Looks for FRR's sockets in `folder`."""
 
     def __init__(self, folder: Path, target: str, *options: str,
                  prefix: Sequence[str] = ()) -> None:
-        self.log = folder / "braid-frr.log"
-        with self.log.open("w") as log:
-            self.process = subprocess.Popen(
-                [*prefix, BUILD / "braid-frr", "--target", target, "--vty-dir", folder, *options],
-                stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        super().__init__("braid-frr", folder, ["--target", target, "--vty-dir", folder, *options],
+                         prefix)
         self.await_log("listening for zebra")
-
-    def await_log(self, text: str, times: int = 1) -> None:
-        def is_there() -> bool:
-            if self.process.poll() is not None:
-                raise RuntimeError(f"braid-frr has ended:\n{self.log.read_text()}")
-            return self.log.read_text().count(text) >= times
-
-        wait_for(is_there, repr(text))
-
-    def stop(self) -> int:
-        self.process.terminate()
-        return self.process.wait(20)

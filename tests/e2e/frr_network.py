@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -61,6 +62,7 @@ class Router:
         (self.folder / f"{daemon}.vty").unlink(missing_ok=True)
         (self.folder / f"{daemon}.conf").write_text("")
         options = {"zebra": ["-M", "dplane_fpm_nl"],
+                   "ospfd": ["--apiserver"],
                    "ldpd": ["--ctl_socket", self.folder]}.get(daemon, [])
         if daemon == "bfdd" and "--bfdctl" in subprocess.getoutput(f"{program} --help"):
             options = ["--bfdctl", self.folder / "bfdd.sock"]
@@ -165,6 +167,15 @@ class Traffic:
             self.senders = [keep(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(FLOWS)]
         self.receiver.bind(("172.16.4.2", 0))
         self.receiver.settimeout(10)
+
+    def warm_up(self):
+        """The last router drops what comes before it has the host's MAC."""
+        def arrives():
+            self.senders[0].sendto(b"flow", self.receiver.getsockname())
+            return select.select([self.receiver], [], [], 1)[0] and self.receiver.recv(10)
+
+        wait_for(arrives, "a packet")
+        return self
 
     def send_round(self):
         """Fails if a packet is lost."""

@@ -30,6 +30,8 @@ def test_the_packages_pass_lintian_and_work_away_from_the_checkout(folder):
     assert "librte" not in run("dpkg-deb", "-f", client, "Depends")
     root, programs = folder / "root", folder / "root/usr/bin"
     assert "valid" in run(programs / "braid", "check", root / "etc/braid/braid.yaml")
+    assert "valid" in run(programs / "braid-rsvp", "check",
+                          root / "usr/share/doc/braid/examples/rsvp/pe1.yaml")
     run("protoc", f"-I{root}/usr/include", f"-o{folder}/set", "braid/v1/braid.proto")
 
     f.write_pcap(folder / "in.pcap", [f.labelled([100], flow4())])
@@ -43,7 +45,7 @@ def test_the_packages_pass_lintian_and_work_away_from_the_checkout(folder):
     assert "MEASURED" in run(programs / "braid-controller", "lab", topology, cwd=folder)
 
 
-@pytest.mark.parametrize("name", ["braid", "braid-frr"])
+@pytest.mark.parametrize("name", ["braid", "braid-frr", "braid-rsvp"])
 def test_the_unit_is_hardened(name):
     run("systemd-analyze", "security", "--offline=true", "--threshold=30",
         ROOT / f"install/{name}.service")
@@ -65,6 +67,7 @@ def test_systemd_hears_of_readiness_life_and_the_end(start, folder):
     ("braidctl", ["braidctl tlv encode", "--junction", "BRAID_TARGET", "One of: in, out, both"]),
     ("braid-controller", ["braid-controller lab", "--tls-ca FILE"]),
     ("braid-frr", ["--entropy-labels-to", "127.0.0.1:2620"]),
+    ("braid-rsvp", ["braid-rsvp show", "--socket"]),
 ])
 def test_man_pages_render_without_warnings(program, words):
     page = subprocess.run(["man", "--warnings", "-l", BUILD / f"install/{program}.1"], text=True,

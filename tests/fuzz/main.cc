@@ -22,9 +22,9 @@ extern "C" const char* __ubsan_default_options() { return "print_stacktrace=1"; 
 namespace braid::fuzz {
 namespace {
 
-constexpr std::array kTargets = {&kApi,       &kBfd,    &kCaptures,   &kConfig,
-                                 &kFpm,       &kFrames, &kLspReplies, &kLspRequests,
-                                 &kNeighbors, &kTlvs,   &kTopology,   &kTunnels};
+constexpr std::array kTargets = {&kApi,    &kBfd,        &kCaptures,    &kConfig,    &kFpm,
+                                 &kFrames, &kLspReplies, &kLspRequests, &kNeighbors, &kRsvpRouter,
+                                 &kTlvs,   &kTopology,   &kTunnels};
 const Target* chosen_target = nullptr;
 
 /// The daemon gives up with a critical message and _Exit, which libFuzzer would not notice.

@@ -12,9 +12,10 @@ executable('fuzz',
   'main.cc',
   'message_mutator.cc',
   'neighbors.cc',
+  'rsvp.cc',
   'sample_frames.cc',
   'sample_node.cc',
   'target.cc',
   'tlvs.cc',
   'tunnels.cc',
-  link_args: '-fsanitize=fuzzer', dependencies: [daemon, controller, frr])
+  link_args: '-fsanitize=fuzzer', dependencies: [daemon, controller, frr, rsvp])

@@ -17,7 +17,7 @@ struct Target {
 };
 
 extern const Target kApi, kBfd, kCaptures, kConfig, kFpm, kFrames, kLspReplies, kLspRequests,
-    kNeighbors, kTlvs, kTopology, kTunnels;
+    kNeighbors, kRsvpRouter, kTlvs, kTopology, kTunnels;
 
 /// Ends the run, so that libFuzzer keeps the input.
 void require(bool holds, std::string_view rule,

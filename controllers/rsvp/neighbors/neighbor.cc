@@ -26,7 +26,8 @@ void Neighbor::send(Message& message, const Key* key) {
   Packet packet{.source = settings.address_toward(address),
                 .destination = address,
                 .message = encode(message, settings.code_points.mlsp_tunnel_ipv4),
-                .by = interface == nullptr ? bypass : Hop{address}};
+                .by = {interface == nullptr ? Ipv4::kNone : address}};
+  if (interface == nullptr && message.follows_data()) packet.by = bypass;
   if (const Interface* first = settings.interface_toward(packet.by.neighbor))
     packet.interface = first->name;
   if (message.follows_data()) {  // RFC 2205 §3.1.3
@@ -51,7 +52,8 @@ void Neighbor::flush() {
   const Interface* interface = context.settings.interface_toward(address);
   const size_t room =
       std::clamp(interface == nullptr ? 0 : interface->mtu, 576U, 1500U) - kAllHeaders;
-  if (interface != nullptr && hello.is_time_to_ask()) {
+  if ((interface != nullptr || hello.state() != HelloSession::State::kNone) &&
+      hello.is_time_to_ask()) {
     Message request{.type = Type::kHello, .hello = hello.make(true)};
     send(request);
   }
@@ -63,7 +65,6 @@ void Neighbor::flush() {
     from.resize(left);
     send(message);
   }
-  const bool is_away = hello.state() == HelloSession::State::kWaiting;
   outbox.flush(is_away ? 0 : room / sizeof(uint32_t), [this](Message& message) { send(message); });
 }
 

@@ -32,7 +32,9 @@ struct Neighbor {
   ReplayWindow replays;
   std::vector<MessageId> acks;
   std::vector<MessageId> nacks;
-  Hop bypass;  // that leads to it, if it is not on a link
+  Hop bypass;               // that leads to it, if it is not on a link
+  std::vector<Ipv4> links;  // of a router that is known by its ID
+  bool is_away = false;     // its hellos have stopped, and its restart time has not passed
   bool is_link_down = false;
   Time last_use;
 };

@@ -154,8 +154,26 @@ void Neighbors::refuse(Neighbor& from, Message message, Cause cause) {
   from.send(error);
 }
 
+/// Hellos between router IDs (RFC 4558) count for each link that has none of its own.
 void Neighbors::follow(Neighbor& neighbor, HelloSession::News news) {
+  if (news == HelloSession::News::kNone) return;
+  const Ms recovery_time = neighbor.hello.recovery_time();
+  const bool was_away = neighbor.is_away;
+  follow(neighbor, news, recovery_time);
+  // It may leave the database while it is away.
+  if (!was_away) neighbor.links = listener_.links_to(neighbor.address);
+  for (const Ipv4 address : neighbor.links) {
+    const auto link = all_.find(address);
+    if (link != all_.end() && address != neighbor.address &&
+        (link->second.hello.state() == HelloSession::State::kNone ||
+         (was_away && news != HelloSession::News::kLost && link->second.is_away)))
+      follow(link->second, news, recovery_time);
+  }
+}
+
+void Neighbors::follow(Neighbor& neighbor, HelloSession::News news, Ms recovery_time) {
   using enum HelloSession::News;
+  neighbor.is_away = news == kSilent;
   const auto say = [&](const char* what) {
     context_.log(fmt::format("neighbour {} {}", dotted(neighbor.address), what));
   };
@@ -167,7 +185,7 @@ void Neighbors::follow(Neighbor& neighbor, HelloSession::News news) {
     neighbor.outbox.refresh_soon();
   } else if (news == kRestarted) {
     say("has restarted, and kept its labels");
-    neighbor.held.prolong(neighbor.hello.recovery_time());
+    neighbor.held.prolong(recovery_time);
     neighbor.outbox.help_restart([&](const StateKey& key) {
       const HeldStates::State* resv = neighbor.held.find(key);
       return resv == nullptr ? std::nullopt : resv->label;
@@ -181,7 +199,7 @@ void Neighbors::follow(Neighbor& neighbor, HelloSession::News news) {
 void Neighbors::check() {
   for (auto& [address, neighbor] : all_) {
     follow(neighbor, neighbor.hello.check());
-    if (neighbor.hello.state() == HelloSession::State::kWaiting) continue;
+    if (neighbor.is_away) continue;
     for (const StateKey& key : neighbor.held.take_ended()) {
       ++context_.counters.timeouts;
       listener_.expire(address, key);

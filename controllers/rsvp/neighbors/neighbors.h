@@ -16,6 +16,8 @@ class Neighbors {
     virtual void expire(Ipv4 neighbor, const StateKey& key) = 0;
     /// The neighbour has lost its state, or can no longer be reached.
     virtual void lose(Ipv4 neighbor) = 0;
+    /// The addresses that a router has on this node's links.
+    virtual std::vector<Ipv4> links_to(Ipv4 router) const = 0;
   };
 
   Neighbors(Context& context, Listener& listener) : context_(context), listener_(listener) {}
@@ -42,6 +44,7 @@ class Neighbors {
   void take_hello(Neighbor& from, const Hello& hello);
   void refuse(Neighbor& from, Message message, Cause cause);
   void follow(Neighbor& neighbor, HelloSession::News news);
+  void follow(Neighbor& neighbor, HelloSession::News news, Ms recovery_time);
 
   Context& context_;
   Listener& listener_;

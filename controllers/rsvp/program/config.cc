@@ -77,6 +77,11 @@ Settings read_settings(const signalling::File& file) {
     controller::require_new(names, "name", given.name());
     settings.interfaces.push_back(read_interface(file, given));
   });
+  if (settings.has_bypasses && settings.keys.empty() &&
+      !std::ranges::all_of(settings.interfaces, &Keys::empty, &Interface::keys))
+    throw Problem("keys",
+                  "a bypass's far end is no neighbour, so local repair needs these too; or set "
+                  "bypasses: false");
   if (file.has_labels()) {
     controller::require_label("labels.first", settings.first_label = file.labels().first());
     settings.last_label = file.labels().last();
@@ -145,7 +150,7 @@ Config Config::of(signalling::File file) {
   if (file.has_ospf()) {
     signalling::Ospf& ospf = *file.mutable_ospf();
     if (!ospf.has_opaque_type()) ospf.set_opaque_type(250);
-    require_range("ospf.opaque_type", ospf.opaque_type(), 2, UINT8_MAX);
+    require_range("ospf.opaque_type", ospf.opaque_type(), 1, UINT8_MAX);
     ospf.set_api(
         parse_host_and_port("ospf.api", ospf.api().empty() ? "127.0.0.1:2607" : ospf.api()));
   }

@@ -27,12 +27,13 @@ void IsisReader::take(const controller::Ted& ted) {
     const auto back = std::ranges::lower_bound(ted.edges, edge.remote, {}, &Edge::local);
     if (back == ted.edges.end() || back->local != edge.remote) continue;
     try {
-      TeLink link{.link_id = parse_ipv4("", back->from.id),
-                  .local = parse_ipv4("", edge.local),
-                  .remote = parse_ipv4("", edge.remote),
-                  .metric = edge.metric,
-                  .bandwidth_mbps = edge.bandwidth_mbps,
-                  .colors = edge.groups};
+      TeLink link{
+          .link_id = parse_ipv4("", back->from.id),
+          .local = parse_ipv4("", edge.local),
+          .remote = parse_ipv4("", edge.remote),
+          .metric = edge.metric,
+          .bandwidth_mbps = edge.bandwidth_mbps > kLargestMbps ? kUnlimited : edge.bandwidth_mbps,
+          .colors = edge.groups};
       for (const std::string& risk : edge.risks)
         link.risks.push_back(std::strtoul(risk.c_str(), nullptr, 10));
       lsas[{LsaKey::kIsisArea, parse_ipv4("", edge.from.id), LsaKey::kStandardType << 24}]

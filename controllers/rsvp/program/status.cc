@@ -34,7 +34,8 @@ void describe_tunnel(const Router& router, const Tunnel& tunnel, signalling::Tun
   out.set_name(spec.intent.name);
   out.set_egress(router.database.name_of(spec.egress));
   out.set_up(tunnel.is_up());
-  out.set_reason(tunnel.reason());
+  out.set_reason(tunnel.is_up() || !tunnel.reason().empty() ? tunnel.reason()
+                                                            : "it is being signalled");
   out.set_bandwidth_mbps(spec.intent.bandwidth_mbps);
   out.set_bypass(spec.bypass.has_value());
   out.set_signalling(tunnel.is_signalling());

@@ -70,6 +70,16 @@ const Entry* Fib::kept_for(const Fec& fec) const {
   return found == kept_labels_.end() || found->first != fec ? nullptr : &kept_.at({found->second});
 }
 
+Ipv4 Fib::kept_sender(Fec fec) const {
+  const Fec first{fec.endpoint, fec.tunnel_id, fec.extended_id};
+  for (auto each = kept_labels_.lower_bound({first, 0}); each != kept_labels_.end(); ++each) {
+    const Fec& kept = each->first;
+    if (Fec{kept.endpoint, kept.tunnel_id, kept.extended_id} != first) break;
+    if (kept.lsp_id == fec.lsp_id) return kept.sender;
+  }
+  return Ipv4::kNone;
+}
+
 void Fib::forget_kept(const EntryKey& key) {
   if (const auto old = kept_.extract(key)) kept_labels_.erase({old.mapped().fec, key.label});
 }

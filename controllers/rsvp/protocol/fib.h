@@ -75,6 +75,8 @@ class Fib {
   void keep(std::map<EntryKey, Entry> entries);
   const std::map<EntryKey, Entry>& kept() const { return kept_; }
   const Entry* kept_for(const Fec& fec) const;
+  /// Of one that has the FEC but for its sender, or kNone.
+  Ipv4 kept_sender(Fec fec) const;
   void end_recovery();
 
   // For whatever programs the node.

@@ -50,10 +50,18 @@ struct Backup {
   uint32_t label = 0;  // the merge point's
 };
 
+/// A next hop that forwards until a new one has answered.
+struct Former {
+  Ipv4 hop{};
+  Flow reservation;
+  Time deadline;
+};
+
 /// Or a sub-LSP.
 struct Lsp {
   bool is_egress() const { return next_hop == Ipv4::kNone; }
   bool is_up() const { return is_egress() || label; }
+  bool is_moving() const { return former.hop != Ipv4::kNone && !label; }
   /// Who is sent its Path.
   Ipv4 downstream() const { return is_repaired ? backup.key.merge_point : next_hop; }
 
@@ -68,7 +76,7 @@ struct Lsp {
   Sender sent_as;
   std::optional<uint32_t> suggested_label;
   bool is_sent = false;
-  Ipv4 former_hop{};  // that forwards until a new next hop has answered
+  Former former;
 
   Booking in;  // only of an equi-bandwidth sub-LSP
   Booking out;

@@ -31,6 +31,8 @@ class Lsr : Neighbors::Listener {
   PathRequest request_for(const SessionKey& session) const;
 
   void mark(const SessionKey& session) { marked_.insert(session); }
+  /// Those that ask for local protection.
+  void mark_protected();
   void reconcile();
   void set_link(Ipv4 neighbor, bool is_up);
   /// After a change of the settings.
@@ -57,12 +59,15 @@ class Lsr : Neighbors::Listener {
   void take(Neighbor& from, Message message) override;
   void take_path(Neighbor& from, const Message& message);
   Lsp* protected_by(const Message& backup);
+  bool still_forwards(const Message& path) const;
   ErrorSpec accept(Message path, bool is_ingress);
   ErrorSpec objection_to(const Message& path, const Onward& onward, bool is_new);
   void set_route(Lsp& lsp, Onward onward);
   void add_upstream(Lsp& lsp, const Message& message);
   void remove_upstream(const SessionKey& session, Ipv4 neighbor, const Sender& sender);
   void take_resv_error(const Neighbor& from, const Message& error);
+  Lsp* named(const SessionKey& session, const Sender& sender,
+             const std::function<bool(const Lsp&)>& is_it);
   Lsp* named_upstream(const SessionKey& session, Ipv4 neighbor, const Sender& sender);
 
   // lsr_resv.cc: what comes from downstream, and failures.
@@ -72,6 +77,8 @@ class Lsr : Neighbors::Listener {
   Lsp* named_downstream(const SessionKey& session, Ipv4 neighbor, const Sender& sender);
   void expire(Ipv4 neighbor, const StateKey& key) override;
   void lose(Ipv4 neighbor) override;
+  std::vector<Ipv4> links_to(Ipv4 router) const override;
+  void await_resv(const Lsp& lsp);
   void lose_next_hop(Lsp& lsp, Ipv4 own_address);
   void lose_reservation(Lsp& lsp);
   void send_error(Neighbor& to, const Message& path, const ErrorSpec& error);

@@ -114,6 +114,10 @@ void Lsr::take_path(Neighbor& from, const Message& message) {
   } else if (lsp == nullptr || lsp->upstreams.back().hop.address == from.address) {
     // Of two that send it, the later says where it goes.
     if (const ErrorSpec error = accept(content_of(message), false); error.cause) {
+      if (lsp == nullptr && still_forwards(message)) {
+        if (message.id && message.wants_ack) from.acks.pop_back();  // so that it comes again soon
+        return;
+      }
       refuse(error);
       if (lsp == nullptr) return;
     }
@@ -125,16 +129,28 @@ void Lsr::take_path(Neighbor& from, const Message& message) {
   if (lsp->is_expanded && !lsp->is_sent) reconcile(message.session);
 }
 
-/// RFC 4090 §7: a backup has the protected LSP's session and LSP ID.
+/// RFC 4090 §7: a backup has the protected LSP's session and LSP ID. After a restart, it may be all
+/// that is heard of the LSP.
 Lsp* Lsr::protected_by(const Message& backup) {
-  const auto state = sessions_.find(backup.session);
-  if (state == sessions_.end() || backup.sender.is_sub_lsp) return nullptr;
-  for (auto& [sender, lsp] : state->second.lsps) {
-    if (sender.lsp_id == backup.sender.lsp_id && !sender.is_sub_lsp && !lsp.is_ingress &&
-        wish_for_protection(lsp.path))
-      return &lsp;
-  }
-  return nullptr;
+  if (backup.sender.is_sub_lsp) return nullptr;
+  const auto is_protected = [&](const Lsp& lsp) {
+    return lsp.path.sender.lsp_id == backup.sender.lsp_id && !lsp.path.sender.is_sub_lsp &&
+           !lsp.is_ingress && wish_for_protection(lsp.path);
+  };
+  if (Lsp* lsp = named(backup.session, backup.sender, is_protected)) return lsp;
+  Message path = content_of(backup);
+  path.sender.address = fib_.kept_sender(Fec::of(backup.session, backup.sender));
+  path.attribute.flags |= SessionAttribute::kLocalProtection;
+  if (path.sender.address != Ipv4::kNone) accept(std::move(path), false);
+  return named(backup.session, backup.sender, is_protected);
+}
+
+/// After a restart, the database that the LSP's route needs may not be back yet.
+bool Lsr::still_forwards(const Message& path) const {
+  const Entry* kept = fib_.kept_for(Fec::of(path.session, path.sender));
+  return kept != nullptr && std::ranges::all_of(kept->hops, [&](const Hop& hop) {
+           return unreserved_toward(hop.neighbor).has_value();
+         });
 }
 
 void Lsr::originate(Message path) {
@@ -217,16 +233,22 @@ void Lsr::set_route(Lsp& lsp, Onward onward) {
   lsp.route = std::move(onward.route);
   lsp.is_expanded = onward.is_expanded;
   if (lsp.next_hop == onward.next_hop) return;
-  if (lsp.is_sent) {
-    const bool forwards = lsp.label.has_value();
-    stop_path(lsp, lsp.next_hop, !forwards);
-    if (forwards && lsp.former_hop != Ipv4::kNone) stop_path(lsp, lsp.former_hop, true);
-    if (forwards) lsp.former_hop = lsp.next_hop;
+  constexpr std::chrono::seconds kLongestMove{10};
+  const Former before = lsp.former;
+  const bool returns = before.hop == onward.next_hop && before.hop != Ipv4::kNone;
+  if (lsp.is_sent) stop_path(lsp, lsp.next_hop, !lsp.label);
+  if (lsp.label) {
+    if (before.hop != Ipv4::kNone && !returns) stop_path(lsp, before.hop, true);
+    lsp.former = {lsp.next_hop, lsp.reservation, context_.now + kLongestMove};
+    wakeups_.emplace(lsp.former.deadline, lsp.path.session);
+  } else if (returns) {
+    lsp.former = {};
   }
   lsp.next_hop = onward.next_hop;
-  if (lsp.former_hop == lsp.next_hop) lsp.former_hop = Ipv4::kNone;
-  lsp.is_sent = false;
-  lsp.label.reset();
+  lsp.is_sent = returns;
+  lsp.reservation = returns ? before.reservation : Flow();
+  lsp.label = lsp.reservation.label;
+  if (returns) await_resv(lsp);
   lsp.backup = {};
   lsp.out = {};
   if (const Interface* link = context_.settings.interface_toward(lsp.next_hop))
@@ -251,18 +273,25 @@ void Lsr::add_upstream(Lsp& lsp, const Message& message) {
     remove_upstream(message.session, oldest.hop.address, oldest.sender);
 }
 
-Lsp* Lsr::named_upstream(const SessionKey& session, Ipv4 neighbor, const Sender& sender) {
+/// A backup's sender is not the LSP's own.
+Lsp* Lsr::named(const SessionKey& session, const Sender& sender,
+                const std::function<bool(const Lsp&)>& is_it) {
   const auto state = sessions_.find(session);
   if (state == sessions_.end()) return nullptr;
-  const auto is_named = [&](const SessionState::Lsps::value_type& each) {
-    return std::ranges::any_of(each.second.upstreams, [&](const Upstream& upstream) {
+  SessionState::Lsps& lsps = state->second.lsps;
+  if (const auto found = lsps.find(sender); found != lsps.end() && is_it(found->second))
+    return &found->second;
+  if (sender.is_sub_lsp) return nullptr;
+  const auto found = std::ranges::find_if(lsps, is_it, &SessionState::Lsps::value_type::second);
+  return found == lsps.end() ? nullptr : &found->second;
+}
+
+Lsp* Lsr::named_upstream(const SessionKey& session, Ipv4 neighbor, const Sender& sender) {
+  return named(session, sender, [&](const Lsp& lsp) {
+    return std::ranges::any_of(lsp.upstreams, [&](const Upstream& upstream) {
       return upstream.hop.address == neighbor && upstream.sender == sender;
     });
-  };
-  SessionState::Lsps& lsps = state->second.lsps;
-  auto found = lsps.find(sender);
-  if (found == lsps.end() && !sender.is_sub_lsp) found = std::ranges::find_if(lsps, is_named);
-  return found != lsps.end() && is_named(*found) ? &found->second : nullptr;
+  });
 }
 
 void Lsr::remove_upstream(const SessionKey& session, Ipv4 neighbor, const Sender& sender) {

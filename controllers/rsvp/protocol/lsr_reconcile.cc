@@ -25,6 +25,15 @@ void merge_flows(Message& resv) {
 
 }  // namespace
 
+void Lsr::mark_protected() {
+  for (const auto& [session, state] : sessions_) {
+    const auto asks = [](const Lsp& lsp) {
+      return !lsp.is_egress() && wish_for_protection(lsp.path);
+    };
+    if (std::ranges::any_of(std::views::values(state.lsps), asks)) mark(session);
+  }
+}
+
 void Lsr::reconcile() {
   while (!wakeups_.empty() && wakeups_.begin()->first <= context_.now) {
     const SessionKey session = wakeups_.extract(wakeups_.begin()).value().second;
@@ -43,7 +52,13 @@ void Lsr::reconcile(const SessionKey& session) {
   if (found == sessions_.end()) return;
   SessionState& state = found->second;
   for (const Sender& whole : state.wholes()) admit(session, state, whole);
-  for (auto each = state.lsps.begin(); each != state.lsps.end();) protect((each++)->second);
+  for (auto each = state.lsps.begin(); each != state.lsps.end();) {
+    Lsp& lsp = (each++)->second;
+    protect(lsp);
+    if (lsp.is_repaired ? !lsp.backup.exists()
+                        : lsp.is_moving() && context_.now >= lsp.former.deadline)
+      fail(lsp, {context_.settings.address_toward(lsp.next_hop), cause::kNoRoute});
+  }
   for (const Sender& whole : state.wholes()) forward(session, state, whole);
   admission_.book(session, state);
   std::erase_if(state.labels, [&](const auto& each) {
@@ -67,14 +82,15 @@ void Lsr::protect(Lsp& lsp) {
   const SessionKey& session = lsp.path.session;
   if (lsp.is_repaired) {
     lsp.backup.bypass = head_.bypass(lsp.backup.key, session);
-    if (!lsp.backup.exists())
-      fail(lsp, {context_.settings.address_toward(lsp.next_hop), cause::kNoRoute});
     return;
   }
-  lsp.backup = {};
+  const BypassKey before = std::exchange(lsp.backup, {}).key;
   const std::optional<Affinities> wish = wish_for_protection(lsp.path);
   if (!wish || !lsp.label || lsp.path.sender.is_sub_lsp || !context_.settings.has_bypasses) return;
-  const Ipv4 next_router = finder_.router_of(lsp.next_hop);
+  // It leaves the database just when the bypass is about to be needed.
+  Ipv4 next_router = finder_.router_of(lsp.next_hop);
+  if (next_router == Ipv4::kNone)
+    next_router = before.avoided_router == Ipv4::kNone ? before.merge_point : before.avoided_router;
   const auto take = [&](Ipv4 merge_point, Ipv4 avoided, uint32_t label) {
     const BypassKey key{lsp.next_hop, merge_point, avoided, *wish};
     if (const Hop bypass = head_.bypass(key, session); bypass.neighbor != Ipv4::kNone)
@@ -149,8 +165,8 @@ Entry Lsr::entry_for(const SessionKey& session, const Sender& whole) const {
 void Lsr::forward(const SessionKey& session, SessionState& state, const Sender& whole) {
   const Settings& settings = context_.settings;
   const auto parts = state.parts_of(whole);
-  const auto is_moving = [](const Lsp& lsp) { return lsp.former_hop != Ipv4::kNone && !lsp.label; };
-  if (parts.empty() || parts.front().is_ingress || std::ranges::any_of(parts, is_moving)) return;
+  if (parts.empty() || parts.front().is_ingress || std::ranges::any_of(parts, &Lsp::is_moving))
+    return;
   Entry entry = entry_for(session, whole);
   if (entry.hops.empty() && !parts.front().is_egress()) {
     if (state.labels.contains(whole)) fib_.remove({state.labels.at(whole)});
@@ -178,8 +194,8 @@ void Lsr::forward(const SessionKey& session, SessionState& state, const Sender& 
                       : Message::kFixedFilter;
     }
     for (Upstream& upstream : lsp.upstreams) upstream.answer = answer_to(lsp, upstream, label);
-    if (lsp.former_hop != Ipv4::kNone) stop_path(lsp, lsp.former_hop, true);
-    lsp.former_hop = Ipv4::kNone;
+    if (lsp.former.hop != Ipv4::kNone) stop_path(lsp, lsp.former.hop, true);
+    lsp.former = {};
   }
 }
 
@@ -190,7 +206,9 @@ Flow Lsr::answer_to(const Lsp& lsp, const Upstream& upstream, uint32_t label) co
   if (lsp.is_egress() && (label != kImplicitNull || settings.pops_top_eli))
     flow.attributes.add_flag(LspAttributes::kEntropyLabelBit);
   const Route& onward = lsp.reservation.recorded;
-  if (lsp.path.recorded.empty() || onward.size() >= kMaxRecorded) return flow;
+  const bool is_wanted = !lsp.path.recorded.empty() || !onward.empty() ||
+                         lsp.path.attribute.has(SessionAttribute::kRecordLabels);
+  if (!is_wanted || onward.size() >= kMaxRecorded) return flow;
 
   const uint8_t flags = protection_flags(lsp);
   flow.recorded = {{settings.router_id, false, static_cast<uint8_t>(flags | Subobject::kNodeId)},

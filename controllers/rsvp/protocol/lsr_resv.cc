@@ -27,18 +27,11 @@ std::vector<Lsp*> all_lsps(std::map<SessionKey, SessionState>& sessions) {
 }  // namespace
 
 Lsp* Lsr::named_downstream(const SessionKey& session, Ipv4 neighbor, const Sender& sender) {
-  const auto state = sessions_.find(session);
-  if (state == sessions_.end()) return nullptr;
-  SessionState::Lsps& lsps = state->second.lsps;
-  auto found = lsps.find(sender);
-  if (found == lsps.end() && !sender.is_sub_lsp)
-    found =
-        std::ranges::find_if(lsps, [&](const auto& each) { return each.second.sent_as == sender; });
-  if (found == lsps.end()) return nullptr;
-  Lsp& lsp = found->second;
-  const bool is_its_own = lsp.downstream() == neighbor ||
-                          (lsp.is_repaired && finder_.router_of(neighbor) == lsp.downstream());
-  return lsp.is_sent && lsp.sent_as == sender && is_its_own ? &lsp : nullptr;
+  return named(session, sender, [&](const Lsp& lsp) {
+    return lsp.is_sent && lsp.sent_as == sender &&
+           (lsp.downstream() == neighbor ||
+            (lsp.is_repaired && finder_.router_of(neighbor) == lsp.downstream()));
+  });
 }
 
 void Lsr::take_resv(Neighbor& from, const Message& resv) {
@@ -152,7 +145,7 @@ void Lsr::lose_reservation(Lsp& lsp) {
 void Lsr::stop_path(const Lsp& lsp, Ipv4 neighbor, bool tears) {
   Neighbor* peer = neighbors_.meet(neighbor);
   if (peer == nullptr) return;
-  const Sender& sender = neighbor == lsp.former_hop ? lsp.path.sender : lsp.sent_as;
+  const Sender& sender = neighbor == lsp.former.hop ? lsp.path.sender : lsp.sent_as;
   peer->outbox.withdraw(StateKey::of_path(lsp.path.session, sender));
   peer->held.release(StateKey::of_resv(lsp.path.session, sender));
   if (!tears) return;
@@ -170,7 +163,7 @@ void Lsr::remove(Lsp& lsp) {
   for (const Upstream& upstream : lsp.upstreams)
     neighbors_.at(upstream.hop.address).held.release(StateKey::of_path(session, upstream.sender));
   if (lsp.is_sent) stop_path(lsp, lsp.downstream(), true);
-  if (lsp.former_hop != Ipv4::kNone) stop_path(lsp, lsp.former_hop, true);
+  if (lsp.former.hop != Ipv4::kNone) stop_path(lsp, lsp.former.hop, true);
   sessions_.at(session).lsps.erase(Sender(lsp.path.sender));
 }
 
@@ -217,11 +210,22 @@ void Lsr::lose_next_hop(Lsp& lsp, Ipv4 own_address) {
   lsp.out = {};
   lsp.route = route_from_merge_point(lsp.route, merge_point->address, finder_);
   lsp.sent_as.address = lsp.is_ingress ? own_address : settings.router_id;
-  merge_point->hold_resv(
-      {.session = lsp.path.session, .refresh_ms = static_cast<uint32_t>(settings.refresh.count())},
-      {lsp.sent_as});
+  await_resv(lsp);
   mark(lsp.path.session);
   report(lsp, {own_address, cause::kLocallyRepaired});
+}
+
+/// The label in use holds as if its next hop had just sent it.
+void Lsr::await_resv(const Lsp& lsp) {
+  const auto refresh_ms = static_cast<uint32_t>(context_.settings.refresh.count());
+  neighbors_.at(lsp.downstream())
+      .hold_resv({.session = lsp.path.session, .refresh_ms = refresh_ms}, {lsp.sent_as});
+}
+
+std::vector<Ipv4> Lsr::links_to(Ipv4 router) const {
+  std::vector<Ipv4> all = finder_.neighbors();
+  std::erase_if(all, [&](Ipv4 neighbor) { return finder_.router_of(neighbor) != router; });
+  return all;
 }
 
 void Lsr::review(const Settings& before) {

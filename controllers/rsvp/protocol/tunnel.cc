@@ -41,7 +41,11 @@ bool asks_to_move(Cause cause) {
 }  // namespace
 
 Tunnel::Tunnel(Shared& shared, uint16_t id, TunnelSpec spec)
-    : shared_(shared), id_(id), spec_(std::move(spec)), next_try_(shared.context.now) {}
+    : shared_(shared),
+      id_(id),
+      spec_(std::move(spec)),
+      birth_(shared.context.now),
+      next_try_(birth_) {}
 
 void Tunnel::set_spec(TunnelSpec spec) {
   const bool is_same = spec.signature == spec_.signature;
@@ -111,17 +115,26 @@ FoundPaths Tunnel::find_paths(const SessionKey& session) const {
   if (const auto& bypass = spec_.bypass) {
     request.avoided.push_back(shared_.context.settings.address_toward(bypass->next_hop));
     request.closed.push_back(bypass->avoided_router);
-    request.intent.exclude_risks = finder.risks_toward(bypass->next_hop);
+    if (const Interface* link = shared_.context.settings.interface_toward(bypass->next_hop)) {
+      for (const uint32_t risk : link->risks)
+        request.intent.exclude_risks.push_back(std::to_string(risk));
+    }
   }
-  FoundPaths found = finder.find(request, shared_.context.now);
-  // A bypass that shares a risk is better than none. After a restart, the reservations that are in
-  // the way may be this tunnel's own.
-  if (found.paths.empty() && (spec_.bypass || shared_.fib.kept().contains({0, intent.name}))) {
-    if (spec_.bypass) request.intent.exclude_risks.clear();
+  // After a restart, the kept LSP forwards while the database fills. The reservations that seem to
+  // be in the way may be its own.
+  const Time now = shared_.context.now;
+  if (const auto kept = shared_.fib.kept().find({0, intent.name});
+      kept != shared_.fib.kept().end()) {
+    const std::vector<Hop>& hops = kept->second.hops;
     request.ignores_reservations = true;
-    found = finder.find(request, shared_.context.now);
+    if (hops.size() == 1 && !intent.has_sub_lsps() && now < birth_ + kSetupTime &&
+        shared_.lsr.unreserved_toward(hops[0].neighbor))
+      request.first_hop = hops[0].neighbor;
   }
-  return found;
+  FoundPaths found = finder.find(request, now);
+  if (!found.paths.empty() || !spec_.bypass) return found;
+  request.intent.exclude_risks.clear();  // a bypass that shares a risk is better than none
+  return finder.find(request, now);
 }
 
 /// A link that is missing from the database is no reason to move: its router may only be
@@ -159,7 +172,6 @@ void Tunnel::signal() {
     return;
   }
   waits_for_database_ = false;
-  if (!active_ && reason_.empty()) reason_ = "it is being signalled";
   shared_.lsr.finder().expect(found, context.now);
   // Some routers tell LSPs apart by the sender alone, so the IDs are the ingress's, not the
   // tunnel's.

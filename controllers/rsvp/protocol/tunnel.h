@@ -89,6 +89,7 @@ class Tunnel {
   bool may_improve_ = false;
   bool waits_for_database_ = false;
   uint32_t failures_ = 0;
+  Time birth_;
   Time next_try_;
   std::string reason_;
   std::string last_error_;

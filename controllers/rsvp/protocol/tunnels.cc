@@ -124,7 +124,10 @@ void Tunnels::follow_database() {
   if (std::exchange(topology_version_, database.topology_version()) != database.topology_version())
     next_improvement_ = std::min(next_improvement_, now + kCalm);
   const bool improves = period > Ms(0) && now >= next_improvement_;
-  if (improves) next_improvement_ = now + period;
+  if (now >= next_improvement_) {
+    next_improvement_ = improves ? now + period : Time::max();
+    shared_.lsr.mark_protected();  // their merge points may have become known
+  }
   if (std::exchange(database_version_, database.version()) == database.version() && !improves)
     return;
   for (auto& [id, tunnel] : tunnels_) {

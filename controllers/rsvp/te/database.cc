@@ -81,10 +81,11 @@ void describe_te_link(const Edge& forth, const Edge& back, topology::Link& link)
   link.set_area(dotted(forth.lsa.area));
   link.set_metric(forth.link.metric);
   link.set_b_metric(back.link.metric);
-  // The planner has one figure. What a direction lacks of it counts as reserved.
-  const double most = std::max({forth.link.bandwidth_mbps, back.link.bandwidth_mbps, kLeastMbps});
-  if (std::min(forth.link.bandwidth_mbps, back.link.bandwidth_mbps) != kUnlimited)
-    link.set_bandwidth_mbps(std::min(most, 1e9));
+  // The planner has one figure for both directions. PathFinder makes up for the difference.
+  for (const double mbps : {forth.link.bandwidth_mbps, back.link.bandwidth_mbps}) {
+    if (mbps != kUnlimited)
+      link.set_bandwidth_mbps(std::max({link.bandwidth_mbps(), mbps, kLeastMbps}));
+  }
   for (const Edge* edge : {&forth, &back}) {
     for (const uint32_t risk : edge->link.risks) link.add_risks(std::to_string(risk));
   }

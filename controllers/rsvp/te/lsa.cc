@@ -43,7 +43,6 @@ Buffer rates(std::span<const double> all) {
 }
 
 double next_rate(Reader& in) {
-  constexpr double kLargestMbps = 1e9;
   const double mbps = rate_at(in.take(4), 0);
   return mbps >= 0 ? std::min(mbps, kLargestMbps) : 0;
 }

@@ -6,6 +6,9 @@
 
 namespace braid::rsvp {
 
+/// The most that the planner takes.
+inline constexpr double kLargestMbps = 1e8;
+
 /// One direction of a link.
 struct TeLink {
   bool operator==(const TeLink&) const = default;

@@ -53,12 +53,6 @@ std::vector<Ipv4> PathFinder::neighbors() const {
   return all;
 }
 
-std::vector<std::string> PathFinder::risks_toward(Ipv4 neighbor) const {
-  const TeDatabase::Map& map = database_.map();
-  const auto found = map.ways_to.find(neighbor);
-  return found == map.ways_to.end() ? controller::Names() : map.network.link(found->second).risks;
-}
-
 std::optional<controller::Length> PathFinder::length_of(const std::vector<Ipv4>& hops) const {
   const TeDatabase::Map& map = database_.map();
   controller::Length length = 0;
@@ -104,7 +98,7 @@ double PathFinder::reserved_on(Way way, const PathRequest& request, Time now) co
                               (shared == request.shared_mbps.end() ? 0 : shared->second));
   }
   const double whole = map.network.link(way).bandwidth_mbps;
-  if (free == kUnlimited) return 0;
+  if (free == kUnlimited) return std::min(0.0, whole - request.intent.bandwidth_mbps);
   if (whole == kUnlimited) return free < request.intent.bandwidth_mbps ? kUnlimited : 0;
   // What is only expected makes a link fuller, and never too full.
   const auto expected = expected_.find(far);
@@ -157,6 +151,7 @@ FoundPaths PathFinder::find(const PathRequest& request, Time now) const {
   controller::Intent& intent = topology.intents[0];
   intent.ingresses = {here->second};
   intent.egresses = {there->second};
+  intent.loose_hops.clear();
   intent.include = bits_of(request.affinities.include_any);
   intent.exclude = bits_of(request.affinities.exclude);
   intent.protection = controller::Protection::kNone;

@@ -43,7 +43,6 @@ class PathFinder {
   Ipv4 router_of(Ipv4 address) const;
   /// The addresses that this node's links lead to.
   std::vector<Ipv4> neighbors() const;
-  std::vector<std::string> risks_toward(Ipv4 neighbor) const;
   /// Nothing if the database lacks one of the links.
   std::optional<controller::Length> length_of(const std::vector<Ipv4>& hops) const;
 

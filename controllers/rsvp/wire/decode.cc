@@ -270,13 +270,13 @@ class Decoder {
   /// What follows the token bucket, such as a guaranteed service's rate, is left out.
   bool read_bucket(Reader& in, TokenBucket& bucket, Cause otherwise) {
     constexpr uint8_t kTokenBucket = 127;
-    constexpr double kLargestMbps = 1e9;
+    constexpr double kMostMbps = 1e8;
     const Bytes body = in.rest();
     if (body.size() >= 32 && body[8] == kTokenBucket) {
       bucket.mbps = rate_at(body, 12);
       Reader rest(body.subspan(16));
       for (uint32_t& word : bucket.rest) word = rest.word();
-      if (bucket.mbps >= 0 && bucket.mbps <= kLargestMbps) return true;
+      if (bucket.mbps >= 0 && bucket.mbps <= kMostMbps) return true;
     }
     refuse(otherwise);
     return true;
