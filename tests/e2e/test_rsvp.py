@@ -98,7 +98,7 @@ def test_it_follows_the_daemon_its_file_and_other_owners(line):
     nodes[1].kill()
     nodes[1] = start_node(line, 2)
     wait_for(lambda: nodes[1].json("dump").get("label_routes") == before, "the label again")
-    nodes[1].ctl("release-owner", "rsvp")
+    nodes[1].ctl("release", "rsvp")
     wait_for(lambda: nodes[1].json("dump").get("label_routes") == before, "the label once more")
 
     ingress.file.write_text("router_id: 192.0.2.1\nall_interfaces: true\nlsps: [{name: t}]")

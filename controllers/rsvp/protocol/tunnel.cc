@@ -245,13 +245,12 @@ void Tunnel::judge_attempt() {
     return;
   }
   const controller::Intent& intent = attempt_->spec.intent;
-  if (intent.traffic && intent.pushes_entropy_label() && !has_capable_egress(*attempt_)) {
+  if (intent.pushes_entropy_label() && !has_capable_egress(*attempt_)) {
+    if (intent.insists_on_entropy_label) return give_up("its egress accepts no entropy label");
     // Its attributes have promised one, so they must be signalled again.
-    lacks_capable_egress_ = !intent.insists_on_entropy_label;
-    return give_up("its egress accepts no entropy label");
+    lacks_capable_egress_ = intent.traffic.has_value();
+    if (lacks_capable_egress_) return end_attempt();
   }
-  if (intent.insists_on_entropy_label && !has_capable_egress(*attempt_))
-    return give_up("its egress accepts no entropy label");
   shared_.context.log(
       fmt::format("tunnel {} {}", intent.name, active_ ? "has a new LSP" : "is up"));
   if (active_) retired_.emplace_back(std::move(*active_)).deadline = Time::max();
