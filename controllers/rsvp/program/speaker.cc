@@ -25,6 +25,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 
 /// Before any thread starts.
+/// Before any thread starts: one that did not block SIGHUP would end the program.
 Descriptor catch_hangups() {
   sigset_t signals{};
   sigemptyset(&signals);
@@ -35,8 +36,9 @@ Descriptor catch_hangups() {
 
 class Speaker : Session::Listener {
  public:
-  explicit Speaker(const SpeakerOptions& options)
+  Speaker(const SpeakerOptions& options, const Descriptor& hangups)
       : options_(options),
+        hangups_(hangups),
         config_(Config::read(options.file)),
         router_(new_context(), [this](Ipv4 address) { return sockets_.next_hop_to(address); }),
         sockets_(linux_view_, router_.context.settings),
@@ -271,7 +273,7 @@ class Speaker : Session::Listener {
   }
 
   const SpeakerOptions& options_;
-  Descriptor hangups_ = catch_hangups();
+  const Descriptor& hangups_;
   Config config_;
   LogLimit log_limit_;
   LinuxView linux_view_;
@@ -299,9 +301,10 @@ class Speaker : Session::Listener {
 void run_speaker(SpeakerOptions options) {
   // Better than that of braid-frr, so that a tunnel's prefixes take the tunnel.
   constexpr uint32_t kPreference = 50;
+  const Descriptor hangups = catch_hangups();
   begin_agent("braid-rsvp", options.owner, options.target, options.security);
   if (!options.owner.preference) options.owner.preference = kPreference;
-  Speaker speaker(options);
+  Speaker speaker(options, hangups);
   sd_notify(0, "READY=1");
   for (Ms patience{};;) patience = speaker.run_round(patience);
 }

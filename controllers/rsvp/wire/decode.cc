@@ -3,13 +3,12 @@
 
 #include "common/checksum.h"
 #include "common/tlv/multipath_tlvs.h"
+#include "controllers/rsvp/wire/class_names.h"
 #include "controllers/rsvp/wire/fields.h"
 #include "controllers/rsvp/wire/message.h"
 
 namespace braid::rsvp {
 namespace {
-
-using enum ClassNum;
 
 /// The objects that a message cannot do without.
 std::vector<ClassNum> required_by(Type type) {

@@ -1,5 +1,6 @@
 #include "common/checksum.h"
 #include "common/tlv/multipath_tlvs.h"
+#include "controllers/rsvp/wire/class_names.h"
 #include "controllers/rsvp/wire/fields.h"
 #include "controllers/rsvp/wire/message.h"
 
@@ -34,8 +35,6 @@ class Encoder {
   }
 
  private:
-  using enum ClassNum;
-
   void add(ClassNum class_num, uint8_t c_type, const auto&... fields) {
     const size_t start = out_.size();
     put(out_, uint16_t{0}, class_num, c_type, fields...);
