@@ -13,7 +13,7 @@ from scapy.all import IP, IPOption_Router_Alert, Ether, checksum, fragment
 
 from daemon import BUILD, ROOT, wait_for
 from namespaces import needs_root
-from rsvp import Line
+from speakers import Line
 
 BASE = {"router_id": "192.0.2.1", "interfaces": [{"name": "west0"}], "colors": ["red"],
         "nodes": [{"name": "pe2", "router_id": "192.0.2.2"}]}
@@ -83,7 +83,8 @@ def test_it_follows_the_daemon_its_file_and_other_owners(line):
     assert "explicit-null" in egress.ask("show", "sessions").stdout
 
     def metrics():
-        with line.linux[1].entered(), urllib.request.urlopen("http://127.0.0.1:9465/metrics") as page:
+        address = "http://127.0.0.1:9465/metrics"
+        with line.linux[1].entered(), urllib.request.urlopen(address) as page:
             return page.read().decode()
 
     wait_for(lambda: 'braid_rsvp_tunnel_up{tunnel="t"} 1' in metrics(), "the metrics")

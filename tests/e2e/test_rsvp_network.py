@@ -12,7 +12,7 @@ from scapy.all import rdpcap, wrpcap
 from daemon import BUILD, ROOT, wait_for
 from frr_network import Network, loopback
 from namespaces import needs_root
-from rsvp import Speaker
+from speakers import Speaker
 
 pytestmark = needs_root
 TUNNEL = {"name": "t", "egress": "r4", "bandwidth_mbps": 600, "prefixes": ["172.16.4.0/24"]}
@@ -86,7 +86,7 @@ def test_no_packet_is_lost_to_a_change_a_restart_or_a_cut(network, folder):
                 if each["name"] == "t"}
 
     wait_for(lambda: path_of(r1.speaker) == ["r2", "r4"] and protection(r2) == {"link"}, "the LSP")
-    wait_for(lambda: r1.node.try_ctl("ping", "--junction", "t", "-c", 1).returncode == 0, "LSP ping")
+    wait_for(lambda: r1.node.try_ctl("ping", "--junction", "t", "-c", 1).returncode == 0, "a reply")
     assert "egress" in r1.node.ctl("trace", "--junction", "t")
     traffic = network.traffic().warm_up()
 
@@ -148,7 +148,8 @@ def test_a_router_with_ospfds_own_lsas_gets_the_legacy_defaults(network):
     for router in network.routers.values():
         router.start(["ospfd"], ospf(router))
     wait_for(lambda: r3.vtysh("show ip ospf neighbor").count("Full") == 2, "its neighbours")
-    r3.configure(link_parameters(r3) + f"router ospf\nmpls-te on\nmpls-te router-address {loopback(3)}")
+    r3.configure(link_parameters(r3)
+                 + f"router ospf\nmpls-te on\nmpls-te router-address {loopback(3)}")
     for router in network.routers.values():
         start_speaker(router, **({} if router is r3 else {"ospf": {}}))
 
@@ -206,15 +207,16 @@ def as_standard_lsas(frame):
 def test_the_lab_signals_the_tie_breaking_figure_and_tshark_reads_every_message(folder):
     folder.chmod(0o755)
     done = subprocess.run(
-        [BUILD / "braid-controller", "lab", ROOT / "examples/topologies/tie-breaking.yaml", "--json",
-         "--signalling", "rsvp", "--flows", "500", "--capture", folder],
+        [BUILD / "braid-controller", "lab", ROOT / "examples/topologies/tie-breaking.yaml",
+         "--json", "--signalling", "rsvp", "--flows", "500", "--capture", folder],
         capture_output=True, text=True, timeout=400, env={**os.environ, "TMPDIR": str(folder)})
     assert done.returncode == 0, done.stderr
     first, least, most = ({part["link"] for part in json.loads(line)["links"]}
                           for line in done.stdout.splitlines())
     assert len(first) == 6 and most == first and not least & first
 
-    subprocess.run(["mergecap", "-w", folder / "all", "-F", "pcap", *folder.glob("*.pcap")], check=True)
+    subprocess.run(["mergecap", "-w", folder / "all", "-F", "pcap", *folder.glob("*.pcap")],
+                   check=True)
     assert complaints(folder / "all") == ""
     assert {"1", "2", "13", "20"} <= set(tshark(folder / "all", "-Tfields", "-ersvp.msg").split())
     updates = [as_standard_lsas(frame) for frame in rdpcap(str(folder / "R1-R2.pcap"))
