@@ -77,8 +77,8 @@ void OspfClient::run() {
     if (now >= next_flooding_) flood();
   } catch (const std::runtime_error& error) {
     listening_ = Descriptor();
-    requests_ = {};
-    events_ = {};
+    requests_ = Stream();
+    events_ = Stream();
     if (std::exchange(complaint_, error.what()) != error.what())
       router_.context.log(fmt::format("waiting for `ospfd -a` at {}: {}", address_, error.what()));
   }
