@@ -1,6 +1,17 @@
-"""Options. pytest looks no deeper than this for them."""
+"""What pytest must have before it reads the tests: their options, and the package `braid`."""
 
+import tempfile
 import zlib
+from pathlib import Path
+
+import api
+
+PACKAGE = tempfile.TemporaryDirectory(prefix="braid-python-")
+api.install(Path(PACKAGE.name))
+
+
+def pytest_unconfigure():
+    PACKAGE.cleanup()
 
 
 def pytest_addoption(parser):

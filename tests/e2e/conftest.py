@@ -72,7 +72,7 @@ def connect(pb, start):
 
     yield connect_one
     for client in clients:
-        client.channel.close()
+        client.api.close()
 
 
 @pytest.fixture
@@ -92,8 +92,8 @@ def boot(connect, folder):
 
 
 @pytest.fixture(scope="session")
-def pb(tmp_path_factory):
-    return api.generate(tmp_path_factory.mktemp("generated"))
+def pb():
+    return api.messages()
 
 
 @pytest.fixture

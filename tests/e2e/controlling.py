@@ -58,7 +58,7 @@ class Run:
 
     def statuses(self, name):
         node = self.mesh[name]
-        return node.stub.GetCounters(node.pb.CountersRequest(from_junction="")).junctions
+        return node.counters(from_junction="").junctions
 
     def await_dag(self, wanted, nodes="ABCD", tunnel=None):
         """Until these links, by way, and nothing of any other version is on the nodes."""
@@ -78,5 +78,4 @@ class Run:
                 if "junction" in route}
 
     def revisions(self):
-        return [node.stub.GetStatus(node.pb.StatusRequest()).revision
-                for node in self.mesh.nodes.values()]
+        return [node.status().revision for node in self.mesh.nodes.values()]

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 
-import grpc
+import braid
 
 import frames as f
 from daemon import wait_for
@@ -62,7 +62,7 @@ class Mesh:
         return self.nodes[name]
 
     def counters(self, name):
-        return self[name].stub.GetCounters(self[name].pb.CountersRequest())
+        return self[name].counters()
 
     def await_links(self):
         for name in self.nodes:
@@ -133,7 +133,7 @@ class Mesh:
     def controller(self):
         """Hands each LABEL to its phop."""
         def reflect(events):
-            with contextlib.suppress(grpc.RpcError):
+            with contextlib.suppress(braid.Error):
                 for event in events:
                     if event.HasField("label"):
                         self[event.label.node].put(label_bindings=[event.label.binding])
@@ -146,7 +146,7 @@ class Mesh:
             yield
         finally:
             for events, thread in zip(watches, threads):
-                events.cancel()
+                events.close()
                 thread.join()
 
 

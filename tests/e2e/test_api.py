@@ -1,4 +1,4 @@
-"""The gRPC service, through a Python client generated from the proto files."""
+"""The gRPC service, and through `stub` and `channel` its contract on the wire."""
 
 import grpc
 import pytest
@@ -14,7 +14,7 @@ from running import IDLE_NODE, FileNode
 def client(pb, start):
     connected = Client(pb, start(IDLE_NODE))
     yield connected
-    connected.channel.close()
+    connected.api.close()
 
 
 def test_a_generated_client_programs_a_route_that_then_forwards(pb, start, folder):
@@ -39,7 +39,12 @@ def test_a_generated_client_programs_a_route_that_then_forwards(pb, start, folde
 
 def test_a_batch_with_one_bad_object_changes_nothing_and_names_it(client, pb):
     bad = {"label": 101, "next_hops": [{"link": "l0"}, {"link": "l9"}]}
-    error = client.refusal(put={"label_routes": [route(), bad]}, delete={"links": ["l3"]})
+    before = client.state(), client.status().revision
+    with pytest.raises(grpc.RpcError) as caught:
+        client.stub.Apply(pb.ApplyRequest(put={"label_routes": [route(), bad]},
+                                          delete={"links": ["l3"]}))
+    error = caught.value
+    assert (client.state(), client.status().revision) == before
     assert error.code() == Code.INVALID_ARGUMENT
     assert error.details().startswith('label_route 101: next_hops[1].link: there is no link "l9"')
     problem = pb.Problem.FromString(dict(error.trailing_metadata())["braid-problem-bin"])
@@ -198,4 +203,6 @@ def test_reflection_gives_the_service_and_its_descriptor(client, pb):
     assert b"braid.v1.Braid" in services
     expected = descriptor_pb2.DescriptorProto()
     pb.ApplyRequest.DESCRIPTOR.CopyToProto(expected)
+    for field in expected.field:
+        field.ClearField("json_name")  # protoc leaves it out of C++
     assert expected.SerializeToString() in file

@@ -67,8 +67,7 @@ def test_a_large_batch_is_one_batch_with_its_flags_and_places(connect):
     assert node.apply(put={"label_routes": routes}, dry_run=True).created == 20000
     assert node.out(1000) == "unknown_label"
 
-    error = node.refusal(put={"label_routes": [*routes, route(label=1000)]})
-    problem = node.pb.Problem.FromString(dict(error.trailing_metadata())["braid-problem-bin"])
+    problem = node.problem(put={"label_routes": [*routes, route(label=1000)]})
     assert (problem.path, problem.reason) == ("label_routes[20000].label", "it is given twice")
 
     node.put(label_routes=[route(label=100)])

@@ -163,12 +163,8 @@ def test_a_controller_that_returns_resynchronises_and_no_packet_is_lost(mesh):
 
     with net.controller():
         for name, node in net.nodes.items():
-            elected = {"election_id": {"low": 2}}
-            opened = node.stub.OpenResync(node.pb.OpenResyncRequest(**elected))
-            node.apply(put={"junctions": [junctions[name]], "ip_routes": [route] * (name == "A")},
-                       **elected)
-            closed = node.stub.CloseResync(node.pb.CloseResyncRequest(resync_id=opened.resync_id,
-                                                                      **elected))
+            wanted = {"junctions": [junctions[name]], "ip_routes": [route] * (name == "A")}
+            closed = node.resynchronise(wanted, election_id=2)
             assert closed.changes[0] == 'delete junction "forgotten"'
             assert [each["tunnel_id"] for each in node.state()["junctions"]] == ["t"]
     net.await_traffic()

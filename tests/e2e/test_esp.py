@@ -198,7 +198,7 @@ def test_a_key_is_never_shown_or_stored_and_a_dump_does_not_erase_it(connect, fo
     errors = [daemon.try_ctl("apply", "-", stdin=json.dumps({"tunnels": [each]})).stderr
               for each in mistakes]
     assert "40 or 72" in errors[0] and "each direction needs its own" in errors[1]
-    events = itertools.islice(node.watch(after=0), 6)
+    events = itertools.islice(node.api.stream("Watch", after=0), 6)
     shown = "".join([dump, *errors, *map(str, events), daemon.log.read_text()]).encode()
     files = [path for path in (folder / "state").rglob("*") if path.is_file()]
     shown += b"".join(path.read_bytes() for path in files)

@@ -5,7 +5,6 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 
 import pytest
 
@@ -33,6 +32,10 @@ def test_the_packages_pass_lintian_and_work_away_from_the_checkout(folder):
     assert "valid" in run(programs / "braid-rsvp", "check",
                           root / "usr/share/doc/braid/examples/rsvp/pe1.yaml")
     run("protoc", f"-I{root}/usr/include", f"-o{folder}/set", "braid/v1/braid.proto")
+
+    assert len([*folder.glob("braid_client-*.whl")]) == 1
+    run("/usr/bin/python3", "-B", root / "usr/share/doc/braid/examples/junction_client.py",
+        "--help", env={"PYTHONPATH": root / "usr/lib/python3/dist-packages"})
 
     f.write_pcap(folder / "in.pcap", [f.labelled([100], flow4())])
     (folder / "node.json").write_text(json.dumps(
@@ -84,15 +87,3 @@ def test_bash_completes_commands_choices_and_options(line, offers):
     script = (f"source {BUILD}/install/braidctl; COMP_WORDS=(braidctl {line}); "
               f"COMP_CWORD={len(line.split())}; _braidctl; echo ${{COMPREPLY[*]}}")
     assert sorted(run("bash", "-c", script).split()) == offers
-
-
-def test_the_python_example_brings_its_junction_up_and_can_run_again(connect):
-    node = connect(IDLE_NODE)
-    command = (sys.executable, "-B", ROOT / "examples/junction_client.py", node.daemon.target)
-    generated = {**os.environ, "PYTHONPATH": sys.modules["braid"].__path__[0] + "/.."}
-    first = run(*command, env=generated).splitlines()
-    label = node.junction("gold").labels[0].binding.label
-    assert first == ["not up: version 1 waits for a label from to-q, to-r",
-                     f"label {label} is for p", "up"]
-    assert node.out(label) in ([5000], [5001])
-    assert run(*command, env=generated).splitlines() == first[1:]

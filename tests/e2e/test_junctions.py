@@ -84,7 +84,7 @@ def test_the_label_goes_out_once_after_the_last_message_whatever_their_order(nod
         assert node.out(2000 + 2 * number) == node.out(2001 + 2 * number) == [200]
         node.apply(delete={"junctions": ["t"]})
         seen = list(itertools.takewhile(lambda event: not event.notify.deleted, events))
-        events.cancel()
+        events.close()
         assert [(event.label.node, event.label.binding.link, event.label.binding.label)
                 for event in seen if event.HasField("label")] == [
             ("u", "u0", 2000 + 2 * number), ("v", "v0", 2001 + 2 * number)]
@@ -182,7 +182,7 @@ def test_a_watcher_catches_up_with_every_label(connect, how):
     node.put(junctions=[{"tunnel_id": f"t{n}", "phops": phops} for n in range(100)])
     request = {"from nothing": {}, "behind": {"after": 1},
                "another boot": {"after": 20000, "boot_id": "old"}}[how]
-    events = node.watch(catch_up=True, **request)
+    events = node.api.stream("Watch", catch_up=True, **request)
     seen = until_caught_up(events)
     assert len({event.label.binding.label for event in seen if event.HasField("label")}) == 20000
     assert sum(event.HasField("notify") for event in seen) == 100
@@ -236,7 +236,7 @@ def test_what_does_not_fit_is_refused_for_every_equi_bandwidth_sub_lsp_on_the_li
     link = {"name": narrow, "port": "east", "mac": link_mac(0)}
     node.put(links=[{**link, "bandwidth_mbps": 14999}])
     error = node.refusal(put=lsp)
-    problem = node.pb.Problem.FromString(dict(error.trailing_metadata())["braid-problem-bin"])
+    problem = error.problem
     assert message in error.details() and problem.sub_lsps == ids
 
     node.apply(put={"links": [{**link, "bandwidth_mbps": 15000}], **lsp})

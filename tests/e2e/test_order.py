@@ -101,8 +101,7 @@ def test_a_route_that_contradicts_its_junction_is_refused_by_name(replay, outer,
 def test_routes_follow_a_change_of_their_junction_also_across_a_restart(boot):
     def paths(node):
         flows = [{"source": f"198.18.0.{n}", "destination": "198.51.100.9"} for n in range(1, 40)]
-        return len({node.stub.Explain(node.pb.ExplainRequest(flow=flow)).forwarded.link
-                    for flow in flows})
+        return len({node.api.explain(flow=flow).forwarded.link for flow in flows})
 
     def junction(version, multipath):
         return [static(multipath, type="TUNNEL_TYPE_STATIC_LABEL", version=version)]

@@ -3,7 +3,7 @@
 import json
 import random
 
-import grpc
+import braid
 import pytest
 
 from client import Code
@@ -63,11 +63,11 @@ def test_a_prefix_has_candidates_too_and_a_new_preference_ranks_them_anew(node):
 
 
 def test_an_election_id_counts_within_its_owner(node):
-    node.apply(owner="a", election_id={"low": 1}, put=to(1000))
-    node.apply(owner="b", election_id={"low": 9}, put=to(2000, 101))
-    node.apply(election_id={"low": 5})
-    node.apply(owner="a", election_id={"low": 1}, put=to(1001))
-    assert node.refusal(owner="b", election_id={"low": 8}).code() == Code.PERMISSION_DENIED
+    node.apply(owner="a", election_id=1, put=to(1000))
+    node.apply(owner="b", election_id=9, put=to(2000, 101))
+    node.apply(election_id=5)
+    node.apply(owner="a", election_id=1, put=to(1001))
+    assert node.refusal(owner="b", election_id=8).code() == Code.PERMISSION_DENIED
     assert {owner.name: owner.election_id.low for owner in node.status().owners} == {
         "default": 5, "a": 1, "b": 9}
 
@@ -92,16 +92,16 @@ def test_an_owner_that_is_emptied_leaves_the_others_as_they_are(node, how):
 
 
 def test_two_resynchronisations_can_be_open_at_once(node):
-    pb, ids = node.pb, {}
+    ids = {}
     for name, label in ("a", 101), ("b", 102):
         node.apply(owner=name, put={"label_routes": [route(label=label), route(label=label + 10)]})
-        ids[name] = node.stub.OpenResync(pb.OpenResyncRequest(owner=name)).resync_id
+        ids[name] = node.api.call("OpenResync", owner=name).resync_id
     node.apply(owner="a", put=to(200, 101))
     node.apply(owner="b", put=to(200, 112))
-    with pytest.raises(grpc.RpcError, match="it is not open"):
-        node.stub.CloseResync(pb.CloseResyncRequest(owner="a", resync_id=ids["b"]))
+    with pytest.raises(braid.Conflict, match="it is not open"):
+        node.api.call("CloseResync", owner="a", resync_id=ids["b"])
     for name, resync_id in ids.items():
-        node.stub.CloseResync(pb.CloseResyncRequest(owner=name, resync_id=resync_id))
+        node.api.call("CloseResync", owner=name, resync_id=resync_id)
     assert [each["label"] for each in node.state()["label_routes"]] == [101, 112]
 
 
@@ -190,12 +190,12 @@ def test_a_wrong_owner_or_preference_is_named(node, request_, message):
 
 
 def test_releasing_only_the_election_id_lets_a_new_controller_begin(node):
-    node.apply(owner="a", preference=7, election_id={"high": 9}, put=to(1000))
+    node.apply(owner="a", preference=7, election_id=9 << 64, put=to(1000))
     assert node.release("a", dry_run=True).changes == ["delete label_route 100"]
     assert node.release("a", keep_objects=True).deleted == 0
-    node.apply(owner="a", election_id={"low": 1})
+    node.apply(owner="a", election_id=1)
     assert node.out(100) == [1000] and owners(node) == [("a", 7), ("default", 10)]
-    with pytest.raises(grpc.RpcError, match='there is no owner "b"'):
+    with pytest.raises(braid.NotFound, match='there is no owner "b"'):
         node.release("b")
 
 

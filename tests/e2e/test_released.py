@@ -38,5 +38,5 @@ def test_a_store_of_each_format_opens_whole(connect, folder, name):
 
     # The key goes on above every sequence number that it may have used.
     node.put(tunnels=[before["keyed_tunnel"]])
-    (tunnel,) = node.stub.GetCounters(node.pb.CountersRequest(tunnels=True)).tunnels
+    (tunnel,) = node.counters(tunnels=True).tunnels
     assert tunnel.associations[0].sequence > 1000

@@ -86,7 +86,7 @@ def test_an_override_holds_until_the_file_changes_or_drops_its_object(boot, by_r
     node = boot(label_routes=routes(dict.fromkeys(range(20, 27), 1000)))
     node.apply(put={"label_routes": routes(dict.fromkeys([20, 21, 22], 2000))},
                delete={"label_routes": [23, 24, 25]})
-    node.apply(put={"label_routes": routes({26: 3000})}, election_id={"low": 1})
+    node.apply(put={"label_routes": routes({26: 3000})}, election_id=1)
     edited = routes({20: 1000, 21: 1001, 23: 1000, 24: 1001})
     node = follow(node, label_routes=edited)
     log = node.daemon.log.read_text()
@@ -163,7 +163,7 @@ def test_a_start_with_a_changed_file_is_a_new_revision(boot):
 def test_a_controller_that_repeats_an_override_changes_nothing_but_keeps_it(boot):
     node = boot(label_routes=routes({20: 1000}))
     revision = node.put(label_routes=routes({20: 2000})).revision
-    again = node.apply(put={"label_routes": routes({20: 2000})}, election_id={"low": 1})
+    again = node.apply(put={"label_routes": routes({20: 2000})}, election_id=1)
     assert (again.unchanged, again.revision) == (1, revision)
     assert outs(boot(), 20) == [2000]
 

@@ -7,7 +7,7 @@ import subprocess
 import threading
 import time
 
-import grpc
+import braid
 import pytest
 
 from client import Code
@@ -38,11 +38,11 @@ def test_every_kind_the_labels_the_seed_and_the_election_id_survive_a_kill(boot,
     node = boot()
     node.put(junctions=[{**JUNCTION, "tunnel_id": "gone"}])
     node.apply(put=EVERYTHING, delete={"junctions": ["gone"], "links": ["l3"]},
-               election_id={"high": 1, "low": 7})
+               election_id=(1 << 64) + 7)
     node.put(junctions=[{**JUNCTION, "version": 1}])
 
     def all_of(node):
-        status = node.stub.GetStatus(node.pb.StatusRequest())
+        status = node.status()
         return node.state(), node.junction(), status.revision, status.election_id
 
     before = all_of(node)
@@ -72,7 +72,7 @@ def test_100_kills_during_writes_lose_nothing_acknowledged_and_halve_no_batch(bo
                     "label_routes": [route(label=n, labels=[number]) for n in labels_in(number)]})
                 acknowledged = number
                 under_way.set()
-        except grpc.RpcError:
+        except braid.Error:
             under_way.set()
 
     rng, acknowledged, node = random.Random(1), 16, boot()
@@ -110,7 +110,7 @@ def test_the_files_objects_follow_the_file_and_the_apis_changes_stay(boot):
 
 
 def test_what_a_controller_puts_stays_although_the_file_had_the_same(boot):
-    boot(label_routes=[route()]).apply(put={"label_routes": [route()]}, election_id={"low": 1})
+    boot(label_routes=[route()]).apply(put={"label_routes": [route()]}, election_id=1)
     assert boot().out(100) == [200]
 
 
@@ -214,11 +214,11 @@ def test_two_daemons_cannot_share_a_store(boot, start, folder):
 
 
 def open_resync(node, **request):
-    return node.stub.OpenResync(node.pb.OpenResyncRequest(**request)).resync_id
+    return node.api.call("OpenResync", **request).resync_id
 
 
 def close_resync(node, resync_id, **request):
-    return node.stub.CloseResync(node.pb.CloseResyncRequest(resync_id=resync_id, **request))
+    return node.api.call("CloseResync", resync_id=resync_id, **request)
 
 
 def test_closing_a_resynchronisation_deletes_only_what_was_not_replayed(boot):
@@ -270,22 +270,22 @@ def test_a_resynchronisation_that_was_interrupted_deletes_nothing(boot, interrup
     elif interruption == "another":
         open_resync(node)
     else:
-        node.apply(election_id={"low": 1})
-    with pytest.raises(grpc.RpcError, match="it is not open"):
+        node.apply(election_id=1)
+    with pytest.raises(braid.Conflict, match="it is not open"):
         close_resync(node, resync)
     assert node.out(100) == [200]
 
 
 def test_a_deposed_controller_cannot_write_and_an_operator_can(boot):
     node = boot()
-    node.apply(election_id={"low": 9}, put={"label_routes": [route()]})
-    node.apply(election_id={"high": 2}, dry_run=True)
+    node.apply(election_id=9, put={"label_routes": [route()]})
+    node.apply(election_id=2 << 64, dry_run=True)
     resync = open_resync(node, election_id={"high": 1})
     deposed = {"election_id": {"low": 9}}
     for call in (lambda: open_resync(node, **deposed),
                  lambda: close_resync(node, resync, **deposed),
-                 lambda: boot().apply(replace=True, **deposed)):
-        with pytest.raises(grpc.RpcError, match="has taken over") as caught:
+                 lambda: boot().apply(replace=True, election_id=9)):
+        with pytest.raises(braid.Deposed, match="has taken over") as caught:
             call()
         assert caught.value.code() == Code.PERMISSION_DENIED
     assert boot().apply(delete={"label_routes": [100]}).deleted == 1

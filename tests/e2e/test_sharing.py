@@ -1,6 +1,6 @@
 """Two controllers and an operator on the same nodes, under traffic. A sends, and D delivers."""
 
-import grpc
+import braid
 import pytest
 from google.protobuf import json_format
 
@@ -39,8 +39,8 @@ def test_each_acts_without_touching_the_others_and_no_packet_is_lost_also_after_
     """Which of B, C and D delivers shows whose route forwards at A."""
     mesh = Mesh(connect, folder, "AB AC AD", endless=True, stored="A")
     own = {"te": objects_of("te", "AB"), "frr": objects_of("frr", "AC")}
-    mesh["A"].apply(owner="te", preference=50, election_id={"low": 1}, put=own["te"])
-    mesh["A"].apply(owner="frr", election_id={"low": 100}, put=own["frr"])
+    mesh["A"].apply(owner="te", preference=50, election_id=1, put=own["te"])
+    mesh["A"].apply(owner="frr", election_id=100, put=own["frr"])
 
     def states_but(name):
         return [mesh["A"].state(owner=other) for other in ("default", *own) if other != name]
@@ -50,12 +50,12 @@ def test_each_acts_without_touching_the_others_and_no_packet_is_lost_also_after_
         mesh.send()
         await_carrier(mesh, "B")
         for name, first in ("te", 1), ("frr", 100):
-            before, who = states_but(name), {"owner": name, "election_id": {"low": first + term}}
+            before, who = states_but(name), {"owner": name, "election_id": first + term}
             node.apply(put={"label_routes": [{"label": 100, "group": name}]}, **who)
             assert node.resynchronise(own[name], **who).changes == ["delete label_route 100"]
             node.apply(put=own[name], replace=True, **who)
-            with pytest.raises(grpc.RpcError) as deposed:
-                node.apply(owner=name, election_id={"low": first + term - 1}, replace=True)
+            with pytest.raises(braid.Deposed) as deposed:
+                node.apply(owner=name, election_id=first + term - 1, replace=True)
             assert deposed.value.code() == Code.PERMISSION_DENIED and states_but(name) == before
 
         before, operators = states_but("default"), dump(node)

@@ -22,10 +22,6 @@ EXPECTED_DROPS = {
     "ttl_expired", "no_ip_route", "mtu_exceeded", "unresolved", "rate_limited"}
 
 
-def status(node):
-    return node.stub.GetStatus(node.pb.StatusRequest())
-
-
 def resident_kb(node):
     text = Path(f"/proc/{node.daemon.process.pid}/status").read_text()
     return int(re.search(r"RssAnon:\s*(\d+)", text)[1])
@@ -39,7 +35,7 @@ def unaccounted(mesh, idle_buffers):
              - sum(each.drops.values()) for name, each in counters.items()}
     found |= {f"frames from {a} to {b}": ports[a, link].tx_packets - ports[b, link].rx_packets
               for link in mesh.links for a, b in (link, link[::-1])}
-    found |= {f"buffers of {name}": status(node).buffers_in_use - idle_buffers[name]
+    found |= {f"buffers of {name}": node.status().buffers_in_use - idle_buffers[name]
               for name, node in mesh.nodes.items()}
     return {what: count for what, count in found.items() if count}
 
@@ -67,7 +63,7 @@ def under_traffic(mesh, action):
 def streams_arrive(mesh):
     def counts():
         node = mesh["D"]
-        tunnels = node.stub.GetCounters(node.pb.CountersRequest(tunnels=True)).tunnels
+        tunnels = node.counters(tunnels=True).tunnels
         return node.junction().packets, tunnels[0].rx_packets, mesh.counters("D").links[-1].packets
 
     before = counts()
@@ -94,7 +90,7 @@ def test_no_frame_buffer_or_memory_is_lost_under_every_kind_of_change(disturbanc
     control, mesh = disturbances, disturbances.mesh
     control.await_dag(SQUARE)
     # An endless capture keeps a buffer for each frame. One of BFD's may be under way.
-    idle_buffers = {name: min(status(node).buffers_in_use for _ in range(20))
+    idle_buffers = {name: min(node.status().buffers_in_use for _ in range(20))
                     for name, node in mesh.nodes.items()}
     actions = [control.churn, control.flap, control.rekey, control.flood, control.flap,
                control.change_dag, control.churn, control.flood, control.restart_controller]

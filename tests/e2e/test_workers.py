@@ -7,7 +7,7 @@ import struct
 import time
 from collections import Counter
 
-import grpc
+import braid
 import pytest
 from scapy.layers.inet import ICMP, IP
 from scapy.layers.l2 import ARP, Ether
@@ -34,14 +34,13 @@ def assert_in_order(frames):
     assert numbers == sorted(set(numbers))
 
 
-def run_under_changes(pb, node, requests):
-    with grpc.insecure_channel(node.daemon.target) as channel:
-        stub = pb.BraidStub(channel)
-        stub.Apply(requests[0])
-        stub.Apply(pb.ApplyRequest(put={"ports": [{"name": "west"}]}))
+def run_under_changes(node, requests):
+    with braid.connect(node.daemon.target) as api:
+        api.apply(requests[0].put, replace=requests[0].replace)
+        api.apply({"ports": [{"name": "west"}]})
         for number, request in zip(range(100_000), itertools.cycle(requests)):
-            stub.Apply(request)
-            if number % 20 == 0 and stub.GetCounters(pb.CountersRequest()).received == node.count:
+            api.apply(request.put, replace=request.replace)
+            if number % 20 == 0 and api.counters().received == node.count:
                 break
     return node.finish()
 
@@ -63,7 +62,7 @@ def test_routes_change_under_traffic_and_no_frame_is_lost_reordered_or_mixed(pb,
     frames = [frame[:14] + outer + frame[14:] for frame in numbered(count, lambda n: 100 + n % 2)]
     node = FileNode(start, folder, frames, files=2, west={"spread": True}, runtime=TWO_WORKERS)
     requests = [pb.ApplyRequest(put=version(number)) for number in range(600)]
-    counters, files = run_under_changes(pb, node, requests)
+    counters, files = run_under_changes(node, requests)
 
     assert drops(counters) == {} and sum(map(len, files)) == count
     assert all(worker["packets"] > 0 for worker in counters["workers"])
@@ -267,7 +266,7 @@ def test_prefixes_change_under_traffic_and_each_frame_meets_one_version(pb, star
     heads = [unlabelled(flow4(flow))[:-4] for flow in range(FLOWS)]
     node = FileNode(start, folder, [heads[n % FLOWS] + struct.pack("!I", n) for n in range(count)],
                     files=2, west={"spread": True}, runtime=TWO_WORKERS)
-    counters, files = run_under_changes(pb, node, [version(number) for number in range(32)])
+    counters, files = run_under_changes(node, [version(number) for number in range(32)])
     assert drops(counters) == {} and sum(map(len, files)) == count
     marks = {(frame.vlans[0], frame.stack[0].label) for sent in files for frame in sent}
     assert len(marks) >= 10 and all(label == 100 + vlan for vlan, label in marks)
