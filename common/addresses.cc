@@ -8,6 +8,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include <bit>
 #include <charconv>
 #include <optional>
 
@@ -35,6 +36,21 @@ std::optional<uint64_t> mac_bits(absl::string_view text) {
     bits = bits << (4 * digits) | value;
   }
   return bits;
+}
+
+void refuse_netmask(std::string_view field, std::string_view text) {
+  const absl::string_view both = trimmed(text);
+  const size_t gap = both.find_last_of(" /");
+  if (gap == absl::string_view::npos || both.find('.', gap) == absl::string_view::npos) return;
+  const std::string address(both.substr(0, both.find_first_of(" /")));
+  std::array<uint32_t, 2> numbers{};
+  if (inet_pton(AF_INET, address.c_str(), numbers.data()) != 1 ||
+      inet_pton(AF_INET, std::string(both.substr(gap + 1)).c_str(), &numbers[1]) != 1)
+    return;
+  const uint32_t mask = ntohl(numbers[1]);
+  if (std::countl_one(mask) != std::popcount(mask)) return;
+  throw Problem(std::string(field), fmt::format("{} has a netmask; write {}/{}", quote(text),
+                                                address, std::popcount(mask)));
 }
 
 }  // namespace
@@ -72,6 +88,7 @@ IpAddress parse_unicast(std::string_view field, std::string_view text) {
 }
 
 IpPrefix parse_prefix(std::string_view field, std::string_view text) {
+  refuse_netmask(field, text);
   const size_t slash = text.find('/');
   IpPrefix prefix{.address = parse_ip(field, text.substr(0, slash))};
   prefix.length = prefix.address.bits();

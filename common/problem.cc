@@ -11,6 +11,28 @@ std::string joined(std::string_view first, std::string_view separator, std::stri
   return fmt::format("{}{}{}", first, first.empty() || second.empty() ? "" : separator, second);
 }
 
+/// U+0080 to U+009F, which a terminal takes for commands.
+size_t find_c1_control(std::string_view text) {
+  for (size_t n = 0; n + 1 < text.size(); ++n) {
+    if (text[n] == '\xC2' && (text[n + 1] & 0xE0) == 0x80) return n;
+  }
+  return std::string_view::npos;
+}
+
+/// A key can land in any field by a slip of the hand, also cut up or mistyped.
+bool may_be_key(std::string_view text) {
+  constexpr size_t kShortestKey = 40;
+  constexpr size_t kMoreThanAnIpv6Prefix = 36;
+  size_t in_a_row = 0;
+  for (const char letter : text) {
+    in_a_row = absl::ascii_isxdigit(letter) ? in_a_row + 1 : 0;
+    if (in_a_row == kShortestKey) return true;
+  }
+  const auto digits = static_cast<size_t>(std::ranges::count_if(text, absl::ascii_isxdigit));
+  const auto letters = static_cast<size_t>(std::ranges::count_if(text, absl::ascii_isalnum));
+  return digits >= kMoreThanAnIpv6Prefix && digits * 5 >= letters * 4;
+}
+
 }  // namespace
 
 Problem& Problem::inside(std::string_view parent) {
@@ -36,6 +58,21 @@ std::string indexed(std::string_view list, size_t index) {
 }
 
 void check_name(std::string_view field, const std::string& name) {
+  check_stored_name(field, name);
+  if (find_c1_control(name) != std::string_view::npos)
+    throw Problem(std::string(field), "a name has no control characters");
+}
+
+void check_description(const std::string& text) {
+  constexpr size_t kLongest = 256;
+  if (text.size() > kLongest)
+    throw Problem("description", fmt::format("it has at most {} bytes", kLongest));
+  if (std::ranges::any_of(text, absl::ascii_iscntrl) ||
+      find_c1_control(text) != std::string_view::npos)
+    throw Problem("description", "it is one line, with no control characters");
+}
+
+void check_stored_name(std::string_view field, const std::string& name) {
   constexpr size_t kMaxNameSize = 128;
   const auto fail = [&](const std::string& reason) { throw Problem(std::string(field), reason); };
   if (name.empty()) fail("it is missing");
@@ -77,17 +114,13 @@ void require_bandwidth(std::string_view field, double mbps) {
 }
 
 std::string quote(std::string_view text) {
-  // A key can land in any field by a slip of the hand.
-  constexpr size_t kShortestKey = 40;
-  size_t digits = 0;
-  for (const char letter : text) {
-    digits = absl::ascii_isxdigit(letter) ? digits + 1 : 0;
-    if (digits == kShortestKey) return "(what may be a key)";
-  }
+  if (may_be_key(text)) return "(what may be a key)";
   size_t length = std::min<size_t>(text.size(), 80);
   while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;
-  return fmt::format("\"{}{}\"", absl::Utf8SafeCEscape(std::string(text.substr(0, length))),
-                     length < text.size() ? "..." : "");
+  std::string shown = absl::Utf8SafeCEscape(std::string(text.substr(0, length)));
+  for (size_t at = 0; (at = find_c1_control(shown)) != std::string_view::npos;)
+    shown.replace(at, 2, fmt::format("\\u{:04x}", static_cast<uint8_t>(shown[at + 1])));
+  return fmt::format("\"{}{}\"", shown, length < text.size() ? "..." : "");
 }
 
 }  // namespace braid

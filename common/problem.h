@@ -94,6 +94,9 @@ auto check_inside(std::string_view name, Check check) {
 }
 
 void check_name(std::string_view field, const std::string& name);
+/// For one to be deleted, which may have C1 control characters: a store can hold such a name.
+void check_stored_name(std::string_view field, const std::string& name);
+void check_description(const std::string& text);
 inline constexpr std::string_view kDefaultOwner = "default";
 inline constexpr uint32_t kMaxOwnerPreference = UINT16_MAX;
 /// Empty stands for the default owner.

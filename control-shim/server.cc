@@ -9,6 +9,7 @@
 #include "control-shim/certificates.h"
 #include "control-shim/reflection.h"
 #include "control-shim/service.h"
+#include "health.pb.h"
 
 namespace braid {
 
@@ -34,6 +35,7 @@ Server::Server(Rib& rib, Commands commands, const Listeners& listeners, const v1
       service_(std::make_unique<Service>(rib, std::move(commands), clients_)) {
   keep_grpc_up();
   grpc::EnableDefaultHealthCheckService(true);
+  grpc::health::v1::HealthCheckRequest::descriptor();  // so that the linker keeps it for reflection
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   for (const Endpoint& endpoint : listeners.endpoints) {

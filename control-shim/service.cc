@@ -57,6 +57,10 @@ void Service::add_changes() {
   add_unary<v1::ReloadRequest>("Reload", Right::kWrite, [this](const auto& request) {
     return commands_.reload(request.dry_run());
   });
+  add_unary<v1::ClearCountersRequest>("ClearCounters", Right::kWrite, [this](const auto&) {
+    rib_.clear_counters();
+    return v1::ClearCountersResponse();
+  });
   add_unary<v1::DrainRequest>("Drain", Right::kWrite,
                               [this](const auto& request) { return commands_.drain(request); });
 }

@@ -16,7 +16,7 @@ planner = declare_dependency(
     'paths/shares.cc',
     'paths/sub_lsps.cc',
     dependencies: dependency('boost', include_type: 'system'), include_directories: root),
-  include_directories: root)
+  dependencies: common.partial_dependency(link_args: true, links: true), include_directories: root)
 
 subdir('reference/proto')
 subdir('rsvp/proto')

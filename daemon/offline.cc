@@ -42,11 +42,29 @@ void print_summary(const v1::Counters& counters) {
     if (count == 0) continue;
     table.add(
         {fmt::format("dropped: {}", reason.name), std::to_string(count), std::string(reason.help)});
+    table.add({"", "", fmt::format("what to do: {}", reason.advice)});
   }
   fmt::print("{}", table.text());
 }
 
 void note(const std::string& text) { fmt::print(stderr, "braid: {}\n", text); }
+
+void note_unresolved(const v1::Counters& counters) {
+  if (counters.drops().at("no_next_hop") == 0) return;
+  for (const v1::LinkCounters& link : counters.links()) {
+    const auto is_unresolved = [](const v1::LinkCounters& each) {
+      return !each.up() && each.mac().empty() && each.components().empty();
+    };
+    if (link.neighbor().empty() ||
+        !(is_unresolved(link) || std::ranges::any_of(link.components(), is_unresolved)))
+      continue;
+    note(
+        fmt::format("frames had no next hop, and link {} has no MAC for its neighbour {}; for a "
+                    "replay, give the "
+                    "link a mac in place of the neighbor",
+                    quote(link.name()), link.neighbor()));
+  }
+}
 
 /// Null if the file names none, or this user cannot read it.
 std::unique_ptr<Store> look_at_store(const std::string& folder) {
@@ -94,7 +112,11 @@ void replay_captures(const ReplayOptions& options) {
     for (v1::Port port : ports_in(batch)) {
       port.set_promiscuous(true);
       batch.of(kPorts).find(port.name())->second.replace(kPorts.pack(port));
-      outputs.push_back(std::filesystem::path(options.folder) / (port.name() + ".pcap"));
+      std::string name = port.name() + ".pcap";
+      std::ranges::replace(name, '/', '_');
+      outputs.push_back(std::filesystem::path(options.folder) / name);
+      if (std::ranges::count(outputs, outputs.back()) > 1)
+        throw std::runtime_error("two ports would both write " + name + "; rename one");
     }
     TableStore store(1);
     const Rib rib(std::move(batch), store, {});
@@ -110,6 +132,7 @@ void replay_captures(const ReplayOptions& options) {
     v1::CountersRequest request;
     request.set_adaptive(true);
     const v1::Counters counters = rib.counters(request);
+    note_unresolved(counters);
     if (!options.json) return print_summary(counters);
     fmt::print("{}\n", to_json(counters, {"received", "sent", "drops", "router_alerts", "consumed",
                                           "generated", "slow_path", "ports", "links", "adaptive"}));

@@ -2,7 +2,7 @@ subdir('xdp')
 
 # Without common's compiler arguments, which switch optimisation off under the sanitisers.
 dataplane_deps = [common.partial_dependency(link_args: true, links: true), pipelines, dpdk, xdp,
-                  fmt, pcap, dependency('spdlog'), dependency('threads')]
+                  fmt, pcap, dependency('spdlog'), dependency('threads'), dependency('zlib')]
 
 # A unit of its own, since the kernel's BPF header and libpcap's cannot be read together.
 xdp_ports = static_library('xdp',
@@ -39,6 +39,7 @@ dataplane = declare_dependency(
     'offline/capture.cc',
     'offline/explain.cc',
     'offline/flow_frame.cc',
+    'offline/pcapng_reader.cc',
     'offline/replay.cc',
     'packets/discovery.cc',
     'packets/fragments.cc',

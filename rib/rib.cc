@@ -214,6 +214,11 @@ void Rib::publish(Plan& plan) {
   state_.tables.publish();
   state_.parts.publish();
   plan.keep();
+  for (const Kind* kind : all_kinds()) {
+    for (const auto& [key, object] : plan.edits(*kind)) {
+      if (!object) cleared_.forget(*kind, key);
+    }
+  }
   state_.tables.recycle(state_.pause);
   tell_kinds(&plan, {});
 
@@ -268,6 +273,22 @@ Snapshot Rib::read(const v1::ReadRequest& request) const {
 
 v1::Counters Rib::counters(const v1::CountersRequest& request) const {
   const std::scoped_lock lock(readers_);
+  v1::Counters report = counters_locked(request);
+  if (request.since_clear()) cleared_.subtract_from(report);
+  return report;
+}
+
+void Rib::clear_counters() {
+  v1::CountersRequest request = ClearedCounters::first_request();
+  for (bool has_more = true; has_more;) {
+    const std::scoped_lock lock(readers_);
+    v1::Counters page = counters_locked(request);
+    cleared_.remember(page);
+    has_more = ClearedCounters::advance(request, page);
+  }
+}
+
+v1::Counters Rib::counters_locked(const v1::CountersRequest& request) const {
   v1::Counters report;
   for (const Kind* kind : all_kinds()) kind->report(state_, request, report);
   report.set_uptime_ns(Time(std::chrono::steady_clock::now() - started_).count());

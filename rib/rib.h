@@ -2,6 +2,7 @@
 
 #include <chrono>
 
+#include "rib/cleared_counters.h"
 #include "rib/fair_lock.h"
 #include "rib/snapshot.h"
 #include "rib/transactions/sweep.h"
@@ -48,6 +49,8 @@ class Rib {
   std::shared_ptr<const Settings> settings() const;
   Snapshot read(const v1::ReadRequest& request) const;
   v1::Counters counters(const v1::CountersRequest& request) const;
+  /// Page by page, so that it holds up no batch for long.
+  void clear_counters();
   v1::Status status(const v1::StatusRequest& request = {}) const;
   const EventLog& events() const { return events_; }
   /// The events that say how things stand, and the one that ends them.
@@ -63,12 +66,14 @@ class Rib {
   void publish(Plan& plan);
   void tell_kinds(const Plan* plan, const SlowPathMailbox::Changes& learnt);
   void poll_locked();
+  v1::Counters counters_locked(const v1::CountersRequest& request) const;
 
   std::mutex writer_;
   mutable FairLock readers_;  // the writer holds it too while it changes what they look at
   Store* store_;
   State state_;
   EventLog events_;
+  ClearedCounters cleared_;
   std::map<std::string, Replayed> replayed_;  // by the IDs of open resynchronisations
   uint64_t resyncs_ = 0;
   v1::ApplyResponse start_summary_;

@@ -6,6 +6,7 @@
 
 #include "client/braidctl/follow.h"
 #include "client/braidctl/pcapng.h"
+#include "common/files/private_file.h"
 
 namespace braid::ctl {
 namespace {
@@ -41,7 +42,10 @@ void capture(const Common& common, const CaptureOptions& options) {
   const auto take = [&](const v1::CaptureResponse& response) {
     const bool is_first = !writer;
     if (is_first) {  // only now, so that a wrong request leaves an old file alone
-      if (to_file) file.open(options.file, std::ios::binary);
+      if (to_file) {
+        const Descriptor held = create_private_file(options.file);  // a pipe must not close
+        file.open(options.file, std::ios::binary);
+      }
       writer.emplace(out, std::vector(response.ports().begin(), response.ports().end()));
     }
     for (const v1::CapturedFrame& frame : response.frames()) writer->write(frame);

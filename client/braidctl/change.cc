@@ -5,7 +5,7 @@
 
 #include <iostream>
 
-#include "client/braidctl/client.h"
+#include "client/braidctl/merge.h"
 #include "common/files/config_file.h"
 #include "common/files/message_writer.h"
 #include "common/files/scalars.h"
@@ -14,12 +14,21 @@
 namespace braid::ctl {
 namespace {
 
+void print_change(const std::string& change, const v1::ApplyResponse& response) {
+  const auto or_unset = [](const std::string& value) { return value.empty() ? "(unset)" : value; };
+  fmt::print("{}\n", change);
+  for (const v1::Difference& each : response.differences()) {
+    if (change == "update " + each.object())
+      fmt::print("  {}: {} -> {}\n", each.field(), or_unset(each.before()), or_unset(each.after()));
+  }
+}
+
 void print_outcome(const Common& common, const v1::ApplyResponse& response, bool dry_run) {
   for (const std::string& warning : response.warnings())
     fmt::print(stderr, "braidctl: {}\n", warning);
   if (common.json) return fmt::print("{}\n", to_json(response));
   if (dry_run) {
-    for (const std::string& change : response.changes()) fmt::print("{}\n", change);
+    for (const std::string& change : response.changes()) print_change(change, response);
     const uint64_t unlisted =
         response.created() + response.updated() + response.deleted() - response.changes_size();
     if (unlisted > 0) fmt::print("and {} more\n", unlisted);
@@ -66,10 +75,28 @@ class Progress {
   int percent_ = -1;
 };
 
+/// It reads again if another batch has come between its reading and its writing.
+void apply_merged(const Common& common, const ConfigFile& file, const BatchOptions& options) {
+  constexpr int kTries = 20;
+  Client client(common);
+  v1::ApplyRequest request = empty_batch(common, options);
+  for (int tries = 1;; ++tries) {
+    const uint64_t revision = put_merged(client, file, request);
+    request.set_if_revision(options.if_revision.value_or(revision));
+    grpc::ClientContext context;
+    v1::ApplyResponse response;
+    const grpc::Status status = client.stub().Apply(&context, request, &response);
+    if (status.error_code() == grpc::ABORTED && !options.if_revision && tries < kTries) continue;
+    client.require(status, context, &file);
+    return print_outcome(common, response, options.dry_run);
+  }
+}
+
 }  // namespace
 
 void apply(const Common& common, const ApplyOptions& options) {
   const ConfigFile file(options.file);
+  if (options.merge) return apply_merged(common, file, options.batch);
   Client client(common);
   grpc::ClientContext context;
   v1::ApplyResponse response;

@@ -27,6 +27,7 @@ struct BatchOptions {
 struct ApplyOptions {
   std::string file;
   bool replace = false;
+  bool merge = false;
   bool progress = false;
   BatchOptions batch;
 };
@@ -58,7 +59,8 @@ struct ShowOptions {
   std::vector<std::string> keys;
   std::string vrf;
 };
-void show(const Common& common, const ShowOptions& options);
+void show(const Common& common, ShowOptions options);
+void clear_counters(const Common& common);
 void show_capabilities(const Common& common);
 
 void encode_tlv(const Common& common, const std::string& text);
@@ -67,6 +69,7 @@ void decode_tlv(const Common& common, std::string hex);
 struct ExplainOptions {
   std::vector<std::string> stack;  // LABEL[:TC[:TTL]]
   std::string port;
+  std::string vrf;
   std::string source;
   std::string destination;
   std::string protocol = "udp";

@@ -5,7 +5,7 @@
 #include <map>
 
 #include "client/braidctl/client.h"
-#include "common/cli/table.h"
+#include "client/braidctl/status_tables.h"
 #include "common/files/message_writer.h"
 #include "common/files/scalars.h"
 #include "common/nearest.h"
@@ -37,9 +37,25 @@ uint32_t protocol_number(const std::string& text) {
   throw Problem("--proto", quote(text) + " is no number and no known name" + nearest.hint());
 }
 
+/// By default from the ranges for benchmarks (RFC 2544, 5180), which no node has as its own.
+std::string source_of(const ExplainOptions& options) {
+  if (!options.source.empty()) return options.source;
+  return options.destination.find(':') == std::string::npos ? "198.18.0.1" : "2001:2::1";
+}
+
+void add_assumptions(Table& table, const ExplainOptions& options, const v1::Explanation& answer) {
+  if (options.port.empty() && !answer.port().empty()) {
+    table.add({"assumed", "arrives on port " + answer.port() +
+                              (answer.vlan() == 0 ? "" : ", VLAN " + vlans_of(answer))});
+  }
+  if (options.source.empty() && !options.destination.empty())
+    table.add({"assumed", "comes from " + source_of(options)});
+}
+
 v1::ExplainRequest request_of(const ExplainOptions& options) {
   v1::ExplainRequest request;
   request.set_port(options.port);
+  request.set_vrf(options.vrf);
   request.set_vlan(options.vlan);
   request.set_inner_vlan(options.inner_vlan);
   for (const std::string& argument : options.stack) {
@@ -48,9 +64,9 @@ v1::ExplainRequest request_of(const ExplainOptions& options) {
       add_entry(request, entry);
     }
   }
-  if (options.source.empty()) return request;
+  if (options.destination.empty()) return request;
   v1::Flow& flow = *request.mutable_flow();
-  flow.set_source(options.source);
+  flow.set_source(source_of(options));
   flow.set_destination(options.destination);
   flow.set_protocol(protocol_number(options.protocol));
   flow.set_source_port(options.source_port);
@@ -86,6 +102,7 @@ void explain(const Common& common, const ExplainOptions& options) {
   if (common.json) return fmt::print("{}\n", to_json(answer));
 
   Table table({"", ""});
+  add_assumptions(table, options, answer);
   if (!answer.route().empty()) {
     std::vector<std::string> keys;
     for (const v1::HashKey& key : answer.keys()) keys.push_back(key.name() + " " + key.value());
@@ -96,6 +113,7 @@ void explain(const Common& common, const ExplainOptions& options) {
   if (answer.has_forwarded()) add_outgoing(table, answer.forwarded());
   if (answer.has_dropped())
     table.add({"dropped", answer.dropped().reason() + ": " + answer.dropped().help()});
+  if (!answer.dropped().advice().empty()) table.add({"what to do", answer.dropped().advice()});
   if (!answer.slow_path().empty()) table.add({"slow path", answer.slow_path()});
   fmt::print("{}", table.text());
 }

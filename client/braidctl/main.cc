@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include "client/braidctl/commands.h"
 #include "common/cli/program.h"
 
@@ -36,6 +38,8 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->add_option("FILE", options.apply.file, "YAML or JSON; - for standard input")->required();
   command->add_flag("--replace", options.apply.replace,
                     "Also delete the owner's objects that the file does not hold");
+  command->add_flag("--merge", options.apply.merge, "Change only the fields that the file gives")
+      ->excludes("--replace");
   add_batch_options(*command, options.apply.batch);
   command->add_flag("--progress", options.apply.progress,
                     "Report on a large file, as a terminal gets by itself");
@@ -74,10 +78,17 @@ void add_reading_commands(CLI::App& app, Options& options) {
   });
 
   CLI::App* command = app.add_subcommand("show", "Print state and counters");
-  command->add_option("SUBJECT", options.show.subject)->check(CLI::IsMember(show_subjects()));
-  command->add_option("KEY", options.show.keys, "Only these labels, prefixes or tunnel IDs");
-  command->add_option("--vrf", options.show.vrf, "Of the prefixes");
+  command->add_option("SUBJECT", options.show.subject, "Its beginning or a synonym will do")
+      ->type_name(fmt::format("TEXT:{{{}}}", fmt::join(show_subjects(), ",")));
+  command->add_option("KEY", options.show.keys,
+                      "Only these; an address in ip-routes gives its longest match");
+  command->add_option("--vrf", options.show.vrf, "Of the prefixes or interfaces");
   command->callback([&] { show(options.common, options.show); });
+
+  app.add_subcommand("clear", "Start something again from 0")
+      ->require_subcommand(1)
+      ->add_subcommand("counters", "Those that show prints; the metrics go on rising")
+      ->callback([&] { clear_counters(options.common); });
 
   command = app.add_subcommand("watch", "Print events as they happen");
   command->add_option("--after", options.watch.after,
@@ -178,18 +189,19 @@ void add_explain(CLI::App& app, Options& options) {
   CLI::App* command = app.add_subcommand("explain", "Show what the node would do with a packet");
   command->add_option("STACK", own.stack, "Top first, each LABEL[:TC[:TTL]]; eli stands for 7");
   command->add_option("--port", own.port, "Where it arrives; the first port by default");
-  CLI::Option* source =
-      command->add_option("--src", own.source, "Source address; without it the payload is not IP");
-  source->needs(
-      command->add_option("--dst", own.destination, "Destination address")->needs(source));
+  command->add_option("--vrf", own.vrf, "It arrives on this VRF's first interface");
+  CLI::Option* destination = command->add_option(
+      "--dst", own.destination, "Destination address; without it the payload is not IP");
+  command->add_option("--src", own.source, "Source address; one is assumed by default")
+      ->needs(destination);
   command->add_option("--proto", own.protocol, "A name or a number")
       ->capture_default_str()
-      ->needs(source);
-  command->add_option("--sport", own.source_port, "Source port")->needs(source);
-  command->add_option("--dport", own.destination_port, "Destination port")->needs(source);
-  command->add_option("--flow-label", own.flow_label, "IPv6 flow label")->needs(source);
-  command->add_option("--dscp", own.dscp, "DSCP")->needs(source);
-  command->add_option("--ttl", own.ttl, "IP TTL or hop limit; 64 by default")->needs(source);
+      ->needs(destination);
+  command->add_option("--sport", own.source_port, "Source port")->needs(destination);
+  command->add_option("--dport", own.destination_port, "Destination port")->needs(destination);
+  command->add_option("--flow-label", own.flow_label, "IPv6 flow label")->needs(destination);
+  command->add_option("--dscp", own.dscp, "DSCP")->needs(destination);
+  command->add_option("--ttl", own.ttl, "IP TTL or hop limit; 64 by default")->needs(destination);
   command->add_option("--vlan", own.vlan, "The frame's VLAN tag");
   command->add_option("--inner-vlan", own.inner_vlan, "Its second tag");
   command->callback([&] { explain(options.common, options.explain); });

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <span>
+
 #include "client/braidctl/owner_column.h"
 #include "client/braidctl/status_tables.h"
 
@@ -10,29 +12,36 @@ namespace {
 
 using Cells = std::vector<std::string>;
 
+constexpr uint32_t kImplicitNull = 3;
+
 Table next_hop_table(Cells headings) {
   headings.insert(headings.end(), {"LINK", "STATE", ">SHARE", ">FLOWS", "OUT"});
   return Table(std::move(headings));
 }
 
-/// `lead` starts the first row only.
+/// `lead` starts the first row only. `below` goes under each next hop's labels.
 template <class Holder>
-void add_next_hops(Table& table, Cells lead, const Holder& holder) {
+void add_next_hops(Table& table, Cells lead, const Holder& holder,
+                   std::span<const uint32_t> below = {}) {
   for (const v1::NextHopState& hop : holder.next_hops()) {
+    std::vector<uint32_t> stack(hop.labels().begin(), hop.labels().end());
+    if (!below.empty()) std::erase(stack, kImplicitNull);
+    stack.insert(stack.end(), below.begin(), below.end());
     Cells row = std::exchange(lead, Cells(lead.size()));
-    row.insert(
-        row.end(),
-        {hop.link() + (hop.has_queue() ? fmt::format(" (queue {})", hop.queue()) : "") +
-             (hop.tunnel().empty() ? "" : " (tunnel " + hop.tunnel() + ")"),
-         up_or_down(hop.up()), std::to_string(hop.share()),
-         fmt::format("{:.2f}%", 100 * hop.fraction()),
-         hop.labels().empty() ? "no label" : fmt::format("{}", fmt::join(hop.labels(), " "))});
+    row.insert(row.end(),
+               {hop.link() + (hop.has_queue() ? fmt::format(" (queue {})", hop.queue()) : "") +
+                    (hop.tunnel().empty() ? "" : " (tunnel " + hop.tunnel() + ")"),
+                up_or_down(hop.up()), std::to_string(hop.share()),
+                fmt::format("{:.2f}%", 100 * hop.fraction()),
+                stack.empty() ? "no label" : fmt::format("{}", fmt::join(stack, " "))});
     table.add(std::move(row));
   }
 }
 
 std::string action_of(const v1::RouteCounters& route) {
   if (!route.active_backup_group().empty()) return "on backup group " + route.active_backup_group();
+  if (!route.interface().empty())
+    return (route.local() ? "local on " : "connected on ") + route.interface();
   if (route.local()) return "local";
   if (route.discard() == v1::DISCARD_BLACKHOLE) return "blackhole";
   if (route.discard() == v1::DISCARD_UNREACHABLE) return "unreachable";
@@ -68,12 +77,15 @@ Table table_of_routes(const Routes& routes, Cells headings, Key key) {
     if (has_owners)
       lead.insert(lead.end(),
                   {route.owner(), std::to_string(route.preference()), waiting_of(route)});
+    const bool is_counted = route.interface().empty() && !(route.local() && route.owner().empty());
     lead.insert(lead.end(),
-                {std::to_string(route.packets()), std::to_string(route.bytes()),
+                {is_counted ? std::to_string(route.packets()) : "",
+                 is_counted ? std::to_string(route.bytes()) : "",
                  route.has_excess_packets() ? std::to_string(route.excess_packets()) : "",
                  action_of(route)});
     if (route.next_hops().empty()) table.add(lead);
-    add_next_hops(table, std::move(lead), route);
+    add_next_hops(table, std::move(lead), route,
+                  {route.labels().data(), route.labels().data() + route.labels_size()});
   }
   return table;
 }

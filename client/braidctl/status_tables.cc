@@ -3,16 +3,10 @@
 #include <fmt/format.h>
 
 #include "client/braidctl/owner_column.h"
-#include "common/files/scalars.h"
+#include "common/event_text.h"
 
 namespace braid::ctl {
 namespace {
-
-template <class Enum>
-std::string name_of(Enum value) {
-  const auto* known = google::protobuf::GetEnumDescriptor<Enum>()->FindValueByNumber(value);
-  return known == nullptr ? "unknown" : short_name(*known);
-}
 
 std::vector<std::string> entrances_of(const v1::JunctionStatus& junction) {
   std::vector<std::string> lines;
@@ -41,15 +35,6 @@ std::vector<std::string> exits_of(const v1::JunctionStatus& junction) {
 }
 
 }  // namespace
-
-std::string state_of(const v1::JunctionStatus& junction) {
-  return name_of(junction.state()) + (junction.reason().empty() ? "" : ": " + junction.reason());
-}
-
-std::string state_of(const v1::BfdSession& session) {
-  return name_of(session.state()) +
-         (session.diagnostic().empty() ? "" : ": " + session.diagnostic());
-}
 
 Table junctions_table(const v1::Counters& counters) {
   const OwnerColumn owners(counters.junctions());
@@ -101,11 +86,6 @@ Table bfd_table(const v1::Counters& counters) {
                std::to_string(session.failures()), state_of(session)});
   }
   return table;
-}
-
-std::string state_of(const v1::AssociationStatus& key) {
-  return fmt::format("{} SPI {} is {}", key.inbound() ? "inbound" : "outbound", key.spi(),
-                     name_of(key.state()));
 }
 
 Table tunnels_table(const v1::Counters& counters) {

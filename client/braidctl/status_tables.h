@@ -11,10 +11,6 @@ Table bfd_table(const v1::Counters& counters);
 Table tunnels_table(const v1::Counters& counters);
 
 inline std::string up_or_down(bool up) { return up ? "up" : "down"; }
-/// Such as `up`, or `degraded: link "east" is down`.
-std::string state_of(const v1::JunctionStatus& junction);
-std::string state_of(const v1::BfdSession& session);
-std::string state_of(const v1::AssociationStatus& key);
 
 /// Such as 10, or 10.20 with a second tag.
 template <class Tagged>

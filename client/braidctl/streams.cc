@@ -2,18 +2,12 @@
 #include <fmt/chrono.h>
 
 #include "client/braidctl/client.h"
-#include "client/braidctl/status_tables.h"
+#include "common/event_text.h"
 #include "common/files/message_writer.h"
 #include "common/problem.h"
 
 namespace braid::ctl {
 namespace {
-
-std::string describe(const v1::BatchEvent& batch) {
-  return fmt::format("revision {}{}: {} created, {} updated, {} deleted", batch.revision(),
-                     is_default_owner(batch.owner()) ? "" : " by " + batch.owner(), batch.created(),
-                     batch.updated(), batch.deleted());
-}
 
 std::string key_text(const v1::ObjectKeys& keys, const google::protobuf::FieldDescriptor& list,
                      int index) {
@@ -51,40 +45,6 @@ void print_keys(const v1::BatchEvent& batch) {
   if (batch.cut_short()) fmt::print("  and more\n");
 }
 
-std::string describe(const v1::Event& event) {
-  switch (event.what_case()) {
-    case v1::Event::kPort:
-      return fmt::format("port {} is {}", event.port().name(), event.port().up() ? "up" : "down");
-    case v1::Event::kBatch:
-      return describe(event.batch());
-    case v1::Event::kNeighbor:
-      return fmt::format(
-          "neighbor {} on {} {}", event.neighbor().address(), event.neighbor().port(),
-          event.neighbor().mac().empty() ? "is lost" : "has " + event.neighbor().mac());
-    case v1::Event::kLabel:
-      return fmt::format("junction {} version {} gives label {} to {} ({})",
-                         event.label().binding().tunnel_id(), event.label().binding().version(),
-                         event.label().binding().label(), event.label().node(),
-                         event.label().binding().link());
-    case v1::Event::kNotify:
-      return fmt::format("junction {} is {}", event.notify().tunnel_id(),
-                         event.notify().deleted() ? "deleted" : state_of(event.notify()));
-    case v1::Event::kLink:
-      return fmt::format("link {} is {}", event.link().name(), event.link().up() ? "up" : "down");
-    case v1::Event::kBfd:
-      return fmt::format("BFD with {} on {} is {}", event.bfd().neighbor().address(),
-                         event.bfd().neighbor().port(), state_of(event.bfd()));
-    case v1::Event::kKey:
-      return fmt::format("tunnel {}: {}", event.key().tunnel(), state_of(event.key()));
-    case v1::Event::kDrain:
-      return fmt::format("the node drains, and stops within {} ms", event.drain().timeout_ms());
-    case v1::Event::kCaughtUp:
-      return "caught up";
-    default:
-      return "an event that this version of braidctl does not know";
-  }
-}
-
 }  // namespace
 
 void dump(const Common& common) {
@@ -115,7 +75,7 @@ void watch(const Common& common, const WatchOptions& options) {
     } else {
       fmt::print("{:%F %T}.{:03}  #{}  {}\n",
                  fmt::localtime(static_cast<time_t>(event.unix_time_ms() / 1000)),
-                 event.unix_time_ms() % 1000, event.sequence(), describe(event));
+                 event.unix_time_ms() % 1000, event.sequence(), describe_event(event));
       if (options.keys && event.has_batch()) print_keys(event.batch());
     }
     std::ignore = std::fflush(stdout);

@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "client/braidctl/client.h"
+#include "client/braidctl/counter_tables.h"
 #include "common/cli/rates.h"
 #include "common/cli/table.h"
 
@@ -56,6 +57,7 @@ struct Screen {
       const auto old = before.drops().find(reason);
       if (old != before.drops().end() && old->second != count)
         drops[reason] = interval.per_second(old->second, count);
+      advice[reason] = advice_on(after, reason);
     }
     links = interval.links();
     std::ranges::stable_partition(links, [](const LinkRate& link) {
@@ -66,6 +68,7 @@ struct Screen {
   std::vector<Port> ports;
   std::vector<Worker> workers;
   std::map<std::string, double> drops;
+  std::map<std::string, std::string> advice;
   std::vector<LinkRate> links;  // those with traffic first
 };
 
@@ -97,8 +100,9 @@ std::string text_of(const Screen& screen) {
     workers.add({std::to_string(n), std::to_string(worker.cpu), in_units(worker.packets),
                  gauge(worker.load)});
   }
-  Table drops({"DROPPED", ">pps"});
-  for (const auto& [reason, rate] : screen.drops) drops.add({reason, in_units(rate)});
+  Table drops({"DROPPED", ">pps", "WHAT TO DO"});
+  for (const auto& [reason, rate] : screen.drops)
+    drops.add({reason, in_units(rate), screen.advice.at(reason)});
 
   double largest = 0;
   for (const LinkRate& link : screen.links)

@@ -24,6 +24,14 @@ void ConfigFile::read(const std::function<void(v1::Config&)>& take,
   take(part);
 }
 
+void ConfigFile::read_over(v1::Config& objects) const {
+  try {
+    read_message_over(text_, objects);
+  } catch (const SyntaxError& error) {
+    throw error_on(error.line, error.what());
+  }
+}
+
 std::vector<std::string> ConfigFile::places_of(const std::vector<std::string>& field_paths) const {
   std::vector<std::string> places;
   for (const size_t line : find_lines(text_, v1::Config::default_instance(), field_paths))

@@ -19,6 +19,9 @@ class ConfigFile {
   void read(const std::function<void(v1::Config&)>& take,
             const std::function<void(double)>& progress = {}) const;
 
+  /// Lays the file over `objects`, which has one for each of the file's, in the same order.
+  void read_over(v1::Config& objects) const;
+
   /// For each field's path, the file's name and the line if the file has it, such as `p1.yaml:7`.
   std::vector<std::string> places_of(const std::vector<std::string>& field_paths) const;
 

@@ -1,11 +1,13 @@
 #include "common/files/message_reader.h"
 
+#include <absl/strings/match.h>
 #include <fmt/core.h>
 #include <google/protobuf/message.h>
 
 #include <bitset>
 #include <memory>
 
+#include "braid/v1/config.pb.h"
 #include "common/files/scalars.h"
 #include "common/files/yaml_events.h"
 #include "common/problem.h"
@@ -21,6 +23,24 @@ constexpr size_t kElementsPerDrain = 4096;
 /// No list below the top level is legally this long; the checks that know each limit come later.
 constexpr size_t kMaxInnerList = 4096;
 
+bool holds_labels(const FieldDescriptor& field) {
+  return field.name() == "label" || field.name() == "labels" || field.name() == "via_labels";
+}
+
+/// A message that means something when it is empty, so that `true` can stand for `{}`.
+bool is_switch(const FieldDescriptor& field) {
+  constexpr std::array kNames = {"bfd", "pop", "lacp", "stitch", "forwarding_adjacency"};
+  return !field.is_repeated() && std::ranges::find(kNames, field.name()) != kNames.end();
+}
+
+/// Each IP version has its own explicit null (RFC 3032 §2.1).
+void fit_explicit_null(v1::IpRoute& route) {
+  if (route.prefix().find(':') == std::string::npos) return;
+  std::ranges::replace(*route.mutable_labels(), 0U, 2U);
+  for (v1::NextHop& hop : *route.mutable_next_hops())
+    std::ranges::replace(*hop.mutable_labels(), 0U, 2U);
+}
+
 void put_scalar(Message& message, const FieldDescriptor& field, const std::string& text) {
   using google::protobuf::Reflection;
   const auto put = [&](auto add, auto set, auto value) {
@@ -30,11 +50,13 @@ void put_scalar(Message& message, const FieldDescriptor& field, const std::strin
   switch (field.cpp_type()) {
     case FieldDescriptor::CPPTYPE_UINT32:
       return put(&Reflection::AddUInt32, &Reflection::SetUInt32,
-                 static_cast<uint32_t>(parse_unsigned(text, UINT32_MAX)));
+                 holds_labels(field) ? parse_label(text)
+                                     : static_cast<uint32_t>(parse_unsigned(text, UINT32_MAX)));
     case FieldDescriptor::CPPTYPE_UINT64:
       return put(&Reflection::AddUInt64, &Reflection::SetUInt64, parse_unsigned(text, UINT64_MAX));
     case FieldDescriptor::CPPTYPE_DOUBLE:
-      return put(&Reflection::AddDouble, &Reflection::SetDouble, parse_real(text));
+      return put(&Reflection::AddDouble, &Reflection::SetDouble,
+                 field.name().ends_with("mbps") ? parse_mbps(text) : parse_real(text));
     case FieldDescriptor::CPPTYPE_BOOL:
       return put(&Reflection::AddBool, &Reflection::SetBool, parse_bool(text));
     case FieldDescriptor::CPPTYPE_ENUM:
@@ -65,6 +87,11 @@ class Reader {
     for (YamlEvent more = events_.next(); more.type != Type::kEndOfFile; more = events_.next()) {
       if (!more.is_null()) throw SyntaxError(more.line, "a file holds one YAML document only");
     }
+  }
+
+  void read_over() {
+    is_over_ = true;
+    read();
   }
 
   std::vector<size_t> find(std::span<const std::string> paths) {
@@ -102,11 +129,16 @@ class Reader {
     for (YamlEvent key = events_.next(); key.type != Type::kEnd; key = events_.next()) {
       if (key.type != Type::kScalar) fail(key, "expected a field's name, found " + describe(key));
       if (key.plain && key.text == "<<") {
+        if (is_over_ && path_.empty()) fail(key, "a file that is merged has no << at its top");
         for_each_element(events_.next(), [&](const YamlEvent& element) {
           std::unique_ptr<Message> base(message.New());
           const Seen given = read_mapping(element, *base);
           merged.emplace_back(std::move(base), given);
         });
+        continue;
+      }
+      if (path_.empty() && key.text.starts_with("x-")) {
+        skip_value();
         continue;
       }
       const FieldDescriptor& field =
@@ -125,6 +157,16 @@ class Reader {
     return seen;
   }
 
+  /// Its anchors count all the same.
+  void skip_value() {
+    for (int depth = 0;;) {
+      const Type type = events_.next().type;
+      if (type == Type::kMapping || type == Type::kSequence) ++depth;
+      if (type == Type::kEnd) --depth;
+      if (depth == 0) return;
+    }
+  }
+
   /// YAML's merge key: fields of the mapping itself win, then earlier merges.
   static void take_fields(Message& message, Message& base, Seen which) {
     std::vector<const FieldDescriptor*> fields;
@@ -136,6 +178,10 @@ class Reader {
 
   void read_field(Message& message, const FieldDescriptor& field) {
     const YamlEvent value = events_.next();
+    const bool keeps_inner_fields = field.message_type() != nullptr && !field.is_repeated() &&
+                                    (value.text.empty() || !value.is_null());
+    if (is_over_ && path_.size() > 1 && !keeps_inner_fields)
+      message.GetReflection()->ClearField(&message, &field);
     if (value.is_null()) {
       // `pop:` means `pop: {}`, while JSON's `"pop": null` means that there is none.
       if (!value.text.empty()) return;
@@ -168,15 +214,32 @@ class Reader {
       visit(each);
   }
 
+  Message& inner_message(Message& message, const FieldDescriptor& field) const {
+    const google::protobuf::Reflection& reflection = *message.GetReflection();
+    if (!field.is_repeated()) return *reflection.MutableMessage(&message, &field);
+    if (is_over_ && path_.back().index < reflection.FieldSize(message, &field))
+      return *reflection.MutableRepeatedMessage(&message, &field, path_.back().index);
+    return *reflection.AddMessage(&message, &field);
+  }
+
   void read_value(const YamlEvent& value, Message& message, const FieldDescriptor& field) {
     const google::protobuf::Reflection& reflection = *message.GetReflection();
-    if (field.message_type() != nullptr) {
-      read_mapping(value, field.is_repeated() ? *reflection.AddMessage(&message, &field)
-                                              : *reflection.MutableMessage(&message, &field));
+    if (field.message_type() != nullptr && value.type == Type::kScalar && is_switch(field)) {
+      reflection.MutableMessage(&message, &field);
+      if (!at(value, [&] { return parse_bool(value.text); }))
+        reflection.ClearField(&message, &field);
+    } else if (field.message_type() != nullptr) {
+      Message& inner = inner_message(message, field);
+      const size_t nulls_before = explicit_nulls_;
+      read_mapping(value, inner);
+      auto* route = explicit_nulls_ > nulls_before ? dynamic_cast<v1::IpRoute*>(&inner) : nullptr;
+      if (route != nullptr) fit_explicit_null(*route);
     } else if (value.type != Type::kScalar || value.is_null()) {
       fail(value, "expected one value, found " + describe(value));
     } else {
       at(value, [&] { put_scalar(message, field, value.text); });
+      if (absl::StartsWithIgnoreCase(value.text, "explicit") && holds_labels(field))
+        ++explicit_nulls_;
     }
   }
 
@@ -216,7 +279,9 @@ class Reader {
   YamlEvents events_;
   Message& root_;
   std::function<void(double)> drain_;
+  bool is_over_ = false;
   size_t elements_ = 0;
+  size_t explicit_nulls_ = 0;  // that named no IP version
   std::vector<Step> path_;
   std::vector<Sought> sought_;
 };
@@ -226,6 +291,10 @@ class Reader {
 void read_message(std::string_view text, Message& message,
                   const std::function<void(double)>& drain) {
   Reader(text, message, drain).read();
+}
+
+void read_message_over(std::string_view text, Message& message) {
+  Reader(text, message, {}).read_over();
 }
 
 std::vector<size_t> find_lines(std::string_view text, const Message& type,

@@ -19,6 +19,10 @@ namespace braid {
 void read_message(std::string_view text, google::protobuf::Message& message,
                   const std::function<void(double progress)>& drain = {});
 
+/// As a JSON merge patch (RFC 7396) does: a field that the text gives takes the place of the
+/// message's, null removes it, and the others stay. Only the top-level lists go element by element.
+void read_message_over(std::string_view text, google::protobuf::Message& message);
+
 /// The line of a field such as `links[2].mac`, or of the closest thing around it; 0 if there is
 /// none.
 size_t find_line(std::string_view text, const google::protobuf::Message& type,

@@ -156,6 +156,17 @@ std::string to_json(const Message& message, const std::vector<std::string>& only
   return out;
 }
 
+std::string to_yaml(const Message& message, const FieldDescriptor& field, int index) {
+  std::string out;
+  const FlowWriter writer{Syntax::kYaml, false, out};
+  if (index >= 0) {
+    writer.value(message, field, index);
+  } else if (writer.shows(message, field)) {
+    writer.whole_field(message, field);
+  }
+  return out;
+}
+
 std::string DocumentWriter::add(const Message& part) {
   const bool json = syntax_ == Syntax::kJson;
   std::string out;

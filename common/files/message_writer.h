@@ -19,6 +19,10 @@ enum class Syntax : uint8_t { kYaml, kJson };
 std::string to_json(const google::protobuf::Message& message,
                     const std::vector<std::string>& only = {});
 
+/// One field as in a YAML file, or with an `index` from 0, one element of a list.
+std::string to_yaml(const google::protobuf::Message& message,
+                    const google::protobuf::FieldDescriptor& field, int index = -1);
+
 /// Writes a document from parts that add up to it, one list element to a line. The parts must keep
 /// the order of the fields. Fields at their default are left out.
 class DocumentWriter {

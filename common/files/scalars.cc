@@ -53,6 +53,39 @@ double parse_real(std::string_view text) {
   return value;
 }
 
+uint32_t parse_label(std::string_view text) {
+  if (!text.empty() && !absl::ascii_isdigit(text[0])) {
+    const std::string word = folded_name(text);
+    if (word == "implicitnull") return 3;
+    if (word == "explicitnull" || word == "ipv4explicitnull") return 0;
+    if (word == "ipv6explicitnull") return 2;
+  }
+  if (text.find('/') != std::string_view::npos) {
+    throw Problem(
+        "", quote(text) + " is not one label; write a stack as a list, top first, like [200, 300]");
+  }
+  return static_cast<uint32_t>(parse_unsigned(text, UINT32_MAX));
+}
+
+double parse_mbps(std::string_view text) {
+  const size_t end = text.find_last_of("0123456789.") + 1;
+  std::string unit = folded(text.substr(end), "");
+  if (end == 0 || unit.empty()) return parse_real(text);
+  if (text.find('B', end) != std::string_view::npos)
+    throw Problem("", quote(text) + " may mean bytes; a rate is in bits, like 100M or 2.5 Gbps");
+  constexpr std::array kPrefixes = {std::pair('k', 1e3), std::pair('m', 1e6), std::pair('g', 1e9),
+                                    std::pair('t', 1e12)};
+  double bits = 1;
+  for (const auto& [letter, factor] : kPrefixes) {
+    if (unit[0] == letter) bits = factor;
+  }
+  if (bits > 1) unit.erase(0, 1);
+  constexpr std::array kUnits = {"", "b", "bps", "b/s", "bit", "bit/s", "bits/s"};
+  if (std::ranges::find(kUnits, unit) == kUnits.end())
+    throw Problem("", quote(text) + " is not a number of Mb/s, nor a rate like 100M or 2.5 Gbps");
+  return parse_real(text.substr(0, end)) * bits / 1e6;
+}
+
 bool parse_bool(std::string_view text) {
   const std::string word = folded(text, "");
   if (word == "true" || word == "yes" || word == "on" || word == "1") return true;
@@ -90,6 +123,9 @@ const google::protobuf::FieldDescriptor& find_field(const google::protobuf::Desc
   for (int n = 0; n < type.field_count(); ++n) {
     if (wanted == folded_name(type.field(n)->name())) return *type.field(n);
   }
+  if (wanted == "weight" && type.FindFieldByName("share") != nullptr)
+    throw Problem("",
+                  fmt::format("there is no field {}; a weight is called \"share\"", quote(name)));
   Nearest nearest(name);
   for (int n = 0; n < type.field_count(); ++n) nearest.consider(type.field(n)->name());
   throw Problem("", fmt::format("there is no field {}{}", quote(name), nearest.hint()));

@@ -17,6 +17,10 @@ namespace braid {
 /// Decimal, also with leading zeros, underscores or a fraction of zeros; or hexadecimal after 0x.
 uint64_t parse_unsigned(std::string_view text, uint64_t largest);
 double parse_real(std::string_view text);
+/// A number, or implicit-null, explicit-null, ipv4-explicit-null or ipv6-explicit-null.
+uint32_t parse_label(std::string_view text);
+/// A number of Mb/s, or one with a unit, such as 10G or 2.5 Gbps.
+double parse_mbps(std::string_view text);
 bool parse_bool(std::string_view text);
 
 /// In lower case and without the enum's prefix.

@@ -20,6 +20,23 @@ std::string text_of(const yaml_char_t* text) {
   return text == nullptr ? "" : reinterpret_cast<const char*>(text);
 }
 
+std::string_view line_of(std::string_view text, size_t number) {
+  for (size_t n = 1; n < number && text.find('\n') != std::string_view::npos; ++n)
+    text.remove_prefix(text.find('\n') + 1);
+  return text.substr(0, text.find('\n'));
+}
+
+/// For the mistakes that the parser's own words do not explain. Null for any other.
+const char* cure_for(std::string_view line) {
+  const auto has = [&](const char* part) { return line.find(part) != std::string_view::npos; };
+  if (has("```")) return "this is a Markdown fence; take the lines with ``` out";
+  if ((has("{") || has("[")) &&
+      std::ranges::any_of(std::array{" ::", "[::", ",::", "::]", "::}", "::,"}, has))
+    return "in braces or brackets, put an address that begins or ends with :: in quotes, "
+           "like \"::/0\"";
+  return nullptr;
+}
+
 SyntaxError error_of(const yaml_parser_t& parser, std::string_view text) {
   const std::string problem = parser.problem == nullptr ? "out of memory" : parser.problem;
   if (parser.error == YAML_READER_ERROR) {
@@ -28,6 +45,7 @@ SyntaxError error_of(const yaml_parser_t& parser, std::string_view text) {
             problem + "; save the file as UTF-8 text"};
   }
   const size_t line = parser.problem_mark.line + 1;
+  if (const char* cure = cure_for(line_of(text, line))) return {line, cure};
   if (parser.context == nullptr) return {line, problem};
   const bool at_tab = problem.find("cannot start any token") != std::string::npos &&
                       parser.buffer.pointer != nullptr && *parser.buffer.pointer == '\t';

@@ -81,7 +81,7 @@ void lab_command(const LabOptions& options, const ActingOwner& owner) {
     std::erase_if(topology.network.links, [](const Link& link) { return link.server.has_value(); });
     for (Link& link : topology.network.links) link.components = 0;
     for (Link& link : cuts) link.components = 0;
-    return run_protocol_lab(options, file.content(), std::move(topology), cuts);
+    return run_protocol_lab(options, file.content(), topology, cuts);
   }
   if (const std::string problems = make_plan(topology).problems(); !problems.empty())
     throw std::runtime_error(problems);

@@ -190,8 +190,8 @@ class ProtocolLab {
 
 }  // namespace
 
-void run_protocol_lab(const LabOptions& options, const topology::File& file, Topology topology,
-                      const std::vector<Link>& cuts) {
+void run_protocol_lab(const LabOptions& options, const topology::File& file,
+                      const Topology& topology, const std::vector<Link>& cuts) {
   const bool has_rsvp = options.signalling == "rsvp";
   if (!has_rsvp && (options.trace || !options.svg.empty()))
     throw std::runtime_error(

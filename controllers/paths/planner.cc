@@ -1,5 +1,9 @@
 #include "controllers/paths/planner.h"
 
+#include <set>
+
+#include "common/nearest.h"
+#include "common/problem.h"
 #include "controllers/paths/backups.h"
 #include "controllers/paths/disjoint.h"
 #include "controllers/paths/grow.h"
@@ -253,6 +257,38 @@ std::string Plan::problems() const {
   return text;
 }
 
+namespace {
+
+/// A slip such as `exclude: [Red]` would plan over the very link that it was to avoid.
+void warn_of_unknown_names(Plan& plan) {
+  std::set<std::string> colors;
+  std::set<std::string> risks;
+  for (const Link& link : plan.network.links) {
+    colors.insert(link.colors.begin(), link.colors.end());
+    risks.insert(link.risks.begin(), link.risks.end());
+  }
+  for (const Node& node : plan.network.nodes) risks.insert(node.risks.begin(), node.risks.end());
+  for (const Tunnel& tunnel : plan.tunnels) {
+    if (const auto& link = tunnel.intent.advertisement)
+      colors.insert(link->colors.begin(), link->colors.end());
+  }
+  for (Tunnel& tunnel : plan.tunnels) {
+    const auto check = [&](const char* lack, const Names& given, const auto& known) {
+      for (const std::string& name : given) {
+        if (known.contains(name)) continue;
+        Nearest nearest(name);
+        for (const std::string& each : known) nearest.consider(each);
+        tunnel.warnings.push_back(lack + quote(name) + nearest.hint());
+      }
+    };
+    check("include: no link has the colour ", tunnel.intent.include, colors);
+    check("exclude: no link has the colour ", tunnel.intent.exclude, colors);
+    check("exclude_risks: no link or node has the risk ", tunnel.intent.exclude_risks, risks);
+  }
+}
+
+}  // namespace
+
 Plan make_plan(Topology topology, Reservations reserved_by_others) {
   Plan plan{.network = std::move(topology.network), .reserved = std::move(reserved_by_others)};
   plan.reserved.resize(plan.network.way_count());
@@ -269,6 +305,7 @@ Plan make_plan(Topology topology, Reservations reserved_by_others) {
   for (size_t n = 0; n < plan.tunnels.size(); ++n) {
     if (!warnings[n].empty()) plan.tunnels[n].warnings.push_back(warnings[n]);
   }
+  warn_of_unknown_names(plan);
   return plan;
 }
 

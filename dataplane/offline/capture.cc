@@ -2,10 +2,13 @@
 
 #include <fmt/core.h>
 #include <pcap/pcap.h>
+#include <zlib.h>
 
 #include <array>
+#include <climits>
 #include <system_error>
 
+#include "common/files/private_file.h"
 #include "pipelines/wire/ethernet.h"
 #include "pipelines/wire/ip.h"
 
@@ -13,6 +16,7 @@ namespace braid {
 namespace {
 
 constexpr uint32_t kLargestFrame = 262144;
+constexpr int kRawInFiles = 101;  // libpcap turns it into DLT_RAW
 constexpr Be16 kNoEthertype{0};
 
 struct Payload {
@@ -44,6 +48,12 @@ std::optional<Payload> from_cooked(Bytes packet) {
   return Payload{load<Be16>(&packet[TypeOffset]), packet.subspan(HeaderSize)};
 }
 
+/// PPP, or by its address, Cisco HDLC.
+std::optional<Payload> from_serial(Bytes packet) {
+  return !packet.empty() && (packet[0] & 0x7F) == 0x0F ? from_cooked<4, 2>(packet)
+                                                       : from_ppp(packet);
+}
+
 std::optional<Payload> from_raw_ip(Bytes packet) {
   return Payload{ip_version(packet) == 6 ? ethertype::kIpv6 : ethertype::kIpv4, packet};
 }
@@ -53,13 +63,19 @@ using Unwrap = std::optional<Payload> (*)(Bytes);
 Unwrap unwrapper(int link_type) {
   switch (link_type) {
     case DLT_PPP:
-    case DLT_PPP_SERIAL:
       return from_ppp;
+    case DLT_PPP_SERIAL:
+      return from_serial;
+    case DLT_C_HDLC:
+      return from_cooked<4, 2>;
     case DLT_LINUX_SLL:
       return from_cooked<16, 14>;
     case DLT_LINUX_SLL2:
       return from_cooked<20, 0>;
     case DLT_RAW:
+    case kRawInFiles:
+    case DLT_IPV4:
+    case DLT_IPV6:
       return from_raw_ip;
     default:
       return nullptr;
@@ -81,40 +97,89 @@ std::vector<uint8_t> as_ethernet(const std::optional<Payload>& payload) {
   throw std::runtime_error(prefix + std::string(reason));
 }
 
+void require_known(int link_type) {
+  if (link_type == DLT_EN10MB || unwrapper(link_type) != nullptr) return;
+  throw std::runtime_error(
+      fmt::format("its link type is {}, not Ethernet, PPP, Cisco HDLC, Linux cooked or raw IP",
+                  pcap_datalink_val_to_description_or_dlt(link_type)));
+}
+
+/// zlib passes on what is not compressed.
+FILE* open_unpacking(const std::filesystem::path& path) {
+  gzFile packed = path == "-" ? gzdopen(dup(STDIN_FILENO), "rb") : gzopen(path.c_str(), "rbe");
+  if (packed == nullptr) fail(path, std::generic_category().message(errno));
+  const auto read = [](void* from, char* to, size_t size) -> ssize_t {
+    const int got = gzread(static_cast<gzFile>(from), to, std::min<size_t>(size, INT_MAX));
+    int status = Z_OK;
+    gzerror(static_cast<gzFile>(from), &status);
+    if (got > 0 || status == Z_OK) return got;
+    if (status != Z_ERRNO) errno = EBADMSG;
+    return -1;
+  };
+  return fopencookie(packed, "r", {.read = read, .close = [](void* from) {
+                                     return gzclose(static_cast<gzFile>(from));
+                                   }});
+}
+
+pcap_dumper* create_capture(pcap* format, const std::filesystem::path& path) {
+  const Descriptor held = create_private_file(path);  // a pipe must not close
+  return pcap_dump_open(format, path.c_str());
+}
+
 }  // namespace
 
 CaptureReader::CaptureReader(std::filesystem::path path)
-    : path_(std::move(path)), file_(nullptr, pcap_close) {
-  std::array<char, PCAP_ERRBUF_SIZE> error{};
-  file_.reset(pcap_open_offline_with_tstamp_precision(path_.c_str(), PCAP_TSTAMP_PRECISION_NANO,
-                                                      error.data()));
-  if (!file_) fail(path_, error.data());
-  const int type = pcap_datalink(file_.get());
-  if (type != DLT_EN10MB && unwrapper(type) == nullptr) {
-    fail(path_, fmt::format("its link type is {}, not Ethernet, PPP, Linux cooked or raw IP",
-                            pcap_datalink_val_to_description_or_dlt(type)));
+    : path_(std::move(path)),
+      file_(open_unpacking(path_), std::fclose),
+      pcap_(nullptr, pcap_close) {
+  try {
+    if (std::ungetc(std::getc(file_.get()), file_.get()) == PcapngReader::kFirstByte) {
+      pcapng_.emplace(file_.get());
+      return;
+    }
+    std::array<char, PCAP_ERRBUF_SIZE> error{};
+    pcap_.reset(pcap_fopen_offline_with_tstamp_precision(file_.get(), PCAP_TSTAMP_PRECISION_NANO,
+                                                         error.data()));
+    if (!pcap_) throw std::runtime_error(error.data());
+    std::ignore = file_.release();
+    require_known(pcap_datalink(pcap_.get()));
+  } catch (const std::runtime_error& error) {
+    fail(path_, error.what());
   }
 }
 
-std::optional<CapturedFrame> CaptureReader::next() {
+std::optional<PacketRecord> CaptureReader::next_record() {
+  if (pcapng_) return pcapng_->next();
   pcap_pkthdr* header = nullptr;
   const uint8_t* data = nullptr;
-  const int result = pcap_next_ex(file_.get(), &header, &data);
+  const int result = pcap_next_ex(pcap_.get(), &header, &data);
   if (result == PCAP_ERROR_BREAK) return std::nullopt;
-  ++frames_;
-  if (result != 1) fail(path_, fmt::format("frame {}: {}", frames_, pcap_geterr(file_.get())));
+  if (result != 1) throw std::runtime_error(pcap_geterr(pcap_.get()));
+  return PacketRecord{pcap_datalink(pcap_.get()),
+                      std::chrono::seconds(static_cast<uint32_t>(header->ts.tv_sec)) +
+                          std::chrono::nanoseconds(header->ts.tv_usec),
+                      header->len,
+                      {data, header->caplen}};
+}
 
-  CapturedFrame frame{.time = std::chrono::seconds(static_cast<uint32_t>(header->ts.tv_sec)) +
-                              std::chrono::nanoseconds(header->ts.tv_usec),
-                      .bytes = {data, data + header->caplen}};
-  if (header->len > header->caplen) {
-    frame.bytes.resize(std::min(header->len, kLargestFrame));
-    ++filled_up_;
+std::optional<CapturedFrame> CaptureReader::next() {
+  ++frames_;
+  try {
+    const std::optional<PacketRecord> record = next_record();
+    if (!record) return std::nullopt;
+    require_known(record->link_type);
+    if (record->bytes.size() > kLargestFrame) throw std::runtime_error("it is too large");
+    CapturedFrame frame{record->time, {record->bytes.begin(), record->bytes.end()}};
+    if (record->length > frame.bytes.size()) {
+      frame.bytes.resize(std::min(record->length, kLargestFrame));
+      ++filled_up_;
+    }
+    if (const Unwrap unwrap = unwrapper(record->link_type))
+      frame.bytes = as_ethernet(unwrap(frame.bytes));
+    return frame;
+  } catch (const std::runtime_error& error) {
+    fail(path_, fmt::format("frame {}: {}", frames_, error.what()));
   }
-  if (const Unwrap unwrap = unwrapper(pcap_datalink(file_.get()))) {
-    frame.bytes = as_ethernet(unwrap(frame.bytes));
-  }
-  return frame;
 }
 
 CaptureWriter::CaptureWriter(std::filesystem::path path)
@@ -122,7 +187,7 @@ CaptureWriter::CaptureWriter(std::filesystem::path path)
       format_(pcap_open_dead_with_tstamp_precision(DLT_EN10MB, kLargestFrame,
                                                    PCAP_TSTAMP_PRECISION_NANO),
               pcap_close),
-      file_(pcap_dump_open(format_.get(), path_.c_str()), pcap_dump_close) {
+      file_(create_capture(format_.get(), path_), pcap_dump_close) {
   if (!file_) fail(path_, pcap_geterr(format_.get()));
 }
 

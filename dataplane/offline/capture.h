@@ -1,4 +1,4 @@
-// Capture files, through libpcap. Failures throw std::runtime_error with the file's name.
+// Capture files, mostly through libpcap. Failures throw std::runtime_error with the file's name.
 #pragma once
 
 #include <chrono>
@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "common/bytes.h"
+#include "dataplane/offline/pcapng_reader.h"
 
 struct pcap;
 struct pcap_dumper;
@@ -19,7 +19,8 @@ struct CapturedFrame {
   std::vector<uint8_t> bytes;
 };
 
-/// Reads pcap and pcapng. PPP, Linux cooked and raw IP packets come out as Ethernet frames.
+/// Reads pcap and pcapng, also in gzip. PPP, Cisco HDLC, Linux cooked and raw IP packets come out
+/// as Ethernet frames.
 class CaptureReader {
  public:
   explicit CaptureReader(std::filesystem::path path);
@@ -30,8 +31,12 @@ class CaptureReader {
   uint64_t filled_up() const { return filled_up_; }
 
  private:
+  std::optional<PacketRecord> next_record();
+
   std::filesystem::path path_;
-  std::unique_ptr<pcap, void (*)(pcap*)> file_;
+  std::unique_ptr<FILE, int (*)(FILE*)> file_;  // unless libpcap has taken it
+  std::unique_ptr<pcap, void (*)(pcap*)> pcap_;
+  std::optional<PcapngReader> pcapng_;
   uint64_t frames_ = 0;
   uint64_t filled_up_ = 0;
 };

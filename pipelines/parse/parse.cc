@@ -38,6 +38,18 @@ bool is_for_us(const Burst& burst, size_t i, const LinkHeader& header, const Por
   return port.has_host || header.type == ethertype::kArp;
 }
 
+/// Frames to the groups that stay on one link were meant for whichever router hears them.
+Drop why_not_for_us(const uint8_t* frame) {
+  const uint64_t group = uint64_t{load<Be16>(frame).value()} << 32 | load<Be32>(frame + 2).value();
+  const bool is_ieee_or_isis = group >> 8 == 0x0180'C200'00 && group != 0x0180'C200'0001;  // pause
+  const bool is_local_ipv4 = group >> 8 == 0x0100'5E00'00;  // 224.0.0.0/24
+  constexpr uint64_t kIsisPointToPoint = 0x0900'2B00'0005;
+  constexpr uint64_t kCdp = 0x0100'0CCC'CCCC;
+  return is_ieee_or_isis || is_local_ipv4 || group == kIsisPointToPoint || group == kCdp
+             ? Drop::kNoHostInterface
+             : Drop::kWrongMac;
+}
+
 bool is_forwarded_type(Be16 type) {
   return type == ethertype::kMpls || type == ethertype::kIpv4 || type == ethertype::kIpv6 ||
          type == ethertype::kArp || ethertype::is_vlan(type);
@@ -107,7 +119,7 @@ bool is_for_member(Bytes frame, const LinkHeader& header) {
   if (attachment.role == Attachment::Role::kPseudowire) {
     return take_for_pseudowire(burst, i, *header, attachment.pseudowire);
   }
-  if (!is_for_us(burst, i, *header, port)) return burst.drop(i, Drop::kWrongMac);
+  if (!is_for_us(burst, i, *header, port)) return burst.drop(i, why_not_for_us(burst.frame[i]));
   // LLDP belongs to the port, also where its untagged frames belong to nobody.
   if (attachment.role == Attachment::Role::kUnset && !(port.has_host && header->type == kLldp))
     return burst.drop(i, Drop::kUnknownVlan);

@@ -177,7 +177,9 @@ class NamedKind : public KindOf<Object> {
     read_names(*this, keys, take);
   }
   void write_key(const Key& key, v1::ObjectKeys& keys) const final { write_name(*this, key, keys); }
-  void check_key(const Key& deleted) const final { check_name(this->key_field, deleted.bytes()); }
+  void check_key(const Key& deleted) const final {
+    check_stored_name(this->key_field, deleted.bytes());
+  }
 
  protected:
   ~NamedKind() = default;

@@ -102,12 +102,15 @@ void Batch::put(const v1::Config& config) {
     const FieldDescriptor* field = kind->field();
     if (field == nullptr) continue;
     std::unique_ptr<Message> object;  // one copy's memory serves them all
+    const FieldDescriptor* description = field->message_type()->FindFieldByName("description");
     const auto put_one = [&](const Message& given) {
       if (!object) object = kind->make();
       object->Clear();  // CopyFrom would first search all of it by reflection
       object->MergeFrom(given);
       record(*this, *kind, kind->key_of(*object), puts[kind->id()]++, [&] {
         refuse_unknown(*object);
+        if (description != nullptr)
+          check_description(object->GetReflection()->GetString(*object, description));
         kind->admit(*object, *this);
         return kind->pack(*object);
       });

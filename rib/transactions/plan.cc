@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 
+#include "common/files/differences.h"
 #include "rib/transactions/sweep.h"
 
 namespace braid {
@@ -153,6 +154,8 @@ bool Plan::settle_change(const Kind& kind, const Key& key, Change& change) {
     summary_.set_unchanged(summary_.unchanged() +
                            1);  // an operator's override is a controller's now
   } else {
+    if (batch_.dry_run && old != nullptr && !change.deletes())
+      compare(kind, key, *old, change.object);
     tally(kind, key, old != nullptr || (!kind.is_owned() && !kind.field()->is_repeated()),
           !change.deletes());
   }
@@ -168,6 +171,21 @@ void Plan::note_override(const Kind& kind, const Key& key, Change& change, const
   const bool follows_file = change.by_file || change.object.is_from_file();
   if (follows_file != followed_file)
     updates_[kind.id()].overridden.edits.emplace_back(key, follows_file ? Packed() : in_file);
+}
+
+void Plan::compare(const Kind& kind, const Key& key, const Packed& old, const Packed& next) {
+  constexpr int kMostFields = 1000;
+  if (summary_.changes_size() == kListed) return;
+  const std::unique_ptr<Message> after = kind.make();
+  next.unpack_into(*after);
+  for (const FieldDifference& each : differences(unpacked_(old), *after)) {
+    if (summary_.differences_size() == kMostFields) return;
+    v1::Difference& listed = *summary_.add_differences();
+    listed.set_object(kind.title(key));
+    listed.set_field(each.field);
+    listed.set_before(each.before);
+    listed.set_after(each.after);
+  }
 }
 
 void Plan::tally(const Kind& kind, const Key& key, bool was, bool is) {

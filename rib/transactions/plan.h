@@ -74,6 +74,7 @@ class Plan : public View {
   void check_woken();
   void rank_key(const Kind& kind, const Key& key, Changes::iterator each, Changes::iterator end);
   void rank(const Kind& kind);
+  void compare(const Kind& kind, const Key& key, const Packed& old, const Packed& next);
   void tally(const Kind& kind, const Key& key, bool was, bool is);
   void set(const Kind& kind, const Key& key, Packed object);
 

@@ -191,6 +191,13 @@ def text_field(number, text):
     return bytes([number << 3 | 2, len(text)]) + text.encode()
 
 
+def test_reflection_describes_the_health_service(client):
+    ask = client.channel.stream_stream(
+        "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo")
+    (file,) = ask(iter([text_field(4, "grpc.health.v1.Health")]))
+    assert b"HealthCheckResponse" in file
+
+
 def test_the_health_service_says_serving(client):
     check = client.channel.unary_unary("/grpc.health.v1.Health/Check")
     assert check(b"") == check(text_field(1, "braid.v1.Braid")) == b"\x08\x01"

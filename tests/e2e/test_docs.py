@@ -1,6 +1,7 @@
 """The manual keeps up with the product."""
 
 import re
+import subprocess
 
 from daemon import ROOT
 
@@ -13,9 +14,14 @@ def test_the_drop_reasons_are_those_listed(replay):
 
 
 def test_every_field_of_the_configuration_is_described(pb):
-    words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
+    written = (page.read_text() for page in PAGES if page.name != "fields.md")
+    words = set(re.findall(r"\w+", " ".join(written)))
     messages = pb.Config.DESCRIPTOR.file.message_types_by_name.values()
     assert {field.name for message in messages for field in message.fields} <= words
+
+
+def test_the_field_reference_and_the_schema_follow_the_proto():
+    assert subprocess.run([ROOT / "scripts/reference", "--check"]).returncode == 0
 
 
 def test_every_link_leads_to_a_file():

@@ -8,8 +8,8 @@
 namespace braid::fuzz {
 namespace {
 
-frr::LinuxView sample_linux() {
-  frr::LinuxView view{.ports = {{"west0", "west"}}};
+LinuxView sample_linux() {
+  LinuxView view{.ports = {{"west0", "west"}}};
   view.links[1] = {.name = "lo", .flags = IFF_LOOPBACK};
   view.links[2] = {.name = "west0", .flags = IFF_RUNNING};
   view.links[3] = {.name = "west0.7", .master = 4, .parent = 2, .vlan = 7};

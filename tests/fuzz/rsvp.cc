@@ -25,7 +25,7 @@ enum RsvpOption : uint8_t {
   kSigned = 32,
 };
 
-const rsvp::Config& sample_config() {
+const rsvp::Config& speaker_config() {
   static const rsvp::Config kSample = [] {
     signalling::File file;
     read_message(
@@ -92,19 +92,19 @@ void settle(rsvp::Router& router, rsvp::Ms time) {
 void run_rsvp(Bytes input) {
   rsvp::Router router({.send = require_readable, .log = [](const std::string&) {}},
                       [](Ipv4) { return kFarEnds[1]; });
-  router.configure(sample_config().settings);
+  router.configure(speaker_config().settings);
   router.database.assume({}, topology::LEGACY_MULTIPATH, kOwnId);
   for (const uint32_t n : {0, 1}) {
     router.database.put({{}, kOwnId, n}, link_between(kOwnEnds[n], kFarEnds[n], kPeerIds[n]));
     router.database.put({{}, kPeerIds[n]}, link_between(kFarEnds[n], kOwnEnds[n], kOwnId));
   }
-  router.tunnels.configure(sample_config().tunnels, true);
+  router.tunnels.configure(speaker_config().tunnels, true);
   for (const Step& step : steps_of(input)) {
     take_step(router, step);
     settle(router, rsvp::Ms(step.has(kWaitLong) ? 400'000 : 100));
   }
   for (const char* subject : {"tunnels", "sessions", "neighbors", "interfaces", "database"})
-    table_of(status_of(router, {}, subject), subject);
+    rsvp::table_of(status_of(router, {}, subject), subject);
 
   // Longer than any refresh period or restart time that a message can name.
   router.tunnels.configure({}, true);
@@ -150,8 +150,8 @@ std::vector<Buffer> rsvp_seeds() {
          step(0, lsp, Type::kResvErr), Step{kAsLsa | kFromEast, encode_lsa(lsa, {})},
          step(kFromEast, lsp, Type::kResvTear), step(0, lsp, Type::kPathTear)}));
     Step with_key = step(kSigned, lsp, Type::kPath);
-    sign(with_key.data, {0, "other"}, 1);
-    const Buffer inside = encode({.type = Type::kAck}, 250);
+    rsvp::sign(with_key.data, {0, "other"}, 1);
+    const Buffer inside = rsvp::encode({.type = Type::kAck}, 250);
     seeds.push_back(
         input_of({with_key, {kFixLength, rsvp::packed(0x100C0000U, 0U, inside, inside)}}));
   }

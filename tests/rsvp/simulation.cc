@@ -130,25 +130,26 @@ void Simulation::cut(const std::string& a, const std::string& b, bool is_cut) {
 }
 
 /// What is not for a neighbour finds its way by some IP route, or by its labels.
-void Simulation::send(Node& from, const Packet& packet) {
+std::pair<size_t, std::string> Simulation::arrival_of(const Node& from, const Packet& packet) {
+  if (packet.by.neighbor != Ipv4::kNone && packet.by.labels.empty())
+    return wire_to(packet.by.neighbor);
   std::string to;
   size_t wire = 0;
-  if (packet.by.neighbor != Ipv4::kNone && packet.by.labels.empty()) {
-    std::tie(wire, to) = wire_to(packet.by.neighbor);
-    if (wires_[wire].is_cut) return;
-  } else {
-    Parts parts;
-    if (!packet.by.labels.empty())
-      follow(from.name, {{link_name(packet.by.neighbor), packet.by.labels}}, {}, 1, 30, parts);
-    for (const auto& [name, node] : nodes_) {
-      if (packet.by.labels.empty() ? node.id == packet.destination : parts.contains(name))
-        to = name;
-    }
-    while (wire < wires_.size() &&
-           (wires_[wire].is_cut || (wires_[wire].a != to && wires_[wire].b != to)))
-      ++wire;
-    if (wire == wires_.size()) return;
+  Parts parts;
+  if (!packet.by.labels.empty())
+    follow(from.name, {{link_name(packet.by.neighbor), packet.by.labels}}, {}, 1, 30, parts);
+  for (const auto& [name, node] : nodes_) {
+    if (packet.by.labels.empty() ? node.id == packet.destination : parts.contains(name)) to = name;
   }
+  while (wire < wires_.size() &&
+         (wires_[wire].is_cut || (wires_[wire].a != to && wires_[wire].b != to)))
+    ++wire;
+  return {wire, to};
+}
+
+void Simulation::send(Node& from, const Packet& packet) {
+  const auto [wire, to] = arrival_of(from, packet);
+  if (wire == wires_.size() || wires_[wire].is_cut) return;
   history.push_back({from.name, to, packet, decode(packet.message, 250).message});
   if (drops && drops(history.back())) return;
   const auto by_chance = [&](double chance) {
@@ -192,15 +193,20 @@ void Simulation::step(Node& node) {
   }
 }
 
-/// Through the codec, to the routers of each area.
-void Simulation::flood() {
-  std::map<uint32_t, std::map<std::string, std::map<Ipv4, Ipv4>>> areas;
+Simulation::Areas Simulation::adjacencies() const {
+  Areas areas;
   for (size_t n = 0; n < wires_.size(); ++n) {
     const Wire& wire = wires_[n];
     if (wire.is_cut) continue;
     areas[wire.area][wire.a][end_of(n, true)] = nodes_.at(wire.b).id;
     areas[wire.area][wire.b][end_of(n, false)] = nodes_.at(wire.a).id;
   }
+  return areas;
+}
+
+/// Through the codec, to the routers of each area.
+void Simulation::flood() {
+  Areas areas = adjacencies();
   std::map<LsaKey, TeLsa> all;
   for (const auto& [area, members] : areas) {
     for (const auto& [name, neighbors] : members) {
@@ -241,14 +247,18 @@ void Simulation::run(Ms time) {
     }
     for (auto& [name, node] : nodes_) {
       if (node.router) step(node);
-      std::erase_if(watched_, [&](const auto& each) {
-        Parts parts = walk(each[0], each[1]);
-        EXPECT_NEAR(parts[each[2]], 1, 1e-9)
-            << each[1] << " loses packets: " << testing::PrintToString(parts);
-        return parts[each[2]] < 1 - 1e-9;
-      });
+      check_watched();
     }
   }
+}
+
+void Simulation::check_watched() {
+  std::erase_if(watched_, [&](const auto& each) {
+    Parts parts = walk(each[0], each[1]);
+    EXPECT_NEAR(parts[each[2]], 1, 1e-9)
+        << each[1] << " loses packets: " << testing::PrintToString(parts);
+    return parts[each[2]] < 1 - 1e-9;
+  });
 }
 
 void Simulation::follow(const std::string& at, const std::vector<FakeNode::Way>& ways,
@@ -259,7 +269,7 @@ void Simulation::follow(const std::string& at, const std::vector<FakeNode::Way>&
   }
   for (const FakeNode::Way& way : ways) {
     const std::string next = way.link.empty() ? at : wire_to(neighbor_of_link(way.link)).second;
-    if (!way.link.empty()) parts[at + "-" + next] += part * way.part;
+    if (!way.link.empty()) parts[fmt::format("{}-{}", at, next)] += part * way.part;
     std::vector<uint32_t> stack = way.labels;
     stack.insert(stack.end(), below.begin(), below.end());
     if (stack.empty()) {

@@ -84,10 +84,16 @@ class Simulation {
     Packet packet;
   };
 
+  /// By area and router: the ID of the router at each neighbouring address.
+  using Areas = std::map<uint32_t, std::map<std::string, std::map<Ipv4, Ipv4>>>;
+
   void apply_file(Node& node);
   void send(Node& from, const Packet& packet);
   std::pair<size_t, std::string> wire_to(Ipv4 address) const;
-  void step(Node& node);
+  std::pair<size_t, std::string> arrival_of(const Node& from, const Packet& packet);
+  static void step(Node& node);
+  void check_watched();
+  Areas adjacencies() const;
   void flood();
   void follow(const std::string& at, const std::vector<FakeNode::Way>& ways,
               std::vector<uint32_t> below, double part, int ttl, Parts& parts);

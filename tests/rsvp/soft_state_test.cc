@@ -136,8 +136,8 @@ TEST(Integrity, OnlyFreshMessagesWithAKnownKeyAreHeard) {
   const auto is_path = [](const Simulation::Seen& seen) {
     return seen.from == "A" && seen.message.type == Type::kPath;
   };
-  const Buffer old =
-      std::find_if(net.history.rbegin(), net.history.rend(), is_path)->packet.message;
+  auto latest_first = std::ranges::subrange(net.history.rbegin(), net.history.rend());
+  const Buffer old = std::ranges::find_if(latest_first, is_path)->packet.message;
   net.configure("A", both);
   net.run(1s);
   net.inject("A", "B", old);

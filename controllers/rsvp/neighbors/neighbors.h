@@ -40,7 +40,7 @@ class Neighbors {
   void receive_bundle(const Packet& packet, Bytes bytes);
   Neighbor* authenticate(const Packet& packet, Ipv4 peer, Bytes bytes);
   void answer_challenge(const Packet& packet, const Message& challenge);
-  void take_summary(Neighbor& from, const Message& message);
+  static void take_summary(Neighbor& from, const Message& message);
   void take_hello(Neighbor& from, const Hello& hello);
   void refuse(Neighbor& from, Message message, Cause cause);
   void follow(Neighbor& neighbor, HelloSession::News news);

@@ -14,18 +14,18 @@ using namespace std::chrono_literals;
 enum ApiMessage : uint8_t {
   kRegisterOpaqueType = 1,
   kRegisterEvent = 3,
-  kSyncLsdb,
-  kOriginate,
-  kDeleteLsa,
+  kSyncLsdb = 4,
+  kOriginate = 5,
+  kDeleteLsa = 6,
   kSyncInterfaces = 8,
-  kSyncNeighbors,
-  kReply,
-  kReady,
-  kLsaUpdated,
-  kLsaDeleted,
-  kNewInterface,
+  kSyncNeighbors = 9,
+  kReply = 10,
+  kReady = 11,
+  kLsaUpdated = 12,
+  kLsaDeleted = 13,
+  kNewInterface = 14,
   kInterfaceState = 16,
-  kNeighborState,
+  kNeighborState = 17,
 };
 constexpr uint8_t kApiVersion = 1;
 constexpr size_t kApiHeaderSize = 8;

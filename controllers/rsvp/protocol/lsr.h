@@ -51,7 +51,7 @@ class Lsr : Neighbors::Listener {
 
  private:
   struct Avoided {
-    Ipv4 address;
+    Ipv4 address{};
     Time until;
   };
 
@@ -81,7 +81,7 @@ class Lsr : Neighbors::Listener {
   void await_resv(const Lsp& lsp);
   void lose_next_hop(Lsp& lsp, Ipv4 own_address);
   void lose_reservation(Lsp& lsp);
-  void send_error(Neighbor& to, const Message& path, const ErrorSpec& error);
+  void send_error(Neighbor& to, const Message& path, const ErrorSpec& error) const;
   void report(const Lsp& lsp, const ErrorSpec& error);
   /// Reports the error upstream, and removes the LSP.
   void fail(Lsp& lsp, const ErrorSpec& error);
@@ -99,6 +99,7 @@ class Lsr : Neighbors::Listener {
   void protect(Lsp& lsp);
   void send_path(Lsp& lsp);
   void forward(const SessionKey& session, SessionState& state, const Sender& whole);
+  void give_label(Lsp& lsp, uint32_t label);
   Flow answer_to(const Lsp& lsp, const Upstream& upstream, uint32_t label) const;
   void send_resvs(const SessionKey& session, SessionState& state);
 

@@ -133,7 +133,8 @@ void Lsr::send_path(Lsp& lsp) {
                   [](const Object& each) { return each.class_num == ClassNum::kFastReroute; });
   }
   lsp.is_sent = true;
-  neighbor.outbox.advertise(StateKey::of_path(path.session, lsp.sent_as), std::move(path));
+  const StateKey key = StateKey::of_path(path.session, lsp.sent_as);
+  neighbor.outbox.advertise(key, std::move(path));
 }
 
 Entry Lsr::entry_for(const SessionKey& session, const Sender& whole) const {
@@ -187,16 +188,18 @@ void Lsr::forward(const SessionKey& session, SessionState& state, const Sender& 
   }
   if (slot->status != Fib::Status::kInstalled || !is_settled(state, whole)) return;
   for (Lsp& lsp : parts) {
-    if (!lsp.is_up()) continue;
-    if (lsp.is_egress()) {
-      lsp.style = lsp.path.attribute.has(SessionAttribute::kSharedExplicit)
-                      ? Message::kSharedExplicit
-                      : Message::kFixedFilter;
-    }
-    for (Upstream& upstream : lsp.upstreams) upstream.answer = answer_to(lsp, upstream, label);
-    if (lsp.former.hop != Ipv4::kNone) stop_path(lsp, lsp.former.hop, true);
-    lsp.former = {};
+    if (lsp.is_up()) give_label(lsp, label);
   }
+}
+
+void Lsr::give_label(Lsp& lsp, uint32_t label) {
+  if (lsp.is_egress()) {
+    lsp.style = lsp.path.attribute.has(SessionAttribute::kSharedExplicit) ? Message::kSharedExplicit
+                                                                          : Message::kFixedFilter;
+  }
+  for (Upstream& upstream : lsp.upstreams) upstream.answer = answer_to(lsp, upstream, label);
+  if (lsp.former.hop != Ipv4::kNone) stop_path(lsp, lsp.former.hop, true);
+  lsp.former = {};
 }
 
 Flow Lsr::answer_to(const Lsp& lsp, const Upstream& upstream, uint32_t label) const {

@@ -88,7 +88,7 @@ void Lsr::take_path_error(const Neighbor& from, const Message& error) {
     report(*lsp, error.error);
 }
 
-void Lsr::send_error(Neighbor& to, const Message& path, const ErrorSpec& error) {
+void Lsr::send_error(Neighbor& to, const Message& path, const ErrorSpec& error) const {
   context_.log(fmt::format("PathErr {}, from {} for {}", describe(error.cause), dotted(error.node),
                            quote(path.attribute.title())));
   to.outbox.tell({.type = Type::kPathErr,

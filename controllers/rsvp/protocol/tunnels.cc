@@ -44,7 +44,7 @@ void Tunnels::configure(std::vector<TunnelSpec> specs, bool has_database) {
   }
 }
 
-uint16_t Tunnels::add(TunnelSpec spec) {
+uint16_t Tunnels::add(const TunnelSpec& spec) {
   const auto kept = shared_.fib.kept().find({0, spec.intent.name});
   const bool is_kept =
       kept != shared_.fib.kept().end() && !tunnels_.contains(kept->second.fec.tunnel_id);

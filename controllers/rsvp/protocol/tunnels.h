@@ -28,7 +28,7 @@ class Tunnels : public Lsr::HeadEnd {
   void hear(const SessionKey& session, const Sender& sender, const ErrorSpec& error) override;
   Hop bypass(const BypassKey& key, const SessionKey& user) override;
 
-  uint16_t add(TunnelSpec spec);
+  uint16_t add(const TunnelSpec& spec);
   void remove(uint16_t id);
   void wake(uint16_t id, Time time);
   void follow_database();

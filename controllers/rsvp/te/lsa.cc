@@ -7,17 +7,17 @@
 namespace braid::rsvp {
 namespace {
 
-enum TopTlv : uint16_t { kRouterAddressTlv = 1, kLinkTlv, kNodeAttributeTlv = 5 };
+enum TopTlv : uint16_t { kRouterAddressTlv = 1, kLinkTlv = 2, kNodeAttributeTlv = 5 };
 enum LinkTlv : uint16_t {
   kLinkType = 1,
-  kLinkId,
-  kLocalAddress,
-  kRemoteAddress,
-  kTeMetric,
-  kMaxBandwidth,
-  kMaxReservable,
-  kUnreservedBandwidth,
-  kAdminGroup,
+  kLinkId = 2,
+  kLocalAddress = 3,
+  kRemoteAddress = 4,
+  kTeMetric = 5,
+  kMaxBandwidth = 6,
+  kMaxReservable = 7,
+  kUnreservedBandwidth = 8,
+  kAdminGroup = 9,
   kRiskGroups = 16,
 };
 

@@ -36,7 +36,7 @@ constexpr auto kMeanings = std::to_array<std::pair<Cause, const char*>>({
 }  // namespace
 
 std::string describe(Cause given) {
-  const std::string numbers = fmt::format("{}/{}", given.code, given.value);
+  std::string numbers = fmt::format("{}/{}", given.code, given.value);
   if (given.code == cause::kUnknownClass)
     return fmt::format("{}, unknown object class {}", numbers, given.value >> 8);
   if (given.code == cause::kUnknownCType) {

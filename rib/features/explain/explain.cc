@@ -3,6 +3,7 @@
 #include "common/addresses.h"
 #include "dataplane/offline/explain.h"
 #include "dataplane/offline/flow_frame.h"
+#include "rib/features/interface/interface.h"
 #include "rib/features/ip_route/ip_route.h"
 #include "rib/features/junction/install.h"
 #include "rib/features/label_route/label_route.h"
@@ -108,9 +109,30 @@ std::string route_name(const State& state, const Explanation& found,
   return "connected host " + format_ip(destination);
 }
 
+/// With the port and the tags that its `vrf` stands for.
+v1::ExplainRequest placed(const Objects& objects, v1::ExplainRequest request) {
+  if (request.vrf().empty()) return request;
+  if (!request.port().empty() || request.vlan() != 0)
+    throw Problem("vrf", "it stands for a port and its tags, so give one or the other");
+  const std::string vrf = canonical_vrf(request.vrf());
+  if (!vrf.empty()) objects.require(kVrfs, "vrf", vrf);
+  for (const auto& [key, packed] : objects.in_force(kInterfaces)) {
+    const v1::Interface interface = kInterfaces.unpack(packed);
+    if (interface.vrf() != vrf) continue;
+    request.set_port(interface.port());
+    request.set_vlan(interface.vlan());
+    request.set_inner_vlan(interface.inner_vlan());
+    return request;
+  }
+  if (vrf.empty()) return request;
+  throw Problem("vrf", "it has no interface on which a packet could arrive",
+                Problem::Kind::kConflict);
+}
+
 }  // namespace
 
-v1::Explanation report_explanation(const State& state, const v1::ExplainRequest& request) {
+v1::Explanation report_explanation(const State& state, const v1::ExplainRequest& asked) {
+  const v1::ExplainRequest request = placed(state.objects, asked);
   const std::vector<v1::Port>& ports = state.objects.ports();
   const auto first =
       std::ranges::find_if(ports, [](const v1::Port& port) { return !port.name().empty(); });
@@ -130,6 +152,9 @@ v1::Explanation report_explanation(const State& state, const v1::ExplainRequest&
       port, state.tables.tables());
 
   v1::Explanation report;
+  report.set_port(ports[raw(port)].name());
+  report.set_vlan(request.vlan());
+  report.set_inner_vlan(request.inner_vlan());
   report.set_route(route_name(state, found, flow));
   if (found.punt != Punt::kNone)
     report.set_slow_path(std::string(kPuntClasses[raw(found.punt)].name));
@@ -145,6 +170,7 @@ v1::Explanation report_explanation(const State& state, const v1::ExplainRequest&
   if (found.drop) {
     report.mutable_dropped()->set_reason(std::string(describe(*found.drop).name));
     report.mutable_dropped()->set_help(std::string(describe(*found.drop).help));
+    report.mutable_dropped()->set_advice(std::string(describe(*found.drop).advice));
   } else {
     describe_outgoing(state, found, *report.mutable_forwarded());
   }

@@ -2,6 +2,7 @@
 
 #include "common/addresses.h"
 #include "rib/features/fec/fec.h"
+#include "rib/features/ip_route/longest_match.h"
 #include "rib/features/route/rules.h"
 #include "rib/model/pages.h"
 
@@ -30,7 +31,8 @@ void check_without_next_hops(v1::IpRoute& route) {
   std::vector<const google::protobuf::FieldDescriptor*> given;
   v1::IpRoute::GetReflection()->ListFields(route, &given);
   for (const auto* field : given) {
-    if (field->name() != own && field->name() != "prefix" && field->name() != "vrf")
+    if (field->name() != own && field->name() != "prefix" && field->name() != "vrf" &&
+        field->name() != "description")
       throw Problem(field->name(), fmt::format("it cannot stand beside {}", own));
   }
   if (!route.has_lookup()) return;
@@ -96,6 +98,16 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
       parse_network("prefix", parts.prefix_text());
   }
 
+  void admit(Message& object, Batch& batch) const override {
+    constexpr size_t kMostWarnings = 10;
+    const std::string& prefix = static_cast<v1::IpRoute&>(object).prefix();
+    const bool lacks_length = prefix.find('/') == std::string::npos;
+    KindOf::admit(object, batch);
+    if (lacks_length && batch.warnings.size() < kMostWarnings)
+      batch.warnings.push_back(title(key_of(object)) +
+                               " was given no length, so it is a route to one host");
+  }
+
   void check(v1::IpRoute& route) const override {
     route.set_prefix(format_prefix(parse_network("prefix", route.prefix())));
     route.set_vrf(canonical_vrf(route.vrf()));
@@ -145,6 +157,7 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
       return true;
     };
     add_named(state.objects, *this, "ip_routes", request.ip_routes(), ip_route_key, add);
+    add_longest_matches(state.objects, request, add, counters);
     if (!request.has_from_ip_route()) return;
     const v1::IpRouteKey& from = request.from_ip_route();
     if (const Key* next =

@@ -112,6 +112,7 @@ std::optional<Arrival> arrival_of(const v1::Junction& junction) {
 }
 
 std::string fixed_part(v1::Junction junction) {
+  junction.clear_description();
   junction.clear_sub_lsps();
   junction.clear_release_old_labels();
   return junction.SerializeAsString();

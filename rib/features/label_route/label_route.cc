@@ -14,6 +14,7 @@ void check_pop(v1::LabelRoute& route) {
   v1::LabelRoute rest = route;
   rest.clear_label();
   rest.clear_pop();
+  rest.clear_description();
   rest.clear_fec();
   binding_of(route);
   rest.clear_ttl_model();

@@ -1,6 +1,10 @@
 #include "rib/features/link/report.h"
 
+#include <spdlog/spdlog.h>
+
 #include "common/addresses.h"
+#include "common/event_text.h"
+#include "common/log_limit.h"
 #include "dataplane/tables/share_meter.h"
 #include "rib/features/link/link.h"
 #include "rib/features/multipath/multipath.h"
@@ -14,8 +18,13 @@ struct WantedShares : Part {
 };
 
 struct AnnouncedLinks : Part {
-  absl::flat_hash_map<std::string, bool> up;
+  struct Known {
+    bool is_up = false;
+    uint64_t since_unix_ms = 0;
+  };
+  absl::flat_hash_map<std::string, Known> links;
   std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions;  // and their failures
+  LogLimit link_log, session_log, neighbor_log;  // apart, so that many hosts hide no link
 };
 
 v1::BfdState in_api(BfdState state) {
@@ -72,12 +81,35 @@ void describe_adjacency(const State& state, LinkId id, v1::LinkCounters& report)
     report.set_mac(format_mac(mac));
 }
 
+/// Of a link that is down, or a component with its bundle's settings.
+std::string why_down(const State& state, const v1::Link& settings, LinkId id) {
+  const Adjacency& adjacency = state.tables.tables().adjacency(id);
+  const LinkStore& links = state.tables.links();
+  if (!settings.junction().empty()) return "its junction does not forward";
+  if (adjacency.is_bundle) return "no component with a share is up";
+  if (links.port(adjacency.port).shutdown) return "its port is shut down";
+  if (!links.is_up(adjacency.port)) return "its port is down";
+  if (settings.neighbor().empty()) return "";
+  const NeighborKey key{{adjacency.port, static_cast<uint16_t>(settings.vlan()),
+                         static_cast<uint16_t>(settings.inner_vlan())},
+                        parse_ip("neighbor", settings.neighbor())};
+  if (links.neighbors().contains(key)) return "its BFD session is down";
+  return key.address.v6 ? "its neighbour does not answer neighbour discovery"
+                        : "its neighbour does not answer ARP";
+}
+
 void describe_link(const State& state, const v1::Link& settings, const ShareMeter* shares,
                    v1::LinkCounters& link) {
   const InstalledLink& installed = state.part<InstalledLinks>().published(settings.name());
   link.set_name(settings.name());
   link.set_junction(settings.junction());
+  link.set_neighbor(settings.neighbor());
+  link.set_description(settings.description());
   describe_adjacency(state, installed.id, link);
+  if (!link.up()) link.set_reason(why_down(state, settings, installed.id));
+  const auto& announced = state.parts.get<AnnouncedLinks>().links;
+  if (const auto known = announced.find(settings.name()); known != announced.end())
+    link.set_since_unix_ms(known->second.since_unix_ms);
   if (settings.has_vlan()) link.set_vlan(settings.vlan());
   if (settings.has_inner_vlan()) link.set_inner_vlan(settings.inner_vlan());
   if (shares != nullptr)
@@ -86,6 +118,7 @@ void describe_link(const State& state, const v1::Link& settings, const ShareMete
     v1::LinkCounters& component = *link.add_components();
     component.set_name(port);
     describe_adjacency(state, id, component);
+    if (!component.up()) component.set_reason(why_down(state, settings, id));
     link.set_packets(link.packets() + component.packets());
     link.set_bytes(link.bytes() + component.bytes());
     if (shares == nullptr) continue;
@@ -101,20 +134,32 @@ const ShareMeter* measure_shares(const State& state) {
   return &*meter;
 }
 
+void log_and_add(const State& state, LogLimit& limit, bool is_good, v1::Event event,
+                 EventLog& events) {
+  if (state.dataplane != nullptr) {
+    limit.say(describe_event(event), [&](const std::string& line) {
+      spdlog::log(is_good ? spdlog::level::info : spdlog::level::warn, "{}", line);
+    });
+  }
+  events.add(std::move(event));
+}
+
 void announce_neighbors(State& state, const Aftermath& aftermath) {
-  auto& sessions = state.part<AnnouncedLinks>().sessions;
+  auto& announced = state.part<AnnouncedLinks>();
+  auto& sessions = announced.sessions;
   for (const NeighborKey& key : state.tables.links().take_ended_sessions()) sessions.erase(key);
   for (const auto& [key, mac] : aftermath.learnt.macs) {
     v1::Event event;
     *event.mutable_neighbor() = describe_neighbor(state.objects, key, mac);
-    aftermath.events.add(std::move(event));
+    log_and_add(state, announced.neighbor_log, mac.has_value(), std::move(event), aftermath.events);
   }
   for (const auto& [key, status] : aftermath.learnt.sessions) {
     const std::pair now(status.state, status.failures);
     if (std::exchange(sessions[key], now) == now) continue;
     v1::Event event;
     *event.mutable_bfd() = describe_session(state, key, status);
-    aftermath.events.add(std::move(event));
+    log_and_add(state, announced.session_log, status.state != BfdState::kDown, std::move(event),
+                aftermath.events);
   }
 }
 
@@ -135,7 +180,7 @@ void report_links(const State& state, const v1::CountersRequest& request, v1::Co
 
 void announce_links(State& state, const Aftermath& aftermath) {
   announce_neighbors(state, aftermath);
-  auto& announced = state.part<AnnouncedLinks>().up;
+  auto& announced = state.part<AnnouncedLinks>().links;
   std::set<std::string> names;
   for (const auto& [key, object] : aftermath.edits) {
     if (object) names.insert(key.bytes());
@@ -148,11 +193,17 @@ void announce_links(State& state, const Aftermath& aftermath) {
   for (const std::string& name : names) {
     const LinkId id = state.part<InstalledLinks>().published(name).id;
     const bool up = state.tables.tables().adjacency(id).up();
-    if (std::exchange(announced.try_emplace(name, up).first->second, up) == up) continue;
+    const auto [known, is_new] = announced.try_emplace(name);
+    if (!is_new && known->second.is_up == up) continue;
+    const auto now = std::chrono::system_clock::now().time_since_epoch();
+    known->second = {up, static_cast<uint64_t>(now / std::chrono::milliseconds(1))};
+    if (is_new) continue;
     v1::Event event;
     event.mutable_link()->set_name(name);
     event.mutable_link()->set_up(up);
-    aftermath.events.add(std::move(event));
+    if (!up) event.mutable_link()->set_reason(why_down(state, state.objects.get(kLinks, name), id));
+    log_and_add(state, state.part<AnnouncedLinks>().link_log, up, std::move(event),
+                aftermath.events);
   }
 }
 

@@ -43,6 +43,7 @@ void check_forwarding_adjacency(v1::Link link) {
   check_name("junction", link.junction());
   link.clear_name();
   link.clear_junction();
+  link.clear_description();
   link.clear_multipath();
   link.clear_bandwidth_mbps();
   std::vector<const google::protobuf::FieldDescriptor*> others;

@@ -64,8 +64,10 @@ void add_workers(const State& state, v1::Counters& report) {
 
 void add_totals(const CounterBank& counters, v1::Counters& report) {
   for (size_t n = 0; n < kDropTexts.size(); ++n) {
-    (*report.mutable_drops())[std::string(kDropTexts[n].name)] =
+    const std::string reason(kDropTexts[n].name);
+    const uint64_t count = (*report.mutable_drops())[reason] =
         counters.total([&](const Counters& all) -> auto& { return all.drops[n]; });
+    if (count > 0) (*report.mutable_drop_advice())[reason] = kDropTexts[n].advice;
   }
   report.set_router_alerts(counters.total(&Counters::router_alerts));
   report.set_consumed(counters.total(&Counters::consumed));
@@ -172,8 +174,12 @@ const KindOf<v1::Node>& kNode = kNodeKind;
 
 void check_own_addresses(Texts& addresses) {
   require_at_most("addresses", addresses.size(), kMaxAddresses);
-  check_each("addresses", addresses,
-             [](std::string& address) { address = format_ip(parse_unicast("", address)); });
+  check_each("addresses", addresses, [](std::string& address) {
+    const IpPrefix given = parse_prefix("", address);
+    if (given.length != given.address.bits())
+      throw Problem("", quote(address) + " has a subnet, which only an interface's address has");
+    address = format_ip(parse_unicast("", address.substr(0, address.find('/'))));
+  });
 }
 
 std::vector<IpAddress> parse_own_addresses(const Texts& addresses) {

@@ -34,6 +34,7 @@ v1::Port& add_port(Plan& plan) {
 }
 
 std::string shape_of(v1::Port port) {
+  port.clear_description();
   port.clear_shutdown();
   port.clear_promiscuous();
   port.clear_tc_queues();

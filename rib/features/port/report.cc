@@ -81,6 +81,7 @@ void report_ports(const State& state, v1::Counters& report) {
     const PortSpec& spec = state.tables.links().port(id);
     v1::PortCounters& port = *report.add_ports();
     port.set_name(ports[n].name());
+    port.set_description(ports[n].description());
     port.set_up(state.tables.links().is_up(id));
     port.set_shutdown(spec.shutdown);
     port.set_mac(format_mac(spec.facts.mac));

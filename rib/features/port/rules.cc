@@ -73,8 +73,8 @@ void check_lag(v1::Port& lag) {
 
 void check_port(v1::Port& port) {
   check_name("name", port.name());
-  if (port.name().find_first_of("/=") != std::string::npos) {
-    throw Problem("name", "a port's name has no / or =, since replay names files after it");
+  if (port.name().find('=') != std::string::npos) {
+    throw Problem("name", "a port's name has no =, since replay takes PORT=CAPTURE");
   }
   check_device(port);
   check_lag(port);

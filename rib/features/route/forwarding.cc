@@ -72,6 +72,7 @@ void Forwarding::describe(const State& state, Cell route, v1::RouteCounters& rep
     report.set_excess_packets(
         counters.route(tables.at<Policer>(entry.policer)->excess_counter).packets);
   report.set_group(group);
+  report.mutable_labels()->Add(labels.begin(), labels.end());
   report.set_junction(junction);
   if (!junction.empty()) {
     *report.mutable_next_hops() = describe_junction(state, junction).next_hops();

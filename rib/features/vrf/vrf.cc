@@ -48,8 +48,15 @@ struct VrfKind final : NamedKind<v1::Vrf> {
     installed.ids.retire(id);
   }
 
-  void report(const State& /*state*/, const v1::CountersRequest& /*request*/,
-              v1::Counters& /*counters*/) const override {}
+  void report(const State& state, const v1::CountersRequest& request,
+              v1::Counters& counters) const override {
+    if (!request.vrfs()) return;
+    v1::Vrf& first = *counters.add_vrfs();
+    first.set_name("default");
+    *first.mutable_addresses() = state.objects.node().addresses();
+    for (const auto& [key, packed] : state.objects.in_force(*this))
+      *counters.add_vrfs() = unpack(packed);
+  }
 } constexpr kVrfKind;
 
 }  // namespace
