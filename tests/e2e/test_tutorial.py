@@ -13,7 +13,7 @@ from namespaces import needs_root
 # and nothing outlives the shell.
 SHELL = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc",
          "sh", "-c", "mount -t tmpfs tmpfs /run && exec bash"]
-MAC_OR_TIME = re.compile(r"(\w\w:){5}\w\w|[\d./]+ ?ms\b")
+MAC_OR_TIME = re.compile(r"(\w\w:){5}\w\w|\d{4}-[\d-]+ [\d:]+|[\d./]+ ?ms\b")
 ONLY_LOOKS = re.compile(r" (show|ping) ")
 
 
