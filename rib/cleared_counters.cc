@@ -2,8 +2,6 @@
 
 #include <chrono>
 
-#include "rib/features/vrf/vrf_prefix.h"
-
 namespace braid {
 namespace {
 
@@ -14,6 +12,8 @@ using VisitCounts = absl::FunctionRef<void(const std::string&, std::span<uint64_
 std::string place_of(std::string_view list, std::string_view key) {
   return std::string(list).append(1, '\0').append(1, static_cast<char>(key.size())).append(key);
 }
+
+std::string ip_key_of(const auto& route) { return route.prefix() + " " + route.vrf(); }
 
 const std::vector<const google::protobuf::FieldDescriptor*>& counts_of(const Message& object) {
   constexpr std::array kOthers = {
@@ -63,10 +63,9 @@ void visit_all_counts(v1::Counters& report, VisitCounts visit) {
        [](const auto& route) { return route.pseudowire(); });
   each("label_routes", report.mutable_label_routes(),
        [](const auto& route) { return Key(route.label()).bytes(); });
-  each("ip_routes", report.mutable_ip_routes(),
-       [](const auto& route) { return VrfPrefix::of(route.vrf(), route.prefix()).bytes; });
+  each("ip_routes", report.mutable_ip_routes(), [](const auto& route) { return ip_key_of(route); });
   each("workers", report.mutable_workers(),
-       [&, n = 0](const auto&) mutable { return std::to_string(n++); });
+       [n = 0](const auto&) mutable { return std::to_string(n++); });
   each("bfd_sessions", report.mutable_bfd_sessions(), [](const v1::BfdSession& session) {
     v1::Neighbor neighbor = session.neighbor();
     neighbor.clear_mac();
@@ -113,7 +112,10 @@ void ClearedCounters::remember(v1::Counters& page) {
 
 void ClearedCounters::forget(const Kind& kind, const Key& key) {
   if (counts_.empty() || kind.field() == nullptr) return;
-  const std::string place = place_of(kind.field()->name(), key.bytes());
+  v1::ObjectKeys keys;
+  kind.write_key(key, keys);
+  const std::string place = place_of(
+      kind.field()->name(), keys.ip_routes().empty() ? key.bytes() : ip_key_of(keys.ip_routes(0)));
   for (auto each = counts_.lower_bound(place);
        each != counts_.end() && each->first.starts_with(place);)
     each = counts_.erase(each);
