@@ -12,7 +12,7 @@
 #include <charconv>
 #include <optional>
 
-#include "common/problem.h"
+#include "common/refused_value.h"
 
 namespace braid {
 namespace {
@@ -58,7 +58,8 @@ void refuse_netmask(std::string_view field, std::string_view text) {
 std::array<uint8_t, 6> parse_mac(std::string_view field, std::string_view text) {
   const std::optional<uint64_t> bits = mac_bits(trimmed(text));
   if (!bits) {
-    throw Problem(std::string(field), quote(text) + " is not a MAC address like 02:00:00:00:01:01");
+    throw Problem(std::string(field),
+                  quote_refused(text) + " is not a MAC address like 02:00:00:00:01:01");
   }
   std::array<uint8_t, 6> mac{};
   for (size_t n = 0; n < mac.size(); ++n) mac[n] = static_cast<uint8_t>(*bits >> (40 - 8 * n));
@@ -75,7 +76,7 @@ IpAddress parse_ip(std::string_view field, std::string_view text) {
   IpAddress parsed{.v6 = ipv6};
   if (address.find('\0') != std::string::npos ||
       inet_pton(ipv6 ? AF_INET6 : AF_INET, address.c_str(), parsed.octets.data()) != 1) {
-    throw Problem(std::string(field), quote(text) + " is not an IPv4 or IPv6 address");
+    throw Problem(std::string(field), quote_refused(text) + " is not an IPv4 or IPv6 address");
   }
   return parsed;
 }

@@ -19,18 +19,15 @@ size_t find_c1_control(std::string_view text) {
   return std::string_view::npos;
 }
 
-/// A key can land in any field by a slip of the hand, also cut up or mistyped.
+/// A key can land in any field by a slip of the hand.
 bool may_be_key(std::string_view text) {
   constexpr size_t kShortestKey = 40;
-  constexpr size_t kMoreThanAnIpv6Prefix = 36;
   size_t in_a_row = 0;
   for (const char letter : text) {
     in_a_row = absl::ascii_isxdigit(letter) ? in_a_row + 1 : 0;
     if (in_a_row == kShortestKey) return true;
   }
-  const auto digits = static_cast<size_t>(std::ranges::count_if(text, absl::ascii_isxdigit));
-  const auto letters = static_cast<size_t>(std::ranges::count_if(text, absl::ascii_isalnum));
-  return digits >= kMoreThanAnIpv6Prefix && digits * 5 >= letters * 4;
+  return false;
 }
 
 }  // namespace

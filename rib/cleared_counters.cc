@@ -121,14 +121,15 @@ void ClearedCounters::forget(const Kind& kind, const Key& key) {
     each = counts_.erase(each);
 }
 
-void ClearedCounters::subtract_from(v1::Counters& report) const {
+void ClearedCounters::subtract_from(v1::Counters& report) {
   if (!unix_ms_) return;
   report.set_cleared_unix_ms(*unix_ms_);
   visit_all_counts(report, [&](const std::string& place, std::span<uint64_t> counts) {
     const auto found = counts_.find(place);
     for (size_t n = 0; found != counts_.end() && n < counts.size(); ++n) {
       // One that is lower has begun again, as a device's own do when it is reset.
-      if (counts[n] >= found->second[n]) counts[n] -= found->second[n];
+      if (counts[n] < found->second[n]) found->second[n] = 0;
+      counts[n] -= found->second[n];
     }
   });
 }

@@ -19,7 +19,7 @@ class ClearedCounters {
   void remember(v1::Counters& page);
   /// An object that comes again under the same key starts at 0 by itself.
   void forget(const Kind& kind, const Key& key);
-  void subtract_from(v1::Counters& report) const;
+  void subtract_from(v1::Counters& report);
 
  private:
   absl::btree_map<std::string, absl::InlinedVector<uint64_t, 2>> counts_;  // unless all are 0

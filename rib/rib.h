@@ -73,7 +73,7 @@ class Rib {
   Store* store_;
   State state_;
   EventLog events_;
-  ClearedCounters cleared_;
+  mutable ClearedCounters cleared_;
   std::map<std::string, Replayed> replayed_;  // by the IDs of open resynchronisations
   uint64_t resyncs_ = 0;
   v1::ApplyResponse start_summary_;

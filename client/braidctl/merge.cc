@@ -42,9 +42,9 @@ uint64_t put_merged(Client& client, const ConfigFile& file, v1::ApplyRequest& re
   v1::Config& objects = *request.mutable_put();
   objects.Clear();
   file.read([&](const v1::Config& part) { objects.MergeFrom(part); });
-  std::map<std::pair<const void*, std::string>, int> places;  // by list and key
+  std::multimap<std::pair<const void*, std::string>, int> places;  // by list and key
   for_each_list(objects, objects, [&](const auto& list, const auto&) {
-    for (int n = 0; n < list.size(); ++n) places[{&list, merge_key(list[n])}] = n;
+    for (int n = 0; n < list.size(); ++n) places.insert({{&list, merge_key(list[n])}, n});
   });
 
   grpc::ClientContext context;
@@ -58,8 +58,8 @@ uint64_t put_merged(Client& client, const ConfigFile& file, v1::ApplyRequest& re
       *objects.mutable_node() = part.config().node();
     for_each_list(objects, part.config(), [&](auto& list, const auto& present) {
       for (const auto& object : present) {
-        if (const auto found = places.find({&list, merge_key(object)}); found != places.end())
-          list[found->second] = object;
+        for (auto [each, end] = places.equal_range({&list, merge_key(object)}); each != end; ++each)
+          list[each->second] = object;
       }
     });
   }

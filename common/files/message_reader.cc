@@ -33,12 +33,15 @@ bool is_switch(const FieldDescriptor& field) {
   return !field.is_repeated() && std::ranges::find(kNames, field.name()) != kNames.end();
 }
 
+/// Stands for `explicit-null` in an IP route until its prefix has been read.
+constexpr uint32_t kEitherNull = UINT32_MAX;
+
 /// Each IP version has its own explicit null (RFC 3032 §2.1).
 void fit_explicit_null(v1::IpRoute& route) {
-  if (route.prefix().find(':') == std::string::npos) return;
-  std::ranges::replace(*route.mutable_labels(), 0U, 2U);
+  const uint32_t own = route.prefix().find(':') == std::string::npos ? 0 : 2;
+  std::ranges::replace(*route.mutable_labels(), kEitherNull, own);
   for (v1::NextHop& hop : *route.mutable_next_hops())
-    std::ranges::replace(*hop.mutable_labels(), 0U, 2U);
+    std::ranges::replace(*hop.mutable_labels(), kEitherNull, own);
 }
 
 void put_scalar(Message& message, const FieldDescriptor& field, const std::string& text) {
@@ -132,6 +135,7 @@ class Reader {
         if (is_over_ && path_.empty()) fail(key, "a file that is merged has no << at its top");
         for_each_element(events_.next(), [&](const YamlEvent& element) {
           std::unique_ptr<Message> base(message.New());
+          if (is_over_) base->CopyFrom(message);
           const Seen given = read_mapping(element, *base);
           merged.emplace_back(std::move(base), given);
         });
@@ -238,8 +242,12 @@ class Reader {
       fail(value, "expected one value, found " + describe(value));
     } else {
       at(value, [&] { put_scalar(message, field, value.text); });
-      if (absl::StartsWithIgnoreCase(value.text, "explicit") && holds_labels(field))
+      if (absl::StartsWithIgnoreCase(value.text, "explicit") && field.name() == "labels" &&
+          path_[0].field->name() == "ip_routes") {
+        reflection.SetRepeatedUInt32(&message, &field, reflection.FieldSize(message, &field) - 1,
+                                     kEitherNull);
         ++explicit_nulls_;
+      }
     }
   }
 

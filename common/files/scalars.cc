@@ -9,7 +9,7 @@
 #include <cmath>
 
 #include "common/nearest.h"
-#include "common/problem.h"
+#include "common/refused_value.h"
 
 namespace braid {
 namespace {
@@ -39,16 +39,17 @@ uint64_t parse_unsigned(std::string_view text, uint64_t largest) {
   const std::string_view rest(end, digits.end());
   // 1.000 is a thousand in much of the world, so only shorter fractions are taken for zero.
   if (error == std::errc::invalid_argument || !(rest.empty() || rest == ".0" || rest == ".00")) {
-    throw Problem("", quote(text) + " is not a whole number of 0 or more");
+    throw Problem("", quote_refused(text) + " is not a whole number of 0 or more");
   }
-  if (error != std::errc{} || value > largest) throw Problem("", quote(text) + " is too large");
+  if (error != std::errc{} || value > largest)
+    throw Problem("", quote_refused(text) + " is too large");
   return value;
 }
 
 double parse_real(std::string_view text) {
   double value = 0;
   if (!absl::SimpleAtod(folded(text, "_"), &value) || !std::isfinite(value)) {
-    throw Problem("", quote(text) + " is not a number");
+    throw Problem("", quote_refused(text) + " is not a number");
   }
   return value;
 }
@@ -61,8 +62,8 @@ uint32_t parse_label(std::string_view text) {
     if (word == "ipv6explicitnull") return 2;
   }
   if (text.find('/') != std::string_view::npos) {
-    throw Problem(
-        "", quote(text) + " is not one label; write a stack as a list, top first, like [200, 300]");
+    throw Problem("", quote_refused(text) +
+                          " is not one label; write a stack as a list, top first, like [200, 300]");
   }
   return static_cast<uint32_t>(parse_unsigned(text, UINT32_MAX));
 }
@@ -70,9 +71,10 @@ uint32_t parse_label(std::string_view text) {
 double parse_mbps(std::string_view text) {
   const size_t end = text.find_last_of("0123456789.") + 1;
   std::string unit = folded(text.substr(end), "");
-  if (end == 0 || unit.empty()) return parse_real(text);
+  if (end == 0 || unit.empty() || folded(text, "").starts_with("0x")) return parse_real(text);
   if (text.find('B', end) != std::string_view::npos)
-    throw Problem("", quote(text) + " may mean bytes; a rate is in bits, like 100M or 2.5 Gbps");
+    throw Problem(
+        "", quote_refused(text) + " may mean bytes; a rate is in bits, like 100M or 2.5 Gbps");
   constexpr std::array kPrefixes = {std::pair('k', 1e3), std::pair('m', 1e6), std::pair('g', 1e9),
                                     std::pair('t', 1e12)};
   double bits = 1;
@@ -82,7 +84,8 @@ double parse_mbps(std::string_view text) {
   if (bits > 1) unit.erase(0, 1);
   constexpr std::array kUnits = {"", "b", "bps", "b/s", "bit", "bit/s", "bits/s"};
   if (std::ranges::find(kUnits, unit) == kUnits.end())
-    throw Problem("", quote(text) + " is not a number of Mb/s, nor a rate like 100M or 2.5 Gbps");
+    throw Problem(
+        "", quote_refused(text) + " is not a number of Mb/s, nor a rate like 100M or 2.5 Gbps");
   return parse_real(text.substr(0, end)) * bits / 1e6;
 }
 
@@ -90,7 +93,7 @@ bool parse_bool(std::string_view text) {
   const std::string word = folded(text, "");
   if (word == "true" || word == "yes" || word == "on" || word == "1") return true;
   if (word == "false" || word == "no" || word == "off" || word == "0") return false;
-  throw Problem("", quote(text) + " is neither true nor false");
+  throw Problem("", quote_refused(text) + " is neither true nor false");
 }
 
 std::string short_name(const google::protobuf::EnumValueDescriptor& value) {
@@ -112,8 +115,8 @@ int parse_enum(const google::protobuf::EnumDescriptor& type, std::string_view te
     }
     nearest.consider(names.back());
   }
-  throw Problem("", fmt::format("{} is not one of {}{}", quote(text), fmt::join(names, ", "),
-                                nearest.hint()));
+  throw Problem("", fmt::format("{} is not one of {}{}", quote_refused(text),
+                                fmt::join(names, ", "), nearest.hint()));
 }
 
 const google::protobuf::FieldDescriptor& find_field(const google::protobuf::Descriptor& type,
@@ -124,11 +127,11 @@ const google::protobuf::FieldDescriptor& find_field(const google::protobuf::Desc
     if (wanted == folded_name(type.field(n)->name())) return *type.field(n);
   }
   if (wanted == "weight" && type.FindFieldByName("share") != nullptr)
-    throw Problem("",
-                  fmt::format("there is no field {}; a weight is called \"share\"", quote(name)));
+    throw Problem(
+        "", fmt::format("there is no field {}; a weight is called \"share\"", quote_refused(name)));
   Nearest nearest(name);
   for (int n = 0; n < type.field_count(); ++n) nearest.consider(type.field(n)->name());
-  throw Problem("", fmt::format("there is no field {}{}", quote(name), nearest.hint()));
+  throw Problem("", fmt::format("there is no field {}{}", quote_refused(name), nearest.hint()));
 }
 
 }  // namespace braid

@@ -116,6 +116,11 @@ label_routes: [{label: 100, next_hops: [{link: l0, share: 3, labels: [200, 7000]
         "  next_hops[1]: {link: l1, share: 2, labels: [200]} -> (unset)"]
 
 
+def test_a_long_name_is_not_taken_for_a_key(start):
+    name = "lsp-550e8400-e29b-41d4-a716-446655440000-12345"
+    assert start(IDLE_NODE).apply({"vrfs": [{"name": name}]})["changes"] == [f'create vrf "{name}"']
+
+
 def test_a_dry_run_shows_no_key(start, folder):
     def tunnel(spi, key):
         return {"tunnels": [{"name": "t", "type": "gre", "source": "192.0.2.1",
@@ -185,7 +190,7 @@ def test_a_merge_changes_only_the_fields_that_it_gives(start):
 node: {name: pe1}
 ports: [{name: west, description: To P1}]
 vrfs: [{name: red, description: null}, {name: green}]
-links: [{name: c, bfd: true}, {name: b, bfd: false}, {name: a, bfd: {multiplier: 5}}]
+links: [{name: c, bfd: true}, {name: b, bfd: false}, {name: a, <<: {bfd: {multiplier: 5}}}]
 label_routes: [{label: 100, entropy_label: false, next_hops: {link: l3, labels: 7000}}]
 ip_routes: [{prefix: "0::/0", vrf: red, labels: 521}]
 """)
@@ -200,6 +205,8 @@ ip_routes: [{prefix: "0::/0", vrf: red, labels: 521}]
 
     refused = node.try_ctl("apply", "-", "--merge", stdin="\nlinks: [{name: a, port: north}]")
     assert 'standard input:2: link "a": port: there is no port "north"' in refused.stderr
+    twice = node.try_ctl("apply", "-", "--merge", stdin="links: [{name: a}, {name: a}]")
+    assert "it is given twice" in twice.stderr
     # Another owner's route for the same label is its own, and takes nothing from this one.
     node.apply({"label_routes": [{"label": 100, "pop": {}}]}, "--merge", "--owner", "te")
     assert node.json("dump", "--owner", "te") == {"label_routes": [{"label": 100, "pop": {}}]}

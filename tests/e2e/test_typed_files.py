@@ -51,10 +51,11 @@ def test_the_usual_words_stand_for_their_numbers(start):
 
 
 def test_explicit_null_is_that_of_the_prefixs_ip_version(replay):
-    routes = [{"next_hops": [{"link": "l0", "labels": "explicit-null"}], "prefix": prefix}
-              for prefix in ("0.0.0.0/0", "::/0")]
+    routes = [{"next_hops": [{"link": "l0", "labels": ["ipv4-explicit-null", "explicit-null"]}],
+               "prefix": prefix} for prefix in ("0.0.0.0/0", "::/0")]
     result = replay([unlabelled(flow4()), unlabelled(flow6())], ip_routes=routes)
-    assert [frame.stack[0].label for frame in result.sent] == [0, 2]  # RFC 3032 §2.1
+    assert [[entry.label for entry in frame.stack] for frame in result.sent] == [
+        [0, 0], [0, 2]]  # RFC 3032 §2.1
 
 
 @pytest.mark.parametrize("text, cure", [

@@ -150,6 +150,7 @@ class Signaller {
 
   static bool is_same_but_for_release(v1::Junction in_force, const v1::Junction& junction) {
     in_force.set_release_old_labels(junction.release_old_labels());
+    in_force.set_description(junction.description());
     return in_force.SerializeAsString() == junction.SerializeAsString();
   }
 
