@@ -117,7 +117,7 @@ MISTAKES = [
     (edited("vlan: 10", "vlan: 4095"), ':7: link "b": vlan: 4095 is not between 0 and 4094'),
     (edited("mtu: 1500", "device: eth0"), ':4: port "east": device: "eth0" is neither a PCI'),
     (edited("{name: west}", "{name: east}"), ':4: port "east": name: it is given twice'),
-    (edited("{name: west}", "{name: ../west}"), "name: a port's name has no / or ="),
+    (edited("{name: west}", "{name: a=west}"), "name: a port's name has no ="),
     (edited("hash_seed: 7", "addresses: [192.0.2.256]"), ":1: node: addresses[0]: "),
     (edited("hash_seed: 7", "multipath: {ipv4: false, udp_ipv4: true}"),
      ":1: node: multipath.udp_ipv4: it cannot be on while ipv4 is off"),
