@@ -122,9 +122,8 @@ v1::Counters fetch(Client& client, const ShowOptions& options) {
         std::ranges::find_if(routes, [&](const auto& route) { return route.vrf() != wanted; }),
         routes.end());
     auto& interfaces = *all.mutable_interfaces();
-    interfaces.erase(std::remove_if(interfaces.begin(), interfaces.end(),
-                                    [&](const auto& each) { return each.vrf() != wanted; }),
-                     interfaces.end());
+    const auto is_other = [&](const v1::Interface& each) { return each.vrf() != wanted; };
+    interfaces.erase(std::ranges::remove_if(interfaces, is_other).begin(), interfaces.end());
   }
   return all;
 }

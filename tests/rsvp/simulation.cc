@@ -241,14 +241,18 @@ void Simulation::run(Ms time) {
       next_flooding_ = now + Ms(time > Ms(10'000) ? 2000 : 200);
       flood();
     }
-    while (!flights_.empty() && flights_.begin()->first <= now) {
-      const Flight flight = std::move(flights_.extract(flights_.begin()).mapped());
-      if (const auto& to = nodes_.at(flight.to).router) to->lsr.neighbors().receive(flight.packet);
-    }
+    deliver();
     for (auto& [name, node] : nodes_) {
       if (node.router) step(node);
       check_watched();
     }
+  }
+}
+
+void Simulation::deliver() {
+  while (!flights_.empty() && flights_.begin()->first <= now) {
+    const Flight flight = std::move(flights_.extract(flights_.begin()).mapped());
+    if (const auto& to = nodes_.at(flight.to).router) to->lsr.neighbors().receive(flight.packet);
   }
 }
 

@@ -92,6 +92,7 @@ class Simulation {
   std::pair<size_t, std::string> wire_to(Ipv4 address) const;
   std::pair<size_t, std::string> arrival_of(const Node& from, const Packet& packet);
   static void step(Node& node);
+  void deliver();
   void check_watched();
   Areas adjacencies() const;
   void flood();

@@ -37,7 +37,7 @@ void Tunnels::configure(std::vector<TunnelSpec> specs, bool has_database) {
     if (const auto known = old.find(spec.intent.name); known != old.end()) {
       tunnels_.at(id = known->second).set_spec(std::move(spec));
     } else {
-      id = add(std::move(spec));
+      id = add(spec);
     }
     order_[id] = (turn += std::chrono::nanoseconds(1)) - shared_.context.now;
     wake(id, turn);
@@ -52,7 +52,7 @@ uint16_t Tunnels::add(const TunnelSpec& spec) {
   while (!is_kept && (tunnels_.contains(id) ||
                       (kept_ids_.contains(id) && tunnels_.size() + kept_ids_.size() < UINT16_MAX)))
     ++id;
-  tunnels_.try_emplace(id, shared_, id, std::move(spec));
+  tunnels_.try_emplace(id, shared_, id, spec);
   return id;
 }
 
@@ -89,7 +89,7 @@ Hop Tunnels::bypass(const BypassKey& key, const SessionKey& user) {
         .name = fmt::format("bypass-{}-to-{}", dotted(key.next_hop), dotted(key.merge_point)),
         .form = controller::Form::kSinglePath,
         .protection = controller::Protection::kNone};
-    bypass.id = add(std::move(spec));
+    bypass.id = add(spec);
     wake(bypass.id, shared_.context.now);
   }
   bypass.users.insert(user);
