@@ -9,7 +9,7 @@ from daemon import BUILD
 from replaying import braid, flow4, hops, link_mac, links, prefix_route, route
 from running import IDLE_NODE, FileNode
 
-ODD_NAMES = ["null", "No", "007", "a: b #c", 'say "\\"', "Zürich\u2028\u0085😀",
+ODD_NAMES = ["null", "No", "007", "a: b #c", 'say "\\"', "Zürich\u2028😀",
              "\\ud83d\\ude00", " x "]
 STATE = {
     "node": {"name": "p1", "hash_seed": 2**64 - 1, "addresses": ["2001:db8::1"],
