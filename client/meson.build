@@ -20,6 +20,8 @@ braidctl_sources = files(
   'braidctl/pcapng.cc',
   'braidctl/picking.cc',
   'braidctl/probe.cc',
+  'braidctl/probe_address.cc',
+  'braidctl/probe_options.cc',
   'braidctl/route_tables.cc',
   'braidctl/show.cc',
   'braidctl/status_tables.cc',

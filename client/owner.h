@@ -15,11 +15,6 @@ namespace v1 {
 class ApplyRequest;
 }
 
-/// A node from before owners reports none.
-inline bool is_default_owner(std::string_view name) {
-  return name.empty() || name == kDefaultOwner;
-}
-
 /// Whom a client writes as.
 struct ActingOwner {
   /// Sets only the fields that differ from the defaults, since an older node refuses the others.

@@ -2,11 +2,13 @@
 
 #include <fmt/core.h>
 
+#include "common/problem.h"
+
 namespace braid {
 namespace {
 
 std::string describe_batch(const v1::BatchEvent& batch) {
-  const bool is_default = batch.owner().empty() || batch.owner() == "default";
+  const bool is_default = is_default_owner(batch.owner());
   return fmt::format("revision {}{}: {} created, {} updated, {} deleted", batch.revision(),
                      is_default ? "" : " by " + batch.owner(), batch.created(), batch.updated(),
                      batch.deleted());

@@ -98,6 +98,10 @@ void check_name(std::string_view field, const std::string& name);
 void check_stored_name(std::string_view field, const std::string& name);
 void check_description(const std::string& text);
 inline constexpr std::string_view kDefaultOwner = "default";
+/// A call may name none, and a node from before owners reports none.
+inline bool is_default_owner(std::string_view name) {
+  return name.empty() || name == kDefaultOwner;
+}
 inline constexpr uint32_t kMaxOwnerPreference = UINT16_MAX;
 /// Empty stands for the default owner.
 void check_owner(std::string_view field, const std::string& name);

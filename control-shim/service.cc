@@ -2,6 +2,7 @@
 
 #include "rib/features/capture/capture.h"
 #include "rib/features/explain/explain.h"
+#include "rib/features/ip_ping/ip_ping.h"
 #include "rib/features/link/report.h"
 #include "rib/features/lsp_ping/probing.h"
 #include "rib/features/tlv/tlv.h"
@@ -35,6 +36,7 @@ Service::Service(Rib& rib, Commands commands, Clients& clients)
   add_reports();
   add_following<v1::PingRequest, v1::Echo>("Ping", Right::kRead, run_ping);
   add_following<v1::TraceRequest, v1::TraceHop>("Trace", Right::kRead, run_trace);
+  add_following<v1::PingIpRequest, v1::IpEcho>("PingIp", Right::kRead, run_ip_ping);
   add_following<v1::CaptureRequest, v1::CaptureResponse>("Capture", Right::kCapture, run_capture);
 }
 
@@ -57,6 +59,10 @@ void Service::add_changes() {
   add_unary<v1::ReloadRequest>("Reload", Right::kWrite, [this](const auto& request) {
     return commands_.reload(request.dry_run());
   });
+  add_unary<v1::RollbackRequest>("Rollback", Right::kWrite,
+                                 [this](const auto& request) { return rib_.rollback(request); });
+  add_unary<v1::ConfirmRequest>("Confirm", Right::kWrite,
+                                [this](const auto& request) { return rib_.confirm(request); });
   add_unary<v1::ClearCountersRequest>("ClearCounters", Right::kWrite, [this](const auto&) {
     rib_.clear_counters();
     return v1::ClearCountersResponse();
@@ -74,6 +80,8 @@ void Service::add_reports() {
                                  [this](const auto& request) { return rib_.counters(request); });
   add_unary<v1::StatusRequest>("GetStatus", Right::kRead,
                                [this](const auto& request) { return rib_.status(request); });
+  add_unary<v1::HistoryRequest>("GetHistory", Right::kRead,
+                                [this](const auto& request) { return rib_.history(request); });
   add_unary<v1::ExplainRequest>("Explain", Right::kRead, [this](const auto& request) {
     return rib_.inspect([&](const State& state) { return report_explanation(state, request); });
   });

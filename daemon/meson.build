@@ -10,6 +10,9 @@ daemon = declare_dependency(
     'offline.cc',
     'reloader.cc',
     'run.cc',
+    'sflow/collectors.cc',
+    'sflow/datagram.cc',
+    'sflow/exporter.cc',
     'startup_file.cc',
     dependencies: daemon_deps),
   dependencies: daemon_deps)

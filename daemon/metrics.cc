@@ -66,6 +66,12 @@ void scrape_node(Scrape& out, const v1::Status& status, const v1::Counters& coun
     out.add("slow_path_admitted_total", "Frames handed to the slow path", labels, punts.admitted());
     out.add("slow_path_limited_total", "Frames over their class's rate", labels, punts.limited());
   }
+  if (!counters.has_sflow()) return;
+  const v1::SflowCounters& sflow = counters.sflow();
+  out.add("sflow_samples_total", "Frames sampled and reported", {}, sflow.samples());
+  out.add("sflow_missed_total", "Samples that came too fast to be sent", {}, sflow.missed());
+  out.add("sflow_datagrams_total", "Datagrams that Linux took", {}, sflow.datagrams());
+  out.add("sflow_send_errors_total", "Datagrams that Linux refused", {}, sflow.send_errors());
 }
 
 void scrape_port(Scrape& out, const v1::PortCounters& port) {

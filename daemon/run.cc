@@ -10,6 +10,7 @@
 #include "daemon/drainer.h"
 #include "daemon/metrics.h"
 #include "daemon/reloader.h"
+#include "daemon/sflow/exporter.h"
 #include "daemon/startup_file.h"
 #include "dataplane/dataplane.h"
 #include "rib/features/port/port.h"
@@ -62,6 +63,13 @@ struct Daemon {
     return all;
   }
 
+  void undo_overdue_batches() {
+    const bool is_busy =
+        undoing.valid() && undoing.wait_for(std::chrono::seconds(0)) != std::future_status::ready;
+    if (!is_busy && rib.has_overdue_batches())
+      undoing = std::async(std::launch::async, &Rib::undo_overdue_batches, &rib);
+  }
+
   DataplaneSettings settings;
   Listeners listeners;
   std::future<std::unique_ptr<Store>> reading;  // while DPDK starts
@@ -70,6 +78,8 @@ struct Daemon {
   TableStore tables;
   std::unique_ptr<Dataplane> dataplane;
   Rib rib;
+  std::future<void> undoing;  // of unconfirmed batches, which must not hold up the main loop
+  SflowExporter sflow{rib};
   Reloader reloader;
   Drainer drainer;
   Server server;
@@ -111,6 +121,7 @@ bool serve(Daemon& daemon, const sigset_t& signals) {
   while (!daemon.drainer.poll()) {
     daemon.reloader.poll();
     daemon.rib.poll();
+    daemon.undo_overdue_batches();
     daemon.server.poll();
     watchdog.poll(daemon.tables.readers());
     const int signal = sigtimedwait(&signals, nullptr, &kPollInterval);

@@ -202,6 +202,14 @@ PortSet::Report PortSet::report(PortId id) const {
           report.failures};
 }
 
+uint32_t PortSet::speed_mbps(PortId id) const {
+  const std::scoped_lock keeping(closing_);
+  std::unique_lock lock(mutex_);
+  const Port* port = slots_[raw(id)].port.get();
+  lock.unlock();
+  return port == nullptr ? 0 : port->speed_mbps();
+}
+
 BufferUse PortSet::buffers() const {
   const std::scoped_lock lock(supplying_);
   return supply_.use();

@@ -52,6 +52,8 @@ class PortSet {
   // For any thread.
 
   Report report(PortId id) const;
+  /// 0 if it has no device, or that does not know.
+  uint32_t speed_mbps(PortId id) const;
   BufferUse buffers() const;
   /// Tells the workers of the carriers that have come or gone. A link interrupt ends the wait.
   void poll_carriers();

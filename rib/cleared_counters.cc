@@ -1,6 +1,6 @@
 #include "rib/cleared_counters.h"
 
-#include <chrono>
+#include "common/wall_clock.h"
 
 namespace braid {
 namespace {
@@ -17,8 +17,9 @@ std::string ip_key_of(const auto& route) { return route.prefix() + " " + route.v
 
 const std::vector<const google::protobuf::FieldDescriptor*>& counts_of(const Message& object) {
   constexpr std::array kOthers = {
-      "received", "sent",      "consumed",     "generated", "admitted",  "router_alerts", "limited",
-      "failures", "rx_missed", "rx_no_buffer", "rx_errors", "tx_errors", "moves"};
+      "received", "sent",     "consumed",  "generated",    "admitted",   "router_alerts",
+      "limited",  "failures", "rx_missed", "rx_no_buffer", "rx_errors",  "tx_errors",
+      "moves",    "samples",  "missed",    "datagrams",    "send_errors"};
   thread_local std::map<const google::protobuf::Descriptor*,
                         std::vector<const google::protobuf::FieldDescriptor*>>
       known;
@@ -53,6 +54,7 @@ void visit_all_counts(v1::Counters& report, VisitCounts visit) {
   visit_counts("", report, visit);
   for (auto& [reason, count] : *report.mutable_drops())
     visit(place_of("drops", reason), {&count, 1});
+  if (report.has_sflow()) visit_counts(place_of("sflow", ""), *report.mutable_sflow(), visit);
   each("ports", report.mutable_ports(), by_name);
   each("links", report.mutable_links(), by_name);
   each("tunnels", report.mutable_tunnels(), by_name);
@@ -65,7 +67,7 @@ void visit_all_counts(v1::Counters& report, VisitCounts visit) {
        [](const auto& route) { return Key(route.label()).bytes(); });
   each("ip_routes", report.mutable_ip_routes(), [](const auto& route) { return ip_key_of(route); });
   each("workers", report.mutable_workers(),
-       [n = 0](const auto&) mutable { return std::to_string(n++); });
+       [](const auto& worker) { return std::to_string(worker.number()); });
   each("bfd_sessions", report.mutable_bfd_sessions(), [](const v1::BfdSession& session) {
     v1::Neighbor neighbor = session.neighbor();
     neighbor.clear_mac();
@@ -100,7 +102,7 @@ bool ClearedCounters::advance(v1::CountersRequest& request, const v1::Counters& 
 }
 
 void ClearedCounters::remember(v1::Counters& page) {
-  unix_ms_ = std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds(1);
+  unix_ms_ = unix_ms();
   visit_all_counts(page, [&](const std::string& place, std::span<uint64_t> counts) {
     if (std::ranges::count(counts, 0U) == std::ssize(counts)) {
       counts_.erase(place);

@@ -5,6 +5,7 @@
 
 #include <random>
 
+#include "common/wall_clock.h"
 #include "dataplane/dataplane.h"
 #include "dataplane/port_set.h"
 #include "pipelines/burst/kernels.h"
@@ -20,14 +21,6 @@ namespace {
 uint64_t random_seed() {
   std::random_device random;
   return std::uniform_int_distribution<uint64_t>(0, uint64_t{1} << 48)(random);
-}
-
-template <class Request>
-Batch batch_for(const Request& request) {
-  Batch batch;
-  batch.set_owner(request.owner());
-  if (request.has_election_id()) batch.election = election_of(request.election_id());
-  return batch;
 }
 
 /// Says what the store has to do with a refusal of the first batch.
@@ -55,7 +48,8 @@ Rib::Rib(Batch file, TableStore& tables, Surroundings surroundings)
       state_{.tables = tables,
              .dataplane = surroundings.dataplane,
              .parts = std::move(surroundings.parts),
-             .pause = [this] { readers_.yield(); }} {
+             .pause = [this] { readers_.yield(); }},
+      unconfirmed_(store_ == nullptr ? "" : store_->unconfirmed_folder()) {
   take_as_file(file);
   file.is_first = true;
   const auto settings = std::make_shared<Settings>();
@@ -84,6 +78,11 @@ void Rib::start(Plan& plan) {
   publish(plan);
   if (store_ != nullptr) store_->finish_start(plan, state_.objects);
   start_summary_ = plan.summary();
+  for (const auto& [owner, waiting] : unconfirmed_.by_owner()) {
+    spdlog::warn("revision {} is not confirmed yet, and will be undone in {} s",
+                 waiting.undos.back()->batch.revision(),
+                 std::max<int64_t>(waiting.due_unix_ms - unix_ms(), 0) / 1000);
+  }
 }
 
 v1::ApplyResponse Rib::apply(Batch batch) {
@@ -149,20 +148,25 @@ v1::ApplyResponse Rib::release_owner(const v1::ReleaseOwnerRequest& request) {
 /// Another owner may have taken a label or a VLAN that an object of the file needs to come back.
 /// That must not keep stale routes in force, so it tries again without the refused objects.
 v1::ApplyResponse Rib::sweep_locked(absl::FunctionRef<Batch()> make) {
-  constexpr size_t kMostLeftOut = 1000;
-  std::map<std::string, std::string> refused;
-  while (true) {
+  if (state_.objects.owners.ranked().size() == 1) return apply_locked(make());
+  return apply_what_passes([&](const Refused& refused) {
     Batch batch = make();
     batch.unrestorable = refused;
+    return batch;
+  });
+}
+
+v1::ApplyResponse Rib::apply_what_passes(absl::FunctionRef<Batch(const Refused&)> make) {
+  constexpr size_t kMostLeftOut = 1000;
+  Refused refused;
+  while (true) {
     try {
-      return apply_locked(std::move(batch));
+      return apply_locked(make(refused));
     } catch (const Problem& problem) {
       const size_t known = refused.size();
       refused.emplace(problem.object(), problem.reason());
       for (const Problem& other : problem.others()) refused.emplace(other.object(), other.reason());
-      if (problem.object().empty() || refused.size() == known || known > kMostLeftOut ||
-          state_.objects.owners.ranked().size() == 1)
-        throw;
+      if (problem.object().empty() || refused.size() == known || known > kMostLeftOut) throw;
     }
   }
 }
@@ -190,7 +194,7 @@ v1::ApplyResponse Rib::apply_locked(Batch batch) {
 void Rib::carry_out(Plan& plan) {
   for (const Kind* kind : all_kinds()) kind->acquire(state_, plan);
   try {
-    if (store_ != nullptr) store_->record(plan);
+    record(plan);
   } catch (const Problem&) {
     for (const Kind* kind : all_kinds()) kind->give_back(state_, plan);
     throw;

@@ -4,6 +4,7 @@
 
 #include "rib/cleared_counters.h"
 #include "rib/fair_lock.h"
+#include "rib/history/unconfirmed.h"
 #include "rib/snapshot.h"
 #include "rib/transactions/sweep.h"
 
@@ -31,6 +32,13 @@ class Rib {
   v1::OpenResyncResponse open_resync(const v1::OpenResyncRequest& request);
   v1::ApplyResponse close_resync(const v1::CloseResyncRequest& request);
   v1::ApplyResponse release_owner(const v1::ReleaseOwnerRequest& request);
+  v1::ApplyResponse rollback(const v1::RollbackRequest& request);
+  v1::ConfirmResponse confirm(const v1::ConfirmRequest& request);
+
+  /// Whether the time to confirm a batch is up. It never waits.
+  bool has_overdue_batches();
+  /// It says in the log what has come of that.
+  void undo_overdue_batches();
 
   /// Follows the ports' carriers, and the neighbours and sessions that the slow path finds and
   /// loses. While a batch is under way, it leaves that to the batch's thread.
@@ -52,6 +60,7 @@ class Rib {
   /// Page by page, so that it holds up no batch for long.
   void clear_counters();
   v1::Status status(const v1::StatusRequest& request = {}) const;
+  v1::History history(const v1::HistoryRequest& request);
   const EventLog& events() const { return events_; }
   /// The events that say how things stand, and the one that ends them.
   std::vector<v1::Event> catch_up() const;
@@ -59,10 +68,18 @@ class Rib {
   SlowPathMailbox& mailbox() { return state_.tables.mailbox(); }
 
  private:
+  /// Why objects are to be left out of a batch, by their titles.
+  using Refused = std::map<std::string, std::string>;
+
   void start(Plan& plan);
   v1::ApplyResponse apply_locked(Batch batch);
+  v1::ApplyResponse apply_what_passes(absl::FunctionRef<Batch(const Refused&)> make);
   v1::ApplyResponse sweep_locked(absl::FunctionRef<Batch()> make);
   void carry_out(Plan& plan);
+  void record(const Plan& plan);
+  void await_confirmation(const Plan& plan, const std::shared_ptr<const Undo>& undo);
+  Undos past_batches(const std::string& owner) const;
+  void undo_unconfirmed(const std::string& owner);
   void publish(Plan& plan);
   void tell_kinds(const Plan* plan, const SlowPathMailbox::Changes& learnt);
   void poll_locked();
@@ -74,6 +91,8 @@ class Rib {
   State state_;
   EventLog events_;
   mutable ClearedCounters cleared_;
+  History history_;  // these two are the writer's
+  Unconfirmed unconfirmed_;
   std::map<std::string, Replayed> replayed_;  // by the IDs of open resynchronisations
   uint64_t resyncs_ = 0;
   v1::ApplyResponse start_summary_;

@@ -60,7 +60,7 @@ void capture(const Common& common, const CaptureOptions& options) {
   if (common.json)
     return fmt::print(to_file ? stdout : stderr, "{{\"frames\": {}, \"missed\": {}}}\n", frames,
                       missed);
-  fmt::print(stderr, "{} frames captured, {} missed\n", frames, missed);
+  fmt::print(stderr, "{} frame{} captured, {} missed\n", frames, frames == 1 ? "" : "s", missed);
 }
 
 }  // namespace braid::ctl

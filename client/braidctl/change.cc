@@ -1,4 +1,4 @@
-// apply, delete, reload, drain and release.
+// apply, delete, rollback, confirm, reload, drain and release.
 #include <absl/cleanup/cleanup.h>
 #include <fmt/format.h>
 #include <unistd.h>
@@ -38,11 +38,22 @@ void print_outcome(const Common& common, const v1::ApplyResponse& response, bool
              response.created(), response.updated(), response.deleted(), response.unchanged());
 }
 
+void print_batch_outcome(const Common& common, const v1::ApplyResponse& response,
+                         const BatchOptions& options) {
+  print_outcome(common, response, options.dry_run);
+  if (!options.confirm_seconds || options.dry_run || common.json || response.changes().empty())
+    return;
+  const std::string& owner = common.owner.name;
+  fmt::print("It is undone in {} s, unless you run: braidctl {}confirm\n", *options.confirm_seconds,
+             owner.empty() ? "" : "--owner " + owner + " ");
+}
+
 v1::ApplyRequest empty_batch(const Common& common, const BatchOptions& options) {
   v1::ApplyRequest request;
   common.owner.sign(request);
   request.set_dry_run(options.dry_run);
   if (options.if_revision) request.set_if_revision(*options.if_revision);
+  if (options.confirm_seconds) request.set_confirm_within_s(*options.confirm_seconds);
   return request;
 }
 
@@ -88,7 +99,7 @@ void apply_merged(const Common& common, const ConfigFile& file, const BatchOptio
     const grpc::Status status = client.stub().Apply(&context, request, &response);
     if (status.error_code() == grpc::ABORTED && !options.if_revision && tries < kTries) continue;
     client.require(status, context, &file);
-    return print_outcome(common, response, options.dry_run);
+    return print_batch_outcome(common, response, options);
   }
 }
 
@@ -125,7 +136,7 @@ void apply(const Common& common, const ApplyOptions& options) {
   const grpc::Status status = writer->Finish();
   std::move(wipe).Invoke();
   client.require(status, context, &file);
-  print_outcome(common, response, options.batch.dry_run);
+  print_batch_outcome(common, response, options.batch);
 }
 
 void remove(const Common& common, const DeleteOptions& options) {
@@ -153,7 +164,26 @@ void remove(const Common& common, const DeleteOptions& options) {
     response.add_warnings(fmt::format("{} of them did not exist{}", response.unchanged(),
                                       owner.empty() ? "" : " for the owner " + quote(owner)));
   }
-  print_outcome(common, response, options.batch.dry_run);
+  print_batch_outcome(common, response, options.batch);
+}
+
+void rollback(const Common& common, const RollbackOptions& options) {
+  v1::RollbackRequest request;
+  request.set_owner(common.owner.name);
+  request.set_batches(options.batches);
+  request.set_dry_run(options.batch.dry_run);
+  if (options.batch.if_revision) request.set_if_revision(*options.batch.if_revision);
+  print_outcome(common, Client(common).call(&v1::Braid::Stub::Rollback, request),
+                options.batch.dry_run);
+}
+
+void confirm(const Common& common) {
+  v1::ConfirmRequest request;
+  request.set_owner(common.owner.name);
+  const v1::ConfirmResponse response = Client(common).call(&v1::Braid::Stub::Confirm, request);
+  if (common.json) return fmt::print("{}\n", to_json(response));
+  for (const uint64_t revision : response.revisions())
+    fmt::print("revision {} is confirmed\n", revision);
 }
 
 void reload(const Common& common, bool dry_run) {

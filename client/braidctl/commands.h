@@ -18,10 +18,11 @@ struct Common {
   bool json = false;
 };
 
-/// Of `apply` and `delete`.
+/// Of `apply`, `delete` and `rollback`.
 struct BatchOptions {
   bool dry_run = false;
   std::optional<uint64_t> if_revision;
+  std::optional<uint32_t> confirm_seconds;
 };
 
 struct ApplyOptions {
@@ -40,6 +41,13 @@ struct DeleteOptions {
   BatchOptions batch;
 };
 void remove(const Common& common, const DeleteOptions& options);
+
+struct RollbackOptions {
+  uint32_t batches = 1;
+  BatchOptions batch;
+};
+void rollback(const Common& common, const RollbackOptions& options);
+void confirm(const Common& common);
 
 void reload(const Common& common, bool dry_run);
 void drain(const Common& common, std::optional<double> seconds);
@@ -61,7 +69,7 @@ struct ShowOptions {
 };
 void show(const Common& common, ShowOptions options);
 void clear_counters(const Common& common);
-void show_capabilities(const Common& common);
+void show_capabilities(const Common& common, const std::vector<std::string>& links);
 
 void encode_tlv(const Common& common, const std::string& text);
 void decode_tlv(const Common& common, std::string hex);
@@ -84,6 +92,7 @@ struct ExplainOptions {
 void explain(const Common& common, const ExplainOptions& options);
 
 struct ProbeOptions {
+  std::string address;
   std::optional<uint32_t> label;
   std::string prefix;
   std::string vrf;
@@ -106,9 +115,17 @@ struct ProbeOptions {
   bool multipath = false;
   uint32_t max_hops = 30;
   std::string dot;
+
+  // With `address` only.
+  std::optional<uint32_t> ttl;
+  uint32_t dscp = 0;
+  bool dont_fragment = false;
+  uint32_t queries = 3;
 };
 void ping(const Common& common, const ProbeOptions& options);
 void trace(const Common& common, const ProbeOptions& options);
+void ping_address(const Common& common, const ProbeOptions& options);
+void trace_address(const Common& common, const ProbeOptions& options);
 
 struct TopOptions {
   double interval = 1;

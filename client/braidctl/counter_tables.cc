@@ -20,10 +20,6 @@ const char* heading_if_any(const auto& objects, auto text_of, const char* headin
 
 std::string listed(const auto& texts) { return fmt::format("{}", fmt::join(texts, " ")); }
 
-std::string time_of(uint64_t unix_ms) {
-  return fmt::format("{:%F %T}", fmt::localtime(static_cast<time_t>(unix_ms / 1000)));
-}
-
 std::string carrier_of(const v1::LinkCounters& link) {
   if (!link.junction().empty()) return "junction " + link.junction();
   return link.components().empty() ? link.port() : "bundle";
@@ -34,6 +30,10 @@ std::string carrier_of(const v1::LinkCounters& link) {
 std::string advice_on(const v1::Counters& counters, const std::string& reason) {
   const auto found = counters.drop_advice().find(reason);
   return found == counters.drop_advice().end() ? "" : found->second;
+}
+
+std::string time_of(uint64_t unix_ms) {
+  return fmt::format("{:%F %T}", fmt::localtime(static_cast<time_t>(unix_ms / 1000)));
 }
 
 Table totals_table(const v1::Counters& counters) {
@@ -127,11 +127,24 @@ Table slow_path_table(const v1::Counters& counters) {
   return table;
 }
 
+Table sflow_table(const v1::Counters& counters) {
+  Table table({"", ""});
+  const v1::SflowCounters& sflow = counters.sflow();
+  if (!counters.has_sflow()) {
+    table.add({"sFlow is off; node.sflow switches it on"});
+    return table;
+  }
+  table.add({"samples", to_string(sflow.samples())});
+  table.add({"missed", to_string(sflow.missed())});
+  table.add({"datagrams", to_string(sflow.datagrams())});
+  table.add({"send errors", to_string(sflow.send_errors())});
+  return table;
+}
+
 Table workers_table(const v1::Counters& counters) {
   Table table({">WORKER", ">CPU", ">PACKETS"});
-  int number = 0;
   for (const v1::WorkerCounters& worker : counters.workers()) {
-    table.add({to_string(number++), to_string(worker.cpu()), to_string(worker.packets())});
+    table.add({to_string(worker.number()), to_string(worker.cpu()), to_string(worker.packets())});
   }
   return table;
 }

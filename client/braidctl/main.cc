@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "client/braidctl/commands.h"
+#include "client/braidctl/probe_options.h"
 #include "common/cli/program.h"
 
 namespace braid::ctl {
@@ -14,6 +15,7 @@ struct Options {
   ExplainOptions explain;
   ProbeOptions probe;
   ReleaseOptions release;
+  RollbackOptions rollback;
   bool reload_dry_run = false;
   std::optional<double> drain_seconds;
   ShowOptions show;
@@ -32,6 +34,28 @@ void add_batch_options(CLI::App& command, BatchOptions& options) {
       ->check(CLI::NonNegativeNumber);
 }
 
+void add_confirm_option(CLI::App& command, BatchOptions& options) {
+  command
+      .add_option("--confirm", options.confirm_seconds,
+                  "The node undoes it unless braidctl confirm comes within this time")
+      ->type_name("SECONDS")
+      ->check(CLI::Range(1, 86'400));
+}
+
+void add_undoing_commands(CLI::App& app, Options& options) {
+  CLI::App* command =
+      app.add_subcommand("rollback", "Undo the owner's last batch; see show history");
+  command->add_option("BATCHES", options.rollback.batches, "How many to undo")
+      ->check(CLI::PositiveNumber)
+      ->capture_default_str();
+  add_batch_options(*command, options.rollback.batch);
+  command->callback([&] { rollback(options.common, options.rollback); });
+
+  app.add_subcommand("confirm", "Keep what was applied with --confirm")->callback([&] {
+    confirm(options.common);
+  });
+}
+
 void add_changing_commands(CLI::App& app, Options& options) {
   CLI::App* command =
       app.add_subcommand("apply", "Create or replace the objects in a file, all or none");
@@ -41,6 +65,7 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->add_flag("--merge", options.apply.merge, "Change only the fields that the file gives")
       ->excludes("--replace");
   add_batch_options(*command, options.apply.batch);
+  add_confirm_option(*command, options.apply.batch);
   command->add_flag("--progress", options.apply.progress,
                     "Report on a large file, as a terminal gets by itself");
   command->callback([&] { apply(options.common, options.apply); });
@@ -52,6 +77,7 @@ void add_changing_commands(CLI::App& app, Options& options) {
   command->add_option("KEY", options.remove.keys, "Their names, labels or prefixes")->required();
   command->add_option("--vrf", options.remove.vrf, "Of the prefixes");
   add_batch_options(*command, options.remove.batch);
+  add_confirm_option(*command, options.remove.batch);
   command->callback([&] { remove(options.common, options.remove); });
 
   command = app.add_subcommand("reload", "Have the node read its file again, as SIGHUP does");
@@ -137,53 +163,6 @@ void add_tlv_commands(CLI::App& app, Options& options) {
   command->callback([&] { decode_tlv(options.common, options.tlv); });
 }
 
-CLI::App* add_probing_command(CLI::App& app, const char* name, const char* description,
-                              ProbeOptions& own) {
-  CLI::App* command = app.add_subcommand(name, description);
-  CLI::Option_group* target = command->add_option_group("Target");
-  target->add_option("--label", own.label, "A label route");
-  target->add_option("--prefix", own.prefix, "An IP route");
-  target->add_option("--junction", own.junction, "A junction's tunnel ID");
-  target->add_option("--pseudowire", own.pseudowire, "A pseudowire's name");
-  target->require_option(1);
-  command->add_option("--vrf", own.vrf, "Of the prefix");
-  command->add_option("--link", own.link, "The first hop");
-  command->add_option("--component", own.component, "Its port, if it is a bundle");
-  command
-      ->add_option("--vccv", own.vccv,
-                   "How a pseudowire's probes are marked, beside any channel header")
-      ->check(CLI::IsMember({"router_alert", "ttl"}));
-  command->add_option("--src", own.source, "The node's address for the replies");
-  command->add_option("--dst", own.destination, "An address in 127/8");
-  command->add_option("--entropy", own.entropy, "The entropy or flow label");
-  command->add_flag_function(
-      "--entropy-label,!--no-entropy-label",
-      [&own](int64_t count) { own.entropy_label = count > 0; },
-      "Push a pair; by default if the target does");
-  command->add_option("--tc", own.tc, "Traffic class");
-  command->add_option("-W,--timeout", own.timeout, "Seconds to wait for a reply")
-      ->check(CLI::Range(0.001, 60.0))
-      ->capture_default_str();
-  return command;
-}
-
-void add_probing_commands(CLI::App& app, Options& options) {
-  ProbeOptions& own = options.probe;
-  CLI::App* command = add_probing_command(app, "ping", "Check that an LSP reaches its egress", own);
-  command->add_option("-c,--count", own.count, "Stop after this many; by default at Ctrl-C");
-  command->add_option("-i,--interval", own.interval, "Seconds between requests")
-      ->check(CLI::Range(0.001, 3600.0))
-      ->capture_default_str();
-  command->add_option("-s,--size", own.size, "Of the IP packet");
-  command->callback([&] { ping(options.common, options.probe); });
-
-  command = add_probing_command(app, "trace", "Follow an LSP hop by hop", own);
-  command->add_flag("--multipath", own.multipath, "Find every path");
-  command->add_option("-m,--max-hops", own.max_hops)->capture_default_str();
-  command->add_option("--dot", own.dot, "Write the DAG for Graphviz")->type_name("FILE");
-  command->callback([&] { trace(options.common, options.probe); });
-}
-
 void add_explain(CLI::App& app, Options& options) {
   ExplainOptions& own = options.explain;
   CLI::App* command = app.add_subcommand("explain", "Show what the node would do with a packet");
@@ -219,13 +198,14 @@ int main(int argc, char** argv) {
       ->type_name("ADDRESS")
       ->envname("BRAID_TARGET");
   app.add_flag("--json", options.common.json, "Print JSON");
-  add_owner_options(app, options.common.owner, "Apply, delete or dump as this owner");
+  add_owner_options(app, options.common.owner, "Change or dump as this owner");
   add_security_options(app, options.common.security);
   add_changing_commands(app, options);
+  add_undoing_commands(app, options);
   add_reading_commands(app, options);
   add_traffic_commands(app, options);
   add_explain(app, options);
-  add_probing_commands(app, options);
+  add_probing_commands(app, options.common, options.probe);
   add_tlv_commands(app, options);
   return braid::run_program(app, argc, argv);
 }

@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "client/braidctl/counter_tables.h"
 #include "client/owner.h"
 
 namespace braid::ctl {
@@ -66,6 +67,21 @@ Table overrides_table(const v1::Status& status) {
   const auto listed = static_cast<uint64_t>(status.overrides_size());
   if (status.overridden() > listed)
     table.add({fmt::format("and {} more", status.overridden() - listed)});
+  return table;
+}
+
+Table history_table(const v1::History& history) {
+  const bool any_waits = std::ranges::any_of(history.batches(), &v1::PastBatch::has_undo_unix_ms);
+  Table table({">REVISION", "TIME", "OWNER", "CHANGES", any_waits ? "UNCONFIRMED" : ""});
+  for (const v1::PastBatch& batch : history.batches()) {
+    const uint64_t more =
+        batch.created() + batch.updated() + batch.deleted() - batch.changes_size();
+    std::string changes = fmt::format("{}", fmt::join(batch.changes(), ", "));
+    if (more > 0) changes += fmt::format(" and {} more", more);
+    table.add({std::to_string(batch.revision()), time_of(batch.unix_time_ms()), batch.owner(),
+               changes.empty() ? "the owner's preference" : changes,
+               batch.has_undo_unix_ms() ? "is undone at " + time_of(batch.undo_unix_ms()) : ""});
+  }
   return table;
 }
 

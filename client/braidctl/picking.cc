@@ -8,6 +8,7 @@
 #include <set>
 
 #include "common/addresses.h"
+#include "common/cli/program.h"
 #include "common/nearest.h"
 #include "common/problem.h"
 
@@ -18,6 +19,8 @@ std::string text_at(const google::protobuf::Message& object, const char* path) {
   const google::protobuf::Message* inner = &object;
   for (const absl::string_view name : absl::StrSplit(path, '.')) {
     const auto* field = inner->GetDescriptor()->FindFieldByName(std::string(name));
+    if (field->cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_UINT32)
+      return std::to_string(inner->GetReflection()->GetUInt32(*inner, field));
     if (field->message_type() == nullptr) return inner->GetReflection()->GetString(*inner, field);
     inner = &inner->GetReflection()->GetMessage(*inner, field);
   }
@@ -40,7 +43,8 @@ std::string find_subject(const std::string& word, const std::vector<std::string>
       {"mpls", "routes"},    {"fib", "ip-routes"},     {"prefixes", "ip-routes"},
       {"pw", "pseudowires"}, {"l2vpn", "pseudowires"}, {"lacp", "lags"},
       {"bonds", "lags"},     {"drops", "counters"},    {"statistics", "counters"},
-      {"stats", "counters"}, {"version", "node"},      {"addresses", "interfaces"}};
+      {"stats", "counters"}, {"version", "node"},      {"addresses", "interfaces"},
+      {"commits", "history"}};
   for (const std::string& subject : subjects) meanings[subject] = subject;
   std::string given = absl::AsciiStrToLower(word);
   std::ranges::replace(given, '_', '-');
@@ -54,8 +58,8 @@ std::string find_subject(const std::string& word, const std::vector<std::string>
   }
   if (begun.size() == 1) return *begun.begin();
   if (!begun.empty())
-    throw std::runtime_error(fmt::format("{} may be {}", quote(word), fmt::join(begun, " or ")));
-  throw std::runtime_error(
+    throw CLI::ValidationError(fmt::format("{} may be {}", quote(word), fmt::join(begun, " or ")));
+  throw CLI::ValidationError(
       fmt::format("{} is not one of {}{}", quote(word), fmt::join(subjects, ", "), nearest.hint()));
 }
 

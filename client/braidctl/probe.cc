@@ -1,18 +1,15 @@
-// ping and trace.
+// ping and trace of an LSP.
 #include <fmt/format.h>
 
-#include <cmath>
 #include <fstream>
-#include <numeric>
 
 #include "client/braidctl/follow.h"
 #include "client/braidctl/paths.h"
+#include "client/braidctl/ping_summary.h"
 #include "common/files/message_writer.h"
 
 namespace braid::ctl {
 namespace {
-
-uint32_t in_ms(double seconds) { return static_cast<uint32_t>(std::lround(seconds * 1000)); }
 
 v1::Probe probe_of(const ProbeOptions& options) {
   v1::Probe probe;
@@ -39,42 +36,8 @@ v1::Probe probe_of(const ProbeOptions& options) {
 void print_echo(const v1::Echo& echo) {
   if (echo.responder().empty()) return fmt::print("seq {}: {}\n", echo.sequence(), echo.meaning());
   fmt::print("seq {} from {}: {} (code {}), {:.3f} ms\n", echo.sequence(), echo.responder(),
-             echo.meaning(), echo.return_code(), static_cast<double>(echo.round_trip_us()) / 1000);
+             echo.meaning(), echo.return_code(), round_trip_ms(echo));
 }
-
-struct PingSummary {
-  void add(const v1::Echo& echo) {
-    ++sent;
-    errors += !echo.reached_egress() && !echo.responder().empty() ? 1 : 0;
-    if (!echo.reached_egress()) return;
-    const double ms = static_cast<double>(echo.round_trip_us()) / 1000;
-    least = reached++ == 0 ? ms : std::min(least, ms);
-    most = std::max(most, ms);
-    total += ms;
-  }
-
-  void print(bool json) const {
-    const double loss = sent == 0 ? 0 : 100.0 * (sent - reached) / sent;
-    const double mean = total / std::max(reached, 1U);
-    if (json) {
-      return fmt::print(
-          R"({{"summary": {{"sent": {}, "reached": {}, "errors": {}, "loss_percent": {}, "min_ms": {}, "mean_ms": {:.3f}, "max_ms": {}}}}})"
-          "\n",
-          sent, reached, errors, loss, least, mean, most);
-    }
-    fmt::print("\n{} sent, {} reached the egress, {} errors, {:.0f}% loss\n", sent, reached, errors,
-               loss);
-    if (reached > 0)
-      fmt::print("round trip min/mean/max {:.3f}/{:.3f}/{:.3f} ms\n", least, mean, most);
-  }
-
-  uint32_t sent = 0;
-  uint32_t reached = 0;
-  uint32_t errors = 0;
-  double least = 0;
-  double most = 0;
-  double total = 0;
-};
 
 }  // namespace
 
@@ -86,11 +49,10 @@ void ping(const Common& common, const ProbeOptions& options) {
   request.set_size(options.size);
   PingSummary summary;
   follow(common, &v1::Braid::Stub::Ping, request, [&](const v1::Echo& echo) {
-    summary.add(echo);
+    summary.add(echo.reached_egress(), echo);
     common.json ? fmt::print("{}\n", to_json(echo)) : print_echo(echo);
   });
-  summary.print(common.json);
-  std::ignore = std::fflush(stdout);
+  summary.print(common.json, "reached the egress");
   if (summary.reached == 0) throw std::runtime_error("no request reached the egress");
 }
 

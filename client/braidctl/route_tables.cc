@@ -6,13 +6,12 @@
 
 #include "client/braidctl/owner_column.h"
 #include "client/braidctl/status_tables.h"
+#include "common/null_labels.h"
 
 namespace braid::ctl {
 namespace {
 
 using Cells = std::vector<std::string>;
-
-constexpr uint32_t kImplicitNull = 3;
 
 Table next_hop_table(Cells headings) {
   headings.insert(headings.end(), {"LINK", "STATE", ">SHARE", ">FLOWS", "OUT"});

@@ -44,7 +44,8 @@ const std::vector<Subject>& subjects() {
       {"neighbors", neighbors_table, {"neighbors"}, "address"},
       {"bfd", bfd_table, {"bfd_sessions"}, "neighbor.address"},
       {"slow-path", slow_path_table, {"slow_path"}, "name"},
-      {"workers", workers_table, {"workers"}},
+      {"workers", workers_table, {"workers"}, "number"},
+      {"sflow", sflow_table, {"sflow"}},
   };
   return kAll;
 }
@@ -145,9 +146,27 @@ const std::vector<StatusSubject>& status_subjects() {
   return kAll;
 }
 
-void refuse_keys(const ShowOptions& options) {
-  if (!options.keys.empty())
-    throw std::runtime_error(fmt::format("show {} takes no keys", options.subject));
+/// For a subject that is one object, whose keys are its fields.
+void show_fields(const Common& common, const google::protobuf::Message& object, Cells keys) {
+  Table table({"", ""});
+  for (std::string& key : keys) {
+    const google::protobuf::FieldDescriptor& field = find_field(*object.GetDescriptor(), key);
+    key = field.name();
+    table.add({key, to_yaml(object, field)});
+  }
+  fmt::print("{}", common.json ? to_json(object, keys) + "\n" : table.text());
+}
+
+/// The keys are owners.
+void show_history(const Common& common, Cells owners) {
+  if (owners.empty() && !common.owner.name.empty()) owners = {common.owner.name};
+  v1::History history = Client(common).call(&v1::Braid::Stub::GetHistory, v1::HistoryRequest());
+  auto& batches = *history.mutable_batches();
+  const auto is_others = [&](const v1::PastBatch& batch) {
+    return !owners.empty() && std::ranges::count(owners, batch.owner()) == 0;
+  };
+  batches.erase(std::ranges::remove_if(batches, is_others).begin(), batches.end());
+  fmt::print("{}", common.json ? to_json(history) + "\n" : history_table(history).text());
 }
 
 /// The reasons that are asked for.
@@ -164,11 +183,11 @@ void pick_drops(v1::Counters& counters, const Cells& reasons) {
 }
 
 void show_status(const Common& common, const StatusSubject& subject, const ShowOptions& options) {
-  if (subject.key == nullptr) refuse_keys(options);
   v1::StatusRequest request;
   request.set_overrides(subject.name == "overrides");
   v1::Status status = Client(common).call(&v1::Braid::Stub::GetStatus, request);
   if (!options.keys.empty()) {
+    if (subject.key == nullptr) return show_fields(common, status, options.keys);
     pick(status, subject.json_fields[0], subject.key, options.keys);
     if (request.overrides()) status.set_overridden(status.overrides_size());
   }
@@ -181,7 +200,7 @@ void show_status(const Common& common, const StatusSubject& subject, const ShowO
 std::vector<std::string> show_subjects() {
   Cells names;
   for (const StatusSubject& subject : status_subjects()) names.push_back(subject.name);
-  names.emplace_back("capabilities");
+  names.insert(names.end(), {"history", "capabilities"});
   for (const Subject& subject : subjects()) names.push_back(subject.name);
   return names;
 }
@@ -197,14 +216,16 @@ void show(const Common& common, ShowOptions options) {
     options.keys.erase(options.keys.begin());
   }
   const std::string& subject = options.subject = find_subject(options.subject, show_subjects());
-  if (subject == "capabilities" || subject == "workers") refuse_keys(options);
-  if (subject == "capabilities") return show_capabilities(common);
+  if (subject == "history") return show_history(common, options.keys);
+  if (subject == "capabilities") return show_capabilities(common, options.keys);
   for (const StatusSubject& each : status_subjects()) {
     if (each.name == subject) return show_status(common, each, options);
   }
   Client client(common);
   const Subject& chosen = *std::ranges::find(subjects(), subject, &Subject::name);
   v1::Counters counters = fetch(client, options);
+  if (!options.keys.empty() && subject == "sflow")
+    return show_fields(common, counters.sflow(), options.keys);
   if (!options.keys.empty() && subject == "counters") pick_drops(counters, options.keys);
   if (!options.keys.empty() && chosen.key != nullptr)
     pick(counters, chosen.json_fields[0], chosen.key, options.keys);

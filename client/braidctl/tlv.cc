@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "client/braidctl/client.h"
+#include "client/braidctl/picking.h"
 #include "common/addresses.h"
 #include "common/cli/table.h"
 #include "common/files/message_reader.h"
@@ -26,9 +27,10 @@ std::string flags_that_are_on(const v1::Multipath& multipath) {
 
 }  // namespace
 
-void show_capabilities(const Common& common) {
-  const v1::Capabilities all =
+void show_capabilities(const Common& common, const std::vector<std::string>& links) {
+  v1::Capabilities all =
       Client(common).call(&v1::Braid::Stub::GetCapabilities, v1::CapabilitiesRequest());
+  if (!links.empty()) pick(all, "links", "link", links);
   if (common.json) return fmt::print("{}\n", to_json(all));
   Table table({"OF", ">MAX DEPTH", ">IP DEPTH", ">MICROFLOW Mb/s", "TLV", "FLAGS"});
   const auto add = [&](const std::string& name, const v1::Capability& capability) {

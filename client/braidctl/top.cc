@@ -55,8 +55,8 @@ struct Screen {
     }
     for (const auto& [reason, count] : after.drops()) {
       const auto old = before.drops().find(reason);
-      if (old != before.drops().end() && old->second != count)
-        drops[reason] = interval.per_second(old->second, count);
+      if (old == before.drops().end() || old->second == count) continue;
+      drops[reason] = interval.per_second(old->second, count);
       advice[reason] = advice_on(after, reason);
     }
     links = interval.links();

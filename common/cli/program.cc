@@ -3,8 +3,24 @@
 #include <cstdio>
 
 #include "common/cli/manual.h"
+#include "common/nearest.h"
+#include "common/problem.h"
 
 namespace braid {
+namespace {
+
+/// CLI11 says only that a command is required.
+void name_unknown_command(const CLI::App& app) {
+  const std::vector<std::string> words = app.remaining();
+  if (words.empty() || words[0].starts_with('-')) return;
+  Nearest nearest(words[0]);
+  for (const CLI::App* command : app.get_subcommands(nullptr))
+    nearest.consider(command->get_name());
+  std::cerr << app.get_name() << ": there is no command " << quote(words[0]) << nearest.hint()
+            << '\n';
+}
+
+}  // namespace
 
 int run_program(CLI::App& app, int argc, char** argv) {
   app.set_version_flag("--version", app.get_name() + " " BRAID_VERSION);
@@ -23,6 +39,8 @@ int run_program(CLI::App& app, int argc, char** argv) {
     return 0;
   } catch (const CLI::ParseError& error) {
     if (argc == 1) std::cerr << app.help() << '\n';
+    if (error.get_exit_code() != 0 && has_commands && app.get_subcommands().empty())
+      name_unknown_command(app);
     return app.exit(error) == 0 ? 0 : 2;
   } catch (const std::exception& error) {
     std::cerr << app.get_name() << ": " << error.what() << '\n';

@@ -10,11 +10,11 @@
 #include <vector>
 
 #include "common/ip_address.h"
+#include "common/null_labels.h"
 
 namespace braid::frr {
 
 inline constexpr uint8_t kLdpProtocol = 193;  // FRR's own number
-inline constexpr uint32_t kImplicitNull = 3;
 
 /// A label, or a prefix in a table.
 struct RouteKey {

@@ -1,6 +1,7 @@
 #include "controllers/frr/next_hops.h"
 
 #include <fmt/core.h>
+#include <spdlog/spdlog.h>
 
 #include "common/addresses.h"
 
@@ -24,7 +25,13 @@ void add_hop(const Hop& hop, const Labels& inner, const LinuxView& linux_view, O
     to.problem = "zebra hides its IPv6 gateway; configure `fpm use-next-hop-groups`";
     return;
   }
-  if (to.hops.size() == kMaxNextHops) return;
+  if (to.hops.size() == kMaxNextHops) {
+    static bool has_warned = false;
+    if (!std::exchange(has_warned, true))
+      spdlog::warn("some routes have more than {0} next hops, and get their first {0}",
+                   kMaxNextHops);
+    return;
+  }
   v1::Config config;
   v1::Link& link = *config.add_links();
   link.set_neighbor(format_ip(*hop.gateway));

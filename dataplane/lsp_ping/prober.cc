@@ -1,5 +1,6 @@
 #include "dataplane/lsp_ping/prober.h"
 
+#include "common/wall_clock.h"
 #include "dataplane/lsp_ping/stacks.h"
 #include "pipelines/wire/echo.h"
 
@@ -69,8 +70,8 @@ uint32_t Prober::send(const Lsp& lsp, Probe probe) {
   const bool v6 = lsp.source.v6;
   Echo& echo = probe.echo;
   echo.handle = Be32(session_.handle());
-  echo.sequence = Be32(++sequence_);
-  echo.sent = EchoHeader::ntp(std::chrono::system_clock::now().time_since_epoch());
+  echo.sequence = Be32(session_.sent() + 1);
+  echo.sent = EchoHeader::ntp(unix_time());
   const size_t least =
       (v6 ? sizeof(Ipv6Header) : sizeof(Ipv4Header)) + sizeof(UdpHeader) + echo.write(v6).size();
   if (probe.size > least)
@@ -83,29 +84,10 @@ uint32_t Prober::send(const Lsp& lsp, Probe probe) {
                                          .destination = destination_for(lsp, probe.flow),
                                          .ttl = 1},
                                         kProbePort, udp_port::kLspPing, echo.write(v6)));
-  deadlines_[sequence_] = Clock::now() + timeout_;
-  session_.send({session_.handle(), sequence_, lsp.ways[probe.way].link, lsp.tc,
-                 make_frame({}, {}, {}, stack.empty() ? ethertype_of(lsp.source) : ethertype::kMpls,
-                            payload)});
-  return sequence_;
-}
-
-std::optional<Prober::Event> Prober::next(Clock::time_point until) {
-  constexpr std::chrono::milliseconds kGlance{100};
-  while (!stopped()) {
-    const Clock::time_point due =
-        deadlines_.empty() ? until : std::min(until, deadlines_.begin()->second);
-    if (std::optional<Result> result = session_.receive(std::min(due, Clock::now() + kGlance))) {
-      if (deadlines_.erase(result->sequence) > 0) return Event{result->sequence, std::move(result)};
-    } else if (!deadlines_.empty() && Clock::now() >= deadlines_.begin()->second) {
-      const uint32_t sequence = deadlines_.extract(deadlines_.begin()).key();
-      session_.give_up(sequence);
-      return Event{sequence};
-    } else if (Clock::now() >= until) {
-      break;
-    }
-  }
-  return std::nullopt;
+  return session_.send(
+      {lsp.ways[probe.way].link, lsp.tc,
+       make_frame({}, {}, {}, stack.empty() ? ethertype_of(lsp.source) : ethertype::kMpls,
+                  payload)});
 }
 
 std::vector<std::optional<Prober::Result>> Prober::ask(const Lsp& lsp,
@@ -114,11 +96,11 @@ std::vector<std::optional<Prober::Result>> Prober::ask(const Lsp& lsp,
   std::vector<std::optional<Result>> results(probes.size());
   for (int attempt = 0; attempt < 2; ++attempt) {
     std::map<uint32_t, size_t> asked;
-    for (size_t n = 0; n < probes.size() || outstanding() > 0;) {
-      if (n < probes.size() && outstanding() < kAtOnce) {
+    for (size_t n = 0; n < probes.size() || session_.outstanding() > 0;) {
+      if (n < probes.size() && session_.outstanding() < kAtOnce) {
         if (!results[n]) asked[send(lsp, probes[n])] = n;
         ++n;
-      } else if (std::optional<Event> event = next()) {
+      } else if (std::optional<Event> event = session_.next()) {
         results[asked.at(event->sequence)] = std::move(event->result);
       } else {
         return results;

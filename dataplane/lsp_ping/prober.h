@@ -46,7 +46,7 @@ std::vector<Entry> first_labels(const Lsp::Way& way, uint32_t entropy);
 class Prober {
  public:
   using Result = EchoExchange::Result;
-  using Clock = std::chrono::steady_clock;
+  using Event = EchoExchange::Event;
 
   struct Probe {
     size_t way = 0;
@@ -58,31 +58,20 @@ class Prober {
 
   /// `stopped` says when the caller has lost interest.
   Prober(EchoExchange& exchange, Time timeout, std::function<bool()> stopped)
-      : session_(exchange), timeout_(timeout), stopped_(std::move(stopped)) {}
+      : session_(exchange, timeout, std::move(stopped)) {}
 
   /// Returns its sequence number.
   uint32_t send(const Lsp& lsp, Probe probe);
 
-  /// The next reply or, with no `result`, time-out. Nothing if `until` comes first.
-  struct Event {
-    uint32_t sequence = 0;
-    std::optional<Result> result;
-  };
-  std::optional<Event> next(Clock::time_point until = Clock::time_point::max());
-
   /// Sends them, some at a time, and each that gets no answer once more.
   std::vector<std::optional<Result>> ask(const Lsp& lsp, const std::vector<Probe>& probes);
 
-  size_t outstanding() const { return deadlines_.size(); }
-  uint32_t sent() const { return sequence_; }
-  bool stopped() const { return stopped_(); }
+  EchoExchange::Session& session() { return session_; }
+  uint32_t sent() const { return session_.sent(); }
+  bool stopped() const { return session_.stopped(); }
 
  private:
   EchoExchange::Session session_;
-  Time timeout_;
-  std::function<bool()> stopped_;
-  uint32_t sequence_ = 0;
-  std::map<uint32_t, Clock::time_point> deadlines_;
 };
 
 }  // namespace braid

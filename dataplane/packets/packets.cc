@@ -46,15 +46,17 @@ Buffer make_ip_packet(const IpFields& fields, Bytes payload) {
                       .source = fields.source.octets,
                       .destination = fields.destination.octets});
   } else {
-    append(packet, Ipv4Header{.version_and_length = 0x45,
-                              .tos = static_cast<uint8_t>(fields.dscp << 2 | fields.ecn),
-                              .total_length =
-                                  Be16(static_cast<uint16_t>(sizeof(Ipv4Header) + payload.size())),
-                              .id = Be16(fields.id),
-                              .ttl = fields.ttl,
-                              .protocol = fields.protocol,
-                              .source = load<Ipv4Address>(fields.source.octets.data()),
-                              .destination = load<Ipv4Address>(fields.destination.octets.data())});
+    append(
+        packet,
+        Ipv4Header{.version_and_length = 0x45,
+                   .tos = static_cast<uint8_t>(fields.dscp << 2 | fields.ecn),
+                   .total_length = Be16(static_cast<uint16_t>(sizeof(Ipv4Header) + payload.size())),
+                   .id = Be16(fields.id),
+                   .fragment = Be16(fields.dont_fragment ? Ipv4Header::kDontFragment : 0),
+                   .ttl = fields.ttl,
+                   .protocol = fields.protocol,
+                   .source = load<Ipv4Address>(fields.source.octets.data()),
+                   .destination = load<Ipv4Address>(fields.destination.octets.data())});
     fill_ipv4_checksum(packet, sizeof(Ipv4Header));
   }
   append_bytes(packet, payload);

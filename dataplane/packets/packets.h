@@ -25,6 +25,7 @@ struct IpFields {
   uint8_t ecn = 0;
   uint16_t id = 0;
   uint32_t flow_label = 0;
+  bool dont_fragment = false;
 };
 void fill_ipv4_checksum(Buffer& packet, size_t header_size);
 Buffer make_ip_packet(const IpFields& fields, Bytes payload);

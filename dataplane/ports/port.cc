@@ -309,6 +309,14 @@ bool Port::has_carrier() const {
              rte_eth_link_get_nowait(dpdk_id(), &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
 }
 
+uint32_t Port::speed_mbps() const {
+  const std::scoped_lock lock(control_);
+  rte_eth_link link{};
+  const bool is_known = rte_eth_link_get_nowait(dpdk_id(), &link) == 0 &&
+                        link.link_speed != RTE_ETH_SPEED_NUM_UNKNOWN;
+  return is_known ? link.link_speed : 0;
+}
+
 DeviceLosses Port::losses() const {
   const std::scoped_lock lock(control_);
   rte_eth_stats stats{};

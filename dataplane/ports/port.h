@@ -61,6 +61,8 @@ class Port {
   SharedInterface* shared() const { return shared_.get(); }
 
   bool has_carrier() const;
+  /// 0 if the driver does not know.
+  uint32_t speed_mbps() const;
   /// Why it must be opened anew, or null.
   const char* failure() const;
   DeviceLosses losses() const;

@@ -1,5 +1,6 @@
 #include "dataplane/slow_path/runner.h"
 
+#include "common/wall_clock.h"
 #include "dataplane/host/host_interfaces.h"
 #include "dataplane/lsp_ping/exchange.h"
 #include "dataplane/slow_path/slow_path.h"
@@ -49,15 +50,18 @@ void run_slow_path(Wiring& all, TableStore& store, NeighborSource& neighbors, Ho
   slow_path.leave_neighbors_to(&neighbors);
   slow_path.use_host_interfaces(&host);
   const auto host_has_frames = [&] { return host.has_frames(); };
-  store.mailbox().echoes().on_request([&] { station.doorbell.ring(); });
+  const auto on_request = [&](const std::function<void()>& wake) {
+    store.mailbox().echoes().on_request(wake);
+    store.mailbox().pings().on_request(wake);
+  };
+  on_request([&] { station.doorbell.ring(); });
   Readers::Reader reader(store.readers(), store.slow_path_number());
   std::array<rte_mbuf*, Handover::kSize> frames{};
   while (!stop.stop_requested()) {
     wiring = &station.wiring();
     counters.drops[raw(Drop::kNoNextHop)].add(all.take_stranded());
     const Time now = clock_now();
-    slow_path.advance(reader.next(), now,
-                      std::chrono::system_clock::now().time_since_epoch() - now);
+    slow_path.advance(reader.next(), now, unix_time() - now);
     bool busy = false;
     for (size_t n = 0; n < wiring->punts.size(); ++n) {
       const bool is_bfd = n % kPuntClasses.size() == raw(Punt::kBfd);
@@ -76,7 +80,7 @@ void run_slow_path(Wiring& all, TableStore& store, NeighborSource& neighbors, Ho
     station.doorbell.sleep(std::clamp<Time>(due - clock_now(), {}, kTick), host_has_frames);
     reader.go_online();
   }
-  store.mailbox().echoes().on_request({});
+  on_request({});
   station.let_go();
 }
 

@@ -78,6 +78,7 @@ void SlowPath::advance(const Tables& tables, Time now, Time clock_start) {
   reassembler_.expire(now);
   count_lost_fragments();
   if (source_ != nullptr) hear_source();
+  send_pings();
   for (const NeighborKey& key : neighbors_.take_due(now)) ask(key);
   for (const Parcel& parcel : neighbors_.take_failed()) {
     const auto held = take_in_hand(parcel);
@@ -107,6 +108,9 @@ void SlowPath::take(const Punted& punted, Bytes frame) {
 
 void SlowPath::handle(Parcel parcel) {
   const auto held = take_in_hand(parcel);
+  const bool is_for_node = parcel.punted.punt == Punt::kLocal ||
+                           (is_for_host(parcel.punted.punt) && parcel.punted.was_routed);
+  if (is_for_node && hear_ping_answer(parcel)) return;
   if (is_for_host(parcel.punted.punt)) return serve_by_host(parcel);
   if (parcel.punted.punt == Punt::kBfd && hear_member(parcel)) return;
   const Arrival arrival(parcel);
@@ -137,7 +141,9 @@ void SlowPath::handle(Parcel parcel) {
     case Punt::kExpired:
       return drop_and_report(IcmpError::kExpired);
     case Punt::kTooBig:  // only its source may fragment IPv6
-      return arrival.own ? fragment(arrival) : drop_and_report(IcmpError::kTooBig);
+      return arrival.own && !(parcel.ping && parcel.ping->dont_fragment)
+                 ? fragment(arrival)
+                 : drop_and_report(IcmpError::kTooBig);
     default:
       return drop_and_report(error_for_unrouted(arrival.punted.reason));
   }
@@ -201,7 +207,9 @@ bool SlowPath::forward_parcel(Parcel parcel, Pass pass) {
 
 void SlowPath::drop(Drop reason) {
   counters_.drops[raw(reason)].add(1);
-  if (tables_->taps != nullptr && in_hand_ != nullptr)
+  if (in_hand_ == nullptr) return;
+  report_unsent_ping(*in_hand_, reason);
+  if (tables_->taps != nullptr)
     tables_->taps->offer({in_hand_->punted.port, Passing::kDropped, reason}, in_hand_->frame);
 }
 

@@ -87,6 +87,10 @@ class SlowPath {
   bool answer_on_channel(LinkId circuit, bool by_alert, Bytes packet);
   void hear_echo_reply(const Arrival& arrival);
   void send_echo_requests();
+  void send_pings();
+  /// For a packet that is addressed to the node. False if no ping of its own waits for it.
+  bool hear_ping_answer(const Parcel& parcel);
+  void report_unsent_ping(const Parcel& parcel, Drop reason);
   /// For an untagged frame that is complete but for its MACs.
   std::optional<Drop> send_on(LinkId link, uint8_t tc, Bytes frame);
 

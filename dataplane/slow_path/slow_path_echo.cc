@@ -112,9 +112,9 @@ void SlowPath::hear_echo_reply(const Arrival& arrival) {
 }
 
 void SlowPath::send_echo_requests() {
-  for (const EchoExchange::Outbound& request : mailbox_.echoes().take_requests(now_)) {
+  for (const auto& [handle, sequence, request] : mailbox_.echoes().take_requests(now_)) {
     if (const std::optional<Drop> problem = send_on(request.link, request.tc, request.frame))
-      mailbox_.echoes().deliver(request.handle, {request.sequence, problem}, now_);
+      mailbox_.echoes().deliver(handle, {sequence, problem}, now_);
   }
 }
 

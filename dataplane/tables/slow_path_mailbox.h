@@ -7,6 +7,7 @@
 
 #include "dataplane/lsp_ping/exchange.h"
 #include "dataplane/lsp_ping/fec.h"
+#include "dataplane/probes/ping.h"
 #include "dataplane/tables/edge.h"
 #include "dataplane/tables/neighbors.h"
 #include "pipelines/tables/tables.h"
@@ -98,11 +99,13 @@ class SlowPathMailbox {
   Outages& outages() { return *outages_; }
   FecTable& fecs() { return fecs_; }
   EchoExchange& echoes() { return echoes_; }
+  PingExchange& pings() { return pings_; }
 
  private:
   std::unique_ptr<Outages> outages_ = std::make_unique<Outages>();
   FecTable fecs_;
   EchoExchange echoes_;
+  PingExchange pings_;
   std::array<SlowPathView, 2> views_;
   mutable std::mutex mutex_;
   Updates updates_;

@@ -119,6 +119,7 @@ void TableStore::finish_draft(Pause pause) {
   tables.classes_by_precedence =
       tables.node->classes.tc_by_dscp == ClassMap::by_precedence().tc_by_dscp;
   tables.taps = taps_.get();
+  tables.sampler = sampler_.get();
   tables.arena = arena_.base();
   tables.punt_limits = arena_.at<PuntLimits>(punt_limits_);
   tables.outages = &outages();
@@ -133,6 +134,7 @@ void TableStore::publish() {
   have_watches_changed_ |= !watches.empty();
   mailbox_.post({edge_.take_changed_interfaces(), std::move(watches)});
   published_taps_ = taps_;
+  published_sampler_ = sampler_;
   edge_.publish();
   links_.publish();
   bucket_tables_.publish();

@@ -34,6 +34,7 @@ class TableStore {
   /// Whom LSP ping answers; empty: all.
   void set_echo_sources(std::vector<IpPrefix> all) { edge_.set_echo_sources(std::move(all)); }
   void set_taps(std::shared_ptr<const Taps> taps) { taps_ = std::move(taps); }
+  void set_sampler(std::shared_ptr<Sampler> sampler) { sampler_ = std::move(sampler); }
   void set_port(PortId id, const PortSpec& spec);
   void set_lag(PortId id, std::optional<LagSpec> lag) { edge_.set_lag(id, std::move(lag)); }
   void set_carrier(PortId id, bool present);
@@ -105,6 +106,8 @@ class TableStore {
 
   const Tables& tables() const { return readers_.current(); }
   const LinkStore& links() const { return links_; }
+  /// Null without sFlow.
+  const std::shared_ptr<Sampler>& sampler() const { return published_sampler_; }
   const Edge& edge() const { return edge_.published(); }
   /// How many buckets each next hop has. None has any while the backup group forwards.
   BucketCounts buckets(BucketTableId id) const;
@@ -151,6 +154,8 @@ class TableStore {
 
   std::shared_ptr<const Taps> taps_;
   std::shared_ptr<const Taps> published_taps_;
+  std::shared_ptr<Sampler> sampler_;
+  std::shared_ptr<Sampler> published_sampler_;
   std::bitset<kMaxPorts> with_host_;
   bool have_watches_changed_ = false;
   double adaptive_tolerance_ = 0.005;

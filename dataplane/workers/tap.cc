@@ -5,8 +5,9 @@
 #include <rte_ring.h>
 
 #include <algorithm>
-#include <chrono>
 #include <stdexcept>
+
+#include "common/wall_clock.h"
 
 namespace braid {
 namespace {
@@ -63,8 +64,7 @@ void Tap::offer(Sighting sighting, Bytes frame) {
                 .sighting = sighting};
   const unsigned count = words_for(record);
   if (rte_ring_free_count(ring_.get()) >= count) {
-    record.unix_time_ns =
-        std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count();
+    record.unix_time_ns = unix_time().count();
     std::array<uint64_t, kRecordWords + kLongestCopy / 8> words;  // NOLINT(*-member-init)
     store(words.data(), record);
     std::ranges::copy(frame.first(record.kept), reinterpret_cast<uint8_t*>(&words[kRecordWords]));

@@ -16,6 +16,7 @@ Worker::Worker(Station& station, Counters& counters, bool shares_cpu)
   while (loads_.size() < kBurstsPerTurn) {
     loads_.push_back({{}, Transmitter(counters, patience_)});
     loads_.back().burst.random = uint64_t{std::random_device()()} << 32;
+    loads_.back().samples.reserve(kBurstSize);
   }
 }
 
@@ -65,6 +66,9 @@ Worker::Worker(Station& station, Counters& counters, bool shares_cpu)
 void Worker::forward(std::span<Load> loads, const Tables& tables, const WorkerWiring& owner,
                      Turns::Ticket ticket) {
   const Stages stages{tables, &counters_};
+  if (tables.sampler != nullptr) [[unlikely]] {
+    for (Load& load : loads) chooser_.choose(*tables.sampler, load.burst, load.samples);
+  }
   for (Load& load : loads) run_unordered_stages(stages, load.burst);
   // Even with nothing to encrypt, or the next turn's numbers would wait until this one is sent.
   if (tables.has_protected_tunnels) {
@@ -72,15 +76,17 @@ void Worker::forward(std::span<Load> loads, const Tables& tables, const WorkerWi
       for (Load& load : loads) stages.number(load.burst);
     });
   }
-  for (auto& [burst, transmitter] : loads) {
+  for (auto& [burst, transmitter, samples] : loads) {
     stages.encapsulate(burst);
+    if (!samples.empty()) [[unlikely]]
+      SampleChooser::report(burst, tables, samples);
     counters_.received[raw(burst.member)].add(burst.size, burst.received_bytes);
     transmitter.sort(burst, tables, owner);
   }
   owner.turns->transmit(ticket, patience_, [&] {
-    for (auto& [burst, transmitter] : loads) transmitter.send(burst, tables, owner);
+    for (Load& load : loads) load.transmitter.send(load.burst, tables, owner);
   });
-  for (auto& [burst, transmitter] : loads) transmitter.count(burst);
+  for (Load& load : loads) load.transmitter.count(load.burst);
 }
 
 uint32_t Worker::receive(const RxQueue& rx, const Tables& tables, Burst& burst) {

@@ -3,6 +3,7 @@
 #include <stop_token>
 
 #include "dataplane/workers/idler.h"
+#include "dataplane/workers/sampler.h"
 #include "dataplane/workers/transmitter.h"
 
 namespace braid {
@@ -20,6 +21,7 @@ class Worker {
   struct Load {
     Burst burst;
     Transmitter transmitter;
+    std::vector<FrameSample> samples;
   };
 
   void forward(std::span<Load> loads, const Tables& tables, const WorkerWiring& owner,
@@ -34,6 +36,7 @@ class Worker {
   Counters& counters_;
   Patience patience_;
   std::vector<Load> loads_;
+  SampleChooser chooser_;
 };
 
 }  // namespace braid

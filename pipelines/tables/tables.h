@@ -25,6 +25,7 @@ using Exits = uint64_t;
 inline constexpr Exits kMixedExits = Exits{1} << kMaxPorts;
 inline constexpr Exits kTunnelExit = kMixedExits << 1;  // the frame has still to be encapsulated
 
+class Sampler;
 struct Taps;
 struct TunnelIndex;
 
@@ -147,6 +148,7 @@ struct Tables {
   uint64_t generation;
   const TunnelIndex* tunnels;  // null if none can arrive
   const Taps* taps;            // null unless frames are being captured
+  Sampler* sampler;            // null without sFlow
   Exits clamping;  // the ports with an interface that has a `tcp_mss`, and any such tunnel
   bool has_bundles_or_tunnels;  // or LAGs
   bool has_protected_tunnels;

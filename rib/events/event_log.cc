@@ -4,6 +4,8 @@
 
 #include <random>
 
+#include "common/wall_clock.h"
+
 namespace braid {
 
 EventLog::EventLog() {
@@ -12,8 +14,7 @@ EventLog::EventLog() {
 }
 
 void EventLog::stamp(v1::Event& event) const {
-  const auto now = std::chrono::system_clock::now().time_since_epoch();
-  event.set_unix_time_ms(std::chrono::duration_cast<std::chrono::milliseconds>(now).count());
+  event.set_unix_time_ms(unix_ms());
   event.set_boot_id(boot_id_);
 }
 

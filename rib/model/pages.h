@@ -7,13 +7,17 @@ namespace braid {
 
 inline constexpr int kPageSize = 1000;
 
+void require_one_page(const char* field, const auto& given) {
+  if (given.size() > kPageSize)
+    throw Problem(field, "a call takes up to " + std::to_string(kPageSize),
+                  Problem::Kind::kTooLarge);
+}
+
 /// Calls `add(object)` for the object of each of `given`, as `key_of` reads it. Throws a Problem.
 template <class List, class KeyOf, class Add>
 void add_named(const Objects& objects, const Kind& kind, const char* field, const List& given,
                KeyOf key_of, Add add) {
-  if (given.size() > kPageSize)
-    throw Problem(field, "a call takes up to " + std::to_string(kPageSize),
-                  Problem::Kind::kTooLarge);
+  require_one_page(field, given);
   for (const auto& each : given) add(objects.require(kind, field, key_of(each)));
 }
 

@@ -1,11 +1,39 @@
 #pragma once
 
+#include <fmt/core.h>
+
+#include <filesystem>
+
 #include "braid/internal.pb.h"
 #include "rib/model/objects.h"
 
 namespace braid {
 
 using StoredObject = internal::Departure;
+
+inline void write_stored(const Packed& object, bool deleted, StoredObject& entry) {
+  entry.set_kind(kind_of(object).number);
+  entry.set_object(object.bytes().data(), object.bytes().size());
+  entry.set_deleted(deleted);
+  entry.set_by_controller(object.origin() == Origin::kController);
+}
+
+/// It has its origin, and no owner yet. Throws a Problem for a newer release's kind.
+inline Packed read_stored(const StoredObject& entry) {
+  const Kind* kind = kind_numbered(entry.kind());
+  if (kind == nullptr)
+    throw Problem("", fmt::format("this version of braid has no kind of object {}", entry.kind()));
+  Packed object(kind->id(), entry.object());
+  object.stamp(OwnerId::kDefault, entry.by_controller() ? Origin::kController : Origin::kOperator);
+  return object;
+}
+
+inline Problem not_stored(const std::filesystem::path& path, const std::runtime_error& error) {
+  return {"",
+          fmt::format("nothing was changed, since {} cannot be written: {}", path.string(),
+                      error.what()),
+          Problem::Kind::kNotStored};
+}
 
 /// Cuts the store's entries into rows of about a megabyte, each of one owner.
 class Rows {
@@ -52,10 +80,7 @@ class Rows {
   void add(const Packed& object, const Packed* in_file, bool deleted) {
     Open& open = open_[object.owner()];
     StoredObject& entry = *open.record.add_departures();
-    entry.set_kind(kind_of(object).number);
-    entry.set_object(object.bytes().data(), object.bytes().size());
-    entry.set_deleted(deleted);
-    entry.set_by_controller(object.origin() == Origin::kController);
+    write_stored(object, deleted, entry);
     if (in_file != nullptr) entry.set_in_file(in_file->bytes().data(), in_file->bytes().size());
     open.bytes += size_of(object);
     if (open.bytes > 1 << 20) cut(object.owner());

@@ -68,10 +68,8 @@ Store::Store(const std::string& folder, Journal::Access access)
 }
 
 void Store::load(const StoredObject& entry, Held& held, Unpacker& unpacked) {
-  const Kind* kind = kind_numbered(entry.kind());
-  if (kind == nullptr)
-    throw Problem("", fmt::format("this version of braid has no kind of object {}", entry.kind()));
-  Packed packed(kind->id(), entry.object());
+  Packed packed = read_stored(entry);
+  const Kind* kind = &kind_of(packed);
   const Message& object = unpacked(packed);
   if (!has_only_known_fields(entry.object(), *object.GetDescriptor())) refuse_unknown(object);
   const Key key = kind->key_of(object);
@@ -86,7 +84,6 @@ void Store::load(const StoredObject& entry, Held& held, Unpacker& unpacked) {
       objects.empty() || objects.rbegin()->first < key ? objects.end() : objects.lower_bound(key);
   if (place != objects.end() && place->first == key) place = objects.erase(place);
   if (entry.deleted()) return;
-  packed.stamp(OwnerId::kDefault, entry.by_controller() ? Origin::kController : Origin::kOperator);
   objects.emplace_hint(place, key, Change{.object = std::move(packed)});
 }
 
@@ -172,10 +169,7 @@ void Store::record(const Plan& plan) {
     file_checksum_ = checksum;
     live_bytes_ += growth;
   } catch (const std::runtime_error& error) {
-    throw Problem("",
-                  fmt::format("nothing was changed, since {} cannot be written: {}",
-                              path().string(), error.what()),
-                  Problem::Kind::kNotStored);
+    throw not_stored(path(), error);
   }
 }
 

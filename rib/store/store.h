@@ -29,6 +29,10 @@ class Store {
 
   bool exists() const { return journal_->exists(); }
   std::filesystem::path path() const { return journal_->path(); }
+  /// Where the unconfirmed batches are kept. Empty if this process only looks.
+  std::filesystem::path unconfirmed_folder() const {
+    return writes_ ? path().parent_path() / "unconfirmed" : "";
+  }
   /// Whether an object of the file had been deleted through the API.
   bool hides_file() const { return hides_file_; }
 

@@ -147,6 +147,10 @@ void Batch::add(const v1::ApplyRequest& request) {
   if (request.has_election_id()) election = election_of(request.election_id());
   if (request.has_preference()) set_preference(request.preference());
   if (request.has_if_revision()) if_revision = request.if_revision();
+  if (request.has_confirm_within_s()) {
+    require_range("confirm_within_s", request.confirm_within_s(), 1, kLongestConfirmSeconds);
+    confirm_within_s = request.confirm_within_s();
+  }
   put(request.put());
   for (const Kind* kind : all_kinds()) {
     kind->read_keys(request.delete_(), [&](const Key& key) {

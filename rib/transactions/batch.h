@@ -42,6 +42,7 @@ enum class Sweep : uint8_t {
 /// A batch as it arrives. Each object has been through the checks that need no other object.
 struct Batch {
   static constexpr size_t kMaxBytes = size_t{1} << 30;
+  static constexpr uint32_t kLongestConfirmSeconds = 86'400;
 
   /// Both gather what is wrong with single objects in `problems`, and throw anything else.
   void add(const v1::ApplyRequest& request);
@@ -69,13 +70,29 @@ struct Batch {
   Sweep sweep = Sweep::kNone;
   const PerKind<Keys>* replayed = nullptr;
 
-  /// Objects of the file that a resynchronisation cannot bring back, by their titles, and why.
+  std::optional<uint32_t> confirm_within_s;
+  /// It puts objects back as they were: none keeps a field, and a version may go back.
+  bool undoes = false;
+  bool is_rollback = false;  // and what it undoes leaves the history, which it does not enter
+  std::optional<uint64_t> earlier_hash_seed;  // for a node that it puts back without one
+
+  /// What a resynchronisation or the undoing of an unconfirmed batch cannot bring back, by the
+  /// objects' titles, and why.
   std::map<std::string, std::string> unrestorable;
 
   std::optional<uint32_t> file_checksum;  // if it is the whole of the file
   bool is_first = false;                  // of this start: the file, with the store laid over it
   PerKind<std::vector<Key>> forgotten;    // overridden objects that the file has no more
 };
+
+/// An empty one, of the request's owner and with its election ID.
+template <class Request>
+Batch batch_for(const Request& request) {
+  Batch batch;
+  batch.set_owner(request.owner());
+  if (request.has_election_id()) batch.election = election_of(request.election_id());
+  return batch;
+}
 
 /// A newer version's field or enum value must not be taken and then ignored. Throws a Problem.
 void refuse_unknown(const Message& message);

@@ -84,6 +84,7 @@ void Plan::take_owner() {
   }
   reranks_ = differs && owner.objects != PerKind<uint32_t>{};
   if (owner_ != OwnerId::kDefault) owner.given_preference = batch_.preference;
+  if (batch_.undoes && batch_.preference == Owner::kUsualPreference) owner.given_preference.reset();
 }
 
 void Plan::claim_changes(const Kind& kind) {
@@ -92,7 +93,8 @@ void Plan::claim_changes(const Kind& kind) {
   for (auto& [key, change] : changes(kind)) {
     if (change.by_file) continue;
     change.owner = kind.is_owned() ? owner_ : OwnerId::kDefault;
-    if (!change.deletes()) change.object.stamp(change.owner, origin);
+    if (!change.deletes())
+      change.object.stamp(change.owner, batch_.undoes ? change.object.origin() : origin);
   }
 }
 

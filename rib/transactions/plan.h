@@ -44,6 +44,7 @@ class Plan : public View {
   uint64_t revision() const { return event_.revision(); }
   const v1::BatchEvent& event() const { return event_; }
   v1::ApplyResponse& summary() { return summary_; }
+  const v1::ApplyResponse& summary() const { return summary_; }
 
   /// Does what it can of `keep` while readers go on.
   void prepare();

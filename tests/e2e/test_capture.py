@@ -37,7 +37,7 @@ def test_frames_are_seen_as_they_arrive_leave_and_are_dropped(start, folder):
     assert "4 captures are running" in node.daemon.try_ctl("capture").stderr
     counters, _ = node.run()
     assert [end(capture) for capture in captures] == [
-        f"{count} frames captured, 0 missed\n" for count in (6, 2, 1, 1)]
+        f"{count} captured, 0 missed\n" for count in ("6 frames", "2 frames", "1 frame", "1 frame")]
     assert counters["sent"] == 2
 
     assert tshark(folder / "all", "frame.interface_name", "frame.packet_flags_direction",

@@ -130,6 +130,11 @@ class Session {
         return false;
       case Call::kPing:
         return ping(dynamic_cast<const v1::PingRequest&>(request)), false;
+      case Call::kRollback: {
+        const auto undoing = in_this_term<v1::RollbackRequest>(request);
+        rib_.rollback(undoing);
+        return !undoing.dry_run();
+      }
     }
     return false;
   }
@@ -144,6 +149,7 @@ class Session {
     apply(request);
     if (request.dry_run()) return false;
     request.clear_if_revision();
+    request.clear_confirm_within_s();
     try {
       // A binding goes with a junction that its batch deletes, and then comes before the next.
       const v1::ApplyResponse again = apply(request);

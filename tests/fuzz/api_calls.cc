@@ -10,11 +10,11 @@ namespace {
 using google::protobuf::Message;
 
 std::unique_ptr<Message> empty_request(Call call) {
-  const std::array<const Message*, 7> types = {
+  const std::array<const Message*, 8> types = {
       &v1::ApplyRequest::default_instance(),       &v1::OpenResyncRequest::default_instance(),
       &v1::CloseResyncRequest::default_instance(), &v1::ReadRequest::default_instance(),
       &v1::CountersRequest::default_instance(),    &v1::ExplainRequest::default_instance(),
-      &v1::PingRequest::default_instance()};
+      &v1::PingRequest::default_instance(),        &v1::RollbackRequest::default_instance()};
   return std::unique_ptr<Message>(types.at(raw(call))->New());
 }
 
@@ -45,6 +45,10 @@ constexpr auto kExamples = std::to_array<Example>({
         election_id: {low: 1}})"},
     {Call::kApply, R"(delete: {ip_routes: {prefix: 198.51.101.0/24}, junctions: [outer],
         label_routes: 53, pseudowires: green, label_bindings: {tunnel_id: told, link: a}})"},
+    {Call::kRollback, "batches: 2"},
+    {Call::kApply,
+     R"({put: {node: {addresses: 192.0.2.1, sflow: {collectors: 127.0.0.1, ports: core}}},
+        confirm_within_s: 5})"},
     {Call::kOpenResync, "election_id: {low: 2}"},
     {Call::kCloseResync, "election_id: {low: 2}"},
     {Call::kRead, "only: {links: a, ip_routes: {prefix: 0.0.0.0/0, vrf: red}}"},
@@ -79,7 +83,9 @@ const Examples& examples() {
 
 }  // namespace
 
-Call call_of(const Step& step) { return static_cast<Call>(step.options % (raw(Call::kPing) + 1)); }
+Call call_of(const Step& step) {
+  return static_cast<Call>(step.options % (raw(Call::kRollback) + 1));
+}
 
 std::unique_ptr<Message> request_of(const Step& step) {
   std::unique_ptr<Message> request = empty_request(call_of(step));

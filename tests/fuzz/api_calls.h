@@ -7,7 +7,16 @@
 
 namespace braid::fuzz {
 
-enum class Call : uint8_t { kApply, kOpenResync, kCloseResync, kRead, kCounters, kExplain, kPing };
+enum class Call : uint8_t {
+  kApply,
+  kOpenResync,
+  kCloseResync,
+  kRead,
+  kCounters,
+  kExplain,
+  kPing,
+  kRollback
+};
 
 Call call_of(const Step& step);
 /// Null if the data is no such message.

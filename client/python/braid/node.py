@@ -64,20 +64,37 @@ class Node:
 
     def apply(self, put: Fields | config_pb2.Config | None = None,
               delete: Fields | config_pb2.ObjectKeys | None = None, *, replace: bool = False,
-              dry_run: bool = False, if_revision: int | None = None) -> braid_pb2.ApplyResponse:
-        """Applies one batch, whole or not at all. When it returns, the batch forwards."""
+              dry_run: bool = False, if_revision: int | None = None,
+              confirm_within_s: int | None = None) -> braid_pb2.ApplyResponse:
+        """Applies one batch, whole or not at all. When it returns, the batch forwards.
+
+        With `confirm_within_s`, the node undoes it unless `confirm` is called within that time.
+        """
         done: braid_pb2.ApplyResponse = self.call(
             "Apply", put=put, delete=delete, replace=replace, dry_run=dry_run,
-            if_revision=if_revision, preference=self._preference, **self._writer)
+            if_revision=if_revision, confirm_within_s=confirm_within_s,
+            preference=self._preference, **self._writer)
+        return done
+
+    def confirm(self) -> list[int]:
+        """Keeps the batches that wait for it, and returns their revisions."""
+        return list(self.call("Confirm", **self._writer).revisions)
+
+    def rollback(self, batches: int = 1, *, dry_run: bool = False,
+                 if_revision: int | None = None) -> braid_pb2.ApplyResponse:
+        """Undoes the owner's latest batches."""
+        done: braid_pb2.ApplyResponse = self.call(
+            "Rollback", batches=batches, dry_run=dry_run, if_revision=if_revision, **self._writer)
         return done
 
     def apply_parts(self, puts: Iterable[Fields | config_pb2.Config],
                     delete: Fields | config_pb2.ObjectKeys | None = None, *, replace: bool = False,
-                    dry_run: bool = False,
-                    if_revision: int | None = None) -> braid_pb2.ApplyResponse:
+                    dry_run: bool = False, if_revision: int | None = None,
+                    confirm_within_s: int | None = None) -> braid_pb2.ApplyResponse:
         """Applies one batch that is too large for one message. Each of `puts` is a message."""
         last = {"delete": delete, "replace": replace, "dry_run": dry_run,
-                "if_revision": if_revision, "preference": self._preference}
+                "if_revision": if_revision, "confirm_within_s": confirm_within_s,
+                "preference": self._preference}
         # Made beforehand, since gRPC would swallow an exception from an iterator.
         parts = [self._part({"put": put}) for put in puts] + [self._part(last, commit=True)]
         with typed_errors(self._connection.target):

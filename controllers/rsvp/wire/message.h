@@ -3,14 +3,12 @@
 
 #include <optional>
 
+#include "common/null_labels.h"
 #include "common/tlv/mlsp_tunnel.h"
 #include "controllers/rsvp/wire/errors.h"
 
 namespace braid::rsvp {
 
-inline constexpr uint32_t kExplicitNull = 0;
-inline constexpr uint32_t kIpv6ExplicitNull = 2;
-inline constexpr uint32_t kImplicitNull = 3;
 inline constexpr size_t kHeaderSize = 8;
 inline constexpr size_t kPriorities = 8;
 

@@ -156,7 +156,7 @@ struct IpRouteKind final : KindOf<v1::IpRoute> {
       describe_owners(state.objects, *this, own, out);
       return true;
     };
-    add_named(state.objects, *this, "ip_routes", request.ip_routes(), ip_route_key, add);
+    add_exact_matches(state.objects, request, add, counters);
     add_longest_matches(state.objects, request, add, counters);
     if (!request.has_from_ip_route()) return;
     const v1::IpRouteKey& from = request.from_ip_route();

@@ -4,6 +4,7 @@
 #include "rib/features/interface/interface.h"
 #include "rib/features/ip_route/ip_route.h"
 #include "rib/features/vrf/vrf.h"
+#include "rib/model/pages.h"
 
 namespace braid {
 namespace {
@@ -39,6 +40,25 @@ std::map<std::string, v1::RouteCounters> own_prefixes(const Objects& objects,
 }
 
 }  // namespace
+
+void add_exact_matches(const Objects& objects, const v1::CountersRequest& request,
+                       absl::FunctionRef<void(const Packed&)> add_route, v1::Counters& counters) {
+  require_one_page("ip_routes", request.ip_routes());
+  std::map<std::string, std::map<std::string, v1::RouteCounters>> own;  // by VRF
+  for (const v1::IpRouteKey& asked : request.ip_routes()) {
+    const std::string vrf = canonical_vrf(asked.vrf());
+    const VrfPrefix key = VrfPrefix::of(vrf, asked.prefix());
+    if (objects.find(kIpRoutes, key.bytes) == nullptr && key.is_valid() &&
+        (vrf.empty() || objects.find(kVrfs, vrf) != nullptr)) {
+      if (!own.contains(vrf)) own[vrf] = own_prefixes(objects, vrf);
+      if (const auto found = own[vrf].find(key.prefix_text()); found != own[vrf].end()) {
+        *counters.add_ip_routes() = found->second;
+        continue;
+      }
+    }
+    add_route(objects.require(kIpRoutes, "ip_routes", key.bytes));
+  }
+}
 
 void add_longest_matches(const Objects& objects, const v1::CountersRequest& request,
                          absl::FunctionRef<void(const Packed&)> add_route, v1::Counters& counters) {

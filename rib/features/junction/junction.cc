@@ -30,7 +30,7 @@ struct JunctionKind final : NamedKind<v1::Junction> {
   void expand(Plan& plan) const override {
     plan.attempt_each(*this, [&](const Key& key, Change& change) {
       const Packed* old = plan.before().of(*this).find(key, change.owner);
-      if (old != nullptr && !change.deletes() && !change.by_file)
+      if (old != nullptr && !change.deletes() && !change.by_file && !plan.batch().undoes)
         check_successor(unpack(*old), unpack(change.object));
     });
   }

@@ -4,6 +4,7 @@
 
 #include <chrono>
 
+#include "common/wall_clock.h"
 #include "rib/features/node/label_ranges.h"
 
 namespace braid {
@@ -14,11 +15,7 @@ struct LastAllocated : Part {
   uint32_t label = 0;
 };
 
-/// The wall clock, since a hold must outlast a restart.
-int64_t unix_ms() {
-  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds(1);
-}
-
+/// By the wall clock, since a hold must outlast a restart.
 int64_t ms_still_held(const View& view, const internal::LabelClaim& claim) {
   const int64_t hold = view.node().has_label_hold_ms() ? view.node().label_hold_ms() : 120'000;
   return hold - std::abs(unix_ms() - claim.freed_unix_ms());  // the clock may have been set back

@@ -98,6 +98,7 @@ struct LinkKind final : NamedKind<v1::Link> {
   }
 
   bool poll(State& state) const override {
+    catch_up_on_log(state);
     return state.dataplane != nullptr &&
            state.tables.adapt(std::chrono::steady_clock::now().time_since_epoch());
   }

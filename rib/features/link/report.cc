@@ -1,14 +1,12 @@
 #include "rib/features/link/report.h"
 
-#include <spdlog/spdlog.h>
-
 #include "common/addresses.h"
-#include "common/event_text.h"
-#include "common/log_limit.h"
+#include "common/wall_clock.h"
 #include "dataplane/tables/share_meter.h"
 #include "rib/features/link/link.h"
 #include "rib/features/multipath/multipath.h"
 #include "rib/features/tlv/tlv.h"
+#include "rib/model/change_log.h"
 
 namespace braid {
 namespace {
@@ -24,7 +22,7 @@ struct AnnouncedLinks : Part {
   };
   absl::flat_hash_map<std::string, Known> links;
   std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions;  // and their failures
-  LogLimit link_log, session_log, neighbor_log;  // apart, so that many hosts hide no link
+  ChangeLog link_log, session_log, neighbor_log;  // apart, so that many hosts hide no link
 };
 
 v1::BfdState in_api(BfdState state) {
@@ -134,16 +132,6 @@ const ShareMeter* measure_shares(const State& state) {
   return &*meter;
 }
 
-void log_and_add(const State& state, LogLimit& limit, bool is_good, v1::Event event,
-                 EventLog& events) {
-  if (state.dataplane != nullptr) {
-    limit.say(describe_event(event), [&](const std::string& line) {
-      spdlog::log(is_good ? spdlog::level::info : spdlog::level::warn, "{}", line);
-    });
-  }
-  events.add(std::move(event));
-}
-
 void announce_neighbors(State& state, const Aftermath& aftermath) {
   auto& announced = state.part<AnnouncedLinks>();
   auto& sessions = announced.sessions;
@@ -151,15 +139,15 @@ void announce_neighbors(State& state, const Aftermath& aftermath) {
   for (const auto& [key, mac] : aftermath.learnt.macs) {
     v1::Event event;
     *event.mutable_neighbor() = describe_neighbor(state.objects, key, mac);
-    log_and_add(state, announced.neighbor_log, mac.has_value(), std::move(event), aftermath.events);
+    announced.neighbor_log.add(state, mac.has_value(), std::move(event), aftermath.events);
   }
   for (const auto& [key, status] : aftermath.learnt.sessions) {
     const std::pair now(status.state, status.failures);
     if (std::exchange(sessions[key], now) == now) continue;
     v1::Event event;
     *event.mutable_bfd() = describe_session(state, key, status);
-    log_and_add(state, announced.session_log, status.state != BfdState::kDown, std::move(event),
-                aftermath.events);
+    announced.session_log.add(state, status.state != BfdState::kDown, std::move(event),
+                              aftermath.events);
   }
 }
 
@@ -195,16 +183,20 @@ void announce_links(State& state, const Aftermath& aftermath) {
     const bool up = state.tables.tables().adjacency(id).up();
     const auto [known, is_new] = announced.try_emplace(name);
     if (!is_new && known->second.is_up == up) continue;
-    const auto now = std::chrono::system_clock::now().time_since_epoch();
-    known->second = {up, static_cast<uint64_t>(now / std::chrono::milliseconds(1))};
+    known->second = {up, static_cast<uint64_t>(unix_ms())};
     if (is_new) continue;
     v1::Event event;
     event.mutable_link()->set_name(name);
     event.mutable_link()->set_up(up);
     if (!up) event.mutable_link()->set_reason(why_down(state, state.objects.get(kLinks, name), id));
-    log_and_add(state, state.part<AnnouncedLinks>().link_log, up, std::move(event),
-                aftermath.events);
+    state.part<AnnouncedLinks>().link_log.add(state, up, std::move(event), aftermath.events);
   }
+}
+
+void catch_up_on_log(State& state) {
+  auto& announced = state.part<AnnouncedLinks>();
+  for (ChangeLog* log : {&announced.link_log, &announced.session_log, &announced.neighbor_log})
+    log->catch_up();
 }
 
 v1::Capabilities report_capabilities(const State& state) {

@@ -114,17 +114,13 @@ class Pinger {
 
   void run(milliseconds interval, const std::function<void(const v1::Echo&)>& write) {
     uint32_t sent = 0;
-    const auto has_more = [&] { return request_.count() == 0 || sent < request_.count(); };
-    for (Prober::Clock::time_point due = Prober::Clock::now();
-         (has_more() || prober_.outstanding() > 0) && !prober_.stopped();) {
-      if (const auto event = prober_.next(has_more() ? due : Prober::Clock::time_point::max())) {
-        take(*event, write);
-      } else if (has_more() && !prober_.stopped()) {
-        follow_changes();
-        send(++sent);
-        due = std::max(due + interval, Prober::Clock::now());
-      }
-    }
+    prober_.session().repeat(
+        request_.count(), interval,
+        [&] {
+          follow_changes();
+          send(++sent);
+        },
+        [&](const Prober::Event& event) { take(event, write); });
   }
 
  private:

@@ -8,6 +8,7 @@
 #include "rib/features/fec/fec.h"
 #include "rib/features/multipath/multipath.h"
 #include "rib/features/node/label_ranges.h"
+#include "rib/features/sflow/sflow.h"
 #include "rib/transactions/plan.h"
 
 namespace braid {
@@ -56,6 +57,7 @@ void add_workers(const State& state, v1::Counters& report) {
     Traffic traffic;
     for (const TrafficCounter& port : own.received) traffic.add(port);
     v1::WorkerCounters& worker = *report.add_workers();
+    worker.set_number(report.workers_size() - 1);
     worker.set_cpu(cpu);
     worker.set_packets(traffic.packets);
     worker.set_idle_ns(own.idle_ns.read());
@@ -114,16 +116,19 @@ struct NodeKind final : SingleKind<v1::Node> {
     if (node.has_adaptive_tolerance_percent() && !(tolerance >= 0.1 && tolerance <= 50))
       throw Problem("adaptive_tolerance_percent", "it is not between 0.1 and 50");
     check_inside("tlv_types", [&] { CodePoints::of(node.tlv_types()); });
+    if (node.has_sflow()) check_inside("sflow", [&] { check_sflow(node.sflow()); });
   }
 
   void expand(Plan& plan) const override {
     const v1::Node& now = plan.before().node();
     plan.attempt_each(*this, [&](const Key& key, Change& change) {
-      if (const Packed* old = plan.before().find(*this, key); old != nullptr && !change.by_file)
+      const Packed* old = plan.before().find(*this, key);
+      if (old != nullptr && !change.by_file && !plan.batch().undoes)
         change.replace(pack(with_seed_of(unpack(*old), now.hash_seed(), unpack(change.object))));
       Settings& settings = plan.edit_settings();
       v1::Node& node = settings.node = unpack(change.object);
-      if (!node.has_hash_seed()) node.set_hash_seed(now.hash_seed());
+      if (!node.has_hash_seed())
+        node.set_hash_seed(plan.batch().earlier_hash_seed.value_or(now.hash_seed()));
       settings.capabilities = capabilities_of(node.multipath());
 
       if (differ(node.multipath(), now.multipath())) {
@@ -135,6 +140,21 @@ struct NodeKind final : SingleKind<v1::Node> {
         plan.wake(kNodeLabelRanges);
       if (!std::ranges::equal(node.addresses(), now.addresses())) plan.wake(kNodeAddresses);
     });
+  }
+
+  /// What is sampled depends on the ports too.
+  static bool changes_settings(const Plan& plan) {
+    return &plan.settings() != plan.before().settings.get();
+  }
+
+  void verify(Plan& plan) const override {
+    if (changes_settings(plan) && plan.node().has_sflow())
+      plan.attempt(*this, {}, [&] { sflow_ports(plan.settings()); });
+  }
+
+  void install_all(State& state, const Plan& plan) const override {
+    Kind::install_all(state, plan);
+    if (changes_settings(plan)) draft_sampler(state);
   }
 
   void install(State& state, const v1::Node& /*without_seed*/) const override {
@@ -165,6 +185,7 @@ struct NodeKind final : SingleKind<v1::Node> {
               v1::Counters& counters) const override {
     add_totals(state.tables.counters(), counters);
     add_workers(state, counters);
+    report_sflow(state, counters);
   }
 } constexpr kNodeKind;
 

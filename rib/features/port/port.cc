@@ -59,7 +59,7 @@ void change_port(Plan& plan, const std::string& name, Change& change) {
     }
   }
   // What the file leaves out has its default, while a batch leaves it as it is.
-  if (!is_new && !change.by_file) port = merge_port(*known, port);
+  if (!is_new && !change.by_file && !plan.batch().undoes) port = merge_port(*known, port);
   if (is_new || shape_of(port) != shape_of(*known)) plan.wake(kPortShapes);
   check_port(port);
   change.replace(kPorts.pack(port));

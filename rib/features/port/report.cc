@@ -6,6 +6,7 @@
 #include "dataplane/dataplane.h"
 #include "dataplane/port_set.h"
 #include "rib/features/port/rules.h"
+#include "rib/model/change_log.h"
 
 namespace braid {
 namespace {
@@ -20,6 +21,7 @@ struct AnnouncedPorts : Part {
     std::optional<std::string_view> obstacle;  // of a member
   };
   std::array<Known, kMaxPorts> ports;
+  ChangeLog log;
 };
 
 void add_counts(const State& state, PortId id, v1::PortCounters& port) {
@@ -109,12 +111,12 @@ void announce_ports(State& state, const Aftermath& aftermath) {
     v1::Event event;
     event.mutable_port()->set_name(known.name);
     event.mutable_port()->set_up(up);
-    if (state.dataplane != nullptr) spdlog::info("port {} is {}", known.name, up ? "up" : "down");
-    aftermath.events.add(std::move(event));
+    state.part<AnnouncedPorts>().log.add(state, up, std::move(event), aftermath.events);
   }
 }
 
 void log_members(State& state) {
+  state.part<AnnouncedPorts>().log.catch_up();
   for (const auto& [id, status] : state.tables.mailbox().members()) {
     AnnouncedPorts::Known& known = state.part<AnnouncedPorts>().ports[raw(id)];
     if (std::exchange(known.obstacle, status.reason) == status.reason) continue;

@@ -5,6 +5,7 @@
 #include <random>
 
 #include "common/problem.h"
+#include "common/wall_clock.h"
 
 namespace braid {
 namespace {
@@ -15,9 +16,7 @@ constexpr int kLedgerFormat = 1;
 constexpr uint64_t kShortestLease = 1 << 20;
 constexpr uint64_t kLongestLease = 1 << 26;
 
-int64_t unix_seconds() {
-  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::seconds(1);
-}
+int64_t unix_seconds() { return unix_time() / std::chrono::seconds(1); }
 
 }  // namespace
 

@@ -41,6 +41,35 @@ void follow_keys_of_file(Plan& plan, const Kind& tunnels, GivenSecrets& given) {
   }
 }
 
+/// A key that a batch has dropped is gone. Without it, a tunnel that works would go down.
+void undo_without_keys(Plan& plan, const KindOf<v1::Tunnel>& tunnels) {
+  for (auto& [key, change] : plan.changes(tunnels)) {
+    if (change.deletes()) continue;
+    const TunnelSecrets& kept = plan.state().part<KeyRing>().of(key.bytes());
+    bool lacks_key = false;
+    for_each_association(tunnels.unpack(change.object),
+                         [&](const v1::SecurityAssociation& association, bool inbound) {
+                           lacks_key |= !kept.contains({inbound, association.spi()});
+                         });
+    if (!lacks_key) continue;
+    if (!kept.empty()) change.replace({tunnels.id(), plan.before().find(tunnels, key)->bytes()});
+    plan.warn(tunnels.title(key) + (kept.empty() ? " comes back without its keys; apply them again"
+                                                 : " stays as it is, since its old keys are gone"));
+  }
+}
+
+void refuse_dropping_keys(const TunnelSecrets& before, const TunnelSecrets& after) {
+  for (const auto& [place, secret] : before) {
+    if (const auto kept = after.find(place); kept != after.end() && kept->second == secret)
+      continue;
+    throw Problem("esp",
+                  fmt::format("the key of SPI {} would be gone, so the batch could not be undone; "
+                              "apply this without a time to confirm",
+                              place.second),
+                  Problem::Kind::kConflict);
+  }
+}
+
 }  // namespace
 
 const TunnelSecrets& KeyRing::of(const std::string& tunnel) const {
@@ -101,6 +130,7 @@ void plan_secrets(Plan& plan, const KindOf<v1::Tunnel>& tunnels) {
   const auto& ring = plan.state().part<KeyRing>();
   if (plan.batch().file_checksum)
     follow_keys_of_file(plan, tunnels, plan.batch().parts.get<GivenSecrets>());
+  if (plan.batch().undoes) undo_without_keys(plan, tunnels);
   Secrets& planned = plan.batch().parts.get<GivenSecrets>().by_tunnel;
   Secrets given = std::exchange(planned, {});
   std::map<Secret::Fingerprint, std::string> users;
@@ -124,6 +154,7 @@ void plan_secrets(Plan& plan, const KindOf<v1::Tunnel>& tunnels) {
                            after.insert(known.extract({inbound, association.spi()}));
                          });
     change.renewed = after != ring.of(name);
+    if (plan.batch().confirm_within_s) refuse_dropping_keys(ring.of(name), after);
     if (!after.empty() && !ring.may_hold_keys) {
       throw Problem(
           "esp", "keys need runtime.state_dir, where the node records how far each has been used",
