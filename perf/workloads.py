@@ -187,6 +187,13 @@ def one_flow() -> Workload:
     return load
 
 
+def sampled(rate: int) -> Workload:
+    """The datagrams go to the discard port on the loopback interface."""
+    load = transit([KINDS["entropy"]], 1000, 4000)
+    load.config["node"] = {"sflow": {"collectors": "127.0.0.1:9", "sampling_rate": rate}}
+    return load
+
+
 def single(kind: Kind) -> Callable[[], Workload]:
     return lambda: transit([kind], 1000, 4000)
 
@@ -199,6 +206,8 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "adaptive": lambda: shared_group("adaptive"),
     "groups-x8": lambda: several_groups("weighted"),
     "adaptive-x8": lambda: several_groups("adaptive"),
+    "sflow": lambda: sampled(10000),
+    "sflow-1000": lambda: sampled(1000),
     "mixed": lambda: transit(list(KINDS.values()), 4000, 16000),
     "scale": lambda: transit([KINDS["entropy"]], 60000, 60000),
     "scale-x10": lambda: transit([KINDS["entropy"]], 600000, 60000),
@@ -218,4 +227,4 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
 }
 
 NOT_FOR_VPP = ["scale-x10", "full-table", "udp-encap", "esp", "ttl-flood", "arp-flood", "group",
-               "adaptive", "groups-x8", "adaptive-x8"]
+               "adaptive", "groups-x8", "adaptive-x8", "sflow", "sflow-1000"]

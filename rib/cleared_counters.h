@@ -2,6 +2,7 @@
 
 #include <absl/container/btree_map.h>
 #include <absl/container/inlined_vector.h>
+#include <optional>
 
 #include "rib/model/kind.h"
 

@@ -4,6 +4,7 @@ rib = declare_dependency(
   link_with: static_library('rib',
     'events/event_log.cc',
     'history/history.cc',
+    'history/reversal.cc',
     'history/unconfirmed.cc',
     'history/undo.cc',
     'model/kind.cc',

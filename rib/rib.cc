@@ -49,7 +49,7 @@ Rib::Rib(Batch file, TableStore& tables, Surroundings surroundings)
              .dataplane = surroundings.dataplane,
              .parts = std::move(surroundings.parts),
              .pause = [this] { readers_.yield(); }},
-      unconfirmed_(store_ == nullptr ? "" : store_->unconfirmed_folder()) {
+      unconfirmed_(store_) {
   take_as_file(file);
   file.is_first = true;
   const auto settings = std::make_shared<Settings>();
@@ -187,6 +187,10 @@ v1::ApplyResponse Rib::apply_locked(Batch batch) {
     }
   }
   plan.summary().set_revision(state_.objects.revision);
+  if (plan.batch().confirm_within_s && !plan.batch().dry_run) {
+    const Unconfirmed::Waiting waiting = unconfirmed_.of(plan.event().owner());
+    if (!waiting.undos.empty()) plan.summary().set_undo_unix_ms(waiting.due_unix_ms);
+  }
   poll_locked();
   return std::move(plan.summary());
 }

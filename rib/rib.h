@@ -4,6 +4,7 @@
 
 #include "rib/cleared_counters.h"
 #include "rib/fair_lock.h"
+#include "rib/history/reversal.h"
 #include "rib/history/unconfirmed.h"
 #include "rib/snapshot.h"
 #include "rib/transactions/sweep.h"
@@ -80,6 +81,8 @@ class Rib {
   void await_confirmation(const Plan& plan, const std::shared_ptr<const Undo>& undo);
   Undos past_batches(const std::string& owner) const;
   void undo_unconfirmed(const std::string& owner);
+  std::vector<std::string> undo_what_passes(const std::string& owner, const Reversal& reversal);
+  std::vector<std::string> undo_in_pieces(const std::string& owner, const Reversal& reversal);
   void publish(Plan& plan);
   void tell_kinds(const Plan* plan, const SlowPathMailbox::Changes& learnt);
   void poll_locked();

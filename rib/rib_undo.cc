@@ -25,7 +25,7 @@ std::vector<uint64_t> revisions_of(const Undos& undos) {
 /// that was never stored, which does no harm.
 void Rib::record(const Plan& plan) {
   std::shared_ptr<const Undo> undo;
-  if (plan.changes_anything() && !plan.batch().is_rollback)
+  if (plan.changes_anything() && !plan.batch().undoes)
     undo = std::make_shared<Undo>(Undo::of(plan));
   const std::string& owner = plan.event().owner();
   const Unconfirmed::Waiting before = unconfirmed_.of(owner);
@@ -70,7 +70,6 @@ Undos Rib::past_batches(const std::string& owner) const {
 v1::ApplyResponse Rib::rollback(const v1::RollbackRequest& request) {
   Batch batch = batch_for(request);
   batch.dry_run = request.dry_run();
-  batch.is_rollback = true;
   if (request.has_if_revision()) batch.if_revision = request.if_revision();
   const uint32_t count = request.has_batches() ? request.batches() : 1;
   require_range("batches", count, 1, History::kBatchesOfOwner);
@@ -86,8 +85,11 @@ v1::ApplyResponse Rib::rollback(const v1::RollbackRequest& request) {
                   Problem::Kind::kConflict);
   }
   undos.resize(count);
-  for (const auto& undo : undos) undo->add_to(batch);
+  const Reversal reversal(undos, state_.objects);
+  reversal.fill(batch, reversal.steps());
+  batch.warnings = reversal.warnings();
   v1::ApplyResponse response = apply_locked(std::move(batch));
+  for (const uint64_t revision : revisions_of(undos)) response.add_undone_revisions(revision);
   if (request.dry_run()) return response;
   history_.remove(undos);
   unconfirmed_.remove(owner, undos);
@@ -140,31 +142,74 @@ void Rib::undo_overdue_batches() {
     undo_unconfirmed(*owner);
 }
 
-/// Nobody may be there to mend a refusal, so it undoes what it can.
 void Rib::undo_unconfirmed(const std::string& owner) {
   constexpr std::chrono::seconds kRetryAfter{10};
   const Undos undos = unconfirmed_.of(owner).undos;
   const std::string revisions = fmt::format("{}", fmt::join(revisions_of(undos), ", "));
-  // Below later batches they cannot leave the history, so their undoing enters it.
-  const Undos past = past_batches(owner);
-  const bool are_latest = std::equal(undos.begin(), undos.end(), past.begin());
   try {
-    const v1::ApplyResponse outcome = apply_what_passes([&](const Refused& refused) {
-      Batch batch{.owner = owner, .is_rollback = are_latest, .unrestorable = refused};
-      for (const auto& [title, reason] : refused)
-        batch.warnings.push_back(fmt::format("{} stays as it is: {}", title, reason));
-      for (const auto& undo : undos) undo->add_to(batch);
-      return batch;
-    });
+    const Reversal reversal(undos, state_.objects);
+    const std::vector<std::string> warnings = undo_what_passes(owner, reversal);
+    for (const std::string& warning : reversal.warnings()) spdlog::warn("{}", warning);
+    for (const std::string& warning : warnings) spdlog::warn("{}", warning);
     spdlog::warn("revision {} was not confirmed in time, and has been undone", revisions);
-    for (const std::string& warning : outcome.warnings()) spdlog::warn("{}", warning);
-    if (are_latest) history_.remove(undos);
   } catch (const Problem& problem) {
     spdlog::error("revision {} was not confirmed in time, and cannot be undone yet: {}", revisions,
                   problem.what());
     return unconfirmed_.postpone(owner, kRetryAfter);
   }
+  history_.remove(undos);
   unconfirmed_.remove(owner, undos);
+}
+
+/// Nobody may be there to mend a refusal. Returns the warnings, and throws only if the store cannot
+/// be written.
+std::vector<std::string> Rib::undo_what_passes(const std::string& owner, const Reversal& reversal) {
+  try {
+    const v1::ApplyResponse outcome = apply_what_passes([&](const Refused& refused) {
+      Batch batch{.owner = owner, .unrestorable = refused};
+      for (const auto& [title, reason] : refused)
+        batch.warnings.push_back(fmt::format("{} stays as it is: {}", title, reason));
+      reversal.fill(batch, reversal.steps());
+      return batch;
+    });
+    return {outcome.warnings().begin(), outcome.warnings().end()};
+  } catch (const Problem& problem) {
+    if (problem.kind() == Problem::Kind::kNotStored) throw;
+  }
+  return undo_in_pieces(owner, reversal);
+}
+
+/// For when a refusal blames an object that is not undone, and so does not say what to leave out.
+/// It halves each refused batch. One step can clear the way for another, hence the rounds.
+std::vector<std::string> Rib::undo_in_pieces(const std::string& owner, const Reversal& reversal) {
+  using Steps = std::vector<Reversal::Step>;
+  int tries_left = 2000;
+  std::vector<std::string> warnings;
+  for (Steps left = reversal.steps();;) {
+    Steps refused;
+    warnings.clear();
+    for (std::vector<std::span<const Reversal::Step>> pieces = {left}; !pieces.empty();) {
+      const auto piece = pieces.back();
+      pieces.pop_back();
+      try {
+        Batch batch{.owner = owner};
+        reversal.fill(batch, piece);
+        apply_locked(std::move(batch));
+      } catch (const Problem& problem) {
+        if (problem.kind() == Problem::Kind::kNotStored) throw;
+        if (piece.size() > 1 && --tries_left > 0) {
+          pieces.insert(pieces.end(),
+                        {piece.subspan(piece.size() / 2), piece.first(piece.size() / 2)});
+        } else if (!piece.empty()) {
+          refused.insert(refused.end(), piece.begin(), piece.end());
+          warnings.push_back(fmt::format("{}{} stays as it is: {}", piece[0].title(),
+                                         piece.size() > 1 ? ", like others," : "", problem.what()));
+        }
+      }
+    }
+    if (refused.empty() || refused.size() == left.size()) return warnings;
+    left = std::move(refused);
+  }
 }
 
 }  // namespace braid

@@ -27,7 +27,10 @@ void print_outcome(const Common& common, const v1::ApplyResponse& response, bool
   for (const std::string& warning : response.warnings())
     fmt::print(stderr, "braidctl: {}\n", warning);
   if (common.json) return fmt::print("{}\n", to_json(response));
-  if (dry_run) {
+  // Whoever rolls back may have forgotten what the last batch was.
+  if (!response.undone_revisions().empty())
+    fmt::print("undoing revision {}\n", fmt::join(response.undone_revisions(), ", "));
+  if (dry_run || !response.undone_revisions().empty()) {
     for (const std::string& change : response.changes()) print_change(change, response);
     const uint64_t unlisted =
         response.created() + response.updated() + response.deleted() - response.changes_size();
@@ -41,8 +44,7 @@ void print_outcome(const Common& common, const v1::ApplyResponse& response, bool
 void print_batch_outcome(const Common& common, const v1::ApplyResponse& response,
                          const BatchOptions& options) {
   print_outcome(common, response, options.dry_run);
-  if (!options.confirm_seconds || options.dry_run || common.json || response.changes().empty())
-    return;
+  if (!options.confirm_seconds || !response.has_undo_unix_ms() || common.json) return;
   const std::string& owner = common.owner.name;
   fmt::print("It is undone in {} s, unless you run: braidctl {}confirm\n", *options.confirm_seconds,
              owner.empty() ? "" : "--owner " + owner + " ");

@@ -46,7 +46,7 @@ void add_undoing_commands(CLI::App& app, Options& options) {
   CLI::App* command =
       app.add_subcommand("rollback", "Undo the owner's last batch; see show history");
   command->add_option("BATCHES", options.rollback.batches, "How many to undo")
-      ->check(CLI::PositiveNumber)
+      ->check(CLI::Range(1, 10))
       ->capture_default_str();
   add_batch_options(*command, options.rollback.batch);
   command->callback([&] { rollback(options.common, options.rollback); });
@@ -167,7 +167,8 @@ void add_explain(CLI::App& app, Options& options) {
   ExplainOptions& own = options.explain;
   CLI::App* command = app.add_subcommand("explain", "Show what the node would do with a packet");
   command->add_option("STACK", own.stack, "Top first, each LABEL[:TC[:TTL]]; eli stands for 7");
-  command->add_option("--port", own.port, "Where it arrives; the first port by default");
+  command->add_option("--port", own.port,
+                      "Where it arrives; by default the first port that takes it");
   command->add_option("--vrf", own.vrf, "It arrives on this VRF's first interface");
   CLI::Option* destination = command->add_option(
       "--dst", own.destination, "Destination address; without it the payload is not IP");

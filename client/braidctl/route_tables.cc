@@ -19,10 +19,10 @@ Table next_hop_table(Cells headings) {
 }
 
 /// `lead` starts the first row only. `below` goes under each next hop's labels.
-template <class Holder>
-void add_next_hops(Table& table, Cells lead, const Holder& holder,
+template <class Hops>
+void add_next_hops(Table& table, Cells lead, const Hops& hops,
                    std::span<const uint32_t> below = {}) {
-  for (const v1::NextHopState& hop : holder.next_hops()) {
+  for (const v1::NextHopState& hop : hops) {
     std::vector<uint32_t> stack(hop.labels().begin(), hop.labels().end());
     if (!below.empty()) std::erase(stack, kImplicitNull);
     stack.insert(stack.end(), below.begin(), below.end());
@@ -83,8 +83,11 @@ Table table_of_routes(const Routes& routes, Cells headings, Key key) {
                  route.has_excess_packets() ? std::to_string(route.excess_packets()) : "",
                  action_of(route)});
     if (route.next_hops().empty()) table.add(lead);
-    add_next_hops(table, std::move(lead), route,
-                  {route.labels().data(), route.labels().data() + route.labels_size()});
+    const std::span below(route.labels().data(), route.labels_size());
+    add_next_hops(table, lead, route.next_hops(), below);
+    Cells backup(lead.size());
+    backup.back() = "backup";
+    add_next_hops(table, std::move(backup), route.backup_next_hops(), below);
   }
   return table;
 }
@@ -97,7 +100,7 @@ Table groups_table(const v1::Counters& counters) {
   for (const v1::GroupState& group : counters.groups()) {
     const std::string& backup = group.active_backup_group();
     const std::string name = group.name() + (backup.empty() ? "" : " (on backup " + backup + ")");
-    add_next_hops(table, owners.cell_in({name}, group.owner()), group);
+    add_next_hops(table, owners.cell_in({name}, group.owner()), group.next_hops());
   }
   return table;
 }

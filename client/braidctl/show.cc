@@ -146,13 +146,22 @@ const std::vector<StatusSubject>& status_subjects() {
   return kAll;
 }
 
+/// A file leaves a 0 out.
+std::string text_of(const google::protobuf::Message& object,
+                    const google::protobuf::FieldDescriptor& field) {
+  const std::string text = to_yaml(object, field);
+  if (!text.empty() || field.message_type() != nullptr) return text;
+  if (field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_STRING) return "";
+  return field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_BOOL ? "false" : "0";
+}
+
 /// For a subject that is one object, whose keys are its fields.
 void show_fields(const Common& common, const google::protobuf::Message& object, Cells keys) {
   Table table({"", ""});
   for (std::string& key : keys) {
     const google::protobuf::FieldDescriptor& field = find_field(*object.GetDescriptor(), key);
     key = field.name();
-    table.add({key, to_yaml(object, field)});
+    table.add({key, text_of(object, field)});
   }
   fmt::print("{}", common.json ? to_json(object, keys) + "\n" : table.text());
 }
@@ -224,7 +233,7 @@ void show(const Common& common, ShowOptions options) {
   Client client(common);
   const Subject& chosen = *std::ranges::find(subjects(), subject, &Subject::name);
   v1::Counters counters = fetch(client, options);
-  if (!options.keys.empty() && subject == "sflow")
+  if (!options.keys.empty() && subject == "sflow" && counters.has_sflow())
     return show_fields(common, counters.sflow(), options.keys);
   if (!options.keys.empty() && subject == "counters") pick_drops(counters, options.keys);
   if (!options.keys.empty() && chosen.key != nullptr)

@@ -11,6 +11,7 @@
 #include "common/files/scalars.h"
 #include "common/files/yaml_events.h"
 #include "common/problem.h"
+#include "common/refused_value.h"
 
 namespace braid {
 namespace {
@@ -261,7 +262,12 @@ class Reader {
   }
 
   [[noreturn]] void fail(const YamlEvent& event, const std::string& reason) const {
-    throw SyntaxError(event.line, path_.empty() ? reason : path() + ": " + reason);
+    if (path_.empty()) throw SyntaxError(event.line, reason);
+    const bool is_near_key = std::ranges::any_of(path_, [](const Step& step) {
+      return step.field->message_type() == v1::Esp::descriptor();
+    });
+    throw SyntaxError(event.line,
+                      path() + ": " + (is_near_key ? without_key_piece(reason) : reason));
   }
 
   std::string path() const {

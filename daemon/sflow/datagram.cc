@@ -91,15 +91,16 @@ Buffer flow_sample(const FrameSample& frame, const Flow& flow) {
   Xdr sample;
   sample.words(flow.sequence, input, flow.sampling_rate, flow.sample_pool, flow.missed, input,
                output_of(frame), has_labels ? 2 : 1);
+  // This comes first, since Wireshark takes a datagram that ends in an empty stack for malformed.
+  if (has_labels) {
+    sample.record(Format::kExtendedMpls,
+                  Xdr().address(flow.next_hop).stack(received).stack(frame.sent_stack));
+  }
   sample.record(
       Format::kSampledHeader,
       Xdr()
           .words(kEthernet, frame.length + kFcsSize, kFcsSize)
           .opaque(frame.start().first(std::min(frame.start().size(), flow.header_bytes))));
-  if (has_labels) {
-    sample.record(Format::kExtendedMpls,
-                  Xdr().address(flow.next_hop).stack(received).stack(frame.sent_stack));
-  }
   return Xdr().record(Format::kFlowSample, sample).bytes();
 }
 

@@ -7,6 +7,7 @@
 #include <sys/socket.h>
 
 #include <algorithm>
+#include <filesystem>
 
 namespace braid {
 
@@ -23,6 +24,22 @@ std::optional<ifreq> ask_kernel(unsigned interface, unsigned long question) {
 bool kernel_has_flag(unsigned interface, int flag) {
   const auto answer = ask_kernel(interface, SIOCGIFFLAGS);
   return answer && (answer->ifr_flags & flag) != 0;
+}
+
+void clear_packet_socket_errors(unsigned interface) {
+  std::error_code failure;
+  for (std::filesystem::directory_iterator each("/proc/self/fd", failure), end;
+       !failure && each != end; each.increment(failure)) {
+    const int number = std::stoi(each->path().filename());
+    sockaddr_ll bound{};
+    socklen_t size = sizeof bound;
+    if (getsockname(number, reinterpret_cast<sockaddr*>(&bound), &size) != 0 ||
+        bound.sll_family != AF_PACKET || !std::cmp_equal(bound.sll_ifindex, interface))
+      continue;
+    int error = 0;
+    size = sizeof error;
+    getsockopt(number, SOL_SOCKET, SO_ERROR, &error, &size);
+  }
 }
 
 Channels channels_of(const std::string& interface) {

@@ -14,6 +14,10 @@ namespace braid {
 /// The answer to an ioctl about the interface with this index.
 std::optional<ifreq> ask_kernel(unsigned interface, unsigned long question);
 bool kernel_has_flag(unsigned interface, int flag);
+/// When an interface is set down, Linux leaves an error on each packet socket that is bound to it.
+/// It would fail the first send after the interface is up again, and DPDK does not expose its
+/// socket.
+void clear_packet_socket_errors(unsigned interface);
 
 /// The queues that an interface uses at present.
 struct Channels {

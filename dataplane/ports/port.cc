@@ -300,7 +300,11 @@ const char* Port::failure() const {
 
 bool Port::has_carrier() const {
   if (device_.failure() != nullptr || device_.is_recovering()) return false;
-  if (kernel_index_ != 0) return kernel_has_flag(kernel_index_, IFF_RUNNING);
+  if (kernel_index_ != 0) {
+    const bool runs = kernel_has_flag(kernel_index_, IFF_RUNNING);
+    if (!had_carrier_.exchange(runs) && runs) clear_packet_socket_errors(kernel_index_);
+    return runs;
+  }
   // Another call to the driver may take long, and the other ports' carriers must not wait for it.
   const std::unique_lock lock(control_, std::try_to_lock);
   if (!lock && !habits_of(settings_.device).shares_memory) return had_carrier_;

@@ -6,8 +6,6 @@
 
 namespace braid {
 
-using Undos = std::vector<std::shared_ptr<const Undo>>;  // the latest first
-
 /// The latest batches of each owner. It is only in memory.
 class History {
  public:

@@ -3,7 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "common/wall_clock.h"
-#include "rib/store/rows.h"
+#include "rib/store/store.h"
 
 namespace braid {
 namespace {
@@ -17,12 +17,14 @@ void add_rows(const Undo& undo, int64_t due_unix_ms, std::vector<std::string>& r
   row.mutable_batch()->set_undo_unix_ms(due_unix_ms);
   if (undo.preference) row.set_preference(*undo.preference);
   if (undo.hash_seed) row.set_hash_seed(*undo.hash_seed);
-  for (const std::vector<Packed>* objects : {&undo.replaced, &undo.created}) {
+  for (const std::vector<Packed>* objects : {&undo.replaced, &undo.companions, &undo.created}) {
     for (const Packed& object : *objects) {
       write_stored(object, objects == &undo.created, *row.add_objects());
+      if (objects == &undo.replaced) row.add_checksums(undo.checksums[&object - objects->data()]);
       if (row.objects_size() < kObjectsInRow) continue;
       rows.push_back(row.SerializeAsString());
       row.clear_objects();
+      row.clear_checksums();
     }
   }
   rows.push_back(row.SerializeAsString());
@@ -37,15 +39,24 @@ void take_row(const internal::UndoRecord& row, Undo& undo) {
   for (const StoredObject& entry : row.objects()) {
     Packed object = read_stored(entry);
     refuse_unknown(unpacked(object));
-    (entry.deleted() ? undo.created : undo.replaced).push_back(std::move(object));
+    std::vector<Packed>& old =
+        kind_of(object).holding == Holding::kDerived ? undo.companions : undo.replaced;
+    (entry.deleted() ? undo.created : old).push_back(std::move(object));
   }
+  undo.checksums.insert(undo.checksums.end(), row.checksums().begin(), row.checksums().end());
 }
 
 }  // namespace
 
-Unconfirmed::Unconfirmed(std::filesystem::path folder) : folder_(std::move(folder)) {
+Unconfirmed::Unconfirmed(const Store* store)
+    : folder_(store == nullptr ? "" : store->unconfirmed_folder()) {
   try {
-    if (!folder_.empty() && exists(folder_)) read();
+    if (folder_.empty() || !exists(folder_)) return;
+    if (store->exists()) {
+      read();
+    } else {
+      write({});  // the store has been moved away, and the batches with it
+    }
   } catch (const std::runtime_error& error) {
     throw Problem("state_dir", error.what()).of("runtime", "runtime");
   } catch (const Problem& problem) {
@@ -65,6 +76,8 @@ void Unconfirmed::read() {
     if (waiting.undos.empty() || undo->batch.revision() != row.batch().revision())
       waiting.undos.push_back(undo = std::make_shared<Undo>());
     take_row(row, *undo);
+    if (undo->checksums.size() != undo->replaced.size())
+      throw journal_->damaged("a row lacks checksums");
     // A machine that has just booted may have any time on its clock.
     const int64_t left_ms =
         std::clamp<int64_t>(static_cast<int64_t>(row.batch().undo_unix_ms()) - unix_ms(), 0,

@@ -7,6 +7,8 @@
 
 namespace braid {
 
+class Store;
+
 /// The batches that are undone unless they are confirmed. They are kept on the disk too, or a
 /// restart would confirm them. Everything throws a Problem, and has then changed nothing.
 class Unconfirmed {
@@ -20,8 +22,8 @@ class Unconfirmed {
     int64_t due_unix_ms = 0;
   };
 
-  /// Reads what the folder has. Without one, nothing is kept.
-  explicit Unconfirmed(std::filesystem::path folder);
+  /// Reads what lies beside the store. Without one, nothing is kept.
+  explicit Unconfirmed(const Store* store);
 
   /// With no batches if none of the owner's waits.
   Waiting of(const std::string& owner) const;

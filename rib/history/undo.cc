@@ -1,5 +1,7 @@
 #include "rib/history/undo.h"
 
+#include <zlib.h>
+
 #include "common/wall_clock.h"
 
 namespace braid {
@@ -19,13 +21,6 @@ v1::PastBatch describe_plan(const Plan& plan) {
   return batch;
 }
 
-/// Whether it is the file's depends on the file as it is now, so the plan decides that afresh.
-Packed copy_to_restore(const Packed& old) {
-  Packed copy(old.kind(), old.bytes());
-  copy.stamp(OwnerId::kDefault, old.is_from_file() ? Origin::kOperator : old.origin());
-  return copy;
-}
-
 }  // namespace
 
 Undo Undo::of(const Plan& plan) {
@@ -36,7 +31,14 @@ Undo Undo::of(const Plan& plan) {
     if (kind->holding == Holding::kDerived) continue;
     for (const auto& [key, change] : plan.batch().of(*kind)) {
       const Packed* old = plan.before().of(*kind).find(key, change.owner);
-      old != nullptr ? undo.replaced.push_back(*old) : undo.created.push_back(change.object);
+      if (old == nullptr) {
+        undo.created.push_back(change.object);
+        continue;
+      }
+      undo.replaced.push_back(*old);
+      undo.checksums.push_back(checksum_of(&change.object));
+      if (const Packed* companion = kind->companion(plan.before(), key))
+        undo.companions.push_back(*companion);
     }
   }
   const Owners& owners = plan.before().owners;
@@ -48,27 +50,19 @@ Undo Undo::of(const Plan& plan) {
   return undo;
 }
 
-void Undo::add_to(Batch& undoing) const {
-  Unpacker unpacked;
-  const auto add = [&](const Packed& object, Packed wanted) {
-    const Kind& kind = kind_of(object);
-    const Key key = kind.key_of(unpacked(object));
-    if (!undoing.unrestorable.empty() && undoing.unrestorable.contains(kind.title(key))) return;
-    Changes& changes = undoing.of(kind);
-    changes.erase(key);
-    changes.emplace(key, Change{.object = std::move(wanted)});
-  };
-  for (const Packed& object : replaced) add(object, copy_to_restore(object));
-  for (const Packed& object : created) add(object, {});
-  undoing.undoes = true;
-  if (preference) undoing.preference = preference;
-  if (hash_seed) undoing.earlier_hash_seed = hash_seed;
+uint32_t Undo::checksum_of(const Packed* object) {
+  if (object == nullptr || !*object) return 0;
+  const std::string_view bytes = object->bytes();
+  return std::max<uint32_t>(crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()),
+                            1);
 }
 
 size_t Undo::bytes() const {
-  constexpr size_t kOverhead = 24;  // of an object's block, and of the allocator
-  size_t total = sizeof *this + sizeof(Packed) * (replaced.size() + created.size());
-  for (const Packed& object : replaced) total += object.bytes().size() + kOverhead;
+  constexpr size_t kOverhead = 36;  // of its place here, its block and the allocator
+  size_t total = sizeof *this + sizeof(Packed) * created.size();
+  for (const std::vector<Packed>* objects : {&replaced, &companions}) {
+    for (const Packed& object : *objects) total += object.bytes().size() + kOverhead;
+  }
   return total;
 }
 

@@ -1,5 +1,7 @@
 #include "rib/model/objects.h"
 
+#include "common/nearest.h"
+
 namespace braid {
 
 Candidates ObjectTable::candidates(const Key& key) const {
@@ -32,7 +34,14 @@ void ObjectTable::for_each_of(OwnerId owner,
 
 const Packed& Objects::require(const Kind& kind, std::string_view field, const Key& key) const {
   if (const Packed* object = find(kind, key)) return *object;
-  throw Problem(std::string(field), "there is no " + kind.title(key), Problem::Kind::kNotFound);
+  std::string reason = "there is no " + kind.title(key);
+  if (kind.holding == Holding::kExclusive) {
+    const std::string name = key.bytes();
+    Nearest nearest(name);
+    for (const auto& [other, object] : in_force(kind)) nearest.consider(other.bytes());
+    reason += nearest.hint();
+  }
+  throw Problem(std::string(field), reason, Problem::Kind::kNotFound);
 }
 
 }  // namespace braid

@@ -71,10 +71,16 @@ struct Batch {
   const PerKind<Keys>* replayed = nullptr;
 
   std::optional<uint32_t> confirm_within_s;
-  /// It puts objects back as they were: none keeps a field, and a version may go back.
+  /// It puts objects back as they were: none keeps a field, and a version may go back. It does not
+  /// enter the history.
   bool undoes = false;
-  bool is_rollback = false;  // and what it undoes leaves the history, which it does not enter
   std::optional<uint64_t> earlier_hash_seed;  // for a node that it puts back without one
+  /// A derived object as it was, until the batch of that time.
+  struct Earlier {
+    Packed object;
+    uint64_t until_unix_ms = 0;
+  };
+  std::vector<Earlier> earlier_companions;  // of the objects that it puts back, the oldest last
 
   /// What a resynchronisation or the undoing of an unconfirmed batch cannot bring back, by the
   /// objects' titles, and why.

@@ -51,7 +51,8 @@ def test_every_call_checks_the_client(node, folder, pb):
 
     assert denied(node.writer) == set()
     assert denied(node.reader) == {"Apply", "ApplyStream", "OpenResync", "CloseResync", "Capture",
-                                   "ReleaseOwner", "Reload", "Drain", "ClearCounters"}
+                                   "ReleaseOwner", "Reload", "Drain", "ClearCounters", "Rollback",
+                                   "Confirm"}
     assert denied(Identity(folder, "stranger", node.ca)) == set(
         pb.DESCRIPTOR.services_by_name["Braid"].methods_by_name)
 

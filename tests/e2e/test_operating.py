@@ -35,6 +35,14 @@ def test_the_service_label_is_shown_under_a_groups(start):
     assert node.json("show", "pseudowires")["pseudowires"][0]["labels"] == [530]
 
 
+def test_the_stack_that_leaves_by_a_backup_group_is_shown(start):
+    node = start({**VPN, "groups": [
+        {"name": "pe2", "next_hops": hops(0, labels=[16002]), "backup_group": "detour"},
+        {"name": "detour", "next_hops": [{"link": "l1", "labels": [16003, 16002]}]}]})
+    assert rows(node.ctl("show", "pseudowires"))[-1] == [
+        "backup", "l1", "up", "1", "100.00%", "16003 16002 530"]
+
+
 def test_an_address_finds_what_forwarding_would(start):
     node = start(VPN)
     for address, prefix, interface in [
@@ -46,6 +54,7 @@ def test_an_address_finds_what_forwarding_would(start):
         explained = node.json("explain", "--dst", address, "--vrf", "red")
         assert (explained["route"] == f'ip_route {prefix} in "red"') == (not interface)
     assert "connected on ce" in node.ctl("show", "ip", "route", "10.1.0.9", "--vrf", "red")
+    assert "connected on ce" in node.ctl("show", "ip-routes", "2001:db8:1::/64", "--vrf", "red")
     assert "local" in node.ctl("show", "ip-routes", "192.0.2.1")
     assert "no prefix matches 10.2.0.1" in node.try_ctl("show", "ip-routes", "10.2.0.1").stderr
 
@@ -53,6 +62,15 @@ def test_an_address_finds_what_forwarding_would(start):
     assert "arrives on port east, VLAN 7" in text and "label 520" in text
     assert "arrives on port west" in node.ctl("explain", "--dst", "10.2.0.1")
     assert "no interface" in node.try_ctl("explain", "--dst", "10.2.0.1", "--vrf", "blue").stderr
+
+
+def test_explain_assumes_a_port_that_takes_the_packet(start):
+    for customer in {"vlan": 7}, {}:
+        node = start({**IDLE_NODE, "vrfs": [{"name": "red"}], "label_routes": [route()],
+                      "interfaces": [{"name": "ce", "port": "west", "vrf": "red", **customer}]})
+        for packet in [100], ["--dst", "10.0.0.1", "--vrf", "default"]:
+            assert node.json("explain", *packet)["port"] == "east"
+        assert node.json("explain", "--dst", "10.0.0.1")["port"] == ("east" if customer else "west")
 
 
 def test_subjects_take_keys_synonyms_and_beginnings(start):
@@ -68,6 +86,13 @@ def test_subjects_take_keys_synonyms_and_beginnings(start):
                          ("owners", "default")]:
         assert [row[0] for row in rows(node.ctl("show", subject, key))] == [key]
         assert f'the nearest is "{key}"' in node.try_ctl("show", subject, key + "x").stderr
+    assert node.json("show", "node", "revision") == {"revision": 1}
+    assert node.ctl("show", "node", "revision").split() == ["revision", "1"]
+    assert [row[0] for row in rows(node.ctl("show", "workers", 0))] == ["0"]
+    assert 'has no "1"' in node.try_ctl("show", "workers", 1).stderr
+    node.apply({"links": [{**link, "multipath": {}} for link in IDLE_NODE["links"]]})
+    assert [each["link"] for each in node.json("show", "cap", "l2")["links"]] == ["l2"]
+    assert 'no command "shw"; the nearest is "show"' in node.try_ctl("shw").stderr
     assert '"i" may be interfaces or ip-routes' in node.try_ctl("show", "i").stderr
 
 
@@ -93,12 +118,12 @@ def test_the_log_of_many_links_is_limited(start):
     node.apply({"ports": [{"name": "east", "shutdown": True}]})
     assert 100 <= node.log.read_text().count("its port is shut down") < 1000
 
-    def flap():
-        for shutdown in False, True:
-            node.apply({"ports": [{"name": "east", "shutdown": shutdown}]})
-        return "lines left out" in node.log.read_text()
+    def accounted_for():
+        text = node.log.read_text()
+        left_out = sum(map(int, re.findall(r"after (\d+) lines left out", text)))
+        return text.count("its port is shut down") + left_out
 
-    wait_for(flap, "the count of what was left out")
+    wait_for(lambda: accounted_for() == 1000, "the count of what was left out")
 
 
 def test_a_dry_run_shows_each_field_that_would_change(start):

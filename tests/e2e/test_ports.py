@@ -16,6 +16,16 @@ THROUGH = {"ports": [port("west"), port("east")], "links": [link("east")],
 
 
 @needs_root
+def test_the_first_frame_leaves_after_an_interface_was_set_down_and_up(veths, start):
+    veths.plug("west", "east")
+    node = start(THROUGH, prefix=veths.near.prefix)
+    for state in "down", "up":
+        veths.near.ip(f"link set dev east {state}")
+        await_port(node, "east", state == "up")
+    assert veths.cross(f.labelled([100], flow4()), "west", "east").stack[0].label == 200
+
+
+@needs_root
 @pytest.mark.parametrize("runtime", [{}, {**TWO_WORKERS, "eal": []}])
 def test_a_port_comes_changes_and_goes_and_the_others_lose_no_frame(veths, start, runtime):
     veths.plug("west", "east", "new", "big")

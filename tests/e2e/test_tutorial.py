@@ -14,7 +14,7 @@ from namespaces import needs_root
 SHELL = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc",
          "sh", "-c", "mount -t tmpfs tmpfs /run && exec bash"]
 MAC_OR_TIME = re.compile(r"(\w\w:){5}\w\w|\d{4}-[\d-]+ [\d:]+|[\d./]+ ?ms\b")
-ONLY_LOOKS = re.compile(r" (show|ping) ")
+ONLY_LOOKS = re.compile(r" (show|ping|traceroute) ")
 
 
 def steps():

@@ -90,6 +90,13 @@ def test_a_key_in_the_wrong_field_is_not_repeated_however_it_is_written(folder, 
     assert "spi" in done.stderr and key[:5] not in done.stderr and key[-5:] not in done.stderr
 
 
+@pytest.mark.parametrize("association", ["{spi: 256, key: 5d1e07a9, c3b24f68}", "{key c3b24f68}",
+                                         "{spi: c3b24f68}", "c3b24f68"])
+def test_a_short_piece_of_a_key_beside_its_field_is_not_repeated(folder, association):
+    done = check(folder, HEAD + f"tunnels: [{{name: t, esp: {{outbound: {association}}}}}]")
+    assert "outbound" in done.stderr and "c3b2" not in done.stderr
+
+
 def test_a_prefix_without_a_length_is_a_host_route_and_says_so(folder):
     done = check(folder, HEAD + "ip_routes: [{prefix: 10.9.0.0, local: true},"
                                 " {prefix: 10.8.0.1/32, local: true}]")

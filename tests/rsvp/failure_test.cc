@@ -41,6 +41,19 @@ TEST(Failure, AFailedLinkIsReportedAndTheIngressFindsANewPath) {
   EXPECT_EQ(net.path("A", "t"), "B D");
 }
 
+TEST(Failure, ALinkThatIsMendedWhileItIsAvoidedIsTakenAgainAfterwards) {
+  Simulation net(diamond());
+  net.configure("A", "lsps: [{name: t, egress: D, protect: none}]");
+  net.run(1s);
+  net.cut("B", "D");
+  net.run(2s);
+  net.cut("B", "D", false);
+  net.run(3s);
+  EXPECT_EQ(net.path("A", "t"), "C D");
+  net.run(7s);
+  EXPECT_EQ(net.path("A", "t"), "B D");
+}
+
 TEST(Failure, ADrainingNodeIsLeftWithoutLoss) {
   Simulation net(diamond());
   net.configure("A", "lsps: [{name: t, egress: D, protect: none}]");

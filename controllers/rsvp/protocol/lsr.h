@@ -27,6 +27,8 @@ class Lsr : Neighbors::Listener {
   void tear(const SessionKey& session, const Sender& sender);
   /// Without what only a tunnel has.
   Entry entry_for(const SessionKey& session, const Sender& whole) const;
+  /// Until then, some session keeps clear of a fault that was reported to it.
+  Time end_of_avoidance() const;
   /// With the links to avoid and the reservations to share.
   PathRequest request_for(const SessionKey& session) const;
 

@@ -117,6 +117,12 @@ void Lsr::report(const Lsp& lsp, const ErrorSpec& error) {
   }
 }
 
+Time Lsr::end_of_avoidance() const {
+  Time end = context_.now;
+  for (const auto& [session, avoided] : avoided_) end = std::max(end, avoided.back().until);
+  return end;
+}
+
 void Lsr::fail(Lsp& lsp, const ErrorSpec& error) {
   context_.counters.errors_sent += lsp.is_ingress ? 0 : 1;
   report(lsp, error);

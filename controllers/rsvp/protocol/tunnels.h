@@ -48,6 +48,7 @@ class Tunnels : public Lsr::HeadEnd {
   uint64_t topology_version_ = 0;
   Time next_look_;
   Time next_improvement_ = Time::max();
+  Time second_improvement_;  // a link that has come back may be avoided until then
   Time next_cleaning_;
 };
 

@@ -1,5 +1,7 @@
 #include "rib/features/ip_route/longest_match.h"
 
+#include <fmt/core.h>
+
 #include "common/addresses.h"
 #include "rib/features/interface/interface.h"
 #include "rib/features/ip_route/ip_route.h"

@@ -91,6 +91,17 @@ uint32_t allocate_label(Plan& plan, const std::string& tunnel_id) {
       Problem::Kind::kTooLarge);
 }
 
+bool reclaim_label(Plan& plan, const std::string& tunnel_id, uint32_t label, int64_t by_unix_ms) {
+  const auto claim = plan.get(kLabelClaims, Key(label)).value_or(internal::LabelClaim());
+  const bool is_held_for_another =
+      claim.freed_unix_ms() > by_unix_ms && ms_still_held(plan, claim) > 0;
+  if (!claim.tunnel_id().empty() || is_held_for_another ||
+      !signalled_range(plan.node()).has(label) || plan.find(label_routes(), Key(label)) != nullptr)
+    return false;
+  claim_label(plan, tunnel_id, label);
+  return true;
+}
+
 void claim_static_label(Plan& plan, const std::string& tunnel_id, uint32_t label) {
   require_unclaimed(plan, label);
   if (plan.find(label_routes(), Key(label)) != nullptr)

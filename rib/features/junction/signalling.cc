@@ -32,7 +32,14 @@ Key binding_for(const v1::Junction& junction, const v1::Nhop& nhop) {
 
 class Signaller {
  public:
-  explicit Signaller(Plan& plan) : plan_(plan) {}
+  explicit Signaller(Plan& plan) : plan_(plan) {
+    for (const auto& [object, until] : plan.batch().earlier_companions) {
+      if (object.kind() != kActiveJunctions.id()) continue;
+      const ActiveJunction earlier = kActiveJunctions.unpack(object);
+      for (const internal::HeldLabel& held : earlier.labels())
+        earlier_labels_[{earlier.tunnel_id(), held.holder()}] = {held.label(), until};
+    }
+  }
 
   void run() {
     std::set<std::string> tunnels;
@@ -166,6 +173,17 @@ class Signaller {
     }
   }
 
+  /// When a batch is undone, the phop still sends the label that the junction had before it.
+  uint32_t signalled_label(const std::string& id, const std::string& holder) {
+    const auto earlier = earlier_labels_.find({id, holder});
+    if (earlier == earlier_labels_.end()) return allocate_label(plan_, id);
+    const auto [label, until] = earlier->second;
+    if (reclaim_label(plan_, id, label, until)) return label;
+    plan_.warn(fmt::format("{} gets a new label, since {} has been used for something else",
+                           kJunctions.title(id), label));
+    return allocate_label(plan_, id);
+  }
+
   void take_labels(const v1::Junction& junction, ActiveJunction& active) {
     if (is_ip_tunnel(junction.type())) return;
     for (const Shape::Entrance& entrance : Shape(junction).entrances) {
@@ -180,7 +198,7 @@ class Signaller {
       internal::HeldLabel& held = *active.add_labels();
       held.set_holder(entrance.holder);
       held.set_label(is_static(junction) ? junction.label()
-                                         : allocate_label(plan_, junction.tunnel_id()));
+                                         : signalled_label(junction.tunnel_id(), entrance.holder));
     }
   }
 
@@ -207,6 +225,8 @@ class Signaller {
   }
 
   Plan& plan_;
+  /// By tunnel ID and holder, each with the time until which the junction had it.
+  std::map<std::pair<std::string, std::string>, std::pair<uint32_t, int64_t>> earlier_labels_;
 };
 
 }  // namespace

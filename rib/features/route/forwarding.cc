@@ -75,14 +75,22 @@ void Forwarding::describe(const State& state, Cell route, v1::RouteCounters& rep
   report.mutable_labels()->Add(labels.begin(), labels.end());
   report.set_junction(junction);
   if (!junction.empty()) {
-    *report.mutable_next_hops() = describe_junction(state, junction).next_hops();
+    const v1::JunctionStatus status = describe_junction(state, junction);
+    *report.mutable_next_hops() = status.next_hops();
+    const auto has_flows = [](const v1::NextHopState& hop) { return hop.fraction() > 0; };
+    if (std::ranges::any_of(status.backup_next_hops(), has_flows))
+      *report.mutable_backup_next_hops() = status.backup_next_hops();
     return;
   }
   const v1::Group shared = group.empty() ? v1::Group() : state.objects.get(kGroups, group);
   describe_next_hops(state, group.empty() ? next_hops : shared.next_hops(), entry.buckets,
                      *report.mutable_next_hops());
-  if (state.tables.is_on_backup(entry.buckets))
-    report.set_active_backup_group(group.empty() ? backup_group : shared.backup_group());
+  if (!state.tables.is_on_backup(entry.buckets)) return;
+  const std::string& backup = group.empty() ? backup_group : shared.backup_group();
+  report.set_active_backup_group(backup);
+  describe_next_hops(state, state.objects.get(kGroups, backup).next_hops(),
+                     state.part<InstalledGroups>().published(backup),
+                     *report.mutable_backup_next_hops());
 }
 
 void describe_owners(const Objects& objects, const Kind& kind, const Key& key,
