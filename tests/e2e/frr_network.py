@@ -39,11 +39,11 @@ class Router:
         for name in self.addresses:
             self.linux.run(f"sysctl -w net.ipv6.conf.{name}-wire.disable_ipv6=1")
             self.linux.ip(f"link set {name}-wire up arp off")
-        self.node = self.network.start_daemon({
+        self.node = self.network.start_node(self, {
             "node": {"pop_top_eli": True},
             "ports": [{"name": name, "device": f"net_af_packet{n},iface={name}-wire",
                        "mac": f"02:00:00:00:{self.number:02x}:{n:02x}", "host_interface": name}
-                      for n, name in enumerate(self.addresses)]}, prefix=self.linux.prefix)
+                      for n, name in enumerate(self.addresses)]})
         self.linux.ip(*(f"addr add {address} dev {name}"
                         for name, addresses in self.addresses.items() for address in addresses))
         self.options = options
@@ -124,6 +124,9 @@ class Network:
             one.add_port(f"to{b}", other.linux, f"to{a}-wire", [f"10.0.{a}{b}.{a}/24"])
             other.addresses[f"to{a}"] = [f"10.0.{a}{b}.{b}/24"]
         self.hosts = {n: self.add_host(n) for n in (1, 4)}
+
+    def start_node(self, router, config):
+        return self.start_daemon(config, prefix=router.linux.prefix)
 
     def add_namespace(self, name):
         namespace = self.stack.enter_context(Namespace(name))

@@ -1,6 +1,7 @@
 """A square of daemons with two workers each, and what can be done to it. A sends, and D delivers.
 
-Three streams cross it: one by the controller's DAG, one by routes that come and go, and one by ESP.
+Four streams cross it: one by the controller's DAG, one by routes that come and go, one by ESP, and
+one of very unequal flows by a group with adaptive shares.
 """
 
 import itertools
@@ -13,13 +14,21 @@ from replaying import unlabelled
 from running import TWO_WORKERS
 
 SQUARE = "AB BD AC CD"
-STEERED, CHURNED, PROTECTED = "198.51.100", "198.51.101", "198.51.102"
+STREAMS = STEERED, CHURNED, PROTECTED, UNEQUAL = [f"198.51.{n}" for n in range(100, 104)]
 HOSTS = 200
-TUNNEL_LABEL, FIRST_CHURNED_LABEL = 700, 1000
+BALANCES = ["BALANCE_WEIGHTED"] * 9 + ["BALANCE_ADAPTIVE"]
+TUNNEL_LABEL, UNEQUAL_LABEL, FIRST_CHURNED_LABEL = 700, 701, 1000
 
 
 def packet(destination, flow=0, size=18, source="10.0.0.2", **fields):
     return f.ipv4(source, destination, f.segment(1024 + flow, 9, bytes(size)), **fields)
+
+
+def traffic_frames():
+    for n in range(HOSTS):
+        for stream in STREAMS:
+            is_large = stream == UNEQUAL and n % 25 == 0
+            yield unlabelled(packet(f"{stream}.{n}", n, 1200 if is_large else 18))
 
 
 def flood_frames():
@@ -37,9 +46,7 @@ def flood_frames():
 class SoakMesh(Mesh):
     def __init__(self, connect, folder, state_folder):
         self.state_folder = state_folder
-        f.write_pcap(folder / "traffic.pcap", [unlabelled(packet(f"{stream}.{n}", n))
-                                               for n in range(HOSTS)
-                                               for stream in (STEERED, CHURNED, PROTECTED)])
+        f.write_pcap(folder / "traffic.pcap", traffic_frames())
         f.write_pcap(folder / "flood.pcap", flood_frames())
         super().__init__(connect, folder, SQUARE, bfd={"multiplier": 10},
                          node={"label_hold_ms": 5000})
@@ -71,6 +78,11 @@ class Disturbances(Run):
         self.rekey()
         mesh["B"].put(label_routes=[{"label": TUNNEL_LABEL,
                                      "next_hops": [{"link": "BD", "tunnel": "wan"}]}])
+        for name in "BC":
+            mesh[name].put(label_routes=[{"label": UNEQUAL_LABEL,
+                                          "next_hops": [{"link": name + "D"}]}])
+        self.reweight()
+        mesh["A"].put(ip_routes=[{"prefix": f"{UNEQUAL}.0/24", "group": "unequal"}])
         self.plan()
 
     def plan(self, **more):
@@ -94,12 +106,24 @@ class Disturbances(Run):
         self.mesh["A"].apply(
             delete={"ip_routes": [{"prefix": f"{CHURNED}.{n}/32"} for n in gone]},
             put={"ip_routes": [{"prefix": f"{CHURNED}.{n}/32",
-                                "next_hops": hops(["AB", "AC"], FIRST_CHURNED_LABEL + n)}
+                                "next_hops": hops(["AB", "AC"], FIRST_CHURNED_LABEL + n),
+                                "balance": self.random.choice(BALANCES)}
                                for n in put]})
+
+    def reweight(self):
+        self.mesh["A"].put(groups=[{"name": "unequal", "balance": "BALANCE_ADAPTIVE", "next_hops": [
+            {"link": link, "share": self.random.randint(1, 9), "labels": [UNEQUAL_LABEL]}
+            for link in ("AB", "AC")]}])
+
+    def moves(self):
+        """Those that the group's load has caused. New shares count for none."""
+        (state,) = (each for each in self.mesh["A"].counters(adaptive=True).adaptive
+                    if each.object == 'group "unequal"')
+        return state.moves
 
     def change_dag(self):
         self.plan(**self.random.choice([{}, {"exclude": ["AB"]}, {"exclude": ["CD"]},
-                                        {"sub_lsps": "equi_bandwidth"}]))
+                                        {"sub_lsps": "equi_bandwidth"}, {"balance": "adaptive"}]))
 
     def flap(self):
         """Shuts one end of a link, or opens the one that is shut."""

@@ -13,6 +13,7 @@ import pytest
 from daemon import BUILD, ROOT, wait_for
 from frr_network import FLOWS, Network, loopback
 from namespaces import needs_root
+from protocols import bgp, core_ports, ldp
 
 pytestmark = needs_root
 
@@ -21,10 +22,6 @@ pytestmark = needs_root
 def network(start, folder):
     with contextlib.ExitStack() as stack:
         yield Network(stack, start, folder)
-
-
-def core_ports(router):
-    return [name for name in router.addresses if name.startswith("to")]
 
 
 def isis(router, metric_of_r3=10):
@@ -50,18 +47,6 @@ def isis(router, metric_of_r3=10):
         """ for name in core_ports(router))
 
 
-def ldp(router):
-    own = loopback(router.number)
-    return f"""
-        mpls ldp
-         router-id {own}
-         discovery hello interval 1
-         address-family ipv4
-          discovery transport-address {own}
-          discovery targeted-hello accept
-        """ + "".join(f"interface {name}\nexit\n" for name in core_ports(router)) + "exit\nexit\n"
-
-
 def ospf_and_ldp(router):
     own = loopback(router.number)
     return "".join(f"""
@@ -79,26 +64,6 @@ def ospf_and_ldp(router):
          network {own}/32 area 0
         exit
         """ + ldp(router)
-
-
-def bgp(router):
-    n = router.number
-    if n in (2, 3):
-        return ""
-    other = loopback(5 - n)
-    return f"""
-        router bgp 65000
-         bgp router-id {loopback(n)}
-         no bgp ebgp-requires-policy
-         neighbor {other} remote-as 65000
-         neighbor {other} update-source lo
-         neighbor {other} timers connect 1
-         address-family ipv4 unicast
-          network 172.16.{n}.0/24
-          neighbor {other} next-hop-self
-         exit-address-family
-        exit
-        """
 
 
 def start_all(network, daemons, igp, *options):

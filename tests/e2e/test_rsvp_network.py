@@ -12,7 +12,7 @@ from scapy.all import rdpcap, wrpcap
 from daemon import BUILD, ROOT, wait_for
 from frr_network import Network, loopback
 from namespaces import needs_root
-from speakers import Speaker
+from protocols import core_ports, ospf, path_of, start_speaker
 
 pytestmark = needs_root
 TUNNEL = {"name": "t", "egress": "r4", "bandwidth_mbps": 600, "prefixes": ["172.16.4.0/24"]}
@@ -22,44 +22,6 @@ TUNNEL = {"name": "t", "egress": "r4", "bandwidth_mbps": 600, "prefixes": ["172.
 def network(start, folder):
     with contextlib.ExitStack() as stack:
         yield Network(stack, start, folder)
-
-
-def core_ports(router):
-    return [name for name in router.addresses if name.startswith("to")]
-
-
-def ospf(router):
-    """The hosts' subnets are not in it."""
-    return "".join(f"""
-        interface {name}
-         ip ospf network point-to-point
-         ip ospf hello-interval 1
-         ip ospf dead-interval 30
-        """ for name in core_ports(router)) + f"""
-        router ospf
-         ospf router-id {loopback(router.number)}
-         capability opaque
-         timers lsa min-arrival 0
-         network 10.0.0.0/16 area 0
-         network 192.0.2.0/24 area 0
-        """
-
-
-def start_speaker(router, **config):
-    router.speaker = Speaker(router.folder, router.node.target, {
-        "router_id": loopback(router.number),
-        "interfaces": [{"name": name, "bandwidth_mbps": 1000,
-                        "metric": 20 if 3 in (router.number, int(name[2])) else 10}
-                       for name in core_ports(router)],
-        "nodes": [{"name": f"r{n}", "router_id": loopback(n)} for n in range(1, 5)],
-        **config}, prefix=router.linux.prefix)
-    router.network.stack.callback(router.speaker.stop)
-    return router.speaker
-
-
-def path_of(speaker, name="t"):
-    tunnel = speaker.tunnel(name)
-    return not tunnel["signalling"] and tunnel["up"] and tunnel["paths"][0]["hops"]
 
 
 def tshark(path, *options):

@@ -1,54 +1,18 @@
-"""Everything at once, for SOAK_SECONDS. scripts/soak gives it twenty minutes."""
+"""Everything that the API and the controller can change, at once and for SOAK_SECONDS."""
 
-import itertools
-import os
-import re
 import tempfile
 import time
-from collections import Counter
-from pathlib import Path
 
 import pytest
 
 from daemon import wait_for
 from soaking import SQUARE, Disturbances, SoakMesh
+from soaking_audit import Audit, Turns
 
-SECONDS = float(os.environ.get("SOAK_SECONDS", 5))
-WARM_AFTER = 240  # seconds. Until then the allocator's arenas fill
-GROWTH_KB = 2048  # the record of each key that was ever used takes a tenth of it
 EXPECTED_DROPS = {
     "tx_queue_full", "no_buffer",  # A sends as fast as it can
     "port_shutdown", "no_next_hop", "unknown_label", "no_bfd_session",
     "ttl_expired", "no_ip_route", "mtu_exceeded", "unresolved", "rate_limited"}
-
-
-def resident_kb(node):
-    text = Path(f"/proc/{node.daemon.process.pid}/status").read_text()
-    return int(re.search(r"RssAnon:\s*(\d+)", text)[1])
-
-
-def unaccounted(mesh, idle_buffers):
-    """Frames that no counter has, frames lost between two nodes, and buffers not given back."""
-    counters = {name: mesh.counters(name) for name in mesh.nodes}
-    ports = {(name, port.name): port for name, each in counters.items() for port in each.ports}
-    found = {f"frames in {name}": each.received + each.generated - each.sent - each.consumed
-             - sum(each.drops.values()) for name, each in counters.items()}
-    found |= {f"frames from {a} to {b}": ports[a, link].tx_packets - ports[b, link].rx_packets
-              for link in mesh.links for a, b in (link, link[::-1])}
-    found |= {f"buffers of {name}": node.status().buffers_in_use - idle_buffers[name]
-              for name, node in mesh.nodes.items()}
-    return {what: count for what, count in found.items() if count}
-
-
-def audit(mesh, idle_buffers):
-    try:
-        wait_for(lambda: not unaccounted(mesh, idle_buffers), "the frames under way")
-    except TimeoutError:
-        pytest.fail(f"unaccounted for: {unaccounted(mesh, idle_buffers)}")
-    assert {key: n for key, n in mesh.drops().items() if key[1] not in EXPECTED_DROPS} == {}
-    memory = {name: resident_kb(node) for name, node in mesh.nodes.items()}
-    print(f"{mesh.counters('D').links[-1].packets:12} delivered, kB: {memory}", flush=True)
-    return memory
 
 
 def under_traffic(mesh, action):
@@ -89,28 +53,28 @@ def disturbances(state_folder, connect, folder):
 def test_no_frame_buffer_or_memory_is_lost_under_every_kind_of_change(disturbances):
     control, mesh = disturbances, disturbances.mesh
     control.await_dag(SQUARE)
-    # An endless capture keeps a buffer for each frame. One of BFD's may be under way.
-    idle_buffers = {name: min(node.status().buffers_in_use for _ in range(20))
-                    for name, node in mesh.nodes.items()}
-    actions = [control.churn, control.flap, control.rekey, control.flood, control.flap,
-               control.change_dag, control.churn, control.flood, control.restart_controller]
-    began, done, memory = time.monotonic(), Counter(), {}
-    for round_number in itertools.count():
-        for action in actions if round_number % 4 == 0 else actions[:-1]:
-            under_traffic(mesh, action)
-            done[action.__name__] += 1
-        if (passed := time.monotonic() - began) > SECONDS:
-            break
-        if passed > 60 * (len(memory) + 1):
-            memory[passed] = audit(mesh, idle_buffers)
+    audit = Audit("controller", mesh.nodes,
+                  [[(name, link) for name in link] for link in mesh.links],
+                  {name: node.daemon.process for name, node in mesh.nodes.items()}, EXPECTED_DROPS)
+    actions = [control.churn, control.flap, control.rekey, control.flood, control.reweight,
+               control.flap, control.change_dag, control.churn, control.flood,
+               control.restart_controller]
+    moves = [0]
 
-    control.plan()
-    mesh.await_links()
-    control.await_dag(SQUARE)
-    wait_for(lambda: streams_arrive(mesh), "traffic by the DAG and the tunnel")
-    last = audit(mesh, idle_buffers)
-    print(f"{dict(done)}, up to version {mesh['D'].junction().version}\n{mesh.drops()}")
+    def settle():
+        control.plan()
+        mesh.await_links()
+        control.await_dag(SQUARE)
+        wait_for(lambda: streams_arrive(mesh), "traffic by the DAG and the tunnel")
+        turns = Turns(mesh["A"], "in"), Turns(mesh["B"], "AB"), Turns(mesh["C"], "AC")
+        wait_for(lambda: under_traffic(mesh, lambda: None)
+                 or all(each.were_taken() for each in turns), "both workers at one queue")
+        wait_for(lambda: under_traffic(mesh, control.reweight) or control.moves() > moves[-1],
+                 "adaptive shares to move buckets")
+        moves.append(control.moves())
+
+    audit.repeat(lambda number: actions if number % 4 == 0 else actions[:-1],
+                 lambda action: under_traffic(mesh, action), settle)
+    audit.say(f"{moves[-1]} buckets moved, up to version {mesh['D'].junction().version} of the DAG")
     assert all(worker.packets for name in mesh.nodes for worker in mesh.counters(name).workers)
     assert sum(each.admitted > 0 for each in mesh.counters("A").slow_path) >= 7
-    for warm in [sample for passed, sample in memory.items() if passed > WARM_AFTER]:
-        assert all(last[name] - warm[name] <= GROWTH_KB for name in last), memory
