@@ -19,10 +19,8 @@ from soaking_traffic import BY_CHURNED, BY_DAG, BY_LSP
 LINKS = (1, 2), (1, 3), (2, 4), (3, 4)
 EDGES, RESTARTED, LONG_LIVED = (1, 4), (1, 2), (3, 4)
 PATIENCE = 120  # seconds
-# A neighbour may be silent for ten seconds. An ingress avoids a failed link for as long, and goes
-# back to one that was mended meanwhile only when it next reoptimises.
-TIMERS = {"refresh_ms": 2000, "hello_ms": 3000, "recovery_ms": 3000, "retry_ms": 500,
-          "reoptimize_ms": 1000}
+# A neighbour may be silent for ten seconds.
+TIMERS = {"refresh_ms": 2000, "hello_ms": 3000, "recovery_ms": 3000, "retry_ms": 500}
 CHURNED_LOOPBACKS = {1: [f"{loopback(100 + n)}/32" for n in range(8)],
                      4: [f"{loopback(200 + n)}/32" for n in range(8)]}
 CHURNED_IN_BGP = {1: [f"198.18.{n}.0/24" for n in range(100)],

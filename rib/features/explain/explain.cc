@@ -161,7 +161,8 @@ v1::Explanation report_explanation(const State& state, const v1::ExplainRequest&
         id, state.tables.tables());
   };
   const auto suits = [&](PortId id) {
-    const Attachment& place = state.tables.tables().attachment(id, tags.vlan, tags.inner_vlan);
+    if (tags.vlan != 0) return true;  // whoever names a VLAN wants to hear if it is unknown
+    const Attachment& place = state.tables.tables().attachment(id, 0);
     if (!request.vrf().empty() && place.role != Attachment::Role::kCore) return false;
     const std::optional<Drop> drop = explain_on(id).drop;
     return drop != Drop::kUnknownVlan && drop != Drop::kLabelFromCustomer;
