@@ -121,14 +121,16 @@ void Tunnels::follow_database() {
   const Ms period = shared_.context.settings.reoptimize;
   const TeDatabase& database = shared_.lsr.finder().database();
   next_look_ = now + kLookInterval;
-  if (std::exchange(topology_version_, database.topology_version()) != database.topology_version()) {
+  if (std::exchange(topology_version_, database.topology_version()) !=
+      database.topology_version()) {
     next_improvement_ = std::min(next_improvement_, now + kCalm);
     second_improvement_ = shared_.lsr.end_of_avoidance();
   }
   const bool improves = period > Ms(0) && now >= next_improvement_;
   if (now >= next_improvement_) {
     next_improvement_ = improves ? now + period : Time::max();
-    if (second_improvement_ > now) next_improvement_ = std::min(next_improvement_, second_improvement_);
+    if (second_improvement_ > now)
+      next_improvement_ = std::min(next_improvement_, second_improvement_);
     shared_.lsr.mark_protected();  // their merge points may have become known
   }
   if (std::exchange(database_version_, database.version()) == database.version() && !improves)
