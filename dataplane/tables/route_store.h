@@ -20,7 +20,6 @@ class RouteStore {
     if (cell != Cell{} && cell != old) arena_.at<Policer>(cell)->is_shared = true;
     return cell;
   }
-  Action action_of(Cell route) const { return arena_.at<Route>(route)->action; }
   void finish_draft(Tables& tables) const {
     tables.has_many_routes = counter_ids_.highest() > kRoutesInCache;
   }

@@ -10,7 +10,6 @@ from namespaces import Namespace
 from replaying import flow4, number_of
 
 FAR_MAC = "02:00:00:00:01:01"
-EVERY_TYPE = 3
 
 
 def port(name, **more):

@@ -20,7 +20,6 @@ enum ApiMessage : uint8_t {
   kSyncInterfaces = 8,
   kSyncNeighbors = 9,
   kReply = 10,
-  kReady = 11,
   kLsaUpdated = 12,
   kLsaDeleted = 13,
   kNewInterface = 14,
