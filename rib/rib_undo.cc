@@ -151,7 +151,8 @@ void Rib::undo_unconfirmed(const std::string& owner) {
     const std::vector<std::string> warnings = undo_what_passes(owner, reversal);
     for (const std::string& warning : reversal.warnings()) spdlog::warn("{}", warning);
     for (const std::string& warning : warnings) spdlog::warn("{}", warning);
-    spdlog::warn("revision {} was not confirmed in time, and has been undone", revisions);
+    spdlog::warn("revision {} was not confirmed in time, and has been undone{}", revisions,
+                 warnings.empty() && reversal.warnings().empty() ? "" : " but for the above");
   } catch (const Problem& problem) {
     spdlog::error("revision {} was not confirmed in time, and cannot be undone yet: {}", revisions,
                   problem.what());
@@ -194,7 +195,8 @@ std::vector<std::string> Rib::undo_in_pieces(const std::string& owner, const Rev
       try {
         Batch batch{.owner = owner};
         reversal.fill(batch, piece);
-        apply_locked(std::move(batch));
+        const v1::ApplyResponse outcome = apply_locked(std::move(batch));
+        for (const std::string& warning : outcome.warnings()) spdlog::warn("{}", warning);
       } catch (const Problem& problem) {
         if (problem.kind() == Problem::Kind::kNotStored) throw;
         if (piece.size() > 1 && --tries_left > 0) {

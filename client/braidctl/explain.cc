@@ -97,8 +97,13 @@ void add_outgoing(Table& table, const v1::Explanation::Forwarded& out) {
 }  // namespace
 
 void explain(const Common& common, const ExplainOptions& options) {
-  const v1::Explanation answer =
-      Client(common).call(&v1::Braid::Stub::Explain, request_of(options));
+  v1::ExplainRequest request = request_of(options);
+  // With nothing but a destination, the question is about the default VRF, whatever the first port
+  // is.
+  if (request.has_flow() && options.source.empty() && options.port.empty() && options.vrf.empty() &&
+      options.vlan == 0)
+    request.set_vrf("default");
+  const v1::Explanation answer = Client(common).call(&v1::Braid::Stub::Explain, request);
   if (common.json) return fmt::print("{}\n", to_json(answer));
 
   Table table({"", ""});

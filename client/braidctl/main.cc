@@ -167,8 +167,7 @@ void add_explain(CLI::App& app, Options& options) {
   ExplainOptions& own = options.explain;
   CLI::App* command = app.add_subcommand("explain", "Show what the node would do with a packet");
   command->add_option("STACK", own.stack, "Top first, each LABEL[:TC[:TTL]]; eli stands for 7");
-  command->add_option("--port", own.port,
-                      "Where it arrives; by default the first port that takes it");
+  command->add_option("--port", own.port, "Where it arrives; the first port by default");
   command->add_option("--vrf", own.vrf, "It arrives on this VRF's first interface");
   CLI::Option* destination = command->add_option(
       "--dst", own.destination, "Destination address; without it the payload is not IP");

@@ -20,6 +20,9 @@ Reversal::Reversal(const Undos& undos, const Objects& objects) : undos_(undos) {
     }
   };
   for (const auto& undo : undos) {
+    const uint32_t preference =
+        preference_.value_or(objects.owners.preference_of(undo->batch.owner()));
+    if (undo->preference && preference == undo->preference_after) preference_ = undo->preference;
     for (const Packed& object : undo->created) step_back(object, Undo::checksum_of(&object), {});
     for (size_t n = 0; n < undo->replaced.size(); ++n)
       step_back(undo->replaced[n], undo->checksums[n], undo->replaced[n]);
@@ -31,8 +34,8 @@ Reversal::Reversal(const Undos& undos, const Objects& objects) : undos_(undos) {
 
 void Reversal::fill(Batch& batch, std::span<const Step> steps) const {
   batch.undoes = true;
+  batch.preference = preference_;
   for (const auto& undo : undos_) {
-    if (undo->preference) batch.preference = undo->preference;
     if (undo->hash_seed) batch.earlier_hash_seed = undo->hash_seed;
     for (const Packed& companion : undo->companions)
       batch.earlier_companions.push_back({companion, undo->batch.unix_time_ms()});

@@ -28,6 +28,7 @@ class Reversal {
  private:
   Undos undos_;
   std::vector<Step> steps_;
+  std::optional<uint32_t> preference_;
   std::vector<std::string> warnings_;
 };
 

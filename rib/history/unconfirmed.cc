@@ -16,6 +16,7 @@ void add_rows(const Undo& undo, int64_t due_unix_ms, std::vector<std::string>& r
   *row.mutable_batch() = undo.batch;
   row.mutable_batch()->set_undo_unix_ms(due_unix_ms);
   if (undo.preference) row.set_preference(*undo.preference);
+  row.set_preference_after(undo.preference_after);
   if (undo.hash_seed) row.set_hash_seed(*undo.hash_seed);
   for (const std::vector<Packed>* objects : {&undo.replaced, &undo.companions, &undo.created}) {
     for (const Packed& object : *objects) {
@@ -34,6 +35,7 @@ void take_row(const internal::UndoRecord& row, Undo& undo) {
   undo.batch = row.batch();
   undo.batch.clear_undo_unix_ms();
   if (row.has_preference()) undo.preference = row.preference();
+  undo.preference_after = row.preference_after();
   if (row.has_hash_seed()) undo.hash_seed = row.hash_seed();
   Unpacker unpacked;
   for (const StoredObject& entry : row.objects()) {

@@ -41,10 +41,9 @@ Undo Undo::of(const Plan& plan) {
         undo.companions.push_back(*companion);
     }
   }
-  const Owners& owners = plan.before().owners;
-  const std::optional<OwnerId> known = owners.find(undo.batch.owner());
-  const uint32_t preference = known ? owners[*known].preference() : Owner::kUsualPreference;
-  if (preference != plan.owners()[plan.owner()].preference()) undo.preference = preference;
+  const uint32_t preference = plan.before().owners.preference_of(undo.batch.owner());
+  undo.preference_after = plan.owners()[plan.owner()].preference();
+  if (preference != undo.preference_after) undo.preference = preference;
   const uint64_t seed = plan.before().node().hash_seed();
   if (seed != plan.node().hash_seed()) undo.hash_seed = seed;
   return undo;

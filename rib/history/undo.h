@@ -22,6 +22,7 @@ struct Undo {
   // As they were, if the batch changed them.
   std::optional<uint32_t> preference;
   std::optional<uint64_t> hash_seed;
+  uint32_t preference_after = 0;
 };
 
 using Undos = std::vector<std::shared_ptr<const Undo>>;  // the latest first

@@ -48,6 +48,12 @@ class Owners {
   const Owner& operator[](OwnerId id) const { return owners_[static_cast<size_t>(id)]; }
   const std::string& name_of(const Packed& object) const { return (*this)[object.owner()].name; }
 
+  /// Also of one that does not exist.
+  uint32_t preference_of(std::string_view name) const {
+    const std::optional<OwnerId> id = find(name);
+    return id ? (*this)[*id].preference() : Owner::kUsualPreference;
+  }
+
   /// By preference, and then by name, so that a restart comes to the same result.
   bool precedes(OwnerId first, OwnerId second) const;
   void rank(std::span<const Packed*> objects) const {

@@ -64,13 +64,13 @@ def test_an_address_finds_what_forwarding_would(start):
     assert "no interface" in node.try_ctl("explain", "--dst", "10.2.0.1", "--vrf", "blue").stderr
 
 
-def test_explain_assumes_a_port_that_takes_the_packet(start):
+def test_explain_finds_a_port_in_the_default_vrf(start):
     for customer in {"vlan": 7}, {}:
         node = start({**IDLE_NODE, "vrfs": [{"name": "red"}], "label_routes": [route()],
                       "interfaces": [{"name": "ce", "port": "west", "vrf": "red", **customer}]})
-        for packet in [100], ["--dst", "10.0.0.1", "--vrf", "default"]:
+        for packet in [100, "--vrf", "default"], ["--dst", "10.0.0.1"]:
             assert node.json("explain", *packet)["port"] == "east"
-        assert node.json("explain", "--dst", "10.0.0.1")["port"] == ("east" if customer else "west")
+        assert node.json("explain", 100)["port"] == "west"
 
 
 def test_subjects_take_keys_synonyms_and_beginnings(start):

@@ -150,6 +150,9 @@ def test_a_junction_goes_back_to_its_version_and_its_labels(node):
     node.apply(delete={"junctions": ["t"]}, confirm_within_s=1)
     await_undoing(node)
     assert (node.state(), node.out(label)) == (before, [300])
+    version(2, "l1", 301)
+    node.apply(delete={"junctions": ["t"]})
+    assert (node.api.rollback(2).warnings, node.out(label)) == ([], [300])
 
 
 def test_a_label_that_another_junction_has_had_is_not_taken_back(connect):
@@ -260,6 +263,14 @@ def test_an_object_that_has_been_changed_again_is_not_overwritten(node):
     await_undoing(node)
     assert (node.out(100), node.out(101), node.status().overridden) == ([555], "unknown_label", 0)
     assert "label_route 100 stays as it is" in node.daemon.log.read_text()
+
+
+def test_a_preference_that_has_been_set_again_stays(node):
+    node.apply("te", preference=50, put={"label_routes": [route(label=101)]}, confirm_within_s=600)
+    node.apply("te", preference=5, put={"label_routes": [route(labels=[300])]})
+    node.apply("te", confirm_within_s=1)
+    await_undoing(node)
+    assert (node.out(100), node.out(101)) == ([300], "unknown_label")
 
 
 def test_a_refusal_that_blames_another_object_holds_back_only_its_cause(connect):

@@ -129,13 +129,18 @@ v1::ExplainRequest placed(const Objects& objects, v1::ExplainRequest request) {
                 Problem::Kind::kConflict);
 }
 
-/// The first that suits, or else the first.
-PortId assumed_port(const std::vector<v1::Port>& ports, absl::FunctionRef<bool(PortId)> suits) {
+/// The first that forwards untagged frames in the default VRF if that is asked for and there is
+/// one, and otherwise the first.
+PortId assumed_port(const State& state, bool in_default_vrf) {
+  const Tables& tables = state.tables.tables();
   std::optional<PortId> first;
-  for (size_t n = 0; n < ports.size(); ++n) {
+  for (size_t n = 0; n < state.objects.ports().size(); ++n) {
     const auto id = static_cast<PortId>(n);
-    if (ports[n].name().empty()) continue;
-    if (suits(id)) return id;
+    if (state.objects.ports()[n].name().empty()) continue;
+    const PortTable& port = tables.port(id);
+    const bool suits =
+        port.untagged.role == Attachment::Role::kCore && !port.shutdown && !port.is_member;
+    if (suits || !in_default_vrf) return id;
     if (!first) first = id;
   }
   if (!first) throw Problem("port", "the node has none", Problem::Kind::kConflict);
@@ -147,6 +152,8 @@ PortId assumed_port(const std::vector<v1::Port>& ports, absl::FunctionRef<bool(P
 v1::Explanation report_explanation(const State& state, const v1::ExplainRequest& asked) {
   const v1::ExplainRequest request = placed(state.objects, asked);
   const std::vector<v1::Port>& ports = state.objects.ports();
+  const PortId port = request.port().empty() ? assumed_port(state, !request.vrf().empty())
+                                             : find_port(ports, "port", request.port());
   require_range("vlan", request.vlan(), 0, 4094);
   require_range("inner_vlan", request.inner_vlan(), 0, 4094);
   if (request.inner_vlan() != 0 && request.vlan() == 0)
@@ -155,21 +162,9 @@ v1::Explanation report_explanation(const State& state, const v1::ExplainRequest&
                       static_cast<uint16_t>(request.inner_vlan())};
   std::optional<FlowFields> flow;
   if (request.has_flow()) flow = check_inside("flow", [&] { return flow_of(request.flow()); });
-  const auto explain_on = [&](PortId id) {
-    return explain(
-        build_flow_frame(state.tables.links().port(id).facts.mac, tags, stack_of(request), flow),
-        id, state.tables.tables());
-  };
-  const auto suits = [&](PortId id) {
-    if (tags.vlan != 0) return true;  // whoever names a VLAN wants to hear if it is unknown
-    const Attachment& place = state.tables.tables().attachment(id, 0);
-    if (!request.vrf().empty() && place.role != Attachment::Role::kCore) return false;
-    const std::optional<Drop> drop = explain_on(id).drop;
-    return drop != Drop::kUnknownVlan && drop != Drop::kLabelFromCustomer;
-  };
-  const PortId port = request.port().empty() ? assumed_port(ports, suits)
-                                             : find_port(ports, "port", request.port());
-  const Explanation found = explain_on(port);
+  const Explanation found = explain(
+      build_flow_frame(state.tables.links().port(port).facts.mac, tags, stack_of(request), flow),
+      port, state.tables.tables());
 
   v1::Explanation report;
   report.set_port(ports[raw(port)].name());

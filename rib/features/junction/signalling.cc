@@ -36,8 +36,10 @@ class Signaller {
     for (const auto& [object, until] : plan.batch().earlier_companions) {
       if (object.kind() != kActiveJunctions.id()) continue;
       const ActiveJunction earlier = kActiveJunctions.unpack(object);
-      for (const internal::HeldLabel& held : earlier.labels())
-        earlier_labels_[{earlier.tunnel_id(), held.holder()}] = {held.label(), until};
+      for (const internal::HeldLabel& held : earlier.labels()) {
+        auto& known = earlier_labels_[{earlier.tunnel_id(), held.holder()}];
+        if (known.first != held.label()) known = {held.label(), until};
+      }
     }
   }
 
