@@ -79,7 +79,8 @@ def test_man_pages_render_without_warnings(program, words):
 
 
 @pytest.mark.parametrize("line, offers", [
-    ("t", ["tlv", "top", "trace"]), ("--target x sh", ["show"]), ("show ro", ["routes"]),
+    ("t", ["tlv", "top", "trace", "traceroute"]), ("--target x sh", ["show"]),
+    ("show ro", ["routes"]),
     ("tlv e", ["encode"]), ("apply --d", ["--dry-run"]), ("ping --j", ["--json", "--junction"]),
     ("--target t", []),
 ])
