@@ -149,7 +149,7 @@ const std::vector<StatusSubject>& status_subjects() {
 /// A file leaves a 0 out.
 std::string text_of(const google::protobuf::Message& object,
                     const google::protobuf::FieldDescriptor& field) {
-  const std::string text = to_yaml(object, field);
+  std::string text = to_yaml(object, field);
   if (!text.empty() || field.message_type() != nullptr) return text;
   if (field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_STRING) return "";
   return field.cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_BOOL ? "false" : "0";

@@ -22,7 +22,7 @@ using namespace std::string_view_literals;
 }
 
 std::string read_bytes(const std::string& path) {
-  const std::unique_ptr<FILE, decltype(&fclose)> opened(
+  const std::unique_ptr<FILE, int (*)(FILE*)> opened(
       path == "-" ? nullptr : fopen(path.c_str(), "rbe"), fclose);
   FILE* file = path == "-" ? stdin : opened.get();
   if (file == nullptr) fail(path, std::generic_category().message(errno));

@@ -3,6 +3,8 @@
 #include <rte_mbuf.h>
 #include <rte_ring.h>
 
+#include <bit>
+
 #include "pipelines/repair/repair.h"
 
 namespace braid {
@@ -10,6 +12,11 @@ namespace {
 
 constexpr unsigned kSamplesInRing = 1024;
 static_assert(sizeof(FrameSample) % sizeof(uint32_t) == 0, "as rte_ring needs");
+
+/// In DPDK 24.11, C++ cannot link the function that takes an element's size.
+size_t ring_size() {
+  return rte_ring_get_memsize(std::bit_ceil(kSamplesInRing * sizeof(FrameSample) / sizeof(void*)));
+}
 
 Bytes bytes_in(const rte_mbuf* frame) {
   return {rte_pktmbuf_mtod(frame, const uint8_t*), frame->data_len};
@@ -32,8 +39,7 @@ FrameSample::Stack FrameSample::Stack::of(Bytes frame) {
 
 Sampler::Sampler(const Spec& spec)
     : spec_(spec),
-      ring_(static_cast<rte_ring*>(std::aligned_alloc(
-                alignof(rte_ring), rte_ring_get_memsize_elem(sizeof(FrameSample), kSamplesInRing))),
+      ring_(static_cast<rte_ring*>(std::aligned_alloc(alignof(rte_ring), ring_size())),
             &std::free) {
   if (!ring_) throw std::bad_alloc();
   rte_ring_init(ring_.get(), "samples", kSamplesInRing, RING_F_SC_DEQ);
