@@ -82,6 +82,7 @@ class Rib {
   Undos past_batches(const std::string& owner) const;
   void undo_unconfirmed(const std::string& owner);
   std::vector<std::string> undo_what_passes(const std::string& owner, const Reversal& reversal);
+  std::optional<std::string> try_to_apply(Batch batch);
   std::vector<std::string> undo_in_pieces(const std::string& owner, const Reversal& reversal);
   void publish(Plan& plan);
   void tell_kinds(const Plan* plan, const SlowPathMailbox::Changes& learnt);

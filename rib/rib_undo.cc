@@ -180,6 +180,18 @@ std::vector<std::string> Rib::undo_what_passes(const std::string& owner, const R
   return undo_in_pieces(owner, reversal);
 }
 
+/// Logs the warnings, or returns the refusal. Throws only if the store cannot be written.
+std::optional<std::string> Rib::try_to_apply(Batch batch) {
+  try {
+    const v1::ApplyResponse outcome = apply_locked(std::move(batch));
+    for (const std::string& warning : outcome.warnings()) spdlog::warn("{}", warning);
+    return std::nullopt;
+  } catch (const Problem& problem) {
+    if (problem.kind() == Problem::Kind::kNotStored) throw;
+    return problem.what();
+  }
+}
+
 /// For when a refusal blames an object that is not undone, and so does not say what to leave out.
 /// It halves each refused batch. One step can clear the way for another, hence the rounds.
 std::vector<std::string> Rib::undo_in_pieces(const std::string& owner, const Reversal& reversal) {
@@ -192,22 +204,18 @@ std::vector<std::string> Rib::undo_in_pieces(const std::string& owner, const Rev
     for (std::vector<std::span<const Reversal::Step>> pieces = {left}; !pieces.empty();) {
       const auto piece = pieces.back();
       pieces.pop_back();
-      try {
-        Batch batch{.owner = owner};
-        reversal.fill(batch, piece);
-        const v1::ApplyResponse outcome = apply_locked(std::move(batch));
-        for (const std::string& warning : outcome.warnings()) spdlog::warn("{}", warning);
-      } catch (const Problem& problem) {
-        if (problem.kind() == Problem::Kind::kNotStored) throw;
-        if (piece.size() > 1 && --tries_left > 0) {
-          pieces.insert(pieces.end(),
-                        {piece.subspan(piece.size() / 2), piece.first(piece.size() / 2)});
-        } else if (!piece.empty()) {
-          refused.insert(refused.end(), piece.begin(), piece.end());
-          warnings.push_back(fmt::format("{}{} stays as it is: {}", piece[0].title(),
-                                         piece.size() > 1 ? ", like others," : "", problem.what()));
-        }
+      Batch batch{.owner = owner};
+      reversal.fill(batch, piece);
+      const std::optional<std::string> refusal = try_to_apply(std::move(batch));
+      if (!refusal || piece.empty()) continue;
+      if (piece.size() > 1 && --tries_left > 0) {
+        pieces.insert(pieces.end(),
+                      {piece.subspan(piece.size() / 2), piece.first(piece.size() / 2)});
+        continue;
       }
+      refused.insert(refused.end(), piece.begin(), piece.end());
+      warnings.push_back(fmt::format("{}{} stays as it is: {}", piece[0].title(),
+                                     piece.size() > 1 ? ", like others," : "", *refusal));
     }
     if (refused.empty() || refused.size() == left.size()) return warnings;
     left = std::move(refused);

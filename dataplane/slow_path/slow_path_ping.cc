@@ -27,8 +27,9 @@ bool SlowPath::hear_ping_answer(const Parcel& parcel) {
               .ttl = static_cast<uint8_t>(ttl_of(arrival.payload) - 1),
               .destination = std::exchange(responder, destination_of(arrival.payload)),
               .vrf = parcel.punted.vrf};
-  } else if ((answer = PingAnswer::read(arrival.payload))) {
-    answer->vrf = parcel.punted.vrf_reached();
+  } else {
+    answer = PingAnswer::read(arrival.payload);
+    if (answer) answer->vrf = parcel.punted.vrf_reached();
   }
   if (!answer ||
       !mailbox_.pings().deliver(answer->identifier,

@@ -140,8 +140,10 @@ void Lsr::send_path(Lsp& lsp) {
 Entry Lsr::entry_for(const SessionKey& session, const Sender& whole) const {
   Entry entry{Fec::of(session, whole)};
   const auto state = sessions_.find(session);
-  if (state == sessions_.end() || state->second.parts_of(whole).empty()) return entry;
-  const Lsp& first = state->second.parts_of(whole).front();
+  if (state == sessions_.end()) return entry;
+  auto all_parts = state->second.parts_of(whole);
+  if (all_parts.empty()) return entry;
+  const Lsp& first = all_parts.front();
   if (first.is_egress()) {
     entry.gives_null = context_.settings.egress_label != EgressLabel::kOwn;
     return entry;
