@@ -11,6 +11,8 @@ std::vector<Buffer> SlowPath::fragments_of(Bytes packet, size_t mtu) {
 /// Each fragment is forwarded as if it had arrived in the packet's place (RFC 3032 §3.4).
 void SlowPath::fragment(const Arrival& arrival) {
   if (arrival.punted.punt == Punt::kFragment && ip_version(arrival.payload) == 6) {
+    // Its labels alone are too long, and by how much is not known.
+    if (arrival.punted.mtu() == 0) return drop(Drop::kMtuExceeded);
     forward_parcel({arrival.punted, arrival.own, {arrival.frame.begin(), arrival.frame.end()}},
                    Pass::kOverfilling);
     return;

@@ -19,6 +19,7 @@ EXPECTED_DROPS = {
     "port_shutdown", "not_for_port", "host_down", "no_next_hop",  # a link is cut
     "unknown_label", "no_ip_route", "ttl_expired",  # the routers do not change at the same moment
     "unresolved", "rate_limited",  # r4 has yet to learn its host's MAC
+    "mtu_exceeded",  # a full segment of Linux's has no room for a label
     "tx_queue_full"}  # a neighbour is slow
 
 

@@ -75,6 +75,12 @@ def test_ipv6_gets_its_1280_bytes_through_a_narrower_tunnel(replay, kind, versio
     assert IPv6(result.on("west")[0].payload)[ICMPv6PacketTooBig].mtu == 1280
 
 
+def test_ipv6_whose_labels_alone_overfill_a_tunnel_is_dropped(replay):
+    result = replay([f.labelled([100, *range(1000, 1100)], flow6())],
+                    tunnels=[tunnel("gre", mtu=300)], label_routes=[{"label": 100, **through()}])
+    assert (result.sent, result.drops) == ([], {"mtu_exceeded": 1})
+
+
 def test_icmp_about_another_packet_or_from_a_customer_teaches_nothing(replay):
     config = {"tunnels": [tunnel("gre")], "ip_routes": INTO,
               "vrfs": [{"name": "red", "addresses": [NEAR[4]]}],
