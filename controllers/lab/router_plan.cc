@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <filesystem>
+
 #include "common/files/message_writer.h"
 #include "controllers/lab/flows.h"
 #include "controllers/lab/node_config.h"
@@ -123,9 +125,12 @@ std::set<uint32_t> ospf_areas_of(const Network& network, NodeId node) {
   return areas;
 }
 
+bool has_mgmtd() { return std::filesystem::exists(kFrrFolder + "mgmtd"); }
+
 Names frr_daemons(const Topology& topology, NodeId node, Signalling signalling) {
   Names daemons = {"zebra", signalling == Signalling::kRsvp ? "ospfd" : "isisd"};
   if (!has_host(topology, node)) return daemons;
+  if (has_mgmtd()) daemons.insert(daemons.begin(), "mgmtd");
   daemons.emplace_back("staticd");
   if (signalling == Signalling::kFrr) daemons.emplace_back("bgpd");
   return daemons;

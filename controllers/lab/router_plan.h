@@ -30,6 +30,10 @@ std::string braid_configuration(const Topology& topology, NodeId node, const std
 uint32_t ospf_area_of(const Network& network, const Link& link);
 std::set<uint32_t> ospf_areas_of(const Network& network, NodeId node);
 
+inline const std::string kFrrFolder = "/usr/lib/frr/";
+
+/// An FRR that has mgmtd configures staticd through it.
+bool has_mgmtd();
 Names frr_daemons(const Topology& topology, NodeId node, Signalling signalling);
 /// For RSVP, OSPF alone. Otherwise IS-IS with Segment Routing and TI-LFA. Each tunnel's egresses
 /// announce its prefix by BGP, which the nodes in between do not speak.

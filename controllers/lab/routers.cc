@@ -13,8 +13,6 @@
 namespace braid::controller {
 namespace {
 
-const std::string kFrrFolder = "/usr/lib/frr/";
-
 void run_in(const NetworkNamespace& place, const Names& command, std::string_view input = {}) {
   place.inside([&] {
     Process process(command, input);
@@ -43,6 +41,17 @@ std::string library_for_zebra() {
 /// process of their PID namespace.
 Names confined(const Names& command) {
   Names all = {"unshare", "--pid", "--kill-child", "sh", "-c", "\"$@\"; exit", "sh"};
+  all.insert(all.end(), command.begin(), command.end());
+  return all;
+}
+
+/// No option moves mgmtd's sockets or the state files, which the routers would share with each
+/// other and with an FRR that runs on this machine.
+Names in_own_folders(const std::string& folder, const Names& command) {
+  const std::string script =
+      R"(for each in /run/frr /var/lib/frr; do mount --bind -o X-mount.mkdir "$0" $each; done
+         exec "$@")";
+  Names all = {"unshare", "--mount", "sh", "-ec", script, folder};
   all.insert(all.end(), command.begin(), command.end());
   return all;
 }
@@ -126,8 +135,6 @@ void Routers::start_frr(NodeId node) {
          "--entropy-labels-to", "192.0.2.0/24"});
   for (const std::string& daemon : frr_daemons(topology_, node, signalling_)) {
     Names command = {kFrrFolder + daemon,
-                     "-f",
-                     "/dev/null",
                      "-P",
                      "0",
                      "-i",
@@ -138,13 +145,15 @@ void Routers::start_frr(NodeId node) {
                      own,
                      "--log",
                      "stdout"};
+    if (daemon != "mgmtd" && (daemon != "staticd" || !has_mgmtd()))
+      command.insert(command.end(), {"-f", "/dev/null"});
     if (daemon == "zebra") {
       command.insert(command.begin(), {"env", "LD_PRELOAD=" + library_for_zebra()});
       command.insert(command.end(), {"-M", "dplane_fpm_nl"});
     }
     if (daemon == "ospfd") command.emplace_back("--apiserver");
-    start(node, daemon, confined(command));
-    if (daemon == "zebra") await_file(own + "/zebra.vty");
+    start(node, daemon, confined(in_own_folders(own, command)));
+    if (daemon == "mgmtd" || daemon == "zebra") await_file(fmt::format("{}/{}.vty", own, daemon));
   }
 }
 

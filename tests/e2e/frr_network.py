@@ -13,10 +13,19 @@ from daemon import BUILD, wait_for
 from namespaces import Namespace
 
 FLOWS = 64
+# Later versions than Debian 12's have it, and configure zebra and staticd through it.
+MGMTD = ["mgmtd"] * os.path.exists("/usr/lib/frr/mgmtd")
 
 
 def loopback(number):
     return f"192.0.2.{number}"
+
+
+def in_own_folders(folder):
+    """Put before one of FRR's daemons. No option moves mgmtd's sockets or the state files."""
+    return ["unshare", "--mount", "sh", "-ec", """
+        for each in /run/frr /var/lib/frr; do mount --bind -o X-mount.mkdir "$0" $each; done
+        exec "$@" """, folder]
 
 
 class Router:
@@ -48,7 +57,7 @@ class Router:
                         for name, addresses in self.addresses.items() for address in addresses))
         self.options = options
         self.start_agent()
-        for daemon in "zebra", *daemons:
+        for daemon in *MGMTD, "zebra", *daemons:
             self.start_frr(daemon)
         self.configure(configuration)
 
@@ -66,11 +75,13 @@ class Router:
                    "ldpd": ["--ctl_socket", self.folder]}.get(daemon, [])
         if daemon == "bfdd" and "--bfdctl" in subprocess.getoutput(f"{program} --help"):
             options = ["--bfdctl", self.folder / "bfdd.sock"]
+        if daemon != "mgmtd":
+            options += ["-f", self.folder / f"{daemon}.conf"]
         if daemon == "zebra":
             environment["LD_PRELOAD"] = str(BUILD / "braid-without-mpls.so")
         with (self.folder / f"{daemon}.log").open("a") as log:
             process = self.daemons[daemon] = subprocess.Popen(
-                [*self.linux.prefix, program, "-f", self.folder / f"{daemon}.conf", "-P", "0",
+                [*self.linux.prefix, *in_own_folders(self.folder), program, "-P", "0",
                  "-i", self.folder / f"{daemon}.pid", "-z", self.folder / "zserv", "--vty_socket",
                  self.folder, "--log", "stdout", *options],
                 env=environment, stdout=log, stderr=log, start_new_session=True)

@@ -176,6 +176,9 @@ def test_no_packet_is_lost_while_braid_frr_and_zebra_restart(network):
     for router in restarted:
         router.kill_frr(router.daemons["zebra"])
         traffic.send_round()
+        # FRR 10 adopts what Linux still has of its routes, and this Linux has them without labels.
+        # scripts/qemu restarts zebra on a kernel with MPLS.
+        router.linux.ip("route flush proto isis", "route flush proto bgp")
         router.start_frr("zebra")
     traffic.keep_until(lambda: all(each.agent.log.read_text().count("has connected") == 2
                                    for each in restarted))
