@@ -116,8 +116,14 @@ void ClearedCounters::forget(const Kind& kind, const Key& key) {
   if (counts_.empty() || kind.field() == nullptr) return;
   v1::ObjectKeys keys;
   kind.write_key(key, keys);
-  const std::string place = place_of(
-      kind.field()->name(), keys.ip_routes().empty() ? key.bytes() : ip_key_of(keys.ip_routes(0)));
+  forget_from(place_of(kind.field()->name(),
+                       keys.ip_routes().empty() ? key.bytes() : ip_key_of(keys.ip_routes(0))));
+}
+
+void ClearedCounters::forget_sessions() { forget_from("bfd_sessions"); }
+
+/// All whose places begin with this.
+void ClearedCounters::forget_from(const std::string& place) {
   for (auto each = counts_.lower_bound(place);
        each != counts_.end() && each->first.starts_with(place);)
     each = counts_.erase(each);

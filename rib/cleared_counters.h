@@ -20,9 +20,13 @@ class ClearedCounters {
   void remember(v1::Counters& page);
   /// An object that comes again under the same key starts at 0 by itself.
   void forget(const Kind& kind, const Key& key);
+  /// BFD sessions are no objects, so nothing else says that one has gone.
+  void forget_sessions();
   void subtract_from(v1::Counters& report);
 
  private:
+  void forget_from(const std::string& place);
+
   absl::btree_map<std::string, absl::InlinedVector<uint64_t, 2>> counts_;  // unless all are 0
   std::optional<uint64_t> unix_ms_;
 };

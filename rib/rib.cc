@@ -291,6 +291,7 @@ void Rib::clear_counters() {
   for (bool has_more = true; has_more;) {
     const std::scoped_lock lock(readers_);
     v1::Counters page = counters_locked(request);
+    if (request.bfd_sessions()) cleared_.forget_sessions();
     cleared_.remember(page);
     has_more = ClearedCounters::advance(request, page);
   }

@@ -60,11 +60,10 @@ Unconfirmed::Unconfirmed(const Store* store)
       write({});  // the store has been moved away, and the batches with it
     }
   } catch (const std::runtime_error& error) {
-    throw Problem("state_dir", error.what()).of("runtime", "runtime");
+    throw about_state_dir(error.what());
   } catch (const Problem& problem) {
-    throw Problem("state_dir", fmt::format("{} comes from a newer release: {}", folder_.string(),
-                                           problem.reason()))
-        .of("runtime", "runtime");
+    if (problem.kind() == Problem::Kind::kNotStored) throw about_state_dir(problem.reason());
+    throw from_newer_release(folder_, problem);
   }
 }
 

@@ -12,10 +12,6 @@ int64_t stored_size(const Packed* object) {
   return object == nullptr || !*object || object->is_from_file() ? 0 : Rows::size_of(*object);
 }
 
-Problem about_state_dir(const std::string& reason) {
-  return Problem("state_dir", reason).of("runtime", "runtime");
-}
-
 /// Returns by how much a store that is written anew grows.
 int64_t add_change(Rows& rows, const ObjectTable& table, const Key& key, const Change& change) {
   const Packed* old = table.find(key, change.owner);
@@ -42,6 +38,15 @@ bool changes_owner(const Plan& plan) {
 
 }  // namespace
 
+Problem about_state_dir(const std::string& reason) {
+  return Problem("state_dir", reason).of("runtime", "runtime");
+}
+
+Problem from_newer_release(const std::filesystem::path& path, const Problem& unknown) {
+  return about_state_dir(
+      fmt::format("{} comes from a newer release: {}", path.string(), unknown.reason()));
+}
+
 Store::Store(const std::string& folder, Journal::Access access)
     : writes_(access == Journal::Access::kOwn) {
   try {
@@ -62,8 +67,7 @@ Store::Store(const std::string& folder, Journal::Access access)
     if (!writes_ && dynamic_cast<const Journal::OutOfReach*>(&error) != nullptr) throw;
     throw about_state_dir(error.what());
   } catch (const Problem& problem) {
-    throw about_state_dir(
-        fmt::format("{} comes from a newer release: {}", path().string(), problem.reason()));
+    throw from_newer_release(path(), problem);
   }
 }
 

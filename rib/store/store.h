@@ -6,6 +6,10 @@
 
 namespace braid {
 
+// What stops a start.
+Problem about_state_dir(const std::string& reason);
+Problem from_newer_release(const std::filesystem::path& path, const Problem& unknown);
+
 /// Keeps each owner's objects, apart from those that are as the configuration file has them. An
 /// override of the file's object comes with what the file had there. Everything throws a Problem.
 class Store {

@@ -326,6 +326,14 @@ def test_a_store_that_is_moved_away_takes_its_unconfirmed_batches_along(boot, fo
     assert history(boot()) == history(boot()) == []
 
 
+def test_a_record_that_cannot_be_written_is_not_blamed_on_a_newer_release(boot, folder):
+    (folder / "state").mkdir(mode=0o700)
+    (folder / "state/unconfirmed").touch()
+    with pytest.raises(RuntimeError, match="state_dir: .*unconfirmed cannot be written") as refusal:
+        boot()
+    assert "newer release" not in str(refusal.value)
+
+
 def test_a_released_record_of_unconfirmed_batches_is_undone_at_the_start(connect, folder):
     """Its batch had changed label 100 from 200 to 201, and created label 101."""
     shutil.copytree(ROOT / "tests/released/unconfirmed-1", folder / "state")

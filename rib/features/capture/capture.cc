@@ -49,12 +49,7 @@ size_t find_drop_reason(const std::string& name) {
 std::shared_ptr<Tap> tap_for(const v1::CaptureRequest& request,
                              const std::vector<v1::Port>& ports) {
   TapSpec spec{.filter = request.filter(), .snap_length = request.snap_length()};
-  for (const std::string& name : request.ports()) {
-    const size_t id = raw(find_port(ports, "ports", name));
-    spec.ports.set(id);
-    for (const v1::Member& member : ports[id].members())
-      spec.ports.set(raw(find_port(ports, "ports", member.port())));
-  }
+  spec.ports = choose_ports(ports, "ports", request.ports());
   for (const std::string& name : request.reasons()) spec.reasons.set(find_drop_reason(name));
   for (const int passing : request.passings()) {
     require_range("passings", passing, v1::PASSING_RECEIVED, v1::Passing_MAX);
@@ -62,8 +57,6 @@ std::shared_ptr<Tap> tap_for(const v1::CaptureRequest& request,
   }
   if (spec.passings.none() && spec.reasons.any()) spec.passings.set(raw(Passing::kDropped));
   if (spec.passings.none()) spec.passings.set(raw(Passing::kReceived)).set(raw(Passing::kSent));
-  for (size_t id = 0; request.ports().empty() && id < ports.size(); ++id)
-    spec.ports[id] = !ports[id].name().empty();
   if (spec.reasons.none()) spec.reasons.set();
   if (spec.filter.size() > 1024) throw Problem("filter", "it has more than 1,024 bytes");
   try {

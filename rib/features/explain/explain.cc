@@ -9,6 +9,7 @@
 #include "rib/features/label_route/label_route.h"
 #include "rib/features/link/link.h"
 #include "rib/features/port/port.h"
+#include "rib/features/probe/probe.h"
 #include "rib/features/pseudowire/pseudowire.h"
 #include "rib/features/tunnel/adjacencies.h"
 
@@ -67,12 +68,7 @@ void describe_outgoing(const State& state, const Explanation& found,
   if (state.tables.tables().port(found.exit).is_member)
     out.set_member(state.objects.ports()[raw(found.exit)].name());
   out.set_queue(found.queue);
-  for (const Entry entry : found.stack) {
-    v1::StackEntry& added = *out.add_stack();
-    added.set_label(raw(entry.label()));
-    added.set_tc(entry.tc());
-    added.set_ttl(entry.ttl());
-  }
+  describe_stack(found.stack, out);
   if (found.ip_ttl) out.set_ip_ttl(*found.ip_ttl);
   out.set_ethertype("ethernet");
   if (found.ethertype == ethertype::kMpls) out.set_ethertype("mpls");

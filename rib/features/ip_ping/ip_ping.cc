@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/addresses.h"
+#include "rib/features/probe/probe.h"
 #include "rib/features/vrf/vrf.h"
 
 namespace braid {
@@ -77,12 +78,7 @@ v1::IpEcho describe_ip_echo(const PingExchange::Event& event) {
   echo.set_responder(format_ip(event.result->responder));
   echo.set_round_trip_us(event.result->round_trip / std::chrono::microseconds(1));
   echo.set_ttl(answer.ttl);
-  for (const Entry entry : answer.stack) {
-    v1::StackEntry& added = *echo.add_stack();
-    added.set_label(raw(entry.label()));
-    added.set_tc(entry.tc());
-    added.set_ttl(entry.ttl());
-  }
+  describe_stack(answer.stack, echo);
   return echo;
 }
 
@@ -90,11 +86,8 @@ v1::IpEcho describe_ip_echo(const PingExchange::Event& event) {
 
 void run_ip_ping(Rib& rib, const v1::PingIpRequest& request, const std::function<bool()>& stopped,
                  const std::function<void(const v1::IpEcho&)>& write) {
-  using std::chrono::milliseconds;
-  const uint32_t interval = request.has_interval_ms() ? request.interval_ms() : 1000;
-  require_range("interval_ms", interval, 1, 3'600'000);
-  const uint32_t timeout = request.has_timeout_ms() ? request.timeout_ms() : 1000;
-  require_range("timeout_ms", timeout, 1, 60'000);
+  const std::chrono::milliseconds interval = interval_of(request);
+  const std::chrono::milliseconds timeout = timeout_of(request, "timeout_ms");
   const auto ping_now = [&] {
     return rib.inspect([&](const State& now) { return request_for(now, request); });
   };
@@ -103,10 +96,9 @@ void run_ip_ping(Rib& rib, const v1::PingIpRequest& request, const std::function
   std::optional<PingExchange::Session> session;
   try {
     // An identifier is easy to guess, and one VRF's hosts must not answer for another's.
-    session.emplace(rib.mailbox().pings(), milliseconds(timeout), stopped,
-                    [&](const PingAnswer& answer) {
-                      return answer.vrf == ping.vrf && answer.destination == ping.ip.source;
-                    });
+    session.emplace(rib.mailbox().pings(), timeout, stopped, [&](const PingAnswer& answer) {
+      return answer.vrf == ping.vrf && answer.destination == ping.ip.source;
+    });
   } catch (const std::length_error& error) {
     throw Problem("", error.what(), Problem::Kind::kTooLarge);
   }
@@ -116,12 +108,11 @@ void run_ip_ping(Rib& rib, const v1::PingIpRequest& request, const std::function
       throw Problem("vrf", "it has been deleted and made anew", Problem::Kind::kConflict);
     session->send(ping);
   };
-  session->repeat(request.count(), milliseconds(interval), send,
-                  [&](const PingExchange::Event& event) {
-                    v1::IpEcho echo = describe_ip_echo(event);
-                    echo.set_source(format_ip(ping.ip.source));
-                    write(echo);
-                  });
+  session->repeat(request.count(), interval, send, [&](const PingExchange::Event& event) {
+    v1::IpEcho echo = describe_ip_echo(event);
+    echo.set_source(format_ip(ping.ip.source));
+    write(echo);
+  });
 }
 
 }  // namespace braid

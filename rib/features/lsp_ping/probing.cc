@@ -8,6 +8,7 @@
 #include "dataplane/lsp_ping/tracer.h"
 #include "pipelines/wire/echo.h"
 #include "rib/features/lsp_ping/target.h"
+#include "rib/features/probe/probe.h"
 
 namespace braid {
 namespace {
@@ -32,10 +33,8 @@ Lsp lsp_for(const Rib& rib, const v1::Probe& probe, bool by_component = false) {
 }
 
 Prober prober_for(Rib& rib, const v1::Probe& probe, const std::function<bool()>& stopped) {
-  const uint32_t timeout = probe.has_timeout_ms() ? probe.timeout_ms() : 1000;
-  require_range("probe.timeout_ms", timeout, 1, 60'000);
   try {
-    return {rib.mailbox().echoes(), milliseconds(timeout), stopped};
+    return {rib.mailbox().echoes(), timeout_of(probe, "probe.timeout_ms"), stopped};
   } catch (const std::length_error& error) {
     throw Problem("", error.what(), Problem::Kind::kTooLarge);
   }
@@ -169,10 +168,9 @@ class Pinger {
 
 void run_ping(Rib& rib, const v1::PingRequest& request, const std::function<bool()>& stopped,
               const std::function<void(const v1::Echo&)>& write) {
-  const uint32_t interval = request.has_interval_ms() ? request.interval_ms() : 1000;
-  require_range("interval_ms", interval, 1, 3'600'000);
+  const milliseconds interval = interval_of(request);
   require_range("size", request.size(), 0, 16'000);
-  Pinger(rib, request, stopped).run(milliseconds(interval), write);
+  Pinger(rib, request, stopped).run(interval, write);
 }
 
 void run_trace(Rib& rib, const v1::TraceRequest& request, const std::function<bool()>& stopped,

@@ -135,6 +135,20 @@ PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
                 fmt::format("there is no port {}{}", quote(name), nearest.hint()));
 }
 
+std::bitset<kMaxPorts> choose_ports(const std::vector<v1::Port>& ports, std::string_view field,
+                                    const google::protobuf::RepeatedPtrField<std::string>& names) {
+  std::bitset<kMaxPorts> chosen;
+  for (size_t id = 0; names.empty() && id < ports.size(); ++id)
+    chosen[id] = !ports[id].name().empty();
+  for (const std::string& name : names) {
+    const size_t id = raw(find_port(ports, field, name));
+    chosen.set(id);
+    for (const v1::Member& member : ports[id].members())
+      chosen.set(raw(find_port(ports, field, member.port())));
+  }
+  return chosen;
+}
+
 const v1::Port* lag_with(const std::vector<v1::Port>& ports, const std::string& member) {
   const auto found = std::ranges::find_if(ports, [&](const v1::Port& lag) {
     return std::ranges::count(lag.members(), member, &v1::Member::port) != 0;

@@ -1,6 +1,7 @@
 // The rules for ports. Each throws a Problem that names the field.
 #pragma once
 
+#include <bitset>
 #include <vector>
 
 #include "braid/v1/config.pb.h"
@@ -24,6 +25,9 @@ BfdSpec bfd_of(const auto& bfd) {
 
 PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
                  const std::string& name);
+/// The IDs of the named ports and of their members, or of all ports if none is named.
+std::bitset<kMaxPorts> choose_ports(const std::vector<v1::Port>& ports, std::string_view field,
+                                    const google::protobuf::RepeatedPtrField<std::string>& names);
 
 void check_port(v1::Port& port);
 /// Against the others of a node or a file, which may have itself among them.

@@ -41,17 +41,7 @@ void check_sflow(const v1::Sflow& sflow) {
 }
 
 std::bitset<kMaxPorts> sflow_ports(const Settings& settings) {
-  const v1::Sflow& sflow = settings.node.sflow();
-  std::bitset<kMaxPorts> chosen;
-  for (size_t id = 0; sflow.ports().empty() && id < settings.ports.size(); ++id)
-    chosen[id] = !settings.ports[id].name().empty();
-  check_each("sflow.ports", sflow.ports(), [&](const std::string& name) {
-    const size_t id = raw(find_port(settings.ports, "", name));
-    chosen.set(id);
-    for (const v1::Member& member : settings.ports[id].members())
-      chosen.set(raw(find_port(settings.ports, "", member.port())));
-  });
-  return chosen;
+  return choose_ports(settings.ports, "sflow.ports", settings.node.sflow().ports());
 }
 
 void draft_sampler(State& state) {
