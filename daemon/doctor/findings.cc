@@ -70,7 +70,7 @@ class Examination {
     for (const DeviceSettings& port : settings.devices) {
       const size_t earlier = findings_.size();
       if (is_pci_address(port.device)) check_pci_port(port);
-      if (const auto name = shared_interface_of(port.device)) check_shared_port(port, *name);
+      if (const auto name = borrowed_interface_of(port.device)) check_interface(port, *name);
       check_offloads(port);
       for (Finding& finding : std::span(findings_).subspan(earlier))
         finding.stops_braid &= !port.is_optional;
@@ -290,13 +290,14 @@ class Examination {
                        format_cpus(machine_.nodes.at(node).cpus)));
   }
 
-  void check_shared_port(const DeviceSettings& port, const std::string& name) {
+  void check_interface(const DeviceSettings& port, const std::string& name) {
     const auto found = machine_.interfaces.find(name);
     if (found == machine_.interfaces.end()) {
       return problem(name, fmt::format("there is no such interface. Give port {} one that `ip "
                                        "link` lists",
                                        port.port_name));
     }
+    if (!shared_interface_of(port.device)) return;
     const KernelInterface& interface = found->second;
     if (!interface.up) problem(name, "it is down", fmt::format("ip link set {} up", name));
     if (interface.mtu < port.mtu) {

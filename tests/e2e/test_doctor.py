@@ -81,6 +81,7 @@ def without_iommu(server, *tables):
                          up=True), {"devices": [MELLANOX]}, "advice", "Share it as xdp:ens5"),
     (None, {"devices": ["0000:00:17.0"]}, "problem", "there is no such NIC"),
     (None, {"devices": ["xdp:eth9"]}, "problem", "there is no such interface"),
+    (None, {"devices": ["net_af_packet0,iface=eth9"]}, "problem", "there is no such interface"),
     (None, {"devices": ["xdp:ens5"]}, "problem", "ip link set ens5 up"),
     (None, {"devices": ["xdp:eno1"], "mtu": 1600}, "problem", "ip link set eno1 mtu 1600"),
     (None, {"workers": [2, 8]}, "problem", "CPU 8 is not online"),
