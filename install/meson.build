@@ -13,7 +13,8 @@ endforeach
 install_data('../scripts/braid-setup', install_dir: get_option('sbindir'), install_mode: 'rwxr-xr-x')
 install_data('braid.service', 'braid-frr.service', 'braid-rsvp.service',
   install_dir: 'lib/systemd/system')
-install_data('braid.yaml', 'braid.schema.json', 'rsvp.yaml', install_dir: share / 'braid')
+install_data('braid.yaml', 'rsvp.yaml', 'braid.schema.json', 'braid-controller.schema.json',
+             'braid-rsvp.schema.json', install_dir: share / 'braid')
 install_data('../README.md', install_dir: share / 'doc/braid')
 install_subdir('../docs', install_dir: share / 'doc/braid')
 install_subdir('../examples', install_dir: share / 'doc/braid')

@@ -40,7 +40,8 @@ def test_the_field_reference_and_the_schema_follow_the_proto():
                                         ("  EXCESS_DROP = 2;", "Excess.drop")])
 def test_the_reference_is_not_written_while_a_comment_is_missing(tmp_path, line, name):
     script, proto = "scripts/reference", "control-shim/proto/braid/v1/config.proto"
-    for file in script, proto:
+    for file in (script, proto, "controllers/reference/proto/topology.proto",
+                 "controllers/rsvp/proto/rsvp.proto"):
         (tmp_path / file).parent.mkdir(parents=True)
         shutil.copy(ROOT / file, tmp_path / file)
     (tmp_path / proto).write_text(

@@ -148,3 +148,16 @@ def test_the_schema_takes_what_braid_takes_and_finds_slips():
                  "label_routes: [{label: 1048576}]", "links: [{bandwidth_mbps: 10 GB}]",
                  "groups: [{next_hops: [{labels: 200/300}]}]", "ports: [{shutdown: 2}]"]:
         assert not validator.is_valid(yaml.safe_load(slip)), slip
+
+
+@pytest.mark.parametrize("program, folder_name, slip", [
+    ("braid-controller", "topologies", "dags: [{shares: equal}]"),
+    ("braid-rsvp", "rsvp", "interfaces: [{bfd: {interval: 50}}]")])
+def test_the_other_programs_schemas_take_their_examples_and_find_slips(program, folder_name, slip):
+    schema = json.loads((ROOT / f"install/{program}.schema.json").read_text())
+    jsonschema.Draft7Validator.check_schema(schema)
+    validator = jsonschema.Draft7Validator(schema)
+    texts = [path.read_text() for path in (ROOT / "examples" / folder_name).iterdir()]
+    for text in texts:
+        validator.validate(yaml.safe_load(text))
+    assert texts and not validator.is_valid(yaml.safe_load(slip))
