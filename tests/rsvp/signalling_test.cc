@@ -183,6 +183,20 @@ TEST(Signalling, ANewLspSharesTheOldOnesBandwidthAndNoPacketIsLost) {
   EXPECT_EQ(net.reserved("B", "D"), 0);
 }
 
+// RFC 3209 §4.6.4. The ingress has not chosen these links, and knows them only from the Resv.
+TEST(Signalling, ANewLspSharesTheBandwidthBeyondTheOldOnesLooseHop) {
+  for (const std::string old :
+       {"loose_hops: [B]", "explicit_route: [{address: B}, {address: C}]"}) {
+    Simulation net({{"A", "B", "bandwidth_mbps: 100"}, {"B", "C", "bandwidth_mbps: 100"}});
+    net.configure("A", "lsps: [{name: t, egress: C, bandwidth_mbps: 70, " + old + "}]");
+    net.run(20s);
+    ASSERT_EQ(net.reserved("B", "C"), 70) << old;
+    net.configure("A", "lsps: [{name: t, egress: C, bandwidth_mbps: 90}]");
+    net.run(2s);
+    EXPECT_EQ(net.reserved("B", "C"), 90) << old << net.tunnel("A", "t").reason();
+  }
+}
+
 TEST(Signalling, AnLspThatIsMovedWithinItsIdLosesNoPacket) {
   Simulation net({{"A", "B"}, {"B", "X"}, {"X", "C"}, {"B", "Y"}, {"Y", "C"}});
   net.configure("A", "lsps: [{name: t, egress: C, protect: none, loose_hops: [X]}]");

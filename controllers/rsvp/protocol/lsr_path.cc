@@ -74,7 +74,9 @@ PathRequest Lsr::request_for(const SessionKey& session) const {
       if (!lsp.label || !lsp.path.attribute.has(SessionAttribute::kSharedExplicit)) continue;
       // Further on, an equi-bandwidth sub-LSP may have more than it has here.
       const double mbps = lsp.path.sender.is_equi_bandwidth() ? kUnlimited : lsp.out.admitted;
-      for (const Subobject& hop : lsp.route) own[hop.address] += mbps;
+      for (const Ipv4 link :
+           links_taken(context_.settings.router_id, lsp.route, lsp.reservation.recorded, finder_))
+        own[link] += mbps;
     }
     for (const auto& [address, mbps] : own)
       request.shared_mbps[address] = std::max(request.shared_mbps[address], mbps);

@@ -126,6 +126,20 @@ std::vector<RecordedRouter> routers_in(const Route& recorded, const PathFinder& 
   return routers;
 }
 
+std::set<Ipv4> links_taken(Ipv4 here, const Route& route, const Route& recorded,
+                           const PathFinder& finder) {
+  std::set<Ipv4> taken;
+  for (const Route* hops : {&route, &recorded}) {
+    for (const Subobject& hop : *hops) taken.insert(hop.address);
+  }
+  const auto is_taken = [&](Ipv4 address) { return taken.contains(address); };
+  for (const RecordedRouter& router : routers_in(recorded, finder)) {
+    const std::vector<Ipv4> links = finder.links_between(std::exchange(here, router.id), router.id);
+    if (std::ranges::none_of(links, is_taken)) taken.insert(links.begin(), links.end());
+  }
+  return taken;
+}
+
 Route route_from_merge_point(Route route, Ipv4 merge_point, const PathFinder& finder) {
   auto own = std::ranges::find_if(route, [&](const Subobject& hop) {
     return hop.address == merge_point || finder.router_of(hop.address) == merge_point;

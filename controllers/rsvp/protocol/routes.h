@@ -1,6 +1,8 @@
 // Explicit and recorded routes (RFC 3209 §4.3 and §4.4).
 #pragma once
 
+#include <set>
+
 #include "controllers/rsvp/neighbors/context.h"
 #include "controllers/rsvp/te/path_finder.h"
 
@@ -43,6 +45,11 @@ struct RecordedRouter {
   uint8_t flags = 0;
 };
 std::vector<RecordedRouter> routers_in(const Route& recorded, const PathFinder& finder);
+
+/// The addresses that an LSP's links lead to, from `here` on. The recorded route has those that
+/// others have chosen. Where it names only the routers, each link between them counts.
+std::set<Ipv4> links_taken(Ipv4 here, const Route& route, const Route& recorded,
+                           const PathFinder& finder);
 
 /// RFC 4090 §6.4.4.
 Route route_from_merge_point(Route route, Ipv4 merge_point, const PathFinder& finder);

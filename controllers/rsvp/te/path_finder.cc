@@ -53,6 +53,16 @@ std::vector<Ipv4> PathFinder::neighbors() const {
   return all;
 }
 
+std::vector<Ipv4> PathFinder::links_between(Ipv4 from, Ipv4 to) const {
+  const TeDatabase::Map& map = database_.map();
+  std::vector<Ipv4> all;
+  for (const auto& [address, way] : map.ways_to) {
+    if (map.router_ids[map.network.from(way)] == from && map.router_ids[map.network.to(way)] == to)
+      all.push_back(address);
+  }
+  return all;
+}
+
 std::optional<controller::Length> PathFinder::length_of(const std::vector<Ipv4>& hops) const {
   const TeDatabase::Map& map = database_.map();
   controller::Length length = 0;
