@@ -1,4 +1,5 @@
 import contextlib
+import ctypes
 import itertools
 import os
 import shutil
@@ -22,6 +23,8 @@ os.environ.setdefault("LSAN_OPTIONS",
                       f"suppressions={Path(__file__).parent}/leaks.supp:print_suppressions=0")
 os.environ.setdefault("UBSAN_OPTIONS", "print_stacktrace=1")
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+
+PR_SET_THP_DISABLE = 41
 
 
 @pytest.fixture
@@ -53,6 +56,19 @@ def start(folder):
     for daemon, status in zip(daemons, statuses):
         assert status in (0, -9), daemon.log.read_text()
         assert status == 0 or daemon.killed, "it did not stop on SIGTERM"
+
+
+@pytest.fixture
+def small_pages():
+    """For the programs that start meanwhile. With transparent hugepages, the first entry of a table
+    costs 4 MB, and timing decides whether that comes before the warm-up ends."""
+    def disable_hugepages(flag):
+        arguments = map(ctypes.c_ulong, [flag, 0, 0, 0])
+        assert ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, *arguments) == 0
+
+    disable_hugepages(True)
+    yield
+    disable_hugepages(False)
 
 
 @pytest.fixture

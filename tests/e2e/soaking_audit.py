@@ -66,7 +66,7 @@ class Audit:
     def __init__(self, title, nodes, cables, processes, expected_drops):
         self.title, self.nodes, self.cables = title, nodes, cables
         self.processes, self.expected_drops = processes, expected_drops
-        self.began, self.done, self.warm = time.monotonic(), Counter(), []
+        self.began, self.done, self.warm, self.least = time.monotonic(), Counter(), [], {}
         # An endless capture keeps a buffer for each frame. One of a protocol's may be under way.
         self.idle_buffers = {name: min(node.status().buffers_in_use for _ in range(20))
                              for name, node in nodes.items()}
@@ -84,6 +84,7 @@ class Audit:
             for action in actions_of_round(number):
                 perform(action)
                 self.done[action.__name__] += 1
+                self.sample_memory()
             is_over = self.passed() > SECONDS
             if is_over or self.passed() > due:
                 settle()
@@ -94,6 +95,12 @@ class Audit:
         self.say(f"done {dict(self.done)}")
         self.say(f"dropped {self.drops()}")
         self.say(f"memory was compared with {max(len(self.warm) - 1, 0)} samples after warm-up")
+
+    def sample_memory(self):
+        """A leak raises the least of a minute too, which the allocator's ups and downs do not."""
+        for name, process in self.processes.items():
+            now = resident_kb(process)
+            self.least[name] = min(self.least.get(name, now), now)
 
     def drops(self):
         return {(name, reason): count for name, node in self.nodes.items()
@@ -116,7 +123,7 @@ class Audit:
         unexpected = {key: n for key, n in self.drops().items()
                       if key[1] not in self.expected_drops}
         assert not unexpected, f"dropped: {unexpected}"
-        memory = {name: resident_kb(process) for name, process in self.processes.items()}
+        memory, self.least = self.least, {}
         received = sum(node.counters().received for node in self.nodes.values())
         self.say(f"{received:,} frames accounted for, kB: {memory}")
         grown = {name: (warm[name], now) for warm in self.warm for name, now in memory.items()

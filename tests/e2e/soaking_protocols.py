@@ -127,7 +127,8 @@ class Disturbances:
             speaker.reload(**tunnels(n, self.random.randrange(20), **self.random.choice(choices),
                                      bandwidth_mbps=next(self.bandwidths)))
         for n, speaker in speakers.items():
-            wait_for(lambda: has_moved(speaker, before[n]), f"r{n}'s new LSP", PATIENCE)
+            await_nothing(lambda: not has_moved(speaker, before[n]) and speaker.tunnel("t"),
+                          f"no new LSP from r{n} while {self.shut} is cut", PATIENCE)
 
     def set_link(self, shutdown):
         for near, far in self.shut, self.shut[::-1]:

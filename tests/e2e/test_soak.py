@@ -43,7 +43,7 @@ def state_folder():
 
 
 @pytest.fixture
-def disturbances(state_folder, connect, folder):
+def disturbances(small_pages, state_folder, connect, folder):
     control = Disturbances(folder, SoakMesh(connect, folder, state_folder))
     control.start("--drain-ms", "200")
     yield control

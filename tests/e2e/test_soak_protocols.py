@@ -1,7 +1,6 @@
 """FRR and braid-rsvp beside daemons with two workers, under traffic and change for SOAK_SECONDS."""
 
 import contextlib
-import ctypes
 import time
 
 import pytest
@@ -14,26 +13,12 @@ from soaking_protocols import LINKS, PATIENCE, Disturbances, SoakNetwork
 from soaking_traffic import BY_DAG, BY_LSP, FLOWS, Streams
 
 pytestmark = needs_root
-PR_SET_THP_DISABLE = 41
 EXPECTED_DROPS = {
     "port_shutdown", "not_for_port", "host_down", "no_next_hop",  # a link is cut
     "unknown_label", "no_ip_route", "ttl_expired",  # the routers do not change at the same moment
     "unresolved", "rate_limited",  # r4 has yet to learn its host's MAC
     "mtu_exceeded",  # a full segment of Linux's has no room for a label
     "tx_queue_full"}  # a neighbour is slow
-
-
-@pytest.fixture
-def small_pages():
-    """For the programs that start meanwhile. With transparent hugepages, the first entry of a table
-    costs 4 MB, and the protocols' timing decides whether that comes before the warm-up ends."""
-    def disable_hugepages(flag):
-        arguments = map(ctypes.c_ulong, [flag, 0, 0, 0])
-        assert ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, *arguments) == 0
-
-    disable_hugepages(True)
-    yield
-    disable_hugepages(False)
 
 
 @pytest.fixture
