@@ -107,6 +107,7 @@ struct Intent {
   Protection protection = Protection::kLink;
   std::optional<Traffic> traffic;
   Names prefixes;
+  Names warnings;  // about how it was written
 
   std::vector<NodeId> loose_hops;
   TieBreaking tie_breaking = TieBreaking::kRandom;

@@ -303,7 +303,9 @@ Plan make_plan(Topology topology, Reservations reserved_by_others) {
     }
   }
   for (size_t n = 0; n < plan.tunnels.size(); ++n) {
-    if (!warnings[n].empty()) plan.tunnels[n].warnings.push_back(warnings[n]);
+    Tunnel& tunnel = plan.tunnels[n];
+    if (!warnings[n].empty()) tunnel.warnings.push_back(warnings[n]);
+    std::ranges::copy(tunnel.intent.warnings, std::back_inserter(tunnel.warnings));
   }
   warn_of_unknown_names(plan);
   return plan;

@@ -137,6 +137,20 @@ def test_a_colour_or_risk_that_nothing_has_is_warned_of(folder):
     assert 'risk "duct1"; the nearest is "duct-1"' in warnings(exclude_risks="duct1")
 
 
+def test_the_controller_and_rsvp_warn_of_a_prefix_without_a_length():
+    lsps = [{"name": "t", "egress": "192.0.2.2", "prefixes": ["10.9.0.0", "10.8.0.1/32"]}]
+    files = {("braid-controller", "plan"): {"links": [{"a": "w", "b": "192.0.2.2"}],
+                                            "lsps": [{**lsps[0], "ingress": "w"}]},
+             ("braid-rsvp", "check"): {"router_id": "192.0.2.1", "all_interfaces": True,
+                                       "ospf": {}, "lsps": lsps}}
+    for (program, command), file in files.items():
+        done = subprocess.run([BUILD / program, command, "-"], input=json.dumps(file), text=True,
+                              capture_output=True)
+        assert (done.returncode, done.stderr) == (0, (
+            f"{program}: warning: t: prefixes: 10.9.0.0/32 was given no length, so it is a route "
+            "to one host\n"))
+
+
 def test_the_schema_takes_what_braid_takes_and_finds_slips():
     schema = json.loads((ROOT / "install/braid.schema.json").read_text())
     jsonschema.Draft7Validator.check_schema(schema)

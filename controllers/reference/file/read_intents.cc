@@ -218,6 +218,9 @@ class IntentReader {
   void take_prefixes(const NameList& given, Intent& intent) {
     check_each("prefixes", given, [&](const std::string& text) {
       intent.prefixes.push_back(read_prefix(text));
+      if (text.find('/') == std::string::npos)
+        intent.warnings.push_back("prefixes: " + intent.prefixes.back() +
+                                  " was given no length, so it is a route to one host");
       for (const NodeId ingress : intent.ingresses) {
         if (!steered_.emplace(ingress, intent.prefixes.back()).second)
           throw Problem("", quote(network_.name(ingress)) + " steers it into a tunnel already");

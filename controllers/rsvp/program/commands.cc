@@ -11,6 +11,8 @@ namespace braid::rsvp {
 
 void check_command(const std::string& file) {
   const Config config = Config::read(file);
+  for (const std::string& warning : config.warnings())
+    fmt::print(stderr, "braid-rsvp: warning: {}\n", warning);
   fmt::print(
       "The file is valid. Interfaces: {}. Tunnels that begin here: {}.\n",
       config.file.all_interfaces() ? "all" : std::to_string(config.settings.interfaces.size()),

@@ -169,6 +169,15 @@ Config Config::of(signalling::File file) {
   return config;
 }
 
+std::vector<std::string> Config::warnings() const {
+  std::vector<std::string> all;
+  for (const TunnelSpec& tunnel : tunnels) {
+    for (const std::string& text : tunnel.intent.warnings)
+      all.push_back(tunnel.intent.name + ": " + text);
+  }
+  return all;
+}
+
 Config Config::read(const std::string& path) {
   signalling::File file;
   Config config;

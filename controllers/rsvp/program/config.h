@@ -11,6 +11,9 @@ struct Config {
   /// Throws a Problem.
   static Config of(signalling::File file);
 
+  /// What is allowed, but may be a slip.
+  std::vector<std::string> warnings() const;
+
   signalling::File file;
   Settings settings;  // without what Linux and the node will say
   std::vector<TunnelSpec> tunnels;

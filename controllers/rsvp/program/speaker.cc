@@ -212,6 +212,7 @@ class Speaker : Session::Listener {
       if (!file.isis_vty().empty()) isis_ = std::make_unique<IsisReader>(router_, file.isis_vty());
     }
     router_.database.assume(config_.routers, file.legacy(), config_.settings.router_id);
+    for (const std::string& warning : config_.warnings()) spdlog::warn("{}", warning);
     router_.tunnels.configure(std::move(config_.tunnels), ospf_ || isis_);
   }
 
