@@ -49,9 +49,16 @@ class Xdr {
   Buffer bytes_;
 };
 
+bool carries_ipv4(const FrameSample& frame) {
+  const std::optional<LinkHeader> link = read_link_header(frame.start());
+  if (!link) return false;
+  const size_t at = link->size + kEntrySize * FrameSample::Stack::of(frame.start()).depth;
+  return at < frame.start().size() && ip_version(frame.start().subspan(at)) == 4;
+}
+
 /// Codes below 256 are those of ICMP's Destination Unreachable.
-uint32_t discard_code(Drop reason) {
-  switch (reason) {
+uint32_t discard_code(const FrameSample& frame) {
+  switch (frame.reason) {
     case Drop::kNoIpRoute:
       return 0;
     case Drop::kUnreachableRoute:
@@ -63,7 +70,7 @@ uint32_t discard_code(Drop reason) {
     case Drop::kOverBandwidth:
       return 261;
     case Drop::kMtuExceeded:
-      return 262;
+      return frame.punt == Punt::kTooBig && carries_ipv4(frame) ? 4 : 262;
     default:
       return 256;
   }
@@ -78,7 +85,7 @@ uint32_t output_of(const FrameSample& frame) {
   if (frame.punt == Punt::kResolve || frame.punt == Punt::kFragment) return kNotKnown;
   // What the slow path consumes has a reason only for when its class is over its rate.
   const bool is_consumed = frame.punt != Punt::kNone && frame.reason == Drop::kRateLimited;
-  return is_consumed ? kTheNodeItself : kDiscarded | discard_code(frame.reason);
+  return is_consumed ? kTheNodeItself : kDiscarded | discard_code(frame);
 }
 
 }  // namespace

@@ -116,6 +116,16 @@ def test_a_sample_says_if_its_frame_was_dropped_or_for_the_node(start, folder, c
         discarded | 257, discarded | 256, discarded | 0, 0x3FFFFFFF, discarded | 256]
 
 
+def test_only_ipv4_that_forbids_fragments_has_the_code_of_icmp(start, folder, collector):
+    ipv4 = f.ipv4("198.18.0.1", "10.0.0.1", bytes(1476), 253, fragment=0x4000)
+    ipv6 = f.ipv6("2001:db8::1", "2001:db8::2", bytes(1456), 253)
+    samples, _ = sample_all(
+        start, folder, collector, [labelled([100], ipv4), labelled([100], ipv6)],
+        label_routes=[route(next_hops=[{"link": "l0", "labels": [200, 201]}])])
+    assert [int(each["sflow.flow_sample.output_interface"][0], 0) - (1 << 30)
+            for each in samples] == [4, 262]
+
+
 def test_the_next_hop_is_the_links_neighbour(connect, folder, collector):
     mesh = Mesh(connect, folder, "AB", routed=True)
     mesh["A"].put(ip_routes=[{"prefix": "198.51.100.0/24",
