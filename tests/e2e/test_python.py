@@ -78,6 +78,8 @@ def kinds_until_caught_up(events):
     ({"label_routes": [{"ttl_model": "tube"}]}, "ttl_model: expected one of "),
     ({"links": ["l0"]}, "put.links[0]: expected a dict or a Link, not str"),
     ({"links": [config_pb2.Port()]}, "put.links[0]: expected a dict or a Link, not Port"),
+    ({"tunnels": [{"esp": {"outbound": {"secret" + "a1" * 20: 1}}}]},
+     "outbound.(what may be a key): SecurityAssociation has no such field"),
     ({"tunnels": [{"name": b"secret"}]}, "put.tunnels[0].name: expected a string, not bytes"),
 ])
 def test_a_mistake_in_a_dict_is_named_before_anything_is_sent(folder, put, message):

@@ -80,7 +80,8 @@ def _checked(kind: Descriptor, fields: Fields) -> dict[str, Any]:
         if name not in checks:
             near = difflib.get_close_matches(str(name), checks, n=1)
             hint = f'; did you mean "{near[0]}"?' if near else ""
-            raise _Mistake(f"{kind.name} has no such field{hint}", f".{name}")
+            shown = "(what may be a key)" if re.search("[0-9a-fA-F]{32}", str(name)) else name
+            raise _Mistake(f"{kind.name} has no such field{hint}", f".{shown}")
         try:
             if value is not None:
                 checked[name] = checks[name](value)
