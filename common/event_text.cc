@@ -33,7 +33,8 @@ std::string state_of(const v1::AssociationStatus& key) {
 std::string describe_event(const v1::Event& event) {
   switch (event.what_case()) {
     case v1::Event::kPort:
-      return fmt::format("port {} is {}", event.port().name(), event.port().up() ? "up" : "down");
+      return fmt::format("port {} is {}", event.port().name(), event.port().up() ? "up" : "down") +
+             (event.port().reason().empty() ? "" : ": " + event.port().reason());
     case v1::Event::kBatch:
       return describe_batch(event.batch());
     case v1::Event::kNeighbor:

@@ -118,7 +118,12 @@ void explain(const Common& common, const ExplainOptions& options) {
   if (answer.has_forwarded()) add_outgoing(table, answer.forwarded());
   if (answer.has_dropped())
     table.add({"dropped", answer.dropped().reason() + ": " + answer.dropped().help()});
-  if (!answer.dropped().advice().empty()) table.add({"what to do", answer.dropped().advice()});
+  if (answer.dropped().reason() == "label_from_customer" && options.port.empty() &&
+      request.vrf().empty()) {
+    table.add({"what to do", "add `--vrf default` or `--port`, so that it arrives from the core"});
+  } else if (!answer.dropped().advice().empty()) {
+    table.add({"what to do", answer.dropped().advice()});
+  }
   if (!answer.slow_path().empty()) table.add({"slow path", answer.slow_path()});
   fmt::print("{}", table.text());
 }

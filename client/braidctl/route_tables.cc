@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <span>
-
 #include "client/braidctl/owner_column.h"
 #include "client/braidctl/status_tables.h"
 #include "common/null_labels.h"
@@ -18,21 +16,30 @@ Table next_hop_table(Cells headings) {
   return Table(std::move(headings));
 }
 
-/// `lead` starts the first row only. `below` goes under each next hop's labels.
+/// `route` adds its own labels to the next hop's.
+std::string stack_of(const v1::NextHopState& hop, const v1::RouteCounters& route) {
+  Cells stack;
+  for (uint32_t above = 0; const uint32_t label : hop.labels()) {
+    if (label == kImplicitNull) continue;
+    stack.push_back(std::to_string(label));
+    if (std::ranges::count(hop.entropy_labels_below(), ++above) != 0) stack.emplace_back("ELI EL");
+  }
+  for (const uint32_t label : route.labels()) stack.push_back(std::to_string(label));
+  if (route.flow_label()) stack.emplace_back("FL");
+  return stack.empty() ? "no label" : fmt::format("{}", fmt::join(stack, " "));
+}
+
+/// `lead` starts the first row only.
 template <class Hops>
 void add_next_hops(Table& table, Cells lead, const Hops& hops,
-                   std::span<const uint32_t> below = {}) {
+                   const v1::RouteCounters& route = {}) {
   for (const v1::NextHopState& hop : hops) {
-    std::vector<uint32_t> stack(hop.labels().begin(), hop.labels().end());
-    if (!below.empty()) std::erase(stack, kImplicitNull);
-    stack.insert(stack.end(), below.begin(), below.end());
     Cells row = std::exchange(lead, Cells(lead.size()));
     row.insert(row.end(),
                {hop.link() + (hop.has_queue() ? fmt::format(" (queue {})", hop.queue()) : "") +
                     (hop.tunnel().empty() ? "" : " (tunnel " + hop.tunnel() + ")"),
                 up_or_down(hop.up()), std::to_string(hop.share()),
-                fmt::format("{:.2f}%", 100 * hop.fraction()),
-                stack.empty() ? "no label" : fmt::format("{}", fmt::join(stack, " "))});
+                fmt::format("{:.2f}%", 100 * hop.fraction()), stack_of(hop, route)});
     table.add(std::move(row));
   }
 }
@@ -83,11 +90,10 @@ Table table_of_routes(const Routes& routes, Cells headings, Key key) {
                  route.has_excess_packets() ? std::to_string(route.excess_packets()) : "",
                  action_of(route)});
     if (route.next_hops().empty()) table.add(lead);
-    const std::span below(route.labels().data(), route.labels_size());
-    add_next_hops(table, lead, route.next_hops(), below);
+    add_next_hops(table, lead, route.next_hops(), route);
     Cells backup(lead.size());
     backup.back() = "backup";
-    add_next_hops(table, std::move(backup), route.backup_next_hops(), below);
+    add_next_hops(table, std::move(backup), route.backup_next_hops(), route);
   }
   return table;
 }

@@ -129,6 +129,30 @@ v1::Counters fetch(Client& client, const ShowOptions& options) {
   return all;
 }
 
+/// For when nothing was found in it.
+void require_vrf(Client& client, const std::string& name) {
+  v1::CountersRequest request;
+  request.set_vrfs(true);
+  v1::Counters counters;
+  grpc::ClientContext context;
+  if (name == "default" || !client.stub().GetCounters(&context, request, &counters).ok()) return;
+  Nearest nearest(name);
+  for (const auto& vrf : counters.vrfs()) {
+    if (vrf.name() == name) return;
+    nearest.consider(vrf.name());
+  }
+  throw std::runtime_error("there is no vrf " + quote(name) + nearest.hint());
+}
+
+/// Takes `vrf NAME` out of the keys, as in `show ip route 10.0.0.1 vrf red`.
+void take_vrf_words(ShowOptions& options) {
+  const auto word = std::ranges::find(options.keys, "vrf");
+  if (word == options.keys.end()) return;
+  if (word + 1 == options.keys.end()) throw std::runtime_error("give a name after vrf");
+  options.vrf = word[1];
+  options.keys.erase(word, word + 2);
+}
+
 struct StatusSubject {
   std::string name;
   Table (*table)(const v1::Status&);
@@ -225,6 +249,11 @@ void show(const Common& common, ShowOptions options) {
     options.keys.erase(options.keys.begin());
   }
   const std::string& subject = options.subject = find_subject(options.subject, show_subjects());
+  if (subject == "ip-routes") take_vrf_words(options);
+  if (!options.vrf.empty() && subject != "ip-routes" && subject != "interfaces") {
+    fmt::print(stderr, "braidctl: warning: --vrf applies only to ip-routes and interfaces\n");
+    options.vrf.clear();
+  }
   if (subject == "history") return show_history(common, options.keys);
   if (subject == "capabilities") return show_capabilities(common, options.keys);
   for (const StatusSubject& each : status_subjects()) {
@@ -233,6 +262,8 @@ void show(const Common& common, ShowOptions options) {
   Client client(common);
   const Subject& chosen = *std::ranges::find(subjects(), subject, &Subject::name);
   v1::Counters counters = fetch(client, options);
+  if (!options.vrf.empty() && counters.ip_routes().empty() && counters.interfaces().empty())
+    require_vrf(client, options.vrf);
   if (!options.keys.empty() && subject == "sflow" && counters.has_sflow())
     return show_fields(common, counters.sflow(), options.keys);
   if (!options.keys.empty() && subject == "counters") pick_drops(counters, options.keys);

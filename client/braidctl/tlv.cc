@@ -28,9 +28,18 @@ std::string flags_that_are_on(const v1::Multipath& multipath) {
 }  // namespace
 
 void show_capabilities(const Common& common, const std::vector<std::string>& links) {
-  v1::Capabilities all =
-      Client(common).call(&v1::Braid::Stub::GetCapabilities, v1::CapabilitiesRequest());
-  if (!links.empty()) pick(all, "links", "link", links);
+  Client client(common);
+  v1::Capabilities all = client.call(&v1::Braid::Stub::GetCapabilities, v1::CapabilitiesRequest());
+  if (!links.empty()) {
+    // A link without capabilities of its own has no row, since the node's hold for it.
+    v1::Counters counters = client.call(&v1::Braid::Stub::GetCounters, v1::CountersRequest());
+    pick(counters, "links", "name", links);
+    auto& own = *all.mutable_links();
+    const auto is_other = [&](const v1::Capability& each) {
+      return std::ranges::count(links, each.link()) == 0;
+    };
+    own.erase(std::ranges::remove_if(own, is_other).begin(), own.end());
+  }
   if (common.json) return fmt::print("{}\n", to_json(all));
   Table table({"OF", ">MAX DEPTH", ">IP DEPTH", ">MICROFLOW Mb/s", "TLV", "FLAGS"});
   const auto add = [&](const std::string& name, const v1::Capability& capability) {

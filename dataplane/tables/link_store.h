@@ -29,6 +29,9 @@ class LinkStore {
   const std::map<NeighborKey, Mac>& neighbors() const { return neighbors_.published().macs; }
   /// The neighbours that links name.
   auto watched() const { return std::views::keys(neighbors_.published().watches); }
+  bool is_watched(const NeighborKey& key) const {
+    return neighbors_.published().watches.contains(key);
+  }
   const std::map<NeighborKey, BfdStatus>& sessions() const {
     return neighbors_.published().sessions;
   }

@@ -41,9 +41,11 @@ void deliver_here(Burst& burst, size_t i, const Tables& tables) {
   }
   const Transport transport = transport_of(packet);
   if (const IpAddress group = destination_of(packet); group.is_multicast()) {
-    if (!tables.port(burst.port).has_host || !is_link_scoped(group) || !has_come_directly(burst, i))
+    if (!is_link_scoped(group) || !has_come_directly(burst, i))
       return burst.drop(i, Drop::kNotUnicast);
-    return burst.punt_to(i, host_class_of(transport));
+    const Punt punt = host_class_of(transport);
+    if (tables.port(burst.port).has_host) return burst.punt_to(i, punt);
+    return burst.drop(i, punt == Punt::kHostRouting ? Drop::kNoHostInterface : Drop::kNotUnicast);
   }
   if (transport.fragment) return burst.punt_to(i, Punt::kReassemble);
   if (burst.vrf[i] == VrfId::kDefault && udp_port_of(transport) != 0 &&

@@ -11,10 +11,16 @@ namespace braid {
 /// Tells the watchers of one kind's changes of state, and at a limited rate the daemon's log.
 class ChangeLog {
  public:
-  void add(const State& state, bool is_good, v1::Event event, EventLog& events) {
-    level_ = is_good ? spdlog::level::info : spdlog::level::warn;
-    if (state.dataplane != nullptr) limit_.say(describe_event(event), Writer{level_});
+  /// `reason` is for an event that has no field for one.
+  void add(const State& state, bool is_good, v1::Event event, EventLog& events,
+           const std::string& reason = "") {
+    say(state, is_good, describe_event(event) + (reason.empty() ? "" : ": " + reason));
     events.add(std::move(event));
+  }
+  /// Only to the log.
+  void say(const State& state, bool is_good, std::string line) {
+    level_ = is_good ? spdlog::level::info : spdlog::level::warn;
+    if (state.dataplane != nullptr) limit_.say(std::move(line), Writer{level_});
   }
   /// Between batches.
   void catch_up() { limit_.catch_up(Writer{level_}); }

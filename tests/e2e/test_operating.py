@@ -43,6 +43,46 @@ def test_the_stack_that_leaves_by_a_backup_group_is_shown(start):
         "backup", "l1", "up", "1", "100.00%", "16003 16002 530"]
 
 
+@pytest.mark.parametrize("labels", [[3], [201], [201, 202, 203, 204, 205]])
+@pytest.mark.parametrize("entropy", [{}, {"below": 2}, {"readable_depth": 4}])
+def test_the_stack_that_is_shown_has_entropy_and_flow_labels_where_they_leave(start, labels,
+                                                                              entropy):
+    pushes = {"entropy_label": True, "entropy": entropy}
+    shared = {**pushes, "group": "g", "labels": [300]}
+    own = {**pushes, "next_hops": hops(1, labels=[*labels[labels == [3]:], 300])}
+    node = start({
+        **IDLE_NODE, "groups": [{"name": "g", "next_hops": hops(1, labels=labels)}],
+        "ip_routes": [{"prefix": "10.0.0.0/8", **shared}, {"prefix": "11.0.0.0/8", **own}],
+        "label_routes": [{"label": 100, **own}, {"label": 101, "stitch": {}, **own},
+                         {"label": 102, "stitch": {"flow_label": "recompute"}, **own}],
+        "pseudowires": [{"name": "a", "port": "west", "vlan": 1, "flow_label": True, **shared},
+                        {"name": "b", "port": "west", "vlan": 2, **own}]})
+    packet, frame = ["--port", "east", "--dst"], ["--port", "west", "--dst", "10.0.0.1", "--vlan"]
+    for shown, explained in [(["ip-routes", "10.0.0.0/8"], [*packet, "10.0.0.1"]),
+                             (["ip-routes", "11.0.0.0/8"], [*packet, "11.0.0.1"]),
+                             (["routes", 100], [100, *packet, "10.0.0.1"]),
+                             (["routes", 101], [101, *packet, "10.0.0.1"]),
+                             (["routes", 102], [102, *packet, "10.0.0.1"]),
+                             (["pw", "a"], [*frame, 1]),
+                             (["pw", "b"], [*frame, 2])]:
+        stack = rows(node.ctl("show", *shown))[0][-1]
+        left = [each["label"] for each in node.json("explain", *explained)["forwarded"]["stack"]]
+        pattern = re.sub(r"\b(EL|FL)\b", r"\\d+", stack.replace("ELI", "7"))
+        assert re.fullmatch(pattern, " ".join(map(str, left))), shown
+
+
+def test_a_vrf_is_named_as_on_other_routers_and_must_exist(start):
+    node = start(VPN)
+    wanted = node.ctl("show", "ip-routes", "10.9.9.9", "--vrf", "red")
+    assert node.ctl("show", "ip", "route", "10.9.9.9", "vrf", "red") == wanted
+    assert node.ctl("show", "ip", "route", "vrf", "red", "10.9.9.9") == wanted
+    for subject in "ip-routes", "interfaces":
+        assert rows(node.ctl("show", subject, "--vrf", "blue")) == []
+        refused = node.try_ctl("show", subject, "--vrf", "Red")
+        assert refused.returncode == 1 and 'the nearest is "red"' in refused.stderr
+    assert "--vrf applies only to" in node.try_ctl("show", "neighbors", "--vrf", "red").stderr
+
+
 def test_an_address_finds_what_forwarding_would(start):
     node = start(VPN)
     for address, prefix, interface in [
@@ -71,6 +111,7 @@ def test_explain_finds_a_port_in_the_default_vrf(start):
         for packet in [100, "--vrf", "default"], ["--dst", "10.0.0.1"]:
             assert node.json("explain", *packet)["port"] == "east"
         assert node.json("explain", 100)["port"] == "west"
+    assert "add `--vrf default`" in node.ctl("explain", 100)
 
 
 def test_subjects_take_keys_synonyms_and_beginnings(start):
@@ -90,6 +131,8 @@ def test_subjects_take_keys_synonyms_and_beginnings(start):
     assert node.ctl("show", "node", "revision").split() == ["revision", "1"]
     assert [row[0] for row in rows(node.ctl("show", "workers", 0))] == ["0"]
     assert 'has no "1"' in node.try_ctl("show", "workers", 1).stderr
+    assert node.json("show", "cap", "l2")["links"] == []
+    assert 'links has no "l22"' in node.try_ctl("show", "cap", "l22").stderr
     node.apply({"links": [{**link, "multipath": {}} for link in IDLE_NODE["links"]]})
     assert [each["link"] for each in node.json("show", "cap", "l2")["links"]] == ["l2"]
     assert 'no command "shw"; the nearest is "show"' in node.try_ctl("shw").stderr
@@ -110,6 +153,10 @@ def test_a_link_says_why_it_is_down_and_since_when(start):
     assert "warning: link a is down: its port is shut down" in node.log.read_text()
     node.apply({"ports": [{"name": "east"}]})
     assert "info: link a is up" in node.log.read_text()
+    assert "warning: port east is down: it is shut down" in node.log.read_text()
+    wait_for(lambda: "warning: link b has not come up: its neighbour does not answer ARP"
+             in node.log.read_text(), "a warning of the link that was never up")
+    assert node.log.read_text().count("has not come up") == 1
 
 
 def test_the_log_of_many_links_is_limited(start):
@@ -186,9 +233,11 @@ def test_every_object_keeps_a_description_through_a_restart(boot):
     (f.labelled([7, 999], flow4()), "unexpected_eli", "pop_top_eli"),
     (unlabelled(f.ipv4("10.0.0.2", "224.0.0.5", bytes(44), protocol=89), to="01:00:5e:00:00:05"),
      "no_host_interface", "host_interface"),
+    (unlabelled(f.ipv6("fe80::1", "ff02::5", bytes(36), 89), to="33:33:00:00:00:05"),
+     "no_host_interface", "host_interface"),
     (f.ethernet(0x88CC, bytes(46), to="01:80:c2:00:00:0e"), "no_host_interface", "host_interface"),
     (f.ethernet(0x8809, bytes(110), to="01:80:c2:00:00:02"), "no_host_interface", "lacp"),
-], ids=["ELI", "OSPF", "LLDP", "LACP"])
+], ids=["ELI", "OSPF", "OSPFv3", "LLDP", "LACP"])
 def test_a_drop_comes_with_what_to_do(start, folder, frame, reason, advice):
     node = FileNode(start, folder, [frame])
     assert drops(node.run()[0]) == {reason: 1}

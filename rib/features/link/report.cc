@@ -1,5 +1,7 @@
 #include "rib/features/link/report.h"
 
+#include <deque>
+
 #include "common/addresses.h"
 #include "common/wall_clock.h"
 #include "dataplane/tables/share_meter.h"
@@ -11,6 +13,11 @@
 namespace braid {
 namespace {
 
+using Clock = std::chrono::steady_clock;
+
+/// A new link is down until its neighbour has answered, which is not worth a line in the log.
+constexpr std::chrono::seconds kTimeToComeUp{5};
+
 struct WantedShares : Part {
   std::optional<ShareMeter> meter;
 };
@@ -19,9 +26,11 @@ struct AnnouncedLinks : Part {
   struct Known {
     bool is_up = false;
     uint64_t since_unix_ms = 0;
+    std::optional<Clock::time_point> complaint_due;  // while it has never been up
   };
   absl::flat_hash_map<std::string, Known> links;
-  std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions;  // and their failures
+  std::deque<std::pair<Clock::time_point, std::string>> complaints;  // by when they are due
+  std::map<NeighborKey, std::pair<BfdState, uint64_t>> sessions;     // and their failures
   ChangeLog link_log, session_log, neighbor_log;  // apart, so that many hosts hide no link
 };
 
@@ -79,6 +88,10 @@ void describe_adjacency(const State& state, LinkId id, v1::LinkCounters& report)
     report.set_mac(format_mac(mac));
 }
 
+std::string protocol_for(const NeighborKey& key) {
+  return key.address.v6 ? "neighbour discovery" : "ARP";
+}
+
 /// Of a link that is down, or a component with its bundle's settings.
 std::string why_down(const State& state, const v1::Link& settings, LinkId id) {
   const Adjacency& adjacency = state.tables.tables().adjacency(id);
@@ -92,8 +105,7 @@ std::string why_down(const State& state, const v1::Link& settings, LinkId id) {
                          static_cast<uint16_t>(settings.inner_vlan())},
                         parse_ip("neighbor", settings.neighbor())};
   if (links.neighbors().contains(key)) return "its BFD session is down";
-  return key.address.v6 ? "its neighbour does not answer neighbour discovery"
-                        : "its neighbour does not answer ARP";
+  return "its neighbour does not answer " + protocol_for(key);
 }
 
 void describe_link(const State& state, const v1::Link& settings, const ShareMeter* shares,
@@ -139,15 +151,22 @@ void announce_neighbors(State& state, const Aftermath& aftermath) {
   for (const auto& [key, mac] : aftermath.learnt.macs) {
     v1::Event event;
     *event.mutable_neighbor() = describe_neighbor(state.objects, key, mac);
-    announced.neighbor_log.add(state, mac.has_value(), std::move(event), aftermath.events);
+    const bool is_wanted =
+        state.tables.links().is_watched(key) || state.tables.edge().connected_vrf(key);
+    const std::string loss =
+        is_wanted ? "it does not answer " + protocol_for(key) : "nothing uses it any more";
+    announced.neighbor_log.add(state, mac || !is_wanted, std::move(event), aftermath.events,
+                               mac ? "" : loss);
   }
   for (const auto& [key, status] : aftermath.learnt.sessions) {
     const std::pair now(status.state, status.failures);
     if (std::exchange(sessions[key], now) == now) continue;
     v1::Event event;
     *event.mutable_bfd() = describe_session(state, key, status);
-    announced.session_log.add(state, status.state != BfdState::kDown, std::move(event),
-                              aftermath.events);
+    const bool is_down = status.state == BfdState::kDown;
+    const bool is_new = is_down && status.failures == 0 && event.bfd().diagnostic().empty();
+    announced.session_log.add(state, !is_down || is_new, std::move(event), aftermath.events,
+                              is_new ? "it has not come up yet" : "");
   }
 }
 
@@ -184,6 +203,11 @@ void announce_links(State& state, const Aftermath& aftermath) {
     const auto [known, is_new] = announced.try_emplace(name);
     if (!is_new && known->second.is_up == up) continue;
     known->second = {up, static_cast<uint64_t>(unix_ms())};
+    if (is_new && !up) {
+      const Clock::time_point due = Clock::now() + kTimeToComeUp;
+      known->second.complaint_due = due;
+      state.part<AnnouncedLinks>().complaints.emplace_back(due, name);
+    }
     if (is_new) continue;
     v1::Event event;
     event.mutable_link()->set_name(name);
@@ -195,6 +219,16 @@ void announce_links(State& state, const Aftermath& aftermath) {
 
 void catch_up_on_log(State& state) {
   auto& announced = state.part<AnnouncedLinks>();
+  for (auto& all = announced.complaints; !all.empty() && all.front().first <= Clock::now();
+       all.pop_front()) {
+    const auto& [due, name] = all.front();
+    const auto known = announced.links.find(name);
+    if (known == announced.links.end() || known->second.complaint_due != due) continue;
+    const LinkId id = state.part<InstalledLinks>().published(name).id;
+    announced.link_log.say(state, false,
+                           fmt::format("link {} has not come up: {}", name,
+                                       why_down(state, state.objects.get(kLinks, name), id)));
+  }
   for (ChangeLog* log : {&announced.link_log, &announced.session_log, &announced.neighbor_log})
     log->catch_up();
 }

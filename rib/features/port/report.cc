@@ -11,6 +11,8 @@
 namespace braid {
 namespace {
 
+constexpr const char* kTooFewMembers = "too few of its members are in use; see `show lags`";
+
 struct AnnouncedPorts : Part {
   /// The counters go by IDs, which a new port may have from an earlier one.
   struct Known {
@@ -65,8 +67,15 @@ void describe_lag(const State& state, const v1::Port& lag, v1::PortCounters& por
       member.set_bfd(static_cast<v1::BfdState>(v1::BFD_STATE_ADMIN_DOWN + raw(*status.bfd)));
   }
   port.set_driver("lag");
-  if (!port.up() && !port.shutdown())
-    port.set_problem("too few of its members are in use; see `show lags`");
+  if (!port.up() && !port.shutdown()) port.set_problem(kTooFewMembers);
+}
+
+std::string why_down(const State& state, PortId id) {
+  if (state.tables.links().port(id).shutdown) return "it is shut down";
+  if (!state.objects.ports()[raw(id)].members().empty()) return kTooFewMembers;
+  const std::string problem =
+      state.dataplane == nullptr ? "" : state.dataplane->ports().report(id).problem;
+  return problem.empty() ? "it has no carrier" : problem;
 }
 
 }  // namespace
@@ -111,6 +120,7 @@ void announce_ports(State& state, const Aftermath& aftermath) {
     v1::Event event;
     event.mutable_port()->set_name(known.name);
     event.mutable_port()->set_up(up);
+    if (!up) event.mutable_port()->set_reason(why_down(state, id));
     state.part<AnnouncedPorts>().log.add(state, up, std::move(event), aftermath.events);
   }
 }

@@ -27,6 +27,21 @@ void inherit(const InstalledJunction& junction, const Forwarding& route, RouteSp
   spec.features |= feature_if(junction.uses_entropy_label, Route::kPushPair);
 }
 
+/// As Outgoing::push_labels places them.
+void place_entropy_labels(const Route& route, bool last_is_pseudowire, NextHopStates& hops) {
+  if (!route.has(Route::kPushPair)) return;
+  const bool keeps_last = last_is_pseudowire && !route.has(Route::kInnerLabels);
+  const int step = route.has(Route::kPushPairs) ? route.labels_per_pair : kMaxPushedLabels;
+  for (v1::NextHopState& hop : hops) {
+    const auto labels = std::ranges::count_if(
+        hop.labels(), [](uint32_t label) { return label != raw(Label::kImplicitNull); });
+    const int last =
+        std::min<int>(route.pair_below, static_cast<int>(labels) - (keeps_last ? 1 : 0));
+    for (int above = (last - 1) % step + 1; last > 0 && above <= last; above += step)
+      hop.add_entropy_labels_below(above);
+  }
+}
+
 }  // namespace
 
 RouteSpec Forwarding::draft(State& state, std::string_view key) const {
@@ -74,6 +89,14 @@ void Forwarding::describe(const State& state, Cell route, v1::RouteCounters& rep
   report.set_group(group);
   report.mutable_labels()->Add(labels.begin(), labels.end());
   report.set_junction(junction);
+  report.set_flow_label(entry.has(Route::kFlowLabel));
+  describe_paths(state, entry, report);
+  place_entropy_labels(entry, ends_in_pseudowire_label, *report.mutable_next_hops());
+  place_entropy_labels(entry, ends_in_pseudowire_label, *report.mutable_backup_next_hops());
+}
+
+void Forwarding::describe_paths(const State& state, const Route& entry,
+                                v1::RouteCounters& report) const {
   if (!junction.empty()) {
     const v1::JunctionStatus status = describe_junction(state, junction);
     *report.mutable_next_hops() = status.next_hops();

@@ -21,7 +21,11 @@ struct Forwarding {
         balance(route.balance()),
         entropy_label(route.entropy_label()),
         has_entropy(route.has_entropy()),
-        carries_labels(!std::is_same_v<Route, v1::IpRoute>) {}
+        carries_labels(!std::is_same_v<Route, v1::IpRoute>),
+        ends_in_pseudowire_label(std::is_same_v<Route, v1::Pseudowire>) {
+    if constexpr (std::is_same_v<Route, v1::LabelRoute>)
+      ends_in_pseudowire_label = route.has_stitch();
+  }
 
   Demand demand() const {
     return {.lsp = multipath,
@@ -66,6 +70,10 @@ struct Forwarding {
   bool entropy_label;
   bool has_entropy;
   bool carries_labels;  // which can stand for ordered aggregates
+  bool ends_in_pseudowire_label;
+
+ private:
+  void describe_paths(const State& state, const Route& entry, v1::RouteCounters& report) const;
 };
 
 /// Who has the route that forwards, and whose wait.
