@@ -79,6 +79,11 @@ def test_no_packet_is_lost_to_a_change_a_restart_or_a_cut(network, folder):
             if not each["interface"] and each["received_states"]] == ["192.0.2.2"]
     r1.speaker.reload(lsps=[TUNNEL])
     traffic.keep_until(lambda: path_of(r1.speaker) == ["r3", "r4"])
+    # The link leaves the database, but its LSA is not flushed, so its sequence numbers go on.
+    wait_for(lambda: len(r1.speaker.show("database")) == 6, "the link to go")
+    (line,) = (each for each in r1.vtysh("show ip ospf database").splitlines()
+               if each.startswith("250.0.24.4 "))
+    assert int(line.split()[2]) < 3600
     assert all(router.speaker.show("counters")[name] == 0 for router in (r1, r2, r3, r4)
                for name in ("malformed", "unauthentic", "unknown"))
 
@@ -128,8 +133,8 @@ def test_a_router_with_ospfds_own_lsas_gets_the_legacy_defaults(network):
     wait_for(lambda: "ordered removed" in r1.speaker.tunnel("ordered")["reason"], "the reason")
     assert "10.0.34" in r1.speaker.ask("show").stdout
 
-    r3.speaker.reload(ospf={"opaque_type": 1})
-    r3.speaker.await_log("it has another use for the opaque type 1")
+    with pytest.raises(RuntimeError, match="opaque_type: ospfd keeps 1, 4, 6, 7 and 8 for itself"):
+        r3.speaker.reload(ospf={"opaque_type": 1})
 
 
 def test_isisds_database_is_read(network):

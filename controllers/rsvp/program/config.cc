@@ -151,6 +151,9 @@ Config Config::of(signalling::File file) {
     signalling::Ospf& ospf = *file.mutable_ospf();
     if (!ospf.has_opaque_type()) ospf.set_opaque_type(250);
     require_range("ospf.opaque_type", ospf.opaque_type(), 1, UINT8_MAX);
+    // FRR 8.4 refuses these. FRR 10.3 accepts them, and goes on handling the LSAs as its own.
+    if (std::ranges::count(std::array{1U, 4U, 6U, 7U, 8U}, ospf.opaque_type()) != 0)
+      throw Problem("ospf.opaque_type", "ospfd keeps 1, 4, 6, 7 and 8 for itself");
     ospf.set_api(
         parse_host_and_port("ospf.api", ospf.api().empty() ? "127.0.0.1:2607" : ospf.api()));
   }

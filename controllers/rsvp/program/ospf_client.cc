@@ -129,6 +129,7 @@ void OspfClient::begin() {
   areas_.clear();
   adjacencies_.clear();
   flooded_.clear();
+  placeholders_.clear();
   unanswered_.clear();
 
   constexpr uint8_t kAnyOrigin = 2;
@@ -222,6 +223,22 @@ void OspfClient::take_lsa(bool is_deleted, Bytes body) {
   }
 }
 
+/// An LSA whose link is gone stays for a while, without the link. If it were flushed, ospfd would
+/// begin its sequence numbers again when the link comes back, and a neighbour that still had the
+/// flushed one would ignore the new one for up to a minute.
+void OspfClient::add_placeholders(std::map<Own, Buffer>& wanted) {
+  const Time now = router_.context.now;
+  for (const auto& [own, body] : flooded_) placeholders_.try_emplace(own, now + 1h);
+  std::erase_if(placeholders_, [&](const auto& each) {
+    // Instance 0 is wanted in each area that has a neighbour. ospfd takes no LSA in the others.
+    return wanted.contains(each.first) || !wanted.contains({each.first.first, 0}) ||
+           each.second <= now;
+  });
+  const Settings& settings = router_.context.settings;
+  for (const auto& [own, until] : placeholders_)
+    wanted[own] = encode_lsa({.router_address = settings.router_id}, settings.code_points);
+}
+
 void OspfClient::flood() {
   next_flooding_ = router_.context.now + 250ms;
   std::map<Ipv4, std::map<Ipv4, Ipv4>> neighbors;
@@ -237,6 +254,7 @@ void OspfClient::flood() {
     for (const auto& [instance, lsa] : router_.lsas_for(own))
       wanted[{area, instance}] = encode_lsa(lsa, router_.context.settings.code_points);
   }
+  add_placeholders(wanted);
   for (const auto& [own, body] : flooded_) {
     if (!wanted.contains(own))
       request(kDeleteLsa, packed(own.first, kAreaOpaque, opaque_type_, uint16_t{0}, own.second));

@@ -33,6 +33,7 @@ class OspfClient {
   void take_reply(uint32_t sequence, int8_t code);
   uint32_t request(uint8_t type, const Buffer& body);
   void flood();
+  void add_placeholders(std::map<Own, Buffer>& wanted);
   void forget_lsas();
 
   Router& router_;
@@ -50,6 +51,7 @@ class OspfClient {
   std::map<Ipv4, Ipv4> areas_;                         // by the interface's address
   std::map<Ipv4, std::pair<Ipv4, Ipv4>> adjacencies_;  // by neighbour: own address, its router ID
   std::map<Own, Buffer> flooded_;
+  std::map<Own, Time> placeholders_;  // until when
   std::map<uint32_t, Own> unanswered_;
   std::map<LsaKey, Time> deleted_;
 };
