@@ -34,6 +34,11 @@ void load_plugins_named(std::initializer_list<std::string_view> starts) {
 
 }  // namespace
 
+void* function_of_plugin(const char* file, const char* function) {
+  void* plugin = dlopen((plugins().folder / file).c_str(), RTLD_NOW);
+  return dlsym(plugin == nullptr ? RTLD_DEFAULT : plugin, function);
+}
+
 void choose_plugins(const std::vector<std::string>& devices) {
   plugins().first_devices = devices;
   awaits_folder = true;

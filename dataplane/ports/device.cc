@@ -71,6 +71,16 @@ std::string why_no_device(const std::string& device) {
   return "check the driver's name and its arguments";
 }
 
+/// Debian 13's rte_dev_probe refuses a long text, which would not fit into a message to secondary
+/// processes. Braid has none, so it asks the bus of virtual devices itself.
+void ask_to_probe(const std::string& device) {
+  if (rte_dev_probe(device.c_str()) != -E2BIG || is_pci_address(device)) return;
+  if (void* init = function_of_plugin("librte_bus_vdev.so", "rte_vdev_init")) {
+    reinterpret_cast<int (*)(const char*, const char*)>(init)(
+        device_name(device).c_str(), device.substr(device.find(',') + 1).c_str());
+  }
+}
+
 uint16_t probe(size_t index, const DeviceSettings& settings, SharedInterface* shared) {
   const std::string name = device_name(settings.device);
   uint16_t id = 0;
@@ -80,7 +90,7 @@ uint16_t probe(size_t index, const DeviceSettings& settings, SharedInterface* sh
   // Drivers name their ports as they like, so look for the port that the probe adds.
   const std::set<uint16_t> before = open_devices();
   const OpeningFor opening(shared, nullptr);
-  rte_dev_probe((shared != nullptr ? shared->vdev() : probe_string(settings)).c_str());
+  ask_to_probe(shared != nullptr ? shared->vdev() : probe_string(settings));
   for (const uint16_t each : open_devices()) {
     if (!before.contains(each)) return each;
   }
