@@ -121,9 +121,12 @@ class Examination {
       return advise("iommu",
                     "this guest has none, so a NIC that Braid drives can write to any memory. "
                     "Braid then needs hugepages, and its unit more rights",
-                    "mkdir -p /etc/systemd/system/braid.service.d && printf '%s\\n' '[Service]' "
+                    "mkdir -p /etc/systemd/system/braid.service.d && printf '%s\\n' '[Unit]' "
+                    "Wants=modprobe@uio_pci_generic.service "
+                    "After=modprobe@uio_pci_generic.service '[Service]' "
                     "'CapabilityBoundingSet=CAP_SYS_RAWIO CAP_SYS_ADMIN' 'DeviceAllow=char-uio rw' "
-                    "ProtectKernelTunables=no > /etc/systemd/system/braid.service.d/no-iommu.conf");
+                    "ProtectKernelTunables=no > /etc/systemd/system/braid.service.d/no-iommu.conf "
+                    "&& systemctl daemon-reload");
     }
     if (!machine_.firmware_offers_iommu) {
       findings_.push_back({is_needed, "iommu",
