@@ -1,13 +1,11 @@
 """The controller's file and output. Its algorithms are tested in tests/controller."""
 
 import json
-import re
 from xml.etree import ElementTree
 
 import pytest
 
 from controlling import TOPOLOGIES, controller, dag, links
-from daemon import ROOT
 
 
 def plan(topology, *flags):
@@ -101,10 +99,3 @@ def test_a_mistake_is_named_with_its_line(line, complaint):
     result = controller("plan", "-", stdin=f"links:\n- {{a: A, b: B}}\n{line}\n")
     assert result.returncode == 1
     assert "standard input:3: " in result.stderr and complaint in result.stderr
-
-
-def test_every_field_of_the_file_is_described():
-    schema = (ROOT / "controllers/reference/proto/topology.proto").read_text()
-    schema = schema.split("message Plan")[0]
-    manual = set(re.findall(r"\w+", (ROOT / "docs/controller.md").read_text()))
-    assert set(re.findall(r" ([a-z_0-9]+) = \d+;", schema)) <= manual

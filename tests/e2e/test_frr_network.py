@@ -178,7 +178,9 @@ def test_no_packet_is_lost_while_braid_frr_and_zebra_restart(network):
         traffic.send_round()
         # FRR 10 adopts what Linux still has of its routes, and this Linux has them without labels.
         # scripts/qemu restarts zebra on a kernel with MPLS.
-        router.linux.ip("route flush proto isis", "route flush proto bgp")
+        for route in json.loads(router.linux.run("ip -json route")):
+            if route.get("protocol") in ("isis", "bgp"):
+                router.linux.ip(f"route del {route['dst']}")
         router.start_frr("zebra")
     traffic.keep_until(lambda: all(each.agent.log.read_text().count("has connected") == 2
                                    for each in restarted))
