@@ -202,6 +202,14 @@ PortSet::Report PortSet::report(PortId id) const {
           report.failures};
 }
 
+std::string PortSet::problem(PortId id) const {
+  const std::scoped_lock lock(mutex_);
+  const Slot& slot = slots_[raw(id)];
+  if (!slot.port) return slot.problem;
+  const char* failure = slot.port->failure();
+  return failure == nullptr ? "" : failure;
+}
+
 uint32_t PortSet::speed_mbps(PortId id) const {
   const std::scoped_lock keeping(closing_);
   std::unique_lock lock(mutex_);

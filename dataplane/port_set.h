@@ -52,6 +52,8 @@ class PortSet {
   // For any thread.
 
   Report report(PortId id) const;
+  /// What is wrong with its device, if anything. It does not call the driver.
+  std::string problem(PortId id) const;
   /// 0 if it has no device, or that does not know.
   uint32_t speed_mbps(PortId id) const;
   BufferUse buffers() const;

@@ -206,10 +206,12 @@ void PortSet::recover(size_t id) {
   Slot& slot = slots_[id];
   if (const char* failure = slot.port ? slot.port->failure() : nullptr) {
     spdlog::error("port {} is down: {}", slot.settings.port_name, failure);
+    {
+      const std::scoped_lock lock(mutex_);
+      slot.problem = failure;
+      ++slot.failures;
+    }
     close(id);
-    const std::scoped_lock lock(mutex_);
-    slot.problem = failure;
-    ++slot.failures;
   }
   if (slot.port || Clock::now() < slot.next_try) return;
   try {

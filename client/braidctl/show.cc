@@ -129,8 +129,8 @@ v1::Counters fetch(Client& client, const ShowOptions& options) {
   return all;
 }
 
-/// For when nothing was found in it.
-void require_vrf(Client& client, const std::string& name) {
+/// For a VRF in which nothing was found.
+void warn_if_absent(Client& client, const std::string& name) {
   v1::CountersRequest request;
   request.set_vrfs(true);
   v1::Counters counters;
@@ -141,7 +141,7 @@ void require_vrf(Client& client, const std::string& name) {
     if (vrf.name() == name) return;
     nearest.consider(vrf.name());
   }
-  throw std::runtime_error("there is no vrf " + quote(name) + nearest.hint());
+  fmt::print(stderr, "braidctl: warning: there is no vrf {}{}\n", quote(name), nearest.hint());
 }
 
 /// Takes `vrf NAME` out of the keys, as in `show ip route 10.0.0.1 vrf red`.
@@ -263,7 +263,7 @@ void show(const Common& common, ShowOptions options) {
   const Subject& chosen = *std::ranges::find(subjects(), subject, &Subject::name);
   v1::Counters counters = fetch(client, options);
   if (!options.vrf.empty() && counters.ip_routes().empty() && counters.interfaces().empty())
-    require_vrf(client, options.vrf);
+    warn_if_absent(client, options.vrf);
   if (!options.keys.empty() && subject == "sflow" && counters.has_sflow())
     return show_fields(common, counters.sflow(), options.keys);
   if (!options.keys.empty() && subject == "counters") pick_drops(counters, options.keys);

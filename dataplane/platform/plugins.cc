@@ -22,20 +22,23 @@ Plugins& plugins() {
 
 thread_local bool awaits_folder = false;
 
-void load_plugins_named(std::initializer_list<std::string_view> starts) {
+/// Returns the last of them, or null.
+void* load_plugins_named(std::initializer_list<std::string_view> starts) {
+  void* last = nullptr;
   std::error_code absent;
   for (const auto& entry : std::filesystem::directory_iterator(plugins().folder, absent)) {
     const std::string name = entry.path().filename();
     if (std::ranges::any_of(starts,
                             [&](std::string_view start) { return name.starts_with(start); }))
-      dlopen(entry.path().c_str(), RTLD_NOW);
+      last = dlopen(entry.path().c_str(), RTLD_NOW);
   }
+  return last;
 }
 
 }  // namespace
 
 void* function_of_plugin(const char* file, const char* function) {
-  void* plugin = dlopen((plugins().folder / file).c_str(), RTLD_NOW);
+  void* plugin = load_plugins_named({file});
   return dlsym(plugin == nullptr ? RTLD_DEFAULT : plugin, function);
 }
 
@@ -48,8 +51,10 @@ void load_plugins_for(const std::string& device) {
   if (plugins().folder.empty() || plugins().has_all || device.empty()) return;
   for (const std::string driver : {"net_af_packet", "net_af_xdp", "net_memif", "net_null",
                                    "net_pcap", "net_ring", "net_tap"}) {
-    if (device.starts_with(driver) || (driver == "net_af_xdp" && device.starts_with("xdp:")))
-      return load_plugins_named({"librte_" + driver + ".so"});
+    if (device.starts_with(driver) || (driver == "net_af_xdp" && device.starts_with("xdp:"))) {
+      load_plugins_named({"librte_" + driver + ".so"});
+      return;
+    }
   }
   plugins().has_all = true;
   load_plugins_named({"librte_bus_", "librte_mempool_", "librte_net_"});

@@ -11,7 +11,7 @@ namespace braid {
 void choose_plugins(const std::vector<std::string>& devices);
 /// Before a device is probed.
 void load_plugins_for(const std::string& device);
-/// Null if the plug-in or the function is missing.
+/// `file` is its name without the version. Null if the plug-in or the function is missing.
 void* function_of_plugin(const char* file, const char* function);
 
 }  // namespace braid

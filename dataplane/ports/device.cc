@@ -71,14 +71,18 @@ std::string why_no_device(const std::string& device) {
   return "check the driver's name and its arguments";
 }
 
-/// Debian 13's rte_dev_probe refuses a long text, which would not fit into a message to secondary
-/// processes. Braid has none, so it asks the bus of virtual devices itself.
+/// Debian 13's rte_dev_probe refuses a text that would not fit into a message to secondary
+/// processes, and keeps the name of a virtual device that has failed. Their own bus does neither.
 void ask_to_probe(const std::string& device) {
-  if (rte_dev_probe(device.c_str()) != -E2BIG || is_pci_address(device)) return;
-  if (void* init = function_of_plugin("librte_bus_vdev.so", "rte_vdev_init")) {
-    reinterpret_cast<int (*)(const char*, const char*)>(init)(
-        device_name(device).c_str(), device.substr(device.find(',') + 1).c_str());
+  using Init = int (*)(const char* name, const char* arguments);
+  static const auto kInit =
+      reinterpret_cast<Init>(function_of_plugin("librte_bus_vdev.so", "rte_vdev_init"));
+  if (kInit == nullptr || !device.starts_with("net_")) {
+    rte_dev_probe(device.c_str());
+    return;
   }
+  const size_t comma = device.find(',');
+  kInit(device_name(device).c_str(), comma == std::string::npos ? "" : &device[comma + 1]);
 }
 
 uint16_t probe(size_t index, const DeviceSettings& settings, SharedInterface* shared) {

@@ -71,15 +71,15 @@ def test_the_stack_that_is_shown_has_entropy_and_flow_labels_where_they_leave(st
         assert re.fullmatch(pattern, " ".join(map(str, left))), shown
 
 
-def test_a_vrf_is_named_as_on_other_routers_and_must_exist(start):
+def test_a_vrf_is_named_as_on_other_routers_and_a_slip_is_pointed_out(start):
     node = start(VPN)
     wanted = node.ctl("show", "ip-routes", "10.9.9.9", "--vrf", "red")
     assert node.ctl("show", "ip", "route", "10.9.9.9", "vrf", "red") == wanted
     assert node.ctl("show", "ip", "route", "vrf", "red", "10.9.9.9") == wanted
     for subject in "ip-routes", "interfaces":
         assert rows(node.ctl("show", subject, "--vrf", "blue")) == []
-        refused = node.try_ctl("show", subject, "--vrf", "Red")
-        assert refused.returncode == 1 and 'the nearest is "red"' in refused.stderr
+        absent = node.try_ctl("show", subject, "--vrf", "Red")
+        assert absent.returncode == 0 and 'the nearest is "red"' in absent.stderr
     assert "--vrf applies only to" in node.try_ctl("show", "neighbors", "--vrf", "red").stderr
 
 

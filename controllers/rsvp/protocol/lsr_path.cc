@@ -175,10 +175,12 @@ ErrorSpec Lsr::accept(Message path, bool is_ingress) {
         (known->path.explicit_route == path.explicit_route || known->is_repaired)) {
       onward = {{}, known->next_hop, known->route, known->is_expanded};
     } else {
-      PathRequest request = request_for(path.session);
-      request.ignores_reservations = kept != nullptr;
-      if (kept != nullptr && kept->hops.size() == 1) request.first_hop = kept->hops[0].neighbor;
-      onward = follower_.follow(path, is_ingress, std::move(request));
+      onward = follower_.follow(path, is_ingress, [&] {
+        PathRequest request = request_for(path.session);
+        request.ignores_reservations = kept != nullptr;
+        if (kept != nullptr && kept->hops.size() == 1) request.first_hop = kept->hops[0].neighbor;
+        return request;
+      });
     }
     const bool is_new = !is_ingress && known == nullptr && kept == nullptr;
     if (const ErrorSpec error = objection_to(path, onward, is_new); error.cause) return error;

@@ -37,7 +37,8 @@ std::optional<controller::Attributes> multipath_of(const Message& path, const Se
   return controller::attributes_in(message);
 }
 
-Onward RouteFollower::follow(const Message& path, bool is_ingress, PathRequest request) {
+Onward RouteFollower::follow(const Message& path, bool is_ingress,
+                             absl::FunctionRef<PathRequest()> request) {
   const Settings& settings = context_.settings;
   Route route = path.explicit_route;
   const auto is_here = [&](const Subobject& hop) { return names_this_node(hop, settings); };
@@ -50,7 +51,7 @@ Onward RouteFollower::follow(const Message& path, bool is_ingress, PathRequest r
     return {route.empty() ? Cause() : cause::kBadExplicitRoute};
   if (route.empty()) route.push_back({path.session.endpoint, true});
   if (route[0].kind != Subobject::kAddress) return {cause::kBadExplicitRoute};
-  return route[0].loose ? expand(path, route, std::move(request)) : follow_strict(std::move(route));
+  return route[0].loose ? expand(path, route, request()) : follow_strict(std::move(route));
 }
 
 Onward RouteFollower::follow_strict(Route route) const {
@@ -132,10 +133,11 @@ std::set<Ipv4> links_taken(Ipv4 here, const Route& route, const Route& recorded,
   for (const Route* hops : {&route, &recorded}) {
     for (const Subobject& hop : *hops) taken.insert(hop.address);
   }
-  const auto is_taken = [&](Ipv4 address) { return taken.contains(address); };
   for (const RecordedRouter& router : routers_in(recorded, finder)) {
-    const std::vector<Ipv4> links = finder.links_between(std::exchange(here, router.id), router.id);
-    if (std::ranges::none_of(links, is_taken)) taken.insert(links.begin(), links.end());
+    const Ipv4 before = std::exchange(here, router.id);
+    const auto leads_here = [&](Ipv4 address) { return finder.is_link(before, here, address); };
+    if (std::ranges::any_of(taken, leads_here)) continue;
+    for (const Ipv4 link : finder.links_between(before, here)) taken.insert(link);
   }
   return taken;
 }

@@ -1,6 +1,8 @@
 // Explicit and recorded routes (RFC 3209 §4.3 and §4.4).
 #pragma once
 
+#include <absl/functional/function_ref.h>
+
 #include <set>
 
 #include "controllers/rsvp/neighbors/context.h"
@@ -25,7 +27,7 @@ class RouteFollower {
       : context_(context), finder_(finder), ip_routes_(std::move(ip_routes)) {}
 
   /// §4.3.4.1. `request` has what the session knows, in case a loose hop must be expanded.
-  Onward follow(const Message& path, bool is_ingress, PathRequest request);
+  Onward follow(const Message& path, bool is_ingress, absl::FunctionRef<PathRequest()> request);
 
  private:
   Onward follow_strict(Route route) const;

@@ -12,6 +12,10 @@ using controller::Way;
 
 Ipv4 far_end(const TeDatabase::Map& map, Way way) { return map.edges[way ^ 1].link.local; }
 
+bool joins(const TeDatabase::Map& map, Way way, Ipv4 from, Ipv4 to) {
+  return map.router_ids[map.network.from(way)] == from && map.router_ids[map.network.to(way)] == to;
+}
+
 /// The planner's names for colours are their bits' numbers.
 controller::Names bits_of(uint32_t mask) {
   controller::Names names;
@@ -53,12 +57,18 @@ std::vector<Ipv4> PathFinder::neighbors() const {
   return all;
 }
 
+bool PathFinder::is_link(Ipv4 from, Ipv4 to, Ipv4 address) const {
+  const TeDatabase::Map& map = database_.map();
+  const auto [first, end] = map.ways_to.equal_range(address);
+  return std::any_of(first, end,
+                     [&](const auto& each) { return joins(map, each.second, from, to); });
+}
+
 std::vector<Ipv4> PathFinder::links_between(Ipv4 from, Ipv4 to) const {
   const TeDatabase::Map& map = database_.map();
   std::vector<Ipv4> all;
-  for (const auto& [address, way] : map.ways_to) {
-    if (map.router_ids[map.network.from(way)] == from && map.router_ids[map.network.to(way)] == to)
-      all.push_back(address);
+  for (Way way = 0; way < map.edges.size(); ++way) {
+    if (joins(map, way, from, to)) all.push_back(far_end(map, way));
   }
   return all;
 }

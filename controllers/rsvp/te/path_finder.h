@@ -43,7 +43,9 @@ class PathFinder {
   Ipv4 router_of(Ipv4 address) const;
   /// The addresses that this node's links lead to.
   std::vector<Ipv4> neighbors() const;
-  /// The addresses that the links from one router to another lead to.
+  /// Whether a link from one router to another leads to that address.
+  bool is_link(Ipv4 from, Ipv4 to, Ipv4 address) const;
+  /// The addresses that the links from one router to another lead to. It looks at every link.
   std::vector<Ipv4> links_between(Ipv4 from, Ipv4 to) const;
   /// Nothing if the database lacks one of the links.
   std::optional<controller::Length> length_of(const std::vector<Ipv4>& hops) const;

@@ -74,7 +74,7 @@ std::string why_down(const State& state, PortId id) {
   if (state.tables.links().port(id).shutdown) return "it is shut down";
   if (!state.objects.ports()[raw(id)].members().empty()) return kTooFewMembers;
   const std::string problem =
-      state.dataplane == nullptr ? "" : state.dataplane->ports().report(id).problem;
+      state.dataplane == nullptr ? "" : state.dataplane->ports().problem(id);
   return problem.empty() ? "it has no carrier" : problem;
 }
 
