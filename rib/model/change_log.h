@@ -18,9 +18,9 @@ class ChangeLog {
     events.add(std::move(event));
   }
   /// Only to the log.
-  void say(const State& state, bool is_good, std::string line) {
+  void say(const State& state, bool is_good, const std::string& line) {
     level_ = is_good ? spdlog::level::info : spdlog::level::warn;
-    if (state.dataplane != nullptr) limit_.say(std::move(line), Writer{level_});
+    if (state.dataplane != nullptr) limit_.say(line, Writer{level_});
   }
   /// Between batches.
   void catch_up() { limit_.catch_up(Writer{level_}); }
