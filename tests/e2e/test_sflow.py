@@ -201,7 +201,7 @@ def test_the_ports_counters_reach_each_collector(start, folder, collector):
 def test_a_port_that_sflow_names_cannot_be_deleted(connect, collector):
     node = connect({**IDLE_NODE,
                     "node": {"sflow": {"collectors": collector.address, "ports": "west"}}})
-    assert node.problem(delete={"ports": ["west"]}).field == "sflow.ports"
+    assert node.problem(delete={"ports": ["west"]}).field == "sflow.ports[0]"
 
 
 @pytest.mark.parametrize("sflow, message", [

@@ -49,7 +49,9 @@ size_t find_drop_reason(const std::string& name) {
 std::shared_ptr<Tap> tap_for(const v1::CaptureRequest& request,
                              const std::vector<v1::Port>& ports) {
   TapSpec spec{.filter = request.filter(), .snap_length = request.snap_length()};
-  spec.ports = choose_ports(ports, "ports", request.ports());
+  if (request.ports().empty()) spec.ports = all_ports(ports);
+  for (const std::string& name : request.ports())
+    spec.ports |= port_with_members(ports, "ports", name);
   for (const std::string& name : request.reasons()) spec.reasons.set(find_drop_reason(name));
   for (const int passing : request.passings()) {
     require_range("passings", passing, v1::PASSING_RECEIVED, v1::Passing_MAX);

@@ -135,17 +135,19 @@ PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
                 fmt::format("there is no port {}{}", quote(name), nearest.hint()));
 }
 
-std::bitset<kMaxPorts> choose_ports(const std::vector<v1::Port>& ports, std::string_view field,
-                                    const google::protobuf::RepeatedPtrField<std::string>& names) {
+std::bitset<kMaxPorts> all_ports(const std::vector<v1::Port>& ports) {
+  std::bitset<kMaxPorts> all;
+  for (size_t id = 0; id < ports.size(); ++id) all[id] = !ports[id].name().empty();
+  return all;
+}
+
+std::bitset<kMaxPorts> port_with_members(const std::vector<v1::Port>& ports, std::string_view field,
+                                         const std::string& name) {
+  const size_t id = raw(find_port(ports, field, name));
   std::bitset<kMaxPorts> chosen;
-  for (size_t id = 0; names.empty() && id < ports.size(); ++id)
-    chosen[id] = !ports[id].name().empty();
-  for (const std::string& name : names) {
-    const size_t id = raw(find_port(ports, field, name));
-    chosen.set(id);
-    for (const v1::Member& member : ports[id].members())
-      chosen.set(raw(find_port(ports, field, member.port())));
-  }
+  chosen.set(id);
+  for (const v1::Member& member : ports[id].members())
+    chosen.set(raw(find_port(ports, field, member.port())));
   return chosen;
 }
 

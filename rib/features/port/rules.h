@@ -25,9 +25,10 @@ BfdSpec bfd_of(const auto& bfd) {
 
 PortId find_port(const std::vector<v1::Port>& ports, std::string_view field,
                  const std::string& name);
-/// The IDs of the named ports and of their members, or of all ports if none is named.
-std::bitset<kMaxPorts> choose_ports(const std::vector<v1::Port>& ports, std::string_view field,
-                                    const google::protobuf::RepeatedPtrField<std::string>& names);
+// As sets of IDs.
+std::bitset<kMaxPorts> all_ports(const std::vector<v1::Port>& ports);
+std::bitset<kMaxPorts> port_with_members(const std::vector<v1::Port>& ports, std::string_view field,
+                                         const std::string& name);
 
 void check_port(v1::Port& port);
 /// Against the others of a node or a file, which may have itself among them.

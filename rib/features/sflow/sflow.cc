@@ -41,7 +41,13 @@ void check_sflow(const v1::Sflow& sflow) {
 }
 
 std::bitset<kMaxPorts> sflow_ports(const Settings& settings) {
-  return choose_ports(settings.ports, "sflow.ports", settings.node.sflow().ports());
+  const auto& names = settings.node.sflow().ports();
+  if (names.empty()) return all_ports(settings.ports);
+  std::bitset<kMaxPorts> chosen;
+  check_each("sflow.ports", names, [&](const std::string& name) {
+    chosen |= port_with_members(settings.ports, "", name);
+  });
+  return chosen;
 }
 
 void draft_sampler(State& state) {
